@@ -1,0 +1,1 @@
+"""Translating files: output formats and progress."""

@@ -1,0 +1,94 @@
+"""The entry point: finds the command, and turns a user's mistake into one message."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+
+import typer
+
+from gpudec.errors import UserError
+
+# Each module has a function `command`, or a Typer `app` if it has subcommands.
+COMMANDS = {
+    "translate": "translate",
+    "train": "train",
+    "tune": "tune",
+    "eval": "evaluate",
+    "explain": "explain",
+    "import": "import_moses",
+    "export": "export",
+    "info": "info",
+    "lm": "lm",
+    "bench": "bench",
+    "doctor": "doctor",
+    "demo": "demo",
+}
+
+
+def build_app(names: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_common_options)
+    for name in names:
+        module = import_module(f"gpudec.cli.{COMMANDS[name]}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name)
+        else:
+            app.command(name)(module.command)
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"gpudec {version('gpudec')}")
+        raise typer.Exit
+
+
+def _common_options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Batched statistical machine translation on CUDA or CPU cores."""
+
+
+class _MessageHandler(logging.Handler):
+    """Looks standard error up for each message, because progress bars replace it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command and return its exit status."""
+    logger = logging.getLogger("gpudec")
+    logger.handlers = [_MessageHandler()]
+    logger.setLevel(logging.INFO)
+    names = arguments[:1] if arguments and arguments[0] in COMMANDS else list(COMMANDS)
+    try:
+        build_app(names)(arguments, prog_name="gpudec")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except UserError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def main() -> None:
+    # Idle OpenMP threads otherwise spin on the cores that the search threads need.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    sys.exit(run(sys.argv[1:]))

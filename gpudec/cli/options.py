@@ -1,0 +1,23 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Model = Annotated[Path, typer.Option("--model", "-m", help="A model folder or a moses.ini.")]
+Tokenized = Annotated[
+    bool, typer.Option("--tokenized", help="The text is already split into tokens by spaces.")
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option("--encoding", help="The text's encoding, if it is not UTF-8 or marked UTF-16."),
+]
+Device = Annotated[str, typer.Option("--device", help="auto, cpu, cuda or cuda:N.")]
+Threads = Annotated[
+    int | None, typer.Option("--threads", min=1, help="CPU threads. [default: all cores]")
+]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]

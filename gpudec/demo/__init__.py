@@ -1,0 +1,1 @@
+"""The embedded corpus and the demonstration that runs on it."""

@@ -1,0 +1,1 @@
+"""Choosing a device and launching kernels on it."""

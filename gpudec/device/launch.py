@@ -1,0 +1,126 @@
+"""Handing torch tensors to kernels. torch owns all memory; Warp sees it without a copy.
+
+An array of structs is an int32 tensor with one more dimension, which holds the struct's bytes.
+"""
+
+import ctypes
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+import warp as wp
+
+from gpudec.device.runtime import WARP_LOCK, Device, start_warp
+from gpudec.kernels.lanes import Lanes
+
+# The meta device has no memory, so its launches land here by name instead of running.
+meta_launches: list[str] = []
+
+
+def struct_words(struct: Any) -> int:
+    """The size of a Warp struct, in 32-bit words."""
+    return ctypes.sizeof(struct.ctype) // 4
+
+
+def bind(struct: Any, device: Device, **fields: Any) -> Any:
+    """An instance of a Warp struct whose arrays are views of the tensors given."""
+    if fields.keys() != struct.vars.keys():
+        raise TypeError(f"{struct.key} has the fields {list(struct.vars)}, not {list(fields)}")
+    instance = struct()
+    for name, value in fields.items():
+        setattr(instance, name, _argument(value, struct.vars[name].type, device))
+    return instance
+
+
+def allocate(struct: Any, device: Device, **fields: Any) -> tuple[Any, dict[str, torch.Tensor]]:
+    """Like `bind`, but an array given as a shape is made, filled with zeros and returned by name."""
+    tensors = {
+        name: _zeros(shape, struct.vars[name].type.dtype, device)
+        for name, shape in fields.items()
+        if isinstance(shape, tuple)
+    }
+    return bind(struct, device, **(fields | tensors)), tensors
+
+
+def lanes_of(device: Device) -> Any:
+    """The `Lanes` argument of a kernel that is launched over (sentence, lane)."""
+    order = torch.tensor(device.lane_order, dtype=torch.int32, device=device.memory)
+    return bind(Lanes, device, count=len(device.lane_order), order=order)
+
+
+class Launch:
+    """A kernel with its arguments packed once, so that running it again costs little Python."""
+
+    def __init__(self, kernel: Any, device: Device, *arguments: Any) -> None:
+        self._name = kernel.func.__name__
+        self._device = device
+        self._arguments = [
+            _argument(value, parameter.type, device)
+            for value, parameter in zip(arguments, kernel.adj.args, strict=True)
+        ]
+        self._shape: tuple[int, ...] | None = None
+        self._kernel = kernel
+        self._command: Any = None
+
+    def __call__(self, shape: tuple[int, ...], *last: int) -> None:
+        """Run one thread for each item of `shape`. `last` replaces the final arguments."""
+        if self._device.memory.type == "meta":
+            meta_launches.append(self._name)
+            return
+        if 0 in shape:
+            return
+        if self._command is None:
+            self._command = self._record(shape)
+        elif shape != self._shape:
+            self._command.set_dim(shape)
+        self._shape = shape
+        for index, value in enumerate(last, len(self._arguments) - len(last)):
+            self._command.set_param_at_index_from_ctype(index, value)
+        if self._device.is_cuda:
+            stream = torch.cuda.current_stream(self._device.memory)
+            self._command.launch(wp.stream_from_torch(stream))
+        else:
+            self._command.launch()
+
+    def _record(self, shape: tuple[int, ...]) -> Any:
+        with WARP_LOCK:
+            start_warp()
+            return wp.launch(
+                self._kernel, shape, self._arguments, device=str(self._device), record_cmd=True
+            )
+
+
+def launch(kernel: Any, shape: int | Sequence[int], device: Device, *arguments: Any) -> None:
+    """Run a kernel once, with one thread for each item of `shape`."""
+    Launch(kernel, device, *arguments)((shape,) if isinstance(shape, int) else tuple(shape))
+
+
+def _zeros(shape: tuple[int, ...], element: Any, device: Device) -> torch.Tensor:
+    if hasattr(element, "vars"):
+        return torch.zeros((*shape, struct_words(element)), dtype=torch.int32, device=device.memory)
+    return torch.zeros(shape, dtype=wp.dtype_to_torch(element), device=device.memory)
+
+
+def _argument(value: Any, kind: Any, device: Device) -> Any:
+    if not isinstance(value, torch.Tensor):
+        return value
+    if value.device != device.memory:
+        raise TypeError(f"a tensor on {value.device} was given to a kernel on {device}")
+    if not value.is_contiguous():
+        raise TypeError("kernels take contiguous tensors")
+    if hasattr(kind.dtype, "vars"):
+        fits = value.dtype == torch.int32 and value.shape[kind.ndim :] == (struct_words(kind.dtype),)
+    else:
+        # torch has few operations on unsigned integers, so signed ones stand in for them.
+        fits = value.ndim == kind.ndim and wp.dtype_to_torch(kind.dtype) == value.dtype
+    if not fits:
+        raise TypeError(f"a {value.dtype} tensor of shape {tuple(value.shape)} is no {kind}")
+    start_warp()
+    view = wp.array(
+        ptr=value.data_ptr(),
+        dtype=kind.dtype,
+        shape=tuple(value.shape[: kind.ndim]),
+        device=str(device) if device.is_cuda else "cpu",
+    )
+    view.owner = value
+    return view

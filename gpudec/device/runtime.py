@@ -1,0 +1,100 @@
+"""Starting Warp quietly, and choosing a device."""
+
+import logging
+import os
+import re
+import sys
+import tempfile
+import threading
+from dataclasses import dataclass
+from functools import cache
+
+import torch
+import warp as wp
+
+import gpudec.kernels  # noqa: F401  (configures Warp)
+from gpudec.errors import UserError
+
+logger = logging.getLogger(__name__)
+
+CUDA_LANES = 128
+
+# Warp's module loader and code generator are not thread-safe.
+WARP_LOCK = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Device:
+    """Where kernels run, and how a sentence's items are shared out there."""
+
+    memory: torch.device
+    lane_order: tuple[int, ...] = (0,)  # the lane that each of a sentence's threads plays
+
+    @property
+    def is_cuda(self) -> bool:
+        return self.memory.type == "cuda"
+
+    def __str__(self) -> str:
+        return str(self.memory)
+
+
+CPU = Device(torch.device("cpu"))
+
+
+@cache
+def start_warp() -> str:
+    """Initialise Warp, and return what it would have printed, such as its no-driver warning."""
+    with WARP_LOCK, tempfile.TemporaryFile() as captured:
+        # The warning comes from native code, so the descriptor itself has to be redirected.
+        sys.stderr.flush()
+        terminal = os.dup(2)
+        os.dup2(captured.fileno(), 2)
+        try:
+            wp.init()
+        finally:
+            os.dup2(terminal, 2)
+            os.close(terminal)
+        captured.seek(0)
+        return captured.read().decode(errors="replace").strip()
+
+
+def cuda_obstacle() -> str | None:
+    """Why no GPU can be used, or None if one can."""
+    if torch.version.cuda is None:
+        return f"torch {torch.__version__} is built without CUDA; install a CUDA build of torch"
+    if not torch.cuda.is_available():
+        return "torch finds no GPU; check the NVIDIA driver with nvidia-smi"
+    complaint = start_warp()
+    if not wp.is_cuda_available():
+        return f"Warp cannot use the GPU; update the NVIDIA driver ({complaint})"
+    return None
+
+
+def choose_device(name: str | Device = "auto") -> Device:
+    """The device for `auto`, `cpu`, `cuda` or `cuda:N`. A GPU that was asked for is never replaced."""
+    if isinstance(name, Device):
+        return name
+    if name == "cpu":
+        return CPU
+    match = re.fullmatch(r"auto|cuda(?::([0-9]+))?", name)
+    if not match:
+        raise UserError(f"there is no device {name!r}: use auto, cpu, cuda or cuda:N")
+    obstacle = cuda_obstacle()
+    if obstacle and name == "auto":
+        logger.info("device: cpu (%s)", obstacle.partition(";")[0])
+        return CPU
+    if obstacle:
+        raise UserError(f"cannot use {name}: {obstacle}, or pass --device cpu")
+    index, count = int(match[1] or 0), torch.cuda.device_count()
+    if index >= count:
+        raise UserError(f"cannot use {name}: the GPUs here are cuda:0 to cuda:{count - 1}")
+    if name == "auto":
+        logger.info("device: cuda:%d (%s)", index, torch.cuda.get_device_name(index))
+    return Device(torch.device("cuda", index), tuple(range(CUDA_LANES)))
+
+
+def usable_cores() -> int:
+    """The number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,1 @@
+"""Vocabularies, rule tables, language models, and the files that hold them."""

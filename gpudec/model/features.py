@@ -1,0 +1,39 @@
+"""The features of each system, by name."""
+
+from gpudec.model.rules import RuleTable
+
+_SHARED = (
+    "translation",
+    "reordering",
+    "lm",
+    "word_penalty",
+    "phrase_penalty",
+    "unknown_word",
+    "distortion",
+)
+FEATURES = {
+    "phrase": _SHARED,
+    "lr-hiero": (*_SHARED, "phrase_rules", "height", "width", "swaps"),
+}
+
+# Features that are lists in weights.toml and in results, however many values they have.
+LIST_FEATURES = ("translation", "reordering")
+
+# The unknown-word cost only has to be prohibitive, so tuning leaves it alone.
+FIXED_FEATURES = ("unknown_word",)
+
+MOSES_NAMES = {
+    "translation": "TranslationModel0",
+    "reordering": "LexicalReordering0",
+    "lm": "LM0",
+    "word_penalty": "WordPenalty0",
+    "phrase_penalty": "PhrasePenalty0",
+    "unknown_word": "UnknownWordPenalty0",
+    "distortion": "Distortion0",
+}
+
+
+def feature_sizes(system: str, rules: RuleTable) -> dict[str, int]:
+    """The number of values of each feature that a model with these rules can have."""
+    sizes = {"translation": rules.scores.shape[1], "reordering": rules.reordering.shape[1]}
+    return {name: sizes.get(name, 1) for name in FEATURES[system] if sizes.get(name, 1)}

@@ -1,0 +1,33 @@
+"""A whole translation model in memory."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+
+from gpudec.model.lm import LanguageModel
+from gpudec.model.rules import RuleTable
+from gpudec.model.vocabulary import Vocabulary
+from gpudec.text.tokenizer import Tokenizer
+
+# Feature name to weights, in the order of a candidate's feature vector.
+Weights = dict[str, tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class Model:
+    system: str  # a key of gpudec.model.features.FEATURES
+    source_words: Vocabulary
+    target_words: Vocabulary
+    rules: RuleTable
+    lm: LanguageModel
+    lm_words: torch.Tensor  # [target word] int32, its id in the language model
+    lm_estimates: torch.Tensor  # [rule] float32, the LM score of its target words with no context
+    weights: Weights  # a feature that has no weight is switched off
+    search: dict[str, Any] = field(default_factory=dict)  # overrides of the system's settings
+    source_tokenizer: Tokenizer | None = None  # None where the model takes tokenized text only
+    target_tokenizer: Tokenizer | None = None
+    source_language: str | None = None
+    target_language: str | None = None
+    moses_names: dict[str, str] = field(default_factory=dict)  # from an imported moses.ini
+    provenance: dict[str, Any] = field(default_factory=dict)  # how it was made, as JSON values

@@ -1,0 +1,97 @@
+"""The rule table: phrase pairs and hierarchical rules under a trie of their source sides.
+
+A source side is a row of source word ids, with GAP for each non-terminal. In a target side, GAP - k
+stands for the source side's non-terminal number k, counted from 0 and from the left.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+
+from gpudec.model.ragged import Ragged
+
+GAP = -1
+REORDERING_SCORES = 6
+
+
+@dataclass(frozen=True)
+class SourceTrie:
+    """Nodes are numbered level by level from the root, 0; siblings are sorted by symbol."""
+
+    symbols: torch.Tensor  # [node] int32, the symbol that leads to the node
+    children: torch.Tensor  # [node + 1] int32, offsets into the nodes
+    rules: torch.Tensor  # [node + 1] int32, offsets into the rules
+
+    def sources(self, nodes: torch.Tensor) -> Ragged:
+        """The source side that leads to each of `nodes`."""
+        columns, live = [], []
+        nodes = nodes.int()
+        while bool((nodes > 0).any()):
+            columns.append(self.symbols[nodes])
+            live.append(nodes > 0)
+            parents = torch.searchsorted(self.children, nodes, right=True, out_int32=True) - 1
+            nodes = parents.clamp_(min=0)
+        if not columns:
+            return Ragged.from_rows([[]] * len(nodes))
+        kept = torch.stack(live[::-1], 1)
+        return Ragged.from_lengths(torch.stack(columns[::-1], 1)[kept], kept.sum(1))
+
+
+def number_nodes(sources: Ragged) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+    """A trie's `symbols` and `children`, and the node of each source side. Sides may repeat."""
+    lengths = sources.lengths()
+    nodes = torch.zeros(len(sources), dtype=torch.int32)
+    symbols, parents = [torch.zeros(1, dtype=torch.int32)], [torch.zeros(0, dtype=torch.int32)]
+    count, depth = 1, 0
+    rows = torch.nonzero(lengths > 0)[:, 0]
+    while len(rows):
+        keys = nodes[rows].long() << 32 | (sources.values[sources.offsets[rows] + depth] - GAP)
+        distinct, numbers = torch.unique(keys, return_inverse=True)
+        nodes[rows] = (numbers + count).int()
+        symbols.append((distinct & 0xFFFFFFFF).int() + GAP)
+        parents.append((distinct >> 32).int())
+        count, depth = count + len(distinct), depth + 1
+        rows = rows[lengths[rows] > depth]
+    return torch.cat(symbols), offsets_of(torch.cat(parents), count) + 1, nodes
+
+
+def offsets_of(owners: torch.Tensor, count: int) -> torch.Tensor:
+    """The int32 row offsets of items that are sorted by their owner, a number under `count`."""
+    offsets = torch.zeros(count + 1, dtype=torch.int32)
+    offsets[1:] = torch.bincount(owners, minlength=count).cumsum_(0)
+    return offsets
+
+
+@dataclass(frozen=True)
+class RuleTable:
+    """Rules sorted by trie node. Scores are natural logarithms."""
+
+    trie: SourceTrie
+    targets: Ragged  # [rule] target sides
+    scores: torch.Tensor  # [rule, score] float32
+    # [rule, 6] float32: monotone, swap and discontinuous to the previous phrase, then to the next.
+    # Without lexicalized reordering its shape is [rule, 0].
+    reordering: torch.Tensor
+
+    @classmethod
+    def build(
+        cls,
+        sources: Ragged,
+        targets: Ragged,
+        scores: torch.Tensor,
+        reordering: torch.Tensor | None = None,
+    ) -> Self:
+        """A table of rules given one to a row. Rules with one source side keep their order."""
+        symbols, children, nodes = number_nodes(sources)
+        order = torch.argsort(nodes, stable=True)
+        trie = SourceTrie(symbols, children, offsets_of(nodes, len(symbols)))
+        reordering = torch.zeros(len(scores), 0) if reordering is None else reordering
+        return cls(trie, targets.take(order), scores[order], reordering[order])
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def sources(self, rules: torch.Tensor) -> Ragged:
+        """The source side of each of `rules`."""
+        return self.trie.sources(torch.searchsorted(self.trie.rules, rules.int(), right=True) - 1)

@@ -1,0 +1,1 @@
+"""The search loops: they launch kernels and own the workspaces."""

@@ -1,0 +1,108 @@
+"""Frozen settings objects, filled from TOML tables and `--set KEY=VALUE`.
+
+A settings class is a frozen dataclass whose fields are bool, int, float, str, a Literal, a tuple of
+one of those, or another settings class. Its `__post_init__` checks ranges with `require`.
+"""
+
+import dataclasses
+import math
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+
+from gpudec.errors import UserError
+
+Settings = TypeVar("Settings")
+
+_TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+def require(holds: bool, key: str, value: object, rule: str) -> None:
+    """Refuse a setting whose value breaks `rule`, as in `require(n > 0, "beam", n, "positive")`."""
+    if not holds:
+        raise UserError(f"{key} is {value}, but must be {rule}")
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Turn `KEY=VALUE` strings into values: TOML where that parses, else plain text."""
+    values = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise UserError(f"--set takes KEY=VALUE, such as beam=50, and got {assignment!r}")
+        try:
+            values[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            values[key.strip()] = text.strip()
+    return values
+
+
+def updated(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """A copy of `settings` with `values`, which may be nested tables or dotted keys.
+
+    A key may leave out its section where only one section has it.
+    """
+    known = list(flatten(as_table(settings)))
+    changes = {_full_key(key, known): value for key, value in flatten(values).items()}
+    return _replaced(settings, changes, "")
+
+
+def as_table(settings: Any) -> dict[str, Any]:
+    """The settings as nested dictionaries."""
+    return dataclasses.asdict(settings)
+
+
+def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested tables as one dictionary with dotted keys."""
+    return dict(_leaves(table, ""))
+
+
+def _leaves(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}".replace("-", "_"), value
+
+
+def _full_key(key: str, known: list[str]) -> str:
+    if key in known:
+        return key
+    matches = [name for name in known if name.endswith(f".{key}")]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise UserError(f"the setting {key} is ambiguous: write {' or '.join(matches)}")
+    by_last_part = {name.rpartition(".")[2]: name for name in known}
+    close = get_close_matches(key.rpartition(".")[2], by_last_part, 1)
+    cure = f"did you mean {by_last_part[close[0]]}?" if close else f"use one of {', '.join(known)}"
+    raise UserError(f"there is no setting {key}: {cure}")
+
+
+def _replaced(settings: Any, changes: Mapping[str, Any], prefix: str) -> Any:
+    fields = {}
+    hints = get_type_hints(type(settings))
+    for field in dataclasses.fields(settings):
+        key, current = prefix + field.name, getattr(settings, field.name)
+        if dataclasses.is_dataclass(current):
+            fields[field.name] = _replaced(current, changes, f"{key}.")
+        elif key in changes:
+            fields[field.name] = _checked(key, changes[key], hints[field.name])
+    return dataclasses.replace(settings, **fields)
+
+
+def _checked(key: str, value: Any, kind: Any) -> Any:
+    if get_origin(kind) is Literal:
+        choices = get_args(kind)
+        require(value in choices, key, repr(value), f"one of {', '.join(map(str, choices))}")
+        return value
+    if get_origin(kind) is tuple:
+        require(isinstance(value, list | tuple), key, repr(value), "a list, such as [1, 2]")
+        return tuple(_checked(key, item, get_args(kind)[0]) for item in value)
+    # JSON has no infinity, so model.json spells it as text.
+    if kind is float and (type(value) is int or value == "inf"):
+        value = float(value)
+    is_nan = isinstance(value, float) and math.isnan(value)
+    require(type(value) is kind and not is_nan, key, repr(value), _TYPE_NAMES[kind])
+    return value

@@ -1,0 +1,1 @@
+"""Lines in, translations out: segments, batches and worker threads."""

@@ -1,0 +1,1 @@
+"""The translation systems that plug into the search loops."""

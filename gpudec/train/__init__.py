@@ -1,0 +1,1 @@
+"""The training pipeline and its stages."""

@@ -1,0 +1,40 @@
+"""Bit operations and hashing."""
+
+import warp as wp
+
+
+@wp.func_native("""
+#if defined(__CUDA_ARCH__)
+    return __clzll(__brevll(bits));
+#else
+    return bits ? __builtin_ctzll(bits) : 64;
+#endif
+""")
+def trailing_zeros(bits: wp.uint64) -> int: ...
+
+
+@wp.func_native("union { float f; int i; } both; both.f = value; return both.i;")
+def float_bits(value: float) -> int: ...
+
+
+@wp.func_native("union { float f; int i; } both; both.i = bits; return both.f;")
+def bits_float(bits: int) -> float: ...
+
+
+@wp.func
+def pair(high: int, low: int) -> wp.uint64:
+    return (wp.uint64(wp.uint32(high)) << wp.uint64(32)) | wp.uint64(wp.uint32(low))
+
+
+@wp.func
+def mix(hashed: wp.uint64, value: wp.uint64) -> wp.uint64:
+    """Fold `value` into a 64-bit hash. For a fixed `hashed`, different values never collide."""
+    bits = (hashed ^ value) * wp.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> wp.uint64(32))) * wp.uint64(0xD6E8FEB86659FD93)
+    return bits ^ (bits >> wp.uint64(32))
+
+
+@wp.func
+def cell_of(hashed: wp.uint64, cells: int) -> int:
+    """Scale the top half of a hash to [0, cells)."""
+    return int(((hashed >> wp.uint64(32)) * wp.uint64(cells)) >> wp.uint64(32))

@@ -1,0 +1,1 @@
+"""Device code of rule extraction and scoring."""

@@ -2,6 +2,9 @@
 
 import warp as wp
 
+FIRST_MULTIPLIER = wp.uint64(0x9E3779B97F4A7C15)
+SECOND_MULTIPLIER = wp.uint64(0xD6E8FEB86659FD93)
+
 
 @wp.func_native("""
 #if defined(__CUDA_ARCH__)
@@ -29,8 +32,8 @@ def pair(high: int, low: int) -> wp.uint64:
 @wp.func
 def mix(hashed: wp.uint64, value: wp.uint64) -> wp.uint64:
     """Fold `value` into a 64-bit hash. For a fixed `hashed`, different values never collide."""
-    bits = (hashed ^ value) * wp.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> wp.uint64(32))) * wp.uint64(0xD6E8FEB86659FD93)
+    bits = (hashed ^ value) * FIRST_MULTIPLIER
+    bits = (bits ^ (bits >> wp.uint64(32))) * SECOND_MULTIPLIER
     return bits ^ (bits >> wp.uint64(32))
 
 

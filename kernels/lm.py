@@ -13,8 +13,8 @@ UNKNOWN_WORD = 0
 SENTENCE_START = 1
 SENTENCE_END = 2
 FREE_CELL = -1
-ARC_MULTIPLIER = 0x9E3779B97F4A7C15
-SIGNATURE_MULTIPLIER = 0x9E3779B1
+ARC_MULTIPLIER = wp.uint64(0x9E3779B97F4A7C15)
+SIGNATURE_MULTIPLIER = wp.uint32(0x9E3779B1)
 
 
 @wp.struct
@@ -49,13 +49,13 @@ class Automaton:
 
 @wp.func
 def signature_bit(word: int) -> wp.uint64:
-    scrambled = wp.uint32(word) * wp.uint32(SIGNATURE_MULTIPLIER)
+    scrambled = wp.uint32(word) * SIGNATURE_MULTIPLIER
     return wp.uint64(1) << wp.uint64(scrambled >> wp.uint32(26))
 
 
 @wp.func
 def home_cell(state: int, word: int, home_cells: int) -> int:
-    return cell_of(pair(state, word) * wp.uint64(ARC_MULTIPLIER), home_cells)
+    return cell_of(pair(state, word) * ARC_MULTIPLIER, home_cells)
 
 
 @wp.func

@@ -1,0 +1,47 @@
+"""What to extract, how to score it and how much of it to keep. docs/rules.md has the definitions."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gpudec.settings import require
+
+LONGEST_SPAN = 32  # the words of a rule's side are a 32-bit mask
+MOST_GAPS = 3
+
+
+@dataclass(frozen=True)
+class ExtractSettings:
+    """The defaults are Moses's, for phrase pairs and for hierarchical rules, and prune nothing."""
+
+    grammar: Literal["phrase", "normalized", "hierarchical"] = "phrase"
+    max_phrase_length: int = 7  # words a side of a phrase pair, unless the grammar is hierarchical
+
+    # Limits on rules with gaps. The first two hold for every rule of a hierarchical grammar.
+    max_span: int = 10  # words a side of the pair that a rule is cut from
+    max_source_symbols: int = 5  # words and gaps
+    max_gaps: int = 2
+    min_gap_words: int = 2  # source words that a gap stands for
+    tight_gaps: bool = False  # a gap neither starts nor ends with an unaligned word
+    fractional_counts: bool = True  # the rules cut from one pair share one count
+
+    # Scoring. Settings from here on leave the result of extraction as it is.
+    reordering: bool = True
+    reordering_smoothing: float = 0.5  # added to the count of each orientation
+    smoothing: Literal["none", "good-turing", "kneser-ney"] = "none"
+
+    # Pruning, once all counts are taken. 0 means no limit.
+    max_targets: int = 0  # of one source side
+    min_gap_rule_sightings: int = 1
+    max_singleton_length: int = 0  # source words of a rule that has no gap and was seen once
+
+    def __post_init__(self) -> None:
+        for key in ("max_phrase_length", "max_span", "max_source_symbols", "min_gap_words"):
+            value = getattr(self, key)
+            require(1 <= value <= LONGEST_SPAN, key, value, f"from 1 to {LONGEST_SPAN}")
+        require(1 <= self.max_gaps <= MOST_GAPS, "max_gaps", self.max_gaps, "1, 2 or 3")
+        for key in ("max_targets", "max_singleton_length"):
+            value = getattr(self, key)
+            require(value >= 0, key, value, "positive, or 0 for no limit")
+        sightings, added = self.min_gap_rule_sightings, self.reordering_smoothing
+        require(sightings >= 1, "min_gap_rule_sightings", sightings, "at least 1")
+        require(0 < added < float("inf"), "reordering_smoothing", added, "positive and finite")

@@ -4,6 +4,7 @@ import warp as wp
 
 FIRST_MULTIPLIER = wp.uint64(0x9E3779B97F4A7C15)
 SECOND_MULTIPLIER = wp.uint64(0xD6E8FEB86659FD93)
+SIGN_BIT = -(2**31)
 
 
 @wp.func_native("""
@@ -14,6 +15,16 @@ SECOND_MULTIPLIER = wp.uint64(0xD6E8FEB86659FD93)
 #endif
 """)
 def trailing_zeros(bits: wp.uint64) -> int: ...
+
+
+@wp.func_native("""
+#if defined(__CUDA_ARCH__)
+    return __clzll(bits);
+#else
+    return bits ? __builtin_clzll(bits) : 64;
+#endif
+""")
+def leading_zeros(bits: wp.uint64) -> int: ...
 
 
 @wp.func_native("union { float f; int i; } both; both.f = value; return both.i;")
@@ -41,3 +52,28 @@ def mix(hashed: wp.uint64, value: wp.uint64) -> wp.uint64:
 def cell_of(hashed: wp.uint64, cells: int) -> int:
     """Scale the top half of a hash to [0, cells)."""
     return int(((hashed >> wp.uint64(32)) * wp.uint64(cells)) >> wp.uint64(32))
+
+
+@wp.func
+def ordered(score: float) -> wp.uint32:
+    """An unsigned integer that sorts as `score` does, and is never 0."""
+    bits = float_bits(score)
+    return wp.uint32(bits ^ ((bits >> 31) | SIGN_BIT))
+
+
+@wp.func
+def unordered(key: wp.uint32) -> float:
+    """The inverse of `ordered`."""
+    bits = int(key)
+    return bits_float(bits ^ ((~bits >> 31) | SIGN_BIT))
+
+
+@wp.func
+def ranking(score: float, tie: int) -> wp.uint64:
+    """One word that sorts by `score`, then by `tie`."""
+    return pair(int(ordered(score)), tie)
+
+
+@wp.func
+def low_half(word: wp.uint64) -> int:
+    return int(wp.uint32(word))

@@ -7,6 +7,7 @@ import ctypes
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 import warp as wp
 
@@ -96,9 +97,22 @@ def launch(kernel: Any, shape: int | Sequence[int], device: Device, *arguments: 
 
 
 def _zeros(shape: tuple[int, ...], element: Any, device: Device) -> torch.Tensor:
+    dtype, inner_shape = _layout(element)
+    if device.memory.type == "cpu":
+        # numpy's zeros take no memory until they are written to; torch's fill every page.
+        like = torch.empty(0, dtype=dtype).numpy()
+        return torch.from_numpy(np.zeros((*shape, *inner_shape), like.dtype))
+    return torch.zeros((*shape, *inner_shape), dtype=dtype, device=device.memory)
+
+
+def _layout(element: Any) -> tuple[torch.dtype, tuple[int, ...]]:
+    """The torch type and the extra dimensions that hold one element of a Warp array."""
     if hasattr(element, "vars"):
-        return torch.zeros((*shape, struct_words(element)), dtype=torch.int32, device=device.memory)
-    return torch.zeros(shape, dtype=wp.dtype_to_torch(element), device=device.memory)
+        return torch.int32, (struct_words(element),)
+    # torch has few operations on unsigned integers, so Warp maps them to signed ones.
+    if wp.types.type_is_vector(element):
+        return wp.dtype_to_torch(element._wp_scalar_type_), (wp.types.type_size(element),)
+    return wp.dtype_to_torch(element), ()
 
 
 def _argument(value: Any, kind: Any, device: Device) -> Any:
@@ -108,12 +122,8 @@ def _argument(value: Any, kind: Any, device: Device) -> Any:
         raise TypeError(f"a tensor on {value.device} was given to a kernel on {device}")
     if not value.is_contiguous():
         raise TypeError("kernels take contiguous tensors")
-    if hasattr(kind.dtype, "vars"):
-        fits = value.dtype == torch.int32 and value.shape[kind.ndim :] == (struct_words(kind.dtype),)
-    else:
-        # torch has few operations on unsigned integers, so signed ones stand in for them.
-        fits = value.ndim == kind.ndim and wp.dtype_to_torch(kind.dtype) == value.dtype
-    if not fits:
+    dtype, inner_shape = _layout(kind.dtype)
+    if (value.dtype, value.shape[kind.ndim :]) != (dtype, inner_shape) or value.ndim < kind.ndim:
         raise TypeError(f"a {value.dtype} tensor of shape {tuple(value.shape)} is no {kind}")
     start_warp()
     view = wp.array(

@@ -1,0 +1,30 @@
+"""The settings that every stack search has."""
+
+from dataclasses import dataclass
+
+from gpudec.kernels.batch import MAX_LENGTH
+from gpudec.settings import require
+
+MAX_BEAM = 100_000
+
+
+@dataclass(frozen=True)
+class StackSettings:
+    beam: int = 50  # hypotheses kept in each stack
+    edges_per_hypothesis: float = 5.0  # times the beam: edges scored with the LM for each stack
+    threshold: float = float("inf")  # hypotheses this far under a stack's best are dropped
+    table_limit: int = 20  # options kept for one source side; 0 keeps all
+    max_length: int = MAX_LENGTH  # longer lines are translated in pieces
+
+    def __post_init__(self) -> None:
+        require(1 <= self.beam <= MAX_BEAM, "beam", self.beam, f"from 1 to {MAX_BEAM:,}")
+        edges = self.edges_per_hypothesis
+        require(edges >= 1, "edges_per_hypothesis", edges, "at least 1, or inf")
+        require(self.threshold >= 0, "threshold", self.threshold, "at least 0, or inf")
+        require(self.table_limit >= 0, "table_limit", self.table_limit, "positive, or 0 for none")
+        length = self.max_length
+        require(1 <= length <= MAX_LENGTH, "max_length", length, f"from 1 to {MAX_LENGTH}")
+
+    @property
+    def edge_limit(self) -> int:
+        return int(min(self.beam * self.edges_per_hypothesis, 1 << 30))

@@ -1,0 +1,77 @@
+"""A model's read-only tensors on a device, shared by all its searches."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import torch
+
+from gpudec.device.launch import bind
+from gpudec.device.runtime import Device
+from gpudec.kernels import features
+from gpudec.kernels.rules import Rules
+from gpudec.model.model import Model
+from gpudec.model.rules import GAP
+
+_NO_SYMBOL = GAP - 1
+_NO_LIMIT = 2**31 - 1
+
+
+class Tables:
+    """The rules, LM and weights as kernel arguments."""
+
+    def __init__(self, model: Model, table_limit: int, device: Device) -> None:
+        self.model = model
+        self.device = device
+        self.column_count = features.TRANSLATION + model.rules.scores.shape[1]
+        # Where each of the model's weights lies in the kernels' feature vectors.
+        self.columns = np.array(
+            [
+                getattr(features, name.upper()) + offset
+                for name, values in model.weights.items()
+                for offset in range(len(values))
+            ],
+            np.int64,
+        )
+        weights = np.zeros(self.column_count, np.float32)
+        weights[self.columns] = list(chain.from_iterable(model.weights.values()))
+        self.weight_scale = float(np.abs(np.delete(weights, features.UNKNOWN_WORD)).sum()) or 1.0
+        table = model.rules
+        uses_reordering = "reordering" in model.weights
+        tensors = {
+            "symbols": table.trie.symbols,
+            "children": table.trie.children,
+            "offsets": table.trie.rules,
+            "target_offsets": table.targets.offsets,
+            "targets": table.targets.values,
+            "scores": table.scores,
+            "reordering": table.reordering if uses_reordering else torch.zeros(0, 0),
+            "lm_estimates": model.lm_estimates,
+            "lm_words": model.lm_words,
+            "weights": torch.from_numpy(weights),
+        }
+        self.rules: Any = bind(
+            Rules,
+            device,
+            **{name: tensor.to(device.memory) for name, tensor in tensors.items()},
+            table_limit=min(table_limit, _NO_LIMIT) or _NO_LIMIT,
+        )
+        self.lm: Any = model.lm.automaton(device)
+
+    def encode(self, sentences: Sequence[Sequence[str]], n_best: int) -> dict[str, torch.Tensor]:
+        """The host's part of a `Batch`."""
+        tokens = list(chain.from_iterable(sentences))
+        offsets = np.zeros(len(sentences) + 1, np.int32)
+        np.cumsum(list(map(len, sentences)), out=offsets[1:])
+        encoded = {
+            "offsets": torch.from_numpy(offsets),
+            "words": self.model.source_words.encode(tokens, _NO_SYMBOL),
+            "lm_words": self.model.lm.encode(tokens),
+        }
+        if n_best > 1:
+            known = self.model.target_words.encode(tokens, -1)
+            last_places = dict(zip(tokens, range(len(tokens)), strict=True))
+            places = torch.tensor(list(map(last_places.get, tokens)), dtype=torch.int32)
+            encoded["spellings"] = known.where(known >= 0, places + len(self.model.target_words))
+        return encoded

@@ -1,0 +1,93 @@
+"""Token rows in, candidates out, for a model of any system."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from gpudec.device.runtime import WARP_LOCK, Device
+from gpudec.errors import UserError
+from gpudec.model.model import Model
+from gpudec.search.candidates import Candidates
+from gpudec.search.settings import StackSettings
+from gpudec.search.stack import StackSearch
+from gpudec.search.tables import Tables
+from gpudec.settings import require, updated
+
+# Each module has `Settings`, `PLUGIN`, `Workspace` and `derivation`.
+_MODULES = {"phrase": "phrase", "lr-hiero": "lr_hiero"}
+
+MAX_N_BEST = 10_000
+
+# A CPU batch is sized to stay in the core's cache, and a GPU batch to keep its threads busy.
+_CPU_EDGES = 8_000
+_CUDA_EDGES = 1_000_000
+_CPU_BYTES = 64 << 20
+_CUDA_BYTES = 2 << 30
+
+
+def _system_module(system: str) -> ModuleType:
+    if system not in _MODULES:
+        raise UserError(f"there is no system {system!r}: use one of {', '.join(_MODULES)}")
+    with WARP_LOCK:
+        return import_module(f"gpudec.systems.{_MODULES[system]}")
+
+
+def settings_class(system: str) -> type[StackSettings]:
+    return _system_module(system).Settings
+
+
+def search_settings(model: Model, overrides: Mapping[str, Any]) -> StackSettings:
+    """The system's defaults, overridden by the model's own settings and then by `overrides`."""
+    unprefixed = {key.removeprefix("search."): value for key, value in overrides.items()}
+    return updated(updated(settings_class(model.system)(), model.search), unprefixed)
+
+
+class Decoder:
+    """Threads may share a decoder: each gets a search of its own."""
+
+    def __init__(self, model: Model, settings: StackSettings, device: Device) -> None:
+        self.model = model
+        self.settings = settings
+        self.device = device
+        self.max_length = settings.max_length
+        self._system = _system_module(model.system)
+        self._tables = Tables(model, settings.table_limit, device)
+        self._idle: list[StackSearch] = []
+        self._lock = threading.Lock()
+
+    def batch_size(self, length: int, n_best: int = 1) -> int:
+        """How many sentences of this length make a good batch."""
+        beam, edges = self.settings.beam, min(self.settings.edge_limit, 1 << 20)
+        token_bytes = 100 * beam + 1000 + (24 * edges + 400 * n_best if n_best > 1 else 0)
+        sentence_bytes = max(length, 1) * token_bytes + 600 * edges
+        most_edges, most_bytes = (
+            (_CUDA_EDGES, _CUDA_BYTES) if self.device.is_cuda else (_CPU_EDGES, _CPU_BYTES)
+        )
+        return max(1, min(most_edges // (edges + 20), most_bytes // sentence_bytes))
+
+    def decode(self, sentences: Sequence[Sequence[str]], n_best: int = 1) -> Candidates:
+        """Up to `n_best` distinct translations of sentences of 1 to `max_length` tokens."""
+        require(1 <= n_best <= MAX_N_BEST, "n_best", n_best, f"from 1 to {MAX_N_BEST:,}")
+        if not sentences or not all(sentences) or max(map(len, sentences)) > self.max_length:
+            raise ValueError(f"a batch needs sentences of 1 to {self.max_length} tokens")
+        with self._lock:
+            search = self._idle.pop() if self._idle else self.new_search()
+        candidates = search.decode(sentences, n_best)
+        # After an interruption the workspaces are in no known state, so they are not kept.
+        self._idle.append(search)
+        return candidates
+
+    def new_search(self) -> StackSearch:
+        make = partial(self._system.Workspace, self._tables, self.settings)
+        return StackSearch(self._tables, self.settings, self._system.PLUGIN, make)
+
+    def derivation(
+        self, steps: np.ndarray, tokens: Sequence[str], offset: int = 0
+    ) -> list[dict[str, Any]]:
+        """One candidate's rules in order, as JSON values. `offset` shifts their spans."""
+        return self._system.derivation(self.model, steps, tokens, offset)

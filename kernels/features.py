@@ -1,0 +1,16 @@
+"""The column of each feature in weight and feature vectors."""
+
+LM = 0
+WORD_PENALTY = 1
+PHRASE_PENALTY = 2
+UNKNOWN_WORD = 3
+DISTORTION = 4
+REORDERING = 5  # three orientations to the previous phrase, then three to the next
+PHRASE_RULES = 11
+HEIGHT = 12
+WIDTH = 13
+SWAPS = 14
+TRANSLATION = 15  # last, because a table may have any number of scores
+
+MONOTONE, SWAP, DISCONTINUOUS = range(3)
+UNKNOWN_WORD_SCORE = -100.0

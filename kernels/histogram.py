@@ -1,0 +1,46 @@
+"""Histograms of scores, which find the best items without sorting.
+
+Bin 0 holds the best scores. Bins widen with their distance from the best, 32 to each doubling.
+"""
+
+import warp as wp
+
+from .bits import float_bits
+
+BINS = 256
+_ONE = 0x3F800000  # the bits of 1.0
+_DROPPED_MANTISSA_BITS = 18
+
+
+@wp.func
+def bin_of(score: float, best: float, sharpness: float) -> int:
+    """The bin of a score that is at most `best`. `sharpness` undoes the scale of the weights."""
+    distance = 1.0 + (best - score) * sharpness
+    return wp.clamp((float_bits(distance) - _ONE) >> _DROPPED_MANTISSA_BITS, 0, BINS - 1)
+
+
+@wp.struct
+class Cutoff:
+    bin: int  # the first bin by which the wanted count is reached, or the last
+    count: int  # the items up to and including that bin
+
+
+@wp.func
+def find_cutoff(counts: wp.array[wp.int32], wanted: int) -> Cutoff:
+    last = int(0)
+    total = int(counts[0])
+    while total < wanted and last < BINS - 1:
+        last += 1
+        total += counts[last]
+    return Cutoff(last, total)
+
+
+@wp.func
+def bound_cutoff(counts: wp.array[wp.int32], wanted: int) -> int:
+    """A bin no lower than the final cutoff of a histogram that other lanes are still filling."""
+    last = int(0)
+    total = wp.atomic_add(counts, 0, 0)
+    while total < wanted and last < BINS - 1:
+        last += 1
+        total += wp.atomic_add(counts, last, 0)
+    return last

@@ -1,0 +1,190 @@
+"""Options: rules made ready for the search under the current weights.
+
+A group holds the options of one source side, best first. Groups stay in a pool from batch to batch,
+so a frequent word's thousands of rules are ranked once. The pool's first slots are for copies of the
+batch's tokens. Where an option lies in the pool affects no result.
+"""
+
+import warp as wp
+
+from . import MODULE_OPTIONS, heap
+from .batch import IMPOSSIBLE, NONE, OPTIONS, Batch, report_full
+from .bits import cell_of, low_half, mix, ranking
+from .features import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD_PENALTY
+from .lm import EMPTY_CONTEXT, Automaton, Step, follow
+from .rules import (
+    GAP,
+    Rules,
+    isolated_score,
+    orientation_scores,
+    rule_count,
+    static_score,
+    word_count,
+)
+
+wp.set_module_options(MODULE_OPTIONS)
+
+USED_OPTIONS, USED_GROUPS, JOBS = range(3)
+BEST_ORIENTATION = 3
+
+
+@wp.struct
+class Option:
+    rule: int  # or ~token, for a copy
+    score: float  # weighted, of the features that need no context
+    backward: wp.vec3  # [orientation] weighted, to the previous phrase
+    forward: wp.vec3  # [orientation] weighted, to the next phrase
+    word_start: int  # into the table's targets
+    word_count: int
+    gap_order: int  # 2 bits for each target non-terminal, first lowest: its number on the source side
+    first_word: int  # LM id
+    # Scored with no context: the LM state after the first word, the rest's score, the last state.
+    first_state: int
+    rest_score: float
+    last_state: int
+
+
+@wp.struct
+class Group:
+    first: int
+    count: int
+    best: float  # the first option's estimate
+
+
+@wp.struct
+class Pool:
+    options: wp.array[Option]  # [option]
+    # [option] score, LM estimate and reordering for each backward orientation, then for the best
+    estimates: wp.array[wp.vec4]
+    rankings: wp.array[wp.uint64]  # [option] scratch space
+    groups: wp.array[Group]  # [token + cell]
+    nodes: wp.array[wp.int32]  # [cell] hash table of the trie nodes that have a group; 0 is free
+    jobs: wp.array[wp.int32]  # [job] cells whose groups are still to be filled
+    counters: wp.array[wp.int32]  # [USED_OPTIONS, USED_GROUPS, JOBS]
+    copies: int  # the slots kept for tokens, in both `options` and `groups`
+
+
+@wp.func
+def request_group(pool: Pool, rules: Rules, batch: Batch, node: int) -> int:
+    """The group of a trie node, or NONE if it has no rules. `fill_groups` makes it readable."""
+    if rule_count(rules, node) == 0:
+        return NONE
+    cells = pool.nodes.shape[0]
+    cell = cell_of(mix(wp.uint64(0), wp.uint64(node)), cells)
+    while wp.atomic_add(pool.counters, USED_GROUPS, 0) < cells // 2:
+        owner = wp.atomic_cas(pool.nodes, cell, 0, node)
+        if owner == 0:
+            wp.atomic_add(pool.counters, USED_GROUPS, 1)
+            pool.jobs[wp.atomic_add(pool.counters, JOBS, 1)] = cell
+        if owner == 0 or owner == node:
+            return pool.copies + cell
+        cell = wp.where(cell + 1 == cells, 0, cell + 1)
+    report_full(batch, OPTIONS, pool.options.shape[0] + 1)
+    return NONE
+
+
+@wp.func
+def copy_group(pool: Pool, rules: Rules, lm: Automaton, batch: Batch, token: int) -> int:
+    """Make the group whose one option copies an unknown word."""
+    option = Option()
+    option.rule = ~token
+    option.score = rules.weights[PHRASE_PENALTY] - rules.weights[WORD_PENALTY]
+    option.score += rules.weights[UNKNOWN_WORD] * UNKNOWN_WORD_SCORE
+    option.word_count = 1
+    option.first_word = batch.lm_words[token]
+    step = follow(lm, EMPTY_CONTEXT, option.first_word)
+    option.first_state = step.state
+    option.last_state = step.state
+    estimate = option.score + rules.weights[LM] * step.score
+    pool.options[token] = option
+    pool.estimates[token] = wp.vec4(estimate)
+    pool.groups[token] = Group(token, 1, estimate)
+    return token
+
+
+@wp.func
+def follow_rest(rules: Rules, lm: Automaton, option: Option, state: int) -> Step:
+    """Score an option's words from the second on."""
+    total = float(0.0)
+    for position in range(option.word_start + 1, option.word_start + option.word_count):
+        step = follow(lm, state, rules.lm_words[rules.targets[position]])
+        total += step.score
+        state = step.state
+    return Step(total, state)
+
+
+@wp.func
+def follow_option(rules: Rules, lm: Automaton, option: Option, state: int) -> Step:
+    """The LM score of an option's words in `state`, and the state after them."""
+    if option.word_count == 0:
+        return Step(0.0, state)
+    first = follow(lm, state, option.first_word)
+    # Usually the first word already leaves the context behind, and the rest is known.
+    if first.state == option.first_state:
+        return Step(first.score + option.rest_score, option.last_state)
+    rest = follow_rest(rules, lm, option, first.state)
+    return Step(first.score + rest.score, rest.state)
+
+
+@wp.func
+def make_option(rules: Rules, lm: Automaton, rule: int) -> Option:
+    option = Option()
+    option.rule = rule
+    option.score = static_score(rules, rule)
+    option.backward = orientation_scores(rules, rule, 0)
+    option.forward = orientation_scores(rules, rule, 3)
+    option.word_start = int(rules.target_offsets[rule])
+    option.word_count = word_count(rules, rule)
+    gaps = option.word_start + option.word_count
+    for position in range(gaps, int(rules.target_offsets[rule + 1])):
+        option.gap_order = option.gap_order | (GAP - rules.targets[position]) << 2 * (position - gaps)
+    if option.word_count > 0:
+        option.first_word = rules.lm_words[rules.targets[option.word_start]]
+        option.first_state = follow(lm, EMPTY_CONTEXT, option.first_word).state
+        rest = follow_rest(rules, lm, option, option.first_state)
+        option.rest_score = rest.score
+        option.last_state = rest.state
+    return option
+
+
+@wp.func
+def estimates_of(rules: Rules, rule: int) -> wp.vec4:
+    backward = orientation_scores(rules, rule, 0)
+    base = isolated_score(rules, rule) + wp.max(orientation_scores(rules, rule, 3))
+    return wp.vec4(backward[0], backward[1], backward[2], wp.max(backward)) + wp.vec4(base)
+
+
+@wp.func
+def fill_group(pool: Pool, rules: Rules, lm: Automaton, node: int, first: int, count: int) -> None:
+    # Among equal scores the earlier rule wins, so a ranking holds the rule's complement.
+    for rule in range(rules.offsets[node], rules.offsets[node + 1]):
+        word = ranking(isolated_score(rules, rule), ~rule)
+        if rule - rules.offsets[node] < count:
+            heap.push(pool.rankings, first, rule - rules.offsets[node], word)
+        elif word > pool.rankings[first]:
+            heap.replace_least(pool.rankings, first, count, word)
+    for size in range(count):
+        rule = ~low_half(pool.rankings[first + size])
+        word = ranking(estimates_of(rules, rule)[BEST_ORIENTATION], ~rule)
+        heap.push(pool.rankings, first, size, word)
+    for size in range(count, 0, -1):
+        rule = ~low_half(heap.pop(pool.rankings, first, size))
+        pool.options[first + size - 1] = make_option(rules, lm, rule)
+        pool.estimates[first + size - 1] = estimates_of(rules, rule)
+
+
+@wp.kernel
+def fill_groups(pool: Pool, rules: Rules, lm: Automaton, batch: Batch, threads: int) -> None:
+    """Rank the rules of each newly requested group, and keep those within the table limit."""
+    for job in range(wp.tid(), pool.counters[JOBS], threads):
+        cell = pool.jobs[job]
+        node = pool.nodes[cell]
+        count = wp.min(rule_count(rules, node), rules.table_limit)
+        first = pool.copies + wp.atomic_add(pool.counters, USED_OPTIONS, count)
+        if first + count > pool.options.shape[0]:
+            report_full(batch, OPTIONS, first + count)
+            pool.groups[pool.copies + cell] = Group(0, 0, IMPOSSIBLE)
+        else:
+            fill_group(pool, rules, lm, node, first, count)
+            best = pool.estimates[first][BEST_ORIENTATION]
+            pool.groups[pool.copies + cell] = Group(first, count, best)

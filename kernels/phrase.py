@@ -1,0 +1,210 @@
+"""The phrase-based system, as a plug-in of the stack search.
+
+A move holds four positions, a byte each: the phrase's span and the uncovered span around it.
+"""
+
+import warp as wp
+
+from .batch import NONE, length_of
+from .bits import float_bits, mix, pair, trailing_zeros
+from .coverage import (
+    Positions,
+    after_last_before,
+    complement,
+    first_from,
+    lowest,
+    window,
+    with_span,
+)
+from .features import DISCONTINUOUS, DISTORTION, MONOTONE, SWAP
+from .orientation import orientation_of, record_jump
+from .phrase_spans import MAX_PHRASE_LENGTH, Spans
+from .stacks import Advance, Edge, Listing, Search, offer
+
+# A 64-bit window of the coverage shows every phrase that starts in its first part.
+WINDOW_STARTS = 64 - MAX_PHRASE_LENGTH
+
+
+@wp.struct
+class State:
+    covered: Positions
+    future: float  # of the uncovered spans
+    # The last phrase's forward score is charged at once, as if discontinuous. These are the
+    # refunds for the other two orientations, and 0 where the coverage rules them out.
+    monotone_refund: float
+    swap_refund: float
+    first_gap: wp.uint8
+    gaps_end: wp.uint8  # one past the last uncovered word
+    last_start: wp.uint8
+    last_end: wp.uint8
+
+
+@wp.struct
+class System:
+    spans: Spans
+    states: wp.array[State]  # [hypothesis]
+    distortion_limit: int
+    remembers_end: bool  # false when neither a limit nor a feature looks at the last phrase
+
+
+@wp.struct
+class Move:
+    start: int
+    end: int
+    gap_start: int
+    gap_end: int
+
+
+@wp.func
+def pack(move: Move) -> int:
+    return move.start | move.end << 8 | move.gap_start << 16 | (move.gap_end - 1) << 24
+
+
+@wp.func
+def unpack(move: int) -> Move:
+    return Move(move & 255, move >> 8 & 255, move >> 16 & 255, (move >> 24) + 1)
+
+
+@wp.func
+def orientation_after(state: State, move: Move) -> int:
+    return orientation_of(int(state.last_start), int(state.last_end), move.start, move.end)
+
+
+@wp.func
+def jump_gain(search: Search, state: State, move: Move, orientation: int) -> float:
+    """The score of reaching the phrase, but for its own backward reordering score."""
+    refund = wp.where(orientation == SWAP, state.swap_refund, 0.0)
+    refund = wp.where(orientation == MONOTONE, state.monotone_refund, refund)
+    distance = wp.abs(move.start - int(state.last_end))
+    return refund - search.rules.weights[DISTORTION] * float(distance)
+
+
+@wp.func(inline=True)
+def moved(system: System, search: Search, sentence: int, state: State, move: Move) -> State:
+    """The state after a move, but for the refunds, which depend on the option."""
+    first = search.batch.offsets[sentence]
+    future = system.spans.future
+    after = State()
+    after.covered = with_span(state.covered, move.start, move.end)
+    after.future = state.future - future[first + move.gap_start, move.gap_end - move.gap_start]
+    after.future += future[first + move.gap_start, move.start - move.gap_start]
+    after.future += future[first + move.end, move.gap_end - move.end]
+    free = complement(after.covered)
+    length = length_of(search.batch, sentence)
+    after.first_gap = wp.uint8(first_from(free, int(state.first_gap), length))
+    after.gaps_end = wp.uint8(after_last_before(free, int(state.gaps_end)))
+    after.last_start = wp.uint8(move.start)
+    after.last_end = wp.uint8(move.end)
+    return after
+
+
+@wp.func
+def outlook_of(search: Search, state: State, covered: int, length: int) -> float:
+    """The future cost, less the distortion of going to the first gap and on from left to right."""
+    first_gap = int(state.first_gap)
+    to_skip = covered - first_gap - (length - int(state.gaps_end))
+    distance = wp.where(covered == length, 0, wp.abs(int(state.last_end) - first_gap) + to_skip)
+    return state.future - search.rules.weights[DISTORTION] * float(distance)
+
+
+@wp.func
+def begin(system: System, search: Search, sentence: int, hypothesis: int) -> float:
+    length = length_of(search.batch, sentence)
+    state = State()
+    state.future = system.spans.future[search.batch.offsets[sentence], length]
+    state.gaps_end = wp.uint8(length)
+    system.states[hypothesis] = state
+    return state.future
+
+
+@wp.func(inline=True)
+def expand(
+    system: System, search: Search, listing: wp.ref[Listing], covered: int, length: int
+) -> None:
+    sentence = listing.sentence
+    words = length_of(search.batch, sentence)
+    state = system.states[listing.parent]
+    first_gap = int(state.first_gap)
+    # A phrase must be within the limit of the last one, and end within the limit of the first gap.
+    # The first gap itself is then always in reach, so no hypothesis is a dead end.
+    limit = system.distortion_limit
+    last = wp.max(wp.min(int(state.last_end), first_gap - length) + limit, first_gap)
+    last = wp.min(last, int(state.gaps_end) - length)
+    matches = Positions(
+        system.spans.starts[sentence, length - 1, 0], system.spans.starts[sentence, length - 1, 1]
+    )
+    for origin in range(first_gap, last + 1, WINDOW_STARTS):
+        free = ~window(state.covered, origin)
+        starts = window(matches, origin) & lowest(wp.min(last + 1 - origin, WINDOW_STARTS))
+        for offset in range(length):
+            starts = starts & (free >> wp.uint64(offset))
+        while starts != wp.uint64(0):
+            start = origin + trailing_zeros(starts)
+            starts = starts & (starts - wp.uint64(1))
+            gap_start = after_last_before(state.covered, start)
+            move = Move(start, start + length, gap_start, first_from(state.covered, start, words))
+            orientation = orientation_after(state, move)
+            gain = jump_gain(search, state, move, orientation)
+            gain += outlook_of(search, moved(system, search, sentence, state, move), covered, words)
+            group = system.spans.groups[search.batch.offsets[sentence] + start, length - 1]
+            offer(search, listing, pack(move), search.pool.groups[group], orientation, gain)
+
+
+@wp.func(inline=True)
+def successor(system: System, search: Search, sentence: int, edge: Edge) -> State:
+    move = unpack(edge.move)
+    after = moved(system, search, sentence, system.states[edge.parent], move)
+    forward = search.pool.options[edge.option].forward
+    monotone = forward[MONOTONE] - forward[DISCONTINUOUS]
+    after.monotone_refund = wp.where(move.end < move.gap_end, monotone, 0.0)
+    swap = forward[SWAP] - forward[DISCONTINUOUS]
+    after.swap_refund = wp.where(move.start > move.gap_start, swap, 0.0)
+    return after
+
+
+@wp.func(inline=True)
+def advance(system: System, search: Search, sentence: int, covered: int, edge: Edge) -> Advance:
+    length = length_of(search.batch, sentence)
+    move = unpack(edge.move)
+    state = system.states[edge.parent]
+    option = search.pool.options[edge.option]
+    orientation = orientation_after(state, move)
+    gain = jump_gain(search, state, move, orientation) + option.backward[orientation]
+    gain += wp.where(covered < length, option.forward[DISCONTINUOUS], 0.0)
+
+    after = successor(system, search, sentence, edge)
+    refund = wp.max(wp.max(after.monotone_refund, after.swap_refund), 0.0)
+    can_swap = move.start > move.gap_start and search.rules.reordering.shape[1] > 0
+    last_span = wp.where(can_swap, move.start, 0) << 8 | wp.where(system.remembers_end, move.end, 0)
+    key = mix(mix(wp.uint64(last_span), wp.uint64(0)), after.covered.low)
+    key = mix(key, after.covered.high)
+    key = mix(key, pair(float_bits(after.monotone_refund), float_bits(after.swap_refund)))
+    return Advance(gain, outlook_of(search, after, covered, length) + refund, key)
+
+
+@wp.func(inline=True)
+def commit(
+    system: System, search: Search, sentence: int, covered: int, edge: Edge, hypothesis: int
+) -> None:
+    system.states[hypothesis] = successor(system, search, sentence, edge)
+
+
+@wp.func
+def describe(
+    system: System,
+    search: Search,
+    sentence: int,
+    previous: Edge,
+    edge: Edge,
+    features: wp.array[wp.float32],
+) -> wp.vec4i:
+    """The step is (rule, start, end, 0); the rule of a copy is negative."""
+    move = unpack(edge.move)
+    last = unpack(previous.move)
+    rule = search.pool.options[edge.option].rule
+    last_rule = int(NONE)
+    if previous.option != NONE:
+        last_rule = search.pool.options[previous.option].rule
+    orientation = orientation_of(last.start, last.end, move.start, move.end)
+    record_jump(search.rules, last_rule, rule, orientation, wp.abs(move.start - last.end), features)
+    return wp.vec4i(wp.max(rule, NONE), move.start, move.end, 0)

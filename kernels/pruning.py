@@ -1,0 +1,82 @@
+"""Recombination and pruning of a stack's scored edges: the steps that need no system."""
+
+import warp as wp
+
+from . import MODULE_OPTIONS
+from .batch import ARCS, NONE, length_of, report_full
+from .bits import cell_of, ordered, ranking, unordered
+from .histogram import BINS, bin_of
+from .lanes import Lanes
+from .stacks import LISTED, SCORED, Arc, Hypothesis, ScoredEdge, Search, Stacks, stack_of
+
+wp.set_module_options(MODULE_OPTIONS)
+
+
+@wp.func(inline=True)
+def recombine(search: Search, sentence: int, cells: int, key: wp.uint64, new: Hypothesis) -> None:
+    """Enter a scored edge in the contest among the edges that have its key."""
+    stacks = search.stacks
+    key = wp.max(key, wp.uint64(1))
+    cell = cell_of(key, cells)
+    owner = wp.atomic_cas(stacks.keys, sentence, cell, wp.uint64(0), key)
+    while owner != wp.uint64(0) and owner != key:
+        cell = wp.where(cell + 1 == cells, 0, cell + 1)
+        owner = wp.atomic_cas(stacks.keys, sentence, cell, wp.uint64(0), key)
+    wp.atomic_max(stacks.rankings, sentence, cell, ranking(new.score, new.identity))
+    index = wp.atomic_add(stacks.counts, sentence, SCORED, 1)
+    stacks.scored[sentence, index] = ScoredEdge(new, cell, NONE)
+    if stacks.arcs.shape[0] > 0:
+        arc = wp.atomic_add(stacks.arc_count, 0, 1)
+        if arc < stacks.arcs.shape[0]:
+            previous = wp.atomic_exch(stacks.arc_lists, sentence, cell, arc + 1) - 1
+            stacks.arcs[arc] = Arc(new.edge, new.score, new.identity, previous)
+        else:
+            report_full(search.batch, ARCS, arc + 1)
+
+
+@wp.func
+def note_best(stacks: Stacks, stack: int, priority: float) -> None:
+    wp.atomic_max(stacks.best, stack, ordered(priority))
+
+
+@wp.kernel
+def bin_winners(search: Search, lanes: Lanes, covered: int) -> None:
+    """Put each key's best edge in a bin by priority, unless the threshold drops it."""
+    sentence, thread = wp.tid()
+    lane = lanes.order[thread]
+    if covered > length_of(search.batch, sentence):
+        return
+    stacks = search.stacks
+    best = unordered(stacks.best[stack_of(search.batch, sentence, covered)])
+    for index in range(lane, stacks.counts[sentence, SCORED], lanes.count):
+        scored = stacks.scored[sentence, index]
+        new = scored.hypothesis
+        wins = stacks.rankings[sentence, scored.cell] == ranking(new.score, new.identity)
+        if stacks.arcs.shape[0] > 0 and wins:
+            arcs = wp.atomic_exch(stacks.arc_lists, sentence, scored.cell, 0) - 1
+            stacks.scored[sentence, index].hypothesis.arcs = arcs
+        if wins and best - new.priority <= stacks.threshold:
+            own_bin = bin_of(new.priority, best, stacks.sharpness)
+            wp.atomic_add(stacks.winner_bins, sentence, own_bin, 1)
+            previous = wp.atomic_exch(stacks.winner_lists, sentence, own_bin, index)
+            stacks.scored[sentence, index].next_in_bin = previous
+    for own_bin in range(lane, BINS, lanes.count):
+        stacks.edge_bins[sentence, own_bin] = 0
+    if lane == 0:
+        stacks.counts[sentence, LISTED] = 0
+
+
+@wp.func
+def rank_in_bin(stacks: Stacks, sentence: int, own_bin: int, new: Hypothesis, enough: int) -> int:
+    """How many winners in a bin are better than `new`, counted no further than `enough`."""
+    own = ranking(new.priority, new.identity)
+    better = int(0)
+    index = stacks.winner_lists[sentence, own_bin]
+    for _ in range(stacks.winner_bins[sentence, own_bin]):
+        other = stacks.scored[sentence, index]
+        priority = other.hypothesis.priority
+        better += wp.where(ranking(priority, other.hypothesis.identity) > own, 1, 0)
+        if better == enough:
+            break
+        index = other.next_in_bin
+    return better

@@ -1,0 +1,146 @@
+"""The data of the stack search, and the functions that a system calls on it.
+
+Stack n of a sentence holds the hypotheses that cover n source words. An edge extends a parent
+hypothesis by an option; its `move` is the system's own note of where the option applies.
+"""
+
+import warp as wp
+
+from .batch import Batch
+from .histogram import BINS, bin_of, bound_cutoff
+from .lm import Automaton
+from .options import BEST_ORIENTATION, Group, Pool
+from .rules import Rules
+
+LISTED, SCORED = range(2)
+
+
+@wp.struct
+class Edge:
+    parent: int
+    move: int
+    option: int
+
+
+@wp.struct
+class ListedEdge:
+    edge: Edge
+    bin: int  # of its estimate, which needs no LM look-up
+
+
+@wp.struct
+class Hypothesis:
+    score: float
+    priority: float  # the score plus an estimate of what is still to come
+    lm_state: int
+    identity: int  # a hash of the derivation: it breaks ties, whatever the order of work
+    edge: Edge  # the best way to reach it
+    arcs: int  # the list of all ways to reach it, or NONE when no n-best list is wanted
+
+
+@wp.struct
+class ScoredEdge:
+    hypothesis: Hypothesis
+    cell: int  # in the recombination table
+    next_in_bin: int
+
+
+@wp.struct
+class Arc:
+    edge: Edge
+    score: float
+    identity: int
+    next: int
+
+
+@wp.struct
+class Advance:
+    """What a system says about the hypothesis that an edge leads to."""
+
+    gain: float  # the weighted score of the system's own features
+    outlook: float  # an estimate of the score still to come
+    key: wp.uint64  # a hash of everything but the LM state that the future depends on
+
+
+@wp.struct
+class Stacks:
+    hypotheses: wp.array[Hypothesis]  # [stack * beam + slot]
+    sizes: wp.array[wp.int32]  # [stack]
+    best: wp.array[wp.uint32]  # [stack] the best priority, as `bits.ordered`
+    listed: wp.array2d[ListedEdge]  # [sentence, edge]
+    scored: wp.array2d[ScoredEdge]  # [sentence, edge]
+    counts: wp.array2d[wp.int32]  # [sentence, LISTED or SCORED]
+    edge_bins: wp.array2d[wp.int32]  # [sentence, bin] counts of listed edges
+    winner_bins: wp.array2d[wp.int32]  # [sentence, bin] counts of recombination's winners
+    winner_lists: wp.array2d[wp.int32]  # [sentence, bin] the last winner added
+    keys: wp.array2d[wp.uint64]  # [sentence, cell] recombination table; 0 is free
+    rankings: wp.array2d[wp.uint64]  # [sentence, cell] the best edge with that key
+    arc_lists: wp.array2d[wp.int32]  # [sentence, cell] 1 + the last arc with that key
+    arcs: wp.array[Arc]  # [arc] empty when no n-best list is wanted
+    arc_count: wp.array[wp.int32]  # [1]
+    beam: int  # hypotheses kept in a stack
+    edge_limit: int  # edges scored with the LM for a stack; a tie at the boundary adds more
+    threshold: float
+    sharpness: float
+
+
+@wp.struct
+class Search:
+    batch: Batch
+    rules: Rules
+    lm: Automaton
+    pool: Pool
+    stacks: Stacks
+
+
+@wp.struct
+class Listing:
+    """One lane's place in the listing of a stack's edges."""
+
+    sentence: int
+    parent: int
+    parent_score: float
+    ceiling: float  # the parent's priority, which caps the estimates of its edges
+    best: float  # the best priority of any parent
+    last_bin: int  # edges beyond it are sure to be cut
+    next_review: int  # the edge count at which to tighten `last_bin`
+
+
+@wp.func
+def stack_of(batch: Batch, sentence: int, covered: int) -> int:
+    return batch.offsets[sentence] + sentence + covered
+
+
+@wp.func
+def start_listing(stacks: Stacks, sentence: int, best: float) -> Listing:
+    return Listing(sentence, 0, 0.0, 0.0, best, BINS - 1, stacks.edge_limit)
+
+
+@wp.func
+def bin_in(stacks: Stacks, listing: Listing, estimate: float) -> int:
+    return bin_of(wp.min(estimate, listing.ceiling), listing.best, stacks.sharpness)
+
+
+@wp.func(inline=True)
+def offer(
+    search: Search, listing: wp.ref[Listing], move: int, group: Group, orientation: int, gain: float
+) -> None:
+    """List the edges that extend the current parent by a group's options.
+
+    `gain` estimates all that does not depend on the option, the successor's outlook included.
+    """
+    stacks = search.stacks
+    sentence = listing.sentence
+    base = listing.parent_score + gain
+    for option in range(group.first, group.first + group.count):
+        estimates = search.pool.estimates[option]
+        if bin_in(stacks, listing, base + estimates[BEST_ORIENTATION]) > listing.last_bin:
+            break
+        edge_bin = bin_in(stacks, listing, base + estimates[orientation])
+        wp.atomic_add(stacks.edge_bins, sentence, edge_bin, 1)
+        index = wp.atomic_add(stacks.counts, sentence, LISTED, 1)
+        if index < stacks.listed.shape[1]:
+            stacks.listed[sentence, index] = ListedEdge(Edge(listing.parent, move, option), edge_bin)
+        if index >= listing.next_review:
+            listing.last_bin = bound_cutoff(stacks.edge_bins[sentence], stacks.edge_limit)
+            listing.next_review = index + 16 + (stacks.edge_limit >> 2)

@@ -1,0 +1,151 @@
+"""Small models, held as plain Python for the references and built for the product."""
+
+import itertools
+import math
+import random
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import torch
+
+from gpudec.model.arpa import read_arpa
+from gpudec.model.assemble import assemble
+from gpudec.model.lm import LanguageModel
+from gpudec.model.ragged import Ragged
+from gpudec.model.rules import GAP, RuleTable
+from gpudec.model.vocabulary import Vocabulary
+
+SOURCE_WORDS = list("abcde")
+TARGET_WORDS = list("PQRSTU")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A non-terminal is an int: its number on the source side, from 0 and from the left."""
+
+    source: tuple
+    target: tuple
+    scores: tuple = (0.0,)
+    reordering: tuple = ()
+
+
+@dataclass
+class Toy:
+    rules: list
+    ngrams: dict  # words: (log10 probability, log10 back-off)
+    weights: dict
+    system: str = "phrase"
+    search: dict = field(default_factory=dict)
+
+    def model(self):
+        sources, source_words = _encode([rule.source for rule in self.rules], lambda gap: GAP)
+        targets, target_words = _encode([rule.target for rule in self.rules], lambda gap: GAP - gap)
+        table = RuleTable.build(
+            sources,
+            targets,
+            torch.tensor([rule.scores for rule in self.rules]),
+            torch.tensor([rule.reordering for rule in self.rules]),
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "lm.arpa"
+            path.write_text(self.arpa(), encoding="utf-8")
+            lm = LanguageModel.build(read_arpa(path))
+        return assemble(
+            self.system, source_words, target_words, table, lm, self.weights, search=self.search
+        )
+
+    def arpa(self):
+        orders = range(1, max(map(len, self.ngrams)) + 1)
+        lines = ["\\data\\"]
+        lines += [f"ngram {n}={sum(len(words) == n for words in self.ngrams)}" for n in orders]
+        for n in orders:
+            lines += ["", f"\\{n}-grams:"]
+            for words, (score, backoff) in self.ngrams.items():
+                if len(words) == n:
+                    tail = f"\t{backoff}" if n < orders[-1] else ""
+                    lines.append(f"{score}\t{' '.join(words)}{tail}")
+        return "\n".join([*lines, "", "\\end\\", ""])
+
+
+def _encode(sides, gap_symbol):
+    words = Vocabulary(sorted({item for side in sides for item in side if isinstance(item, str)}))
+    rows = [[words.ids[x] if isinstance(x, str) else gap_symbol(x) for x in side] for side in sides]
+    return Ragged.from_rows(rows), words
+
+
+def flat_ngrams(words):
+    """A unigram model in which every word is as likely as any other."""
+    return {(word,): (-1.0, 0.0) for word in ["<unk>", "<s>", "</s>", *words]}
+
+
+def word_for_word(dictionary):
+    """A phrase model that translates each word as `dictionary` says, in the same order."""
+    rules = [Rule(tuple(f.split()), tuple(e.split()), (-0.1,)) for f, e in dictionary.items()]
+    weights = {"translation": (1.0,), "lm": (0.5,), "unknown_word": (1.0,), "distortion": (1.0,)}
+    return Toy(rules, flat_ngrams(sorted({word for r in rules for word in r.target})), weights)
+
+
+def random_ngrams(rng, order):
+    # The source word "z" is in the LM but in no rule, so a copy of it has n-grams of its own.
+    words = [*TARGET_WORDS[:-1], "z"]
+
+    def entry(length):
+        has_backoff = length < order and rng.random() < 0.8
+        return round(rng.uniform(-2.5, -0.1), 5), round(rng.uniform(-1, 0), 5) * has_backoff
+
+    ngrams = {(word,): entry(1) for word in ["<unk>", "<s>", "</s>", *words]}
+    for length in range(2, order + 1):
+        contexts = [gram for gram in ngrams if len(gram) == length - 1 and gram[-1] != "</s>"]
+        for context, word in itertools.product(contexts, [*words, "</s>"]):
+            if rng.random() < 0.35:
+                ngrams[(*context, word)] = entry(length)
+    return ngrams
+
+
+def random_scores(rng, count):
+    return tuple(math.log(rng.uniform(0.05, 1)) for _ in range(count))
+
+
+def random_phrase_rules(rng, score_count, has_reordering, shortest_target=0):
+    rules = {}
+    for length, share in ((1, 0.9), (2, 0.4), (3, 0.15)):
+        for source in itertools.product(SOURCE_WORDS, repeat=length):
+            for _ in range(rng.randint(1, 3) if rng.random() < share else 0):
+                size = rng.choice([shortest_target, 1, 1, 1, 2, 2, 3])
+                target = tuple(rng.choices(TARGET_WORDS, k=size))
+                reordering = random_scores(rng, 6 * has_reordering)
+                rules[source, target] = Rule(
+                    source, target, random_scores(rng, score_count), reordering
+                )
+    return list(rules.values())
+
+
+def random_weights(rng, score_count, has_reordering):
+    weights = {"translation": tuple(rng.uniform(0.05, 0.5) for _ in range(score_count))}
+    if has_reordering:
+        weights["reordering"] = tuple(rng.uniform(-0.1, 0.4) for _ in range(6))
+    return weights | {
+        "lm": (rng.uniform(0.2, 1),),
+        "word_penalty": (rng.uniform(-1.5, 0.5),),
+        "phrase_penalty": (rng.uniform(-0.5, 0.5),),
+        "unknown_word": (rng.choice([1.0, 0.02]),),
+        "distortion": (rng.uniform(-0.1, 0.3),),
+    }
+
+
+def random_phrase_toy(seed):
+    rng = random.Random(seed)
+    score_count, has_reordering = rng.randint(1, 5), rng.random() < 0.7
+    return Toy(
+        random_phrase_rules(rng, score_count, has_reordering),
+        random_ngrams(rng, rng.randint(1, 4)),
+        random_weights(rng, score_count, has_reordering),
+    )
+
+
+def random_sentences(seed, count, shortest, longest):
+    """Mostly known words, with "z" and "?" unknown, and "P" unknown but spelt as a target word."""
+    rng = random.Random(seed)
+    words = [*SOURCE_WORDS * 5, "z", "?", "P"]
+    return [rng.choices(words, k=rng.randint(shortest, longest)) for _ in range(count)]

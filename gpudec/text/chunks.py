@@ -1,0 +1,130 @@
+"""From a file's bytes to UTF-8 bytes, a chunk at a time.
+
+No step asks for another chunk while it can pass one on, so a pipe is never kept waiting.
+"""
+
+import bz2
+import codecs
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Collection, Iterator
+from itertools import chain
+from typing import Any
+
+Chunks = Iterator[bytes]
+
+
+class UnreadableError(Exception):
+    """What is wrong with the bytes. The reader adds the file and the line."""
+
+
+# bzip2's own magic is the letters BZh, so the first block's magic is matched as well.
+_BZIP2_MAGICS = [
+    b"BZh%d%s" % (level, block) for level in range(1, 10) for block in (b"1AY&SY", b"\x17rE8P\x90")
+]
+_ARCHIVES = {
+    b"\x1f\x8b": "gzip",
+    b"\xfd7zXZ\x00": "xz",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"PK\x03\x04": "zip",
+    **dict.fromkeys(_BZIP2_MAGICS, "bzip2"),
+}
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+    "gzip": lambda: zlib.decompressobj(16 + zlib.MAX_WBITS),
+    "xz": lzma.LZMADecompressor,
+    "bzip2": bz2.BZ2Decompressor,
+}
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+# Latin text in these is also valid UTF-8, full of NULs, and would be misread in silence.
+_UNMARKED = {
+    "utf-32-le": rb"([^\0]\0\0\0){2}",
+    "utf-32-be": rb"(\0\0\0[^\0]){2}",
+    "utf-16-le": rb"([^\0]\0){2}",
+    "utf-16-be": rb"(\0[^\0]){2}",
+}
+
+# A bad byte becomes a lone surrogate, which the reader's UTF-8 check then meets on the right line.
+_MARK_BAD_BYTES = "gpudec.mark"
+codecs.register_error(_MARK_BAD_BYTES, lambda error: ("\udcff", getattr(error, "end", 0)))
+
+
+def decompressed(chunks: Chunks, size: int) -> Chunks:
+    """The content of a gzip, xz or bzip2 stream, in chunks of at most `size`; else the chunks."""
+    head, magic = _sniff(chunks, _ARCHIVES)
+    chunks = chain([head], chunks)
+    if not magic:
+        return chunks
+    kind = _ARCHIVES[magic]
+    if kind not in _DECOMPRESSORS:
+        raise UnreadableError(f"this is a {kind} file: unpack it, or use gzip, xz or bzip2")
+    return _inflate(chunks, kind, size)
+
+
+def as_utf8(chunks: Chunks, encoding: str | None) -> tuple[Chunks, str]:
+    """The chunks in UTF-8, and the encoding they had. A byte-order mark outranks `encoding`."""
+    head, mark = _sniff(chunks, _BYTE_ORDER_MARKS)
+    if mark:
+        encoding = _BYTE_ORDER_MARKS[mark]
+    elif encoding is None:
+        _refuse_unmarked(head)
+    name = codecs.lookup(encoding or "utf-8").name
+    if name in ("utf-16", "utf-32") and head:
+        raise UnreadableError(
+            f"there is no byte-order mark: pass --encoding {name}-le or {name}-be"
+        )
+    chunks = chain([head[len(mark) :]], chunks)
+    if name in ("utf-8", "utf-8-sig"):
+        return chunks, "UTF-8"
+    texts = codecs.iterdecode(chunks, name, _MARK_BAD_BYTES)
+    return (text.encode(errors="surrogatepass") for text in texts), name
+
+
+def _sniff(chunks: Chunks, magics: Collection[bytes]) -> tuple[bytes, bytes]:
+    """Read just enough to tell which magic the stream starts with; return both."""
+    head = b""
+    for chunk in chunks:
+        head += chunk
+        if not any(len(magic) > len(head) and magic.startswith(head) for magic in magics):
+            break
+    return head, next(filter(head.startswith, magics), b"")
+
+
+def _refuse_unmarked(head: bytes) -> None:
+    if head[257:263] in (b"ustar\0", b"ustar ") and head[99] == 0:
+        raise UnreadableError("this is a tar file: unpack it, and name the text file inside")
+    for name, pattern in _UNMARKED.items():
+        if re.match(pattern, head):
+            raise UnreadableError(
+                f"this is binary, or {name} with no byte-order mark: if text, pass --encoding {name}"
+            )
+
+
+def _inflate(chunks: Chunks, kind: str, size: int) -> Chunks:
+    member = None
+    for data in chunks:
+        # Archives can be concatenated, and padded with zeros in between.
+        while member or (data := data.lstrip(b"\0")):
+            member = member or _DECOMPRESSORS[kind]()
+            try:
+                content = member.decompress(data, size)
+            except (zlib.error, lzma.LZMAError, OSError) as error:
+                raise UnreadableError(
+                    f"the {kind} data is damaged ({error}): copy or download the file again"
+                ) from error
+            yield content
+            if member.eof:
+                data, member = member.unused_data, None
+                continue
+            data = getattr(member, "unconsumed_tail", b"")
+            if not data and len(content) < size:
+                break
+    if member:
+        raise UnreadableError(f"the {kind} data is truncated: copy or download the file again")

@@ -1,0 +1,251 @@
+"""The one opener: every text file is read, and every output file written, through here.
+
+A path of None or "-" is the standard stream. Readers check the path and the encoding at once,
+open the file when first asked for a line, and give all the lines before a bad one.
+"""
+
+import bz2
+import errno
+import gzip
+import lzma
+import os
+import select
+import stat
+import sys
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from gpudec.errors import UserError
+from gpudec.text.chunks import Chunks, UnreadableError, as_utf8, decompressed
+from gpudec.text.compose import compose
+
+FileName = str | os.PathLike[str] | None
+
+MAX_LINE_BYTES = 1 << 20
+LINE_TOO_LONG = "the line is over 1 MB long: put each sentence or paragraph on a line of its own"
+
+_BLOCK_BYTES = 4 << 20
+_GROUP_BYTES = 64 << 10
+
+_COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
+    # With no name and no time in the header, equal text gives equal bytes.
+    ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb"),
+    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
+}
+_DESCRIPTOR_PATHS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+
+
+def read_lines(path: FileName, encoding: str | None = None) -> Iterator[str]:
+    """The lines, composed and without their line ends."""
+    return (line for group in read_line_groups(path, encoding) for line in group)
+
+
+def read_line_groups(
+    path: FileName, encoding: str | None = None, on_read: Callable[[int], None] | None = None
+) -> Iterator[list[str]]:
+    """The lines, grouped as they arrive. `on_read` is told the size of each read from the file."""
+    _check_input(path, encoding)
+    blocks = _blocks(path, encoding, _GROUP_BYTES, on_read)
+    return (block[:-1].decode().split("\n") for _, block in blocks)
+
+
+def read_blocks(path: FileName, encoding: str | None = None) -> Iterator[tuple[int, bytes]]:
+    """Some MB of whole lines at a time, as composed UTF-8 ended by LF, with the first's number."""
+    _check_input(path, encoding)
+    return _blocks(path, encoding, _BLOCK_BYTES, None)
+
+
+def is_standard_stream(path: FileName) -> bool:
+    return path is None or os.fspath(path) == "-"
+
+
+def input_name(path: FileName) -> str:
+    """What messages call this input."""
+    return "standard input" if path is None or is_standard_stream(path) else os.fspath(path)
+
+
+def is_compressed_output(path: FileName) -> bool:
+    return path is not None and Path(path).suffix.lower() in _COMPRESSORS
+
+
+@contextmanager
+def open_output(path: FileName) -> Iterator[BinaryIO]:
+    """A binary file, compressed by its suffix, that takes the name `path` only on success."""
+    if path is None or is_standard_stream(path):
+        sys.stdout.flush()
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    with ExitStack() as stack:
+        file = stack.enter_context(_destination(Path(path)))
+        if is_compressed_output(path):
+            file = stack.enter_context(_COMPRESSORS[Path(path).suffix.lower()](file))
+        yield file
+
+
+def _check_input(path: FileName, encoding: str | None) -> None:
+    try:
+        "\n".encode("utf-8" if encoding is None else encoding, "replace")
+    except (LookupError, ValueError):
+        raise UserError(
+            f"there is no encoding {encoding!r}: give --encoding a name such as cp1252 or shift_jis"
+        ) from None
+    if path is None or is_standard_stream(path):
+        if sys.stdin is None:
+            raise UserError("standard input is closed: name a file")
+    elif os.path.isdir(path):
+        raise UserError("this is a folder: name a text file", path)
+    elif not os.path.exists(path):
+        raise UserError("there is no such file: check the path", path)
+
+
+def _blocks(
+    path: FileName, encoding: str | None, size: int, on_read: Callable[[int], None] | None
+) -> Iterator[tuple[int, bytes]]:
+    line = None
+    raw = _raw_chunks(path, size, on_read)
+    try:
+        chunks, encoding = as_utf8(decompressed(raw, size), encoding)
+        line = 1
+        for block in _valid(_within_limit(_whole_lines(chunks)), encoding):
+            if block:
+                yield line, block
+                line += block.count(b"\n")
+    except UnreadableError as error:
+        raise UserError(str(error), input_name(path), line) from None
+    except OSError as error:
+        raise UserError(f"cannot be read: {error.strerror or error}", input_name(path)) from None
+    finally:
+        raw.close()
+
+
+def _raw_chunks(
+    path: FileName, size: int, on_read: Callable[[int], None] | None
+) -> Generator[bytes, None, None]:
+    # Unbuffered reads return what a pipe has, and hold no lock that would block Python's exit.
+    with ExitStack() as stack:
+        if path is None or is_standard_stream(path):
+            file = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
+        else:
+            file = stack.enter_context(open(path, "rb", buffering=0))
+        while (chunk := file.read(size)) != b"":
+            if chunk is None:  # The pipe is empty, and its other end made it non-blocking.
+                select.select([file], [], [])
+                continue
+            if on_read:
+                on_read(len(chunk))
+            yield chunk
+
+
+def _whole_lines(chunks: Chunks) -> Chunks:
+    """Blocks that end with a line, with every line end turned into LF."""
+    rest, line_end = b"", None
+    for chunk in chunks:
+        rest += chunk
+        if line_end is None and (b"\n" in chunk or len(rest) > MAX_LINE_BYTES + 1):
+            # An LF any later would end a line that is too long, so CR is the only reading left.
+            line_end = b"\n" if b"\n" in rest[: MAX_LINE_BYTES + 2] else b"\r"
+        if line_end is None:
+            continue
+        cut = rest.rfind(line_end) + 1
+        yield _with_line_feeds(rest[:cut], line_end)
+        rest = rest[cut:]
+        if len(rest) > MAX_LINE_BYTES + 1:
+            raise UnreadableError(LINE_TOO_LONG)
+    if rest:
+        line_end = line_end or b"\r"
+        yield _with_line_feeds(rest.removesuffix(line_end) + line_end, line_end)
+
+
+def _with_line_feeds(block: bytes, line_end: bytes) -> bytes:
+    if line_end == b"\r":
+        if b"\n" in block:
+            raise UnreadableError(f"{LINE_TOO_LONG} (CR ends lines only in a file with no LF)")
+        return block.replace(b"\r", b"\n")
+    if b"\r" in block:
+        block = block.replace(b"\r\n", b"\n")
+        if b"\r\n" in block:  # Text that was converted to CRLF twice.
+            block = b"\n".join([line.rstrip(b"\r") for line in block.split(b"\n")])
+    return block
+
+
+def _within_limit(blocks: Chunks) -> Chunks:
+    for block in blocks:
+        start = 0
+        while len(block) - start > MAX_LINE_BYTES:
+            end = block.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
+            if end < 0:
+                yield block[:start]
+                raise UnreadableError(LINE_TOO_LONG)
+            start = end + 1
+        yield block
+
+
+def _valid(blocks: Chunks, encoding: str) -> Chunks:
+    for block in blocks:
+        try:
+            composed = _composed(block)
+        except UnicodeDecodeError as error:
+            yield _composed(block[: block.rfind(b"\n", 0, error.start) + 1])
+            raise UnreadableError(
+                f"this is not {encoding} text: name the file's encoding with --encoding, "
+                "such as --encoding cp1252 or --encoding shift_jis"
+            ) from None
+        yield composed
+
+
+def _composed(block: bytes) -> bytes:
+    if block.isascii():
+        return block
+    text = block.decode()
+    composed = compose(text)
+    return block if composed is text else composed.encode()
+
+
+@contextmanager
+def _destination(path: Path) -> Iterator[BinaryIO]:
+    if path.is_dir():
+        raise UserError("this is a folder: name a file to write", path)
+    if str(path).startswith(_DESCRIPTOR_PATHS) or (path.exists() and not path.is_file()):
+        with _create(path, "ab", path) as file:
+            yield file
+        return
+    target = Path(os.path.realpath(path))
+    if target.exists() and not os.access(target, os.W_OK):
+        raise UserError("this file is read-only: choose another name", path)
+    temporary = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.partial")
+    file = _create(temporary, "xb", path)
+    try:
+        with file:
+            _copy_permissions(target, temporary)
+            yield file
+            if not file.closed:  # A text wrapper closes the file under it.
+                file.flush()
+                os.fsync(file.fileno())
+        os.replace(temporary, target)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) and not error.filename:
+            raise UserError(f"{error.strerror}: make room, or write elsewhere", path) from None
+        raise
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _create(path: Path, mode: str, shown: Path) -> Any:
+    try:
+        return open(path, mode)
+    except FileNotFoundError:
+        raise UserError("its folder does not exist: create that first", shown) from None
+    except OSError as error:
+        raise UserError(f"cannot be written ({error.strerror}): write elsewhere", shown) from None
+
+
+def _copy_permissions(source: Path, target: Path) -> None:
+    # There may be no old file, no right to give a file away, or no permissions on this disk.
+    with suppress(OSError, AttributeError):
+        old = source.stat()
+        target.chmod(stat.S_IMODE(old.st_mode))
+        os.chown(target, old.st_uid, old.st_gid)

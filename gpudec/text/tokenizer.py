@@ -1,0 +1,197 @@
+"""Raw text to a model's tokens and back. docs/training.md describes the tokens."""
+
+import dataclasses
+import json
+import random
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain
+from pathlib import Path
+from typing import Any, Literal
+
+from gpudec.errors import UserError
+from gpudec.settings import require
+from gpudec.text import spacing
+from gpudec.text.casing import Casing
+from gpudec.text.splitters import Kind, is_run, make_splitter, split_by_script
+from gpudec.text.subwords import Subwords
+
+Side = Literal["source", "target"]
+CaseRule = Literal["truecase", "fold", "keep"]
+WordRule = Literal["compounds", "pieces", "whole"]
+
+_CACHED_CHUNKS = 1 << 17
+_LONGEST_CACHED_CHUNK = 30
+_LONGEST_RUN_PIECE, _LONGEST_WORD_PIECE = 8, 24
+
+
+@dataclass(frozen=True)
+class TokenizerSettings:
+    source_tokenizer: Kind = "sentencepiece"
+    target_tokenizer: Kind = "sentencepiece"
+    # truecase: usual case at the start of a sentence; fold: usual case everywhere.
+    source_casing: CaseRule = "fold"
+    target_casing: CaseRule = "truecase"
+    source_words: WordRule = "compounds"  # how sentencepiece may cut rare words of spaced scripts
+    vocabulary_size: int = 16000  # the most pieces, besides single characters
+    sample_lines: int = 50000  # that sentencepiece learns from
+
+    def __post_init__(self) -> None:
+        for key in ("vocabulary_size", "sample_lines"):
+            require(getattr(self, key) > 0, key, getattr(self, key), "positive")
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How one side of one model is tokenized."""
+
+    kind: Kind
+    side: Side
+    language: str | None
+    spaced: bool  # whether the language puts spaces between words
+    case: CaseRule = "keep"
+    words: WordRule = "whole"
+
+
+class Tokenizer:
+    """Threads may share one."""
+
+    def __init__(self, scheme: Scheme, casing: Casing, subwords: Subwords | None = None) -> None:
+        self.scheme = scheme
+        self._casing = casing
+        self._subwords = subwords
+        self._split = make_splitter(scheme.kind, scheme.language)
+        self._cached_tokens = lru_cache(_CACHED_CHUNKS)(self._chunk_tokens)
+
+    def tokenize(self, lines: Iterable[str]) -> list[list[str]]:
+        return [self._line_tokens(line) for line in lines]
+
+    def detokenize(
+        self, rows: list[list[str]], source_lines: Sequence[str] | None = None
+    ) -> list[str]:
+        """Cased and spaced text. Copied words get the case that they have in `source_lines`."""
+        lines = []
+        for row, source in zip(rows, source_lines or [""] * len(rows), strict=True):
+            row = self._with_source_case(row, source)
+            if self.scheme.case != "keep":
+                self._casing.capitalize_starts(row)
+            lines.append(spacing.join(row, self.scheme.spaced))
+        return lines
+
+    def save(self, folder: Path, side: str) -> dict[str, Any]:
+        """Write the tokenizer's files, and return the description that `load_tokenizer` takes."""
+        files = {"casing": f"{side}.casing.json"}
+        casing = {key.name: getattr(self._casing, key.name) for key in dataclasses.fields(Casing)}
+        (folder / files["casing"]).write_bytes(json.dumps(casing, ensure_ascii=False).encode())
+        if self._subwords:
+            files["subwords"] = f"{side}.sentencepiece"
+            (folder / files["subwords"]).write_bytes(self._subwords.model)
+        return dataclasses.asdict(self.scheme) | {"files": files}
+
+    def _line_tokens(self, line: str) -> list[str]:
+        chunks = spacing.split_chunks(line)
+        short = max(map(len, chunks), default=0) <= _LONGEST_CACHED_CHUNK
+        groups = list(map(self._cached_tokens if short else self._chunk_tokens, chunks))
+        # A stray space in Japanese input would only turn the next word into an unknown one.
+        keeps_spaces = self.scheme.spaced or self.scheme.side == "target"
+        if keeps_spaces and not line.isascii() and spacing.UNSPACED.search(line):
+            for index in range(1, len(chunks)):
+                if spacing.touch(chunks[index - 1][-1], chunks[index][0], self.scheme.spaced):
+                    groups[index] = [spacing.SPACER + groups[index][0], *groups[index][1:]]
+        row = list(chain.from_iterable(groups))
+        if self.scheme.case == "truecase":
+            self._casing.lower_starts(row)
+        return row
+
+    def _chunk_tokens(self, chunk: str) -> list[str]:
+        parts = self._split(chunk)
+        if len(parts) > 1 and self.scheme.side == "source" and self._casing.forms:
+            parts = self._with_unknown_name_whole(parts)
+        tokens = []
+        for token in spacing.mark(parts, self.scheme.spaced):
+            if self._subwords and not self.scheme.spaced and is_run(token):
+                tokens += self._subwords.pieces(token)
+            else:
+                tokens += self._word_tokens(token)
+        return tokens
+
+    def _with_unknown_name_whole(self, parts: list[str]) -> list[str]:
+        """Keep the likes of Müller-Lüdenscheidt in one token, so that it is copied in one."""
+        words = [index for index, part in enumerate(parts) if part[0].isalnum()]
+        if len(words) < 2 or any(
+            spacing.is_unspaced(parts[index][0]) or self._casing.knows(parts[index])
+            for index in words
+        ):
+            return parts
+        first, end = words[0], words[-1] + 1
+        return [*parts[:first], "".join(parts[first:end]), *parts[end:]]
+
+    def _word_tokens(self, token: str) -> list[str]:
+        if self.scheme.case == "fold":
+            token = self._casing.usual(token)
+        elif self.scheme.case == "truecase":
+            token = self._casing.seen_or_usual(token)
+        if not self._subwords or self.scheme.words == "whole" or not token.isalpha():
+            return [token]
+        is_plain = token == token.lower()
+        if self.scheme.words == "pieces" and (is_plain or self._casing.knows(token)):
+            pieces = self._subwords.pieces(token.lower())
+            return spacing.mark(pieces, self.scheme.spaced) if len(pieces) > 1 else [token]
+        if is_plain or (self._casing.capital_nouns and token.istitle()):
+            return self._subwords.compound_parts(token, self._casing)
+        return [token]
+
+    def _with_source_case(self, row: list[str], source: str) -> list[str]:
+        row = list(row)
+        copied = [index for index in self._casing.unseen(row) if not is_run(row[index])]
+        if copied and source:
+            words = list(chain.from_iterable(map(split_by_script, spacing.split_chunks(source))))
+            forms = {word.lower(): word for word in words} | {word: word for word in words}
+            for index in copied:
+                row[index] = forms.get(row[index]) or forms.get(row[index].lower(), row[index])
+        return row
+
+
+def load_tokenizer(folder: Path, description: dict[str, Any]) -> Tokenizer:
+    try:
+        files = {key: (folder / name).read_bytes() for key, name in description["files"].items()}
+        scheme = Scheme(**{key: value for key, value in description.items() if key != "files"})
+        casing = Casing(**json.loads(files["casing"]))
+        subwords = Subwords(files["subwords"]) if "subwords" in files else None
+    except (KeyError, TypeError, ValueError, RuntimeError, FileNotFoundError) as error:
+        raise UserError(
+            f"the tokenizer is damaged ({error}): copy or train the model again", folder
+        ) from error
+    return Tokenizer(scheme, casing, subwords)
+
+
+def train_tokenizer(
+    lines: Sequence[str],
+    settings: TokenizerSettings,
+    side: Side,
+    language: str | None = None,
+    seed: int = 1,
+) -> Tokenizer:
+    """Learn case from all of `lines`, and spacing and subwords from a sample."""
+    sample = random.Random(seed).sample(lines, min(len(lines), settings.sample_lines))
+    kind = getattr(settings, f"{side}_tokenizer")
+    plain = Tokenizer(Scheme(kind, side, language, _is_spaced(sample)), Casing())
+    casing = Casing.learn(map(plain._line_tokens, lines))
+    # Target words stay whole, so that the output has no made-up words.
+    words = settings.source_words if (side, kind) == ("source", "sentencepiece") else "whole"
+    scheme = dataclasses.replace(
+        plain.scheme, case=getattr(settings, f"{side}_casing"), words=words
+    )
+    if kind != "sentencepiece" or (scheme.spaced and words == "whole"):
+        return Tokenizer(scheme, casing)
+    tokens = (token.lstrip(spacing.SPACER) for line in sample for token in plain._line_tokens(line))
+    texts = Counter(token.lower() for token in tokens if token.isalpha() or is_run(token))
+    longest = _LONGEST_WORD_PIECE if scheme.spaced else _LONGEST_RUN_PIECE
+    return Tokenizer(scheme, casing, Subwords.learn(texts, settings.vocabulary_size, longest))
+
+
+def _is_spaced(sample: list[str]) -> bool:
+    text = "".join(line[:200] for line in sample[:2000])
+    return len(spacing.UNSPACED.findall(text)) < 0.25 * max(1, len(text))

@@ -8,6 +8,18 @@ from gpudec.settings import require
 LONGEST_SPAN = 32  # the words of a rule's side are a 32-bit mask
 MOST_GAPS = 3
 
+# Rules that were extracted once can be scored again under any other settings than these.
+EXTRACTION_KEYS = (
+    "grammar",
+    "max_phrase_length",
+    "max_span",
+    "max_source_symbols",
+    "max_gaps",
+    "min_gap_words",
+    "tight_gaps",
+    "fractional_counts",
+)
+
 
 @dataclass(frozen=True)
 class ExtractSettings:
@@ -24,14 +36,13 @@ class ExtractSettings:
     tight_gaps: bool = False  # a gap neither starts nor ends with an unaligned word
     fractional_counts: bool = True  # the rules cut from one pair share one count
 
-    # Scoring. Settings from here on leave the result of extraction as it is.
     reordering: bool = True
     reordering_smoothing: float = 0.5  # added to the count of each orientation
     smoothing: Literal["none", "good-turing", "kneser-ney"] = "none"
 
     # Pruning, once all counts are taken. 0 means no limit.
     max_targets: int = 0  # of one source side
-    min_gap_rule_sightings: int = 1
+    min_gap_rule_sightings: int = 0
     max_singleton_length: int = 0  # source words of a rule that has no gap and was seen once
 
     def __post_init__(self) -> None:
@@ -39,9 +50,8 @@ class ExtractSettings:
             value = getattr(self, key)
             require(1 <= value <= LONGEST_SPAN, key, value, f"from 1 to {LONGEST_SPAN}")
         require(1 <= self.max_gaps <= MOST_GAPS, "max_gaps", self.max_gaps, "1, 2 or 3")
-        for key in ("max_targets", "max_singleton_length"):
+        for key in ("max_targets", "min_gap_rule_sightings", "max_singleton_length"):
             value = getattr(self, key)
-            require(value >= 0, key, value, "positive, or 0 for no limit")
-        sightings, added = self.min_gap_rule_sightings, self.reordering_smoothing
-        require(sightings >= 1, "min_gap_rule_sightings", sightings, "at least 1")
-        require(0 < added < float("inf"), "reordering_smoothing", added, "positive and finite")
+            require(0 <= value <= 10**9, key, value, "from 1 to a billion, or 0 for no limit")
+        added = self.reordering_smoothing
+        require(1e-9 <= added <= 1e9, "reordering_smoothing", added, "from 1e-9 to 1e9")

@@ -1,0 +1,159 @@
+"""The extraction stage: from an aligned corpus to distinct, counted rules on disk.
+
+Instances are dealt into partitions by target side, where they are merged into rules and each target
+side is totalled. The rules are dealt out again by source side, which is how scoring needs them.
+"""
+
+import json
+import shutil
+import zlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import torch
+
+from gpudec.device.launch import launch, struct_words
+from gpudec.device.runtime import CPU, Device
+from gpudec.errors import UserError
+from gpudec.kernels.extract.merge import PLACE_BITS, list_places, merge_instances
+from gpudec.kernels.extract.records import UNIT_COUNT, Instance, Rule, Side
+from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.extract.grouping import Groups, running_offsets, sorting_order
+from gpudec.train.extract.instances import Chunk, Cutter, estimate_instances
+from gpudec.train.extract.lexicon import Lexicon
+from gpudec.train.extract.partitions import Partitions, column, partitions_for
+from gpudec.train.extract.settings import EXTRACTION_KEYS, ExtractSettings
+from gpudec.train.extract.smoothing import BUCKETS, buckets
+from gpudec.train.extract.workers import Progress, Workers
+
+_SUMMARY = "extraction.json"
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """A finished extraction. It is saved last, so a folder that has it is complete."""
+
+    made_from: dict[str, Any]  # the settings that matter, and a checksum of the corpus
+    partitions: int
+    instances: int
+    tallies: list[list[int]]  # [no gap, gaps][bucket] the number of rules, by count
+
+    @property
+    def rules(self) -> int:
+        return sum(map(sum, self.tallies))
+
+    @classmethod
+    def load(cls, folder: Path, corpus: AlignedCorpus, settings: ExtractSettings) -> Self:
+        if not (folder / _SUMMARY).is_file():
+            raise UserError("there is no finished extraction here: extract the rules again", folder)
+        extraction = cls(**json.loads((folder / _SUMMARY).read_bytes()))
+        for key, value in _made_from(corpus, settings).items():
+            if extraction.made_from.get(key) != value:
+                raise UserError(f"these rules come from another {key}: extract them again", folder)
+        return extraction
+
+
+def rule_partitions(folder: Path, count: int) -> Partitions:
+    return Partitions(folder / "rules", count, struct_words(Rule))
+
+
+def has_gaps(records: torch.Tensor, struct: Any) -> torch.Tensor:
+    return column(column(records, struct, "source"), Side, "gaps") != 0
+
+
+def rule_hashes(instances: torch.Tensor) -> torch.Tensor:
+    return column(instances, Instance, "source_hash") ^ column(instances, Instance, "target_hash")
+
+
+def require_room(folder: Path, instances: int, record_words: int) -> None:
+    """Refuse at once what would fill the disk much later."""
+    needed, free = instances * record_words * 4, shutil.disk_usage(folder).free
+    if needed > free:
+        raise UserError(
+            f"about {instances:,} rule instances need {needed / 1e9:.1f} GB of disk, and "
+            f"{free / 1e9:.1f} GB are free: make room, or lower max_span or max_phrase_length",
+            folder,
+        )
+
+
+def extract_rules(
+    corpus: AlignedCorpus,
+    lexicon: Lexicon,
+    settings: ExtractSettings,
+    folder: Path,
+    *,
+    threads: int | None = None,
+    device: Device = CPU,
+    progress: Progress | None = None,
+) -> Extraction:
+    """Leave the corpus's rules in `folder`, in place of any earlier extraction, for score_rules."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / _SUMMARY).unlink(missing_ok=True)
+    for name in ("instances", "rules"):
+        shutil.rmtree(folder / name, ignore_errors=True)
+    expected = estimate_instances(corpus, settings, device)
+    require_room(folder, expected, struct_words(Rule))
+    count = partitions_for(expected)
+    instances = Partitions(folder / "instances", count, struct_words(Instance))
+    rules = rule_partitions(folder, count)
+    instances.clear()
+    rules.clear()
+    cutter = Cutter(corpus, settings, device, lexicon)
+
+    def cut(chunk: Chunk) -> int:
+        made = 0
+        for batch in cutter.instances(chunk):
+            instances.add(batch, column(batch, Instance, "target_hash"))
+            made += len(batch)
+        return made
+
+    def merge(path: Path) -> torch.Tensor:
+        merged = _merged(instances.read(path, device), device)
+        path.unlink()
+        _total_targets(merged)
+        rules.add(merged, column(merged, Rule, "source_hash"))
+        return _tallies(merged)
+
+    workers = Workers(threads, progress, len(cutter.chunks) + count)
+    made = sum(workers.map(cut, cutter.chunks))
+    tallies = torch.stack(workers.map(merge, instances.paths)).sum(0).tolist()
+    (folder / "instances").rmdir()
+    extraction = Extraction(_made_from(corpus, settings), count, made, tallies)
+    unfinished = folder / f"{_SUMMARY}.part"
+    unfinished.write_text(json.dumps(asdict(extraction)))
+    unfinished.replace(folder / _SUMMARY)
+    return extraction
+
+
+def _made_from(corpus: AlignedCorpus, settings: ExtractSettings) -> dict[str, Any]:
+    checksum = 0
+    for rows in (corpus.source, corpus.target, corpus.links):
+        for tensor in (rows.values, rows.offsets):
+            checksum = zlib.crc32(tensor.numpy().data, checksum)
+    return {"corpus": checksum} | {key: getattr(settings, key) for key in EXTRACTION_KEYS}
+
+
+def _merged(instances: torch.Tensor, device: Device) -> torch.Tensor:
+    groups = Groups.of(rule_hashes(instances))
+    places = torch.empty_like(groups.numbers)
+    launch(list_places, len(places), device, instances, places)
+    order = sorting_order(places.add_(groups.numbers, alpha=1 << PLACE_BITS))
+    rules = instances.new_empty(len(groups.sizes), struct_words(Rule))
+    launch(
+        merge_instances, len(rules), device, instances, order, running_offsets(groups.sizes), rules
+    )
+    return rules
+
+
+def _total_targets(rules: torch.Tensor) -> None:
+    targets = Groups.of(column(rules, Rule, "target_hash"))
+    totals = targets.totals(column(rules, Rule, "count"))
+    column(rules, Rule, "target_count").copy_(totals.double() / UNIT_COUNT)
+    column(rules, Rule, "target_partners").copy_(targets.spread(targets.sizes))
+
+
+def _tallies(rules: torch.Tensor) -> torch.Tensor:
+    cells = buckets(column(rules, Rule, "count").double() / UNIT_COUNT)
+    cells += BUCKETS * has_gaps(rules, Rule)
+    return cells.bincount(minlength=2 * BUCKETS).view(2, BUCKETS).cpu()

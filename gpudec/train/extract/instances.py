@@ -1,0 +1,160 @@
+"""Listing every instance of every rule, a bounded batch at a time."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import torch
+
+from gpudec.device.launch import bind, launch, struct_words
+from gpudec.device.runtime import Device
+from gpudec.errors import UserError
+from gpudec.kernels.extract.boxes import (
+    NO_FIRST_LINK,
+    NO_LAST_LINK,
+    Bitext,
+    Box,
+    Boxes,
+    Text,
+    find_boxes,
+)
+from gpudec.kernels.extract.cut import Limits, count_instances, write_instances
+from gpudec.kernels.extract.records import Instance
+from gpudec.model.ragged import Ragged
+from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.extract.grouping import running_offsets
+from gpudec.train.extract.lexicon import Lexicon, link_positions
+from gpudec.train.extract.settings import ExtractSettings
+
+CHUNK_TOKENS = 1 << 15
+BATCH_INSTANCES = 1 << 18
+SAMPLE_PAIRS = 1000
+MOST_TOKENS = 2_000_000_000  # positions are int32
+
+Chunk = tuple[int, int]  # a range of target positions that holds whole sentences
+
+
+class Cutter:
+    """Cuts a corpus into instances. Without a lexicon, their lexical weights are 0."""
+
+    def __init__(
+        self,
+        corpus: AlignedCorpus,
+        settings: ExtractSettings,
+        device: Device,
+        lexicon: Lexicon | None = None,
+    ) -> None:
+        tokens = max(len(corpus.source.values), len(corpus.target.values))
+        if tokens > MOST_TOKENS:
+            raise UserError(
+                f"the corpus has {tokens:,} tokens a side, and extraction takes at most "
+                f"{MOST_TOKENS:,}: train on a part of it"
+            )
+        self._device = device
+        self._bitext = _bitext(corpus, lexicon, device)
+        limits = _limits(settings)
+        self._limits = bind(Limits, device, **limits)
+        self._longest = max(limits["phrase_target"], limits["span"])
+        offsets = corpus.target.offsets
+        self.chunks: list[Chunk] = list(pairwise(offsets[_breaks(offsets, CHUNK_TOKENS)].tolist()))
+
+    def count(self, chunk: Chunk) -> int:
+        """The number of instances in the chunk."""
+        return int(self._instance_offsets(self._boxes(chunk))[-1])
+
+    def instances(self, chunk: Chunk) -> Iterator[torch.Tensor]:
+        """The chunk's Instance records, in batches."""
+        boxes = self._boxes(chunk)
+        offsets = self._instance_offsets(boxes)
+        for first, end in pairwise(_breaks(offsets, BATCH_INSTANCES)):
+            instances = self._empty(int(offsets[end] - offsets[first]), struct_words(Instance))
+            arguments = (self._bitext, self._limits, boxes, offsets, first, instances)
+            launch(write_instances, end - first, self._device, *arguments)
+            yield instances
+
+    def _boxes(self, chunk: Chunk) -> Any:
+        """The first launch has no room and only counts."""
+        start, end = chunk
+        counts = self._empty(end - start).zero_()
+        for _ in range(2):
+            offsets = running_offsets(counts, torch.int32)
+            items = self._empty(int(offsets[-1]), struct_words(Box))
+            boxes = bind(Boxes, self._device, start=start, offsets=offsets, items=items)
+            launch(
+                find_boxes, end - start, self._device, self._bitext, self._longest, boxes, counts
+            )
+        return boxes
+
+    def _instance_offsets(self, boxes: Any) -> torch.Tensor:
+        counts = self._empty(boxes.items.shape[0])
+        launch(
+            count_instances, len(counts), self._device, self._bitext, self._limits, boxes, counts
+        )
+        return running_offsets(counts)
+
+    def _empty(self, *shape: int) -> torch.Tensor:
+        return torch.empty(shape, dtype=torch.int32, device=self._device.memory)
+
+
+def estimate_instances(corpus: AlignedCorpus, settings: ExtractSettings, device: Device) -> int:
+    """About how many instances the corpus has, from an evenly spaced sample."""
+    stride = max(len(corpus) // SAMPLE_PAIRS, 1)
+    cutter = Cutter(corpus.take(torch.arange(0, len(corpus), stride)), settings, device)
+    return stride * sum(map(cutter.count, cutter.chunks))
+
+
+def _breaks(offsets: torch.Tensor, size: int) -> list[int]:
+    """Row numbers, from 0 on, that part the items into runs of about `size`."""
+    total = int(offsets[-1])
+    marks = torch.tensor([*range(0, total, size), total], device=offsets.device)
+    return torch.searchsorted(offsets, marks).unique().tolist()
+
+
+def _limits(settings: ExtractSettings) -> dict[str, int]:
+    hierarchical, has_gaps = settings.grammar == "hierarchical", settings.grammar != "phrase"
+    return {
+        "phrase_source": settings.max_source_symbols
+        if hierarchical
+        else settings.max_phrase_length,
+        "phrase_target": settings.max_span if hierarchical else settings.max_phrase_length,
+        "span": settings.max_span if has_gaps else 0,
+        "source_symbols": settings.max_source_symbols,
+        "gaps": settings.max_gaps,
+        "gap_words": settings.min_gap_words,
+        "tight": int(settings.tight_gaps),
+        "normalized": int(not hierarchical),
+        "fractional": int(settings.fractional_counts),
+    }
+
+
+def _bitext(corpus: AlignedCorpus, lexicon: Lexicon | None, device: Device) -> Any:
+    sources, targets = link_positions(corpus)
+    lexicon = lexicon or Lexicon(
+        torch.zeros(len(corpus.source.values)), torch.zeros(len(corpus.target.values))
+    )
+    return bind(
+        Bitext,
+        device,
+        source=_text(corpus.source, lexicon.source, sources, targets.int(), device),
+        target=_text(corpus.target, lexicon.target, targets, sources.int(), device),
+        pairs=torch.repeat_interleave(corpus.target.lengths().int()).to(device.memory),
+        link_offsets=corpus.links.offsets.to(device.memory),
+        links=corpus.links.values.to(device.memory),
+    )
+
+
+def _text(
+    rows: Ragged, weights: torch.Tensor, here: torch.Tensor, there: torch.Tensor, device: Device
+) -> Any:
+    """`here` and `there` are each link's positions in this language and in the other."""
+    if len(weights) != len(rows.values):
+        raise ValueError("the lexicon was estimated from another corpus")
+    first, last = (torch.full_like(rows.values, none) for none in (NO_FIRST_LINK, NO_LAST_LINK))
+    fields = {
+        "offsets": rows.offsets.int(),
+        "words": rows.values,
+        "weights": weights,
+        "first_links": first.scatter_reduce_(0, here, there, "amin"),
+        "last_links": last.scatter_reduce_(0, here, there, "amax"),
+    }
+    return bind(Text, device, **{name: value.to(device.memory) for name, value in fields.items()})

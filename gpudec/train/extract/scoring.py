@@ -1,0 +1,150 @@
+"""The scoring stage: from counted rules on disk to a rule table. Only kept rules get their words."""
+
+import shutil
+from pathlib import Path
+
+import torch
+
+from gpudec.device.launch import launch
+from gpudec.device.runtime import CPU, Device
+from gpudec.kernels.extract.records import (
+    ORIENTATIONS,
+    UNIT_COUNT,
+    Rule,
+    count_symbols,
+    spell_sides,
+)
+from gpudec.model.ragged import Ragged
+from gpudec.model.rules import RuleTable
+from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.extract.extraction import Extraction, has_gaps, rule_partitions
+from gpudec.train.extract.grouping import (
+    Groups,
+    run_starts,
+    running_offsets,
+    sorting_order,
+    stable_order,
+)
+from gpudec.train.extract.partitions import column
+from gpudec.train.extract.pieces import Piece, join_pieces
+from gpudec.train.extract.settings import ExtractSettings
+from gpudec.train.extract.smoothing import Margin, smoothed_counts
+from gpudec.train.extract.workers import Progress, Workers
+
+
+def score_rules(
+    corpus: AlignedCorpus,
+    settings: ExtractSettings,
+    folder: Path,
+    *,
+    threads: int | None = None,
+    device: Device = CPU,
+    progress: Progress | None = None,
+) -> RuleTable:
+    """Score and prune what extract_rules left in `folder`, which stays there to be scored again.
+
+    Scores are ln of p(f|e), lex(f|e), p(e|f) and lex(e|f). A source side's best target comes first.
+    """
+    extraction = Extraction.load(folder, corpus, settings)
+    partitions = rule_partitions(folder, extraction.partitions)
+    source_words = corpus.source.values.to(device.memory)
+    target_words = corpus.target.values.to(device.memory)
+    scratch = folder / "pieces"
+    scratch.mkdir(exist_ok=True)
+
+    def score(path: Path) -> Piece:
+        rules, scores, starts = _select(partitions.read(path, device), settings, extraction, device)
+        return Piece.save(
+            scratch / path.name,
+            sources=_spell(source_words, column(rules, Rule, "source")[starts], device),
+            sizes=(starts.cumsum(0) - 1).bincount(),
+            targets=_spell(target_words, column(rules, Rule, "target").contiguous(), device),
+            scores=scores,
+            reordering=_reordering(rules, settings),
+        )
+
+    workers = Workers(threads, progress, 2 * extraction.partitions)
+    try:
+        return join_pieces(workers.map(score, partitions.paths), workers.advance)
+    finally:
+        shutil.rmtree(scratch)
+
+
+def _select(
+    rules: torch.Tensor, settings: ExtractSettings, extraction: Extraction, device: Device
+) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+    """The kept rules in table order, their scores, and whether each starts a new source side."""
+    sources = Groups.of(column(rules, Rule, "source_hash"))
+    scores = _scores(rules, sources, settings, extraction.tallies)
+    order = _frequent_enough(rules, settings, device).nonzero()[:, 0]
+    # The last sort decides most. The first makes ties independent of the order of arrival.
+    order = order[sorting_order(column(rules, Rule, "target_hash")[order])]
+    for key in (_cost_bits(scores[:, 1] + scores[:, 3]), _cost_bits(scores[:, 2]), sources.numbers):
+        order = order.index_select(0, stable_order(key.index_select(0, order)))
+    starts = run_starts(sources.numbers.index_select(0, order))
+    if settings.max_targets:
+        slots = torch.arange(len(order), device=device.memory)
+        kept = slots - (slots * starts).cummax(0).values < settings.max_targets
+        order, starts = order[kept], starts[kept]
+    return rules.index_select(0, order), scores.index_select(0, order), starts
+
+
+def _cost_bits(scores: torch.Tensor) -> torch.Tensor:
+    """Integers that sort log probabilities from the best: a positive float sorts like its bits."""
+    return scores.abs().view(torch.int32)
+
+
+def _scores(
+    rules: torch.Tensor, sources: Groups, settings: ExtractSettings, tallies: list[list[int]]
+) -> torch.Tensor:
+    units = column(rules, Rule, "count").contiguous()
+    counts = units.double() / UNIT_COUNT
+    source = Margin(sources.totals(units).double() / UNIT_COUNT, sources.spread(sources.sizes))
+    target = Margin(
+        column(rules, Rule, "target_count").double(), column(rules, Rule, "target_partners")
+    )
+
+    def smoothed(tally: list[int]) -> torch.Tensor:
+        return smoothed_counts(settings.smoothing, counts, source, target, tally)
+
+    if settings.grammar == "normalized":
+        # Smoothed apart, its rules with no gap are exactly the phrase table.
+        counts = torch.where(has_gaps(rules, Rule), smoothed(tallies[1]), smoothed(tallies[0]))
+    else:
+        counts = smoothed([sum(cells) for cells in zip(*tallies, strict=True)])
+    inverse, direct = (
+        (counts / side.counts).log_().clamp_(max=0).float() for side in (target, source)
+    )
+    weights = column(rules, Rule, "source_weight"), column(rules, Rule, "target_weight")
+    return torch.stack([inverse, weights[0], direct, weights[1]], 1)
+
+
+def _frequent_enough(
+    rules: torch.Tensor, settings: ExtractSettings, device: Device
+) -> torch.Tensor:
+    sightings = column(rules, Rule, "orientations")[:, :ORIENTATIONS].sum(1)
+    phrases = torch.ones_like(sightings, dtype=torch.bool)
+    if settings.max_singleton_length:
+        lengths = _lengths(column(rules, Rule, "source").contiguous(), device)
+        phrases = (sightings > 1) | (lengths <= settings.max_singleton_length)
+    return torch.where(has_gaps(rules, Rule), sightings >= settings.min_gap_rule_sightings, phrases)
+
+
+def _reordering(rules: torch.Tensor, settings: ExtractSettings) -> torch.Tensor:
+    if not settings.reordering:
+        return torch.zeros(len(rules), 0)
+    counts = column(rules, Rule, "orientations").double().add_(settings.reordering_smoothing)
+    return counts.div_(counts[:, :ORIENTATIONS].sum(1, keepdim=True)).log_().float()
+
+
+def _lengths(sides: torch.Tensor, device: Device) -> torch.Tensor:
+    lengths = sides.new_empty(len(sides))
+    launch(count_symbols, len(sides), device, sides, lengths)
+    return lengths
+
+
+def _spell(words: torch.Tensor, sides: torch.Tensor, device: Device) -> Ragged:
+    offsets = running_offsets(_lengths(sides, device))
+    symbols = words.new_empty(int(offsets[-1]))
+    launch(spell_sides, len(sides), device, words, sides, offsets, symbols)
+    return Ragged(symbols.cpu(), offsets.cpu())

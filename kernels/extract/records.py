@@ -1,0 +1,122 @@
+"""The records that extraction passes through disk. They point into the corpus and hold no words.
+
+A box is a phrase pair that agrees with the alignment. An instance is one rule cut from one box.
+"""
+
+import warp as wp
+
+from .. import MODULE_OPTIONS
+from ..bits import trailing_zeros
+
+wp.set_module_options(MODULE_OPTIONS)
+
+GAP = -1
+NO_BITS = wp.uint64(0)
+ONE_BIT = wp.uint64(1)
+
+# Counts are whole numbers of this unit, so that sums do not depend on their order.
+# Every number up to 22 divides it.
+UNIT_COUNT = 232792560
+
+MONOTONE = 0
+SWAP = 1
+DISCONTINUOUS = 2
+ORIENTATIONS = 3
+
+OrientationCounts = wp.types.vector(2 * ORIENTATIONS, wp.int32)
+
+
+@wp.struct
+class Side:
+    """Of "a b c d e", the side "a X e" has the words 0b10001 and the gaps 0b00010."""
+
+    start: int  # the corpus position of bit 0
+    words: wp.uint32
+    gaps: wp.uint32  # the first position of each gap
+    numbers: int  # two bits for each gap, from the left: which source gap it is. 0 on a source side
+
+
+@wp.struct
+class Instance:
+    source_hash: wp.uint64
+    target_hash: wp.uint64
+    source: Side
+    target: Side
+    source_weight: float  # ln lex(f|e)
+    target_weight: float  # ln lex(e|f)
+    count: int
+    orientation: int  # ORIENTATIONS * (to the previous phrase) + (to the next)
+
+
+@wp.struct
+class Rule:
+    source_hash: wp.uint64
+    target_hash: wp.uint64
+    count: wp.int64
+    source: Side  # of any one instance
+    target: Side
+    source_weight: float  # the best of its instances'
+    target_weight: float
+    orientations: (
+        OrientationCounts  # sightings by orientation to the previous phrase, then the next
+    )
+    target_count: float  # of all rules with its target side, in whole counts
+    target_partners: int  # the number of those rules
+
+
+@wp.func_native("""
+#if defined(__CUDA_ARCH__)
+    return __popcll(bits);
+#else
+    return __builtin_popcountll(bits);
+#endif
+""")
+def count_bits(bits: wp.uint64) -> int: ...
+
+
+@wp.func
+def bits_below(position: int) -> wp.uint64:
+    return (ONE_BIT << wp.uint64(position)) - ONE_BIT
+
+
+@wp.func
+def symbol_bits(side: Side) -> wp.uint64:
+    return wp.uint64(side.words | side.gaps)
+
+
+@wp.func
+def first_word(side: Side) -> int:
+    """The corpus position of the side's first word."""
+    return side.start + trailing_zeros(wp.uint64(side.words))
+
+
+@wp.func
+def symbol_at(words: wp.array[wp.int32], side: Side, offset: int) -> int:
+    """The word or gap that starts `offset` positions into the side, as a rule table writes it."""
+    if ((wp.uint64(side.words) >> wp.uint64(offset)) & ONE_BIT) != NO_BITS:
+        return words[side.start + offset]
+    earlier = count_bits(wp.uint64(side.gaps) & bits_below(offset))
+    return GAP - ((side.numbers >> (2 * earlier)) & 3)
+
+
+@wp.kernel
+def count_symbols(sides: wp.array[Side], lengths: wp.array[wp.int32]) -> None:
+    index = wp.tid()
+    lengths[index] = count_bits(symbol_bits(sides[index]))
+
+
+@wp.kernel
+def spell_sides(
+    words: wp.array[wp.int32],
+    sides: wp.array[Side],
+    offsets: wp.array[wp.int64],
+    symbols: wp.array[wp.int32],
+) -> None:
+    index = wp.tid()
+    side = sides[index]
+    slot = int(offsets[index])
+    left = symbol_bits(side)
+    while left != NO_BITS:
+        symbols[slot] = symbol_at(words, side, trailing_zeros(left))
+        slot += 1
+        left = left & (left - ONE_BIT)

@@ -1,0 +1,15 @@
+"""Reading files whose lines correspond."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from gpudec.metrics.scoring import check_parallel
+from gpudec.text.files import read_lines
+
+
+def read_parallel(paths: Sequence[Path], encoding: str | None = None) -> list[list[str]]:
+    """The lines of each file. Files of unequal length are refused, with both counts."""
+    texts = [list(read_lines(path, encoding)) for path in paths]
+    names = ["standard input" if str(path) == "-" else str(path) for path in paths]
+    check_parallel(list(zip(names, texts, strict=True)))
+    return texts

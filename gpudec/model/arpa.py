@@ -54,19 +54,24 @@ def read_arpa(path: FilePath, encoding: str | None = None) -> Ngrams:
 
 def write_arpa(ngrams: Ngrams, path: FilePath | None) -> None:
     """Write the model, compressed if the path's suffix says so. None is standard output."""
+    with open_output(path) as output:
+        output.writelines(format_arpa(ngrams))
+
+
+def format_arpa(ngrams: Ngrams) -> Iterator[bytes]:
+    """The model's ARPA file, some MB at a time."""
     listed = [(~level.probability.isnan()).nonzero()[:, 0] for level in ngrams.levels]
     counts = "".join(f"ngram {order}={len(rows)}\n" for order, rows in enumerate(listed, 1))
     words = pa.array(ngrams.words.words, pa.large_string())
     # A word's final CR would be read as part of the line end, unless a back-off weight follows.
     with_backoff = ngrams.order - 1 + any(word.endswith("\r") for word in ngrams.words.words)
-    with open_output(path) as output:
-        output.write(f"\\data\\\n{counts}".encode())
-        for order, rows in enumerate(listed, 1):
-            output.write(f"\n\\{order}-grams:".encode())
-            for part in rows.split(ROWS_PER_WRITE):
-                output.write(_format_rows(ngrams, words, order, part, order <= with_backoff))
-            output.write(b"\n")
-        output.write(b"\n\\end\\\n")
+    yield f"\\data\\\n{counts}".encode()
+    for order, rows in enumerate(listed, 1):
+        yield f"\n\\{order}-grams:".encode()
+        for part in rows.split(ROWS_PER_WRITE):
+            yield _format_rows(ngrams, words, order, part, order <= with_backoff)
+        yield b"\n"
+    yield b"\n\\end\\\n"
 
 
 def _format_rows(

@@ -1,10 +1,17 @@
 """A block of lines split into tokens, with no Python for each line or token."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
+import torch
+
+from gpudec.model.ragged import Ragged
+from gpudec.model.vocabulary import Vocabulary
+from gpudec.text.files import FileName, read_blocks
+from gpudec.text.tokenizer import Tokenizer
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,29 @@ class TokenBlock:
             len(starts), pa.py_buffer(bounds), pa.py_buffer(text)
         )
         return cls(tokens, np.concatenate([[0], starts.searchsorted(np.flatnonzero(ends_line))]))
+
+    @classmethod
+    def tokenize(cls, block: bytes, tokenizer: Tokenizer) -> Self:
+        rows = pa.array(
+            tokenizer.tokenize(block[:-1].decode().split("\n")), pa.large_list(pa.large_string())
+        )
+        return cls(rows.values, rows.offsets.to_numpy().copy())
+
+    def numbered(self) -> tuple[Ragged, Vocabulary]:
+        """The lines as ids in a vocabulary of their own."""
+        words, ids = distinct_tokens(self.tokens)
+        rows = Ragged(torch.from_numpy(ids.copy()), torch.from_numpy(self.offsets))
+        return rows, Vocabulary(words)
+
+
+def read_token_rows(
+    path: FileName, encoding: str | None = None, tokenizer: Tokenizer | None = None
+) -> Iterator[tuple[Ragged, Vocabulary]]:
+    """A text, some MB at a time. With no tokenizer, it is split at spaces and tabs."""
+    blocks = (block for _, block in read_blocks(path, encoding))
+    if tokenizer:
+        return (TokenBlock.tokenize(block, tokenizer).numbered() for block in blocks)
+    return (TokenBlock.split(block).numbered() for block in blocks)
 
 
 def distinct_tokens(tokens: pa.Array) -> tuple[list[str], np.ndarray]:

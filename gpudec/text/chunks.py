@@ -103,7 +103,7 @@ def _refuse_unmarked(head: bytes) -> None:
     for name, pattern in _UNMARKED.items():
         if re.match(pattern, head):
             raise UnreadableError(
-                f"this is binary, or {name} with no byte-order mark: if text, pass --encoding {name}"
+                f"this is binary, or text with no byte-order mark: if text, pass --encoding {name}"
             )
 
 

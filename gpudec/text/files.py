@@ -14,6 +14,7 @@ import stat
 import sys
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -32,8 +33,8 @@ _GROUP_BYTES = 64 << 10
 _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
     # With no name and no time in the header, equal text gives equal bytes.
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
-    ".xz": lambda file: lzma.LZMAFile(file, "wb"),
-    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
+    ".xz": partial(lzma.LZMAFile, mode="wb"),
+    ".bz2": partial(bz2.BZ2File, mode="wb"),
 }
 _DESCRIPTOR_PATHS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 

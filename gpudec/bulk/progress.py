@@ -1,0 +1,67 @@
+"""A progress bar for an input whose number of lines is not known until its end."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain
+
+from gpudec.text.files import FileName, is_standard_stream, read_line_groups
+
+
+class CountedInput:
+    """The lines of a file, and an estimate of their number from the share of it read so far."""
+
+    def __init__(self, path: FileName, encoding: str | None) -> None:
+        self._groups = read_line_groups(path, encoding, self._count_bytes)
+        self._size = _file_size(path)
+        self._bytes = 0
+        self.expected_lines: int | None = None
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(self._counted(self._groups))
+
+    def _count_bytes(self, count: int) -> None:
+        self._bytes += count
+
+    def _counted(self, groups: Iterable[list[str]]) -> Iterator[list[str]]:
+        lines = 0
+        for group in groups:
+            lines += len(group)
+            if self._size:
+                self.expected_lines = max(lines, lines * self._size // self._bytes)
+            yield group
+        self.expected_lines = lines
+
+
+@contextmanager
+def progress_bar(source: CountedInput) -> Iterator[Callable[[int], None]]:
+    """Draw a bar on standard error. Gives a function that takes the number of lines done."""
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.completed:,} lines, {task.fields[rate]:,.0f} a second"),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=Console(stderr=True),
+        refresh_per_second=2,  # drawing holds up the threads that launch kernels
+        redirect_stdout=False,
+    )
+    task = bar.add_task("", total=None, rate=0)
+
+    def show(done: int) -> None:
+        rate = done / (bar.tasks[0].elapsed or 1)
+        bar.update(task, completed=done, total=source.expected_lines, rate=rate)
+
+    with bar:
+        yield show
+        bar.update(task, completed=source.expected_lines, total=source.expected_lines)
+
+
+def _file_size(path: FileName) -> int:
+    """Zero for a pipe."""
+    try:
+        return os.stat(0 if path is None or is_standard_stream(path) else path).st_size
+    except OSError:
+        return 0

@@ -1,0 +1,43 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gpudec.stream.segments import piece_spans
+
+TOKENS = ["a", "▁b", "▁", ".", "￭.", "￭", "c@@", ",", "。", "」", '"', "(", "¿", "&amp;", "d."]
+
+
+@pytest.mark.parametrize(
+    ("pieces", "limit"),
+    [
+        ("a . b . c", 5),
+        ("a . / b ! / c d", 5),
+        ("a b , c . / d e f", 5),
+        ("a , / b c d e f", 5),
+        ("a , b c , / d , e f g", 6),
+        ("a b c d / e f g / h i j", 4),
+        ("a b c / d e f", 5),
+        ("「 あ 。 」 / い ！ ？ / う", 5),
+        ('" a . " / " b . " / c', 5),
+        ("a . / ( b ) / ¿ c d ?", 4),
+        ("a b c. / d e f g h", 7),
+        ("a &amp; b / c d e", 5),
+        ("▁a ▁3 . 14 . / ▁b ▁c", 6),
+        ("▁a ▁b / ▁c d e f", 5),
+        ("a b / c ￭-￭ d ￭'s", 5),
+        ("a b / c@@ d@@ e@@ f", 5),
+        ('"￭ a ￭. ￭" / b c', 5),
+        ("あ い 。 / う え お 、 / か き く け", 7),
+    ],
+)
+def test_cuts_prefer_sentence_ends_then_punctuation_then_word_starts(pieces, limit):
+    tokens = pieces.replace(" / ", " ").split()
+    found = [" ".join(tokens[start:end]) for start, end in piece_spans(tokens, limit)]
+    assert " / ".join(found) == pieces
+
+
+@given(st.lists(st.sampled_from(TOKENS), max_size=60), st.integers(1, 12))
+def test_pieces_fit_and_cover_the_line(tokens, limit):
+    spans = piece_spans(tokens, limit)
+    assert all(0 < end - start <= limit for start, end in spans)
+    assert [place for span in spans for place in range(*span)] == list(range(len(tokens)))

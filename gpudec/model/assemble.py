@@ -1,0 +1,29 @@
+"""Joining a rule table and a language model into a model."""
+
+from typing import Any
+
+from gpudec.model.lm import LanguageModel
+from gpudec.model.model import Model, Weights
+from gpudec.model.ragged import Ragged
+from gpudec.model.rules import RuleTable
+from gpudec.model.vocabulary import Vocabulary
+
+
+def assemble(
+    system: str,
+    source_words: Vocabulary,
+    target_words: Vocabulary,
+    rules: RuleTable,
+    lm: LanguageModel,
+    weights: Weights,
+    **other_fields: Any,
+) -> Model:
+    """A model, with the tensors that depend on both its rules and its language model."""
+    lm_words = lm.encode(target_words.words)
+    symbols = rules.targets.values
+    if len(lm_words):
+        symbols = lm_words.index_select(0, symbols.clamp(min=0)).masked_fill_(symbols < 0, -1)
+    estimates = lm.score(Ragged(symbols, rules.targets.offsets), sentence_marks=False)
+    return Model(
+        system, source_words, target_words, rules, lm, lm_words, estimates, weights, **other_fields
+    )

@@ -1,0 +1,88 @@
+"""The JSON that describes a model, in its own folder and beside an exported moses.ini."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gpudec.errors import UserError
+from gpudec.model.model import Model
+from gpudec.text.files import open_output, read_lines
+from gpudec.text.tokenizer import load_tokenizer
+
+FORMAT_VERSION = 1
+DAMAGED = "the file is damaged, so copy the model again or rebuild it"
+
+_SIDES = ("source", "target")
+_FIELDS = {"languages": dict, "tokenizers": dict, "settings": dict, "provenance": dict}
+
+
+def describe(model: Model, kind: str, folder: Path) -> dict[str, Any]:
+    """All but tensors and weights. The tokenizers write their files in `folder`."""
+    tokenizers = zip(_SIDES, (model.source_tokenizer, model.target_tokenizer), strict=True)
+    return {
+        "format": kind,
+        "format_version": FORMAT_VERSION,
+        "languages": {"source": model.source_language, "target": model.target_language},
+        "tokenizers": {
+            side: None if tokenizer is None else tokenizer.save(folder, side)
+            for side, tokenizer in tokenizers
+        },
+        "settings": model.search,
+        "provenance": model.provenance,
+    }
+
+
+def described_fields(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """The inverse of `describe`, as fields of a `Model`."""
+    settings = document["settings"].items()
+    fields = {
+        "search": {key: math.inf if value == "inf" else value for key, value in settings},
+        "provenance": document["provenance"],
+    }
+    for side in _SIDES:
+        language, tokenizer = document["languages"].get(side), document["tokenizers"].get(side)
+        if not isinstance(language, str | None) or not isinstance(tokenizer, dict | None):
+            raise UserError(f"the {side} language or tokenizer is not valid: {DAMAGED}", path)
+        fields[f"{side}_language"] = language
+        fields[f"{side}_tokenizer"] = load_tokenizer(path.parent, tokenizer) if tokenizer else None
+    return fields
+
+
+def to_json(document: Any) -> str:
+    """Strict JSON, in which infinity is the text "inf"."""
+    text = json.dumps(_finite(document), indent=2, ensure_ascii=False, allow_nan=False)
+    # A file name that is not UTF-8 holds lone surrogates, which JSON's escapes can carry.
+    return text.encode(errors="backslashreplace").decode()
+
+
+def write_document(document: Mapping[str, Any], path: Path) -> None:
+    with open_output(path) as file:
+        file.write(f"{to_json(document)}\n".encode())
+
+
+def read_document(path: Path, kind: str, own_fields: Mapping[str, type]) -> dict[str, Any]:
+    """A description of this kind, checked to have the common fields and `own_fields`."""
+    try:
+        document = json.loads("\n".join(read_lines(path)))
+    except json.JSONDecodeError as error:
+        raise UserError(f"this is not JSON ({error.msg}): {DAMAGED}", path, error.lineno) from None
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise UserError(f'"format" is not "{kind}": name a model that gpudec wrote', path)
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        seen = f"this is format version {version}, and this gpudec reads version {FORMAT_VERSION}"
+        raise UserError(f"{seen}: upgrade gpudec", path)
+    for name, expected in {"format_version": int, **_FIELDS, **own_fields}.items():
+        if not isinstance(document.get(name), expected):
+            raise UserError(f'"{name}" is missing or of the wrong type: {DAMAGED}', path)
+    return document
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,132 @@
+"""The lines of a Moses text table, `source ||| target ||| scores`, a block at a time."""
+
+import logging
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpudec.errors import UserError
+from gpudec.model.moses_sections import NO_HIERARCHY
+from gpudec.model.token_block import TokenBlock
+from gpudec.text.files import read_blocks
+
+logger = logging.getLogger(__name__)
+
+SCORE_FLOOR = -100.0
+
+_SEPARATOR = b"|||"
+_CUT = "if the file was cut short, copy it again"
+
+
+@dataclass(frozen=True)
+class Pairs:
+    lines: np.ndarray  # [pair] its line in the file
+    sources: TokenBlock
+    targets: TokenBlock
+    scores: np.ndarray  # [pair, score] float32, floored natural logarithms
+
+
+def read_pairs(path: Path, score_count: int, encoding: str | None) -> Iterator[Pairs]:
+    """The table's pairs. Blank lines, and fields after the scores, are passed over."""
+    ending: list[bytes] = []
+    last_line = 0
+    for first_line, block in read_blocks(path, encoding):
+        texts, lines = _filled_lines(block.replace(b"\t", b" "), first_line)
+        if len(lines):
+            yield _parse(texts, lines, score_count, path)
+            ending = [*ending, *block.rsplit(b"\n", 3)[-3:-1]][-2:]
+            last_line = int(lines[-1])
+    if not last_line:
+        raise UserError(f"the table is empty: check the path; {_CUT}", path)
+    _check_ending(ending[0], ending[-1], path, last_line)
+
+
+def natural_logs(probabilities: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(probabilities).clip(min=SCORE_FLOOR).astype(np.float32)
+
+
+def _filled_lines(block: bytes, first_line: int) -> tuple[pa.Array, np.ndarray]:
+    whole = pa.array([block[:-1]], pa.large_binary()).view(pa.large_string())
+    texts = pc.ascii_trim(pc.split_pattern(whole, "\n").values, " ")
+    filled = np.flatnonzero(pc.binary_length(texts).to_numpy())
+    return texts if len(filled) == len(texts) else texts.take(filled), filled + first_line
+
+
+def _parse(texts: pa.Array, lines: np.ndarray, score_count: int, path: Path) -> Pairs:
+    fields = pc.split_pattern(texts, _SEPARATOR, max_splits=3)
+    starts = fields.offsets.to_numpy()
+    if len(short := np.flatnonzero(np.diff(starts) < 3)):
+        seen = f"expected source ||| target ||| scores, not {texts[short[0]].as_py()[:40]!r}"
+        raise UserError(f"{seen}: mend the line; {_CUT}", path, int(lines[short[0]]))
+    sources, targets, scores = (_split(fields.values.take(starts[:-1] + i)) for i in range(3))
+    counts = np.diff(scores.offsets)
+    if len(wrong := np.flatnonzero(counts != score_count)):
+        row = wrong[0]
+        if texts[row].as_py().startswith("[X] |||"):
+            raise UserError(f"this is a Hiero rule; {NO_HIERARCHY}", path, int(lines[row]))
+        raise UserError(
+            f"expected {score_count} score(s), and found {counts[row]}: "
+            f"mend the line, or num-features in moses.ini; {_CUT}",
+            path,
+            int(lines[row]),
+        )
+    values = _probabilities(scores.tokens, lines, path)
+    return Pairs(lines, sources, targets, natural_logs(values).reshape(-1, score_count))
+
+
+def _split(texts: pa.Array) -> TokenBlock:
+    parts = pc.split_pattern(pc.ascii_trim(texts, " "), " ")
+    tokens, offsets = parts.values, parts.offsets.to_numpy().astype(np.int64)
+    is_filled = pc.binary_length(tokens).to_numpy() > 0
+    if is_filled.all():
+        return TokenBlock(tokens, offsets)
+    return TokenBlock(tokens.filter(is_filled), np.concatenate([[0], is_filled.cumsum()])[offsets])
+
+
+def _probabilities(texts: pa.Array, lines: np.ndarray, path: Path) -> np.ndarray:
+    try:
+        values = texts.cast(pa.float64()).to_numpy()
+        is_valid = np.isfinite(values) & (values >= 0)
+        if is_valid.all():
+            return values
+        bad = int(is_valid.argmin())
+    except pa.ArrowInvalid:
+        bad = _first_unparsable(texts)
+    raise UserError(
+        f"the score {texts[bad].as_py()[:40]!r} is not a finite number from 0 up: "
+        "write a probability such as 0.25, not its logarithm",
+        path,
+        int(lines[bad // (len(texts) // len(lines))]),
+    )
+
+
+def _first_unparsable(texts: pa.Array) -> int:
+    low, high = 0, len(texts)
+    while high - low > 1:
+        middle = (low + high) // 2
+        try:
+            texts[low:middle].cast(pa.float64())
+            low = middle
+        except pa.ArrowInvalid:
+            high = middle
+    return low
+
+
+def _check_ending(previous: bytes, last: bytes, path: Path, line: int) -> None:
+    """Tell a last line that was cut from one that only lacks its line end, where possible."""
+    tail = last[-16:]
+    with open(path, "rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - len(tail), 0))
+        if not tail.strip() or file.read() != tail:
+            return
+    if last.count(_SEPARATOR) < previous.count(_SEPARATOR):
+        seen = "the file ends inside this line, which has fewer fields than the one before"
+        raise UserError(f"{seen}: {_CUT}; else end the line", path, line)
+    if last.count(_SEPARATOR) == 2:
+        logger.warning("%s, line %d: no line end follows the last score; %s", path, line, _CUT)

@@ -1,0 +1,81 @@
+"""The fields of a model that are tensors. Each is stored in a file of its name.
+
+A system with tensors of its own adds a field to `Model`, None by default, and a row to PARTS.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+
+from gpudec.model.lm import LanguageModel
+from gpudec.model.model import Model
+from gpudec.model.ragged import Ragged
+from gpudec.model.rules import REORDERING_SCORES, RuleTable, SourceTrie
+from gpudec.model.tensor_file import Tensors
+from gpudec.model.vocabulary import Vocabulary
+
+
+@dataclass(frozen=True)
+class Part:
+    pack: Callable[[Any], Tensors]
+    unpack: Callable[[Tensors], Any]  # must neither read nor copy a large tensor
+    is_optional: bool = False
+
+
+def _pack_rules(table: RuleTable) -> Tensors:
+    return vars(table.trie) | {
+        "targets": table.targets.values,
+        "target_offsets": table.targets.offsets,
+        "scores": table.scores,
+        "reordering": table.reordering,
+    }
+
+
+def _unpack_rules(tensors: Tensors) -> RuleTable:
+    trie = SourceTrie(tensors["symbols"], tensors["children"], tensors["rules"])
+    targets = Ragged(tensors["targets"], tensors["target_offsets"])
+    return RuleTable(trie, targets, tensors["scores"], tensors["reordering"])
+
+
+_WORDS = Part(
+    lambda words: {"text": words.to_tensor()},
+    lambda tensors: Vocabulary.from_tensor(tensors["text"]),
+)
+_TENSOR = Part(lambda tensor: {"values": tensor}, lambda tensors: tensors["values"])
+
+PARTS = {
+    "source_words": _WORDS,
+    "target_words": _WORDS,
+    "rules": Part(_pack_rules, _unpack_rules),
+    "lm": Part(LanguageModel.tensors, LanguageModel.from_tensors),
+    "lm_words": _TENSOR,
+    "lm_estimates": _TENSOR,
+}
+
+
+def misfit(model: Model) -> str | None:
+    """The first tensor whose type or shape does not fit the others, if there is one."""
+    table, trie = model.rules, model.rules.trie
+    rules, nodes = len(table), len(trie.symbols)
+    orientations = REORDERING_SCORES if table.reordering.shape[-1] else 0
+    expected = {
+        "symbols": (trie.symbols, torch.int32, (nodes,)),
+        "children": (trie.children, torch.int32, (nodes + 1,)),
+        "rules": (trie.rules, torch.int32, (nodes + 1,)),
+        "target_offsets": (table.targets.offsets, torch.int64, (rules + 1,)),
+        "scores": (table.scores, torch.float32, (rules, table.scores.shape[-1])),
+        "reordering": (table.reordering, torch.float32, (rules, orientations)),
+        "lm_words": (model.lm_words, torch.int32, (len(model.target_words),)),
+        "lm_estimates": (model.lm_estimates, torch.float32, (rules,)),
+    }
+    for name, (tensor, dtype, shape) in expected.items():
+        if (tensor.dtype, tensor.shape) != (dtype, shape):
+            return name
+    ends = {
+        "children": int(trie.children[-1]) == nodes,
+        "rules": int(trie.rules[-1]) == rules,
+        "targets": table.targets.values.shape == (int(table.targets.offsets[-1]),),
+    }
+    return next((name for name, fits in ends.items() if not fits), None)

@@ -17,7 +17,7 @@ from gpudec.model.description import (
 )
 from gpudec.model.features import FEATURES, feature_sizes
 from gpudec.model.model import Model, Weights
-from gpudec.model.parts import PARTS, misfit
+from gpudec.model.parts import PARTS, misfit, packed_parts
 from gpudec.model.staging import check_free, staged
 from gpudec.model.tensor_file import map_tensors, write_tensors
 from gpudec.model.weights import read_weights, write_weights
@@ -40,9 +40,8 @@ def save_model(model: Model, folder: str | PathLike[str], force: bool = False) -
     """Write the folder whole or not at all. `force` replaces a model folder, and nothing else."""
     check_destination(folder, force)
     with staged(Path(folder), _own_files(Path(folder))) as stage:
-        for name, part in PARTS.items():
-            if (value := getattr(model, name)) is not None:
-                write_tensors(part.pack(value), stage / _file_of(name))
+        for name, tensors in packed_parts(model):
+            write_tensors(tensors, stage / _file_of(name))
         manifest = describe(model, _FORMAT, stage) | {
             "system": model.system,
             "features": list(model.weights),

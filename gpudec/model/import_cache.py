@@ -12,8 +12,6 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from filelock import BaseFileLock, FileLock, Timeout
-
 from gpudec.errors import UserError
 from gpudec.model.cache import cache_place, file_state
 from gpudec.model.folder import load_folder, read_manifest, save_model
@@ -68,14 +66,17 @@ def _import_once(moses: MosesModel, entry: Path, origin: dict[str, Any]) -> Mode
         lock.release()
 
 
-def _lock(entry: Path) -> BaseFileLock:
+def _lock(entry: Path) -> Any:
+    # It is slow to import, and a run that finds its entry needs no lock.
+    from filelock import FileLock
+
     return FileLock(entry.with_suffix(".lock"))
 
 
-def _acquire(lock: BaseFileLock, ini: Path) -> None:
+def _acquire(lock: Any, ini: Path) -> None:
     try:
         lock.acquire(timeout=0)
-    except Timeout:
+    except TimeoutError:
         logger.info("waiting for another run that is importing %s", ini)
         lock.acquire()
 

@@ -3,7 +3,7 @@
 A system with tensors of its own adds a field to `Model`, None by default, and a row to PARTS.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +53,16 @@ PARTS = {
     "lm_words": _TENSOR,
     "lm_estimates": _TENSOR,
 }
+
+
+def packed_parts(model: Model) -> Iterator[tuple[str, Tensors]]:
+    for name, part in PARTS.items():
+        if (value := getattr(model, name)) is not None:
+            yield name, part.pack(value)
+
+
+def tensor_bytes(model: Model) -> int:
+    return sum(tensor.nbytes for _, part in packed_parts(model) for tensor in part.values())
 
 
 def misfit(model: Model) -> str | None:

@@ -1,0 +1,173 @@
+"""Writing a phrase model as moses.ini, text tables and an ARPA file."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import torch
+
+from gpudec.errors import UserError
+from gpudec.model.arpa import write_arpa
+from gpudec.model.description import describe, write_document
+from gpudec.model.features import MOSES_NAMES
+from gpudec.model.model import Model
+from gpudec.model.moses_escape import escape
+from gpudec.model.moses_features import CLASSES, REORDERING_TYPE
+from gpudec.model.moses_import import INI, MOSES_SPELLING, SIDECAR, SIDECAR_FORMAT, read_sidecar
+from gpudec.model.moses_lines import SCORE_FLOOR, natural_logs
+from gpudec.model.ngrams import MARKS, Level, Ngrams, spell
+from gpudec.model.ragged import Ragged
+from gpudec.model.staging import check_free, staged
+from gpudec.model.vocabulary import Vocabulary
+from gpudec.text.files import open_output
+
+logger = logging.getLogger(__name__)
+
+_FILES = {
+    "translation": "phrase-table.gz",
+    "reordering": "reordering-table.gz",
+    "lm": "lm.arpa.gz",
+}
+_RULES_PER_WRITE = 100_000
+_TEXT = pa.large_string()
+
+
+def export_moses(
+    model: Model, folder: str | PathLike[str], defaults: Mapping[str, Any], force: bool = False
+) -> None:
+    """Write the folder whole or not at all. `force` replaces an earlier export, and nothing else.
+
+    `defaults` are the search's settings, for the limits that the model leaves to them.
+    """
+    check_exportable(model)
+    folder = Path(folder)
+    old_files = _own_files(folder)
+    check_free(folder, force, bool(old_files), "an exported model")
+    is_escaped = not model.provenance.get(MOSES_SPELLING)
+    with staged(folder, old_files) as stage:
+        _write_tables(model, is_escaped, stage)
+        if "lm" in model.weights:
+            write_arpa(_ngrams(model, is_escaped), stage / _FILES["lm"])
+        ini = _ini(model, {**defaults, **model.search}, is_escaped)
+        (stage / INI).write_bytes(ini.encode())
+        sidecar = describe(model, SIDECAR_FORMAT, stage) | {"escaped": is_escaped}
+        sidecar["files"] = sorted(path.name for path in stage.iterdir())
+        write_document(sidecar, stage / SIDECAR)
+
+
+def check_exportable(model: Model) -> None:
+    if model.system != "phrase":
+        raise UserError(
+            f"only phrase models can be exported, and this is a {model.system} model: "
+            "train one with --config phrase"
+        )
+
+
+def _own_files(folder: Path) -> list[str]:
+    try:
+        return [SIDECAR, *read_sidecar(folder / SIDECAR)["files"]]
+    except UserError:
+        return []
+
+
+def _ini(model: Model, search: Mapping[str, Any], is_escaped: bool) -> str:
+    names = MOSES_NAMES | model.moses_names
+    # A moses.ini always has these two, so where they are off they get the weight 0.
+    weights = {"translation": (0.0,) * model.rules.scores.shape[1], "unknown_word": (0.0,)}
+    weights |= model.weights
+    factors = "input-factor=0 output-factor=0"
+    arguments = {
+        "translation": f"num-features={len(weights['translation'])} {factors} "
+        f"table-limit={search['table_limit']}",
+        "reordering": f"num-features=6 {factors} type={REORDERING_TYPE}",
+        "lm": f"factor=0 order={max(model.lm.order, 2)}",
+    }
+    sections = {
+        "input-factors": ["0"],
+        "mapping": ["0 T 0"],
+        "distortion-limit": [search["distortion_limit"]],
+        "max-phrase-length": [search["max_phrase_length"]],
+        "feature": [
+            f"{CLASSES[name]} name={names[name]}"
+            + (f" {arguments[name]} path={_FILES[name]}" if name in _FILES else "")
+            for name in weights
+        ],
+        "weight": [
+            f"{names[name]}= {' '.join(str(float(value)) for value in values)}"
+            for name, values in weights.items()
+        ],
+    }
+    words = model.source_words.words + model.target_words.words
+    if not is_escaped and any("|" in word for word in words):
+        sections["factor-delimiter"] = ["none"]
+    return "\n".join(
+        f"[{name}]\n" + "".join(f"{line}\n" for line in lines) for name, lines in sections.items()
+    )
+
+
+def _ngrams(model: Model, is_escaped: bool) -> Ngrams:
+    ngrams = model.lm.ngrams()
+    if ngrams.order == 1:
+        # KenLM refuses a model of order 1, but takes one with no 2-grams.
+        ids, values = torch.zeros(0, dtype=torch.int32), torch.zeros(0)
+        ngrams = replace(ngrams, levels=(*ngrams.levels, Level(ids, ids, values, values)))
+    if not is_escaped:
+        return ngrams
+    # The language model has its own spelling of words like <s>, which the tables do not share.
+    originals = [*MARKS, *model.target_words.words]
+    unspelt = dict(zip(spell(originals), originals, strict=True))
+    words = [escape(unspelt.get(word, word)) for word in ngrams.words.words[len(MARKS) :]]
+    return replace(ngrams, words=Vocabulary([*MARKS, *words]))
+
+
+def _write_tables(model: Model, is_escaped: bool, folder: Path) -> None:
+    rules = model.rules
+    source_words, target_words = (
+        pa.array(list(map(escape, side.words)) if is_escaped else side.words, _TEXT)
+        for side in (model.source_words, model.target_words)
+    )
+    tables = {"translation": rules.scores}
+    if "reordering" in model.weights:
+        tables["reordering"] = rules.reordering
+    for name, scores in tables.items():
+        floored = 0
+        with open_output(folder / _FILES[name]) as file:
+            for start in range(0, len(rules), _RULES_PER_WRITE):
+                rows = torch.arange(start, min(start + _RULES_PER_WRITE, len(rules)))
+                logs = scores[rows].numpy()
+                floored += int((logs < SCORE_FLOOR).sum())
+                sources = _phrases(rules.sources(rows), source_words)
+                targets = _phrases(rules.targets.take(rows), target_words)
+                file.write(_lines([sources, targets, _probabilities(logs)]))
+        if floored:
+            logger.warning("%d %s score(s) were raised to Moses's floor of -100", floored, name)
+
+
+def _phrases(rows: Ragged, words: pa.Array) -> pa.Array:
+    return _joined(words.take(rows.values.numpy()), rows.offsets.numpy(), " ")
+
+
+def _probabilities(logs: np.ndarray) -> pa.Array:
+    """Each row's scores, with the digits that it takes to get the same logarithms back."""
+    flat = logs.ravel().clip(min=SCORE_FLOOR)
+    exact = np.where(flat > SCORE_FLOOR, np.exp(flat.astype(np.float64)), 0)
+    texts = pa.array(exact.astype(np.float32)).cast(_TEXT)
+    is_lossy = natural_logs(texts.cast(pa.float64()).to_numpy()) != flat
+    texts = pc.replace_with_mask(texts, is_lossy, pa.array(exact[is_lossy]).cast(_TEXT))
+    return _joined(texts, np.arange(len(logs) + 1) * logs.shape[1], " ")
+
+
+def _lines(fields: list[pa.Array]) -> bytes:
+    lines = pc.binary_join_element_wise(*fields, pa.scalar(" ||| ", _TEXT))
+    return _joined(lines, np.array([0, len(lines)]), "\n")[0].as_buffer().to_pybytes() + b"\n"
+
+
+def _joined(texts: pa.Array, offsets: np.ndarray, separator: str) -> pa.Array:
+    rows = pa.LargeListArray.from_arrays(offsets, texts)
+    return pc.binary_join(rows, pa.scalar(separator, _TEXT))

@@ -1,0 +1,37 @@
+"""The embedded corpus. corpus/README.md describes its files."""
+
+from dataclasses import dataclass
+from importlib.resources import as_file, files
+from importlib.resources.abc import Traversable
+
+from gpudec.text.files import read_lines
+
+LANGUAGE_NAMES = {"en": "English", "de": "German", "ja": "Japanese"}
+
+
+@dataclass(frozen=True)
+class Sentences:
+    """One language's side of the corpus. Equal places in two languages translate each other."""
+
+    train: list[str]
+    dev: list[str]
+    held_out: list[str]
+
+
+def read_sentences(language: str) -> Sentences:
+    folder = files("gpudec.demo") / "corpus"
+    tables = {
+        table.name: _column(table, language)
+        for table in folder.iterdir()
+        if table.name.endswith(".tsv")
+    }
+    dev, held_out = tables.pop("dev.tsv"), tables.pop("held-out.tsv")
+    train = [sentence for topic in sorted(tables) for sentence in tables[topic]]
+    return Sentences(train, dev, held_out)
+
+
+def _column(table: Traversable, language: str) -> list[str]:
+    with as_file(table) as path:
+        header, *rows = (line.split("\t") for line in read_lines(path))
+    place = header.index(language)
+    return [row[place] for row in rows]

@@ -43,7 +43,7 @@ def pair(high: int, low: int) -> wp.uint64:
 @wp.func
 def mix(hashed: wp.uint64, value: wp.uint64) -> wp.uint64:
     """Fold `value` into a 64-bit hash. For a fixed `hashed`, different values never collide."""
-    bits = (hashed ^ value) * FIRST_MULTIPLIER
+    bits = ((hashed + SECOND_MULTIPLIER) ^ value) * FIRST_MULTIPLIER
     bits = (bits ^ (bits >> wp.uint64(32))) * SECOND_MULTIPLIER
     return bits ^ (bits >> wp.uint64(32))
 

@@ -13,8 +13,9 @@ from .bits import cell_of, low_half, mix, ranking
 from .features import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD_PENALTY
 from .lm import EMPTY_CONTEXT, Automaton, Step, follow
 from .rules import (
-    GAP,
     Rules,
+    gap_order,
+    is_straight,
     isolated_score,
     orientation_scores,
     rule_count,
@@ -36,7 +37,7 @@ class Option:
     forward: wp.vec3  # [orientation] weighted, to the next phrase
     word_start: int  # into the table's targets
     word_count: int
-    gap_order: int  # 2 bits for each target non-terminal, first lowest: its number on the source side
+    gap_order: int
     first_word: int  # LM id
     # Scored with no context: the LM state after the first word, the rest's score, the last state.
     first_state: int
@@ -48,7 +49,7 @@ class Option:
 class Group:
     first: int
     count: int
-    best: float  # the first option's estimate
+    inverted: int  # options that reorder their non-terminals: a second run, after the `count` others
 
 
 @wp.struct
@@ -62,6 +63,16 @@ class Pool:
     jobs: wp.array[wp.int32]  # [job] cells whose groups are still to be filled
     counters: wp.array[wp.int32]  # [USED_OPTIONS, USED_GROUPS, JOBS]
     copies: int  # the slots kept for tokens, in both `options` and `groups`
+
+
+@wp.func
+def best_estimate(pool: Pool, group: Group) -> float:
+    return wp.where(group.count > 0, pool.estimates[group.first][BEST_ORIENTATION], IMPOSSIBLE)
+
+
+@wp.func
+def inverted_run(group: Group) -> Group:
+    return Group(group.first + group.count, group.inverted, 0)
 
 
 @wp.func
@@ -98,7 +109,7 @@ def copy_group(pool: Pool, rules: Rules, lm: Automaton, batch: Batch, token: int
     estimate = option.score + rules.weights[LM] * step.score
     pool.options[token] = option
     pool.estimates[token] = wp.vec4(estimate)
-    pool.groups[token] = Group(token, 1, estimate)
+    pool.groups[token] = Group(token, 1, 0)
     return token
 
 
@@ -135,9 +146,7 @@ def make_option(rules: Rules, lm: Automaton, rule: int) -> Option:
     option.forward = orientation_scores(rules, rule, 3)
     option.word_start = int(rules.target_offsets[rule])
     option.word_count = word_count(rules, rule)
-    gaps = option.word_start + option.word_count
-    for position in range(gaps, int(rules.target_offsets[rule + 1])):
-        option.gap_order = option.gap_order | (GAP - rules.targets[position]) << 2 * (position - gaps)
+    option.gap_order = gap_order(rules, rule)
     if option.word_count > 0:
         option.first_word = rules.lm_words[rules.targets[option.word_start]]
         option.first_state = follow(lm, EMPTY_CONTEXT, option.first_word).state
@@ -155,7 +164,7 @@ def estimates_of(rules: Rules, rule: int) -> wp.vec4:
 
 
 @wp.func
-def fill_group(pool: Pool, rules: Rules, lm: Automaton, node: int, first: int, count: int) -> None:
+def fill_group(pool: Pool, rules: Rules, lm: Automaton, node: int, first: int, count: int) -> Group:
     # Among equal scores the earlier rule wins, so a ranking holds the rule's complement.
     for rule in range(rules.offsets[node], rules.offsets[node + 1]):
         word = ranking(isolated_score(rules, rule), ~rule)
@@ -163,14 +172,24 @@ def fill_group(pool: Pool, rules: Rules, lm: Automaton, node: int, first: int, c
             heap.push(pool.rankings, first, rule - rules.offsets[node], word)
         elif word > pool.rankings[first]:
             heap.replace_least(pool.rankings, first, count, word)
+    straight = int(0)
     for size in range(count):
         rule = ~low_half(pool.rankings[first + size])
         word = ranking(estimates_of(rules, rule)[BEST_ORIENTATION], ~rule)
         heap.push(pool.rankings, first, size, word)
+        straight += wp.where(is_straight(gap_order(rules, rule)), 1, 0)
+    group = Group(first, straight, count - straight)
+    # The heap gives the worst first, so both runs fill from their ends.
+    straight_end = first + straight
+    inverted_end = first + count
     for size in range(count, 0, -1):
-        rule = ~low_half(heap.pop(pool.rankings, first, size))
-        pool.options[first + size - 1] = make_option(rules, lm, rule)
-        pool.estimates[first + size - 1] = estimates_of(rules, rule)
+        option = make_option(rules, lm, ~low_half(heap.pop(pool.rankings, first, size)))
+        straight_end -= wp.where(is_straight(option.gap_order), 1, 0)
+        inverted_end -= wp.where(is_straight(option.gap_order), 0, 1)
+        slot = wp.where(is_straight(option.gap_order), straight_end, inverted_end)
+        pool.options[slot] = option
+        pool.estimates[slot] = estimates_of(rules, option.rule)
+    return group
 
 
 @wp.kernel
@@ -183,8 +202,6 @@ def fill_groups(pool: Pool, rules: Rules, lm: Automaton, batch: Batch, threads: 
         first = pool.copies + wp.atomic_add(pool.counters, USED_OPTIONS, count)
         if first + count > pool.options.shape[0]:
             report_full(batch, OPTIONS, first + count)
-            pool.groups[pool.copies + cell] = Group(0, 0, IMPOSSIBLE)
+            pool.groups[pool.copies + cell] = Group(0, 0, 0)
         else:
-            fill_group(pool, rules, lm, node, first, count)
-            best = pool.estimates[first][BEST_ORIENTATION]
-            pool.groups[pool.copies + cell] = Group(first, count, best)
+            pool.groups[pool.copies + cell] = fill_group(pool, rules, lm, node, first, count)

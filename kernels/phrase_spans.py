@@ -5,7 +5,7 @@ import warp as wp
 from . import MODULE_OPTIONS
 from .batch import IMPOSSIBLE, NONE, length_of
 from .lanes import Lanes
-from .options import copy_group, request_group
+from .options import best_estimate, copy_group, request_group
 from .rules import ROOT, child
 from .stacks import Search
 
@@ -59,5 +59,5 @@ def estimate_future(spans: Spans, search: Search, lanes: Lanes) -> None:
                 group = spans.groups[token, length - 1]
                 if group != NONE:
                     rest = spans.future[token + length, width - length]
-                    best = wp.max(best, search.pool.groups[group].best + rest)
+                    best = wp.max(best, best_estimate(search.pool, search.pool.groups[group]) + rest)
             spans.future[token, width] = best

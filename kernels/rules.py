@@ -7,6 +7,7 @@ from .features import LM, PHRASE_PENALTY, REORDERING, TRANSLATION, WORD_PENALTY
 
 GAP = -1
 ROOT = 0
+STRAIGHT = 0b10_01_00  # the `gap_order` of non-terminals that keep their order
 
 
 @wp.struct
@@ -50,6 +51,23 @@ def word_count(rules: Rules, rule: int) -> int:
     for position in range(int(rules.target_offsets[rule]), int(rules.target_offsets[rule + 1])):
         count += wp.where(rules.targets[position] >= 0, 1, 0)
     return count
+
+
+@wp.func
+def gap_order(rules: Rules, rule: int) -> int:
+    """Two bits for each target non-terminal, the first lowest: its number on the source side."""
+    order = int(0)
+    shift = int(0)
+    for position in range(int(rules.target_offsets[rule]), int(rules.target_offsets[rule + 1])):
+        if rules.targets[position] < 0:
+            order = order | (GAP - rules.targets[position]) << shift
+            shift += 2
+    return order
+
+
+@wp.func
+def is_straight(order: int) -> bool:
+    return order == 0 or order == (STRAIGHT & 15) or order == STRAIGHT
 
 
 @wp.func

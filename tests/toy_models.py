@@ -149,3 +149,24 @@ def random_sentences(seed, count, shortest, longest):
     rng = random.Random(seed)
     words = [*SOURCE_WORDS * 5, "z", "?", "P"]
     return [rng.choices(words, k=rng.randint(shortest, longest)) for _ in range(count)]
+
+
+def random_lr_hiero_toy(seed):
+    rng = random.Random(seed)
+    score_count, has_reordering = rng.randint(1, 4), rng.random() < 0.7
+    rules = {(r.source, r.target): r for r in random_phrase_rules(rng, score_count, has_reordering)}
+    shapes = ["w_", "_w", "w_w", "_w_", "_ww", "ww_", "w_w_", "_w_w", "_w_w_", "w_w_w", "w_w_w_w"]
+    for shape in rng.choices(shapes, k=60):
+        numbers = itertools.count()
+        source = tuple(rng.choice(SOURCE_WORDS) if c == "w" else next(numbers) for c in shape)
+        for _ in range(rng.randint(1, 3)):
+            order = rng.sample(range(shape.count("_")), shape.count("_"))
+            target = (*rng.choices(TARGET_WORDS, k=rng.randint(1, 2)), *order)
+            scores = random_scores(rng, score_count), random_scores(rng, 6 * has_reordering)
+            rules[source, target] = Rule(source, target, *scores)
+    weights = random_weights(rng, score_count, has_reordering)
+    del weights["phrase_penalty"]
+    for name in ("rule_count", "phrase_rule_count", "height", "width", "swaps"):
+        if rng.random() < 0.85:
+            weights[name] = (rng.uniform(-0.4, 0.4),)
+    return Toy(list(rules.values()), random_ngrams(rng, rng.randint(1, 3)), weights, "lr-hiero")

@@ -2,18 +2,10 @@
 
 from gpudec.model.rules import RuleTable
 
-_SHARED = (
-    "translation",
-    "reordering",
-    "lm",
-    "word_penalty",
-    "phrase_penalty",
-    "unknown_word",
-    "distortion",
-)
+_SHARED = ("translation", "reordering", "lm", "word_penalty", "unknown_word", "distortion")
 FEATURES = {
-    "phrase": _SHARED,
-    "lr-hiero": (*_SHARED, "phrase_rules", "height", "width", "swaps"),
+    "phrase": (*_SHARED, "phrase_penalty"),
+    "lr-hiero": (*_SHARED, "rule_count", "phrase_rule_count", "height", "width", "swaps"),
 }
 
 # Features that are lists in weights.toml and in results, however many values they have.

@@ -14,6 +14,7 @@ class StackSettings:
     edges_per_hypothesis: float = 5.0  # times the beam: edges scored with the LM for each stack
     threshold: float = float("inf")  # hypotheses this far under a stack's best are dropped
     table_limit: int = 20  # options kept for one source side; 0 keeps all
+    max_phrase_length: int = 20  # source words in a rule; no more than 32 ever match
     max_length: int = MAX_LENGTH  # longer lines are translated in pieces
 
     def __post_init__(self) -> None:
@@ -22,6 +23,7 @@ class StackSettings:
         require(edges >= 1, "edges_per_hypothesis", edges, "at least 1, or inf")
         require(self.threshold >= 0, "threshold", self.threshold, "at least 0, or inf")
         require(self.table_limit >= 0, "table_limit", self.table_limit, "positive, or 0 for none")
+        require(self.max_phrase_length >= 1, "max_phrase_length", self.max_phrase_length, "positive")
         length = self.max_length
         require(1 <= length <= MAX_LENGTH, "max_length", length, f"from 1 to {MAX_LENGTH}")
 

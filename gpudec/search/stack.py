@@ -29,7 +29,7 @@ class SystemWorkspace(Protocol):
     def match(self, shape: tuple[int, int]) -> None:
         """Find the batch's rules, and request their groups from the pool."""
 
-    def estimate(self, shape: tuple[int, int]) -> None:
+    def estimate(self, shape: tuple[int, int], longest: int) -> None:
         """Work out future costs, now that the groups are filled."""
 
 
@@ -80,7 +80,7 @@ class StackSearch:
             counter.zero_()
         self._system.match(shape)
         self._pool.fill()
-        self._system.estimate(shape)
+        self._system.estimate(shape, longest)
         self._start_stacks((sentences,))
         for covered in range(1, longest + 1):
             self._list_edges(shape, covered)

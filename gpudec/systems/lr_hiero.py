@@ -1,0 +1,130 @@
+"""Left-to-right hierarchical translation (Watanabe et al. 2006)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpudec.device.launch import Launch, allocate
+from gpudec.kernels import lr_hiero
+from gpudec.kernels.batch import MAX_LENGTH, NONE
+from gpudec.kernels.gapped_matches import MAX_GAPS, Matches, match_gapped
+from gpudec.kernels.span_rules import MONOTONE_KINDS, Grammar, estimate_spans, rescue_sentences
+from gpudec.model.model import Model
+from gpudec.search.room import Room
+from gpudec.search.settings import StackSettings
+from gpudec.search.tables import Tables
+from gpudec.settings import require
+from gpudec.systems.spans import PhraseSpans
+
+PLUGIN = lr_hiero
+PHRASE_RULES = (8, 9, 10, 11, 12)
+_MATCHES_PER_TOKEN = 32
+
+Span = list[int]
+
+
+@dataclass(frozen=True)
+class Settings(StackSettings):
+    phrase_rules: tuple[int, ...] = PHRASE_RULES  # the paper's equations that are in use
+    max_gaps: int = MAX_GAPS  # stored rules with more non-terminals are not used
+    span_limit: int = 7  # of a rule's several non-terminals, one is no wider; -1 for none
+    future_cost: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        rules = list(self.phrase_rules)
+        require({*rules} <= {*PHRASE_RULES}, "phrase_rules", rules, "a list of numbers 8 to 12")
+        require(0 <= self.max_gaps <= MAX_GAPS, "max_gaps", self.max_gaps, f"0 to {MAX_GAPS}")
+        require(self.span_limit >= -1, "span_limit", self.span_limit, "at least 0, or -1 for none")
+
+
+class Workspace:
+    def __init__(
+        self, tables: Tables, settings: Settings, room: Room, hypotheses: int, search: Any, lanes: Any
+    ) -> None:
+        device = tables.device
+        self._spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
+        matches, self._matches = allocate(
+            Matches,
+            device,
+            matches=(max(room.matches, _MATCHES_PER_TOKEN * room.tokens),),
+            count=(1,),
+            lists=(room.tokens, self._spans.longest, 3),
+            max_gaps=settings.max_gaps,
+            span_limit=settings.span_limit if 0 <= settings.span_limit < MAX_LENGTH else MAX_LENGTH,
+        )
+        grammar, tensors = allocate(
+            Grammar, device, spans=self._spans.struct, matches=matches, kinds=(room.sentences,)
+        )
+        self._kinds = tensors["kinds"]
+        self._chosen_kinds = sum(1 << kind for kind in {*settings.phrase_rules})
+        self.struct, _ = allocate(
+            lr_hiero.System,
+            device,
+            grammar=grammar,
+            states=(hypotheses,),
+            future_weight=float(settings.future_cost),
+            tracks_height="height" in tables.model.weights,
+        )
+        self._match = Launch(match_gapped, device, matches, search, lanes)
+        self._estimate = Launch(estimate_spans, device, grammar, search, lanes, 0)
+        self._rescue = Launch(rescue_sentences, device, grammar, search)
+
+    def match(self, shape: tuple[int, int]) -> None:
+        self._matches["count"].zero_()
+        self._matches["lists"].fill_(NONE)
+        self._spans.match(shape)
+        self._match(shape)
+
+    def estimate(self, shape: tuple[int, int], longest: int) -> None:
+        self._kinds.fill_(self._chosen_kinds)
+        self._estimate_all(shape, longest)
+        if self._chosen_kinds & MONOTONE_KINDS != MONOTONE_KINDS:
+            self._rescue(shape[:1])
+            self._estimate_all(shape, longest)
+
+    def _estimate_all(self, shape: tuple[int, int], longest: int) -> None:
+        for width in range(1, longest + 1):
+            self._estimate(shape, width)
+
+
+def derivation(
+    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
+) -> list[dict[str, Any]]:
+    """The rules in target order, each with its span, its gaps and the stack that it leaves."""
+    rules = []
+    stack: list[Span] = [[0, len(tokens)]]
+    fields = np.ascontiguousarray(steps[:, 1:]).view(np.uint8).reshape(len(steps), -1, 2).tolist()
+    for rule, (span, (kind, _), *gaps) in zip(steps[:, 0].tolist(), fields, strict=True):
+        gaps = [gap for gap in gaps if gap != [0, 0]]
+        stack = gaps + stack[1:]
+        source = _source_side(tokens, span, gaps)
+        if rule < 0:
+            target = [word for word in source if isinstance(word, str)]
+        else:
+            target = [model.target_words.words[i] for i in model.rules.targets.row(rule) if i >= 0]
+        rules.append(
+            {
+                "source": _spelt(source),
+                "target": _spelt([*target, *range(len(gaps))]),
+                "span": [offset + span[0], offset + span[1]],
+                "gaps": [[offset + start, offset + end] for start, end in gaps],
+                "stack": [[offset + start, offset + end] for start, end in stack],
+                "kind": kind,
+            }
+        )
+    return rules
+
+
+def _source_side(tokens: Sequence[str], span: Span, gaps: list[Span]) -> list[str | int]:
+    """The span's tokens, with each gap replaced by its place in the target order."""
+    side: list[str | int] = [*tokens[span[0] : span[1]]]
+    for start, end in sorted(gaps, reverse=True):
+        side[start - span[0] : end - span[0]] = [gaps.index([start, end])]
+    return side
+
+
+def _spelt(side: Sequence[str | int]) -> str:
+    return " ".join(item if isinstance(item, str) else f"X{item + 1}" for item in side)

@@ -1,0 +1,259 @@
+"""The rules that rewrite a span, stored or phrase-based (Watanabe et al. 2006, §2.1 and §2.2).
+
+A move is a match's index or a phrase's place, and a bit that tells whether the gaps are reordered.
+"""
+
+from typing import Any
+
+import warp as wp
+
+from . import MODULE_OPTIONS
+from .batch import IMPOSSIBLE, NONE, length_of
+from .features import DISTORTION, PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
+from .gapped_matches import (
+    ENDING,
+    FLOATING,
+    STARTING,
+    Gaps,
+    Match,
+    Matches,
+    end_of,
+    gap_at,
+    narrowest,
+    span_of,
+    start_of,
+    width_of,
+    with_gap,
+)
+from .lanes import Lanes
+from .options import Group, best_estimate, inverted_run
+from .phrase_spans import Spans
+from .rules import STRAIGHT
+from .stacks import Search
+
+wp.set_module_options(MODULE_OPTIONS)
+
+STORED = 7  # a rule's kind is its equation in the paper: (7) has gaps, (8) to (12) are phrases
+MONOTONE_KINDS = 1 << 8 | 1 << 9
+_REVERSED = 0b00_01_10
+
+
+@wp.struct
+class Grammar:
+    spans: Spans  # its future costs are those of the best derivation, and IMPOSSIBLE without one
+    matches: Matches
+    kinds: wp.array[wp.int32]  # [sentence] a bit for each kind of phrase rule that is in use
+
+
+@wp.struct
+class Site:
+    """A rule laid over a span."""
+
+    span: int
+    terminals: int  # the span from its first terminal to its last
+    gaps: Gaps  # in target order
+    swaps: int  # pairs of gaps whose order differs on the two sides
+    kind: int
+
+
+@wp.func
+def reversed_order(count: int) -> int:
+    return _REVERSED >> 2 * (3 - count)
+
+
+@wp.func
+def reordered(site: Site, order: int) -> Site:
+    """Put a site's gaps, which are in source order, in the target order of `rules.gap_order`."""
+    gaps = Gaps()
+    for index in range(site.gaps.count):
+        gaps = with_gap(gaps, gap_at(site.gaps, order >> 2 * index & 3))
+        for earlier in range(index):
+            site.swaps += wp.where((order >> 2 * earlier & 3) > (order >> 2 * index & 3), 1, 0)
+    site.gaps = gaps
+    return site
+
+
+@wp.func
+def phrase_site(span: int, start: int, end: int, inverted: int) -> Site:
+    left = span_of(start_of(span), start)
+    right = span_of(end, end_of(span))
+    gaps = Gaps()
+    kind = int(8)
+    if width_of(left) > 0:
+        gaps = with_gap(gaps, wp.where(inverted == 1, right, left))
+        kind += 2
+    if width_of(right) > 0:
+        gaps = with_gap(gaps, wp.where(inverted == 1, left, right))
+        kind += 1
+    return Site(span, span_of(start, end), gaps, inverted, kind + inverted)
+
+
+@wp.func
+def match_site(span: int, match: Match) -> Site:
+    """The site of a match, with its gaps in source order."""
+    gaps = match.inner
+    if match.leads:
+        leading = wp.uint64(span_of(start_of(span), match.start))
+        gaps = Gaps(gaps.spans << wp.uint64(16) | leading, gaps.count + 1)
+    if match.trails:
+        gaps = with_gap(gaps, span_of(match.end, end_of(span)))
+    return Site(span, span_of(match.start, match.end), gaps, 0, STORED)
+
+
+@wp.func
+def site_of(grammar: Grammar, span: int, move: int, order: int) -> Site:
+    """The site of a move, given the `gap_order` of its option."""
+    if move < 0:
+        return phrase_site(span, start_of(~move >> 1), end_of(~move >> 1), ~move & 1)
+    site = match_site(span, grammar.matches.matches[move >> 1])
+    return reordered(site, wp.where((move & 1) == 1, order, STRAIGHT))
+
+
+@wp.func
+def distortion_of(site: Site) -> int:
+    """The jumps from the span's start to the terminals, to each gap, and to the span's end."""
+    distance = start_of(site.terminals) - start_of(site.span)
+    position = end_of(site.terminals)
+    for index in range(site.gaps.count):
+        distance += wp.abs(start_of(gap_at(site.gaps, index)) - position)
+        position = end_of(gap_at(site.gaps, index))
+    return distance + end_of(site.span) - position
+
+
+@wp.func
+def backtracked_width(site: Site) -> int:
+    """Equation 20: the decoder has to come back out of every gap but the last."""
+    width = int(0)
+    for index in range(site.gaps.count - 1):
+        width += width_of(gap_at(site.gaps, index))
+    return width
+
+
+@wp.func
+def site_score(search: Search, site: Site) -> float:
+    """The weighted features that a site decides alone. Its option has counted it as a stored rule."""
+    weights = search.rules.weights
+    score = wp.where(site.kind > 8, weights[PHRASE_RULE_COUNT] - weights[RULE_COUNT], 0.0)
+    score += weights[WIDTH] * float(backtracked_width(site)) + weights[SWAPS] * float(site.swaps)
+    return score - weights[DISTORTION] * float(distortion_of(site))
+
+
+@wp.func
+def future_of(grammar: Grammar, first: int, span: int) -> float:
+    return grammar.spans.future[first + start_of(span), width_of(span)]
+
+
+@wp.func
+def gaps_future(grammar: Grammar, first: int, gaps: Gaps) -> float:
+    future = float(0.0)
+    for index in range(gaps.count):
+        future += future_of(grammar, first, gap_at(gaps, index))
+    return future
+
+
+@wp.func
+def is_possible(future: float) -> bool:
+    return future > 0.5 * IMPOSSIBLE
+
+
+def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
+    """A function that calls `visit(search, cursor, move, site, group, future)` for each way to
+    rewrite a span with a given number of terminals, where `future` is that of the site's gaps."""
+
+    @wp.func(name=f"{name}_matches", inline=True)
+    def list_matches(
+        grammar: Grammar,
+        search: Search,
+        cursor: wp.ref[cursor_type],
+        first: int,
+        span: int,
+        index: int,
+    ) -> None:
+        while index != NONE:
+            match = grammar.matches.matches[index]
+            move = index << 1
+            index = match.next
+            starts_inside = not match.leads or match.start > start_of(span)
+            ends_inside = wp.where(match.trails, match.end < end_of(span), match.end == end_of(span))
+            if not (starts_inside and ends_inside):
+                continue
+            site = match_site(span, match)
+            if site.gaps.count > 1 and narrowest(site.gaps) > grammar.matches.span_limit:
+                continue
+            future = gaps_future(grammar, first, site.gaps)
+            if not is_possible(future):
+                continue
+            group = search.pool.groups[match.group]
+            if group.count > 0:
+                visit(search, cursor, move, site, group, future)
+            if group.inverted > 0:
+                # With three gaps this order is a guess, which only the estimate relies on.
+                inverted = reordered(site, reversed_order(site.gaps.count))
+                visit(search, cursor, move | 1, inverted, inverted_run(group), future)
+
+    @wp.func(name=name, inline=True)
+    def list_rules(
+        grammar: Grammar,
+        search: Search,
+        cursor: wp.ref[cursor_type],
+        sentence: int,
+        span: int,
+        terminals: int,
+    ) -> None:
+        if terminals > width_of(span):
+            return
+        first = search.batch.offsets[sentence]
+        lists = grammar.matches.lists
+        limit = grammar.matches.span_limit
+        for start in range(start_of(span), end_of(span) - terminals + 1):
+            end = start + terminals
+            margin = wp.min(start - start_of(span), end_of(span) - end)
+            group = grammar.spans.groups[first + start, terminals - 1]
+            if group != NONE and margin <= limit:
+                for inverted in range(wp.where(margin > 0, 2, 1)):
+                    site = phrase_site(span, start, end, inverted)
+                    future = gaps_future(grammar, first, site.gaps)
+                    if (grammar.kinds[sentence] >> site.kind & 1) == 1 and is_possible(future):
+                        move = ~(site.terminals << 1 | inverted)
+                        visit(search, cursor, move, site, search.pool.groups[group], future)
+            if margin > 0 and (margin <= limit or grammar.matches.max_gaps > 2):
+                floating = lists[first + start, terminals - 1, FLOATING]
+                list_matches(grammar, search, cursor, first, span, floating)
+        starting = lists[first + start_of(span), terminals - 1, STARTING]
+        list_matches(grammar, search, cursor, first, span, starting)
+        ending = lists[first + end_of(span) - 1, terminals - 1, ENDING]
+        list_matches(grammar, search, cursor, first, span, ending)
+
+    return list_rules
+
+
+@wp.func(inline=True)
+def keep_best_rule(
+    search: Search, best: wp.ref[float], move: int, site: Site, group: Group, future: float
+) -> None:
+    best = wp.max(best, best_estimate(search.pool, group) + site_score(search, site) + future)
+
+
+find_best_rule = rule_lister("find_best_rule", float, keep_best_rule)
+
+
+@wp.kernel
+def estimate_spans(grammar: Grammar, search: Search, lanes: Lanes, width: int) -> None:
+    """The future cost of each span of one width, from those of narrower spans."""
+    sentence, thread = wp.tid()
+    first = search.batch.offsets[sentence]
+    last_start = length_of(search.batch, sentence) - width
+    for start in range(lanes.order[thread], last_start + 1, lanes.count):
+        best = float(IMPOSSIBLE)
+        for terminals in range(1, search.batch.reach[sentence] + 1):
+            find_best_rule(grammar, search, best, sentence, span_of(start, start + width), terminals)
+        grammar.spans.future[first + start, width] = best
+
+
+@wp.kernel
+def rescue_sentences(grammar: Grammar, search: Search) -> None:
+    """Give rules (8) and (9), which derive anything, to the sentences that have no derivation."""
+    sentence = wp.tid()
+    whole = span_of(0, length_of(search.batch, sentence))
+    if not is_possible(future_of(grammar, search.batch.offsets[sentence], whole)):
+        grammar.kinds[sentence] = grammar.kinds[sentence] | MONOTONE_KINDS

@@ -1,0 +1,74 @@
+"""What can be checked of CUDA without a GPU."""
+
+import importlib
+import pkgutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import warp as wp
+
+import gpudec.kernels
+from gpudec.device.runtime import start_warp
+from gpudec.kernels.stack_search import specialise
+
+ARCHITECTURES = [75, 80, 90, 120]
+
+
+def kernel_modules():
+    found = {}
+    for info in pkgutil.walk_packages(gpudec.kernels.__path__, "gpudec.kernels."):
+        source = importlib.import_module(info.name)
+        kernels = [value for value in vars(source).values() if isinstance(value, wp.Kernel)]
+        found |= {kernel.module.name: kernel.module for kernel in kernels}
+        if hasattr(source, "expand"):
+            module = specialise(source).module
+            found[module.name] = module
+    return found
+
+
+MODULES = kernel_modules()
+
+
+def test_every_file_with_a_kernel_is_found():
+    root = Path(gpudec.kernels.__path__[0])
+    files = [path for path in root.rglob("*.py") if "\n@wp.kernel" in path.read_text()]
+    names = {".".join(["gpudec.kernels", *p.relative_to(root).with_suffix("").parts]) for p in files}
+    assert names | {"gpudec.kernels.phrase.search"} <= MODULES.keys()
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_kernels_compile_to_ptx(name, tmp_path):
+    start_warp()
+    assert MODULES[name].options["fuse_fp"] is False
+    paths = wp.compile_aot_module(MODULES[name], arch=ARCHITECTURES, module_dir=tmp_path, use_ptx=True)
+    for architecture, path in zip(ARCHITECTURES, paths, strict=True):
+        ptx = path.read_text()
+        assert f".target sm_{architecture}" in ptx
+        assert ".entry" in ptx
+        assert ".add.f32" not in "".join(line for line in ptx.splitlines() if "atom." in line)
+
+
+def run_checking_bounds(code):
+    program = f"import warp; warp.config.mode = 'debug'\n{code}"
+    root = Path(__file__).parents[2]
+    return subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=root)
+
+
+def test_searches_stay_in_bounds():
+    selected = "'-k', '(three or full) and not ties', 'tests/search/test_stack.py'"
+    run = run_checking_bounds(f"import pytest; raise SystemExit(pytest.main(['-qs', {selected}]))")
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert "Assertion failed" not in run.stdout + run.stderr
+
+
+def test_debug_mode_does_notice_a_read_out_of_bounds():
+    run = run_checking_bounds(
+        "from tests.searching import *; from tests.toy_models import *\n"
+        "model = word_for_word({'a': 'A'}).model()\n"
+        "model.rules.targets.values[0] = 5\n"
+        "search(decoder_for(model), [['a']])"
+    )
+    assert "Assertion failed" in run.stdout + run.stderr
+    assert run.returncode != 0

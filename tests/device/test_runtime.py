@@ -1,0 +1,47 @@
+import logging
+
+import pytest
+import torch
+
+from gpudec.device import runtime
+from gpudec.device.launch import bind
+from gpudec.errors import UserError
+from gpudec.kernels.lanes import Lanes
+
+
+@pytest.fixture
+def no_gpu(monkeypatch):
+    monkeypatch.setattr(torch.version, "cuda", "13.0")
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+
+
+@pytest.mark.parametrize("name", ["cuda", "cuda:1"])
+def test_a_missing_gpu_is_an_error_with_its_cause(no_gpu, name):
+    with pytest.raises(UserError, match=r"torch finds no GPU.*--device cpu"):
+        runtime.choose_device(name)
+
+
+def test_auto_says_what_it_chose(no_gpu, caplog):
+    with caplog.at_level(logging.INFO, "gpudec"):
+        assert runtime.choose_device("auto") == runtime.CPU
+    assert caplog.messages == ["device: cpu (torch finds no GPU)"]
+
+
+@pytest.mark.parametrize("name", ["gpu", "cuda:", "cuda:-1", ""])
+def test_unknown_devices_are_refused(name):
+    with pytest.raises(UserError, match="auto, cpu, cuda or cuda:N"):
+        runtime.choose_device(name)
+
+
+@pytest.mark.parametrize(
+    "order",
+    [
+        torch.zeros(2, dtype=torch.int32, device="meta"),
+        torch.zeros(2, dtype=torch.int64),
+        torch.zeros(2, 2, dtype=torch.int32),
+        torch.zeros(4, dtype=torch.int32)[::2],
+    ],
+)
+def test_a_tensor_that_a_kernel_would_misread_is_refused(order):
+    with pytest.raises(TypeError):
+        bind(Lanes, runtime.CPU, count=2, order=order)

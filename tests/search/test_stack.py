@@ -1,0 +1,108 @@
+"""Results depend on nothing but the sentence: not the batch, the lanes, the room or the device."""
+
+import dataclasses
+import random
+
+import pytest
+import torch
+
+from gpudec.device import launch
+from gpudec.device.runtime import CPU, CUDA_LANES, Device, choose_device
+from gpudec.search import stack
+from tests.searching import decoder_for, search
+from tests.toy_models import random_lr_hiero_toy, random_phrase_toy, random_sentences
+
+SENTENCES = [*random_sentences(1, 12, 1, 20), *random_sentences(2, 1, 70, 70)]
+LANE_ORDERS = {
+    "in order": tuple(range(CUDA_LANES)),
+    "reversed": tuple(reversed(range(CUDA_LANES))),
+    "shuffled": tuple(random.Random(0).sample(range(CUDA_LANES), CUDA_LANES)),
+    "three": (2, 0, 1),
+}
+
+
+def all_ties(toy):
+    """Zero weights make every choice a tie, which only content may break."""
+    return dataclasses.replace(toy, weights={k: (0.0,) * len(v) for k, v in toy.weights.items()})
+
+
+TOYS = {
+    "phrase": random_phrase_toy(0),
+    "phrase, all ties": all_ties(random_phrase_toy(1)),
+    "lr-hiero": random_lr_hiero_toy(0),
+    "lr-hiero, all ties": all_ties(random_lr_hiero_toy(1)),
+}
+
+
+@pytest.fixture(scope="module", params=TOYS)
+def model(request):
+    return TOYS[request.param].model()
+
+
+@pytest.fixture(scope="module")
+def expected(model):
+    return search(decoder_for(model, beam=12), SENTENCES, 5)
+
+
+@pytest.mark.parametrize("order", LANE_ORDERS)
+def test_any_lanes_give_the_one_lane_result(model, expected, order):
+    device = Device(CPU.memory, LANE_ORDERS[order])
+    assert search(decoder_for(model, device, beam=12), SENTENCES, 5) == expected
+
+
+@pytest.mark.cuda
+def test_cuda_gives_the_cpu_result(model, expected):
+    assert search(decoder_for(model, choose_device("cuda"), beam=12), SENTENCES, 5) == expected
+
+
+def test_any_batch_gives_the_same_result(model, expected):
+    decoder = decoder_for(model, beam=12)
+    assert [search(decoder, [sentence], 5)[0] for sentence in SENTENCES] == expected
+    assert search(decoder, SENTENCES[::-1], 5) == expected[::-1]
+    assert search(decoder, SENTENCES, 1) == [found[:1] for found in expected]
+
+
+@pytest.mark.parametrize("workspace", ["options", "edges", "arcs", "trail", "words"])
+def test_a_full_workspace_grows_and_loses_nothing(model, expected, workspace):
+    decoder = decoder_for(model, beam=12)
+    cramped = decoder.new_search()
+    cramped.load(SENTENCES, 5)
+    cramped.resize(dataclasses.replace(cramped.room, **{workspace: 1}))
+    decoder.new_search = lambda: cramped
+    assert search(decoder, SENTENCES, 5) == expected
+    assert getattr(cramped.room, workspace) > 1
+
+
+def test_a_full_table_of_matches_grows(monkeypatch):
+    model = TOYS["lr-hiero"].model()
+    roomy = search(decoder_for(model), SENTENCES, 5)
+    monkeypatch.setattr("gpudec.systems.lr_hiero._MATCHES_PER_TOKEN", 0)
+    assert search(decoder_for(model), SENTENCES, 5) == roomy
+
+
+def test_a_large_full_pool_is_emptied_rather_than_grown(monkeypatch):
+    monkeypatch.setattr(stack, "_POOL_OPTIONS", 1)
+    model = TOYS["phrase"].model()
+    sentences = random_sentences(5, 60, 3, 3)
+    decoder = decoder_for(model)
+    cramped = decoder.new_search()
+    cramped.load(sentences[:1], 1)
+    cramped.resize(dataclasses.replace(cramped.room, options=24))
+    decoder.new_search = lambda: cramped
+    found = [search(decoder, [sentence])[0] for sentence in sentences]
+    assert found == search(decoder_for(model), sentences)
+    assert cramped.room.options == 24
+
+
+def test_the_loop_reads_nothing_back(model):
+    """Meta tensors hold no data, so any read-back, or any tensor left on the CPU, raises."""
+    meta = Device(torch.device("meta"), LANE_ORDERS["in order"])
+    dry = decoder_for(model, meta).new_search()
+    dry.load(SENTENCES, 5)
+    launch.meta_launches.clear()
+    dry.run(len(SENTENCES), 70)
+    first = launch.meta_launches.index("list_edges")
+    step = ["list_edges", "score_edges", "bin_winners", "keep_best"]
+    assert launch.meta_launches[first:] == [*step * 70, "find_paths", "replay_paths"]
+    with pytest.raises(NotImplementedError, match="meta"):
+        dry.decode(SENTENCES, 5)

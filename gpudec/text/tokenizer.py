@@ -42,6 +42,11 @@ class TokenizerSettings:
         for key in ("vocabulary_size", "sample_lines"):
             require(getattr(self, key) > 0, key, getattr(self, key), "positive")
 
+    def of_side(self, side: Side) -> dict[str, Any]:
+        """The settings that bear on one side."""
+        other = "target_" if side == "source" else "source_"
+        return {key: value for key, value in vars(self).items() if not key.startswith(other)}
+
 
 @dataclass(frozen=True)
 class Scheme:
@@ -172,7 +177,7 @@ def train_tokenizer(
     settings: TokenizerSettings,
     side: Side,
     language: str | None = None,
-    seed: int = 1,
+    seed: int = 0,
 ) -> Tokenizer:
     """Learn case from all of `lines`, and spacing and subwords from a sample."""
     sample = random.Random(seed).sample(lines, min(len(lines), settings.sample_lines))

@@ -1,0 +1,77 @@
+"""`gpudec train`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpudec.cli import options
+
+
+def _option(flag: str, metavar: str, description: str) -> Any:
+    return typer.Option(*flag.split(), metavar=metavar, help=description)
+
+
+def command(
+    source: Annotated[Path, _option("--src", "FILE", "Source text, one sentence a line.")],
+    target: Annotated[Path, _option("--tgt", "FILE", "Its translation, line for line.")],
+    output: Annotated[Path, _option("--output -o", "MODEL", "The model folder to write.")],
+    config: Annotated[
+        str, _option("--config", "NAME|FILE", "A shipped recipe, or a TOML file.")
+    ] = "phrase",
+    dev_source: Annotated[
+        Path | None, _option("--dev-src", "FILE", "Held-out source text to tune on.")
+    ] = None,
+    dev_targets: Annotated[
+        list[Path] | None, _option("--dev-tgt", "FILE", "Its translation. Repeat for several.")
+    ] = None,
+    tokenized: options.Tokenized = False,
+    source_language: Annotated[
+        str | None, _option("--src-lang", "CODE", "Such as de. [default: from the file's name]")
+    ] = None,
+    target_language: Annotated[
+        str | None, _option("--tgt-lang", "CODE", "Such as en. [default: from the file's name]")
+    ] = None,
+    alignments: Annotated[
+        Path | None, _option("--alignments", "FILE", "Links such as 0-0 2-1, for tokenized text.")
+    ] = None,
+    lm: Annotated[Path | None, _option("--lm", "ARPA", "Use this language model.")] = None,
+    monolingual: Annotated[
+        list[Path] | None,
+        _option("--mono", "FILE", "More target text for the language model. May be repeated."),
+    ] = None,
+    assignments: options.Assignments = None,
+    work_dir: Annotated[
+        Path | None,
+        _option("--work-dir", "FOLDER", "Keep the stages here, for later runs to reuse."),
+    ] = None,
+    encoding: options.Encoding = None,
+    device: options.Device = "auto",
+    threads: options.Threads = None,
+    force: options.Force = False,
+) -> None:
+    """Train and tune a model on parallel text. After an interruption, run it again to go on."""
+    import torch
+
+    from gpudec.settings import parse_assignments
+    from gpudec.train.inputs import TrainingFiles
+    from gpudec.train.pipeline import train
+    from gpudec.train.recipe import load_recipe
+
+    files = TrainingFiles(
+        source=source,
+        target=target,
+        dev_source=dev_source,
+        dev_targets=dev_targets or (),
+        alignments=alignments,
+        lm=lm,
+        monolingual=monolingual or (),
+        tokenized=tokenized,
+        encoding=encoding,
+        source_language=source_language,
+        target_language=target_language,
+    )
+    recipe = load_recipe(config, parse_assignments(assignments or ()))
+    if threads:
+        torch.set_num_threads(threads)
+    train(files, recipe, output, force=force, work_dir=work_dir, threads=threads, device=device)

@@ -1,0 +1,81 @@
+"""Aligns one direction with sil-thot, as a process of its own because the library holds the GIL.
+
+It is run as a script, with a job file and a result file as arguments, and imports no torch. It
+prints its progress; if the parent has been killed, that print ends this process too.
+"""
+
+import json
+import math
+import sys
+from collections.abc import Iterator
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+from thot import alignment
+
+_MOST_SWEEPS = 100
+_EM_ITERATIONS = 5  # of each model
+
+
+def _rows(values: np.ndarray, offsets: np.ndarray) -> Iterator[list[str]]:
+    # The library gets numbers for words, so that no word can be mistaken for its NULL.
+    names = np.arange(values.max() + 1).astype(str).astype(object)
+    return (names[values[start:end]].tolist() for start, end in pairwise(offsets.tolist()))
+
+
+def _eflomal(pairs: int, settings: dict[str, Any], seed: int) -> tuple[Any, int]:
+    model = alignment.EflomalAlignmentModel()
+    model.seed = seed % 2**32
+    model.num_samplers = settings["samplers"]
+    # Östling and Tiedemann 2016: the sweeps needed fall with the root of the corpus's size.
+    # This is half their number.
+    sweeps = max(2, round(settings["effort"] * min(_MOST_SWEEPS, 2500 / math.sqrt(pairs))))
+    model.set_iterations(max(2, sweeps // 4), max(1, sweeps // 4), sweeps)
+    return model, model.scheduled_iterations
+
+
+def _first_model(pairs: int, settings: dict[str, Any], seed: int) -> tuple[Any, int]:
+    if settings["aligner"] == "eflomal":
+        return _eflomal(pairs, settings, seed)
+    is_fast = settings["aligner"] == "fast_align"
+    model = alignment.FastAlignModel() if is_fast else alignment.Ibm1AlignmentModel()
+    model.variational_bayes = is_fast
+    return model, max(1, round(_EM_ITERATIONS * settings["effort"]))
+
+
+def _train(job: Any) -> Any:
+    settings, pairs = json.loads(str(job["settings"])), len(job["given_offsets"]) - 1
+    model, iterations = _first_model(pairs, settings, int(job["seed"]))
+    given = _rows(job["given"], job["given_offsets"])
+    for pair in zip(given, _rows(job["words"], job["word_offsets"]), strict=True):
+        model.add_sentence_pair(*pair)
+    successors = {
+        "hmm": [alignment.HmmAlignmentModel],
+        "ibm4": [
+            alignment.HmmAlignmentModel,
+            alignment.Ibm3AlignmentModel,
+            alignment.Ibm4AlignmentModel,
+        ],
+    }.get(settings["aligner"], [])
+    for level in range(len(successors) + 1):
+        model = successors[level - 1](model) if level else model
+        model.emit_training_alignments = level == len(successors)
+        model.start_training()
+        for iteration in range(iterations):
+            model.train()
+            done, steps = level * iterations + iteration + 1, (len(successors) + 1) * iterations + 1
+            print("progress", done / steps, flush=True)
+        model.end_training()
+    return model
+
+
+def main(job_file: str, result_file: str) -> None:
+    with np.load(job_file) as job:
+        model = _train(job)
+    rows = (model.get_training_alignment(n)[1].to_list() for n in range(model.num_sentence_pairs))
+    np.save(result_file, np.fromiter(chain.from_iterable(rows), np.int16))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

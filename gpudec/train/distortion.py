@@ -1,0 +1,50 @@
+"""Choosing a distortion limit from the reordering that the word alignment shows."""
+
+from dataclasses import dataclass
+
+import torch
+
+from gpudec.settings import require
+from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.extract.lexicon import link_positions
+
+
+@dataclass(frozen=True)
+class DistortionSettings:
+    """Used where the recipe's [search] section sets no distortion limit."""
+
+    jump_share: float = 0.99  # the limit allows this share of the corpus's jumps
+    lowest_limit: int = 6
+    highest_limit: int = 16
+
+    def __post_init__(self) -> None:
+        require(0 <= self.jump_share <= 1, "jump_share", self.jump_share, "from 0 to 1")
+        low, high = self.lowest_limit, self.highest_limit
+        require(0 <= low <= high, "lowest_limit", low, f"from 0 to highest_limit, {high}")
+
+
+def count_jumps(corpus: AlignedCorpus) -> list[int]:
+    """[distance] how often a linked target word's source lies that far from the last one's end.
+
+    A sentence starts with a jump from its left edge, as it does in the search.
+    """
+    source, target = link_positions(corpus)
+    tokens, group = target.unique(return_inverse=True)
+    first, last = (
+        torch.zeros_like(tokens).scatter_reduce_(0, group, source, end, include_self=False)
+        for end in ("amin", "amax")
+    )
+    pairs = torch.searchsorted(corpus.target.offsets, tokens, right=True) - 1
+    follows = pairs == pairs.roll(1)
+    follows[:1] = False
+    origins = torch.where(follows, last.roll(1) + 1, corpus.source.offsets[pairs])
+    return (first - origins).abs().bincount(minlength=1).tolist()
+
+
+def choose_limit(jumps: list[int], settings: DistortionSettings) -> int:
+    limit = settings.lowest_limit
+    while limit < settings.highest_limit and sum(jumps[: limit + 1]) < settings.jump_share * sum(
+        jumps
+    ):
+        limit += 1
+    return limit

@@ -1,0 +1,175 @@
+"""From parallel text to a tuned model folder."""
+
+import dataclasses
+import json
+import logging
+import time
+from pathlib import Path
+from typing import Any
+
+from gpudec.device.runtime import Device, choose_device, usable_cores
+from gpudec.errors import UserError
+from gpudec.model.assemble import assemble
+from gpudec.model.features import feature_sizes
+from gpudec.model.folder import check_destination, save_model
+from gpudec.model.lm import LanguageModel
+from gpudec.model.model import Model
+from gpudec.model.parts import PARTS
+from gpudec.model.ragged import Ragged
+from gpudec.settings import as_table
+from gpudec.systems.decoder import settings_class
+from gpudec.text.splitters import make_splitter
+from gpudec.train.distortion import choose_limit
+from gpudec.train.given_lm import fit_language_model
+from gpudec.train.inputs import Text, TrainingFiles, read_parallel, read_text
+from gpudec.train.pharaoh import read_links
+from gpudec.train.recipe import Recipe
+from gpudec.train.stages import Stages, text_of, tokenizer_of
+from gpudec.train.workdir import Stage, open_work_dir
+from gpudec.tune.loop import tune
+
+logger = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass
+class _Inputs:
+    """The checked files. Each big one is let go once its stage is done."""
+
+    corpus: list[Text]
+    dev: list[Text]
+    monolingual: list[Text]
+    links: tuple[Ragged, str] | None  # with the file's digest
+
+
+def train(
+    files: TrainingFiles,
+    recipe: Recipe,
+    output: Path,
+    *,
+    force: bool = False,
+    work_dir: Path | None = None,
+    threads: int | None = None,
+    device: str | Device = "auto",
+) -> None:
+    """Write a model to `output`. A `work_dir` is kept, so that later runs reuse its stages."""
+    start = time.perf_counter()
+    check_destination(output, force)
+    if work_dir and work_dir.resolve().is_relative_to(output.resolve()):
+        raise UserError("the work folder cannot lie in the model's: choose another", work_dir)
+    inputs = _read_inputs(files, recipe)
+    chosen = choose_device(device)
+    folder = work_dir or Path(f"{output.resolve()}.work")
+    with open_work_dir(folder, keep=work_dir is not None) as work:
+        stages = Stages(work, recipe, threads or usable_cores(), chosen)
+        model, parts = _untuned_model(stages, files, inputs)
+        if inputs.dev:
+            model = _tuned(model, stages, parts, inputs.dev)
+        else:
+            logger.info("no dev set, so the weights are not tuned: gpudec tune can do that later")
+        save_model(model, output, force)
+    logger.info("wrote %s after %.1f s", output, time.perf_counter() - start)
+
+
+def _read_inputs(files: TrainingFiles, recipe: Recipe) -> _Inputs:
+    if not files.tokenized:
+        for kind in {recipe.tokenize.source_tokenizer, recipe.tokenize.target_tokenizer}:
+            make_splitter(kind, None)  # names a missing extra
+    dev_paths = [files.dev_source, *files.dev_targets] if files.dev_source else []
+    dev = read_parallel(dev_paths, files.encoding) if dev_paths else []
+    corpus = read_parallel([files.source, files.target], files.encoding)
+    links = None
+    if files.alignments:
+        alignments = Text.read(files.alignments, files.encoding)
+        links = read_links(alignments, *corpus), alignments.digest
+    return _Inputs(corpus, dev, [read_text(p, files.encoding) for p in files.monolingual], links)
+
+
+def _untuned_model(
+    stages: Stages, files: TrainingFiles, inputs: _Inputs
+) -> tuple[Model, list[Stage]]:
+    """The model, and the stages that hold its parts."""
+    recipe, languages, is_raw = stages.recipe, files.languages(), not files.tokenized
+    # A given LM is read first, so that a fault in it shows at once.
+    given_lm = stages.read_lm(files.lm, files.encoding) if files.lm else None
+    source = stages.tokenize(inputs.corpus.pop(0), "source", languages[0], is_raw)
+    target = stages.tokenize(inputs.corpus.pop(0), "target", languages[1], is_raw)
+    clean = stages.clean(source, target)
+    if inputs.links:
+        corpus = stages.take_links(clean, *inputs.links)
+        inputs.links = None
+    else:
+        corpus = stages.symmetrize(clean, stages.align(clean))
+    score = stages.score(corpus, stages.extract(corpus, stages.lexicon(corpus)))
+    lm = given_lm or stages.estimate_lm(target, inputs.monolingual)
+    inputs.monolingual = []
+
+    rules = PARTS["rules"].unpack(score.load("rules"))
+    language_model = LanguageModel.from_tensors(lm.load("lm"))
+    if given_lm:
+        language_model = fit_language_model(language_model, text_of(target), is_raw)
+    features = feature_sizes(recipe.system, rules)
+    model = assemble(
+        recipe.system,
+        text_of(source)[1],
+        text_of(target)[1],
+        rules,
+        language_model,
+        {name: values for name, values in recipe.weights.items() if name in features},
+        search=_search_overrides(recipe, corpus),
+        source_tokenizer=tokenizer_of(source),
+        target_tokenizer=tokenizer_of(target),
+        source_language=languages[0],
+        target_language=languages[1],
+        provenance=_provenance(files, recipe, clean),
+    )
+    return model, [score, lm]
+
+
+def _search_overrides(recipe: Recipe, corpus: Stage) -> dict[str, Any]:
+    key = "distortion_limit"
+    if key in recipe.search or not hasattr(settings_class(recipe.system)(), key):
+        return recipe.search
+    limit = choose_limit(corpus.findings["jumps"], recipe.distortion)
+    logger.info("distortion limit %d, chosen from the word alignment", limit)
+    return recipe.search | {key: limit}
+
+
+def _provenance(files: TrainingFiles, recipe: Recipe, clean: Stage) -> dict[str, Any]:
+    names = {"source": files.source, "target": files.target}
+    names |= {
+        key: path for key in ("alignments", "lm", "dev_source") if (path := getattr(files, key))
+    }
+    return {
+        "made_by": "gpudec train",
+        "files": {key: path.name for key, path in names.items()},
+        "monolingual": [path.name for path in files.monolingual],
+        **clean.findings,
+        # JSON has no infinity.
+        "recipe": json.loads(json.dumps(as_table(recipe)), parse_constant=lambda _: "inf"),
+    }
+
+
+def _tuned(model: Model, stages: Stages, parts: list[Stage], dev: list[Text]) -> Model:
+    settings = stages.recipe.tune
+
+    def make(stage: Stage) -> str:
+        source, *references = map(list, dev)
+        tuning = tune(
+            model,
+            source,
+            references,
+            settings,
+            tokenized=model.source_tokenizer is None,
+            device=stages.device,
+            threads=stages.threads,
+        )
+        stage.findings.update(weights=tuning.weights, report=tuning.report())
+        return f"dev BLEU from {tuning.start_bleu:.2f} to {tuning.bleu:.2f}"
+
+    how = [model.system, model.search, model.weights, as_table(settings)]
+    found = stages.work.run("tune", [*parts, *(text.digest for text in dev), *how], make).findings
+    return dataclasses.replace(
+        model,
+        weights={name: tuple(values) for name, values in found["weights"].items()},
+        provenance=model.provenance | {"tuning": found["report"]},
+    )

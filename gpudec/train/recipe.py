@@ -1,0 +1,124 @@
+"""A recipe: the settings of every stage, from a TOML file and `--set`."""
+
+import dataclasses
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from gpudec.errors import UserError
+from gpudec.model.features import FEATURES
+from gpudec.model.model import Weights
+from gpudec.model.rules import REORDERING_SCORES
+from gpudec.settings import as_table, flatten, require, updated
+from gpudec.systems.decoder import settings_class
+from gpudec.text.files import read_lines
+from gpudec.text.tokenizer import TokenizerSettings
+from gpudec.train.align import AlignSettings
+from gpudec.train.clean import CleanSettings
+from gpudec.train.distortion import DistortionSettings
+from gpudec.train.extract import ExtractSettings
+from gpudec.train.lm_settings import LmSettings
+from gpudec.tune.settings import TuneSettings
+
+DEFAULT_RECIPE = "phrase"
+
+_WEIGHT_COUNTS = {"translation": 4, "reordering": REORDERING_SCORES}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    system: str = "phrase"
+    seed: int = 0  # of every random choice; tune.seed sets tuning's apart
+    tokenize: TokenizerSettings = field(default_factory=TokenizerSettings)
+    clean: CleanSettings = field(default_factory=CleanSettings)
+    align: AlignSettings = field(default_factory=AlignSettings)
+    extract: ExtractSettings = field(default_factory=ExtractSettings)
+    lm: LmSettings = field(default_factory=LmSettings)
+    distortion: DistortionSettings = field(default_factory=DistortionSettings)
+    tune: TuneSettings = field(default_factory=TuneSettings)
+    search: Any = field(default_factory=dict)  # those of the system's settings that were set
+    weights: Weights = field(default_factory=dict)  # where tuning starts
+
+    def __post_init__(self) -> None:
+        require(0 <= self.seed < 2**32, "seed", self.seed, f"from 0 to {2**32 - 1}")
+
+
+def shipped_recipes() -> list[str]:
+    names = (entry.name for entry in files("gpudec.configs").iterdir())
+    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
+
+
+def load_recipe(name: str = DEFAULT_RECIPE, overrides: Mapping[str, Any] | None = None) -> Recipe:
+    """A shipped recipe or a TOML file, on top of the recipes that it builds on."""
+    layers = [*_layers(name, Path(), ()), (None, flatten(overrides or {}))]
+    system = [values["system"] for _, values in layers if "system" in values][-1]
+    require(isinstance(system, str), "system", system, "a name")
+    # While the layers are applied, `search` is the system's whole settings object.
+    recipe = Recipe(search=settings_class(system)())
+    weights: Weights = {}
+    keys: set[str] = set()
+    for path, values in layers:
+        settings = {key: value for key, value in values.items() if not key.startswith("weights.")}
+        try:
+            recipe = updated(recipe, settings)
+            for key in [key for key in values if key not in settings]:
+                weights[key.removeprefix("weights.")] = _weights(system, key, values[key])
+        except UserError as error:
+            raise UserError(str(error), path) from None
+        keys |= settings.keys()
+    _check_grammar(recipe)
+    return dataclasses.replace(
+        recipe,
+        tune=recipe.tune if "tune.seed" in keys else updated(recipe.tune, {"seed": recipe.seed}),
+        search={k: v for k, v in as_table(recipe.search).items() if keys & {k, f"search.{k}"}},
+        weights={name: weights[name] for name in FEATURES[system] if weights.get(name)},
+    )
+
+
+def _layers(name: str, folder: Path, chain: tuple[Path, ...]) -> list[tuple[Any, dict[str, Any]]]:
+    """The file and the settings of a recipe's bases, the deepest first, and then of itself."""
+    is_shipped = name in shipped_recipes()
+    path = Path(str(files("gpudec.configs") / f"{name}.toml")) if is_shipped else folder / name
+    if not path.exists():
+        raise UserError(
+            f"there is no recipe {name!r}: name a TOML file or one of {', '.join(shipped_recipes())}",
+            chain[-1] if chain else None,
+        )
+    if path.resolve() in map(Path.resolve, chain):
+        raise UserError("this recipe builds on itself: change its base", path)
+    try:
+        values = flatten(tomllib.loads("\n".join(read_lines(path))))
+    except tomllib.TOMLDecodeError as error:
+        raise UserError(f"this is not TOML: {error}", path) from None
+    base = values.pop("base", None)
+    if base is None and not is_shipped:
+        base = values["system"] if values.get("system") in shipped_recipes() else DEFAULT_RECIPE
+    below = [] if base is None else _layers(str(base), path.parent, (*chain, path))
+    return [*below, (path, values)]
+
+
+def _weights(system: str, key: str, value: Any) -> tuple[float, ...]:
+    """One number stands for all of a feature's weights, and false switches the feature off."""
+    name = key.removeprefix("weights.")
+    if name not in FEATURES[system]:
+        raise UserError(f"{system} has no feature {name}: use one of {', '.join(FEATURES[system])}")
+    if value is False:
+        return ()
+    count = _WEIGHT_COUNTS.get(name, 1)
+    values = value if isinstance(value, list) else [value] * count
+    fits = len(values) == count and all(
+        type(v) in (int, float) and math.isfinite(v) for v in values
+    )
+    require(fits, key, value, f"a number, a list of {count}, or false")
+    return tuple(map(float, values))
+
+
+def _check_grammar(recipe: Recipe) -> None:
+    grammars = {"phrase": ("phrase",), "lr-hiero": ("phrase", "normalized")}.get(recipe.system)
+    if grammars:
+        grammar, rule = recipe.extract.grammar, f"{' or '.join(grammars)} for {recipe.system}"
+        require(grammar in grammars, "extract.grammar", grammar, rule)

@@ -108,6 +108,11 @@ class Translator:
             return [len(line.encode()) // _BYTES_PER_TOKEN for line in lines]
         return [spaces + 1 for spaces in map(str.count, lines, repeat(" "))]
 
+    def _tokenize(self, lines: list[str]) -> list[list[str]]:
+        if self._tokenizer:
+            return self._tokenizer.tokenize(lines)
+        return list(map(split_tokens, lines))
+
     def _translate_batch(
         self, batching: Batching, lines: list[str], stopped: Event
     ) -> list[Translation]:
@@ -120,16 +125,15 @@ class Translator:
         self, lines: list[str], batching: Batching, stopped: Event
     ) -> tuple[list[Translation], list[int]]:
         """The candidates of all the lines, and the offsets of each line's own."""
-        tokenizer = self._tokenizer
-        rows = tokenizer.tokenize(lines) if tokenizer else list(map(split_tokens, lines))
-        decoded = self._lines.decode(rows, batching, stopped)
+        rows = partial(self._tokenize, lines)
+        decoded = self._lines.decode(rows(), batching, stopped)
         if self._detokenizer:
             bounds = zip(lines, pairwise(decoded.offsets), strict=True)
             sources = [line for line, (start, end) in bounds for _ in range(start, end)]
             texts = self._detokenizer.detokenize(decoded.words, sources)
         else:
             texts = list(map(" ".join, decoded.words))
-        return translations(decoded, texts, self._columns), decoded.offsets
+        return translations(decoded, texts, self._columns, rows), decoded.offsets
 
     def _distinct_n_bests(
         self, lines: list[str], batching: Batching, stopped: Event

@@ -184,7 +184,9 @@ def test_raw_text_goes_through_the_models_tokenizers(model, caplog):
 
 def test_n_best_texts_are_distinct_after_detokenizing():
     spellings = ["a￭ b", "a ￭b", "ab", "a￭ ￭b", "c", "d"]
-    rules = [Rule(("x",), tuple(text.split()), (-rank,)) for rank, text in enumerate(spellings)]
+    rules = [
+        Rule(("x",), tuple(text.split()), (-1.0 * rank,)) for rank, text in enumerate(spellings)
+    ]
     toy = Toy(rules, flat_ngrams([]), {"translation": (1.0,)})
     translator = Translator(with_tokenizers(toy.model(), ["x x"], ["ab c d"]))
     for n_best in (2, 3, 9):

@@ -27,13 +27,15 @@ class Decoded:
     words: list[list[str]]  # [candidate]
     scores: np.ndarray  # [candidate] float64
     features: np.ndarray  # [candidate, feature] float64, in the order of the model's weights
-    derivation: Callable[[int, int], Derivation]  # of a candidate, with its spans shifted
+    # Takes a candidate, its row and a shift for its spans. Results outlive their batch, and rows
+    # that they kept alive would cost a kilobyte each and slow the garbage collector.
+    derivation: Callable[[int, Row, int], Derivation]
 
 
 class _Piece(NamedTuple):
     decoded: Decoded
     candidates: range
-    start: int  # in its line
+    span: slice  # of its row
 
     def choices(self) -> list[Choice]:
         scores, words = self.decoded.scores, self.decoded.words
@@ -61,11 +63,11 @@ class LineDecoder:
     def _search(self, rows: Sequence[Row], n_best: int) -> Decoded:
         decoder = self.decoder
         found = decoder.decode(rows, n_best)
+        steps, step_offsets = found.steps, found.step_offsets
 
-        def derivation(candidate: int, shift: int) -> Derivation:
-            start, end = found.step_offsets[candidate : candidate + 2].tolist()
-            row = rows[found.offsets.searchsorted(candidate, "right") - 1]
-            return decoder.derivation(found.steps[start:end], row, shift)
+        def derivation(candidate: int, row: Row, shift: int) -> Derivation:
+            start, end = step_offsets[candidate : candidate + 2].tolist()
+            return decoder.derivation(steps[start:end], row, shift)
 
         scores, features = found.scores.astype(float), found.features.astype(float)
         words = self._spell(found, rows)
@@ -87,14 +89,14 @@ class LineDecoder:
         """The decoded pieces of each row: none for a blank row, and several for a long one."""
         spans = [piece_spans(row, self.decoder.max_length) for row in rows]
         tokens = [row[a:b] for row, own in zip(rows, spans, strict=True) for a, b in own]
-        starts = [start for start, _ in chain.from_iterable(spans)]
+        slices = [slice(*span) for span in chain.from_iterable(spans)]
         pieces: dict[int, _Piece] = {}
         for places in batching.cut(list(map(len, tokens))):
             if stopped.is_set():
                 raise CancelledError
             decoded = self._search([tokens[place] for place in places], batching.n_best)
             for place, bounds in zip(places, pairwise(decoded.offsets), strict=True):
-                pieces[place] = _Piece(decoded, range(*bounds), starts[place])
+                pieces[place] = _Piece(decoded, range(*bounds), slices[place])
         bounds_of_rows = pairwise(accumulate(map(len, spans), initial=0))
         return [[pieces[place] for place in range(*bounds)] for bounds in bounds_of_rows]
 
@@ -111,11 +113,11 @@ class LineDecoder:
             for piece, candidate in own_parts:
                 total += piece.decoded.features[candidate]
 
-        def derivation(candidate: int, shift: int) -> Derivation:
+        def derivation(candidate: int, row: Row, shift: int) -> Derivation:
             return [
                 step
-                for piece, own in parts[candidate]
-                for step in piece.decoded.derivation(own, shift + piece.start)
+                for (decoded, _, span), own in parts[candidate]
+                for step in decoded.derivation(own, row[span], shift + span.start)
             ]
 
         return Decoded(

@@ -1,6 +1,7 @@
 """What a caller gets back for a line."""
 
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, repeat
@@ -10,7 +11,7 @@ import numpy as np
 
 from gpudec.model.features import LIST_FEATURES
 from gpudec.model.model import Weights
-from gpudec.stream.lines import Decoded, Derivation
+from gpudec.stream.lines import Decoded, Derivation, Row
 
 Features = dict[str, float | list[float]]
 FeatureColumns = dict[str, int | slice]
@@ -82,9 +83,11 @@ def feature_columns(weights: Weights) -> FeatureColumns:
     }
 
 
-def translations(decoded: Decoded, texts: list[str], columns: FeatureColumns) -> list[Translation]:
-    """One for each candidate."""
-    details = repeat(_BatchDetails(decoded, columns))
+def translations(
+    decoded: Decoded, texts: list[str], columns: FeatureColumns, rows: Callable[[], Sequence[Row]]
+) -> list[Translation]:
+    """One for each candidate. `rows` gives the source tokens again, if a derivation needs them."""
+    details = repeat(_BatchDetails(decoded, columns, rows))
     return list(map(Translation, texts, _rounded(decoded.scores), details, range(len(texts))))
 
 
@@ -94,10 +97,18 @@ def with_runners_up(n_best: list[Translation]) -> Translation:
 
 
 class _BatchDetails:
-    def __init__(self, decoded: Decoded, columns: FeatureColumns) -> None:
+    def __init__(
+        self, decoded: Decoded, columns: FeatureColumns, rows: Callable[[], Sequence[Row]]
+    ) -> None:
+        self._offsets = decoded.offsets
         self._features = decoded.features
         self._derivation = decoded.derivation
         self._columns = columns
+        self._make_rows = rows
+
+    @cached_property
+    def _rows(self) -> Sequence[Row]:
+        return self._make_rows()
 
     @cached_property
     def _values(self) -> list[list[float]]:
@@ -108,7 +119,8 @@ class _BatchDetails:
         return {name: values[column] for name, column in self._columns.items()}
 
     def derivation(self, candidate: int) -> Derivation:
-        return self._derivation(candidate, 0)
+        row = self._rows[bisect_right(self._offsets, candidate) - 1]
+        return self._derivation(candidate, row, 0)
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,18 @@
-"""Device code. One source compiles to CUDA and to native CPU code; docs/architecture.md has the terms.
+"""Device code. One source compiles to CUDA and to CPU code; docs/architecture.md has the terms.
 
 Within one launch, an item reads nothing that another item writes, except through an atomic.
 """
 
 import warp as wp
 
-wp.config.log_level = wp.LOG_WARNING
-wp.config.enable_backward = False
+from .indexing import PREAMBLE
 
-# Fused multiply-adds round differently from one device to the next.
-MODULE_OPTIONS = {"fuse_fp": False, "enable_backward": False}
+wp.config.log_level = wp.LOG_WARNING
+
+MODULE_OPTIONS = {
+    "enable_backward": False,
+    "fuse_fp": False,  # fused multiply-adds round differently from one device to the next
+    "extra_build_options": wp.ModuleBuildOptions(
+        extra_cpu_preamble=PREAMBLE, extra_cuda_preamble=PREAMBLE
+    ),
+}

@@ -1,11 +1,29 @@
-"""Scoring rows of words with the language model."""
+"""Scoring rows of words with the language model.
+
+A query waits on memory, and a row's next query waits on it. A CPU thread therefore keeps several
+rows in slots and takes turns among them, asking early for the memory that each will read. On a GPU
+the other threads hide the wait, and each thread has one row.
+"""
 
 import warp as wp
 
 from . import MODULE_OPTIONS
-from .lm import EMPTY_CONTEXT, SENTENCE_END, UNKNOWN_WORD, Automaton, follow
+from .lm import (
+    EMPTY_CONTEXT,
+    SENTENCE_END,
+    UNKNOWN_WORD,
+    Arc,
+    Automaton,
+    Context,
+    follow,
+    home_cell,
+)
 
 wp.set_module_options(MODULE_OPTIONS)
+
+SLOTS = 16
+NO_WORD = -1
+PerSlot = wp.types.vector(SLOTS, wp.int32)
 
 
 @wp.struct
@@ -13,25 +31,64 @@ class Rows:
     words: wp.array[wp.int32]  # [item] a negative word is skipped
     offsets: wp.array[wp.int64]  # [row + 1]
     sentence_marks: int  # 1 if a row follows <s> and is followed by </s>
-    total: wp.array[wp.float64]  # [row] the log probability of the row
-    unknown: wp.array[wp.float64]  # [row] the part of `total` that its unknown words make up
+    total: wp.array[wp.float64]  # [row] from 0, the log probability of the row
+    unknown: wp.array[wp.float64]  # [row] from 0, the part of `total` that unknown words make up
+
+
+@wp.func_native("""
+#if !defined(__CUDA_ARCH__)
+    __builtin_prefetch(contexts.data + state);
+    __builtin_prefetch(arcs.data + cell);
+    __builtin_prefetch(arcs.data + cell + 2);
+#endif
+""")
+def prefetch(contexts: wp.array[Context], state: int, arcs: wp.array[Arc], cell: int) -> None: ...
+
+
+@wp.func
+def expect(lm: Automaton, state: int, word: int) -> None:
+    """Start loading what `follow` reads first."""
+    prefetch(lm.contexts, state, lm.arcs, home_cell(state, word, lm.home_cells))
+
+
+@wp.func
+def add_word(lm: Automaton, rows: Rows, row: int, state: int, word: int) -> int:
+    if word < 0:
+        return state
+    step = follow(lm, state, word)
+    rows.total[row] = rows.total[row] + wp.float64(step.score)
+    if word == UNKNOWN_WORD:
+        rows.unknown[row] = rows.unknown[row] + wp.float64(step.score)
+    return step.state
 
 
 @wp.kernel
-def score_rows(lm: Automaton, rows: Rows) -> None:
-    row = wp.tid()
-    state = wp.where(rows.sentence_marks != 0, lm.start, EMPTY_CONTEXT)
-    total = wp.float64(0.0)
-    unknown = wp.float64(0.0)
-    for item in range(int(rows.offsets[row]), int(rows.offsets[row + 1])):
-        word = rows.words[item]
-        if word >= 0:
-            step = follow(lm, state, word)
-            state = step.state
-            total += wp.float64(step.score)
-            if word == UNKNOWN_WORD:
-                unknown += wp.float64(step.score)
-    if rows.sentence_marks != 0:
-        total += wp.float64(follow(lm, state, SENTENCE_END).score)
-    rows.total[row] = total
-    rows.unknown[row] = unknown
+def score_rows(lm: Automaton, rows: Rows, threads: int) -> None:
+    next_row = wp.tid()
+    row_count = rows.total.shape[0]
+    slots = wp.min(SLOTS, (row_count + threads - 1) // threads)
+    row, state, word = PerSlot(), PerSlot(), PerSlot(NO_WORD)
+    item, end = PerSlot(1), PerSlot(0)  # </s> stands at `end`, and a slot past it is free
+    busy = int(1)
+    while busy > 0:
+        busy = int(0)
+        for slot in range(slots):
+            state[slot] = add_word(lm, rows, row[slot], state[slot], word[slot])
+            if item[slot] > end[slot] and next_row < row_count:
+                row[slot] = next_row
+                item[slot] = int(rows.offsets[next_row])
+                end[slot] = int(rows.offsets[next_row + 1])
+                state[slot] = wp.where(rows.sentence_marks != 0, lm.start, EMPTY_CONTEXT)
+                next_row += threads
+            word[slot] = NO_WORD
+            if item[slot] <= end[slot]:
+                if item[slot] < end[slot]:
+                    word[slot] = rows.words[item[slot]]
+                elif rows.sentence_marks != 0:
+                    word[slot] = SENTENCE_END
+                expect(lm, state[slot], word[slot])
+                item[slot] = item[slot] + 1
+                busy += 1
+        # Most queries of unseen text back off once, and by now their contexts have arrived.
+        for slot in range(slots):
+            expect(lm, lm.contexts[state[slot]].parent, word[slot])

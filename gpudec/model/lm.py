@@ -80,5 +80,6 @@ class LanguageModel:
             total=(len(rows),),
             unknown=(len(rows),),
         )
-        launch(lm_score.score_rows, len(rows), device, self.automaton(device), batch)
+        threads = len(rows) if len(device.lane_order) > 1 else 1
+        launch(lm_score.score_rows, threads, device, self.automaton(device), batch, threads)
         return results["total"], results["unknown"]

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, pairwise
 
 import torch
 
@@ -42,7 +42,7 @@ def estimate(texts: Iterable[tuple[Ragged, Vocabulary]], settings: LmSettings) -
 def _adjusted_counts(counts: list[Counts]) -> list[torch.Tensor]:
     """Below the top order, an n-gram counts the distinct words before it, if it can have any."""
     adjusted = []
-    for level, longer in zip(counts, counts[1:], strict=False):
+    for level, longer in pairwise(counts):
         extensions = longer.suffix.bincount(minlength=len(level.count)).int()
         adjusted.append(torch.where(level.starts_sentence, level.count, extensions))
     adjusted.append(counts[-1].count.clone())

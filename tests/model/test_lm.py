@@ -6,7 +6,7 @@ import pytest
 import torch
 from safetensors.torch import load_file, save_file
 
-from gpudec.device.runtime import CPU, choose_device
+from gpudec.device.runtime import CPU, CUDA_LANES, Device, choose_device
 from gpudec.model.arpa import read_arpa, write_arpa
 from gpudec.model.lm import LanguageModel
 from gpudec.model.ragged import Ragged
@@ -38,6 +38,16 @@ def test_pruned_models_score_like_the_reference(tmp_path, order, density):
     for marks in (True, False):
         expected = [reference.score(model, row, marks) for row in rows]
         assert lm.score(encode(lm, rows), marks).tolist() == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("count", [0, 1, 15, 16, 17, 100])
+def test_a_row_scores_alike_alone_in_a_batch_and_with_a_gpus_threads(tmp_path, count):
+    rng = random.Random(count)
+    lm = build(tmp_path, reference.random_model(rng, list("abc"), 4), 4)
+    rows = random_rows(rng, list("abc"), count)
+    alone = [lm.score(encode(lm, [row]), True).item() for row in rows]
+    for device in (CPU, Device(CPU.memory, tuple(range(CUDA_LANES)))):
+        assert lm.score(encode(lm, rows), True, device).tolist() == alone
 
 
 def test_back_off_weights_count_below_an_empty_top_order(tmp_path):

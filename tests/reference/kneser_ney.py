@@ -1,4 +1,4 @@
-"""Interpolated modified Kneser-Ney in plain Python (Chen and Goodman 1998; Heafield et al. 2013)."""
+"""Interpolated modified Kneser-Ney in plain Python (Chen and Goodman 1998)."""
 
 from collections import Counter
 

@@ -15,6 +15,7 @@ from typing import Any
 from gpudec.errors import UserError
 from gpudec.model.cache import cache_place, file_state
 from gpudec.model.folder import load_folder, read_manifest, save_model
+from gpudec.model.heap import release_freed_memory
 from gpudec.model.model import Model
 from gpudec.model.moses_import import MosesModel
 
@@ -29,7 +30,10 @@ _INI = "ini-path"
 def load_through_cache(path: Path, verify: bool = False) -> Model:
     moses = MosesModel.open(path)
     entry, origin = cache_place("imports", moses.ini.path), _origin(moses)
-    model = _cached(entry, origin, verify) or _import_once(moses, entry, origin)
+    model = _cached(entry, origin, verify)
+    if model is None:
+        model = _import_once(moses, entry, origin)
+        release_freed_memory()
     return moses.complete(model)
 
 

@@ -105,7 +105,7 @@ def _ini(model: Model, search: Mapping[str, Any], is_escaped: bool) -> str:
     }
     words = model.source_words.words + model.target_words.words
     if not is_escaped and any("|" in word for word in words):
-        sections["factor-delimiter"] = ["none"]
+        sections["factor-delimiter"] = ["|||"]  # which no word of a table can hold
     return "\n".join(
         f"[{name}]\n" + "".join(f"{line}\n" for line in lines) for name, lines in sections.items()
     )

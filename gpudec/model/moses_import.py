@@ -12,6 +12,7 @@ from gpudec.errors import UserError
 from gpudec.model.arpa import read_arpa
 from gpudec.model.assemble import assemble
 from gpudec.model.description import described_fields, read_document
+from gpudec.model.heap import release_freed_memory
 from gpudec.model.lm import LanguageModel
 from gpudec.model.model import Model
 from gpudec.model.moses_escape import unescape
@@ -55,6 +56,7 @@ class MosesModel:
         files = self.ini.files
         # The language model goes first, because a binary one is refused at a glance.
         lm = LanguageModel.build(self._ngrams(files["lm"]) if "lm" in files else _no_ngrams())
+        release_freed_memory()
         tables = read_tables(files["translation"], files.get("reordering"), self.form)
         return assemble("phrase", *tables, lm, self.ini.weights)
 

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from gpudec.errors import UserError
+from gpudec.model.heap import release_freed_memory
 from gpudec.model.moses_escape import unescape
 from gpudec.model.moses_lines import Pairs, read_pairs
 from gpudec.model.moses_sections import NO_FACTORS, NO_HIERARCHY
@@ -64,7 +65,7 @@ class _Side:
             cure = "If it is a word, write its brackets as &#91; and &#93;"
             return f"{word[:40]} is a non-terminal; {NO_HIERARCHY}. {cure}"
         if self._form.factor_delimiter and self._form.factor_delimiter in word:
-            cure = "If it is one word, set [factor-delimiter] to none in moses.ini"
+            cure = "If it is one word, set [factor-delimiter] to ||| in moses.ini"
             return f"{word[:40]!r} has several factors; {NO_FACTORS}. {cure}"
         return None
 
@@ -79,6 +80,7 @@ def read_tables(
     if reordering_table:
         reordering = _read_reordering(reordering_table, keys, sides, form)
     del keys
+    release_freed_memory()
     has_source = sources.lengths() > 0
     if not has_source.all():
         kept = has_source.nonzero()[:, 0]

@@ -135,7 +135,7 @@ def are_linked(bitext: Bitext, pair: int, source: int, target: int) -> bool:
 
 @wp.func
 def orientation(bitext: Bitext, pair: int, target: int, in_order: int, swapped: int) -> int:
-    """How a phrase stands to its target neighbour, by that word's links to its source neighbours."""
+    """How a phrase stands to the word `target` beside it, by its links to the source neighbours."""
     monotone = are_linked(bitext, pair, in_order, target)
     if monotone == are_linked(bitext, pair, swapped, target):
         return DISCONTINUOUS

@@ -9,6 +9,7 @@ from .. import MODULE_OPTIONS
 from ..bits import mix, trailing_zeros
 from .boxes import Bitext, Box, Boxes, Text, orientation
 from .records import (
+    GAP,
     NO_BITS,
     ONE_BIT,
     ORIENTATIONS,
@@ -142,7 +143,7 @@ def summarise(text: Text, side: Side, seed: wp.uint64) -> Summary:
     while left != NO_BITS:
         offset = trailing_zeros(left)
         symbol = symbol_at(text.words, side, offset)
-        summary.hashed = mix(summary.hashed, wp.uint64(wp.uint32(symbol)))
+        summary.hashed = mix(summary.hashed, wp.uint64(wp.uint32(wp.max(symbol, GAP))))
         if symbol >= 0:
             summary.weight += text.weights[side.start + offset]
             summary.last_word = side.start + offset

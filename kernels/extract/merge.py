@@ -12,7 +12,6 @@ from .records import ORIENTATIONS, Instance, OrientationCounts, Rule, first_word
 wp.set_module_options(MODULE_OPTIONS)
 
 ORIENTATION_BITS = 4
-PLACE_BITS = 31 + ORIENTATION_BITS
 
 
 @wp.func
@@ -30,7 +29,7 @@ def list_places(instances: wp.array[Instance], places: wp.array[wp.int64]) -> No
 @wp.kernel
 def merge_instances(
     instances: wp.array[Instance],
-    order: wp.array[wp.int64],  # [instance] by rule, then by place
+    order: wp.array[wp.int64],  # [instance] by rule; those with gaps then by place
     offsets: wp.array[wp.int64],  # [rule + 1] into `order`
     rules: wp.array[Rule],
 ) -> None:

@@ -39,7 +39,7 @@ class Side:
 @wp.struct
 class Instance:
     source_hash: wp.uint64
-    target_hash: wp.uint64
+    target_hash: wp.uint64  # blind to `numbers`: the order of the gaps belongs to neither side
     source: Side
     target: Side
     source_weight: float  # ln lex(f|e)

@@ -182,21 +182,25 @@ def score_rules(corpus, settings):
     def kind(source):
         return settings.grammar == "normalized" and GAP in source
 
+    def sides(source, target):
+        return ("f", source), ("e", tuple(max(symbol, GAP) for symbol in target))
+
     for (source, target), rule in rules.items():
         rule.count = round(rule.count, 9)
         tallies[kind(source)][math.ceil(rule.count)] += 1
-        for side in (("f", source), ("e", target)):
+        for side in sides(source, target):
             totals[side] += rule.count
             partners[side] += 1
     table = {}
     for (source, target), rule in rules.items():
         count, tally = rule.count, tallies[kind(source)]
+        f, e = sides(source, target)
         if settings.smoothing == "good-turing":
             count = good_turing(count, tally)
         if settings.smoothing == "kneser-ney":
-            count = kneser_ney(count, tally, partners["f", source] * partners["e", target])
-        scores = [min(count / totals["e", target], 1), rule.source_weight]
-        scores += [min(count / totals["f", source], 1), rule.target_weight]
+            count = kneser_ney(count, tally, partners[f] * partners[e])
+        scores = [min(count / totals[e], 1), rule.source_weight]
+        scores += [min(count / totals[f], 1), rule.target_weight]
         added, seen = settings.reordering_smoothing, list(rule.sightings.values())
         for direction, turn in product(range(2), range(3)) if settings.reordering else ():
             times = sum(turns[direction] == turn for turns in seen)

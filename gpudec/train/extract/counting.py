@@ -10,7 +10,6 @@ from gpudec.device.runtime import CPU, Device
 from gpudec.kernels.extract.records import Instance
 from gpudec.train.corpus import AlignedCorpus
 from gpudec.train.extract.extraction import has_gaps, require_room, rule_hashes
-from gpudec.train.extract.grouping import run_starts, sort
 from gpudec.train.extract.instances import Chunk, Cutter, estimate_instances
 from gpudec.train.extract.partitions import Partitions, column, partitions_for
 from gpudec.train.extract.settings import ExtractSettings
@@ -43,13 +42,13 @@ def count_rules(
 
         def cut(chunk: Chunk) -> None:
             for batch in cutter.instances(chunk):
-                keys = rule_hashes(batch) & ~1 | has_gaps(batch, Instance)
+                keys = rule_hashes(batch, Instance) & ~1 | has_gaps(batch, Instance)
                 records = keys.view(torch.int32).view(-1, _KEY_WORDS)
                 partitions.add(records, column(batch, Instance, "target_hash"))
 
         def count(path: Path) -> torch.Tensor:
-            keys = sort(partitions.read(path, device).view(torch.int64)[:, 0])
-            return (keys[run_starts(keys)] & 1).bincount(minlength=2).cpu()
+            keys = partitions.read(path, device).view(torch.int64)[:, 0]
+            return (keys.unique() & 1).bincount(minlength=2).cpu()
 
         workers = Workers(threads, progress, len(cutter.chunks) + len(partitions.paths))
         workers.map(cut, cutter.chunks)

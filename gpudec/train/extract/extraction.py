@@ -16,10 +16,10 @@ import torch
 from gpudec.device.launch import launch, struct_words
 from gpudec.device.runtime import CPU, Device
 from gpudec.errors import UserError
-from gpudec.kernels.extract.merge import PLACE_BITS, list_places, merge_instances
+from gpudec.kernels.extract.merge import list_places, merge_instances
 from gpudec.kernels.extract.records import UNIT_COUNT, Instance, Rule, Side
 from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.extract.grouping import Groups, running_offsets, sorting_order
+from gpudec.train.extract.grouping import Groups, running_offsets, sorted_by
 from gpudec.train.extract.instances import Chunk, Cutter, estimate_instances
 from gpudec.train.extract.lexicon import Lexicon
 from gpudec.train.extract.partitions import Partitions, column, partitions_for
@@ -62,8 +62,9 @@ def has_gaps(records: torch.Tensor, struct: Any) -> torch.Tensor:
     return column(column(records, struct, "source"), Side, "gaps") != 0
 
 
-def rule_hashes(instances: torch.Tensor) -> torch.Tensor:
-    return column(instances, Instance, "source_hash") ^ column(instances, Instance, "target_hash")
+def rule_hashes(records: torch.Tensor, struct: Any) -> torch.Tensor:
+    hashes = column(column(records, struct, "target"), Side, "numbers").long() << 32
+    return hashes ^ column(records, struct, "source_hash") ^ column(records, struct, "target_hash")
 
 
 def require_room(folder: Path, instances: int, record_words: int) -> None:
@@ -135,14 +136,14 @@ def _made_from(corpus: AlignedCorpus, settings: ExtractSettings) -> dict[str, An
 
 
 def _merged(instances: torch.Tensor, device: Device) -> torch.Tensor:
-    groups = Groups.of(rule_hashes(instances))
-    places = torch.empty_like(groups.numbers)
-    launch(list_places, len(places), device, instances, places)
-    order = sorting_order(places.add_(groups.numbers, alpha=1 << PLACE_BITS))
-    rules = instances.new_empty(len(groups.sizes), struct_words(Rule))
-    launch(
-        merge_instances, len(rules), device, instances, order, running_offsets(groups.sizes), rules
-    )
+    keys = [rule_hashes(instances, Instance)]
+    if has_gaps(instances, Instance).any():
+        keys.append(torch.empty_like(keys[0]))
+        launch(list_places, len(instances), device, instances, keys[1])
+    order = sorted_by(torch.arange(len(instances), device=device.memory), *keys)
+    _, sizes = keys[0].index_select(0, order).unique_consecutive(return_counts=True)
+    rules = instances.new_empty(len(sizes), struct_words(Rule))
+    launch(merge_instances, len(rules), device, instances, order, running_offsets(sizes), rules)
     return rules
 
 

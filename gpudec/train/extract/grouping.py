@@ -1,34 +1,16 @@
-"""Sorting and grouping 64-bit keys. On the CPU, numpy's vectorised sorts beat torch's."""
+"""Sorting and grouping integer keys. torch sorts them by radix, so narrow types are quicker."""
 
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
 import torch
 
 
-def sort(keys: torch.Tensor) -> torch.Tensor:
-    return torch.from_numpy(np.sort(keys.numpy())) if keys.is_cpu else keys.sort().values
-
-
-def sorting_order(keys: torch.Tensor) -> torch.Tensor:
-    """The order that sorts the keys. Equal keys come in any order."""
-    return (
-        torch.from_numpy(np.argsort(keys.contiguous().numpy())) if keys.is_cpu else keys.argsort()
-    )
-
-
-def stable_order(keys: torch.Tensor) -> torch.Tensor:
-    """The order that sorts keys of at most 32 bits, and leaves equal ones as they were."""
-    positions = torch.arange(len(keys), device=keys.device)
-    return sort(positions.add_(keys, alpha=1 << 32)).bitwise_and_(0xFFFFFFFF)
-
-
-def run_starts(keys: torch.Tensor) -> torch.Tensor:
-    """Whether each key differs from the one before it."""
-    starts = torch.ones(len(keys), dtype=torch.bool, device=keys.device)
-    torch.ne(keys[1:], keys[:-1], out=starts[1:])
-    return starts
+def sorted_by(order: torch.Tensor, *keys: torch.Tensor) -> torch.Tensor:
+    """The items of `order`, sorted by the first key, then by the second among equals, and so on."""
+    for key in reversed(keys):
+        order = order.index_select(0, key.index_select(0, order).argsort(stable=True))
+    return order
 
 
 def running_offsets(lengths: torch.Tensor, dtype: torch.dtype = torch.int64) -> torch.Tensor:
@@ -36,6 +18,12 @@ def running_offsets(lengths: torch.Tensor, dtype: torch.dtype = torch.int64) -> 
     offsets = torch.zeros(len(lengths) + 1, dtype=dtype, device=lengths.device)
     torch.cumsum(lengths, 0, dtype=dtype, out=offsets[1:])
     return offsets
+
+
+def ranges(starts: torch.Tensor, lengths: torch.Tensor) -> torch.Tensor:
+    """The starts [7, 2] and the lengths [2, 3] give [7, 8, 2, 3, 4]."""
+    positions = (starts - running_offsets(lengths)[:-1]).repeat_interleave(lengths.long())
+    return positions.add_(torch.arange(len(positions), device=positions.device))
 
 
 @dataclass(frozen=True)
@@ -47,10 +35,8 @@ class Groups:
 
     @classmethod
     def of(cls, keys: torch.Tensor) -> Self:
-        keys = keys.contiguous()
-        order = sorting_order(keys)
-        ascending = run_starts(keys.index_select(0, order)).cumsum(0).sub_(1)
-        return cls(torch.empty_like(order).scatter_(0, order, ascending), ascending.bincount())
+        _, numbers, sizes = keys.contiguous().unique(return_inverse=True, return_counts=True)
+        return cls(numbers, sizes)
 
     def spread(self, values: torch.Tensor) -> torch.Tensor:
         """For each item, its group's value."""

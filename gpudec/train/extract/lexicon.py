@@ -39,7 +39,7 @@ def link_positions(corpus: AlignedCorpus) -> tuple[torch.Tensor, torch.Tensor]:
 
 
 def estimate_lexicon(corpus: AlignedCorpus) -> Lexicon:
-    """Relative frequencies of linked words; a word with no link counts as linked to the empty one."""
+    """Relative frequencies of linked words; one with no link is linked to the empty word."""
     source_links, target_links = link_positions(corpus)
     source = _Language.of(corpus.source.values, source_links, len(corpus.source_words))
     target = _Language.of(corpus.target.values, target_links, len(corpus.target_words))

@@ -12,9 +12,8 @@ import torch
 import warp as wp
 
 from gpudec.device.runtime import Device
-from gpudec.train.extract.grouping import stable_order
 
-MOST_PARTITIONS = 256
+MOST_PARTITIONS = 256  # a partition's number is a byte
 PARTITION_RECORDS = 1 << 17  # few enough to be sorted in the processor's cache
 
 
@@ -45,8 +44,8 @@ class Partitions:
             path.write_bytes(b"")
 
     def add(self, records: torch.Tensor, hashes: torch.Tensor) -> None:
-        homes = hashes & (len(self.paths) - 1)
-        dealt = records.index_select(0, stable_order(homes)).cpu().numpy()
+        homes = (hashes & (len(self.paths) - 1)).byte()
+        dealt = records.index_select(0, homes.argsort(stable=True)).cpu().numpy()
         ends = homes.bincount(minlength=len(self.paths)).cumsum(0).tolist()
         for path, lock, rows in zip(
             self.paths, self._locks, np.split(dealt, ends[:-1]), strict=True

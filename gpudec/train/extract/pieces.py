@@ -12,7 +12,7 @@ from safetensors.torch import save_file
 from gpudec.errors import UserError
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import RuleTable, SourceTrie, number_nodes
-from gpudec.train.extract.grouping import running_offsets
+from gpudec.train.extract.grouping import ranges, running_offsets
 
 MOST_RULES = (1 << 31) - 1
 
@@ -64,17 +64,17 @@ def join_pieces(pieces: list[Piece], advance: Callable[[], None]) -> RuleTable:
     trie, first_rules = _trie(pieces)
     lengths = torch.empty(count, dtype=torch.uint8)
     for piece, firsts in zip(pieces, first_rules, strict=True):
-        lengths[_ranges(firsts, piece.read("sizes"))] = piece.read("target_lengths")
+        lengths[ranges(firsts, piece.read("sizes"))] = piece.read("target_lengths")
     offsets = running_offsets(lengths)
     targets = Ragged(torch.empty(int(offsets[-1]), dtype=torch.int32), offsets)
     table = RuleTable(
         trie, targets, torch.empty(count, 4), torch.empty(count, pieces[0].reordering_scores)
     )
     for piece, firsts in zip(pieces, first_rules, strict=True):
-        rules = _ranges(firsts, piece.read("sizes"))
+        rules = ranges(firsts, piece.read("sizes"))
         table.scores.index_copy_(0, rules, piece.read("scores"))
         table.reordering.index_copy_(0, rules, piece.read("reordering"))
-        slots = _ranges(offsets.index_select(0, rules), piece.read("target_lengths"))
+        slots = ranges(offsets.index_select(0, rules), piece.read("target_lengths"))
         targets.values.scatter_(0, slots, piece.read("targets"))
         advance()
     return table
@@ -93,9 +93,3 @@ def _trie(pieces: list[Piece]) -> tuple[SourceTrie, tuple[torch.Tensor, ...]]:
     rules = running_offsets(sizes, torch.int32)
     first_rules = rules.index_select(0, nodes).split([piece.sources for piece in pieces])
     return SourceTrie(symbols, children, rules), first_rules
-
-
-def _ranges(starts: torch.Tensor, lengths: torch.Tensor) -> torch.Tensor:
-    """The starts [7, 2] and the lengths [2, 3] give [7, 8, 2, 3, 4]."""
-    positions = (starts - running_offsets(lengths)[:-1]).repeat_interleave(lengths.long())
-    return positions.add_(torch.arange(len(positions)))

@@ -1,4 +1,4 @@
-"""The scoring stage: from counted rules on disk to a rule table. Only kept rules get their words."""
+"""The scoring stage: from counted rules on disk to a rule table. Only kept rules get words."""
 
 import shutil
 from pathlib import Path
@@ -17,14 +17,8 @@ from gpudec.kernels.extract.records import (
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import RuleTable
 from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.extract.extraction import Extraction, has_gaps, rule_partitions
-from gpudec.train.extract.grouping import (
-    Groups,
-    run_starts,
-    running_offsets,
-    sorting_order,
-    stable_order,
-)
+from gpudec.train.extract.extraction import Extraction, has_gaps, rule_hashes, rule_partitions
+from gpudec.train.extract.grouping import Groups, ranges, running_offsets, sorted_by
 from gpudec.train.extract.partitions import column
 from gpudec.train.extract.pieces import Piece, join_pieces
 from gpudec.train.extract.settings import ExtractSettings
@@ -53,11 +47,12 @@ def score_rules(
     scratch.mkdir(exist_ok=True)
 
     def score(path: Path) -> Piece:
-        rules, scores, starts = _select(partitions.read(path, device), settings, extraction, device)
+        rules, scores, sizes = _select(partitions.read(path, device), settings, extraction, device)
+        sources = column(rules, Rule, "source").index_select(0, running_offsets(sizes)[:-1])
         return Piece.save(
             scratch / path.name,
-            sources=_spell(source_words, column(rules, Rule, "source")[starts], device),
-            sizes=(starts.cumsum(0) - 1).bincount(),
+            sources=_spell(source_words, sources, device),
+            sizes=sizes,
             targets=_spell(target_words, column(rules, Rule, "target").contiguous(), device),
             scores=scores,
             reordering=_reordering(rules, settings),
@@ -73,20 +68,22 @@ def score_rules(
 def _select(
     rules: torch.Tensor, settings: ExtractSettings, extraction: Extraction, device: Device
 ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-    """The kept rules in table order, their scores, and whether each starts a new source side."""
+    """The kept rules in table order, their scores, and the number kept of each source side."""
     sources = Groups.of(column(rules, Rule, "source_hash"))
     scores = _scores(rules, sources, settings, extraction.tallies)
-    order = _frequent_enough(rules, settings, device).nonzero()[:, 0]
-    # The last sort decides most. The first makes ties independent of the order of arrival.
-    order = order[sorting_order(column(rules, Rule, "target_hash")[order])]
-    for key in (_cost_bits(scores[:, 1] + scores[:, 3]), _cost_bits(scores[:, 2]), sources.numbers):
-        order = order.index_select(0, stable_order(key.index_select(0, order)))
-    starts = run_starts(sources.numbers.index_select(0, order))
+    order = sorted_by(
+        _frequent_enough(rules, settings, device).nonzero()[:, 0],
+        sources.numbers.int(),
+        _cost_bits(scores[:, 2]),
+        _cost_bits(scores[:, 1] + scores[:, 3]),
+        rule_hashes(rules, Rule),  # ties must not go by order of arrival
+    )
+    _, sizes = sources.numbers.index_select(0, order).unique_consecutive(return_counts=True)
     if settings.max_targets:
-        slots = torch.arange(len(order), device=device.memory)
-        kept = slots - (slots * starts).cummax(0).values < settings.max_targets
-        order, starts = order[kept], starts[kept]
-    return rules.index_select(0, order), scores.index_select(0, order), starts
+        firsts = running_offsets(sizes)[:-1]
+        sizes = sizes.clamp(max=settings.max_targets)
+        order = order.index_select(0, ranges(firsts, sizes))
+    return rules.index_select(0, order), scores.index_select(0, order), sizes
 
 
 def _cost_bits(scores: torch.Tensor) -> torch.Tensor:

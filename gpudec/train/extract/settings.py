@@ -1,4 +1,4 @@
-"""What to extract, how to score it and how much of it to keep. docs/rules.md has the definitions."""
+"""What to extract, how to score it and how much to keep. docs/rules.md has the definitions."""
 
 from dataclasses import dataclass
 from typing import Literal

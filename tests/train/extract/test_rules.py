@@ -72,6 +72,15 @@ def test_target_gaps_are_numbered_by_source_order(tmp_path):
     )
 
 
+def test_orders_of_the_gaps_compete_given_either_side(tmp_path):
+    straight = ([0, 1, 2], [1, 0, 2], {(0, 1), (1, 0), (2, 2)})
+    inverted = ([0, 1, 2], [1, 2, 0], {(0, 2), (1, 0), (2, 1)})
+    settings = ExtractSettings("normalized", min_gap_words=1, fractional_counts=False)
+    rules = as_dictionary(table_of(corpus_of([straight, inverted, inverted]), settings, tmp_path))
+    assert rules[(X, 1, X), (1, X1, X2)][0:4:2] == pytest.approx([math.log(1 / 3)] * 2)
+    assert rules[(X, 1, X), (1, X2, X1)][0:4:2] == pytest.approx([math.log(2 / 3)] * 2)
+
+
 @pytest.mark.parametrize("smoothing", ["none", "good-turing", "kneser-ney"])
 def test_normalized_grammar_holds_the_phrase_table(smoothing, tmp_path):
     corpus, settings = corpus_of(random_pairs(20, 60)), ExtractSettings(smoothing=smoothing)

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from gpudec.bulk.formats import formatter
 from gpudec.translator import Translator
 
-# Formatting holds up the threads that launch kernels, and n-best lists are large.
+# A whole window of n-best lists would be a very large string.
 _CANDIDATES_AT_ONCE = 256
 
 

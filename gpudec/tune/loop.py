@@ -1,23 +1,58 @@
 """Tuning: decode the dev set, optimise on the merged n-best lists, and repeat."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gpudec.device.runtime import Device
+import numpy as np
+
+from gpudec.device.runtime import Device, choose_device, usable_cores
 from gpudec.model.model import Model, Weights
+from gpudec.settings import as_table
+from gpudec.tune.dev_set import DevSet, Trial
+from gpudec.tune.optimize import optimize
+from gpudec.tune.pool import Pool
 from gpudec.tune.settings import TuneSettings
+from gpudec.tune.weights import free_weights, with_free_weights
+
+logger = logging.getLogger(__name__)
+
+_LEAST_MOVE = 0.03  # weights this near each other give scores that correlate at 0.9995
 
 
 @dataclass(frozen=True)
 class Tuning:
-    weights: Weights  # the best seen on the dev set
-    bleu: float  # of `weights`
-    start_bleu: float
+    settings: TuneSettings
+    trials: list[Trial]  # the first has the starting weights
+
+    @property
+    def best(self) -> Trial:
+        """The first of the trials with the highest dev BLEU."""
+        return max(self.trials, key=lambda trial: trial.bleu)
+
+    @property
+    def weights(self) -> Weights:
+        return self.best.weights
+
+    @property
+    def bleu(self) -> float:
+        return self.best.bleu
+
+    @property
+    def start_bleu(self) -> float:
+        return self.trials[0].bleu
 
     def report(self) -> dict[str, Any]:
         """The run as JSON values."""
-        return {"bleu": self.bleu, "start_bleu": self.start_bleu}
+        return {
+            "bleu": self.bleu,
+            "start_bleu": self.start_bleu,
+            "length_ratio": self.best.length_ratio,
+            "signature": self.best.signature,
+            "bleu_by_iteration": [trial.bleu for trial in self.trials],
+            "settings": as_table(self.settings),
+        }
 
 
 def tune(
@@ -32,4 +67,40 @@ def tune(
     threads: int | None = None,
 ) -> Tuning:
     """`references[r][n]` translates `source_lines[n]`; `search` overrides search settings."""
-    raise NotImplementedError
+    dev = DevSet(
+        model,
+        source_lines,
+        references,
+        search=search or {},
+        tokenized=tokenized,
+        lowercase=settings.lowercase,
+        device=choose_device(device),
+        threads=threads,
+    )
+    tuning = Tuning(settings, [])
+    for number, trial in enumerate(_trials(dev, model.weights, settings, threads)):
+        message = "iteration %d: dev BLEU %.2f, length ratio %.3f"
+        logger.info(message, number, trial.bleu, trial.length_ratio)
+        tuning.trials.append(trial)
+        if number - tuning.trials.index(tuning.best) >= settings.patience:
+            break
+    return tuning
+
+
+def _trials(
+    dev: DevSet, weights: Weights, settings: TuneSettings, threads: int | None
+) -> Iterator[Trial]:
+    """The starting weights and then each round's, until they stop moving."""
+    random = np.random.default_rng(settings.seed)
+    trial, found = dev.decode(weights, settings.n_best)
+    yield trial
+    pool = Pool.merge(found)
+    for rounds_left in reversed(range(settings.iterations)):
+        start = free_weights(weights)
+        free, moved = optimize(pool, start, settings, random, threads or usable_cores())
+        if moved < _LEAST_MOVE:
+            return
+        weights = with_free_weights(weights, free)
+        trial, found = dev.decode(weights, settings.n_best if rounds_left else 1)
+        yield trial
+        pool = Pool.merge(pool, found)

@@ -5,14 +5,39 @@ from typing import Literal
 
 from gpudec.settings import require
 
+Method = Literal["expected", "mert", "mira", "simplex"]
+
+_RANGES = {
+    "iterations": (1, 1000),
+    "patience": (1, 1000),
+    "n_best": (2, 10_000),
+    "restarts": (0, 1000),
+    "random_directions": (0, 1000),
+    "epochs": (1, 1000),
+}
+
 
 @dataclass(frozen=True)
 class TuneSettings:
-    method: Literal["mert", "mira", "simplex"] = "mira"
-    iterations: int = 12  # at most this many rounds of decoding and optimising
-    n_best: int = 100
+    method: Method = "expected"
+    iterations: int = 12  # at most this many rounds of optimising and decoding again
+    patience: int = 4  # stop after this many rounds in a row without a better dev BLEU
+    n_best: int = 100  # translations of each sentence in each round
+    lowercase: bool = False  # the objective ignores case
     seed: int = 0
 
+    sharpness: float = 2.5  # expected: the standard deviation of the scores under the softmax
+    restarts: int = 4  # mert, mira and simplex: further runs, from random points nearby
+    average: bool = True  # take the mean of those runs rather than the best
+    random_directions: int = 4  # mert: tried in each sweep, besides the axes
+    epochs: int = 10  # mira: passes over the sentences in each run
+    largest_step: float = 0.01  # mira: C
+
     def __post_init__(self) -> None:
-        for key in ("iterations", "n_best"):
-            require(getattr(self, key) >= 1, key, getattr(self, key), "at least 1")
+        for key, (least, most) in _RANGES.items():
+            value = getattr(self, key)
+            require(least <= value <= most, key, value, f"from {least} to {most:,}")
+        for key in ("sharpness", "largest_step"):
+            value = getattr(self, key)
+            require(0 < value <= 1000, key, value, "over 0 and at most 1,000")
+        require(self.seed >= 0, "seed", self.seed, "at least 0")

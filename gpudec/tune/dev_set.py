@@ -1,0 +1,103 @@
+"""Decoding the dev set, and scoring the result as `gpudec translate` and `gpudec eval` would."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from gpudec.device.runtime import Device
+from gpudec.errors import UserError
+from gpudec.metrics import sacre
+from gpudec.metrics.measurement import Lines
+from gpudec.metrics.scoring import check_parallel, numbered
+from gpudec.metrics.words import WordSplitter, choose_tokenization
+from gpudec.model.model import Model, Weights
+from gpudec.stream.rows import NBest, decode_rows
+from gpudec.systems.decoder import Decoder, search_settings
+from gpudec.text import spacing
+from gpudec.text.strings import checked_lines, cleaned_lines
+from gpudec.text.tokenizer import Tokenizer
+from gpudec.text.tokens import split_tokens
+from gpudec.tune.pool import Pool
+from gpudec.tune.statistics import CandidateScorer
+from gpudec.tune.weights import flattened, free_mask
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Weights, and how they translate the dev set."""
+
+    weights: Weights
+    bleu: float
+    length_ratio: float
+    signature: str  # sacrebleu's
+
+
+class DevSet:
+    def __init__(
+        self,
+        model: Model,
+        source_lines: Lines,
+        references: Sequence[Lines],
+        *,
+        search: Mapping[str, Any],
+        tokenized: bool,
+        lowercase: bool,
+        device: Device,
+        threads: int | None,
+    ) -> None:
+        check_parallel([("the source", source_lines), *numbered("reference", references)])
+        self._model, self._device, self._threads = model, device, threads
+        self._settings = search_settings(model, search)
+        self._lines = _cleaned(source_lines)
+        self._references = list(map(_cleaned, references))
+        self._rows = _tokens(None if tokenized else model.source_tokenizer, self._lines)
+        self._tokenizer = tokenizer = None if tokenized else model.target_tokenizer
+        reference_rows = [_tokens(tokenizer, lines) for lines in self._references]
+        if not any(
+            row and any(rest) for row, *rest in zip(self._rows, *reference_rows, strict=True)
+        ):
+            raise UserError(
+                "no dev sentence has a reference: give sentences and their translations"
+            )
+        tokenization = choose_tokenization("auto" if tokenizer else "none", self._references)
+        self._split = WordSplitter(tokenization, lowercase)
+        join = partial(spacing.join, spaced_text=tokenizer.scheme.spaced) if tokenizer else " ".join
+        self._scorer = CandidateScorer(reference_rows, join, self._split)
+
+    def decode(self, weights: Weights, n_best: int) -> tuple[Trial, Pool]:
+        decoder = Decoder(replace(self._model, weights=weights), self._settings, self._device)
+        lists = decode_rows(decoder, self._rows, n_best, self._threads)
+        return self._trial(weights, lists), self._pool(weights, lists)
+
+    def _trial(self, weights: Weights, lists: list[NBest]) -> Trial:
+        rows = [found.words[0] for found in lists]
+        if self._tokenizer:
+            texts = self._tokenizer.detokenize(rows, self._lines)
+        else:
+            texts = list(map(" ".join, rows))
+        bleu = sacre.bleu(texts, self._references, self._split)
+        return Trial(weights, bleu.score, sacre.length_ratio(bleu), bleu.signature)
+
+    def _pool(self, weights: Weights, lists: list[NBest]) -> Pool:
+        sentences = np.repeat(np.arange(len(lists)), [len(found.words) for found in lists])
+        rows = list(chain.from_iterable(found.words for found in lists))
+        features = np.concatenate([found.features for found in lists], dtype=np.float32)
+        free = free_mask(weights)
+        return Pool(
+            sentences,
+            features.compress(free, axis=1),
+            (features[:, ~free] * flattened(weights)[~free]).sum(axis=1),
+            self._scorer.statistics(rows, sentences),
+        )
+
+
+def _cleaned(lines: Lines) -> list[str]:
+    return cleaned_lines(list(checked_lines(lines)))
+
+
+def _tokens(tokenizer: Tokenizer | None, lines: list[str]) -> list[list[str]]:
+    return tokenizer.tokenize(lines) if tokenizer else list(map(split_tokens, lines))

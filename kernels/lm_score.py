@@ -17,11 +17,13 @@ from .lm import (
     Context,
     follow,
     home_cell,
+    signature_bit,
 )
 
 wp.set_module_options(MODULE_OPTIONS)
 
-SLOTS = 16
+SLOTS = 32
+SCOUTED_CONTEXTS = 3  # how far down its back-off path a query's memory is asked for
 NO_WORD = -1
 PerSlot = wp.types.vector(SLOTS, wp.int32)
 
@@ -35,20 +37,32 @@ class Rows:
     unknown: wp.array[wp.float64]  # [row] from 0, the part of `total` that unknown words make up
 
 
-@wp.func_native("""
+PREFETCH = """
 #if !defined(__CUDA_ARCH__)
-    __builtin_prefetch(contexts.data + state);
-    __builtin_prefetch(arcs.data + cell);
-    __builtin_prefetch(arcs.data + cell + 2);
+    __builtin_prefetch(table.data + index);
 #endif
-""")
-def prefetch(contexts: wp.array[Context], state: int, arcs: wp.array[Arc], cell: int) -> None: ...
+"""
+
+
+@wp.func_native(PREFETCH)
+def prefetch_context(table: wp.array[Context], index: int) -> None: ...
+
+
+@wp.func_native(PREFETCH)
+def prefetch_arc(table: wp.array[Arc], index: int) -> None: ...
 
 
 @wp.func
-def expect(lm: Automaton, state: int, word: int) -> None:
-    """Start loading what `follow` reads first."""
-    prefetch(lm.contexts, state, lm.arcs, home_cell(state, word, lm.home_cells))
+def scout(lm: Automaton, state: int, word: int) -> int:
+    """Ask for what `follow` will read after this context. Gives the next context to scout."""
+    context = lm.contexts[state]
+    if (context.signature & signature_bit(word)) == wp.uint64(0):
+        prefetch_context(lm.contexts, context.parent)
+        return context.parent
+    cell = home_cell(state, word, lm.home_cells)
+    prefetch_arc(lm.arcs, cell)
+    prefetch_arc(lm.arcs, cell + 1)
+    return EMPTY_CONTEXT
 
 
 @wp.func
@@ -86,9 +100,13 @@ def score_rows(lm: Automaton, rows: Rows, threads: int) -> None:
                     word[slot] = rows.words[item[slot]]
                 elif rows.sentence_marks != 0:
                     word[slot] = SENTENCE_END
-                expect(lm, state[slot], word[slot])
+                prefetch_context(lm.contexts, state[slot])
                 item[slot] = item[slot] + 1
                 busy += 1
-        # Most queries of unseen text back off once, and by now their contexts have arrived.
+        scouted = PerSlot()
         for slot in range(slots):
-            expect(lm, lm.contexts[state[slot]].parent, word[slot])
+            scouted[slot] = wp.where(word[slot] < 0, EMPTY_CONTEXT, state[slot])
+        for _depth in range(SCOUTED_CONTEXTS):
+            for slot in range(slots):
+                if scouted[slot] != EMPTY_CONTEXT:
+                    scouted[slot] = scout(lm, scouted[slot], word[slot])

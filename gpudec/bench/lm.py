@@ -35,7 +35,7 @@ class LmSpeed:
     engine: str
     method: str  # how it was called, and so what the time includes
     queries: int
-    seconds: float  # of the fastest round
+    seconds: float  # of the fastest round: CPU time, or wall-clock time beside a GPU
     queries_per_second: float
     log_probability: float  # of all sentences: the engines did the same work if these agree
 
@@ -66,7 +66,8 @@ def measure_lm(
         logger.warning("kenlm is left out: %s", error)
     totals = [run() for run in runs.values()]  # Compiles the kernel, and maps the model's pages.
     queries = len(rows.values) + len(rows)
-    times = _fastest_times(list(runs.values()), rounds)
+    clock = time.perf_counter if device.is_cuda else time.thread_time
+    times = _fastest_times(list(runs.values()), rounds, clock)
     return [
         LmSpeed(engine, method, queries, seconds, queries / seconds, total)
         for (engine, method), seconds, total in zip(runs, times, totals, strict=True)
@@ -99,7 +100,7 @@ def _load_into_kenlm(lm: LanguageModel) -> Any:
             raise UserError(f"it cannot load this model of order {lm.order}: {error}") from None
 
 
-def _fastest_times(runs: list[Run], rounds: int) -> list[float]:
+def _fastest_times(runs: list[Run], rounds: int, clock: Callable[[], float]) -> list[float]:
     filler = np.zeros(CACHE_BYTES // 8)
     fastest = [math.inf] * len(runs)
     threads = torch.get_num_threads()
@@ -108,9 +109,9 @@ def _fastest_times(runs: list[Run], rounds: int) -> list[float]:
         for _ in range(rounds):
             for index, run in enumerate(runs):
                 filler += 1
-                start = time.perf_counter()
+                start = clock()
                 run()
-                fastest[index] = min(fastest[index], time.perf_counter() - start)
+                fastest[index] = min(fastest[index], clock() - start)
     finally:
         torch.set_num_threads(threads)
     return fastest

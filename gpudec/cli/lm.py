@@ -161,7 +161,7 @@ def _load(path: Path, encoding: str | None) -> tuple["LanguageModel", "Tokenizer
     from gpudec.model.arpa import read_arpa
     from gpudec.model.lm import LanguageModel
 
-    if path.is_dir() or ".ini" in path.suffixes:
+    if path.is_dir() or {".ini", ".json"} & set(path.suffixes):
         return _load_translation_model(path)
     try:
         return LanguageModel.build(read_arpa(path, encoding)), None

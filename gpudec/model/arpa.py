@@ -167,8 +167,8 @@ class _Reader:
         kept = sum(int((~level.probability.isnan()).sum()) for level in ngrams.levels)
         if repeats := sum(len(listing.words) for listing in self._listings) - kept:
             logger.warning(
-                "%s: %d lines repeat an n-gram, perhaps in another Unicode form; "
-                "the most probable line of each counts",
+                "%s repeats n-grams, perhaps in another Unicode form: "
+                "keeping the most probable line of each, and dropping %d",
                 self._path,
                 repeats,
             )

@@ -1,9 +1,14 @@
 import gzip
 import json
 import math
+from dataclasses import replace
 
 import kenlm
 import pytest
+
+from gpudec.model.folder import save_model
+from gpudec.text.tokenizer import TokenizerSettings, train_tokenizer
+from tests.toy_models import word_for_word
 
 TEXT = "the cat sat\nthe dog sat on the cat\n\na dog ran\n"
 QUERIES = ["the cat ran", "", "a zebra  sat\ton it"]
@@ -106,3 +111,28 @@ def test_an_arpa_file_has_an_encoding_of_its_own(gpudec, arpa, queries):
     assert "--lm-encoding" in gpudec("lm", "score", "-m", arpa, queries).err
     outcome = gpudec("lm", "score", "-m", arpa, queries, "--lm-encoding", "cp1252", "--json")
     assert json.loads(outcome.out)["unknown_words"] == 0
+
+
+def test_a_model_folder_lends_its_language_model_and_target_tokenizer(gpudec, queries, tmp_path):
+    tokenizer = train_tokenizer(
+        ["I saw the cat.", "Was it the cat?"], TokenizerSettings(), "target"
+    )
+    [tokens] = tokenizer.tokenize(["The cat."])
+    model = word_for_word({"x": " ".join(tokens)}).model()
+    folder = tmp_path / "model"
+    save_model(replace(model, source_tokenizer=tokenizer, target_tokenizer=tokenizer), folder)
+    queries.write_text("The cat.\n")
+    scoring = ("lm", "score", "-m", folder, queries, "--per-line")
+    assert gpudec(*scoring).out == "-4.0000\t10.0000\t3\t0\n"
+    assert gpudec(*scoring, "--tokenized").out == "-3.0000\t10.0000\t2\t2\n"
+    assert f"\t{' '.join(tokens)}\t" in gpudec("lm", "train", "-m", folder, queries).out
+
+
+def test_a_moses_ini_scores_as_its_arpa_file(gpudec, shared_data):
+    folder, text = shared_data / "moses-europarl", shared_data / "tanaka/dev.en"
+    from_ini, from_arpa = (
+        json.loads(gpudec("lm", "score", "-m", folder / name, text, "--json").out)
+        for name in ("moses.ini", "europarl.lm")
+    )
+    assert from_ini == from_arpa
+    assert from_ini["sentences"] == 500

@@ -40,7 +40,7 @@ def test_pruned_models_score_like_the_reference(tmp_path, order, density):
         assert lm.score(encode(lm, rows), marks).tolist() == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("count", [0, 1, 15, 16, 17, 100])
+@pytest.mark.parametrize("count", [0, 1, 31, 32, 33, 100])
 def test_a_row_scores_alike_alone_in_a_batch_and_with_a_gpus_threads(tmp_path, count):
     rng = random.Random(count)
     lm = build(tmp_path, reference.random_model(rng, list("abc"), 4), 4)

@@ -28,14 +28,19 @@ class Casing:
     def learn(cls, rows: Iterable[list[str]]) -> Self:
         counts: Counter[str] = Counter()
         at_start: Counter[str] = Counter()
-        before_period: Counter[str] = Counter()
+        around_period: Counter[tuple[str, str]] = Counter()
         untrained = cls()
         for row in rows:
             counts.update(row)
             for start in untrained.sentence_starts(row):
                 at_start[row[start]] += 1
                 if start > 1 and row[start - 1] == _PERIOD:
-                    before_period[row[start - 2]] += 1
+                    around_period[row[start - 2], row[start]] += 1
+        before_period = Counter(word for word, _ in around_period.elements())
+        abbreviations = {word for word, n in before_period.items() if n > max(1, counts[word] / 2)}
+        at_start.subtract(
+            after for word, after in around_period.elements() if word in abbreviations
+        )
         # A capital at the start of a sentence says nothing about the word.
         evidence = {
             form: count - at_start[form] * form[0].isupper()
@@ -46,7 +51,7 @@ class Casing:
         usual = {form.lower(): form for form in reversed(ranked)}
         return cls(
             [form for form in ranked if evidence[form] or usual[form.lower()] == form],
-            sorted(word for word, n in before_period.items() if n > max(1, counts[word] / 2)),
+            sorted(abbreviations),
             _capital_share(at_start) > 0.5,
             _capital_share(evidence) > _NOUN_CAPITAL_SHARE,
         )

@@ -15,7 +15,7 @@ from gpudec.text.spacing import KATAKANA, UNSPACED_LETTERS
 Kind = Literal["sentencepiece", "moses", "mecab"]
 Splitter = Callable[[str], list[str]]
 
-_LETTER = rf"[[\p{{L}}\p{{M}}\p{{N}}_\u00ad\u200c]--[{UNSPACED_LETTERS}{KATAKANA}]]"
+_LETTER = rf"[[\p{{L}}\p{{M}}\p{{N}}_▁\u00ad\u200c]--[{UNSPACED_LETTERS}{KATAKANA}]]"
 _CLITIC = rf"['’](?i:s|t|m|d|ll|re|ve)(?!{_LETTER})"
 _RUN = rf"[{UNSPACED_LETTERS}][{UNSPACED_LETTERS}\p{{M}}ー]*"
 _LITERAL = r"""

@@ -54,9 +54,11 @@ class Subwords:
         """The known words that `word` is made of, or else `word` itself."""
         if not 2 * _SHORTEST_PART <= len(word) <= _LONGEST_COMPOUND:
             return [word]
-        for pieces in self._processor.nbest_encode(
-            word.lower(), nbest_size=_SEGMENTATIONS, out_type=str
-        ):
+        text = word.lower()
+        candidates = self._processor.nbest_encode(text, nbest_size=_SEGMENTATIONS, out_type=str)
+        if not casing.knows(word):  # Its parts may be words too rare to be pieces.
+            candidates += [[text[:cut], text[cut:]] for cut in range(1, len(text))]
+        for pieces in candidates:
             if len(pieces) == 1:
                 break
             if parts := _as_words(pieces, casing):

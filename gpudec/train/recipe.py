@@ -84,10 +84,8 @@ def _layers(name: str, folder: Path, chain: tuple[Path, ...]) -> list[tuple[Any,
     is_shipped = name in shipped_recipes()
     path = Path(str(files("gpudec.configs") / f"{name}.toml")) if is_shipped else folder / name
     if not path.exists():
-        raise UserError(
-            f"there is no recipe {name!r}: name a TOML file or one of {', '.join(shipped_recipes())}",
-            chain[-1] if chain else None,
-        )
+        cure = f"name a TOML file or one of {', '.join(shipped_recipes())}"
+        raise UserError(f"there is no recipe {name!r}: {cure}", chain[-1] if chain else None)
     if path.resolve() in map(Path.resolve, chain):
         raise UserError("this recipe builds on itself: change its base", path)
     try:

@@ -55,7 +55,7 @@ class WorkDir:
         self.folder = folder
 
     def run(self, name: str, inputs: list[Any], make: Callable[[Stage], str]) -> Stage:
-        """The stage for `inputs`: earlier stages and JSON values. `make` fills it and sums it up."""
+        """The stage for `inputs`: earlier stages and JSON values. `make` gives its summary."""
         named = [each.folder.name if isinstance(each, Stage) else each for each in inputs]
         recipe = json.dumps([version("gpudec"), named], sort_keys=True)
         folder = self.folder / f"{name}-{hashlib.sha256(recipe.encode()).hexdigest()[:16]}"

@@ -1,0 +1,63 @@
+"""The corpora that the training scripts use, and how each is scored."""
+
+import argparse
+from dataclasses import dataclass
+from pathlib import Path
+
+from sacrebleu.metrics import BLEU
+
+from gpudec import Translator
+from gpudec.text.files import read_lines
+from gpudec.train.inputs import TrainingFiles
+
+
+@dataclass(frozen=True)
+class Task:
+    corpus: str
+    source: str
+    target: str
+    suffix: str  # of the training files
+    tokenized: bool = False
+
+    def files(self, data: Path, with_dev: bool = True) -> TrainingFiles:
+        folder = data / self.corpus
+        return TrainingFiles(
+            folder / f"train.{self.source}{self.suffix}",
+            folder / f"train.{self.target}{self.suffix}",
+            dev_source=folder / f"dev.{self.source}" if with_dev else None,
+            dev_targets=[folder / f"dev.{self.target}"] if with_dev else [],
+            tokenized=self.tokenized,
+        )
+
+    def bleu(self, data: Path, model: Path, part: str) -> tuple[float, float]:
+        """Lowercased and cased BLEU. Tokenized text is scored as it is, like `-tok none`."""
+        source, reference = (
+            list(read_lines(data / self.corpus / f"{part}.{language}"))
+            for language in (self.source, self.target)
+        )
+        translator = Translator.load(model, device="cpu", tokenized=self.tokenized)
+        output = [translation.text for translation in translator.translate(source)]
+        tokenize = "none" if self.tokenized else "char" if self.target == "ja" else "13a"
+        lowercased, cased = (
+            BLEU(lowercase, force=True, tokenize=tokenize).corpus_score(output, [reference]).score
+            for lowercase in (True, False)
+        )
+        return lowercased, cased
+
+
+TASKS = {
+    "multi30k-de-en": Task("multi30k", "de", "en", ".gz"),
+    "tanaka-ja-en": Task("tanaka", "ja", "en", ".xz", tokenized=True),
+    "tanaka-en-ja": Task("tanaka", "en", "ja", ".xz", tokenized=True),
+    "kyoto-ja-en": Task("kyoto", "ja", "en", ".xz"),
+    "kyoto-en-ja": Task("kyoto", "en", "ja", ".xz"),
+}
+
+
+def argument_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder that holds the corpora")
+    parser.add_argument("output", type=Path, help="where models and stages are kept for reuse")
+    parser.add_argument("--config", default="phrase", help="the recipe")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    return parser

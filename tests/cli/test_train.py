@@ -1,0 +1,215 @@
+import gzip
+import re
+import shutil
+import subprocess
+import sys
+import unicodedata
+from itertools import product
+
+import pytest
+
+from gpudec import Translator
+from gpudec.model.load import load_model
+
+SUBJECTS = {"Der Mann": "The man", "Der Bär": "The bear", "Ein Hund": "A dog", "Anna": "Anna"}
+VERBS = {"sieht": "sees", "sucht": "seeks", "hört": "hears", "malt": "paints"}
+OBJECTS = {"das Haus": "the house", "ein Boot": "a boat", "das Auto": "the car", "Tom": "Tom"}
+ENDS = {".": ".", " oft!": " often!", " (heute).": " (today)."}
+PAIRS = [
+    tuple(f"{s} {v} {o}{end}" for s, v, o, end in zip(*parts, strict=True))
+    for parts in product(*(words.items() for words in (SUBJECTS, VERBS, OBJECTS, ENDS)))
+]
+HELD_OUT, TRAINING = PAIRS[::13], [pair for n, pair in enumerate(PAIRS) if n % 13]
+CORPUS = ("--src", "train.de", "--tgt", "train.en")
+LINKED = (*CORPUS, "--tokenized", "--alignments", "links")
+DEV = ("--dev-src", "dev.de", "--dev-tgt", "dev.en", "--set", "iterations=2", "--set", "n_best=10")
+
+
+def write(path, lines):
+    path.write_text("".join(f"{line}\n" for line in lines))
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, pairs in (("train", TRAINING), ("dev", HELD_OUT)):
+        for language, lines in zip(("de", "en"), zip(*pairs, strict=True), strict=True):
+            write(tmp_path / f"{name}.{language}", lines)
+    links = (" ".join(f"{n}-{n}" for n in range(len(de.split()))) for de, _ in TRAINING)
+    write(tmp_path / "links", links)
+    return tmp_path
+
+
+@pytest.fixture
+def train(gpudec):
+    def run(*arguments, output="model"):
+        outcome = gpudec("train", *arguments, "-o", output)
+        assert outcome.status == 0, outcome.err
+        return outcome.err
+
+    return run
+
+
+def made(messages):
+    return re.findall(r"^(\w+) +[0-9.]+ s ", messages, re.MULTILINE)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_raw_text_gives_a_tuned_translator_of_raw_text(train, folder):
+    messages = train(*CORPUS, *DEV)
+    assert " ".join(made(messages)) == (
+        "tokenize tokenize clean align symmetrize lexicon extract score lm tune"
+    )
+    assert not (folder / "model.work").exists()
+    translator = Translator.load("model")
+    odd = ["Müller-Lüdenscheidt", "<s>", "|||", "&amp;", "▁", "山田", "ﬁ①"]
+    pairs = HELD_OUT + [(f"Ein Hund sieht {x} oft!", f"A dog sees {x} often!") for x in odd]
+    results = translator.translate(de for de, _ in pairs)
+    assert [result.text for result in results] == [en for _, en in pairs]
+    assert (translator.model.source_language, translator.model.target_language) == ("de", "en")
+
+
+def test_unspaced_japanese_comes_out_unspaced(train, folder):
+    things = {"the house": "家", "a boat": "船", "the car": "車", "Tom": "トム"}
+    verbs = {"sees": "見る", "seeks": "探す", "paints": "描く"}
+    pairs = [
+        (f"{s[0].upper()}{s[1:]} {v} {o}.", f"{things[s]}は{things[o]}を{verbs[v]}。")
+        for s, v, o in product(things, verbs, things)
+    ]
+    write(folder / "train.en", [en for en, _ in pairs])
+    write(folder / "train.ja", [ja for _, ja in pairs])
+    train("--src", "train.en", "--tgt", "train.ja")
+    assert Translator.load("model").translate(["Tom sees the car."])[0].text == "トムは車を見る。"
+
+
+def test_a_changed_setting_redoes_only_what_depends_on_it(train, folder):
+    common = (*LINKED, "--work-dir", "work", "--force")
+    assert "not tuned" in train(*common)
+    assert made(train(*common, "--set", "beam=9")) == []
+    assert load_model(folder / "model").search == {"beam": 9, "distortion_limit": 6}
+    assert made(train(*common, "--set", "order=3")) == ["lm"]
+    assert made(train(*common, "--set", "max_targets=1")) == ["score"]
+    assert made(train(*common, "--set", "extract.max_phrase_length=2")) == ["extract", "score"]
+    assert (
+        made(train(*common, *DEV)) == made(train(*common, *DEV, "--set", "tune.seed=1")) == ["tune"]
+    )
+    write(folder / "train.de", [de.replace("Haus", "Heim") for de, _ in TRAINING])
+    assert made(train(*common)) == ["tokenize", "clean", "links", "lexicon", "extract", "score"]
+
+
+def test_a_damaged_stage_is_made_again(train, folder):
+    train(*LINKED, "--work-dir", "work")
+    next(folder.glob("work/lm-*/lm.safetensors")).write_bytes(b"")
+    assert made(train(*LINKED, "--work-dir", "work", output="again")) == ["lm"]
+    assert contents(folder / "again") == contents(folder / "model")
+
+
+def test_a_killed_run_goes_on_to_the_model_of_an_unbroken_one(train, folder):
+    command = [sys.executable, "-m", "gpudec", "train", *CORPUS, "-o", "model"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if line.startswith("clean"))
+        process.kill()
+    assert not (folder / "model").exists()
+    stages = made(train(*CORPUS))
+    assert "tokenize" not in stages and "clean" not in stages and "score" in stages
+    train(*CORPUS, output="unbroken")
+    assert contents(folder / "model") == contents(folder / "unbroken")
+
+
+def test_files_as_people_save_them_give_the_same_model(train, folder):
+    train(*LINKED, output="clean")
+    german, english, links = ((folder / n).read_text() for n in ("train.de", "train.en", "links"))
+    (folder / "train.de").write_bytes(unicodedata.normalize("NFD", german)[:-1].encode("utf-16"))
+    (folder / "train.en").write_bytes(gzip.compress(f"{english}\n \n".encode("utf-8-sig")))
+    untidy = (" \t".join(line.split()[::-1] * 2) for line in links.splitlines())
+    (folder / "links").write_bytes("\r\n".join(untidy).encode())
+    train(*LINKED)
+    assert contents(folder / "model") == contents(folder / "clean")
+
+
+def test_unfit_pairs_are_skipped_with_their_links(train, folder):
+    unfit = [("", "x", ""), ("q " * 81, "x " * 81, "80-80"), ("q", "x " * 10, "0-9"), (" ", "", "")]
+    for name, lines in zip(
+        ("train.de", "train.en", "links"), zip(*unfit, strict=True), strict=True
+    ):
+        write(folder / name, [*lines, *(folder / name).read_text().splitlines()])
+    assert f"{len(TRAINING)} pairs kept; skipped 2 empty, 1 overlong, 1 mismatched" in train(
+        *LINKED
+    )
+    [result] = Translator.load("model", tokenized=True).translate(["q sieht ein Boot."])
+    assert result.text == "q sees a boat."
+
+
+def test_marks_of_other_formats_are_words(train, folder):
+    write(folder / "a", ["<s> ||| [X]", "</s> <unk> NULL"])
+    write(folder / "b", ["</s> | <unk>", "<s> &amp; |||"])
+    train("--src", "a", "--tgt", "b", "--tokenized")
+    results = Translator.load("model", tokenized=True).translate(["<s> ||| [X]", "</s> <unk> NULL"])
+    assert [result.text for result in results] == ["</s> | <unk>", "<s> &amp; |||"]
+
+
+def test_monolingual_text_joins_the_language_model(train, folder):
+    write(folder / "more", ["The zebra sleeps."])
+    train(*CORPUS, "--mono", "more")
+    assert {"zebra", "bear"} <= set(load_model(folder / "model").lm.words.words)
+
+
+def test_a_given_language_model_is_fitted_to_the_tokens(train, gpudec, folder):
+    plain = (re.sub(r"([.!()])", r" \1 ", en).replace("The", "the") for _, en in TRAINING)
+    write(folder / "plain", plain)
+    assert gpudec("lm", "train", "plain", "--order", 2, "-o", "plain.arpa").status == 0
+    assert "does not know" not in train(*CORPUS, "--lm", "plain.arpa", "--work-dir", "work")
+    model = load_model(folder / "model")
+    assert model.lm.order == 2 and model.lm.encode(["￭.", "(￭", "bear"]).min() > 2
+    assert gpudec("lm", "train", "train.de", "-o", "german.arpa").status == 0
+    assert "does not know" in train(*CORPUS, "--lm", "german.arpa", "--work-dir", "work", "--force")
+
+
+def test_a_model_is_replaced_only_by_force(train, gpudec, folder):
+    train(*LINKED)
+    before = contents(folder / "model")
+    outcome = gpudec("train", *LINKED, "-o", "model", "--set", "order=2")
+    assert (outcome.status, made(outcome.err)) == (2, []) and "--force" in outcome.err
+    assert contents(folder / "model") == before
+    train(*LINKED, "--set", "order=2", "--force")
+    assert load_model(folder / "model").lm.order == 2
+
+
+def test_a_users_folder_is_not_taken_for_the_work_folder(gpudec, folder):
+    (folder / "model.work").mkdir()
+    shutil.copy("links", "model.work")
+    assert gpudec("train", *LINKED, "-o", "model").status == 2
+    assert list(contents(folder / "model.work")) == ["links"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--tgt dev.en", "train.de has 177 lines and dev.en has 15"),
+        ("--dev-src dev.de --dev-tgt train.en", "dev.de has 15 lines and train.en has 177"),
+        ("--dev-src dev.de", "--dev-tgt"),
+        ("--src blank", "blank: this file has no text"),
+        ("--mono missing", "missing: there is no such file"),
+        ("--lm train.en", "train.en"),
+        ("--lm a --mono b", "give only one"),
+        ("--alignments links", "add --tokenized"),
+        ("--tokenized --alignments dev.en", "dev.en has 15 lines and train.de has 177"),
+        ("--tokenized --alignments outside", "outside, line 3: the link 1-6 points outside"),
+        ("--tokenized --alignments garbled", "garbled, line 2: '1:1' is no link"),
+        ("--set ordr=3", "did you mean lm.order"),
+        ("--set source_tokenizer=mecab", "[ja]"),
+        ("--config neural", "no recipe 'neural'"),
+        ("--work-dir model/work", "cannot lie in the model's"),
+    ],
+)
+def test_mistakes_are_refused_before_any_work(gpudec, folder, monkeypatch, arguments, message):
+    monkeypatch.setitem(sys.modules, "fugashi", None)
+    write(folder / "blank", ["", " "])
+    write(folder / "outside", ["0-0", "", "0-0 1-6", *["0-0"] * 174])
+    write(folder / "garbled", ["0-0", "0-0 1:1", *["0-0"] * 175])
+    outcome = gpudec("train", *CORPUS, "-o", "model", *arguments.split())
+    assert outcome.status == 2 and message in outcome.err
+    assert made(outcome.err) == [] and not list(folder.glob("model*"))

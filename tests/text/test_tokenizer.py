@@ -1,0 +1,183 @@
+import json
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gpudec.errors import UserError
+from gpudec.text.files import read_lines
+from gpudec.text.tokenizer import TokenizerSettings, load_tokenizer, train_tokenizer
+
+ENGLISH = [
+    "The man in the T-shirt sees Anna's dog.",
+    "A dog runs to Mr. Smith in Paris, and the man waits.",
+    'Dogs like Mr. Smith (a "kind" man), but a man likes dogs!',
+    "The gold is in the house. The smith has it, e.g. in a box.",
+]
+GERMAN = [
+    "Ein Kind baut eine Burg aus Sand.",
+    "Der Mann trägt bei der Arbeit eine Hose.",
+    "Die Hose ist ab und zu voll Sand, sagt ein Kind.",
+    "Die Arbeit an der Burg macht der Mann, die Mama ruht.",
+] * 20
+JAPANESE = [
+    "私は京都に行きます。",
+    "彼は東京に行きました。",
+    "京都のホテルは高いです。",
+    "私は学生です。",
+] * 10
+KINDS = ["sentencepiece", "moses", "mecab"]
+
+
+@cache
+def trained(language, side, **settings):
+    lines = {"en": ENGLISH, "de": GERMAN, "ja": JAPANESE}[language]
+    return train_tokenizer(lines, TokenizerSettings(**settings), side, language)
+
+
+def spelled(tokenizer, line):
+    return " ".join(tokenizer.tokenize([line])[0])
+
+
+@pytest.mark.parametrize(
+    ("line", "tokens"),
+    [
+        ("The man's T-shirt.", "the man ￭'s T ￭-￭ shirt ￭."),
+        ('A "kind" man (Anna)', 'a "￭ kind ￭" man (￭ Anna ￭)'),
+        ("a 3.14, 1,000 12:30 a", "a 3.14 ￭, 1,000 12:30 a"),
+        ("a <s> </s> <unk> ||| &amp; ▁ ￭", "a <s> </s> <unk> ||| &amp; ␛s ␛j"),
+        ("a (https://a.org/x?y=1) b@c.org.", "a (￭ https://a.org/x?y=1 ￭) b@c.org ￭."),
+        ("a\u00a0dog\t \u3000runs", "a dog runs"),
+        (" \t", ""),
+    ],
+)
+def test_tokens(line, tokens):
+    assert spelled(trained("en", "target"), line) == tokens
+
+
+@pytest.mark.parametrize("language", ["en", "ja"])
+@pytest.mark.parametrize("kind", KINDS)
+@given(
+    chunks=st.lists(
+        st.text("aB1.,'-\"(<s>&;|▁￭␛ejé漢の京都カー。①ﬁＡก้😀\u200d\u2028\r\0", min_size=1)
+        | st.text(
+            st.characters(exclude_categories=["Zs", "Cs"], exclude_characters="\t\n"), min_size=1
+        )
+    )
+)
+def test_any_text_comes_back(language, kind, chunks):
+    tokenizer = trained(language, "target", target_tokenizer=kind, target_casing="keep")
+    line = " ".join(chunks)
+    [row] = tokenizer.tokenize([line])
+    assert all(token and not set(token) & set(" \t\n") for token in row)
+    assert tokenizer.detokenize([row]) == [line]
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_training_text_comes_back_with_its_case(kind):
+    tokenizer = trained("en", "target", target_tokenizer=kind)
+    assert tokenizer.detokenize(tokenizer.tokenize(ENGLISH)) == ENGLISH
+
+
+@pytest.mark.parametrize(
+    ("tokens", "text"),
+    [
+        ("the dog runs ￭. the man waits ￭! a dog", "The dog runs. The man waits! A dog"),
+        ('"￭ the dog ￭! ￭" the man waits', '"The dog!" the man waits'),
+        ("Mr ￭. and the dog ￭, e.g ￭. the 3 ￭. dog", "Mr. and the dog, e.g. the 3. dog"),
+        ("iPhone runs", "iPhone runs"),
+        ("xyzzy runs", "xyzzy runs"),
+    ],
+)
+def test_sentences_get_their_capitals(tokens, text):
+    assert trained("en", "target").detokenize([tokens.split()]) == [text]
+
+
+def test_a_lowercase_corpus_gives_lowercase_output():
+    tokenizer = train_tokenizer([line.lower() for line in ENGLISH], TokenizerSettings(), "target")
+    assert tokenizer.detokenize([["the", "dog"]]) == ["the dog"]
+
+
+def test_source_words_take_their_usual_case():
+    assert spelled(trained("de", "source"), "DER mann BAUT Xyzzy") == "der Mann baut Xyzzy"
+
+
+def test_a_copied_word_gets_its_case_from_the_source():
+    assert trained("en", "target").detokenize([["the", "Mama"]], ["Die MAMA!"]) == ["The MAMA"]
+
+
+def test_compounds_split_into_known_words():
+    assert spelled(trained("de", "source"), "Sandburg Arbeitshose") == "Sand Burg Arbeit Hose"
+    assert spelled(trained("de", "source", source_words="whole"), "Sandburg") == "Sandburg"
+
+
+@pytest.mark.parametrize("words", ["compounds", "pieces"])
+@pytest.mark.parametrize(
+    "name",
+    ["Abzu", "Burgstaller", "McSand", "Müller-Lüdenscheidt", "O'Brien", "a▁b", "山田 太郎", "①ﬁ"],
+)
+def test_unseen_names_pass_through_whole(words, name):
+    [row] = trained("de", "source", source_words=words).tokenize([f"der {name}"])
+    assert len(row) == 1 + len(name.split())
+    assert trained("en", "target").detokenize([["the", *row[1:]]]) == [f"The {name}"]
+
+
+def test_a_capitalised_word_is_a_name_where_nouns_have_no_capital():
+    tokenizer = train_tokenizer(
+        ["The gold is in the house of the smith."] * 40, TokenizerSettings(), "source"
+    )
+    assert spelled(tokenizer, "the Goldhouse goldhouse") == "the Goldhouse gold house"
+
+
+def test_unspaced_text_is_cut_into_pieces_that_recur():
+    tokenizer = trained("ja", "source")
+    seen = {token for row in tokenizer.tokenize(JAPANESE) for token in row}
+    [row] = tokenizer.tokenize(["彼は 京都に行きます。"])
+    assert "".join(row) == "彼は京都に行きます。"
+    assert len(row) > 2 and set(row) <= seen
+    assert "ホテルマンスキー" in tokenizer.tokenize(["私はホテルマンスキーです"])[0]
+
+
+def test_mecab_gives_words():
+    tokenizer = trained("ja", "source", source_tokenizer="mecab")
+    assert spelled(tokenizer, JAPANESE[0]) == "私 は 京都 に 行き ます 。"
+
+
+def test_mecab_names_its_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "fugashi", None)
+    with pytest.raises(UserError, match=r"\[ja\]"):
+        train_tokenizer(JAPANESE, TokenizerSettings(source_tokenizer="mecab"), "source")
+
+
+@pytest.mark.parametrize("lines", [["a"], ["1 2"], ["。"], ["京"], [""], ["京" * 5000]])
+def test_the_smallest_corpus_is_enough(lines):
+    tokenizer = train_tokenizer(lines, TokenizerSettings(), "source")
+    assert tokenizer.detokenize(tokenizer.tokenize(lines)) == lines
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_saved_and_shared_by_threads(tmp_path, kind):
+    tokenizer = trained("ja", "source", source_tokenizer=kind)
+    loaded = load_tokenizer(tmp_path, json.loads(json.dumps(tokenizer.save(tmp_path, "source"))))
+    lines = [f"{line}{number}" for number, line in enumerate(JAPANESE + GERMAN)]
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(loaded.tokenize, [lines] * 4)) == [tokenizer.tokenize(lines)] * 4
+
+
+def test_a_damaged_tokenizer_is_named(tmp_path):
+    description = trained("ja", "source").save(tmp_path, "source")
+    (tmp_path / "source.sentencepiece").write_bytes(b"nonsense")
+    with pytest.raises(UserError, match="damaged"):
+        load_tokenizer(tmp_path, description)
+
+
+def test_real_text_keeps_its_spacing_and_nearly_all_its_case(shared_data):
+    training = list(read_lines(shared_data / "multi30k/train.en.gz"))[:5000]
+    lines = [" ".join(line.split()) for line in read_lines(shared_data / "multi30k/dev.en")]
+    tokenizer = train_tokenizer(training, TokenizerSettings(), "target")
+    restored = tokenizer.detokenize(tokenizer.tokenize(lines))
+    assert [line.lower() for line in restored] == [line.lower() for line in lines]
+    assert sum(map(str.__eq__, restored, lines)) > 0.97 * len(lines)

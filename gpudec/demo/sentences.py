@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from importlib.resources import as_file, files
 from importlib.resources.abc import Traversable
 
+from gpudec.errors import UserError
 from gpudec.text.files import read_lines
 
 LANGUAGE_NAMES = {"en": "English", "de": "German", "ja": "Japanese"}
@@ -16,6 +17,18 @@ class Sentences:
     train: list[str]
     dev: list[str]
     held_out: list[str]
+
+
+def choose_direction(source: str | None, target: str | None) -> tuple[str, str]:
+    """German to English, but for what the user chose."""
+    source = source or ("en" if target == "de" else "de")
+    target = target or ("de" if source == "en" else "en")
+    for code in (source, target):
+        if code not in LANGUAGE_NAMES:
+            raise UserError(f"the demo has no language {code!r}: use {', '.join(LANGUAGE_NAMES)}")
+    if source == target:
+        raise UserError(f"--from and --to are both {source}: name two different languages")
+    return source, target
 
 
 def read_sentences(language: str) -> Sentences:

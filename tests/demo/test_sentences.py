@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import pytest
 
-from gpudec.demo.sentences import LANGUAGE_NAMES, read_sentences
+from gpudec.demo.sentences import LANGUAGE_NAMES, choose_direction, read_sentences
 
 FOLDER = files("gpudec.demo") / "corpus"
 TABLES = sorted(table.name for table in FOLDER.iterdir() if table.name.endswith(".tsv"))
@@ -53,3 +53,17 @@ def test_languages_are_read_in_step():
     rows = set(zip(*(read_sentences(code).train for code in ("en", "de", "ja")), strict=True))
     assert ("Here is your key.", "Hier ist Ihr Schlüssel.", "こちらが鍵です。") in rows
     assert ("en", "de", "ja") not in rows
+
+
+@pytest.mark.parametrize(
+    ("given", "chosen"),
+    [
+        ((None, None), ("de", "en")),
+        (("ja", None), ("ja", "en")),
+        (("en", None), ("en", "de")),
+        ((None, "de"), ("en", "de")),
+        ((None, "ja"), ("de", "ja")),
+    ],
+)
+def test_one_language_is_enough_to_choose_a_direction(given, chosen):
+    assert choose_direction(*given) == chosen

@@ -1,0 +1,43 @@
+"""A model from the embedded corpus, by the pipeline that `gpudec train` runs."""
+
+import logging
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from gpudec.demo.sentences import LANGUAGE_NAMES, read_sentences
+from gpudec.device.runtime import Device
+from gpudec.train.inputs import TrainingFiles
+from gpudec.train.pipeline import train
+from gpudec.train.recipe import load_recipe
+
+logger = logging.getLogger(__name__)
+
+
+def train_demo_model(
+    source: str, target: str, output: Path, *, force: bool, threads: int | None, device: Device
+) -> None:
+    """Write a tuned model from language `source` to language `target`."""
+    sentences = {language: read_sentences(language) for language in (source, target)}
+    logger.info(
+        "training %s to %s on %s model-written sentence pairs, and tuning on %s more",
+        LANGUAGE_NAMES[source],
+        LANGUAGE_NAMES[target],
+        f"{len(sentences[source].train):,}",
+        len(sentences[source].dev),
+    )
+    with TemporaryDirectory(prefix="gpudec-demo-") as name:
+        folder = Path(name)
+        files = TrainingFiles(
+            source=_written(folder / f"train.{source}", sentences[source].train),
+            target=_written(folder / f"train.{target}", sentences[target].train),
+            dev_source=_written(folder / f"dev.{source}", sentences[source].dev),
+            dev_targets=[_written(folder / f"dev.{target}", sentences[target].dev)],
+        )
+        work_dir = folder / "work"
+        recipe = load_recipe()
+        train(files, recipe, output, force=force, work_dir=work_dir, threads=threads, device=device)
+
+
+def _written(path: Path, lines: list[str]) -> Path:
+    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    return path

@@ -68,6 +68,10 @@ def read_document(path: Path, kind: str, own_fields: Mapping[str, type]) -> dict
         document = json.loads("\n".join(read_lines(path)))
     except json.JSONDecodeError as error:
         raise UserError(f"this is not JSON ({error.msg}): {DAMAGED}", path, error.lineno) from None
+    except UserError as error:
+        if error.line is None:
+            raise
+        raise UserError(f"this is not UTF-8 text: {DAMAGED}", path, error.line) from None
     if not isinstance(document, dict) or document.get("format") != kind:
         raise UserError(f'"format" is not "{kind}": name a model that gpudec wrote', path)
     version = document.get("format_version")

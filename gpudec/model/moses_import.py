@@ -41,7 +41,8 @@ class MosesModel:
     @classmethod
     def open(cls, path: Path, encoding: str | None = None) -> Self:
         ini = read_ini(path / INI if path.is_dir() else path, encoding)
-        described, escaped = {"search": {}, "provenance": {}}, False
+        described: dict[str, Any] = {"search": {}, "provenance": {}}
+        escaped = False
         if (sidecar := ini.path.with_name(SIDECAR)).exists():
             document = read_sidecar(sidecar)
             described, escaped = described_fields(document, sidecar), document["escaped"]
@@ -69,7 +70,7 @@ class MosesModel:
                 *(ini.path, lm.line, model.lm.order),
             )
         origin = {"imported_from": str(ini.path.resolve()), MOSES_SPELLING: not self.form.escaped}
-        fields = self.described | {
+        fields: dict[str, Any] = self.described | {
             "weights": ini.weights,
             "search": self.described["search"] | ini.search,
             "moses_names": {name: feature.name for name, feature in ini.features.items()},

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from gpudec.errors import UserError
-from gpudec.text.files import read_lines
+from gpudec.model.config_lines import read_config_lines
 from gpudec.text.tokens import split_tokens
 
 NO_FACTORS = "gpudec has no factors: train on surface words alone, as factor 0"
@@ -78,8 +78,8 @@ def read_sections(path: Path, encoding: str | None) -> dict[str, Section]:
     """The sections that have entries, since an empty one means nothing to Moses."""
     sections: dict[str, Section] = {}
     current = None
-    for line, content in enumerate(read_lines(path, encoding), 1):
-        text = " ".join(split_tokens(content.partition("#")[0]))
+    for line, content in enumerate(read_config_lines(path, encoding), 1):
+        text = " ".join(split_tokens(content))
         if text.startswith("[") and text.endswith("]"):
             current = sections.setdefault(text[1:-1].strip(), Section(line))
         elif text and current is None:

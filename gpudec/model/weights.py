@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from gpudec.errors import UserError
+from gpudec.model.config_lines import read_config_lines
 from gpudec.model.features import LIST_FEATURES
 from gpudec.model.model import Weights
-from gpudec.text.files import open_output, read_lines
+from gpudec.text.files import open_output
 
 _HEADER = "# A translation's score is the sum of its feature values, each times its weight.\n"
 _LARGEST = float(np.finfo(np.float32).max)
@@ -37,7 +38,7 @@ def write_weights(weights: Weights, path: Path) -> None:
 
 def read_weights(path: Path, sizes: Mapping[str, int]) -> Weights:
     """The weights in the file's order. `sizes` has the features that the model can have."""
-    lines = list(read_lines(path))
+    lines = list(read_config_lines(path))
     weights = {}
     for name, value in _parse(lines, path).items():
         values = value if isinstance(value, list) else [value]

@@ -214,8 +214,9 @@ def test_saving_weights_touches_nothing_else(model, saved):
         save_weights(weights, saved.parent)
 
 
-def test_weights_edited_on_windows(saved, caplog):
-    (saved / "weights.toml").write_bytes("lm = 2\r\ntranslation = [1, 0.5]".encode("utf-16"))
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig", "cp1252"])
+def test_weights_edited_on_windows(saved, caplog, encoding):
+    (saved / "weights.toml").write_bytes("lm = 2 # é\r\ntranslation = [1, 0.5]".encode(encoding))
     assert load_model(saved).weights == {"lm": (2.0,), "translation": (1.0, 0.5)}
     assert "no weight for reordering, word_penalty, unknown_word, distortion" in caplog.text
 

@@ -40,6 +40,13 @@ def test_limits_comments_and_harmless_sections(tmp_path):
     assert parsed.unused == []
 
 
+def test_only_comments_may_be_in_a_code_page(tmp_path):
+    commented = INI.replace("[feature]", "[feature]  # 重み")
+    assert read_ini(write_moses(tmp_path, commented.encode("cp932"))).weights["lm"] == (0.5,)
+    with pytest.raises(UserError, match=r"line 13: .*save the file as UTF-8"):
+        read_ini(write_moses(tmp_path, commented.replace("=table", "=表").encode("cp932")))
+
+
 def test_what_only_steers_moses_is_reported_in_one_message(tmp_path, caplog):
     ini = INI + "[stack]\n100\n[threads]\n4\n[search-algorithm]\n1\n[cube-pruning-pop-limit]\n9\n"
     with caplog.at_level(logging.INFO, "gpudec"):

@@ -17,7 +17,7 @@ _WORDS = ("source_words", "target_words")
 
 @dataclass(frozen=True)
 class AlignedCorpus:
-    """A link is `source_position << 16 | target_position`; a row's links are sorted and distinct."""
+    """A link is `source_position << 16 | target_position`. A row's are sorted and distinct."""
 
     source: Ragged  # [pair] ids in source_words
     target: Ragged  # [pair] ids in target_words

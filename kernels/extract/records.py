@@ -57,9 +57,8 @@ class Rule:
     target: Side
     source_weight: float  # the best of its instances'
     target_weight: float
-    orientations: (
-        OrientationCounts  # sightings by orientation to the previous phrase, then the next
-    )
+    # Sightings by orientation to the previous phrase, then to the next.
+    orientations: OrientationCounts  # type: ignore[valid-type]
     target_count: float  # of all rules with its target side, in whole counts
     target_partners: int  # the number of those rules
 

@@ -12,7 +12,7 @@ TABLES = sorted(table.name for table in FOLDER.iterdir() if table.name.endswith(
 
 ENGLISH = re.compile(r"[A-Z][A-Za-zé',-]*( [A-Za-zé',-]+)*[.?!]")
 GERMAN = re.compile(r"[A-ZÄÖÜ][A-Za-zÄÖÜäöüßé,-]*( [A-Za-zÄÖÜäöüßé,-]+)*[.?!]")
-JAPANESE = re.compile(r"([ぁ-んァ-ヶー一-龥々、]|ATM|SIM|Wi-Fi)+[。！]")
+JAPANESE = re.compile(r"([ぁ-んァ-ヶー一-龥々、]|ATM|SIM|Wi-Fi)+[。？！]")
 
 
 def letters(sentence):
@@ -29,7 +29,7 @@ def test_each_row_is_one_raw_sentence_in_each_language(name):
         assert ENGLISH.fullmatch(english)
         assert GERMAN.fullmatch(german)
         assert JAPANESE.fullmatch(japanese)
-        assert english[-1] == german[-1], english
+        assert english[-1] == german[-1] == ".?!"["。？！".index(japanese[-1])], english
         assert 0.4 <= len(english) / len(german) <= 2, english
         assert not re.search(r"\b(du|dich|dir|dein\w*)\b", german, re.IGNORECASE)
 

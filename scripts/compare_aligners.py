@@ -15,16 +15,7 @@ from gpudec.train.corpus import LINK_SHIFT
 from gpudec.train.encoding import encode_rows
 from gpudec.train.symmetrize import symmetrize
 
-VARIANTS = [
-    "",
-    "stem_length=0",
-    "stem_length=4",
-    "samplers=1",
-    "samplers=3 effort=1",
-    "aligner=fast_align effort=1",
-    "aligner=hmm effort=1",
-    "aligner=ibm4 effort=1",
-]
+VARIANTS = ["", "stem_length=0", "aligner=fast_align", "aligner=hmm", "aligner=ibm4"]
 
 
 def error_rate(found: list[set[int]], gold_lines: list[str]) -> float:

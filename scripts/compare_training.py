@@ -15,12 +15,9 @@ VARIANTS = [
     "source_words=pieces",
     "source_tokenizer=moses target_tokenizer=moses",
     "source_casing=keep target_casing=keep",
-    "target_casing=fold",
-    "stem_length=0",
     "aligner=fast_align",
-    "symmetrization=grow-diag-final",
     "smoothing=none",
-    "smoothing=good-turing",
+    "smoothing=kneser-ney",
 ]
 
 

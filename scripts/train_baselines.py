@@ -20,6 +20,9 @@ def main() -> int:
     parser = argument_parser(__doc__)
     parser.add_argument("--tasks", nargs="+", choices=MOSES_BLEU, default=list(MOSES_BLEU))
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
+    parser.add_argument(
+        "--vary", choices=["tune.seed", "seed"], default="tune.seed", help="seed realigns too"
+    )
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     print("| task | each seed | mean | mean, cased | Moses |\n|---|---|---|---|---|")
@@ -27,7 +30,7 @@ def main() -> int:
     for name in arguments.tasks:
         task, scores = TASKS[name], []
         for seed in arguments.seeds:
-            overrides = parse_assignments(arguments.set) | {"tune.seed": seed}
+            overrides = parse_assignments(arguments.set) | {arguments.vary: seed}
             recipe, model = (
                 load_recipe(arguments.config, overrides),
                 arguments.output / f"{name}-{seed}",

@@ -1,6 +1,8 @@
 """Choosing a distortion limit from the reordering that the word alignment shows."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
+from itertools import accumulate
 
 import torch
 
@@ -13,12 +15,15 @@ from gpudec.train.extract.lexicon import link_positions
 class DistortionSettings:
     """Used where the recipe's [search] section sets no distortion limit."""
 
-    jump_share: float = 0.99  # the limit allows this share of the corpus's jumps
+    # The limit is `jump_factor` times the distance within which `jump_share` of all jumps stay.
+    jump_share: float = 0.9
+    jump_factor: int = 3
     lowest_limit: int = 6
     highest_limit: int = 16
 
     def __post_init__(self) -> None:
         require(0 <= self.jump_share <= 1, "jump_share", self.jump_share, "from 0 to 1")
+        require(self.jump_factor >= 1, "jump_factor", self.jump_factor, "at least 1")
         low, high = self.lowest_limit, self.highest_limit
         require(0 <= low <= high, "lowest_limit", low, f"from 0 to highest_limit, {high}")
 
@@ -42,9 +47,5 @@ def count_jumps(corpus: AlignedCorpus) -> list[int]:
 
 
 def choose_limit(jumps: list[int], settings: DistortionSettings) -> int:
-    limit = settings.lowest_limit
-    while limit < settings.highest_limit and sum(jumps[: limit + 1]) < settings.jump_share * sum(
-        jumps
-    ):
-        limit += 1
-    return limit
+    distance = bisect_left(list(accumulate(jumps)), settings.jump_share * sum(jumps))
+    return min(max(settings.jump_factor * distance, settings.lowest_limit), settings.highest_limit)

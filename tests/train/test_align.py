@@ -103,6 +103,9 @@ def test_jumps_are_counted_as_the_search_counts_them():
     assert count_jumps(AlignedCorpus(rows, rows, packed, words, words)) == [3, 0, 0, 1, 1]
 
 
-@pytest.mark.parametrize(("longest", "limit"), [(0, 6), (10, 10), (40, 16)])
-def test_the_limit_allows_the_jumps_within_its_bounds(longest, limit):
-    assert choose_limit([1] * (longest + 1), DistortionSettings(jump_share=1)) == limit
+@pytest.mark.parametrize(
+    ("jumps", "limit"),
+    [([0], 6), ([95, 0, 0, 0, 5], 6), ([80, 0, 0, 0, 15, 5], 12), ([1] * 40, 16)],
+)
+def test_the_limit_follows_the_jumps_within_its_bounds(jumps, limit):
+    assert choose_limit(jumps, DistortionSettings()) == limit

@@ -40,7 +40,9 @@ def window(positions: Positions, start: int) -> wp.uint64:
     if start < 64:
         carried = (positions.high << wp.uint64(1)) << wp.uint64(63 - start)
         return (positions.low >> wp.uint64(start)) | carried
-    return (positions.high >> wp.uint64(1)) >> wp.uint64(start - 65) if start > 64 else positions.high
+    return (
+        (positions.high >> wp.uint64(1)) >> wp.uint64(start - 65) if start > 64 else positions.high
+    )
 
 
 @wp.func

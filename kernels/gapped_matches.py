@@ -1,7 +1,7 @@
 """Matching rules with non-terminals to the sentences of a batch.
 
-A match fixes where a rule's terminals lie, and so its inner gaps. A gap before the first terminal or
-after the last stays open, so one match serves every span that it can be stretched to.
+A match fixes where a rule's terminals lie, and so its inner gaps. A gap before the first terminal
+or after the last stays open, so one match serves every span that it can be stretched to.
 """
 
 from typing import Any
@@ -19,8 +19,8 @@ wp.set_module_options(MODULE_OPTIONS)
 
 MAX_GAPS = 3
 
-# The lists that a token has: matches with no leading gap that start there, those with only a leading
-# gap that end there, and those open on both sides that start there.
+# The lists that a token has: matches with no leading gap that start there, those with only a
+# leading gap that end there, and those open on both sides that start there.
 STARTING, ENDING, FLOATING = range(3)
 
 

@@ -5,7 +5,7 @@ Bin 0 holds the best scores. Bins widen with their distance from the best, 32 to
 
 import warp as wp
 
-from .bits import float_bits
+from .bits import bits_float, float_bits
 
 BINS = 256
 _ONE = 0x3F800000  # the bits of 1.0
@@ -17,6 +17,14 @@ def bin_of(score: float, best: float, sharpness: float) -> int:
     """The bin of a score that is at most `best`. `sharpness` undoes the scale of the weights."""
     distance = 1.0 + (best - score) * sharpness
     return wp.clamp((float_bits(distance) - _ONE) >> _DROPPED_MANTISSA_BITS, 0, BINS - 1)
+
+
+@wp.func
+def floor_of(last_bin: int, best: float, sharpness: float) -> float:
+    """A score that is lower than any in the bins up to `last_bin`, whatever the rounding."""
+    distance = bits_float(_ONE + ((last_bin + 1) << _DROPPED_MANTISSA_BITS))
+    floor = best - (1.001 * distance - 1.0) / sharpness - 1.0e-6 * wp.abs(best)
+    return wp.where(last_bin < BINS - 1, floor, -wp.inf)
 
 
 @wp.struct

@@ -2,8 +2,8 @@
 
 Warp wraps every negative index around and multiplies by a stride read at run time. gpudec's arrays
 are contiguous and its indices never negative, so these overloads do neither; in debug mode they
-therefore also catch an index of NONE. Warp's range is small enough to be passed packed in registers,
-which hides its loops from the optimiser; this one is not.
+therefore also catch an index of NONE. Warp's range is small enough to be passed packed in
+registers, which hides its loops from the optimiser; this one is not.
 """
 
 PREAMBLE = r"""

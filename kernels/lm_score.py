@@ -12,13 +12,12 @@ from .lm import (
     EMPTY_CONTEXT,
     SENTENCE_END,
     UNKNOWN_WORD,
-    Arc,
     Automaton,
-    Context,
     follow,
     home_cell,
     signature_bit,
 )
+from .prefetch import prefetch
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -37,31 +36,16 @@ class Rows:
     unknown: wp.array[wp.float64]  # [row] from 0, the part of `total` that unknown words make up
 
 
-PREFETCH = """
-#if !defined(__CUDA_ARCH__)
-    __builtin_prefetch(table.data + index);
-#endif
-"""
-
-
-@wp.func_native(PREFETCH)
-def prefetch_context(table: wp.array[Context], index: int) -> None: ...
-
-
-@wp.func_native(PREFETCH)
-def prefetch_arc(table: wp.array[Arc], index: int) -> None: ...
-
-
 @wp.func
 def scout(lm: Automaton, state: int, word: int) -> int:
     """Ask for what `follow` will read after this context. Gives the next context to scout."""
     context = lm.contexts[state]
     if (context.signature & signature_bit(word)) == wp.uint64(0):
-        prefetch_context(lm.contexts, context.parent)
+        prefetch(lm.contexts, context.parent)
         return context.parent
     cell = home_cell(state, word, lm.home_cells)
-    prefetch_arc(lm.arcs, cell)
-    prefetch_arc(lm.arcs, cell + 1)
+    prefetch(lm.arcs, cell)
+    prefetch(lm.arcs, cell + 1)
     return EMPTY_CONTEXT
 
 
@@ -100,7 +84,7 @@ def score_rows(lm: Automaton, rows: Rows, threads: int) -> None:
                     word[slot] = rows.words[item[slot]]
                 elif rows.sentence_marks != 0:
                     word[slot] = SENTENCE_END
-                prefetch_context(lm.contexts, state[slot])
+                prefetch(lm.contexts, state[slot])
                 item[slot] = item[slot] + 1
                 busy += 1
         scouted = PerSlot()

@@ -1,4 +1,4 @@
-"""Left-to-right hierarchical translation (Watanabe et al. 2006, §3), as a plug-in of the stack search."""
+"""Left-to-right hierarchical translation (Watanabe et al. 2006, §3), on the stack search."""
 
 import warp as wp
 
@@ -185,8 +185,8 @@ def describe(
     edge: Edge,
     features: wp.array[wp.float32],
 ) -> wp.vec4i:
-    """The step is the rule (negative for a copy), then six 16-bit fields: the rule's span, its kind,
-    and its gaps in target order, where 0 is none."""
+    """The step is the rule (negative for a copy), then six 16-bit fields: the rule's span, its
+    kind, and its gaps in target order, where 0 is none."""
     after = successor(system, search, sentence, edge)
     site = after.site
     rule = search.pool.options[edge.option].rule

@@ -1,9 +1,9 @@
 """The best paths with distinct strings through the recombined search graph.
 
 The search runs backwards from the finished hypothesis. A path that has come to a hypothesis is best
-finished by that hypothesis's own best edges, so paths leave the queue in order of their final score.
-One that comes to a hypothesis with the same words after it as an earlier path can only repeat that
-path's strings, and is dropped.
+finished by that hypothesis's own best edges, so paths leave the queue in order of their final
+score. One that comes to a hypothesis with the same words after it as an earlier path can only
+repeat that path's strings, and is dropped.
 """
 
 import warp as wp

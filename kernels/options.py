@@ -1,8 +1,8 @@
 """Options: rules made ready for the search under the current weights.
 
 A group holds the options of one source side, best first. Groups stay in a pool from batch to batch,
-so a frequent word's thousands of rules are ranked once. The pool's first slots are for copies of the
-batch's tokens. Where an option lies in the pool affects no result.
+so a frequent word's thousands of rules are ranked once. The pool's first slots are for copies of
+the batch's tokens. Where an option lies in the pool affects no result.
 """
 
 import warp as wp
@@ -43,20 +43,31 @@ class Option:
     first_state: int
     rest_score: float
     last_state: int
+    padding: int  # to a cache line
+
+
+@wp.struct
+class Estimate:
+    """What listing reads of an option."""
+
+    # Its score, LM estimate and reordering, for each backward orientation and then for the best.
+    scores: wp.vec4
+    first_word: int
 
 
 @wp.struct
 class Group:
     first: int
     count: int
-    inverted: int  # options that reorder their non-terminals: a second run, after the `count` others
+    inverted: (
+        int  # options that reorder their non-terminals: a second run, after the `count` others
+    )
 
 
 @wp.struct
 class Pool:
     options: wp.array[Option]  # [option]
-    # [option] score, LM estimate and reordering for each backward orientation, then for the best
-    estimates: wp.array[wp.vec4]
+    estimates: wp.array[Estimate]  # [option]
     rankings: wp.array[wp.uint64]  # [option] scratch space
     groups: wp.array[Group]  # [token + cell]
     nodes: wp.array[wp.int32]  # [cell] hash table of the trie nodes that have a group; 0 is free
@@ -67,7 +78,9 @@ class Pool:
 
 @wp.func
 def best_estimate(pool: Pool, group: Group) -> float:
-    return wp.where(group.count > 0, pool.estimates[group.first][BEST_ORIENTATION], IMPOSSIBLE)
+    return wp.where(
+        group.count > 0, pool.estimates[group.first].scores[BEST_ORIENTATION], IMPOSSIBLE
+    )
 
 
 @wp.func
@@ -108,7 +121,7 @@ def copy_group(pool: Pool, rules: Rules, lm: Automaton, batch: Batch, token: int
     option.last_state = step.state
     estimate = option.score + rules.weights[LM] * step.score
     pool.options[token] = option
-    pool.estimates[token] = wp.vec4(estimate)
+    pool.estimates[token] = Estimate(wp.vec4(estimate), option.first_word)
     pool.groups[token] = Group(token, 1, 0)
     return token
 
@@ -188,7 +201,7 @@ def fill_group(pool: Pool, rules: Rules, lm: Automaton, node: int, first: int, c
         inverted_end -= wp.where(is_straight(option.gap_order), 0, 1)
         slot = wp.where(is_straight(option.gap_order), straight_end, inverted_end)
         pool.options[slot] = option
-        pool.estimates[slot] = estimates_of(rules, option.rule)
+        pool.estimates[slot] = Estimate(estimates_of(rules, option.rule), option.first_word)
     return group
 
 

@@ -59,5 +59,7 @@ def estimate_future(spans: Spans, search: Search, lanes: Lanes) -> None:
                 group = spans.groups[token, length - 1]
                 if group != NONE:
                     rest = spans.future[token + length, width - length]
-                    best = wp.max(best, best_estimate(search.pool, search.pool.groups[group]) + rest)
+                    best = wp.max(
+                        best, best_estimate(search.pool, search.pool.groups[group]) + rest
+                    )
             spans.future[token, width] = best

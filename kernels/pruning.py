@@ -5,11 +5,30 @@ import warp as wp
 from . import MODULE_OPTIONS
 from .batch import ARCS, NONE, length_of, report_full
 from .bits import cell_of, ordered, ranking, unordered
+from .hints import prefetch_arcs
 from .histogram import BINS, bin_of
 from .lanes import Lanes
+from .prefetch import prefetch
 from .stacks import LISTED, SCORED, Arc, Hypothesis, ScoredEdge, Search, Stacks, stack_of
 
 wp.set_module_options(MODULE_OPTIONS)
+
+
+@wp.func(inline=True)
+def cut_edges(search: Search, sentence: int, lane: int, stride: int, last_bin: int) -> int:
+    """Move a lane's edges that make the first cut to its first places, and return their end."""
+    stacks = search.stacks
+    end = int(lane)
+    for index in range(lane, stacks.counts[sentence, LISTED], stride):
+        listed = stacks.listed[sentence, index]
+        stacks.listed[sentence, end] = listed
+        end += wp.where(listed.bin <= last_bin, stride, 0)
+    for index in range(lane, end, stride):
+        edge = stacks.listed[sentence, index].edge
+        word = search.pool.estimates[edge.option].first_word
+        prefetch_arcs(search.lm, stacks.hints[edge.parent], word)
+        prefetch(search.pool.options, edge.option)
+    return end
 
 
 @wp.func(inline=True)

@@ -21,6 +21,7 @@ class Rules:
     reordering: wp.array2d[wp.float32]  # [rule, 6 or 0]
     lm_estimates: wp.array[wp.float32]  # [rule]
     lm_words: wp.array[wp.int32]  # [target word]
+    lm_lifts: wp.array[wp.uint8]  # see hints.py
     weights: wp.array[wp.float32]  # [feature column]
     table_limit: int
 
@@ -93,5 +94,7 @@ def orientation_scores(rules: Rules, rule: int, first_column: int) -> wp.vec3:
     if rules.reordering.shape[1] > 0:
         for orientation in range(3):
             column = first_column + orientation
-            scores[orientation] = rules.weights[REORDERING + column] * rules.reordering[rule, column]
+            scores[orientation] = (
+                rules.weights[REORDERING + column] * rules.reordering[rule, column]
+            )
     return scores

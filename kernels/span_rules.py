@@ -131,7 +131,7 @@ def backtracked_width(site: Site) -> int:
 
 @wp.func
 def site_score(search: Search, site: Site) -> float:
-    """The weighted features that a site decides alone. Its option has counted it as a stored rule."""
+    """The weighted features that a site decides. Its option has counted it as a stored rule."""
     weights = search.rules.weights
     score = wp.where(site.kind > 8, weights[PHRASE_RULE_COUNT] - weights[RULE_COUNT], 0.0)
     score += weights[WIDTH] * float(backtracked_width(site)) + weights[SWAPS] * float(site.swaps)
@@ -174,7 +174,9 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             move = index << 1
             index = match.next
             starts_inside = not match.leads or match.start > start_of(span)
-            ends_inside = wp.where(match.trails, match.end < end_of(span), match.end == end_of(span))
+            ends_inside = wp.where(
+                match.trails, match.end < end_of(span), match.end == end_of(span)
+            )
             if not (starts_inside and ends_inside):
                 continue
             site = match_site(span, match)
@@ -184,12 +186,12 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             if not is_possible(future):
                 continue
             group = search.pool.groups[match.group]
-            if group.count > 0:
-                visit(search, cursor, move, site, group, future)
-            if group.inverted > 0:
-                # With three gaps this order is a guess, which only the estimate relies on.
-                inverted = reordered(site, reversed_order(site.gaps.count))
-                visit(search, cursor, move | 1, inverted, inverted_run(group), future)
+            for inverted in range(wp.where(group.inverted > 0, 2, 1)):
+                if inverted == 1:
+                    # With three gaps this order is a guess, which only the estimate relies on.
+                    site = reordered(site, reversed_order(site.gaps.count))
+                    group = inverted_run(group)
+                visit(search, cursor, move | inverted, site, group, future)
 
     @wp.func(name=name, inline=True)
     def list_rules(
@@ -216,13 +218,15 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
                     if (grammar.kinds[sentence] >> site.kind & 1) == 1 and is_possible(future):
                         move = ~(site.terminals << 1 | inverted)
                         visit(search, cursor, move, site, search.pool.groups[group], future)
-            if margin > 0 and (margin <= limit or grammar.matches.max_gaps > 2):
-                floating = lists[first + start, terminals - 1, FLOATING]
-                list_matches(grammar, search, cursor, first, span, floating)
-        starting = lists[first + start_of(span), terminals - 1, STARTING]
-        list_matches(grammar, search, cursor, first, span, starting)
-        ending = lists[first + end_of(span) - 1, terminals - 1, ENDING]
-        list_matches(grammar, search, cursor, first, span, ending)
+            # Inside the span the floating list applies; at its edges, the other two.
+            kind = wp.where(
+                start == start_of(span), STARTING, wp.where(margin > 0, FLOATING, ENDING)
+            )
+            if margin <= limit or grammar.matches.max_gaps > 2:
+                token = first + wp.where(kind == ENDING, end - 1, start)
+                list_matches(
+                    grammar, search, cursor, first, span, lists[token, terminals - 1, kind]
+                )
 
     return list_rules
 
@@ -246,7 +250,9 @@ def estimate_spans(grammar: Grammar, search: Search, lanes: Lanes, width: int) -
     for start in range(lanes.order[thread], last_start + 1, lanes.count):
         best = float(IMPOSSIBLE)
         for terminals in range(1, search.batch.reach[sentence] + 1):
-            find_best_rule(grammar, search, best, sentence, span_of(start, start + width), terminals)
+            find_best_rule(
+                grammar, search, best, sentence, span_of(start, start + width), terminals
+            )
         grammar.spans.future[first + start, width] = best
 
 

@@ -3,11 +3,15 @@
 A system is a module with a struct `System`, which holds its own tables and a state for each
 hypothesis, and these functions, each of which takes `(system, search, ...)`:
 
-    begin(sentence, hypothesis) -> outlook     write the empty hypothesis's state
-    expand(listing, covered, length)           `offer` each move of the parent that covers `length` words
+    begin(sentence, hypothesis) -> outlook
+        Write the empty hypothesis's state.
+    expand(listing, covered, length)
+        `offer` each move of the listing's parent that covers `length` words.
     advance(sentence, covered, edge) -> Advance
-    commit(sentence, covered, edge, hypothesis)    write the state that the edge leads to
-    describe(sentence, previous, edge, features) -> step     add its features; `previous` is the edge before
+    commit(sentence, covered, edge, hypothesis)
+        Write the state that the edge leads to.
+    describe(sentence, previous, edge, features) -> step
+        Add the system's own features of an edge on a path, after the edge `previous`.
 
 `covered` counts the words covered once the edge is taken.
 """
@@ -21,13 +25,14 @@ from . import MODULE_OPTIONS
 from .batch import EDGES, IMPOSSIBLE, NONE, length_of, report_full
 from .bits import low_half, mix, ordered, pair, unordered
 from .features import LM
+from .hints import Hint, hint_of
 from .histogram import BINS, find_cutoff
 from .lanes import Lanes
 from .lm import SENTENCE_END, follow
 from .nbest import Paths, open_path, record_option
 from .options import follow_option
-from .pruning import note_best, rank_in_bin, recombine
-from .stacks import LISTED, SCORED, Edge, Hypothesis, Search, bin_in, stack_of, start_listing
+from .pruning import cut_edges, note_best, rank_in_bin, recombine
+from .stacks import LISTED, SCORED, Edge, Hypothesis, Listing, Search, largest_bonus, stack_of
 
 
 @cache
@@ -48,6 +53,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         outlook = begin(system, search, sentence, stack * stacks.beam)
         empty = Hypothesis(0.0, outlook, search.lm.start, 0, Edge(NONE, 0, NONE), NONE)
         stacks.hypotheses[stack * stacks.beam] = empty
+        stacks.hints[stack * stacks.beam] = hint_of(search.lm, search.lm.start)
         stacks.sizes[stack] = 1
         stacks.best[stack] = ordered(outlook)
 
@@ -64,13 +70,15 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         best = wp.uint32(0)
         for length in range(1, reach + 1):
             best = wp.max(best, stacks.best[stack - length])
-        listing = start_listing(stacks, sentence, unordered(best))
+        ceiling = unordered(best) + largest_bonus(search)
+        listing = Listing(sentence, 0, 0.0, Hint(), 0.0, ceiling, -wp.inf, stacks.edge_limit)
         for length in range(1, reach + 1):
             for slot in range(lane, stacks.sizes[stack - length], lanes.count):
                 listing.parent = (stack - length) * stacks.beam + slot
                 listing.parent_score = stacks.hypotheses[listing.parent].score
-                listing.ceiling = stacks.hypotheses[listing.parent].priority
-                if bin_in(stacks, listing, listing.ceiling) <= listing.last_bin:
+                listing.ceiling = stacks.hypotheses[listing.parent].priority + largest_bonus(search)
+                listing.hint = stacks.hints[listing.parent]
+                if listing.ceiling >= listing.floor:
                     expand(system, search, listing, covered, length)
         for own_bin in range(lane, BINS, lanes.count):
             stacks.winner_bins[sentence, own_bin] = 0
@@ -95,9 +103,9 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         cells = wp.min(4 * cutoff.count, stacks.keys.shape[1])
         lm_weight = search.rules.weights[LM]
         best = float(IMPOSSIBLE)
-        for index in range(lane, listed, lanes.count):
-            if stacks.listed[sentence, index].bin > cutoff.bin:
-                continue
+        for index in range(
+            lane, cut_edges(search, sentence, lane, lanes.count, cutoff.bin), lanes.count
+        ):
             edge = stacks.listed[sentence, index].edge
             parent = stacks.hypotheses[edge.parent]
             option = search.pool.options[edge.option]
@@ -139,10 +147,14 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
                     new = scored.hypothesis
                     index = scored.next_in_bin
                     if members > room:
-                        if kept == room or rank_in_bin(stacks, sentence, own_bin, new, room) == room:
+                        if (
+                            kept == room
+                            or rank_in_bin(stacks, sentence, own_bin, new, room) == room
+                        ):
                             continue
                     hypothesis = stack * stacks.beam + taken + kept
                     stacks.hypotheses[hypothesis] = new
+                    stacks.hints[hypothesis] = hint_of(search.lm, new.lm_state)
                     commit(system, search, sentence, covered, new.edge, hypothesis)
                     kept += 1
             taken += wp.min(members, room)

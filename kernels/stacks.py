@@ -7,7 +7,10 @@ hypothesis by an option; its `move` is the system's own note of where the option
 import warp as wp
 
 from .batch import Batch
-from .histogram import BINS, bin_of, bound_cutoff
+from .bits import trailing_zeros
+from .features import LM
+from .hints import LARGEST_GAIN, Hint, guess_gain
+from .histogram import bin_of, bound_cutoff, floor_of
 from .lm import Automaton
 from .options import BEST_ORIENTATION, Group, Pool
 from .rules import Rules
@@ -65,6 +68,7 @@ class Advance:
 @wp.struct
 class Stacks:
     hypotheses: wp.array[Hypothesis]  # [stack * beam + slot]
+    hints: wp.array[Hint]  # [hypothesis]
     sizes: wp.array[wp.int32]  # [stack]
     best: wp.array[wp.uint32]  # [stack] the best priority, as `bits.ordered`
     listed: wp.array2d[ListedEdge]  # [sentence, edge]
@@ -100,10 +104,11 @@ class Listing:
     sentence: int
     parent: int
     parent_score: float
-    ceiling: float  # the parent's priority, which caps the estimates of its edges
-    best: float  # the best priority of any parent
-    last_bin: int  # edges beyond it are sure to be cut
-    next_review: int  # the edge count at which to tighten `last_bin`
+    hint: Hint  # of the parent's LM state
+    ceiling: float  # the parent's priority plus the largest bonus: it caps its edges' estimates
+    best: float  # the highest ceiling of any parent
+    floor: float  # edges under it are sure to be cut
+    next_review: int  # the edge count at which to raise the floor
 
 
 @wp.func
@@ -112,13 +117,35 @@ def stack_of(batch: Batch, sentence: int, covered: int) -> int:
 
 
 @wp.func
-def start_listing(stacks: Stacks, sentence: int, best: float) -> Listing:
-    return Listing(sentence, 0, 0.0, 0.0, best, BINS - 1, stacks.edge_limit)
+def hint_weight(search: Search) -> float:
+    return wp.max(search.rules.weights[LM], 0.0)
 
 
 @wp.func
-def bin_in(stacks: Stacks, listing: Listing, estimate: float) -> int:
-    return bin_of(wp.min(estimate, listing.ceiling), listing.best, stacks.sharpness)
+def largest_bonus(search: Search) -> float:
+    """The most that the guess at its first word's LM score adds to an edge's estimate."""
+    return hint_weight(search) * LARGEST_GAIN
+
+
+@wp.func(inline=True)
+def estimate_edge(search: Search, hint: Hint, option: int, orientation: int, base: float) -> float:
+    guess = guess_gain(search.rules.lm_lifts, hint, search.pool.estimates[option].first_word)
+    return base + search.pool.estimates[option].scores[orientation] + hint_weight(search) * guess
+
+
+@wp.func(inline=True)
+def list_edge(stacks: Stacks, listing: wp.ref[Listing], edge: Edge, estimate: float) -> None:
+    sentence = listing.sentence
+    capped = wp.where(estimate < listing.ceiling, estimate, listing.ceiling)
+    own_bin = bin_of(capped, listing.best, stacks.sharpness)
+    wp.atomic_add(stacks.edge_bins, sentence, own_bin, 1)
+    index = wp.atomic_add(stacks.counts, sentence, LISTED, 1)
+    if index < stacks.listed.shape[1]:
+        stacks.listed[sentence, index] = ListedEdge(edge, own_bin)
+    if index >= listing.next_review:
+        last_bin = bound_cutoff(stacks.edge_bins[sentence], stacks.edge_limit)
+        listing.floor = floor_of(last_bin, listing.best, stacks.sharpness)
+        listing.next_review = index + 16 + (stacks.edge_limit >> 2)
 
 
 @wp.func(inline=True)
@@ -129,18 +156,19 @@ def offer(
 
     `gain` estimates all that does not depend on the option, the successor's outlook included.
     """
-    stacks = search.stacks
-    sentence = listing.sentence
     base = listing.parent_score + gain
-    for option in range(group.first, group.first + group.count):
-        estimates = search.pool.estimates[option]
-        if bin_in(stacks, listing, base + estimates[BEST_ORIENTATION]) > listing.last_bin:
-            break
-        edge_bin = bin_in(stacks, listing, base + estimates[orientation])
-        wp.atomic_add(stacks.edge_bins, sentence, edge_bin, 1)
-        index = wp.atomic_add(stacks.counts, sentence, LISTED, 1)
-        if index < stacks.listed.shape[1]:
-            stacks.listed[sentence, index] = ListedEdge(Edge(listing.parent, move, option), edge_bin)
-        if index >= listing.next_review:
-            listing.last_bin = bound_cutoff(stacks.edge_bins[sentence], stacks.edge_limit)
-            listing.next_review = index + 16 + (stacks.edge_limit >> 2)
+    largest = largest_bonus(search)
+    for first in range(group.first, group.first + group.count, 64):
+        # A mask, rather than a branch on each estimate, lets the reads of the lifts overlap.
+        passing = wp.uint64(0)
+        for offset in range(wp.min(group.first + group.count - first, 64)):
+            bound = search.pool.estimates[first + offset].scores[BEST_ORIENTATION]
+            if base + bound + largest < listing.floor:
+                break
+            estimate = estimate_edge(search, listing.hint, first + offset, orientation, base)
+            passing |= wp.uint64(estimate >= listing.floor) << wp.uint64(offset)
+        while passing != wp.uint64(0):
+            option = first + trailing_zeros(passing)
+            passing &= passing - wp.uint64(1)
+            estimate = estimate_edge(search, listing.hint, option, orientation, base)
+            list_edge(search.stacks, listing, Edge(listing.parent, move, option), estimate)

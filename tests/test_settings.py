@@ -30,7 +30,9 @@ class Outer:
 
 
 def test_assignments_reach_nested_settings():
-    values = parse_assignments(["order=5", "lm.limit=inf", "method=mira", "prune=[0, 1]", "smooth=true"])
+    values = parse_assignments(
+        ["order=5", "lm.limit=inf", "method=mira", "prune=[0, 1]", "smooth=true"]
+    )
     assert updated(Outer(), values) == Outer(Inner(5, 0, math.inf, (0, 1)), Other(0, "mira", True))
 
 

@@ -4,7 +4,10 @@ An array of structs is an int32 tensor with one more dimension, which holds the 
 """
 
 import ctypes
+import logging
+import threading
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,11 @@ import warp as wp
 
 from gpudec.device.runtime import WARP_LOCK, Device, start_warp
 from gpudec.kernels.lanes import Lanes
+
+logger = logging.getLogger(__name__)
+
+_SECONDS_BEFORE_NOTICE = 1.5
+_loaded_modules: set[Any] = set()
 
 # The meta device has no memory, so its launches land here by name instead of running.
 meta_launches: list[str] = []
@@ -34,7 +42,7 @@ def bind(struct: Any, device: Device, **fields: Any) -> Any:
 
 
 def allocate(struct: Any, device: Device, **fields: Any) -> tuple[Any, dict[str, torch.Tensor]]:
-    """Like `bind`, but an array given as a shape is made, filled with zeros and returned by name."""
+    """Like `bind`, but an array given as a shape is made of zeros, and returned by name."""
     tensors = {
         name: _zeros(shape, struct.vars[name].type.dtype, device)
         for name, shape in fields.items()
@@ -86,9 +94,21 @@ class Launch:
     def _record(self, shape: tuple[int, ...]) -> Any:
         with WARP_LOCK:
             start_warp()
-            return wp.launch(
-                self._kernel, shape, self._arguments, device=str(self._device), record_cmd=True
-            )
+            notice = threading.Timer(_SECONDS_BEFORE_NOTICE, _announce_compilation)
+            if self._kernel.module not in _loaded_modules:
+                _loaded_modules.add(self._kernel.module)
+                notice.start()
+            try:
+                return wp.launch(
+                    self._kernel, shape, self._arguments, device=str(self._device), record_cmd=True
+                )
+            finally:
+                notice.cancel()
+
+
+@cache
+def _announce_compilation() -> None:
+    logger.info("compiling kernels for this machine; later runs will reuse them")
 
 
 def launch(kernel: Any, shape: int | Sequence[int], device: Device, *arguments: Any) -> None:

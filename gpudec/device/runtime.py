@@ -71,7 +71,7 @@ def cuda_obstacle() -> str | None:
 
 
 def choose_device(name: str | Device = "auto") -> Device:
-    """The device for `auto`, `cpu`, `cuda` or `cuda:N`. A GPU that was asked for is never replaced."""
+    """The device for `auto`, `cpu`, `cuda` or `cuda:N`. Only `auto` may fall back to the CPU."""
     if isinstance(name, Device):
         return name
     if name == "cpu":

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gpudec.model.hints import tabulate_lifts
 from gpudec.model.lm import LanguageModel
 from gpudec.model.model import Model, Weights
 from gpudec.model.ragged import Ragged
@@ -24,6 +25,5 @@ def assemble(
     if len(lm_words):
         symbols = lm_words.index_select(0, symbols.clamp(min=0)).masked_fill_(symbols < 0, -1)
     estimates = lm.score(Ragged(symbols, rules.targets.offsets), sentence_marks=False)
-    return Model(
-        system, source_words, target_words, rules, lm, lm_words, estimates, weights, **other_fields
-    )
+    derived = lm_words, estimates, tabulate_lifts(lm)
+    return Model(system, source_words, target_words, rules, lm, *derived, weights, **other_fields)

@@ -23,6 +23,7 @@ class Model:
     lm: LanguageModel
     lm_words: torch.Tensor  # [target word] int32, its id in the language model
     lm_estimates: torch.Tensor  # [rule] float32, the LM score of its target words with no context
+    lm_lifts: torch.Tensor  # [cell] uint8, for quick guesses at LM scores: see hints.py
     weights: Weights  # a feature that has no weight is switched off
     search: dict[str, Any] = field(default_factory=dict)  # overrides of the system's settings
     source_tokenizer: Tokenizer | None = None  # None where the model takes tokenized text only

@@ -52,6 +52,7 @@ PARTS = {
     "lm": Part(LanguageModel.tensors, LanguageModel.from_tensors),
     "lm_words": _TENSOR,
     "lm_estimates": _TENSOR,
+    "lm_lifts": _TENSOR,
 }
 
 
@@ -79,6 +80,7 @@ def misfit(model: Model) -> str | None:
         "reordering": (table.reordering, torch.float32, (rules, orientations)),
         "lm_words": (model.lm_words, torch.int32, (len(model.target_words),)),
         "lm_estimates": (model.lm_estimates, torch.float32, (rules,)),
+        "lm_lifts": (model.lm_lifts, torch.uint8, (1 << (len(model.lm_lifts) - 1).bit_length(),)),
     }
     for name, (tensor, dtype, shape) in expected.items():
         if (tensor.dtype, tensor.shape) != (dtype, shape):

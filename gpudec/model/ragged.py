@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Self
 
@@ -35,7 +36,13 @@ class Ragged:
         return self.offsets.diff()
 
     def row(self, index: int) -> list[int]:
-        return self.values[self.offsets[index] : self.offsets[index + 1]].tolist()
+        values, offsets = self._arrays
+        return values[offsets[index] : offsets[index + 1]].tolist()
+
+    @cached_property
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        # numpy indexes single items many times faster than torch.
+        return self.values.numpy(force=True), self.offsets.numpy(force=True)
 
     def take(self, rows: torch.Tensor) -> Self:
         """The given rows, in the given order."""

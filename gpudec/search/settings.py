@@ -11,7 +11,7 @@ MAX_BEAM = 100_000
 @dataclass(frozen=True)
 class StackSettings:
     beam: int = 50  # hypotheses kept in each stack
-    edges_per_hypothesis: float = 5.0  # times the beam: edges scored with the LM for each stack
+    edges_per_hypothesis: float = 2.5  # times the beam: edges scored with the LM for each stack
     threshold: float = float("inf")  # hypotheses this far under a stack's best are dropped
     table_limit: int = 20  # options kept for one source side; 0 keeps all
     max_phrase_length: int = 20  # source words in a rule; no more than 32 ever match
@@ -23,7 +23,9 @@ class StackSettings:
         require(edges >= 1, "edges_per_hypothesis", edges, "at least 1, or inf")
         require(self.threshold >= 0, "threshold", self.threshold, "at least 0, or inf")
         require(self.table_limit >= 0, "table_limit", self.table_limit, "positive, or 0 for none")
-        require(self.max_phrase_length >= 1, "max_phrase_length", self.max_phrase_length, "positive")
+        require(
+            self.max_phrase_length >= 1, "max_phrase_length", self.max_phrase_length, "positive"
+        )
         length = self.max_length
         require(1 <= length <= MAX_LENGTH, "max_length", length, f"from 1 to {MAX_LENGTH}")
 

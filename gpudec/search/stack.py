@@ -124,6 +124,7 @@ class StackSearch:
             Stacks,
             self._tables.device,
             hypotheses=(stacks * settings.beam,),
+            hints=(stacks * settings.beam,),
             sizes=(stacks,),
             best=(stacks,),
             listed=(room.sentences, room.edges),

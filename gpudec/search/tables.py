@@ -49,6 +49,7 @@ class Tables:
             "reordering": table.reordering if uses_reordering else torch.zeros(0, 0),
             "lm_estimates": model.lm_estimates,
             "lm_words": model.lm_words,
+            "lm_lifts": model.lm_lifts,
             "weights": torch.from_numpy(weights),
         }
         self.rules: Any = bind(

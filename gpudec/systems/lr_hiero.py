@@ -42,7 +42,13 @@ class Settings(StackSettings):
 
 class Workspace:
     def __init__(
-        self, tables: Tables, settings: Settings, room: Room, hypotheses: int, search: Any, lanes: Any
+        self,
+        tables: Tables,
+        settings: Settings,
+        room: Room,
+        hypotheses: int,
+        search: Any,
+        lanes: Any,
     ) -> None:
         device = tables.device
         self._spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)

@@ -32,7 +32,13 @@ class Settings(StackSettings):
 
 class Workspace:
     def __init__(
-        self, tables: Tables, settings: Settings, room: Room, hypotheses: int, search: Any, lanes: Any
+        self,
+        tables: Tables,
+        settings: Settings,
+        room: Room,
+        hypotheses: int,
+        search: Any,
+        lanes: Any,
     ) -> None:
         device = tables.device
         spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
@@ -43,7 +49,8 @@ class Workspace:
             spans=spans.struct,
             states=(hypotheses,),
             distortion_limit=settings.distortion_limit if is_limited else MAX_LENGTH,
-            remembers_end=is_limited or bool({"distortion", "reordering"} & {*tables.model.weights}),
+            remembers_end=is_limited
+            or bool({"distortion", "reordering"} & {*tables.model.weights}),
         )
         self.match = spans.match
         self._estimate = Launch(estimate_future, device, spans.struct, search, lanes)

@@ -6,12 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import gpudec.kernels
 import pytest
 import warp as wp
-
-import gpudec.kernels
-from gpudec.device.runtime import start_warp
 from gpudec.kernels.stack_search import specialise
+
+from gpudec.device.runtime import start_warp
 
 ARCHITECTURES = [75, 80, 90, 120]
 
@@ -34,7 +34,9 @@ MODULES = kernel_modules()
 def test_every_file_with_a_kernel_is_found():
     root = Path(gpudec.kernels.__path__[0])
     files = [path for path in root.rglob("*.py") if "\n@wp.kernel" in path.read_text()]
-    names = {".".join(["gpudec.kernels", *p.relative_to(root).with_suffix("").parts]) for p in files}
+    names = {
+        ".".join(["gpudec.kernels", *p.relative_to(root).with_suffix("").parts]) for p in files
+    }
     assert names | {"gpudec.kernels.phrase.search"} <= MODULES.keys()
 
 
@@ -42,7 +44,9 @@ def test_every_file_with_a_kernel_is_found():
 def test_kernels_compile_to_ptx(name, tmp_path):
     start_warp()
     assert MODULES[name].options["fuse_fp"] is False
-    paths = wp.compile_aot_module(MODULES[name], arch=ARCHITECTURES, module_dir=tmp_path, use_ptx=True)
+    paths = wp.compile_aot_module(
+        MODULES[name], arch=ARCHITECTURES, module_dir=tmp_path, use_ptx=True
+    )
     for architecture, path in zip(ARCHITECTURES, paths, strict=True):
         ptx = path.read_text()
         assert f".target sm_{architecture}" in ptx

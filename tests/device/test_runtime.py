@@ -2,11 +2,11 @@ import logging
 
 import pytest
 import torch
+from gpudec.kernels.lanes import Lanes
 
 from gpudec.device import runtime
 from gpudec.device.launch import bind
 from gpudec.errors import UserError
-from gpudec.kernels.lanes import Lanes
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Left-to-right hierarchical translation by listing every derivation tree (Watanabe et al. 2006)."""
+"""Left-to-right hierarchical translation by listing every derivation (Watanabe et al. 2006)."""
 
 import itertools
 from dataclasses import dataclass
@@ -94,7 +94,9 @@ def reordering(sequence):
     values, last, last_positions = [0.0] * 6, None, [-1]
     for use in sequence:
         own = use.positions()
-        orientation = 0 if own[0] - 1 in last_positions else 1 if own[-1] + 1 in last_positions else 2
+        orientation = (
+            0 if own[0] - 1 in last_positions else 1 if own[-1] + 1 in last_positions else 2
+        )
         if use.rule.reordering:
             values[orientation] += use.rule.reordering[orientation]
         if last and last.rule.reordering:
@@ -144,7 +146,9 @@ def rescore(toy, sentence, settings, steps):
         assert tuple(step["span"]) == span
         assert [tuple(entry) for entry in step["stack"]] == [*gaps, *waiting]
         words = step["target"].split()[: len(step["target"].split()) - len(gaps)]
-        alike = [(k, r) for k, r in rules if (k, scoring.terminals(r.target)) == (step["kind"], words)]
+        alike = [
+            (k, r) for k, r in rules if (k, scoring.terminals(r.target)) == (step["kind"], words)
+        ]
         (use,) = [u for u in uses(alike, sentence, span, settings.span_limit) if u.gaps == gaps]
         return use, [read_tree(gap, gaps[i + 1 :] + waiting) for i, gap in enumerate(gaps)]
 

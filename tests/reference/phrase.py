@@ -60,7 +60,9 @@ def rescore(toy, sentence, settings, steps):
         span = tuple(step["span"])
         assert step["source"].split() == sentence[slice(*span)]
         assert is_allowed(uncovered, last_end, span, settings.distortion_limit)
-        derivation += [c for c in choices if c[1] == span and " ".join(c[0].target) == step["target"]]
+        derivation += [
+            c for c in choices if c[1] == span and " ".join(c[0].target) == step["target"]
+        ]
         uncovered, last_end = uncovered - set(range(*span)), span[1]
     assert not uncovered
     assert len(derivation) == len(steps)

@@ -80,7 +80,10 @@ def test_exact_search_gives_the_reference_n_best(seed):
         future_cost=seed % 7 > 1,
     )
     longest = 5 if len(rules) < 4 or decoder.settings.table_limit == 1 else 4
-    sentences = [*random_sentences(seed, 2, 1, longest), *random_sentences(seed, 1, longest, longest)]
+    sentences = [
+        *random_sentences(seed, 2, 1, longest),
+        *random_sentences(seed, 1, longest, longest),
+    ]
     for sentence, found in zip(sentences, search(decoder, sentences, 30), strict=True):
         assert_same_n_best(found, reference.translations(toy, sentence, decoder.settings), 30)
 

@@ -11,7 +11,10 @@ from tests.toy_models import random_phrase_toy, random_sentences, word_for_word
 @pytest.mark.parametrize("seed", range(24))
 def test_exact_search_gives_the_reference_n_best(seed):
     toy = random_phrase_toy(seed)
-    limits = {"distortion_limit": (-1, 0, 1, 2, 3, 4)[seed % 6], "table_limit": (2, 1, 0, 2)[seed % 4]}
+    limits = {
+        "distortion_limit": (-1, 0, 1, 2, 3, 4)[seed % 6],
+        "table_limit": (2, 1, 0, 2)[seed % 4],
+    }
     decoder = decoder_for(toy.model(), **NO_PRUNING, **limits)
     sentences = random_sentences(seed, 3, 1, 4 if limits["distortion_limit"] in (-1, 4) else 5)
     for sentence, found in zip(sentences, search(decoder, sentences, 30), strict=True):

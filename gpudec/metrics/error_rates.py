@@ -1,5 +1,6 @@
 """Word, position-independent and character error rates, in percent."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -28,10 +29,10 @@ def per(hypotheses: Lines, references: Sequence[Lines], split: WordSplitter) -> 
 
 
 def cer(hypotheses: Lines, references: Sequence[Lines], split: WordSplitter) -> Measurement:
-    """Edit distance to the first reference in characters, inner spaces included."""
+    """Edit distance to the first reference in characters. Inner spaces count, all alike."""
 
     def characters(line: str) -> str:
-        return (line.lower() if split.lowercase else line).strip()
+        return re.sub(r"\s", " ", line.lower() if split.lowercase else line).strip()
 
     case = split.signature.partition("|")[0]
     return _error_rate(hypotheses, references[:1], characters, Levenshtein.distance, case)

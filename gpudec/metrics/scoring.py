@@ -82,7 +82,7 @@ def check_parallel(named_texts: Sequence[tuple[str, Lines]]) -> None:
         if len(lines) != len(first):
             raise UserError(
                 f"{first_name} has {len(first):,} lines and {name} has {len(lines):,}: "
-                "each line must have its reference"
+                "each line must have its reference, and blank lines count, even at the end"
             )
     if not first:
         raise UserError(f"{first_name} is empty: give one sentence on each line")

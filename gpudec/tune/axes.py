@@ -11,6 +11,7 @@ import numpy as np
 from gpudec.tune.pool import Pool
 
 _RIDGE = 0.02  # keeps features that nearly repeat each other from getting huge opposite weights
+_MOST_VARIANCE = 20  # that one sentence counts with, as a multiple of the median
 _LEAST_SPREAD = 1e-4  # under this, a feature differs between candidates only by rounding
 
 
@@ -18,7 +19,7 @@ class Axes:
     """`pool` and `start` are the arguments in new coordinates, where `start` has length 1."""
 
     def __init__(self, pool: Pool, weights: np.ndarray) -> None:
-        covariance = np.einsum("fc,gc->fg", pool.centred, pool.centred).astype(float) / len(pool)
+        covariance = _covariance(pool)
         self._varies = np.diag(covariance) > _LEAST_SPREAD**2
         covariance = covariance[np.ix_(self._varies, self._varies)]
         spreads = np.sqrt(np.diag(covariance))
@@ -39,6 +40,18 @@ class Axes:
         weights = self._weights.copy()
         weights[self._varies] = self._basis @ unit(point) * self._scale
         return weights
+
+
+def _covariance(pool: Pool) -> np.ndarray:
+    """[feature, feature] within sentences. One very long line would otherwise set it alone."""
+    sizes, features = np.diff(pool.offsets), pool.centred
+    squares = np.einsum("fc,fc->c", features, features)
+    variances = np.add.reduceat(squares, pool.offsets[:-1]) / sizes
+    if variances.any():
+        most = _MOST_VARIANCE * np.median(variances[variances > 0])
+        scales = np.sqrt(most / np.maximum(variances, most)).astype(np.float32)
+        features = features * scales.repeat(sizes)
+    return np.einsum("fc,gc->fg", features, features).astype(float) / len(pool)
 
 
 def unit(point: np.ndarray) -> np.ndarray:

@@ -1,9 +1,10 @@
 """Decoding the dev set, and scoring the result as `gpudec translate` and `gpudec eval` would."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,10 @@ from gpudec.text.tokens import split_tokens
 from gpudec.tune.pool import Pool
 from gpudec.tune.statistics import CandidateScorer
 from gpudec.tune.weights import flattened, free_mask
+
+logger = logging.getLogger(__name__)
+
+MAX_CHARACTERS = 3000  # in a line; matching its n-grams takes time in the square of its length
 
 
 @dataclass(frozen=True)
@@ -52,8 +57,7 @@ class DevSet:
         check_parallel([("the source", source_lines), *numbered("reference", references)])
         self._model, self._device, self._threads = model, device, threads
         self._settings = search_settings(model, search)
-        self._lines = _cleaned(source_lines)
-        self._references = list(map(_cleaned, references))
+        self._lines, *self._references = _usable([source_lines, *references])
         self._rows = _tokens(None if tokenized else model.source_tokenizer, self._lines)
         self._tokenizer = tokenizer = None if tokenized else model.target_tokenizer
         reference_rows = [_tokens(tokenizer, lines) for lines in self._references]
@@ -95,8 +99,17 @@ class DevSet:
         )
 
 
-def _cleaned(lines: Lines) -> list[str]:
-    return cleaned_lines(list(checked_lines(lines)))
+def _usable(texts: list[Lines]) -> list[list[str]]:
+    """The texts cleaned, without the lines that are too long in any of them."""
+    cleaned = [cleaned_lines(list(checked_lines(lines))) for lines in texts]
+    fits = [max(map(len, lines)) <= MAX_CHARACTERS for lines in zip(*cleaned, strict=True)]
+    if not all(fits):
+        problem = f"over {MAX_CHARACTERS:,} characters long: put one sentence on each line"
+        if not any(fits):
+            raise UserError(f"every dev line is {problem}")
+        message = "leaving out %d dev line(s), first line %d, for being %s"
+        logger.warning(message, fits.count(False), fits.index(False) + 1, problem)
+    return [list(compress(lines, fits)) for lines in cleaned]
 
 
 def _tokens(tokenizer: Tokenizer | None, lines: list[str]) -> list[list[str]]:

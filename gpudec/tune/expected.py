@@ -9,10 +9,13 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from gpudec.kernels.bleu import COLUMNS, LENGTH, MATCHES, ORDER, REFERENCE_LENGTH, TOTALS
+from gpudec.tune.axes import unit
 from gpudec.tune.pool import Pool
 from gpudec.tune.settings import TuneSettings
 
 _EVALUATIONS = 25
+_SHARPENINGS = (4, 16)
+_REAL_GAIN = 3.0  # BLEU; about twice what overfitting alone gains on a few hundred sentences
 _CORNER = 0.005  # the brevity penalty's corner is rounded over this range of length ratios
 _PRIOR_COUNT = 0.5  # keeps the logarithms finite where nothing matches
 
@@ -20,8 +23,19 @@ _PRIOR_COUNT = 0.5  # keeps the logarithms finite where nothing matches
 def maximize_expected_bleu(
     pool: Pool, start: np.ndarray, settings: TuneSettings, random: np.random.Generator
 ) -> np.ndarray:
-    loss = ExpectedLoss(pool, settings.sharpness)
-    return minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxfun": _EVALUATIONS}).x
+    point = _descend(ExpectedLoss(pool, settings.sharpness), start)
+    # Very bad candidates widen the spread of the scores, and leave the good ones blurred together.
+    for factor in _SHARPENINGS:
+        sharper = _descend(ExpectedLoss(pool, settings.sharpness * factor), point)
+        if pool.bleu(sharper) < pool.bleu(point) + _REAL_GAIN:
+            break
+        point = sharper
+    return point
+
+
+def _descend(loss: "ExpectedLoss", start: np.ndarray) -> np.ndarray:
+    options = {"maxfun": _EVALUATIONS}
+    return unit(minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x)
 
 
 class ExpectedLoss:

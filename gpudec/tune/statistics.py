@@ -24,7 +24,7 @@ class CandidateScorer:
     def __init__(
         self, references: Sequence[Rows], join: Callable[[list[str]], str], split: WordSplitter
     ) -> None:
-        """`references[r][n]` are tokens. `join` makes text of tokens, and `split` finds its words."""
+        """`references[r][n]` are tokens. `join` makes them text, and `split` finds its words."""
         self._join = join
         self._split = split
         self._pieces: dict[str, list[tuple[int, ...]]] = {}

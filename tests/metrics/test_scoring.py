@@ -107,6 +107,11 @@ def test_blank_lines_change_no_score():
     assert score(["", *output, " "], [["", *truth, ""]]) == pytest.approx(score(output, [truth]))
 
 
+def test_a_no_break_space_is_a_space():
+    output, truth = "the cat sat on a mat", ["the cat sat on the mat"]
+    assert score([output.replace(" ", "\u00a0")], [truth]) == score([output], [truth])
+
+
 def test_nothing_translated_scores_worst():
     found = score(["", ""], [["a b c d", "e"]])
     assert found == {name: 100 if name in ERROR_RATES else 0 for name in METRICS}

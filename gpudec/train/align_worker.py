@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from thot import alignment
 
-_MOST_SWEEPS = 100
+_SETTLING_SWEEPS, _MOST_SWEEPS = 8, 100
 _EM_ITERATIONS = 5  # of each model
 
 
@@ -29,8 +29,10 @@ def _eflomal(pairs: int, settings: dict[str, Any], seed: int) -> tuple[Any, int]
     model.seed = seed % 2**32
     model.num_samplers = settings["samplers"]
     # Östling and Tiedemann 2016: the sweeps needed fall with the root of the corpus's size.
-    # This is half their number.
-    sweeps = max(2, round(settings["effort"] * min(_MOST_SWEEPS, 2500 / math.sqrt(pairs))))
+    # Half of their number is used, as long as that leaves the chains some sweeps to settle.
+    usual = 5000 / math.sqrt(pairs)
+    enough = min(max(usual / 2, min(usual, _SETTLING_SWEEPS)), _MOST_SWEEPS)
+    sweeps = max(2, round(settings["effort"] * enough))
     model.set_iterations(max(2, sweeps // 4), max(1, sweeps // 4), sweeps)
     return model, model.scheduled_iterations
 

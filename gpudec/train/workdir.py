@@ -20,11 +20,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import torch
 from filelock import FileLock, Timeout
-from safetensors.torch import load_file, save_file
 
 from gpudec.errors import UserError
+from gpudec.model.tensor_file import Tensors, map_tensors, write_tensors
 from gpudec.train.progress import Progress, stage_progress
 
 logger = logging.getLogger(__name__)
@@ -32,6 +31,7 @@ logger = logging.getLogger(__name__)
 _LOCK = "gpudec.lock"
 _RECORD = "stage.json"
 _UNFINISHED = ".unfinished-stage"
+_SMALL_STAGE_SECONDS = 3  # a quicker stage leaves too little behind to be worth a collection
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,11 @@ class Stage:
     findings: dict[str, Any]
     progress: Progress = lambda done, total: None
 
-    def save(self, name: str, tensors: dict[str, torch.Tensor]) -> None:
-        contiguous = {key: tensor.contiguous() for key, tensor in tensors.items()}
-        save_file(contiguous, self.folder / f"{name}.safetensors")
+    def save(self, name: str, tensors: Tensors) -> None:
+        write_tensors(tensors, self.folder / f"{name}.safetensors")
 
-    def load(self, name: str) -> dict[str, torch.Tensor]:
-        return load_file(self.folder / f"{name}.safetensors")
+    def load(self, name: str) -> Tensors:
+        return map_tensors(self.folder / f"{name}.safetensors")
 
 
 class WorkDir:
@@ -88,7 +87,8 @@ class WorkDir:
             unfinished.rename(folder)
         finally:
             shutil.rmtree(unfinished, ignore_errors=True)
-        _release_memory()
+        if record["seconds"] > _SMALL_STAGE_SECONDS:
+            _release_memory()
         return record
 
 

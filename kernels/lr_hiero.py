@@ -15,21 +15,25 @@ from .features import (
     WIDTH,
 )
 from .gapped_matches import end_of, span_of, start_of
+from .lm import SENTENCE_END
 from .options import Group
 from .orientation import record_jump
+from .span_costs import gaps_future, junction, sequel_of, span_future
 from .span_rules import (
     Grammar,
     Site,
     backtracked_width,
     distortion_of,
-    future_of,
-    gaps_future,
+    outline_of,
     rule_lister,
     site_of,
     site_score,
 )
 from .span_stack import SpanStack, descend, pop_span, push_gaps, stack_key
 from .stacks import Advance, Edge, Listing, Search, offer
+
+# The top span's first word is only that of its best derivation out of context, so it counts less.
+_NEXT_WORD_SHARE = 0.5
 
 
 @wp.struct
@@ -63,6 +67,8 @@ class Expansion:
     listing: Listing
     last: Neighbours
     waiting_future: float  # of the spans under the top
+    frames: int
+    next_word: int
     future_weight: float
 
 
@@ -88,22 +94,56 @@ def refund_for(last: Neighbours, orientation: int) -> float:
 
 
 @wp.func
+def word_after_top(grammar: Grammar, first: int, stack: SpanStack) -> int:
+    if stack.frames == 0:
+        return SENTENCE_END
+    return outline_of(grammar, first, int(wp.uint16(stack.frame.waiting))).first_word
+
+
+@wp.func
+def top_future(grammar: Grammar, search: Search, first: int, stack: SpanStack) -> float:
+    outline = outline_of(grammar, first, stack.top)
+    return span_future(search, outline, stack.frames, word_after_top(grammar, first, stack))
+
+
+@wp.func
+def unpaid(search: Search, stack: SpanStack) -> float:
+    """About what the enclosing subtree will be charged when the innermost one is finished."""
+    return search.rules.weights[HEIGHT] * float(stack.inner.height)
+
+
+@wp.func
 def begin(system: System, search: Search, sentence: int, hypothesis: int) -> float:
     stack = SpanStack()
     stack.top = span_of(0, length_of(search.batch, sentence))
-    future = future_of(system.grammar, search.batch.offsets[sentence], stack.top)
+    first = search.batch.offsets[sentence]
+    future = top_future(system.grammar, search, first, stack)
     system.states[hypothesis] = State(stack, future, Neighbours(0.0, 0.0, True, False))
-    return system.future_weight * future
+    scores = outline_of(system.grammar, first, stack.top).scores
+    entry = wp.max(scores[MONOTONE] - scores[DISCONTINUOUS], 0.0)
+    return system.future_weight * (future + entry)
 
 
 @wp.func(inline=True)
 def offer_rule(
-    search: Search, expansion: wp.ref[Expansion], move: int, site: Site, group: Group, future: float
+    grammar: Grammar,
+    search: Search,
+    expansion: wp.ref[Expansion],
+    move: int,
+    site: Site,
+    group: Group,
 ) -> None:
+    first = search.batch.offsets[expansion.listing.sentence]
     orientation = orientation_after(expansion.last, site)
+    sequel = sequel_of(grammar, first, site)
+    future = expansion.waiting_future + wp.max(sequel)
+    future += gaps_future(grammar, search, first, site.gaps, expansion.frames, expansion.next_word)
     gain = site_score(search, site) + refund_for(expansion.last, orientation)
-    gain += expansion.future_weight * (expansion.waiting_future + future)
-    offer(search, expansion.listing, move, group, orientation, gain)
+    gain += (
+        search.rules.weights[HEIGHT] * float(expansion.frames) + expansion.future_weight * future
+    )
+    sequel = expansion.future_weight * (sequel - wp.vec3(wp.max(sequel)))
+    offer(search, expansion.listing, move, group, orientation, sequel, gain)
 
 
 offer_rules = rule_lister("offer_rules", Expansion, offer_rule)
@@ -114,16 +154,22 @@ def expand(
     system: System, search: Search, listing: wp.ref[Listing], covered: int, length: int
 ) -> None:
     state = system.states[listing.parent]
-    top = state.stack.top
-    waiting = state.future - future_of(system.grammar, search.batch.offsets[listing.sentence], top)
-    expansion = Expansion(listing, state.last, waiting, system.future_weight)
-    offer_rules(system.grammar, search, expansion, listing.sentence, top, length)
+    first = search.batch.offsets[listing.sentence]
+    waiting = state.future - top_future(system.grammar, search, first, state.stack)
+    expansion = Expansion(
+        listing,
+        state.last,
+        waiting + unpaid(search, state.stack),
+        state.stack.frames,
+        word_after_top(system.grammar, first, state.stack),
+        system.future_weight,
+    )
+    offer_rules(system.grammar, search, expansion, listing.sentence, state.stack.top, length)
     listing = expansion.listing
 
 
 @wp.func
 def neighbours_after(search: Search, site: Site, top: int, forward: wp.vec3) -> Neighbours:
-    # A span that was waiting is parted from this rule by the terminals of an ancestor.
     is_own_gap = site.gaps.count > 0 and search.rules.reordering.shape[1] > 0
     on_left = is_own_gap and start_of(top) > start_of(site.span)
     on_right = is_own_gap and end_of(top) < end_of(site.span)
@@ -146,8 +192,9 @@ def successor(system: System, search: Search, sentence: int, edge: Edge) -> Succ
     else:
         height += pop_span(stack, system.states[stack.frame.below].stack.frame)
     first = search.batch.offsets[sentence]
-    future = state.future - future_of(system.grammar, first, site.span)
-    future += gaps_future(system.grammar, first, site.gaps)
+    next_word = word_after_top(system.grammar, first, state.stack)
+    future = state.future - top_future(system.grammar, search, first, state.stack)
+    future += gaps_future(system.grammar, search, first, site.gaps, state.stack.frames, next_word)
     after = State(stack, future, neighbours_after(search, site, stack.top, option.forward))
     return Successor(after, site, orientation_after(state.last, site), height)
 
@@ -165,8 +212,13 @@ def advance(system: System, search: Search, sentence: int, covered: int, edge: E
     sides = wp.where(last.on_left, 1, 0) + wp.where(last.on_right, 2, 0)
     key = mix(stack_key(after.state.stack), wp.uint64(sides))
     key = mix(key, pair(float_bits(last.monotone_refund), float_bits(last.swap_refund)))
-    refund = wp.max(wp.max(last.monotone_refund, last.swap_refund), 0.0)
-    return Advance(gain, system.future_weight * after.state.future + refund, key)
+    first = search.batch.offsets[sentence]
+    sequel = sequel_of(system.grammar, first, after.site)
+    next_word = outline_of(system.grammar, first, after.state.stack.top).first_word
+    future = after.state.future + unpaid(search, after.state.stack)
+    future += wp.max(sequel + wp.vec3(last.monotone_refund, last.swap_refund, 0.0))
+    future += _NEXT_WORD_SHARE * junction(search, option.ending, next_word)
+    return Advance(gain, system.future_weight * future, key)
 
 
 @wp.func(inline=True)

@@ -11,6 +11,7 @@ from . import MODULE_OPTIONS, heap
 from .batch import IMPOSSIBLE, NONE, OPTIONS, Batch, report_full
 from .bits import cell_of, low_half, mix, ranking
 from .features import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD_PENALTY
+from .hints import hint_of
 from .lm import EMPTY_CONTEXT, Automaton, Step, follow
 from .rules import (
     Rules,
@@ -43,7 +44,7 @@ class Option:
     first_state: int
     rest_score: float
     last_state: int
-    padding: int  # to a cache line
+    ending: int  # the LM state after its last word alone
 
 
 @wp.struct
@@ -52,6 +53,7 @@ class Estimate:
 
     # Its score, LM estimate and reordering, for each backward orientation and then for the best.
     scores: wp.vec4
+    forward: wp.vec3  # [orientation] less the best, which `scores` count on
     first_word: int
 
 
@@ -81,6 +83,12 @@ def best_estimate(pool: Pool, group: Group) -> float:
     return wp.where(
         group.count > 0, pool.estimates[group.first].scores[BEST_ORIENTATION], IMPOSSIBLE
     )
+
+
+@wp.func
+def sequel_loss(pool: Pool, option: int, sequel: wp.vec3) -> float:
+    """What an option's estimate loses when the next phrase's orientations are worth `sequel`."""
+    return wp.max(pool.estimates[option].forward + sequel)
 
 
 @wp.func
@@ -119,9 +127,10 @@ def copy_group(pool: Pool, rules: Rules, lm: Automaton, batch: Batch, token: int
     step = follow(lm, EMPTY_CONTEXT, option.first_word)
     option.first_state = step.state
     option.last_state = step.state
+    option.ending = step.state
     estimate = option.score + rules.weights[LM] * step.score
     pool.options[token] = option
-    pool.estimates[token] = Estimate(wp.vec4(estimate), option.first_word)
+    pool.estimates[token] = Estimate(wp.vec4(estimate), wp.vec3(), option.first_word)
     pool.groups[token] = Group(token, 1, 0)
     return token
 
@@ -166,6 +175,7 @@ def make_option(rules: Rules, lm: Automaton, rule: int) -> Option:
         rest = follow_rest(rules, lm, option, option.first_state)
         option.rest_score = rest.score
         option.last_state = rest.state
+        option.ending = hint_of(lm, rest.state).short_state
     return option
 
 
@@ -201,7 +211,10 @@ def fill_group(pool: Pool, rules: Rules, lm: Automaton, node: int, first: int, c
         inverted_end -= wp.where(is_straight(option.gap_order), 0, 1)
         slot = wp.where(is_straight(option.gap_order), straight_end, inverted_end)
         pool.options[slot] = option
-        pool.estimates[slot] = Estimate(estimates_of(rules, option.rule), option.first_word)
+        forward = option.forward - wp.vec3(wp.max(option.forward))
+        pool.estimates[slot] = Estimate(
+            estimates_of(rules, option.rule), forward, option.first_word
+        )
     return group
 
 

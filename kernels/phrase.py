@@ -5,7 +5,7 @@ A move holds four positions, a byte each: the phrase's span and the uncovered sp
 
 import warp as wp
 
-from .batch import NONE, length_of
+from .batch import IMPOSSIBLE, NONE, length_of
 from .bits import float_bits, mix, pair, trailing_zeros
 from .coverage import (
     Positions,
@@ -147,7 +147,9 @@ def expand(
             gain = jump_gain(search, state, move, orientation)
             gain += outlook_of(search, moved(system, search, sentence, state, move), covered, words)
             group = system.spans.groups[search.batch.offsets[sentence] + start, length - 1]
-            offer(search, listing, pack(move), search.pool.groups[group], orientation, gain)
+            monotone = wp.where(move.end < move.gap_end, 0.0, IMPOSSIBLE)
+            sequel = wp.vec3(monotone, wp.where(start > gap_start, 0.0, IMPOSSIBLE), 0.0)
+            offer(search, listing, pack(move), search.pool.groups[group], orientation, sequel, gain)
 
 
 @wp.func(inline=True)

@@ -7,9 +7,15 @@ from typing import Any
 
 import warp as wp
 
-from . import MODULE_OPTIONS
-from .batch import IMPOSSIBLE, NONE, length_of
-from .features import DISTORTION, PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
+from .batch import IMPOSSIBLE, NONE
+from .features import (
+    DISCONTINUOUS,
+    DISTORTION,
+    PHRASE_RULE_COUNT,
+    RULE_COUNT,
+    SWAPS,
+    WIDTH,
+)
 from .gapped_matches import (
     ENDING,
     FLOATING,
@@ -25,13 +31,10 @@ from .gapped_matches import (
     width_of,
     with_gap,
 )
-from .lanes import Lanes
-from .options import Group, best_estimate, inverted_run
+from .options import inverted_run
 from .phrase_spans import Spans
 from .rules import STRAIGHT
 from .stacks import Search
-
-wp.set_module_options(MODULE_OPTIONS)
 
 STORED = 7  # a rule's kind is its equation in the paper: (7) has gaps, (8) to (12) are phrases
 MONOTONE_KINDS = 1 << 8 | 1 << 9
@@ -39,10 +42,21 @@ _REVERSED = 0b00_01_10
 
 
 @wp.struct
+class Outline:
+    """What span_costs.py knows of a span's best derivation."""
+
+    scores: wp.vec3  # [orientation to the phrase before] IMPOSSIBLE without a derivation
+    first_word: int  # LM id
+    ending: int  # the LM state after its last word alone
+    height: int
+
+
+@wp.struct
 class Grammar:
-    spans: Spans  # its future costs are those of the best derivation, and IMPOSSIBLE without one
+    spans: Spans
     matches: Matches
     kinds: wp.array[wp.int32]  # [sentence] a bit for each kind of phrase rule that is in use
+    outlines: wp.array2d[Outline]  # [first token, width]
 
 
 @wp.struct
@@ -139,26 +153,22 @@ def site_score(search: Search, site: Site) -> float:
 
 
 @wp.func
-def future_of(grammar: Grammar, first: int, span: int) -> float:
-    return grammar.spans.future[first + start_of(span), width_of(span)]
+def outline_of(grammar: Grammar, first: int, span: int) -> Outline:
+    return grammar.outlines[first + start_of(span), width_of(span)]
 
 
 @wp.func
-def gaps_future(grammar: Grammar, first: int, gaps: Gaps) -> float:
-    future = float(0.0)
+def is_derivable(grammar: Grammar, first: int, gaps: Gaps) -> bool:
+    """A rule is only used if its gaps can be filled, so no hypothesis is a dead end."""
     for index in range(gaps.count):
-        future += future_of(grammar, first, gap_at(gaps, index))
-    return future
-
-
-@wp.func
-def is_possible(future: float) -> bool:
-    return future > 0.5 * IMPOSSIBLE
+        if outline_of(grammar, first, gap_at(gaps, index)).scores[DISCONTINUOUS] < 0.5 * IMPOSSIBLE:
+            return False
+    return True
 
 
 def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
-    """A function that calls `visit(search, cursor, move, site, group, future)` for each way to
-    rewrite a span with a given number of terminals, where `future` is that of the site's gaps."""
+    """A function that calls `visit(grammar, search, cursor, move, site, group)` for each
+    way to rewrite a span with so many terminals."""
 
     @wp.func(name=f"{name}_matches", inline=True)
     def list_matches(
@@ -182,8 +192,7 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             site = match_site(span, match)
             if site.gaps.count > 1 and narrowest(site.gaps) > grammar.matches.span_limit:
                 continue
-            future = gaps_future(grammar, first, site.gaps)
-            if not is_possible(future):
+            if not is_derivable(grammar, first, site.gaps):
                 continue
             group = search.pool.groups[match.group]
             for inverted in range(wp.where(group.inverted > 0, 2, 1)):
@@ -191,7 +200,7 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
                     # With three gaps this order is a guess, which only the estimate relies on.
                     site = reordered(site, reversed_order(site.gaps.count))
                     group = inverted_run(group)
-                visit(search, cursor, move | inverted, site, group, future)
+                visit(grammar, search, cursor, move | inverted, site, group)
 
     @wp.func(name=name, inline=True)
     def list_rules(
@@ -214,10 +223,11 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             if group != NONE and margin <= limit:
                 for inverted in range(wp.where(margin > 0, 2, 1)):
                     site = phrase_site(span, start, end, inverted)
-                    future = gaps_future(grammar, first, site.gaps)
-                    if (grammar.kinds[sentence] >> site.kind & 1) == 1 and is_possible(future):
+                    if (grammar.kinds[sentence] >> site.kind & 1) == 1 and is_derivable(
+                        grammar, first, site.gaps
+                    ):
                         move = ~(site.terminals << 1 | inverted)
-                        visit(search, cursor, move, site, search.pool.groups[group], future)
+                        visit(grammar, search, cursor, move, site, search.pool.groups[group])
             # Inside the span the floating list applies; at its edges, the other two.
             kind = wp.where(
                 start == start_of(span), STARTING, wp.where(margin > 0, FLOATING, ENDING)
@@ -229,37 +239,3 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
                 )
 
     return list_rules
-
-
-@wp.func(inline=True)
-def keep_best_rule(
-    search: Search, best: wp.ref[float], move: int, site: Site, group: Group, future: float
-) -> None:
-    best = wp.max(best, best_estimate(search.pool, group) + site_score(search, site) + future)
-
-
-find_best_rule = rule_lister("find_best_rule", float, keep_best_rule)
-
-
-@wp.kernel
-def estimate_spans(grammar: Grammar, search: Search, lanes: Lanes, width: int) -> None:
-    """The future cost of each span of one width, from those of narrower spans."""
-    sentence, thread = wp.tid()
-    first = search.batch.offsets[sentence]
-    last_start = length_of(search.batch, sentence) - width
-    for start in range(lanes.order[thread], last_start + 1, lanes.count):
-        best = float(IMPOSSIBLE)
-        for terminals in range(1, search.batch.reach[sentence] + 1):
-            find_best_rule(
-                grammar, search, best, sentence, span_of(start, start + width), terminals
-            )
-        grammar.spans.future[first + start, width] = best
-
-
-@wp.kernel
-def rescue_sentences(grammar: Grammar, search: Search) -> None:
-    """Give rules (8) and (9), which derive anything, to the sentences that have no derivation."""
-    sentence = wp.tid()
-    whole = span_of(0, length_of(search.batch, sentence))
-    if not is_possible(future_of(grammar, search.batch.offsets[sentence], whole)):
-        grammar.kinds[sentence] = grammar.kinds[sentence] | MONOTONE_KINDS

@@ -12,7 +12,7 @@ from .features import LM
 from .hints import LARGEST_GAIN, Hint, guess_gain
 from .histogram import bin_of, bound_cutoff, floor_of
 from .lm import Automaton
-from .options import BEST_ORIENTATION, Group, Pool
+from .options import BEST_ORIENTATION, Group, Pool, sequel_loss
 from .rules import Rules
 
 LISTED, SCORED = range(2)
@@ -150,11 +150,18 @@ def list_edge(stacks: Stacks, listing: wp.ref[Listing], edge: Edge, estimate: fl
 
 @wp.func(inline=True)
 def offer(
-    search: Search, listing: wp.ref[Listing], move: int, group: Group, orientation: int, gain: float
+    search: Search,
+    listing: wp.ref[Listing],
+    move: int,
+    group: Group,
+    orientation: int,
+    sequel: wp.vec3,
+    gain: float,
 ) -> None:
     """List the edges that extend the current parent by a group's options.
 
     `gain` estimates all that does not depend on the option, the successor's outlook included.
+    `sequel` is what each orientation to the next phrase would take from that outlook.
     """
     base = listing.parent_score + gain
     largest = largest_bonus(search)
@@ -171,4 +178,6 @@ def offer(
             option = first + trailing_zeros(passing)
             passing &= passing - wp.uint64(1)
             estimate = estimate_edge(search, listing.hint, option, orientation, base)
-            list_edge(search.stacks, listing, Edge(listing.parent, move, option), estimate)
+            estimate += sequel_loss(search.pool, option, sequel)
+            if estimate >= listing.floor:
+                list_edge(search.stacks, listing, Edge(listing.parent, move, option), estimate)

@@ -89,7 +89,7 @@ def command(
         file = stack.enter_context(open_output(target))
         from gpudec.bulk.job import Output, translate_into
 
-        translator = _load(model, settings, device, threads, batch_size, tokenized)
+        translator = load_translator(model, settings, device, threads, batch_size, tokenized)
         stack.enter_context(_frozen_heap())
         has_bar = not quiet and _has_free_terminal(source, file)
         show = stack.enter_context(progress_bar(lines)) if has_bar else lambda done: None
@@ -97,7 +97,7 @@ def command(
         translate_into(output, translator, lines, show)
 
 
-def _load(
+def load_translator(
     path: Path,
     settings: dict[str, Any],
     device_name: str,

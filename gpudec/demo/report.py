@@ -3,8 +3,7 @@
 import time
 
 from gpudec.demo.sentences import read_sentences
-from gpudec.errors import UserError
-from gpudec.text.splitters import make_splitter
+from gpudec.text.counting import count_words
 from gpudec.translator import Translator
 
 
@@ -40,14 +39,3 @@ def show_speed(translator: Translator, source: str) -> str:
         f"on the {len(sentences):,} distinct training and tuning sentences: "
         f"{count:,} source {unit} in {seconds:.2f} s."
     )
-
-
-def count_words(sentences: list[str], language: str) -> tuple[int, str]:
-    """The size of a text and its unit. Only MeCab, an extra, can count Japanese words."""
-    if language != "ja":
-        return sum(len(sentence.split()) for sentence in sentences), "words"
-    try:
-        split = make_splitter("mecab", language)
-    except UserError:
-        return sum(map(len, sentences)), "characters"
-    return sum(word[0].isalnum() for sentence in sentences for word in split(sentence)), "words"

@@ -1,6 +1,7 @@
 """A model from the embedded corpus, by the pipeline that `gpudec train` runs."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -8,15 +9,23 @@ from gpudec.demo.sentences import LANGUAGE_NAMES, read_sentences
 from gpudec.device.runtime import Device
 from gpudec.train.inputs import TrainingFiles
 from gpudec.train.pipeline import train
-from gpudec.train.recipe import load_recipe
+from gpudec.train.recipe import DEFAULT_RECIPE, load_recipe
 
 logger = logging.getLogger(__name__)
 
 
 def train_demo_model(
-    source: str, target: str, output: Path, *, force: bool, threads: int | None, device: Device
+    source: str,
+    target: str,
+    output: Path,
+    *,
+    device: Device,
+    force: bool = False,
+    threads: int | None = None,
+    recipe: str = DEFAULT_RECIPE,
+    tunes: bool = True,
 ) -> None:
-    """Write a tuned model from language `source` to language `target`."""
+    """Write a model from language `source` to language `target`."""
     sentences = {language: read_sentences(language) for language in (source, target)}
     logger.info(
         "training %s to %s on %s model-written sentence pairs, and tuning on %s more",
@@ -33,9 +42,16 @@ def train_demo_model(
             dev_source=_written(folder / f"dev.{source}", sentences[source].dev),
             dev_targets=[_written(folder / f"dev.{target}", sentences[target].dev)],
         )
-        work_dir = folder / "work"
-        recipe = load_recipe()
-        train(files, recipe, output, force=force, work_dir=work_dir, threads=threads, device=device)
+        files = files if tunes else replace(files, dev_source=None, dev_targets=[])
+        train(
+            files,
+            load_recipe(recipe),
+            output,
+            force=force,
+            work_dir=folder / "work",
+            threads=threads,
+            device=device,
+        )
 
 
 def _written(path: Path, lines: list[str]) -> Path:

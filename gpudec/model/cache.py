@@ -7,11 +7,15 @@ from pathlib import Path
 import platformdirs
 
 
+def cache_folder() -> Path:
+    root = os.environ.get("GPUDEC_CACHE") or platformdirs.user_cache_dir("gpudec", appauthor=False)
+    return Path(os.path.expanduser(root))
+
+
 def cache_place(kind: str, owner: Path) -> Path:
     """The path of the cache's entry of one kind for a user's file or folder."""
-    root = os.environ.get("GPUDEC_CACHE") or platformdirs.user_cache_dir("gpudec", appauthor=False)
     name = hashlib.sha256(os.fsencode(owner.resolve())).hexdigest()[:24]
-    return Path(os.path.expanduser(root), kind, name)
+    return cache_folder() / kind / name
 
 
 def file_state(path: Path) -> list[int]:

@@ -12,7 +12,7 @@ import numpy as np
 from gpudec.search.candidates import Candidates
 from gpudec.stream.batches import Batching
 from gpudec.stream.merge import Choice, best_joins
-from gpudec.stream.segments import piece_spans
+from gpudec.stream.segments import may_hold_sentences, piece_spans
 from gpudec.systems.decoder import Decoder
 
 Row = Sequence[str]
@@ -53,10 +53,15 @@ class LineDecoder:
         # The blank keeps the table from being empty where every word is copied.
         self._words = np.array([*decoder.model.target_words.words, ""], dtype=object)
         self._feature_count = sum(map(len, decoder.model.weights.values()))
+        # Whoever tokenized the text for a model without a tokenizer has chosen its sentences too.
+        self._by_sentence = decoder.model.source_tokenizer is not None
 
     def decode(self, rows: Sequence[Row], batching: Batching, stopped: Event) -> Decoded:
         longest = max(map(len, rows))
-        if all(rows) and longest <= self.decoder.max_length and len(rows) <= batching.size(longest):
+        fits = (
+            all(rows) and longest <= self.decoder.max_length and len(rows) <= batching.size(longest)
+        )
+        if fits and not (self._by_sentence and any(map(may_hold_sentences, rows))):
             return self._search(rows, batching.n_best)
         return self._join(self._decode_pieces(rows, batching, stopped), batching.n_best)
 
@@ -87,7 +92,7 @@ class LineDecoder:
         self, rows: Sequence[Row], batching: Batching, stopped: Event
     ) -> list[list[_Piece]]:
         """The decoded pieces of each row: none for a blank row, and several for a long one."""
-        spans = [piece_spans(row, self.decoder.max_length) for row in rows]
+        spans = [piece_spans(row, self.decoder.max_length, self._by_sentence) for row in rows]
         tokens = [row[a:b] for row, own in zip(rows, spans, strict=True) for a, b in own]
         slices = [slice(*span) for span in chain.from_iterable(spans)]
         pieces: dict[int, _Piece] = {}

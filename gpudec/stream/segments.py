@@ -1,26 +1,40 @@
-"""Where to cut a line that is longer than the search handles."""
+"""Where to cut a line that holds several sentences, or is longer than the search handles."""
 
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, product
 from unicodedata import category
 
 from gpudec.text.spacing import JOINER, SPACER
 
-_SENTENCE_END = re.compile("[.!?…。．｡！？؟۔।॥።။។]+")
+_END_MARKS = ".!?…。．｡！？؟۔।॥።။។"
+_SENTENCE_END = re.compile(f"[{_END_MARKS}]+")
+_END_TOKENS = frozenset(map("".join, product(("", JOINER, SPACER), _END_MARKS, ("", JOINER))))
+# Before a full stop: an initial, an ordinal number, a short title such as Mrs, or e.g and the like.
+_ABBREVIATION = re.compile(
+    r"\w|\d+|[A-Z][a-z]{1,2}|.+\..+|Prof|approx|bzw|ca|cf|etc|ggf|usw|vgl|vs"
+)
 _STRAIGHT_QUOTES = ('"', "&quot;")
 _CLOSING, _OTHER = ("Pe", "Pf"), ("Po", "Pd")  # Unicode categories of punctuation
 
 
-def piece_spans(tokens: Sequence[str], max_length: int) -> list[tuple[int, int]]:
+def may_hold_sentences(tokens: Sequence[str]) -> bool:
+    """A quick test that most lines with a single sentence fail."""
+    return not _END_TOKENS.isdisjoint(tokens[:-1])
+
+
+def piece_spans(
+    tokens: Sequence[str], max_length: int, by_sentence: bool = False
+) -> list[tuple[int, int]]:
     """Spans [start, end) of at most `max_length` tokens that together cover the line.
 
-    A long line is cut at every sentence end, since models are trained on sentences. A long
-    sentence is cut as seldom as it can be: at punctuation, else between words, else anywhere.
+    A long line, and with `by_sentence` any line, is cut at every sentence end, since models are
+    trained on sentences. A long sentence is cut as seldom as it can be: at punctuation, else
+    between words, else anywhere.
     """
-    if len(tokens) <= max_length:
+    if len(tokens) <= max_length and not (by_sentence and may_hold_sentences(tokens)):
         return [(0, len(tokens))] if tokens else []
     texts = [token.lstrip(SPACER).strip(JOINER) for token in tokens]
     word_starts = _word_starts(tokens)
@@ -64,7 +78,9 @@ def _after_punctuation(texts: list[str], word_starts: set[int]) -> tuple[list[in
             if place in word_starts or not texts[place - 1].isascii():
                 pending.append(place)
             pending = None
-        if is_sentence_end:
+        if is_sentence_end and text == "." and place and _ABBREVIATION.fullmatch(texts[place - 1]):
+            pending = clause_starts
+        elif is_sentence_end:
             pending = sentence_starts
         elif pending is None and kind in _OTHER + _CLOSING and text not in "¿¡":
             pending = clause_starts

@@ -10,7 +10,8 @@ from gpudec.device.launch import Launch, allocate
 from gpudec.kernels import lr_hiero
 from gpudec.kernels.batch import MAX_LENGTH, NONE
 from gpudec.kernels.gapped_matches import MAX_GAPS, Matches, match_gapped
-from gpudec.kernels.span_rules import MONOTONE_KINDS, Grammar, estimate_spans, rescue_sentences
+from gpudec.kernels.span_costs import estimate_spans, rescue_sentences
+from gpudec.kernels.span_rules import MONOTONE_KINDS, Grammar
 from gpudec.model.model import Model
 from gpudec.search.room import Room
 from gpudec.search.settings import StackSettings
@@ -62,7 +63,12 @@ class Workspace:
             span_limit=settings.span_limit if 0 <= settings.span_limit < MAX_LENGTH else MAX_LENGTH,
         )
         grammar, tensors = allocate(
-            Grammar, device, spans=self._spans.struct, matches=matches, kinds=(room.sentences,)
+            Grammar,
+            device,
+            spans=self._spans.struct,
+            outlines=(room.tokens, MAX_LENGTH + 1),
+            matches=matches,
+            kinds=(room.sentences,),
         )
         self._kinds = tensors["kinds"]
         self._chosen_kinds = sum(1 << kind for kind in {*settings.phrase_rules})

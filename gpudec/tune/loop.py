@@ -14,11 +14,12 @@ from gpudec.tune.dev_set import DevSet, Trial
 from gpudec.tune.optimize import optimize
 from gpudec.tune.pool import Pool
 from gpudec.tune.settings import TuneSettings
-from gpudec.tune.weights import free_weights, with_free_weights
+from gpudec.tune.weights import free_weights, step_towards, with_free_weights
 
 logger = logging.getLogger(__name__)
 
 _LEAST_MOVE = 0.03  # weights this near each other give scores that correlate at 0.9995
+_SETBACK = 0.5  # in BLEU; smaller falls are noise
 
 
 @dataclass(frozen=True)
@@ -94,13 +95,17 @@ def _trials(
     random = np.random.default_rng(settings.seed)
     trial, found = dev.decode(weights, settings.n_best)
     yield trial
-    pool = Pool.merge(found)
+    pool, best, reach = Pool.merge(found), trial, settings.reach
     for rounds_left in reversed(range(settings.iterations)):
-        start = free_weights(weights)
+        start = free_weights(trial.weights)
         free, moved = optimize(pool, start, settings, random, threads or usable_cores())
         if moved < _LEAST_MOVE:
             return
-        weights = with_free_weights(weights, free)
+        weights = with_free_weights(weights, step_towards(start, free, reach))
         trial, found = dev.decode(weights, settings.n_best if rounds_left else 1)
         yield trial
-        pool = Pool.merge(pool, found)
+        pool, best = Pool.merge(pool, found), max(best, trial, key=lambda each: each.bleu)
+        # The pool can favour weights under which the search no longer finds the pool's best
+        # candidates. More candidates do not mend that, but a shorter step does.
+        if trial.bleu < best.bleu - _SETBACK:
+            trial, reach = best, reach / 2

@@ -24,6 +24,7 @@ class TuneSettings:
     patience: int = 4  # stop after this many rounds in a row without a better dev BLEU
     n_best: int = 100  # translations of each sentence in each round
     lowercase: bool = False  # the objective ignores case
+    reach: float = 0.3  # the most that the weights move in one round, as a share of their L1 norm
     seed: int = 0
 
     sharpness: float = 2.5  # expected: the standard deviation of the scores under the softmax
@@ -37,7 +38,7 @@ class TuneSettings:
         for key, (least, most) in _RANGES.items():
             value = getattr(self, key)
             require(least <= value <= most, key, value, f"from {least} to {most:,}")
-        for key in ("sharpness", "largest_step"):
+        for key in ("reach", "sharpness", "largest_step"):
             value = getattr(self, key)
             require(0 < value <= 1000, key, value, "over 0 and at most 1,000")
         require(self.seed >= 0, "seed", self.seed, "at least 0")

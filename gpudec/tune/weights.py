@@ -28,6 +28,17 @@ def normalized(free: np.ndarray) -> np.ndarray:
     return free / (np.abs(free).sum() or 1)
 
 
+def step_towards(start: np.ndarray, goal: np.ndarray, reach: float) -> np.ndarray:
+    """The point on the way to `goal` that is at most `reach` from `start`, all at L1 norm 1.
+
+    N-best lists show only the neighbourhood of the weights that made them.
+    """
+    if not start.any():
+        return goal
+    start, goal = normalized(start), normalized(goal)
+    return start + (goal - start) * reach / max(np.abs(goal - start).sum(), reach)
+
+
 def with_free_weights(weights: Weights, free: np.ndarray) -> Weights:
     """`weights`, with the normalized `free` in place of the free ones."""
     vector = flattened(weights)

@@ -11,18 +11,18 @@ TOKENS = ["a", "▁b", "▁", ".", "￭.", "￭", "c@@", ",", "。", "」", '"',
     ("pieces", "limit"),
     [
         ("a . b . c", 5),
-        ("a . / b ! / c d", 5),
-        ("a b , c . / d e f", 5),
+        ("aa . / b ! / c d", 5),
+        ("a b , cc . / d e f", 5),
         ("a , / b c d e f", 5),
         ("a , b c , / d , e f g", 6),
         ("a b c d / e f g / h i j", 4),
         ("a b c / d e f", 5),
         ("「 あ 。 」 / い ！ ？ / う", 5),
-        ('" a . " / " b . " / c', 5),
+        ('" aa . " / " bb . " / c', 5),
         ("a . / ( b ) / ¿ c d ?", 4),
         ("a b c. / d e f g h", 7),
         ("a &amp; b / c d e", 5),
-        ("▁a ▁3 . 14 . / ▁b ▁c", 6),
+        ("▁a ▁3 . 14 ! / ▁b ▁c", 6),
         ("▁a ▁b / ▁c d e f", 5),
         ("a b / c ￭-￭ d ￭'s", 5),
         ("a b / c@@ d@@ e@@ f", 5),
@@ -34,6 +34,22 @@ def test_cuts_prefer_sentence_ends_then_punctuation_then_word_starts(pieces, lim
     tokens = pieces.replace(" / ", " ").split()
     found = [" ".join(tokens[start:end]) for start, end in piece_spans(tokens, limit)]
     assert " / ".join(found) == pieces
+
+
+@pytest.mark.parametrize(
+    "pieces",
+    [
+        "thank you ￭. / where is it ￭?",
+        "ありがとう 。 / どこ です か 。",
+        "ask Dr ￭. Smith ￭.",
+        "am 3 ￭. Mai z ￭. B ￭. hier",
+        "the U.S ￭. army",
+    ],
+)
+def test_short_raw_lines_are_cut_between_sentences_only(pieces):
+    tokens = pieces.replace(" / ", " ").split()
+    spans = piece_spans(tokens, 128, by_sentence=True)
+    assert " / ".join(" ".join(tokens[start:end]) for start, end in spans) == pieces
 
 
 @given(st.lists(st.sampled_from(TOKENS), max_size=60), st.integers(1, 12))

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from gpudec.demo.report import count_words
+from gpudec.text.counting import count_words
 
 
 def test_punctuation_is_no_word():

@@ -1,0 +1,111 @@
+"""A benchmark's results as tables, JSON and a plot."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from io import BytesIO
+from typing import Any
+
+from gpudec.bench.curve import Footprint, Point, Quality, Ratio
+from gpudec.bench.lm import LmSpeed
+from gpudec.errors import import_extra
+
+QUALITY_NAMES = {"score": "mean model score", "bleu": "BLEU"}
+
+
+@dataclass(frozen=True)
+class Report:
+    device: str
+    sentences: int
+    words: int
+    unit: str  # what `words` counts
+    quality: Quality  # at which speeds are compared
+    points: list[Point]
+    ratios: list[Ratio]
+    footprints: list[Footprint]
+    lm: list[LmSpeed]
+
+    def as_json(self) -> str:
+        return json.dumps(asdict(self), indent=1)
+
+    def as_tables(self) -> str:
+        title = f"{self.sentences:,} distinct sentences, {self.words:,} {self.unit}, {self.device}"
+        tables = (self._curve(), self._ratios(), self._footprints(), self._lm())
+        return "\n\n".join(filter(None, (title, *tables)))
+
+    def as_plot(self, image_format: str) -> bytes:
+        figure = new_figure()
+        axes = figure.subplots()
+        quality = self.quality
+        for engine, threads in dict.fromkeys((p.engine, p.threads) for p in self.points):
+            own = [p for p in self.points if (p.engine, p.threads) == (engine, threads)]
+            speeds, values = [p.words_per_second for p in own], [getattr(p, quality) for p in own]
+            label = f"{engine}, {threads} thread{'s' * (threads > 1)}"
+            axes.plot(speeds, values, "o-" if engine == "gpudec" else "s--", label=label)
+            for point, place in zip(own, zip(speeds, values, strict=True), strict=True):
+                offset = {"xytext": (4, 4), "textcoords": "offset points"}
+                axes.annotate(point.setting, place, fontsize=8, parse_math=False, **offset)
+        axes.set(xscale="log", xlabel=f"source {self.unit} per second")
+        axes.set(ylabel=QUALITY_NAMES[quality])
+        axes.grid(alpha=0.3, which="both")
+        axes.legend()
+        image = BytesIO()
+        figure.savefig(image, format=image_format)
+        return image.getvalue()
+
+    def _curve(self) -> str:
+        alone = {(p.engine, p.setting): p.words_per_second for p in self.points if p.threads == 1}
+        header = ["decoder", "setting", "threads", f"{self.unit}/s", "× one thread"]
+        return table(
+            [*header, *QUALITY_NAMES.values()],
+            (
+                (
+                    *(p.engine, p.setting, p.threads, f"{p.words_per_second:,.0f}"),
+                    f"{p.words_per_second / alone[p.engine, p.setting]:.2f}",
+                    *(_number(p.score, 3), _number(p.bleu, 1)),
+                )
+                for p in self.points
+            ),
+        )
+
+    def _ratios(self) -> str:
+        return table(
+            ["peer setting", "threads", f"gpudec's speed at equal {QUALITY_NAMES[self.quality]}"],
+            (
+                (r.peer_setting, r.threads, f"{r.ratio:.1f} ×" if r.ratio else "not reached")
+                for r in self.ratios
+            ),
+        )
+
+    def _footprints(self) -> str:
+        return table(
+            ["decoder", "setting", "seconds for one line", "peak MB"],
+            (
+                (f.engine, f.setting, f"{f.load_seconds:.1f}", f"{f.peak_megabytes:,.0f}")
+                for f in self.footprints
+            ),
+        )
+
+    def _lm(self) -> str:
+        return table(
+            ["LM", "called as", "queries/s"],
+            ((row.engine, row.method, f"{row.queries_per_second:,.0f}") for row in self.lm),
+        )
+
+
+def new_figure() -> Any:
+    figure = import_extra("matplotlib.figure", "plot", "plotting")
+    return figure.Figure(figsize=(7, 4.5), layout="constrained")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Markdown that lines up as plain text too. A table with no rows is left out."""
+    cells = [list(header), *([str(cell).replace("|", "\\|") for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    lines = [f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells]
+    return "\n".join(lines) if len(lines) > 2 else ""
+
+
+def _number(value: float | None, decimals: int) -> str:
+    return "" if value is None else f"{value:.{decimals}f}"

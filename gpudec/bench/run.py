@@ -1,0 +1,79 @@
+"""A whole benchmark."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from gpudec.bench.curve import Job, Quality, measure_footprint, measure_points, ratios
+from gpudec.bench.engines import Gpudec, Peer
+from gpudec.bench.lm import measure_lm
+from gpudec.bench.report import Report
+from gpudec.device.runtime import Device
+from gpudec.errors import UserError
+from gpudec.metrics.scoring import score
+from gpudec.text.counting import count_words
+from gpudec.text.tokens import split_tokens
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Plan:
+    beams: Sequence[int]
+    default_beam: int
+    peer_settings: Sequence[str]
+    threads: int  # besides one
+    rounds: int
+    quality: Quality
+    times_lm: bool
+
+
+def benchmark(
+    own: Gpudec,
+    peer: Peer | None,
+    lines: Sequence[str],
+    references: Sequence[Sequence[str]],
+    plan: Plan,
+    device: Device,
+) -> Report:
+    places = _distinct_places(lines)
+    lines = [lines[place] for place in places]
+    references = [[reference[place] for place in places] for reference in references]
+    words, unit = count_words(lines, None if own.tokenized else own.model.source_language)
+    bleu = partial(_bleu, references, "none" if own.tokenized else "auto") if references else None
+
+    jobs = []
+    for threads in sorted({1, plan.threads}):
+        jobs += [Job(own, str(beam), threads) for beam in sorted(set(plan.beams))]
+        if peer and (threads == 1 or peer.has_threads):
+            jobs += [Job(peer, setting, threads) for setting in plan.peer_settings]
+    loaded = [Job(own, str(plan.default_beam), 1)]
+    loaded += [Job(peer, plan.peer_settings[-1], 1)] if peer else []
+    footprints = [measure_footprint(job, lines) for job in loaded]
+    points = measure_points(jobs, lines, words, bleu, plan.rounds)
+
+    lm = []
+    if plan.times_lm:
+        texts = own.translate(lines, str(min(plan.beams)), plan.threads).texts
+        tokenizer = None if own.tokenized else own.model.target_tokenizer
+        rows = tokenizer.tokenize(texts) if tokenizer else list(map(split_tokens, texts))
+        lm = measure_lm(own.model.lm, rows, device)
+    compared = ratios(points, plan.quality)
+    return Report(
+        str(device), len(lines), words, unit, plan.quality, points, compared, footprints, lm
+    )
+
+
+def _distinct_places(lines: Sequence[str]) -> list[int]:
+    """Repeated lines would be served from caches, and blank ones cost nothing."""
+    places = sorted({line: place for place, line in enumerate(lines) if line.strip()}.values())
+    if not places:
+        raise UserError("there are no sentences to time: give a file with one on each line")
+    if len(places) < len(lines):
+        logger.info("leaving out %d blank or repeated lines", len(lines) - len(places))
+    return places
+
+
+def _bleu(references: Sequence[Sequence[str]], tokenize: str, texts: list[str]) -> float:
+    return score(texts, references, metrics=["bleu"], tokenize=tokenize)["bleu"]

@@ -1,0 +1,45 @@
+"""Checking on the user's own machine that every way of running the search gives one result."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gpudec.device.runtime import CPU, CUDA_LANES, Device
+from gpudec.model.model import Model
+from gpudec.search.candidates import Candidates
+from gpudec.systems.decoder import Decoder, search_settings
+
+_N_BEST = 5
+_BATCH = 32
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    differing: int  # batches whose translations, scores, features or derivations differ
+    batches: int
+
+
+def compare_devices(
+    model: Model, sentences: Sequence[Sequence[str]], gpu: Device | None
+) -> Iterator[Check]:
+    """Each other device's n-best lists against those of one CPU lane, bit for bit."""
+    settings = search_settings(model, {})
+    rows = [sentence[: settings.max_length] for sentence in sentences if sentence]
+    batches = [rows[start : start + _BATCH] for start in range(0, len(rows), _BATCH)]
+
+    def decode(device: Device) -> list[Candidates]:
+        decoder = Decoder(model, settings, device)
+        return [decoder.decode(batch, _N_BEST) for batch in batches]
+
+    expected = decode(CPU)
+    backwards = Device(CPU.memory, tuple(reversed(range(CUDA_LANES))))
+    others = {f"cpu with {CUDA_LANES} lanes": backwards} | ({str(gpu): gpu} if gpu else {})
+    for name, device in others.items():
+        yield Check(name, sum(map(_differ, expected, decode(device))), len(batches))
+
+
+def _differ(first: Candidates, second: Candidates) -> bool:
+    names = [field.name for field in fields(Candidates)]
+    return not all(np.array_equal(getattr(first, name), getattr(second, name)) for name in names)

@@ -1,0 +1,152 @@
+"""The future cost of spans, and of stacks of spans.
+
+A span is estimated by its best derivation, found bottom-up under the whole model but for the LM,
+which is guessed where two phrases meet. A left-to-right search fixes the order of a rule's gaps long
+before the LM sees their words; without those guesses, hopeless orders would fill the beam.
+"""
+
+import warp as wp
+
+from . import MODULE_OPTIONS
+from .batch import IMPOSSIBLE, NONE, length_of
+from .bits import pair
+from .features import DISCONTINUOUS, HEIGHT, LM, MONOTONE, SWAP
+from .gapped_matches import Gaps, end_of, gap_at, span_of, start_of
+from .hints import guess_junction
+from .lanes import Lanes
+from .options import Group, sequel_loss
+from .span_rules import (
+    MONOTONE_KINDS,
+    Grammar,
+    Outline,
+    Site,
+    is_derivable,
+    outline_of,
+    rule_lister,
+    site_score,
+)
+from .stacks import Search
+
+wp.set_module_options(MODULE_OPTIONS)
+
+_OPTIONS_TRIED = 2  # of each group
+
+
+@wp.func
+def junction(search: Search, ending: int, word: int) -> float:
+    """The weighted guess at what a word gains from the one before it."""
+    return search.rules.weights[LM] * guess_junction(search.rules.lm_lifts, search.lm, ending, word)
+
+
+@wp.func
+def span_future(search: Search, outline: Outline, enclosing: int, next_word: int) -> float:
+    """A span's future cost inside `enclosing` subtrees whose heights count, before `next_word`."""
+    future = outline.scores[DISCONTINUOUS]
+    future += search.rules.weights[HEIGHT] * float(enclosing * outline.height)
+    if next_word != NONE:
+        future += junction(search, outline.ending, next_word)
+    return future
+
+
+@wp.func
+def gaps_future(
+    grammar: Grammar, search: Search, first: int, gaps: Gaps, enclosing: int, next_word: int
+) -> float:
+    future = float(0.0)
+    for index in range(gaps.count - 1, -1, -1):
+        outline = outline_of(grammar, first, gap_at(gaps, index))
+        is_last = index == gaps.count - 1
+        future += span_future(
+            search, outline, wp.where(is_last, enclosing, enclosing + 1), next_word
+        )
+        next_word = outline.first_word
+    return future
+
+
+@wp.func
+def sequel_of(grammar: Grammar, first: int, site: Site) -> wp.vec3:
+    """What each orientation from a rule to the next adds to the future cost of its first gap."""
+    # A span that was waiting is parted from this rule by the terminals of an ancestor.
+    if site.gaps.count == 0:
+        return wp.vec3(IMPOSSIBLE, IMPOSSIBLE, 0.0)
+    gap = gap_at(site.gaps, 0)
+    scores = outline_of(grammar, first, gap).scores
+    monotone = wp.where(start_of(gap) > start_of(site.span), scores[MONOTONE], IMPOSSIBLE)
+    swap = wp.where(end_of(gap) < end_of(site.span), scores[SWAP], IMPOSSIBLE)
+    return wp.vec3(monotone, swap, scores[DISCONTINUOUS]) - wp.vec3(scores[DISCONTINUOUS])
+
+
+@wp.func
+def tie_breaker(outline: Outline) -> wp.uint64:
+    return pair(outline.first_word, outline.ending) << wp.uint64(7) ^ wp.uint64(outline.height)
+
+
+@wp.func
+def better_of(best: Outline, other: Outline) -> Outline:
+    """Matches come in no fixed order, so ties are broken by content."""
+    scores = wp.max(best.scores, other.scores)
+    lead = other.scores[DISCONTINUOUS] - best.scores[DISCONTINUOUS]
+    if lead > 0.0 or (lead == 0.0 and tie_breaker(other) < tie_breaker(best)):
+        best = other
+    best.scores = scores
+    return best
+
+
+@wp.struct
+class Best:
+    first: int  # the sentence's first token
+    outline: Outline
+
+
+@wp.func(inline=True)
+def keep_best_rule(
+    grammar: Grammar, search: Search, best: wp.ref[Best], move: int, site: Site, group: Group
+) -> None:
+    base = site_score(search, site) + gaps_future(grammar, search, best.first, site.gaps, 0, NONE)
+    sequel = sequel_of(grammar, best.first, site)
+    own = Outline(wp.vec3(), 0, 0, 1)
+    for index in range(site.gaps.count):
+        inner = outline_of(grammar, best.first, gap_at(site.gaps, index))
+        own.height = wp.max(own.height, 1 + inner.height)
+        own.ending = inner.ending
+    monotone = wp.where(start_of(site.terminals) == start_of(site.span), 0.0, IMPOSSIBLE)
+    swap = wp.where(end_of(site.terminals) == end_of(site.span), 0.0, IMPOSSIBLE)
+    for option in range(group.first, group.first + wp.min(group.count, _OPTIONS_TRIED)):
+        score = base + sequel_loss(search.pool, option, sequel)
+        ending = search.pool.options[option].ending
+        if site.gaps.count == 0:
+            own.ending = ending
+        else:
+            next_word = outline_of(grammar, best.first, gap_at(site.gaps, 0)).first_word
+            score += junction(search, ending, next_word)
+        estimate = search.pool.estimates[option]
+        scores = estimate.scores
+        own.scores = wp.vec3(scores[0] + monotone, scores[1] + swap, scores[2]) + wp.vec3(score)
+        own.first_word = estimate.first_word
+        best.outline = better_of(best.outline, own)
+
+
+find_best_rule = rule_lister("find_best_rule", Best, keep_best_rule)
+
+
+@wp.kernel
+def estimate_spans(grammar: Grammar, search: Search, lanes: Lanes, width: int) -> None:
+    """Outline each span of one width, from the outlines of narrower spans."""
+    sentence, thread = wp.tid()
+    first = search.batch.offsets[sentence]
+    last_start = length_of(search.batch, sentence) - width
+    for start in range(lanes.order[thread], last_start + 1, lanes.count):
+        best = Best(first, Outline(wp.vec3(IMPOSSIBLE), 0, 0, 0))
+        span = span_of(start, start + width)
+        for terminals in range(1, search.batch.reach[sentence] + 1):
+            find_best_rule(grammar, search, best, sentence, span, terminals)
+        grammar.outlines[first + start, width] = best.outline
+
+
+@wp.kernel
+def rescue_sentences(grammar: Grammar, search: Search) -> None:
+    """Give rules (8) and (9), which derive anything, to the sentences that have no derivation."""
+    sentence = wp.tid()
+    whole = Gaps(wp.uint64(span_of(0, length_of(search.batch, sentence))), 1)
+    if not is_derivable(grammar, search.batch.offsets[sentence], whole):
+        grammar.kinds[sentence] = grammar.kinds[sentence] | MONOTONE_KINDS

@@ -1,0 +1,67 @@
+import json
+import shlex
+import sys
+
+import pytest
+
+from gpudec.model.folder import save_model
+from tests.toy_models import word_for_word
+
+# Prints minus its setting as the score, and the line in capitals.
+PEER = "import sys; [print(-float(sys.argv[1]), line.upper(), end='') for line in sys.stdin]"
+
+
+@pytest.fixture
+def bench(tmp_path, gpudec):
+    save_model(word_for_word({word: word.upper() for word in "abcd"}).model(), tmp_path / "model")
+    (tmp_path / "in").write_text("a b c d\nd c b a a\n\na b c d\n")
+    (tmp_path / "ref").write_text("A B C D\nD C B A A\n\nA B C D\n")
+    files = ["-m", tmp_path / "model", "-i", tmp_path / "in", "--tokenized"]
+    quick = ["--beams", "1,4", "--rounds", "1", "--threads", "1"]
+    return lambda *arguments: gpudec("bench", *files, *quick, *arguments)
+
+
+def python(code, *arguments):
+    return shlex.join([sys.executable, "-c", code, *arguments])
+
+
+def test_table_json_and_plot(bench, tmp_path):
+    outcome = bench(
+        *("--peer", python(PEER, "{setting}"), "--peer-settings", "0.1,99", "-r", tmp_path / "ref"),
+        *("--json", tmp_path / "out.json", "--plot", tmp_path / "out.svg"),
+    )
+    assert outcome.status == 0, outcome.err
+    report = json.loads((tmp_path / "out.json").read_text())
+    assert (report["sentences"], report["words"]) == (2, 9)
+    settings = [(point["engine"], point["setting"]) for point in report["points"]]
+    assert settings == [("gpudec", "1"), ("gpudec", "4"), ("peer", "0.1"), ("peer", "99")]
+    assert [point["bleu"] for point in report["points"]] == pytest.approx([100] * 4)
+    # 4.5 words at -0.1 each, and 5.5 LM queries at log10 -1 with weight 0.5.
+    expected = [-0.45 - 0.5 * 5.5 * 2.302585] * 2 + [-0.1, -99]
+    assert [point["score"] for point in report["points"]] == pytest.approx(expected)
+    assert [ratio["ratio"] is None for ratio in report["ratios"]] == [True, False]
+    own, peer = report["footprints"]
+    assert own["peak_megabytes"] > 5 * peer["peak_megabytes"] > 0
+    assert {row["engine"] for row in report["lm"]} >= {"gpudec"}
+    assert "not reached" in outcome.out
+    assert "mean model score" in (tmp_path / "out.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--peer", "no-such-decoder"], "no-such-decoder failed: No such file"),
+        (["--peer", python("print('only')")], "wrote 1 lines for 2"),
+        (["--peer", python("import sys; sys.exit('broken')")], "failed: broken"),
+        (["--peer", "cat"], "does not start with a score"),
+        (["--peer", "'cat"], "close its quotes"),
+        (["--beams", "5;10"], "whole numbers"),
+        (["--beams", "0"], "beam is 0"),
+        (["--match", "bleu"], "add --ref"),
+        (["--plot", "curve.txt"], ".png, .svg or .pdf"),
+    ],
+)
+def test_mistakes_are_named(bench, arguments, message):
+    outcome = bench(*arguments)
+    assert outcome.status == 2
+    assert message in outcome.err

@@ -1,0 +1,28 @@
+import dataclasses
+
+from gpudec.model.folder import save_model
+from gpudec.systems.decoder import Decoder
+from tests.toy_models import random_phrase_toy
+
+
+def test_it_checks_each_system(gpudec):
+    outcome = gpudec("doctor", "--device", "cpu")
+    assert outcome.status == 0, outcome.err
+    for system in ("phrase", "lr-hiero"):
+        assert f"{system}, cpu with 128 lanes: same as cpu on 121 sentences" in outcome.out
+    assert "no GPU was checked" in outcome.out
+
+
+def test_it_notices_a_device_that_differs(gpudec, tmp_path, monkeypatch):
+    save_model(random_phrase_toy(0).model(), tmp_path / "model")
+    (tmp_path / "in").write_text("a b c\n\nd e\n")
+    decode = Decoder.decode
+
+    def skewed(decoder, *arguments):
+        found = decode(decoder, *arguments)
+        return dataclasses.replace(found, scores=found.scores + len(decoder.device.lane_order))
+
+    monkeypatch.setattr(Decoder, "decode", skewed)
+    outcome = gpudec("doctor", "-m", tmp_path / "model", "-i", tmp_path / "in", "--device", "cpu")
+    assert outcome.status == 1
+    assert "DIFFERS from cpu in 1 of 1 batches" in outcome.out

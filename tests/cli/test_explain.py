@@ -1,0 +1,72 @@
+import json
+import re
+from xml.etree import ElementTree
+
+from gpudec.model.folder import save_model
+from tests.systems.test_lr_hiero import FIGURE_2_SENTENCE, figure_2
+from tests.toy_models import word_for_word
+
+FIGURE_2_SOURCE = " ".join(f"f{position}" for position in range(1, 12))
+
+
+def rows(output):
+    return [re.split("  +", line) for line in output.split("\n\n")[1].splitlines()]
+
+
+def test_the_table_of_figure_2(gpudec, tmp_path):
+    save_model(figure_2().model(), tmp_path / "model")
+    outcome = gpudec("explain", "-m", tmp_path / "model", "--set=phrase_rules=[8]", FIGURE_2_SOURCE)
+    assert outcome.out.startswith(FIGURE_2_SENTENCE + "\n")
+    assert rows(outcome.out) == [
+        ["Rule", "Stack"],
+        ["", "[1, 11]"],
+        ["X:[1, 11] → ⟨X1:[1, 2] f3 X2:[4, 11], The X1 X2⟩", "[1, 2] [4, 11]"],
+        ["X:[1, 2] → ⟨f1 X1:[2, 2], international X1⟩", "[2, 2] [4, 11]"],
+        ["X:[2, 2] → ⟨f2, terrorism⟩", "[4, 11]"],
+        ["X:[4, 11] → ⟨X2:[4, 5] f6 X1:[7, 11], also X1 X2⟩", "[7, 11] [4, 5]"],
+        ["X:[7, 11] → ⟨X1:[7, 9] f10 f11, is a X1⟩", "[7, 9] [4, 5]"],
+        ["X:[7, 9] → ⟨f7 f8 X1:[9, 9], possible X1⟩", "[9, 9] [4, 5]"],
+        ["X:[9, 9] → ⟨f9, threat⟩", "[4, 5]"],
+        ["X:[4, 5] → ⟨X1:[4, 4] f5, in X1⟩", "[4, 4]"],
+        ["X:[4, 4] → ⟨f4, Japan⟩"],
+    ]
+    assert re.search(r"\nheight +-0.500  5\nwidth +-0.700  7\n", outcome.out)
+
+
+def test_jsonl_has_the_span_stacks(gpudec, tmp_path):
+    save_model(figure_2().model(), tmp_path / "model")
+    (tmp_path / "in").write_text(FIGURE_2_SOURCE)
+    arguments = ["--set=phrase_rules=[8]", "--format=jsonl", "-i", tmp_path / "in"]
+    record = json.loads(gpudec("translate", "-m", tmp_path / "model", *arguments).out)
+    assert record["derivation"][3] == {
+        "source": "X2 f6 X1",
+        "target": "also X1 X2",
+        "span": [3, 11],
+        "gaps": [[6, 11], [3, 5]],
+        "stack": [[6, 11], [3, 5]],
+        "kind": 7,
+    }
+
+
+def test_a_phrase_model_shows_what_is_uncovered_and_draws_text_as_text(gpudec, tmp_path):
+    save_model(word_for_word({"a b": "<b>&", "c": "C"}).model(), tmp_path / "model")
+    drawing = tmp_path / "out.svg"
+    outcome = gpudec("explain", "-m", tmp_path / "model", "--svg", drawing, "a b X1 c")
+    assert rows(outcome.out) == [
+        ["Rule", "Uncovered"],
+        ["", "[1, 4]"],
+        ["X:[1, 2] → ⟨a b, <b>&⟩", "[3, 4]"],
+        ["X:[3, 3] → ⟨X1, X1⟩", "[4, 4]"],
+        ["X:[4, 4] → ⟨c, C⟩"],
+    ]
+    texts = [element.text for element in ElementTree.parse(drawing).iter() if element.text]
+    words = [text for text in texts if text.strip()]
+    assert words == ["a", "b", "X1", "c", "<b>&", "X1", "C", "1", "2", "3"]
+
+
+def test_an_empty_sentence_is_refused(gpudec, tmp_path):
+    outcome = gpudec("explain", "-m", tmp_path, " ")
+    assert (outcome.status, outcome.err) == (
+        2,
+        "error: the sentence is empty: give one, in quotes\n",
+    )

@@ -29,14 +29,16 @@ class Task:
             tokenized=self.tokenized,
         )
 
+    def lines(self, data: Path, part: str, language: str) -> list[str]:
+        return list(read_lines(data / self.corpus / f"{part}.{language}"))
+
+    def translate(self, data: Path, model: Path, part: str) -> list[str]:
+        translator = Translator.load(model, device="cpu", tokenized=self.tokenized)
+        return [each.text for each in translator.translate(self.lines(data, part, self.source))]
+
     def bleu(self, data: Path, model: Path, part: str) -> tuple[float, float]:
         """Lowercased and cased BLEU. Tokenized text is scored as it is, like `-tok none`."""
-        source, reference = (
-            list(read_lines(data / self.corpus / f"{part}.{language}"))
-            for language in (self.source, self.target)
-        )
-        translator = Translator.load(model, device="cpu", tokenized=self.tokenized)
-        output = [translation.text for translation in translator.translate(source)]
+        output, reference = self.translate(data, model, part), self.lines(data, part, self.target)
         tokenize = "none" if self.tokenized else "char" if self.target == "ja" else "13a"
         lowercased, cased = (
             BLEU(lowercase, force=True, tokenize=tokenize).corpus_score(output, [reference]).score

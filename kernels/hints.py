@@ -15,7 +15,7 @@ wp.set_module_options(MODULE_OPTIONS)
 
 LIFT_STEP = 0.4
 LARGEST_GAIN = 3.0  # a cap on guesses, so that a scan of sorted options can stop early
-_LARGEST_JUNCTION = 2.0
+LARGEST_JUNCTION = 2.0
 _SCRAMBLER = wp.uint32(0x9E3779B1)
 
 
@@ -64,7 +64,7 @@ def guess_gain(lifts: wp.array[wp.uint8], hint: Hint, word: int) -> float:
 def guess_junction(lifts: wp.array[wp.uint8], lm: Automaton, ending: int, word: int) -> float:
     """Like `guess_gain`, for the state of a one-word context."""
     gain = lm.contexts[ending].backoff + LIFT_STEP * float(lift_in(lifts, ending, word))
-    return wp.where(gain < _LARGEST_JUNCTION, gain, _LARGEST_JUNCTION)
+    return wp.where(gain < LARGEST_JUNCTION, gain, LARGEST_JUNCTION)
 
 
 @wp.func

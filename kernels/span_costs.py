@@ -10,11 +10,11 @@ import warp as wp
 from . import MODULE_OPTIONS
 from .batch import IMPOSSIBLE, NONE, length_of
 from .bits import pair
-from .features import DISCONTINUOUS, HEIGHT, LM, MONOTONE, SWAP
+from .features import DISCONTINUOUS, HEIGHT, MONOTONE, REORDERING, SWAP
 from .gapped_matches import Gaps, end_of, gap_at, span_of, start_of
-from .hints import guess_junction
+from .hints import LARGEST_JUNCTION, guess_junction
 from .lanes import Lanes
-from .options import Group, sequel_loss
+from .options import Group, best_estimate, sequel_loss
 from .span_rules import (
     MONOTONE_KINDS,
     Grammar,
@@ -25,17 +25,26 @@ from .span_rules import (
     rule_lister,
     site_score,
 )
-from .stacks import Search
+from .stacks import Search, hint_weight
 
 wp.set_module_options(MODULE_OPTIONS)
 
 _OPTIONS_TRIED = 2  # of each group
+_ROUNDING = 1.0e-5
 
 
 @wp.func
 def junction(search: Search, ending: int, word: int) -> float:
     """The weighted guess at what a word gains from the one before it."""
-    return search.rules.weights[LM] * guess_junction(search.rules.lm_lifts, search.lm, ending, word)
+    return hint_weight(search) * guess_junction(search.rules.lm_lifts, search.lm, ending, word)
+
+
+@wp.func
+def shortfall(search: Search) -> float:
+    """How far an orientation's score may lie under the discontinuous one before it is clamped."""
+    weights = search.rules.weights
+    forward = REORDERING + 3
+    return wp.abs(weights[forward]) + wp.abs(weights[forward + 1]) + wp.abs(weights[forward + 2])
 
 
 @wp.func
@@ -104,6 +113,11 @@ def keep_best_rule(
 ) -> None:
     base = site_score(search, site) + gaps_future(grammar, search, best.first, site.gaps, 0, NONE)
     sequel = sequel_of(grammar, best.first, site)
+    # Most rules fall short whatever their junctions bring, and stop here.
+    hope = base + best_estimate(search.pool, group) + LARGEST_JUNCTION * hint_weight(search)
+    hope += wp.max(sequel) + _ROUNDING * (1.0 + wp.abs(hope))
+    if hope < best.outline.scores[DISCONTINUOUS] - shortfall(search):
+        return
     own = Outline(wp.vec3(), 0, 0, 1)
     for index in range(site.gaps.count):
         inner = outline_of(grammar, best.first, gap_at(site.gaps, index))
@@ -140,6 +154,9 @@ def estimate_spans(grammar: Grammar, search: Search, lanes: Lanes, width: int) -
         span = span_of(start, start + width)
         for terminals in range(1, search.batch.reach[sentence] + 1):
             find_best_rule(grammar, search, best, sentence, span, terminals)
+        # Which rules stopped early depends on their order; the clamp hides that.
+        scores = best.outline.scores
+        best.outline.scores = wp.max(scores, wp.vec3(scores[DISCONTINUOUS] - shortfall(search)))
         grammar.outlines[first + start, width] = best.outline
 
 

@@ -18,7 +18,7 @@ from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.settings import require, updated
 
-# Each module has `Settings`, `PLUGIN`, `Workspace` and `derivation`.
+# Each module has `Settings`, `PLUGIN`, `CPU_TOKENS`, `Workspace` and `derivation`.
 _MODULES = {"phrase": "phrase", "lr-hiero": "lr_hiero"}
 
 MAX_N_BEST = 10_000
@@ -68,7 +68,10 @@ class Decoder:
         most_edges, most_bytes = (
             (_CUDA_EDGES, _CUDA_BYTES) if self.device.is_cuda else (_CPU_EDGES, _CPU_BYTES)
         )
-        return max(1, min(most_edges // (edges + 20), most_bytes // sentence_bytes))
+        sentences = min(most_edges // (edges + 20), most_bytes // sentence_bytes)
+        if not self.device.is_cuda:
+            sentences = min(sentences, self._system.CPU_TOKENS // max(length, 1))
+        return max(1, sentences)
 
     def decode(self, sentences: Sequence[Sequence[str]], n_best: int = 1) -> Candidates:
         """Up to `n_best` distinct translations of sentences of 1 to `max_length` tokens."""

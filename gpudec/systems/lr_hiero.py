@@ -20,6 +20,7 @@ from gpudec.settings import require
 from gpudec.systems.spans import PhraseSpans
 
 PLUGIN = lr_hiero
+CPU_TOKENS = 256  # in a batch whose matches stay in a core's cache
 PHRASE_RULES = (8, 9, 10, 11, 12)
 _MATCHES_PER_TOKEN = 32
 

@@ -18,6 +18,7 @@ from gpudec.settings import require
 from gpudec.systems.spans import PhraseSpans
 
 PLUGIN = phrase
+CPU_TOKENS = 1024  # in a batch whose options stay in a core's cache
 
 
 @dataclass(frozen=True)

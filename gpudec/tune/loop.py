@@ -19,7 +19,6 @@ from gpudec.tune.weights import free_weights, step_towards, with_free_weights
 logger = logging.getLogger(__name__)
 
 _LEAST_MOVE = 0.03  # weights this near each other give scores that correlate at 0.9995
-_SETBACK = 0.5  # in BLEU; smaller falls are noise
 
 
 @dataclass(frozen=True)
@@ -95,17 +94,16 @@ def _trials(
     random = np.random.default_rng(settings.seed)
     trial, found = dev.decode(weights, settings.n_best)
     yield trial
-    pool, best, reach = Pool.merge(found), trial, settings.reach
-    for rounds_left in reversed(range(settings.iterations)):
-        start = free_weights(trial.weights)
+    pool = Pool.merge(found)
+    for done in range(settings.iterations):
+        start = free_weights(weights)
         free, moved = optimize(pool, start, settings, random, threads or usable_cores())
         if moved < _LEAST_MOVE:
             return
+        # The more rounds the pool has seen, the further it can be trusted.
+        reach = settings.reach * (1 + done / 2)
         weights = with_free_weights(weights, step_towards(start, free, reach))
-        trial, found = dev.decode(weights, settings.n_best if rounds_left else 1)
+        is_last = done + 1 == settings.iterations
+        trial, found = dev.decode(weights, 1 if is_last else settings.n_best)
         yield trial
-        pool, best = Pool.merge(pool, found), max(best, trial, key=lambda each: each.bleu)
-        # The pool can favour weights under which the search no longer finds the pool's best
-        # candidates. More candidates do not mend that, but a shorter step does.
-        if trial.bleu < best.bleu - _SETBACK:
-            trial, reach = best, reach / 2
+        pool = Pool.merge(pool, found)

@@ -24,7 +24,7 @@ class TuneSettings:
     patience: int = 4  # stop after this many rounds in a row without a better dev BLEU
     n_best: int = 100  # translations of each sentence in each round
     lowercase: bool = False  # the objective ignores case
-    reach: float = 0.3  # the most that the weights move in one round, as a share of their L1 norm
+    reach: float = 0.3  # the most that the weights first move, as a share of their L1 norm
     seed: int = 0
 
     sharpness: float = 2.5  # expected: the standard deviation of the scores under the softmax

@@ -11,6 +11,8 @@ from gpudec.text.splitters import is_run
 
 _PERIOD = JOINER + "."
 _SENTENCE_ENDS = frozenset({_PERIOD, JOINER + "!", JOINER + "?", "!", "?"})
+# Such ends as ?? and !!! get a capital after them in the output.
+_REPEATED_ENDS = frozenset(JOINER + mark * count for mark in "!?" for count in range(2, 10))
 # Of the words inside a sentence, about a third have a capital in German.
 _NOUN_CAPITAL_SHARE = 0.28
 
@@ -108,7 +110,10 @@ class Casing:
     def capitalize_starts(self, row: list[str]) -> None:
         """Undo `lower_starts`. Unknown words, and words such as iPhone, stay as they are."""
         if self.capital_starts:
-            for start in self.sentence_starts(row):
+            plain = row
+            if not _REPEATED_ENDS.isdisjoint(row):
+                plain = ["!" if token in _REPEATED_ENDS else token for token in row]
+            for start in self.sentence_starts(plain):
                 if row[start].islower() and self.knows(row[start]):
                     row[start] = row[start].capitalize()
 

@@ -6,7 +6,7 @@ import random
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
@@ -15,6 +15,7 @@ from gpudec.errors import UserError
 from gpudec.settings import require
 from gpudec.text import spacing
 from gpudec.text.casing import Casing
+from gpudec.text.lookalikes import by_plain_form, plain_form
 from gpudec.text.splitters import Kind, is_run, make_splitter, split_by_script
 from gpudec.text.subwords import Subwords
 
@@ -76,10 +77,10 @@ class Tokenizer:
     def detokenize(
         self, rows: list[list[str]], source_lines: Sequence[str] | None = None
     ) -> list[str]:
-        """Cased and spaced text. Copied words get the case that they have in `source_lines`."""
+        """Cased and spaced text. Copied tokens are spelled as they are in `source_lines`."""
         lines = []
         for row, source in zip(rows, source_lines or [""] * len(rows), strict=True):
-            row = self._with_source_case(row, source)
+            row = self._with_source_spelling(row, source)
             if self.scheme.case != "keep":
                 self._casing.capitalize_starts(row)
             lines.append(spacing.join(row, self.scheme.spaced))
@@ -133,7 +134,19 @@ class Tokenizer:
         first, end = words[0], words[-1] + 1
         return [*parts[:first], "".join(parts[first:end]), *parts[end:]]
 
+    @cached_property
+    def _lookalikes(self) -> dict[str, str]:
+        return by_plain_form(self._casing.forms)
+
+    def _trained_lookalike(self, token: str) -> str:
+        """Punctuation that training never saw becomes its most frequent lookalike that it did."""
+        if self._casing.knows(token) or self._casing.knows(spacing.SPACER + token):
+            return token
+        return self._lookalikes.get(plain_form(token), token)
+
     def _word_tokens(self, token: str) -> list[str]:
+        if self.scheme.side == "source" and not token.isalnum():
+            token = self._trained_lookalike(token)
         if self.scheme.case == "fold":
             token = self._casing.usual(token)
         elif self.scheme.case == "truecase":
@@ -148,14 +161,19 @@ class Tokenizer:
             return self._subwords.compound_parts(token, self._casing)
         return [token]
 
-    def _with_source_case(self, row: list[str], source: str) -> list[str]:
+    def _with_source_spelling(self, row: list[str], source: str) -> list[str]:
         row = list(row)
         copied = [index for index in self._casing.unseen(row) if not is_run(row[index])]
         if copied and source:
             words = list(chain.from_iterable(map(split_by_script, spacing.split_chunks(source))))
             forms = {word.lower(): word for word in words} | {word: word for word in words}
+            lookalikes = by_plain_form(words)
             for index in copied:
-                row[index] = forms.get(row[index]) or forms.get(row[index].lower(), row[index])
+                token, text = row[index], row[index].strip(spacing.JOINER)
+                if text not in forms and (written := lookalikes.get(plain_form(text))):
+                    row[index] = token.replace(text, written)
+                else:
+                    row[index] = forms.get(token) or forms.get(token.lower(), token)
         return row
 
 

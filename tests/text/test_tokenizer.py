@@ -88,6 +88,7 @@ def test_training_text_comes_back_with_its_case(kind):
         ("the dog runs ￭. the man waits ￭! a dog", "The dog runs. The man waits! A dog"),
         ('"￭ the dog ￭! ￭" the man waits', '"The dog!" the man waits'),
         ("Mr ￭. and the dog ￭, e.g ￭. the 3 ￭. dog", "Mr. and the dog, e.g. the 3. dog"),
+        ("the dog ￭!!! the man ￭?? a dog", "The dog!!! The man?? A dog"),
         ("iPhone runs", "iPhone runs"),
         ("xyzzy runs", "xyzzy runs"),
     ],
@@ -107,6 +108,34 @@ def test_source_words_take_their_usual_case():
 
 def test_a_copied_word_gets_its_case_from_the_source():
     assert trained("en", "target").detokenize([["the", "Mama"]], ["Die MAMA!"]) == ["The MAMA"]
+
+
+@pytest.mark.parametrize(
+    ("language", "line", "as_trained"),
+    [
+        ("en", "Anna\u2019s dog\uff01", "Anna's dog!"),
+        ("en", "a “kind” man , a „kind“ dog !", 'a "kind" man, a "kind" dog!'),
+        ("ja", "私は学生です.", "私は学生です。"),
+        ("ja", "私は学生です\uff0e", "私は学生です。"),
+    ],
+)
+def test_unseen_punctuation_is_read_as_its_trained_lookalike(language, line, as_trained):
+    tokenizer = trained(language, "source")
+    assert spelled(tokenizer, line) == spelled(tokenizer, as_trained)
+
+
+def test_punctuation_stays_if_it_was_seen_or_has_no_lookalike():
+    lines = ["it's a dog!", "it's a man!", "it\u2019s a dog\uff01 a man !"]
+    tokenizer = train_tokenizer(lines, TokenizerSettings(), "source")
+    lines += ["a “dog”\uff1f a,dog O\u2019Brien"]
+    assert tokenizer.detokenize(tokenizer.tokenize(lines)) == lines
+
+
+def test_a_copied_lookalike_comes_back_as_it_was_written():
+    line = "Anna\u2019s"
+    rows = trained("en", "source").tokenize([line])
+    assert rows == [["Anna", "￭'s"]]
+    assert trained("de", "target").detokenize(rows, [line]) == [line]
 
 
 def test_compounds_split_into_known_words():

@@ -11,7 +11,8 @@ from gpudec.text.spacing import JOINER, SPACER
 
 _END_MARKS = ".!?…。．｡！？؟۔।॥።။។"
 _SENTENCE_END = re.compile(f"[{_END_MARKS}]+")
-_END_TOKENS = frozenset(map("".join, product(("", JOINER, SPACER), _END_MARKS, ("", JOINER))))
+_ENDS = [*_END_MARKS, *(mark * count for mark in "!?！？" for count in range(2, 10))]
+_END_TOKENS = frozenset(map("".join, product(("", JOINER, SPACER), _ENDS, ("", JOINER))))
 # Before a full stop: an initial, an ordinal number, a short title such as Mrs, or e.g and the like.
 _ABBREVIATION = re.compile(
     r"\w|\d+|[A-Z][a-z]{1,2}|.+\..+|Prof|approx|bzw|ca|cf|etc|ggf|usw|vgl|vs"
@@ -32,12 +33,12 @@ def piece_spans(
 
     A long line, and with `by_sentence` any line, is cut at every sentence end, since models are
     trained on sentences. A long sentence is cut as seldom as it can be: at punctuation, else
-    between words, else anywhere.
+    between words, else anywhere. `by_sentence` is for the tokens of gpudec's own tokenizer.
     """
     if len(tokens) <= max_length and not (by_sentence and may_hold_sentences(tokens)):
         return [(0, len(tokens))] if tokens else []
     texts = [token.lstrip(SPACER).strip(JOINER) for token in tokens]
-    word_starts = _word_starts(tokens)
+    word_starts = _word_starts(tokens, is_own=by_sentence)
     sentence_starts, clause_starts = _after_punctuation(texts, set(word_starts))
     cuts = [0]
     for end in [*sentence_starts, len(tokens)]:
@@ -47,10 +48,11 @@ def piece_spans(
     return list(pairwise(cuts))
 
 
-def _word_starts(tokens: Sequence[str]) -> list[int]:
+def _word_starts(tokens: Sequence[str], is_own: bool) -> list[int]:
     marked = [place for place, token in enumerate(tokens) if token.startswith(SPACER)]
-    # Sentencepiece marks the start of every word, but text without spaces has few to mark.
-    if 4 * len(marked) >= len(tokens):
+    # Users' sentencepiece marks the start of every word, but text without spaces has few to mark.
+    # gpudec's own tokens have that mark only for a space in a script that has none.
+    if not is_own and 4 * len(marked) >= len(tokens):
         return marked
     return [
         place

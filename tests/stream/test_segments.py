@@ -41,6 +41,8 @@ def test_cuts_prefer_sentence_ends_then_punctuation_then_word_starts(pieces, lim
     [
         "thank you ￭. / where is it ￭?",
         "ありがとう 。 / どこ です か 。",
+        "ask 山田 ▁太郎 ▁次郎 ￭. / thanks ￭.",
+        "help ￭!!! / where is it ￭??",
         "ask Dr ￭. Smith ￭.",
         "am 3 ￭. Mai z ￭. B ￭. hier",
         "the U.S ￭. army",

@@ -4,14 +4,12 @@ A stage is made in a folder with a temporary name and then renamed, so a kill at
 it either whole or absent.
 """
 
-import ctypes
 import gc
 import hashlib
 import json
 import logging
 import os
 import shutil
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -23,6 +21,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from gpudec.errors import UserError
+from gpudec.model.heap import release_freed_memory
 from gpudec.model.tensor_file import Tensors, map_tensors, write_tensors
 from gpudec.train.progress import Progress, stage_progress
 
@@ -88,7 +87,8 @@ class WorkDir:
         finally:
             shutil.rmtree(unfinished, ignore_errors=True)
         if record["seconds"] > _SMALL_STAGE_SECONDS:
-            _release_memory()
+            gc.collect()
+            release_freed_memory()  # for the aligner's processes
         return record
 
 
@@ -143,10 +143,3 @@ def _intact_record(folder: Path) -> dict[str, Any] | None:
     except (OSError, ValueError, KeyError):
         return None
     return record if whole else None
-
-
-def _release_memory() -> None:
-    gc.collect()
-    # glibc keeps freed memory for itself, where the aligner's processes could not use it.
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)

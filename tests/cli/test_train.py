@@ -151,6 +151,24 @@ def test_marks_of_other_formats_are_words(train, folder):
     assert [result.text for result in results] == ["</s> | <unk>", "<s> &amp; |||"]
 
 
+@pytest.mark.parametrize("flags", [(), ("--tokenized",)])
+def test_an_exported_model_comes_back_with_the_same_scores(train, gpudec, folder, flags):
+    marks = ["|||", "<s>", "</s>", "<unk>", "[X]", "&", "&amp;", "&#124;", "a|b", "“😀”", "▁", "￭"]
+    odd = [(f"Anna sieht {mark} oft!", f"Anna sees {mark} often!") for mark in marks]
+    for name, lines in zip(
+        ("train.de", "train.en"), zip(*TRAINING, *odd, strict=True), strict=True
+    ):
+        write(folder / name, lines)
+    write(folder / "input", [de for de, _ in HELD_OUT + odd] + ["Tom malt Zoë. Anna malt <b>."])
+    train(*CORPUS, *DEV, *flags)
+    assert gpudec("export", "model", "-o", "moses").status == 0
+    assert gpudec("import", "moses/moses.ini", "-o", "again").status == 0
+    asked = ("-i", "input", "--format", "jsonl", "--n-best", 5, *flags)
+    before, after = (gpudec("translate", "-m", name, *asked) for name in ("model", "again"))
+    assert before.out.count("\n") == len(HELD_OUT + odd) + 1
+    assert after.out == before.out
+
+
 def test_monolingual_text_joins_the_language_model(train, folder):
     write(folder / "more", ["The zebra sleeps."])
     train(*CORPUS, "--mono", "more")

@@ -75,7 +75,7 @@ class WorkDir:
             with stage_progress(name) as progress:
                 stage = Stage(unfinished, {}, progress)
                 summary = make(stage)
-            record = {
+            record: dict[str, Any] = {
                 "inputs": inputs,
                 "summary": summary,
                 "findings": stage.findings,

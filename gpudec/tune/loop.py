@@ -19,6 +19,7 @@ from gpudec.tune.weights import free_weights, step_towards, with_free_weights
 logger = logging.getLogger(__name__)
 
 _LEAST_MOVE = 0.03  # weights this near each other give scores that correlate at 0.9995
+_LEAST_GAIN = 0.1  # in BLEU; a smaller one does not renew the patience
 
 
 @dataclass(frozen=True)
@@ -78,11 +79,14 @@ def tune(
         threads=threads,
     )
     tuning = Tuning(settings, [])
+    record, record_number = -1.0, 0
     for number, trial in enumerate(_trials(dev, model.weights, settings, threads)):
         message = "iteration %d: dev BLEU %.2f, length ratio %.3f"
         logger.info(message, number, trial.bleu, trial.length_ratio)
         tuning.trials.append(trial)
-        if number - tuning.trials.index(tuning.best) >= settings.patience:
+        if trial.bleu > record + _LEAST_GAIN:
+            record, record_number = trial.bleu, number
+        if number - record_number >= settings.patience:
             break
     return tuning
 

@@ -21,7 +21,7 @@ _RANGES = {
 class TuneSettings:
     method: Method = "expected"
     iterations: int = 12  # at most this many rounds of optimising and decoding again
-    patience: int = 4  # stop after this many rounds in a row without a better dev BLEU
+    patience: int = 4  # stop after this many rounds in a row without a gain in dev BLEU
     n_best: int = 100  # translations of each sentence in each round
     lowercase: bool = False  # the objective ignores case
     reach: float = 0.3  # the most that the weights first move, as a share of their L1 norm

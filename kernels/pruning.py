@@ -74,7 +74,11 @@ def bin_winners(search: Search, lanes: Lanes, covered: int) -> None:
         if stacks.arcs.shape[0] > 0 and wins:
             arcs = wp.atomic_exch(stacks.arc_lists, sentence, scored.cell, 0) - 1
             stacks.scored[sentence, index].hypothesis.arcs = arcs
-        if wins and best - new.priority <= stacks.threshold:
+        # Outlooks are not quite functions of the key, so the best priority may be a loser's. That
+        # edge stays too, or a tight threshold could empty the stack.
+        top = unordered(wp.uint32(stacks.rankings[sentence, scored.cell] >> wp.uint64(32)))
+        leads = new.priority == best and new.score < top
+        if leads or (wins and best - new.priority <= stacks.threshold):
             own_bin = bin_of(new.priority, best, stacks.sharpness)
             wp.atomic_add(stacks.winner_bins, sentence, own_bin, 1)
             previous = wp.atomic_exch(stacks.winner_lists, sentence, own_bin, index)

@@ -1,8 +1,9 @@
 """The future cost of spans, and of stacks of spans.
 
 A span is estimated by its best derivation, found bottom-up under the whole model but for the LM,
-which is guessed where two phrases meet. A left-to-right search fixes the order of a rule's gaps long
-before the LM sees their words; without those guesses, hopeless orders would fill the beam.
+which is guessed where two phrases meet. A left-to-right search fixes the order of a rule's gaps
+long before the LM sees their words; without those guesses, hopeless orders would fill the
+beam.
 """
 
 import warp as wp

@@ -166,6 +166,11 @@ def is_derivable(grammar: Grammar, first: int, gaps: Gaps) -> bool:
     return True
 
 
+@wp.func
+def is_copy(search: Search, group: int) -> bool:
+    return group != NONE and group < search.pool.copies
+
+
 def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
     """A function that calls `visit(grammar, search, cursor, move, site, group)` for each
     way to rewrite a span with so many terminals."""
@@ -220,6 +225,11 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             end = start + terminals
             margin = wp.min(start - start_of(span), end_of(span) - end)
             group = grammar.spans.groups[first + start, terminals - 1]
+            if is_copy(search, group) and start > start_of(span):
+                # Nothing scores the order of unknown words, so a run of them keeps its own.
+                group = wp.where(
+                    is_copy(search, grammar.spans.groups[first + start - 1, 0]), NONE, group
+                )
             if group != NONE and margin <= limit:
                 for inverted in range(wp.where(margin > 0, 2, 1)):
                     site = phrase_site(span, start, end, inverted)

@@ -9,8 +9,12 @@ from statistics import fmean
 from typing import Literal
 
 from gpudec.bench.engines import Engine, Run, run_command
+from gpudec.errors import UserError
 
 logger = logging.getLogger(__name__)
+
+# Less than this beyond its start-up time is mostly noise.
+_LEAST_SHARE, _LEAST_SECONDS = 0.1, 0.02
 
 Quality = Literal["score", "bleu"]
 
@@ -67,10 +71,16 @@ def measure_points(
                 loads[job.engine.name].append(job.engine.translate([], job.setting, 1).seconds)
     points = []
     for job, own in runs.items():
-        seconds = min(run.seconds for run in own) - min(loads[job.engine.name], default=0.0)
+        load = min(loads[job.engine.name], default=0.0)
+        seconds = min(run.seconds for run in own) - load
+        if load and seconds < max(_LEAST_SHARE * load, _LEAST_SECONDS):
+            raise UserError(
+                f"the peer takes {load:.3f} s to start, and only {seconds:.3f} s to translate: "
+                "give a longer input, so that its speed can be measured"
+            )
         texts, scores = own[0].texts, own[0].scores
         quality = fmean(scores) if scores else None, bleu(texts) if bleu else None
-        speed = words / max(seconds, 1e-6)
+        speed = words / seconds
         points.append(Point(job.engine.name, job.setting, job.threads, speed, *quality))
     return points
 

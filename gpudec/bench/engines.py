@@ -50,7 +50,7 @@ class Gpudec:
         self.tokenized = tokenized or self.model.source_tokenizer is None
 
     def translate(self, lines: Sequence[str], setting: str, threads: int) -> Run:
-        """The model is loaded anew, so that no run finds words or rules cached by an earlier one."""
+        """The model is loaded anew, so that no run profits from the caches of an earlier one."""
         translator = Translator(
             load_model(self._path),
             device=self._device,

@@ -69,9 +69,11 @@ def as_svg(steps: Sequence[Step]) -> str:
     rules = list(map(_Rule.read, steps))
     depths = {gap: 0 for rule in rules for gap in rule.gaps}
     source_words: dict[int, str] = {}
-    for rule in rules:
+    owners: dict[int, int] = {}
+    for number, rule in enumerate(rules):
         depths |= dict.fromkeys(rule.gaps, depths.setdefault(rule.span, 0) + 1)
         own = sorted(set(range(*rule.span)).difference(*(range(*gap) for gap in rule.gaps)))
+        owners |= dict.fromkeys(own, number)
         source_words |= zip(
             own, (word for word in rule.source if isinstance(word, str)), strict=True
         )
@@ -80,10 +82,12 @@ def as_svg(steps: Sequence[Step]) -> str:
     left, below = _edges(source), _edges([text for _, text in phrases])
     bottom = _LEVEL * (max(depths.values(), default=0) + 3)
 
-    shapes = [_text(word, left[i], left[i + 1], 24) for i, word in enumerate(source)]
+    shapes = [
+        _text(word, left[i], left[i + 1], 24, _colour(owners[i])) for i, word in enumerate(source)
+    ]
     for place, (number, text) in enumerate(phrases):
         rule, middle = rules[number], (below[place] + below[place + 1]) / 2
-        start = (left[rule.span[0]] + left[rule.span[1]]) / 2
+        start = _anchor(rule, number, owners, left)
         top = _LEVEL * (depths[rule.span] + 1) + 14
         line = f'x1="{start}" y1="{top}" x2="{middle}" y2="{bottom - 16}"'
         shapes.append(f'<line {line} stroke="{_colour(number)}" opacity="0.6"/>')
@@ -91,9 +95,10 @@ def as_svg(steps: Sequence[Step]) -> str:
     for number, rule in enumerate(rules):
         start, end = left[rule.span[0]] + 2, left[rule.span[1]] - 2
         top = _LEVEL * (depths[rule.span] + 1) - 10
+        anchor = _anchor(rule, number, owners, left)
         box = f'x="{start}" y="{top}" width="{end - start}" height="24" rx="5"'
         shapes.append(f'<rect {box} fill="white" stroke="{_colour(number)}"/>')
-        shapes.append(_text(str(number + 1), start, end, top + 17, _colour(number)))
+        shapes.append(_text(str(number + 1), anchor, anchor, top + 17, _colour(number)))
     size = f'width="{max(left[-1], below[-1]) + _PADDING}" height="{bottom + _PADDING}"'
     style = 'font-family="sans-serif" font-size="15" text-anchor="middle"'
     background = '<rect width="100%" height="100%" fill="white"/>'
@@ -120,6 +125,13 @@ def _target_phrases(rules: list[_Rule]) -> list[tuple[int, str]]:
         if rule.span not in gaps:
             write(number)
     return phrases
+
+
+def _anchor(rule: _Rule, number: int, owners: dict[int, int], left: list[int]) -> float:
+    """The middle of a rule's first run of source words, or of its span if it has none."""
+    runs = _runs({place for place, owner in owners.items() if owner == number})
+    start, end = runs[0] if runs else rule.span
+    return (left[start] + left[end]) / 2
 
 
 def _edges(texts: list[str]) -> list[int]:

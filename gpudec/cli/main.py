@@ -40,7 +40,8 @@ def build_app(names: list[str]) -> typer.Typer:
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
         else:
-            app.command(name)(module.command)
+            summary = module.command.__doc__.partition("\n")[0]
+            app.command(name, short_help=summary)(module.command)
     return app
 
 

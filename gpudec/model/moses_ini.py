@@ -9,7 +9,7 @@ from gpudec.model.features import FEATURES
 from gpudec.model.model import Weights
 from gpudec.model.moses_features import FeatureLine, parse_features
 from gpudec.model.moses_sections import Section, check_sections, read_sections, refuse_other_kinds
-from gpudec.model.weights import is_weight
+from gpudec.model.weights import WEIGHT_RULE, is_weight
 
 _TABLE_LIMIT = 20
 
@@ -106,5 +106,5 @@ def _weight(text: str, path: Path, line: int) -> float:
     except ValueError:
         pass
     raise UserError(
-        f"the weight {text[:40]!r} is not a finite number: write one such as 0.25", path, line
+        f"the weight {text[:40]!r} is not {WEIGHT_RULE}: write one such as 0.25", path, line
     )

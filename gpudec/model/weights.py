@@ -7,8 +7,6 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gpudec.errors import UserError
 from gpudec.model.config_lines import read_config_lines
 from gpudec.model.features import LIST_FEATURES
@@ -16,11 +14,12 @@ from gpudec.model.model import Weights
 from gpudec.text.files import open_output
 
 _HEADER = "# A translation's score is the sum of its feature values, each times its weight.\n"
-_LARGEST = float(np.finfo(np.float32).max)
+_LARGEST = 10_000
+WEIGHT_RULE = f"a finite number from -{_LARGEST:,} to {_LARGEST:,}"
 
 
 def is_weight(value: Any) -> bool:
-    """Whether this is a number that stays finite in the kernels' 32 bits."""
+    """Whether this is a number small enough for scores to be added in 32 bits."""
     return type(value) in (int, float) and abs(value) <= _LARGEST
 
 
@@ -73,7 +72,7 @@ def _problem(name: str, values: list[Any], sizes: Mapping[str, int]) -> str | No
         return f"{seen}: give one for each of its scores"
     for value in values:
         if not is_weight(value):
-            return f"{name} has {value!r:.40}, which is not a finite number: write one such as 0.25"
+            return f"{name} has {value!r:.40}, which is not {WEIGHT_RULE}: write one such as 0.25"
     return None
 
 

@@ -53,6 +53,8 @@ class PathFinder:
         """Copy the paths to the host."""
         paths = sentences * self._wanted
         found = self._read("found", sentences)
+        if not found.all():
+            raise RuntimeError("the search lost a sentence: its scores are not finite")
         exists = (np.arange(self._wanted) < found[:, None]).ravel()
         word_offsets = _after_zero(self._read("word_ends", paths)[exists])
         step_offsets = _after_zero(self._read("step_ends", paths)[exists])

@@ -8,6 +8,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+import torch
 
 from gpudec.device.runtime import WARP_LOCK, Device
 from gpudec.errors import UserError
@@ -80,7 +81,13 @@ class Decoder:
             raise ValueError(f"a batch needs sentences of 1 to {self.max_length} tokens")
         with self._lock:
             search = self._idle.pop() if self._idle else self.new_search()
-        candidates = search.decode(sentences, n_best)
+        try:
+            candidates = search.decode(sentences, n_best)
+        except (MemoryError, torch.OutOfMemoryError):
+            raise UserError(
+                f"{self.device} has too little memory for {len(sentences):,} sentences at beam "
+                f"{self.settings.beam:,}: lower --beam, --n-best or --batch-size"
+            ) from None
         # After an interruption the workspaces are in no known state, so they are not kept.
         self._idle.append(search)
         return candidates

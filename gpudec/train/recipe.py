@@ -1,7 +1,6 @@
 """A recipe: the settings of every stage, from a TOML file and `--set`."""
 
 import dataclasses
-import math
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from gpudec.errors import UserError
 from gpudec.model.features import FEATURES
 from gpudec.model.model import Weights
 from gpudec.model.rules import REORDERING_SCORES
+from gpudec.model.weights import is_weight
 from gpudec.settings import as_table, flatten, require, updated
 from gpudec.systems.decoder import settings_class
 from gpudec.text.files import read_lines
@@ -108,9 +108,7 @@ def _weights(system: str, key: str, value: Any) -> tuple[float, ...]:
         return ()
     count = _WEIGHT_COUNTS.get(name, 1)
     values = value if isinstance(value, list) else [value] * count
-    fits = len(values) == count and all(
-        type(v) in (int, float) and math.isfinite(v) for v in values
-    )
+    fits = len(values) == count and all(map(is_weight, values))
     require(fits, key, value, f"a number, a list of {count}, or false")
     return tuple(map(float, values))
 

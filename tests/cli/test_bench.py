@@ -4,11 +4,15 @@ import sys
 
 import pytest
 
+from gpudec.bench.engines import Peer, Run
 from gpudec.model.folder import save_model
 from tests.toy_models import word_for_word
 
 # Prints minus its setting as the score, and the line in capitals.
-PEER = "import sys; [print(-float(sys.argv[1]), line.upper(), end='') for line in sys.stdin]"
+PEER = """import sys, time
+for line in sys.stdin:
+    time.sleep(0.5)
+    print(-float(sys.argv[1]), line.upper(), end="")"""
 
 
 @pytest.fixture
@@ -45,6 +49,13 @@ def test_table_json_and_plot(bench, tmp_path):
     assert {row["engine"] for row in report["lm"]} >= {"gpudec"}
     assert "not reached" in outcome.out
     assert "mean model score" in (tmp_path / "out.svg").read_text()
+
+
+def test_no_speed_is_made_up_for_a_peer_whose_time_is_all_start_up(bench, monkeypatch):
+    monkeypatch.setattr(Peer, "translate", lambda _, lines, *rest: Run(1.0, lines, [0.0] * 2))
+    outcome = bench("--peer", "cat")
+    assert outcome.status == 2
+    assert "give a longer input" in outcome.err
 
 
 @pytest.mark.parametrize(

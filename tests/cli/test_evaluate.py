@@ -61,3 +61,10 @@ def test_mistakes_get_one_message(gpudec, arguments, message):
     result = gpudec("eval", *arguments)
     assert (result.status, result.out) == (2, "")
     assert message in result.err
+
+
+def test_blank_lines_at_the_end_of_one_file_are_no_surplus(gpudec, tmp_path):
+    (tmp_path / "hyp").write_text("a b c d\n")
+    (tmp_path / "ref").write_text("a b c d\n\n \n")
+    outcome = gpudec("eval", tmp_path / "hyp", "-r", tmp_path / "ref", "--json")
+    assert json.loads(outcome.out)["bleu"] == pytest.approx(100)

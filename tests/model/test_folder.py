@@ -229,7 +229,7 @@ def test_weights_edited_on_windows(saved, caplog, encoding):
         ("translation = [1, 2, 3]", "needs 2 weight(s) and has 3"),
         ("distortion = nan", "not a finite number"),
         ("distortion = -inf", "not a finite number"),
-        ("distortion = 1e39", "not a finite number"),
+        ("distortion = 1e5", "not a finite number"),
         ("distortion = true", "not a finite number"),
         ("'distortion' = '1'", "not a finite number"),
         ("distortion = 0,5", "not TOML"),

@@ -58,8 +58,12 @@ def layouts(side, sentence, start, end):
 
 
 def uses(rules, sentence, span, limit):
+    """A copy may not go before an unknown word on its left."""
+    unknown = {rule.target[0] for _, rule in rules if not rule.scores}
     for kind, rule in rules:
         for gaps in layouts(rule.source, sentence, *span):
+            if not rule.scores and kind >= 10 and sentence[gaps[0][1] - 1] in unknown:
+                continue
             if len(gaps) < 2 or limit < 0 or any(end - start <= limit for start, end in gaps):
                 order = [item for item in rule.target if isinstance(item, int)]
                 yield Use(rule, kind, span, tuple(gaps[number] for number in order))

@@ -8,6 +8,7 @@ import torch
 
 from gpudec.device import launch
 from gpudec.device.runtime import CPU, CUDA_LANES, Device, choose_device
+from gpudec.errors import UserError
 from gpudec.search import stack
 from tests.searching import decoder_for, search
 from tests.toy_models import random_lr_hiero_toy, random_phrase_toy, random_sentences
@@ -106,3 +107,13 @@ def test_the_loop_reads_nothing_back(model):
     assert launch.meta_launches[first:] == [*step * 70, "find_paths", "replay_paths"]
     with pytest.raises(NotImplementedError, match="meta"):
         dry.decode(SENTENCES, 5)
+
+
+def test_running_out_of_memory_names_the_cure(monkeypatch):
+    def refuse(*_):
+        raise MemoryError
+
+    decoder = decoder_for(TOYS["phrase"].model())
+    monkeypatch.setattr(launch, "_zeros", refuse)
+    with pytest.raises(UserError, match="lower --beam, --n-best or --batch-size"):
+        search(decoder, SENTENCES)

@@ -121,6 +121,14 @@ def test_pruned_derivations_are_legal_and_have_their_features(seed):
             assert_rescores(reference, toy, sentence, decoder.settings, candidate)
 
 
+def test_a_run_of_unknown_words_keeps_its_order():
+    toy = as_lr_hiero(word_for_word({"a": "A"}))
+    toy.weights["distortion"] = (-1.0,)
+    names = [f"w{number}" for number in range(9)]
+    for found in search(decoder_for(toy.model()), [["a", *names, "a"]], 20)[0]:
+        assert [word for word in found.text.split() if word != "A"] == names
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_rules_8_and_9_alone_are_the_monotone_phrase_decoder(seed):
     toy = random_phrase_toy(seed)

@@ -1,6 +1,6 @@
 """Time and memory of importing, loading and exporting a Moses model, each in a fresh process.
 
-python scripts/benchmark_import.py DATA
+python scripts/bench_import.py DATA
 """
 
 import argparse

@@ -58,7 +58,7 @@ class Rule:
     source_weight: float  # the best of its instances'
     target_weight: float
     # Sightings by orientation to the previous phrase, then to the next.
-    orientations: OrientationCounts  # type: ignore[valid-type]
+    orientations: OrientationCounts
     target_count: float  # of all rules with its target side, in whole counts
     target_partners: int  # the number of those rules
 

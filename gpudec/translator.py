@@ -18,10 +18,12 @@ from gpudec.settings import require
 from gpudec.stream.batches import Batching, default_threads
 from gpudec.stream.lines import LineDecoder
 from gpudec.stream.translation import Translation, feature_columns, translations, with_runners_up
+from gpudec.stream.trees import SourceTrees
 from gpudec.stream.workers import Workers
 from gpudec.systems.decoder import MAX_N_BEST, Decoder, search_settings
-from gpudec.text.strings import checked_lines, cleaned_lines
+from gpudec.text.strings import checked_lines
 from gpudec.text.tokens import split_tokens
+from gpudec.text.trees.files import Trees
 
 __all__ = ["Translation", "Translator"]
 
@@ -61,6 +63,7 @@ class Translator:
         self._tokenizer = None if tokenized else model.source_tokenizer
         self._detokenizer = None if tokenized else model.target_tokenizer
         self._lines = LineDecoder(Decoder(model, self.settings, self.device))
+        self._trees = SourceTrees(self.settings, tokenized=self._tokenizer is None)
         self._columns = feature_columns(model.weights)
         if not tokenized and model.source_tokenizer is None:
             logger.warning(
@@ -75,12 +78,17 @@ class Translator:
         device = choose_device(options.pop("device", "auto"))
         return cls(load_model(Path(path)), device=device, **options)
 
-    def translate(self, lines: Iterable[str], n_best: int = 1) -> list[Translation]:
-        """One translation for each line. `lines` is read whole, on the calling thread."""
-        return self._workers(n_best).map(checked_lines(lines))
+    def translate(
+        self, lines: Iterable[str], n_best: int = 1, *, trees: Trees | None = None
+    ) -> list[Translation]:
+        """One translation for each line. `lines` is read whole, on the calling thread.
+
+        `trees`, for the constraint "ist", is a tree file's path or the text of each line's tree.
+        """
+        return self._workers(n_best).map(self._trees.attached(checked_lines(lines), trees))
 
     def translate_stream(
-        self, lines: Iterable[str], n_best: int = 1
+        self, lines: Iterable[str], n_best: int = 1, *, trees: Trees | None = None
     ) -> Generator[Translation, None, None]:
         """One translation for each line: lazy, in order, and in bounded memory.
 
@@ -88,13 +96,13 @@ class Translator:
         without having to give another line. Nothing else may use it until the stream ends.
         An error in it is raised here, after the translations of the lines before.
         """
-        return _flattened(self.translate_windows(lines, n_best))
+        return _flattened(self.translate_windows(lines, n_best, trees=trees))
 
     def translate_windows(
-        self, lines: Iterable[str], n_best: int = 1
+        self, lines: Iterable[str], n_best: int = 1, *, trees: Trees | None = None
     ) -> Generator[list[Translation], None, None]:
         """Like `translate_stream`, in lists of the translations that are ready together."""
-        return self._workers(n_best).stream(checked_lines(lines))
+        return self._workers(n_best).stream(self._trees.attached(checked_lines(lines), trees))
 
     def _workers(self, n_best: int) -> Workers[str, Translation]:
         is_valid = _is_count(n_best) and n_best <= MAX_N_BEST
@@ -116,7 +124,7 @@ class Translator:
     def _translate_batch(
         self, batching: Batching, lines: list[str], stopped: Event
     ) -> list[Translation]:
-        lines = cleaned_lines(lines)
+        lines = self._trees.cleaned(lines)
         if batching.n_best == 1:
             return self._candidates(lines, batching, stopped)[0]
         return list(map(with_runners_up, self._distinct_n_bests(lines, batching, stopped)))
@@ -125,8 +133,8 @@ class Translator:
         self, lines: list[str], batching: Batching, stopped: Event
     ) -> tuple[list[Translation], list[int]]:
         """The candidates of all the lines, and the offsets of each line's own."""
-        rows = partial(self._tokenize, lines)
-        decoded = self._lines.decode(rows(), batching, stopped)
+        rows = partial(self._tokenize, list(map(str, lines)))  # results keep no trees alive
+        decoded = self._lines.decode(self._trees.rows(lines, rows()), batching, stopped)
         if self._detokenizer:
             bounds = zip(lines, pairwise(decoded.offsets), strict=True)
             sources = [line for line, (start, end) in bounds for _ in range(start, end)]

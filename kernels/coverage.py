@@ -35,6 +35,17 @@ def complement(positions: Positions) -> Positions:
 
 
 @wp.func
+def without_span(positions: Positions, start: int, end: int) -> Positions:
+    return complement(with_span(complement(positions), start, end))
+
+
+@wp.func
+def has(positions: Positions, position: int) -> bool:
+    word = wp.where(position < 64, positions.low, positions.high)
+    return (word >> wp.uint64(position & 63)) & wp.uint64(1) != wp.uint64(0)
+
+
+@wp.func
 def window(positions: Positions, start: int) -> wp.uint64:
     """The 64 positions from `start` on. Those past the last are absent."""
     if start < 64:

@@ -11,7 +11,8 @@ PHRASE_RULE_COUNT = 11
 HEIGHT = 12
 WIDTH = 13
 SWAPS = 14
-TRANSLATION = 15  # last, because a table may have any number of scores
+SUBTREE = 15
+TRANSLATION = 16  # last, because a table may have any number of scores
 
 MONOTONE, SWAP, DISCONTINUOUS = range(3)
 UNKNOWN_WORD_SCORE = -100.0

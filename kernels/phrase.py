@@ -118,38 +118,68 @@ def begin(system: System, search: Search, sentence: int, hypothesis: int) -> flo
 
 
 @wp.func(inline=True)
-def expand(
-    system: System, search: Search, listing: wp.ref[Listing], covered: int, length: int
-) -> None:
-    sentence = listing.sentence
-    words = length_of(search.batch, sentence)
-    state = system.states[listing.parent]
+def last_start(system: System, state: State, length: int) -> int:
+    """A phrase must be within the limit of the last one, and end within the limit of the first gap.
+
+    The first gap itself is then always in reach, so no hypothesis is a dead end.
+    """
     first_gap = int(state.first_gap)
-    # A phrase must be within the limit of the last one, and end within the limit of the first gap.
-    # The first gap itself is then always in reach, so no hypothesis is a dead end.
-    limit = system.distortion_limit
-    last = wp.max(wp.min(int(state.last_end), first_gap - length) + limit, first_gap)
-    last = wp.min(last, int(state.gaps_end) - length)
+    last = wp.min(int(state.last_end), first_gap - length) + system.distortion_limit
+    return wp.min(wp.max(last, first_gap), int(state.gaps_end) - length)
+
+
+@wp.func(inline=True)
+def free_starts(
+    system: System, sentence: int, state: State, origin: int, last: int, length: int
+) -> wp.uint64:
+    """A window from `origin` of the starts, up to `last`, of matching phrases that are uncovered."""
     matches = Positions(
         system.spans.starts[sentence, length - 1, 0], system.spans.starts[sentence, length - 1, 1]
     )
-    for origin in range(first_gap, last + 1, WINDOW_STARTS):
-        free = ~window(state.covered, origin)
-        starts = window(matches, origin) & lowest(wp.min(last + 1 - origin, WINDOW_STARTS))
-        for offset in range(length):
-            starts = starts & (free >> wp.uint64(offset))
+    free = ~window(state.covered, origin)
+    starts = window(matches, origin) & lowest(wp.min(last + 1 - origin, WINDOW_STARTS))
+    for offset in range(length):
+        starts = starts & (free >> wp.uint64(offset))
+    return starts
+
+
+@wp.func(inline=True)
+def offer_phrase(
+    system: System,
+    search: Search,
+    listing: wp.ref[Listing],
+    state: State,
+    span: wp.vec2i,
+    covered: int,
+    other_gain: float,
+) -> None:
+    sentence = listing.sentence
+    words = length_of(search.batch, sentence)
+    start = span[0]
+    gap_start = after_last_before(state.covered, start)
+    move = Move(start, span[1], gap_start, first_from(state.covered, start, words))
+    orientation = orientation_after(state, move)
+    gain = jump_gain(search, state, move, orientation) + other_gain
+    gain += outlook_of(search, moved(system, search, sentence, state, move), covered, words)
+    group = system.spans.groups[search.batch.offsets[sentence] + start, span[1] - start - 1]
+    monotone = wp.where(move.end < move.gap_end, 0.0, IMPOSSIBLE)
+    sequel = wp.vec3(monotone, wp.where(start > gap_start, 0.0, IMPOSSIBLE), 0.0)
+    offer(search, listing, pack(move), search.pool.groups[group], orientation, sequel, gain)
+
+
+@wp.func(inline=True)
+def expand(
+    system: System, search: Search, listing: wp.ref[Listing], covered: int, length: int
+) -> None:
+    state = system.states[listing.parent]
+    last = last_start(system, state, length)
+    for origin in range(int(state.first_gap), last + 1, WINDOW_STARTS):
+        starts = free_starts(system, listing.sentence, state, origin, last, length)
         while starts != wp.uint64(0):
             start = origin + trailing_zeros(starts)
             starts = starts & (starts - wp.uint64(1))
-            gap_start = after_last_before(state.covered, start)
-            move = Move(start, start + length, gap_start, first_from(state.covered, start, words))
-            orientation = orientation_after(state, move)
-            gain = jump_gain(search, state, move, orientation)
-            gain += outlook_of(search, moved(system, search, sentence, state, move), covered, words)
-            group = system.spans.groups[search.batch.offsets[sentence] + start, length - 1]
-            monotone = wp.where(move.end < move.gap_end, 0.0, IMPOSSIBLE)
-            sequel = wp.vec3(monotone, wp.where(start > gap_start, 0.0, IMPOSSIBLE), 0.0)
-            offer(search, listing, pack(move), search.pool.groups[group], orientation, sequel, gain)
+            span = wp.vec2i(start, start + length)
+            offer_phrase(system, search, listing, state, span, covered, 0.0)
 
 
 @wp.func(inline=True)

@@ -21,3 +21,15 @@ Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
+Constraint = Annotated[
+    str | None,
+    typer.Option("--constraint", help="The orders allowed: none, monotone, itg, or ist by a tree."),
+]
+Trees = Annotated[
+    Path | None,
+    typer.Option("--trees", help="The source sentences' trees, as brackets or CoNLL-U."),
+]
+Parser = Annotated[
+    str | None,
+    typer.Option("--parser", metavar="NAME", help="A spaCy pipeline that parses the source."),
+]

@@ -40,6 +40,13 @@ def command(
         list[Path] | None,
         _option("--mono", "FILE", "More target text for the language model. May be repeated."),
     ] = None,
+    source_trees: Annotated[
+        Path | None, _option("--src-trees", "FILE", "The source's trees, as brackets or CoNLL-U.")
+    ] = None,
+    dev_trees: Annotated[
+        Path | None, _option("--dev-trees", "FILE", "The dev source's trees.")
+    ] = None,
+    parser: options.Parser = None,
     assignments: options.Assignments = None,
     work_dir: Annotated[
         Path | None,
@@ -66,12 +73,15 @@ def command(
         alignments=alignments,
         lm=lm,
         monolingual=monolingual or (),
+        source_trees=source_trees,
+        dev_trees=dev_trees,
         tokenized=tokenized,
         encoding=encoding,
         source_language=source_language,
         target_language=target_language,
     )
-    recipe = load_recipe(config, parse_assignments(assignments or ()))
+    flags = {"search.parser": parser} if parser else {}
+    recipe = load_recipe(config, parse_assignments(assignments or ()) | flags)
     if threads:
         torch.set_num_threads(threads)
     train(files, recipe, output, force=force, work_dir=work_dir, threads=threads, device=device)

@@ -20,6 +20,7 @@ from gpudec.cli import options
 from gpudec.errors import UserError
 from gpudec.settings import parse_assignments
 from gpudec.text.files import is_compressed_output, is_standard_stream, open_output
+from gpudec.text.trees.files import TreeFile
 
 if TYPE_CHECKING:
     from gpudec.translator import Translator
@@ -63,6 +64,9 @@ def command(
     distortion_limit: Annotated[
         int | None, Option(help="The longest jump in the source; -1 for no limit.")
     ] = None,
+    constraint: options.Constraint = None,
+    trees: options.Trees = None,
+    parser: options.Parser = None,
     device: options.Device = "auto",
     threads: options.Threads = None,
     batch_size: Annotated[
@@ -79,11 +83,19 @@ def command(
         )
     if quiet:
         logging.getLogger("gpudec").setLevel(logging.ERROR)
-    flags = {"beam": beam, "threshold": threshold, "distortion_limit": distortion_limit}
+    flags: dict[str, Any] = {
+        "beam": beam,
+        "threshold": threshold,
+        "distortion_limit": distortion_limit,
+    }
+    flags |= {"constraint": constraint, "parser": parser}
     settings = parse_assignments(assignments or [])
     settings |= {key: value for key, value in flags.items() if value is not None}
     # A wrong input or output is reported before the wait for torch and the model.
     lines = CountedInput(source, encoding)
+    if trees and is_standard_stream(trees) and is_standard_stream(source):
+        raise UserError("the text and its trees cannot both be standard input: name a file")
+    tree_file = TreeFile.of(trees, encoding) if trees else None
     with ExitStack() as stack:
         stack.enter_context(_clean_exits())
         file = stack.enter_context(open_output(target))
@@ -94,7 +106,7 @@ def command(
         has_bar = not quiet and _has_free_terminal(source, file)
         show = stack.enter_context(progress_bar(lines)) if has_bar else lambda done: None
         output = Output(file, form, n_best, flushes=not is_compressed_output(target))
-        translate_into(output, translator, lines, show)
+        translate_into(output, translator, lines, show, tree_file)
 
 
 def load_translator(

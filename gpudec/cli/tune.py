@@ -30,6 +30,9 @@ def command(
     ],
     method: Annotated[str | None, typer.Option(help=_METHOD_HELP)] = None,
     seed: Annotated[int | None, typer.Option(help="For mert, mira and simplex.")] = None,
+    constraint: options.Constraint = None,
+    trees: options.Trees = None,
+    parser: options.Parser = None,
     assignments: options.Assignments = None,
     tokenized: options.Tokenized = False,
     as_json: Annotated[bool, typer.Option("--json", help="Write a report as JSON.")] = False,
@@ -44,11 +47,12 @@ def command(
 
     from gpudec.model.folder import save_weights
     from gpudec.model.load import load_model
+    from gpudec.text.trees.files import TreeFile
     from gpudec.tune.loop import tune
 
     folder = _writable_folder(model_path)
     model = load_model(folder)
-    flags = {"tune.method": method, "tune.seed": seed}
+    flags = {"tune.method": method, "tune.seed": seed, "constraint": constraint, "parser": parser}
     given = {key: value for key, value in flags.items() if value is not None}
     settings, search = _settings(model, parse_assignments(assignments or []) | given)
     if not tokenized and model.source_tokenizer is None:
@@ -62,6 +66,7 @@ def command(
         reference_lines,
         settings,
         search=search,
+        trees=TreeFile.of(trees, encoding) if trees else None,
         tokenized=tokenized,
         device=device,
         threads=threads,

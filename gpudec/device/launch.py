@@ -28,7 +28,10 @@ meta_launches: list[str] = []
 
 def struct_words(struct: Any) -> int:
     """The size of a Warp struct, in 32-bit words."""
-    return ctypes.sizeof(struct.ctype) // 4
+    words, rest = divmod(ctypes.sizeof(struct.ctype), 4)
+    if rest:
+        raise TypeError(f"{struct.key} does not fill its last word: widen one of its fields")
+    return words
 
 
 def bind(struct: Any, device: Device, **fields: Any) -> Any:

@@ -4,7 +4,7 @@ from gpudec.model.rules import RuleTable
 
 _SHARED = ("translation", "reordering", "lm", "word_penalty", "unknown_word", "distortion")
 FEATURES = {
-    "phrase": (*_SHARED, "phrase_penalty"),
+    "phrase": (*_SHARED, "phrase_penalty", "subtree"),
     "lr-hiero": (*_SHARED, "rule_count", "phrase_rule_count", "height", "width", "swaps"),
 }
 

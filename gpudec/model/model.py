@@ -7,6 +7,7 @@ import torch
 
 from gpudec.model.lm import LanguageModel
 from gpudec.model.rules import RuleTable
+from gpudec.model.subtrees import SubtreeModel
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.text.tokenizer import Tokenizer
 
@@ -26,6 +27,7 @@ class Model:
     lm_lifts: torch.Tensor  # [cell] uint8, for quick guesses at LM scores: see hints.py
     weights: Weights  # a feature that has no weight is switched off
     search: dict[str, Any] = field(default_factory=dict)  # overrides of the system's settings
+    subtrees: SubtreeModel | None = None  # for the feature "subtree"
     source_tokenizer: Tokenizer | None = None  # None where the model takes tokenized text only
     target_tokenizer: Tokenizer | None = None
     source_language: str | None = None

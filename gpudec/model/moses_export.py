@@ -67,6 +67,11 @@ def check_exportable(model: Model) -> None:
             f"only phrase models can be exported, and this is a {model.system} model: "
             "train one with --config phrase"
         )
+    if "subtree" in model.weights or model.search.get("constraint", "none") != "none":
+        raise UserError(
+            "a moses.ini cannot hold this model's reordering constraint or subtree model: "
+            "train one with --config phrase"
+        )
 
 
 def _own_files(folder: Path) -> list[str]:

@@ -13,6 +13,7 @@ from gpudec.model.lm import LanguageModel
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import REORDERING_SCORES, RuleTable, SourceTrie
+from gpudec.model.subtrees import SubtreeModel
 from gpudec.model.tensor_file import Tensors
 from gpudec.model.vocabulary import Vocabulary
 
@@ -53,6 +54,7 @@ PARTS = {
     "lm_words": _TENSOR,
     "lm_estimates": _TENSOR,
     "lm_lifts": _TENSOR,
+    "subtrees": Part(SubtreeModel.tensors, SubtreeModel.from_tensors, is_optional=True),
 }
 
 
@@ -89,5 +91,6 @@ def misfit(model: Model) -> str | None:
         "children": int(trie.children[-1]) == nodes,
         "rules": int(trie.rules[-1]) == rules,
         "targets": table.targets.values.shape == (int(table.targets.offsets[-1]),),
+        "subtrees": model.subtrees is None or model.subtrees.fits(),
     }
     return next((name for name, fits in ends.items() if not fits), None)

@@ -22,7 +22,10 @@ from gpudec.search.tables import Tables
 
 
 class SystemWorkspace(Protocol):
-    """A system's own tensors. `shape` is (sentences, lanes)."""
+    """A system's own tensors. `shape` is (sentences, lanes).
+
+    One that reads more of the sentences than their words also has `load(sentences)`.
+    """
 
     struct: Any  # the plug-in's `System`
 
@@ -72,6 +75,8 @@ class StackSearch:
             self.resize(room)
         for name, tensor in encoded.items():
             self._batch[name][: len(tensor)] = tensor
+        if hasattr(self._system, "load"):
+            self._system.load(sentences)
 
     def run(self, sentences: int, longest: int) -> None:
         """Search the loaded batch. Nothing here waits for the device or reads from it."""

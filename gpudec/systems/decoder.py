@@ -38,6 +38,14 @@ def _system_module(system: str) -> ModuleType:
         return import_module(f"gpudec.systems.{_MODULES[system]}")
 
 
+def _search_module(system: str, settings: StackSettings) -> ModuleType:
+    """The constraints have kernels of their own, so that the plain phrase search pays nothing."""
+    if getattr(settings, "constraint", None) not in ("itg", "ist"):
+        return _system_module(system)
+    with WARP_LOCK:
+        return import_module("gpudec.systems.constrained")
+
+
 def settings_class(system: str) -> type[StackSettings]:
     return _system_module(system).Settings
 
@@ -56,7 +64,7 @@ class Decoder:
         self.settings = settings
         self.device = device
         self.max_length = settings.max_length
-        self._system = _system_module(model.system)
+        self._system = _search_module(model.system, settings)
         self._tables = Tables(model, settings.table_limit, device)
         self._idle: list[StackSearch] = []
         self._lock = threading.Lock()

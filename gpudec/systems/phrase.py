@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -24,6 +24,8 @@ CPU_TOKENS = 1024  # in a batch whose options stay in a core's cache
 @dataclass(frozen=True)
 class Settings(StackSettings):
     distortion_limit: int = 6  # -1 for none
+    constraint: Literal["none", "monotone", "itg", "ist"] = "none"
+    parser: str = ""  # the spaCy pipeline that gives "ist" its trees, where no file does
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -43,13 +45,14 @@ class Workspace:
     ) -> None:
         device = tables.device
         spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
-        is_limited = 0 <= settings.distortion_limit < MAX_LENGTH
+        limit = 0 if settings.constraint == "monotone" else settings.distortion_limit
+        is_limited = 0 <= limit < MAX_LENGTH
         self.struct, _ = allocate(
             phrase.System,
             device,
             spans=spans.struct,
             states=(hypotheses,),
-            distortion_limit=settings.distortion_limit if is_limited else MAX_LENGTH,
+            distortion_limit=limit if is_limited else MAX_LENGTH,
             remembers_end=is_limited
             or bool({"distortion", "reordering"} & {*tables.model.weights}),
         )

@@ -25,10 +25,14 @@ class TrainingFiles:
     encoding: str | None = None
     source_language: str | None = None
     target_language: str | None = None
+    source_trees: Path | None = None
+    dev_trees: Path | None = None
 
     def __post_init__(self) -> None:
         if bool(self.dev_source) != bool(self.dev_targets):
             raise UserError("tuning needs both sides of the dev set: give --dev-src and --dev-tgt")
+        if self.dev_trees and not self.dev_source:
+            raise UserError("--dev-trees belongs to a dev set: give --dev-src and --dev-tgt too")
         if self.lm and self.monolingual:
             raise UserError("--lm is a finished model, which --mono cannot add to: give only one")
         if self.alignments and not self.tokenized:

@@ -25,6 +25,7 @@ from gpudec.train.inputs import Text, TrainingFiles, read_parallel, read_text
 from gpudec.train.pharaoh import read_links
 from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages, text_of, tokenizer_of
+from gpudec.train.tree_stages import TreeInputs, count_subtrees, read_subtrees, subtree_model_of
 from gpudec.train.workdir import Stage, open_work_dir
 from gpudec.tune.loop import tune
 
@@ -39,6 +40,7 @@ class _Inputs:
     dev: list[Text]
     monolingual: list[Text]
     links: tuple[Ragged, str] | None  # with the file's digest
+    trees: TreeInputs
 
 
 def train(
@@ -63,7 +65,7 @@ def train(
         stages = Stages(work, recipe, threads or usable_cores(), chosen)
         model, parts = _untuned_model(stages, files, inputs)
         if inputs.dev:
-            model = _tuned(model, stages, parts, inputs.dev)
+            model = _tuned(model, stages, parts, inputs.dev, inputs.trees)
         else:
             logger.info("no dev set, so the weights are not tuned: gpudec tune can do that later")
         save_model(model, output, force)
@@ -76,12 +78,14 @@ def _read_inputs(files: TrainingFiles, recipe: Recipe) -> _Inputs:
             make_splitter(kind, None)  # names a missing extra
     dev_paths = [files.dev_source, *files.dev_targets] if files.dev_source else []
     dev = read_parallel(dev_paths, files.encoding) if dev_paths else []
+    trees = TreeInputs.read(files, recipe, dev[0] if dev else None)
     corpus = read_parallel([files.source, files.target], files.encoding)
     links = None
     if files.alignments:
         alignments = Text.read(files.alignments, files.encoding)
         links = read_links(alignments, *corpus), alignments.digest
-    return _Inputs(corpus, dev, [read_text(p, files.encoding) for p in files.monolingual], links)
+    monolingual = [read_text(path, files.encoding) for path in files.monolingual]
+    return _Inputs(corpus, dev, monolingual, links, trees)
 
 
 def _untuned_model(
@@ -91,7 +95,11 @@ def _untuned_model(
     recipe, languages, is_raw = stages.recipe, files.languages(), not files.tokenized
     # A given LM is read first, so that a fault in it shows at once.
     given_lm = stages.read_lm(files.lm, files.encoding) if files.lm else None
-    source = stages.tokenize(inputs.corpus.pop(0), "source", languages[0], is_raw)
+    source = stages.tokenize(inputs.corpus[0], "source", languages[0], is_raw)
+    trees = None
+    if inputs.trees.has_model:
+        trees = read_subtrees(stages, inputs.trees, inputs.corpus[0], source, files.tokenized)
+    del inputs.corpus[0]
     target = stages.tokenize(inputs.corpus.pop(0), "target", languages[1], is_raw)
     clean = stages.clean(source, target)
     if inputs.links:
@@ -99,6 +107,7 @@ def _untuned_model(
         inputs.links = None
     else:
         corpus = stages.symmetrize(clean, stages.align(clean))
+    subtrees = count_subtrees(stages, trees, clean, corpus) if trees else None
     score = stages.score(corpus, stages.extract(corpus, stages.lexicon(corpus)))
     lm = given_lm or stages.estimate_lm(target, inputs.monolingual)
     inputs.monolingual = []
@@ -116,13 +125,14 @@ def _untuned_model(
         language_model,
         {name: values for name, values in recipe.weights.items() if name in features},
         search=_search_overrides(recipe, corpus),
+        subtrees=subtree_model_of(subtrees) if subtrees else None,
         source_tokenizer=tokenizer_of(source),
         target_tokenizer=tokenizer_of(target),
         source_language=languages[0],
         target_language=languages[1],
         provenance=_provenance(files, recipe, clean),
     )
-    return model, [score, lm]
+    return model, [score, lm, *filter(None, [subtrees])]
 
 
 def _search_overrides(recipe: Recipe, corpus: Stage) -> dict[str, Any]:
@@ -136,9 +146,8 @@ def _search_overrides(recipe: Recipe, corpus: Stage) -> dict[str, Any]:
 
 def _provenance(files: TrainingFiles, recipe: Recipe, clean: Stage) -> dict[str, Any]:
     names = {"source": files.source, "target": files.target}
-    names |= {
-        key: path for key in ("alignments", "lm", "dev_source") if (path := getattr(files, key))
-    }
+    optional = ("alignments", "lm", "dev_source", "source_trees", "dev_trees")
+    names |= {key: path for key in optional if (path := getattr(files, key))}
     return {
         "made_by": "gpudec train",
         "files": {key: path.name for key, path in names.items()},
@@ -149,7 +158,9 @@ def _provenance(files: TrainingFiles, recipe: Recipe, clean: Stage) -> dict[str,
     }
 
 
-def _tuned(model: Model, stages: Stages, parts: list[Stage], dev: list[Text]) -> Model:
+def _tuned(
+    model: Model, stages: Stages, parts: list[Stage], dev: list[Text], trees: TreeInputs
+) -> Model:
     settings = stages.recipe.tune
 
     def make(stage: Stage) -> str:
@@ -159,6 +170,7 @@ def _tuned(model: Model, stages: Stages, parts: list[Stage], dev: list[Text]) ->
             source,
             references,
             settings,
+            trees=trees.dev_file(),
             tokenized=model.source_tokenizer is None,
             device=stages.device,
             threads=stages.threads,
@@ -167,6 +179,7 @@ def _tuned(model: Model, stages: Stages, parts: list[Stage], dev: list[Text]) ->
         return f"dev BLEU from {tuning.start_bleu:.2f} to {tuning.bleu:.2f}"
 
     how = [model.system, model.search, model.weights, as_table(settings)]
+    how += [] if trees.dev is None else [trees.dev.digest]
     found = stages.work.run("tune", [*parts, *(text.digest for text in dev), *how], make).findings
     return dataclasses.replace(
         model,

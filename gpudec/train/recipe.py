@@ -22,6 +22,7 @@ from gpudec.train.clean import CleanSettings
 from gpudec.train.distortion import DistortionSettings
 from gpudec.train.extract import ExtractSettings
 from gpudec.train.lm_settings import LmSettings
+from gpudec.train.subtrees import SubtreeSettings
 from gpudec.tune.settings import TuneSettings
 
 DEFAULT_RECIPE = "phrase"
@@ -39,6 +40,7 @@ class Recipe:
     extract: ExtractSettings = field(default_factory=ExtractSettings)
     lm: LmSettings = field(default_factory=LmSettings)
     distortion: DistortionSettings = field(default_factory=DistortionSettings)
+    subtrees: SubtreeSettings = field(default_factory=SubtreeSettings)
     tune: TuneSettings = field(default_factory=TuneSettings)
     search: Any = field(default_factory=dict)  # those of the system's settings that were set
     weights: Weights = field(default_factory=dict)  # where tuning starts

@@ -17,11 +17,13 @@ from gpudec.metrics.scoring import check_parallel, numbered
 from gpudec.metrics.words import WordSplitter, choose_tokenization
 from gpudec.model.model import Model, Weights
 from gpudec.stream.rows import NBest, decode_rows
+from gpudec.stream.trees import SourceTrees
 from gpudec.systems.decoder import Decoder, search_settings
 from gpudec.text import spacing
 from gpudec.text.strings import checked_lines, cleaned_lines
 from gpudec.text.tokenizer import Tokenizer
 from gpudec.text.tokens import split_tokens
+from gpudec.text.trees.files import Trees
 from gpudec.tune.pool import Pool
 from gpudec.tune.statistics import CandidateScorer
 from gpudec.tune.weights import flattened, free_mask
@@ -53,12 +55,17 @@ class DevSet:
         lowercase: bool,
         device: Device,
         threads: int | None,
+        trees: Trees | None = None,
     ) -> None:
         check_parallel([("the source", source_lines), *numbered("reference", references)])
         self._model, self._device, self._threads = model, device, threads
         self._settings = search_settings(model, search)
-        self._lines, *self._references = _usable([source_lines, *references])
-        self._rows = _tokens(None if tokenized else model.source_tokenizer, self._lines)
+        source_tokenizer = None if tokenized else model.source_tokenizer
+        parsing = SourceTrees(self._settings, tokenized=source_tokenizer is None)
+        sources = parsing.cleaned(list(parsing.attached(checked_lines(source_lines), trees)))
+        cleaned = [cleaned_lines(list(checked_lines(lines))) for lines in references]
+        self._lines, *self._references = _usable([sources, *cleaned])
+        self._rows = parsing.rows(self._lines, _tokens(source_tokenizer, self._lines))
         self._tokenizer = tokenizer = None if tokenized else model.target_tokenizer
         reference_rows = [_tokens(tokenizer, lines) for lines in self._references]
         if not any(
@@ -99,9 +106,8 @@ class DevSet:
         )
 
 
-def _usable(texts: list[Lines]) -> list[list[str]]:
-    """The texts cleaned, without the lines that are too long in any of them."""
-    cleaned = [cleaned_lines(list(checked_lines(lines))) for lines in texts]
+def _usable(cleaned: list[list[str]]) -> list[list[str]]:
+    """The texts without the lines that are too long in any of them."""
     fits = [max(map(len, lines)) <= MAX_CHARACTERS for lines in zip(*cleaned, strict=True)]
     if not all(fits):
         problem = f"over {MAX_CHARACTERS:,} characters long: put one sentence on each line"

@@ -10,6 +10,7 @@ import numpy as np
 from gpudec.device.runtime import Device, choose_device, usable_cores
 from gpudec.model.model import Model, Weights
 from gpudec.settings import as_table
+from gpudec.text.trees.files import Trees
 from gpudec.tune.dev_set import DevSet, Trial
 from gpudec.tune.optimize import optimize
 from gpudec.tune.pool import Pool
@@ -63,6 +64,7 @@ def tune(
     settings: TuneSettings,
     *,
     search: Mapping[str, Any] | None = None,
+    trees: Trees | None = None,
     tokenized: bool = False,
     device: str | Device = "auto",
     threads: int | None = None,
@@ -73,6 +75,7 @@ def tune(
         source_lines,
         references,
         search=search or {},
+        trees=trees,
         tokenized=tokenized,
         lowercase=settings.lowercase,
         device=choose_device(device),

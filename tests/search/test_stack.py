@@ -12,8 +12,9 @@ from gpudec.errors import UserError
 from gpudec.search import stack
 from tests.searching import decoder_for, search
 from tests.toy_models import random_lr_hiero_toy, random_phrase_toy, random_sentences
+from tests.toy_trees import random_tree_toy, with_random_trees
 
-SENTENCES = [*random_sentences(1, 12, 1, 20), *random_sentences(2, 1, 70, 70)]
+SENTENCES = with_random_trees(0, [*random_sentences(1, 12, 1, 20), *random_sentences(2, 1, 70, 70)])
 LANE_ORDERS = {
     "in order": tuple(range(CUDA_LANES)),
     "reversed": tuple(reversed(range(CUDA_LANES))),
@@ -30,6 +31,9 @@ def all_ties(toy):
 TOYS = {
     "phrase": random_phrase_toy(0),
     "phrase, all ties": all_ties(random_phrase_toy(1)),
+    "itg": random_tree_toy(2, "itg", has_model=False),
+    "tree-reordering": random_tree_toy(0),
+    "tree-reordering, all ties": all_ties(random_tree_toy(1)),
     "lr-hiero": random_lr_hiero_toy(0),
     "lr-hiero, all ties": all_ties(random_lr_hiero_toy(1)),
 }

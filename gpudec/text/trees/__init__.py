@@ -1,0 +1,1 @@
+"""Syntax trees: their files, a parser, and carrying them over to a model's tokens."""

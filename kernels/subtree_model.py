@@ -70,7 +70,7 @@ def judge(
     )
 
 
-@wp.func
+@wp.func(inline=True)
 def judge_phrase(
     trees: Trees, first: int, orders: Orders, covered: Positions, inner: wp.vec2i, span: wp.vec2i
 ) -> Verdict:

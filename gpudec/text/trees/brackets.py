@@ -31,7 +31,7 @@ def read_brackets(lines: Iterable[str], name: str) -> Iterator[Parse]:
         line = line.strip()
         if not parts:
             if line in FAILURES or not (line or is_spread):
-                yield Parse(number, ())
+                yield Parse(number)
             if line in FAILURES or not line:
                 continue
             start, size = number, 0
@@ -49,8 +49,8 @@ def read_brackets(lines: Iterable[str], name: str) -> Iterator[Parse]:
 
 
 def _is_spread(lines: list[str]) -> bool:
-    filled = [bool(line.strip()) for line in lines]
-    is_double_spaced = len(lines) > 4 and all(filled[::2]) and not any(filled[1::2])
+    filled = [number for number, line in enumerate(lines) if line.strip()]
+    is_double_spaced = len(filled) > 2 and filled == list(range(0, 2 * len(filled), 2))
     return is_double_spaced or any(line.count("(") != line.count(")") for line in lines)
 
 
@@ -63,10 +63,11 @@ def _parse(text: str, name: str, line: int) -> Parse:
         raise UserError(f"{error}: {cure}", name, line) from None
     # (a (b c)) is either three words or one with a tag, so both readings are kept.
     is_penn = not _LABEL.sub("", _TAGGED_WORD.sub("()", text)).strip(") \t")
-    if not labelled.words and (_EMPTY_ELEMENT in items or _ROOT_LABELS >= {*unlabelled.words}):
-        return Parse(line, ())
     readings = (labelled, unlabelled) if is_penn else (unlabelled, labelled)
-    return Parse(line, [tree for tree in readings if tree.words])
+    is_empty = not labelled.words and (
+        _EMPTY_ELEMENT in items or _ROOT_LABELS.issuperset(unlabelled.words)
+    )
+    return Parse(line, [tree for tree in readings if tree.words], is_empty)
 
 
 def _tree(items: list[str], has_labels: bool) -> Tree:

@@ -19,7 +19,7 @@ _SPELLINGS = {
     **{f"&{entity};": character for entity, character in _ENTITIES.items()},
     **dict.fromkeys("`‘’", "'"),
     **dict.fromkeys('"“”', "''"),
-    **{"@-@": "-", "\\/": "/", "\\*": "*"},
+    "@-@": "-", "\\/": "/", "\\*": "*",
 }
 _SPELLING = re.compile("|".join(map(re.escape, _SPELLINGS)))
 _SUBWORD_MARK = re.compile(f"@@|[{JOINER}{SPACER}]")

@@ -26,7 +26,7 @@ def read_conllu(lines: Iterable[str], name: str) -> Iterator[Parse]:
         yield from _sentence(block, name)
         block = []
         if line:
-            yield Parse(number, ())
+            yield Parse(number)
     yield from _sentence(block, name)
 
 
@@ -34,7 +34,7 @@ def _sentence(block: list[tuple[int, str]], name: str) -> Iterator[Parse]:
     rows, numbers, spellings = _rows(block, name)
     if all(row[_HEAD] == "_" for row in rows):
         if rows or any(_SENTENCE_COMMENT.match(line) for _, line in block):
-            yield Parse(block[0][0], ())
+            yield Parse(block[0][0])
         return
     positions = {str(word): word - 1 for word in range(len(rows) + 1)}
     for row, number in zip(rows, numbers, strict=True):
@@ -54,7 +54,7 @@ def _sentence(block: list[tuple[int, str]], name: str) -> Iterator[Parse]:
     if spellings:
         written = [spellings.get(place, word) for place, word in enumerate(tree.words)]
         readings.append(replace(tree, words=written))
-    yield Parse(block[0][0], readings)
+    yield Parse(block[0][0], readings, may_be_failed=False)
 
 
 def _rows(

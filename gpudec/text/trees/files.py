@@ -63,18 +63,18 @@ class TreeFile:
         for number, line in enumerate(lines, 1):
             parse = parse or next(parses, None)
             if not line.strip():
-                parse = parse if parse and parse.readings else None
+                parse = parse if parse and not parse.may_be_failed else None
                 yield ParsedLine(line)
                 continue
             if parse is None:
                 seen = f"the trees end before line {number:,} of the text"
                 raise UserError(f"{seen}: {_ONE_EACH}", self.name)
-            if not parse.readings:
+            if (tree := self._reading(parse, line, number)) is None:
                 failures, first_failure = failures + 1, first_failure or number
-            yield ParsedLine(line, self._reading(parse, line, number))
+            yield ParsedLine(line, tree)
             parse = None
         for extra in chain([parse], parses):
-            if extra and extra.readings:
+            if extra and not extra.may_be_failed:
                 seen = f"the text ends at line {number:,}, before this tree"
                 raise UserError(f"{seen}: {_ONE_EACH}", self.name, extra.line)
         if failures and warns:
@@ -85,7 +85,7 @@ class TreeFile:
         for tree in parse.readings:
             if spells(tree, line):
                 return tree
-        if not parse.readings:
+        if parse.may_be_failed:
             return None
         in_tree, in_line = (
             repr(rest) if rest else "nothing more" for rest in difference(parse.readings[0], line)

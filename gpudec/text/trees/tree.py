@@ -59,8 +59,9 @@ class Parse(NamedTuple):
     """One entry of a tree file."""
 
     line: int  # where it starts
-    # The ways to read it, the likeliest first; the sentence decides. A failed parse has none.
-    readings: Sequence[Tree]
+    # The ways to read it, the likeliest first; the sentence decides.
+    readings: Sequence[Tree] = ()
+    may_be_failed: bool = True  # (X) is a failed parse, unless the sentence is the word X
 
 
 def _bare_words(start: int, end: int, parent: int) -> list[Node]:

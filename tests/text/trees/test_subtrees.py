@@ -1,0 +1,52 @@
+import pytest
+
+from gpudec.text.trees.carry import carried
+from gpudec.text.trees.dependencies import from_dependencies
+from gpudec.text.trees.files import TreeFile
+from gpudec.text.trees.subtrees import Subtree, tree_row
+
+
+def tree_of(text):
+    return next(TreeFile.of([text]).parses()).readings[0]
+
+
+PEN = tree_of("(S1 (S (NP (DT This)) (VP (AUX is) (NP (DT a) (NN pen)))))")
+
+
+def test_hashimotos_figure_1_has_three_subtrees():
+    assert tree_row(["this", "is", "a", "pen"], PEN).subtrees == [
+        Subtree(0, 4, "S+NP+VP", (1, 3)),
+        Subtree(1, 4, "VP+AUX+NP", (1, 2)),
+        Subtree(2, 4, "NP+DT+NN", (1, 1)),
+    ]
+
+
+def test_a_slice_keeps_its_whole_subtrees():
+    row = tree_row(["this", "is", "a", "pen"], PEN)
+    assert (row[2:], row[2:].subtrees) == (["a", "pen"], [Subtree(0, 2, "NP+DT+NN", (1, 1))])
+    assert row[:3].subtrees == []
+
+
+@pytest.mark.parametrize(
+    ("tokens", "spans"),
+    [
+        ("`` Arbeitshosen do n't fit", [(0, 5), (0, 2), (2, 5), (2, 4)]),
+        ("\"￭ Arbeit hosen don ￭'t fit", [(0, 6), (0, 3), (1, 3), (3, 6), (3, 5)]),
+        ("&quot; arbeits@@ hosen don&apos;t fit", [(0, 5), (0, 3), (1, 3), (3, 5)]),
+        ("▁“ ▁Arbeitshosen ▁don’t ▁f it", [(0, 5), (0, 2), (2, 5), (3, 5)]),
+    ],
+)
+def test_trees_are_carried_over_to_other_tokens(tokens, spans):
+    tree = tree_of("(S (NP (`` ``) (N Arbeitshosen)) (VP (V (V do) (R n't)) (V fit)))")
+    assert [subtree[:2] for subtree in tree_row(tokens.split(), tree).subtrees] == spans
+
+
+def test_heads_are_carried_over():
+    tree = from_dependencies(["彼", "は", "走っ", "た"], [2, 0, -1, 2], "NPVA", "abcd")
+    moved = carried(tree, ["彼は", "走", "った"])
+    assert [(n.label, n.start, n.end, n.head) for n in moved.nodes] == [
+        ("VP", 0, 3, 1),
+        ("NP", 0, 1, 0),
+        ("N", 0, 1, 0),
+        ("V", 1, 3, 1),
+    ]

@@ -132,7 +132,7 @@ def last_start(system: System, state: State, length: int) -> int:
 def free_starts(
     system: System, sentence: int, state: State, origin: int, last: int, length: int
 ) -> wp.uint64:
-    """A window from `origin` of the starts, up to `last`, of matching phrases that are uncovered."""
+    """A window from `origin` of the starts, up to `last`, of uncovered matching phrases."""
     matches = Positions(
         system.spans.starts[sentence, length - 1, 0], system.spans.starts[sentence, length - 1, 1]
     )

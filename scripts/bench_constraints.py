@@ -28,8 +28,9 @@ VARIANTS = {
 
 
 def read_rows(task: TreeTask) -> list[TreeRow]:
+    bracketing = search_settings(task.model, {}).bracketing
     return [
-        tree_row(line.split(), line.tree)
+        tree_row(line.split(), line.tree, bracketing)
         for part in ("dev", "test")
         for line in TreeFile.of(task.trees(part)).paired(task.lines(part)[0])
     ]

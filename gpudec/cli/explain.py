@@ -19,6 +19,7 @@ def command(
     ] = None,
     tokenized: options.Tokenized = False,
     beam: Annotated[int | None, Option(help="Hypotheses kept in each stack.")] = None,
+    trees: options.Trees = None,
     device: options.Device = "auto",
     assignments: options.Assignments = None,
 ) -> None:
@@ -32,7 +33,7 @@ def command(
     from gpudec.cli.translate import load_translator
 
     translator = load_translator(model, settings, device, 1, None, tokenized)
-    (translation,) = translator.translate([sentence])
+    (translation,) = translator.translate([sentence], trees=trees)
     lines = [translation.text, "", as_table(translation.derivation), ""]
     lines.append(f"{'Feature':<20}{'Weighted':>10}  Values")
     for name, value in translation.features.items():

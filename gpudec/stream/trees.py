@@ -22,7 +22,7 @@ class SourceTrees:
 
     def __init__(self, settings: Any, tokenized: bool) -> None:
         self._are_needed = needs_trees(settings)
-        self._parser = settings.parser if self._are_needed else ""
+        self._settings = settings
         self._tokenized = tokenized
 
     def attached(self, lines: Iterable[str], trees: Trees | None) -> Iterable[str]:
@@ -31,8 +31,8 @@ class SourceTrees:
             return TreeFile.of(trees).paired(lines)
         if trees is not None:
             logger.warning("the trees are not used: only --constraint ist reads them")
-        elif self._parser:
-            load_parser(self._parser)
+        elif self._are_needed and self._settings.parser:
+            load_parser(self._settings.parser)
         elif self._are_needed:
             raise UserError(
                 "the constraint ist needs each sentence's tree: give --trees or --parser, "
@@ -48,11 +48,14 @@ class SourceTrees:
         if isinstance(lines[0], ParsedLine):
             trees = [getattr(line, "tree", None) for line in lines]
         else:
-            trees = load_parser(self._parser).parse(clean, self._tokenized)
+            trees = load_parser(self._settings.parser).parse(clean, self._tokenized)
         return list(map(ParsedLine, clean, trees))
 
     def rows(self, lines: Sequence[str], rows: list[list[str]]) -> list[list[str]]:
         """The token rows of cleaned lines, with the trees carried over to them."""
         if not self._are_needed:
             return rows
-        return list(map(tree_row, rows, [getattr(line, "tree", None) for line in lines]))
+        return [
+            tree_row(row, getattr(line, "tree", None), self._settings.bracketing)
+            for row, line in zip(rows, lines, strict=True)
+        ]

@@ -16,6 +16,7 @@ from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require
 from gpudec.systems.spans import PhraseSpans
+from gpudec.text.trees.subtrees import Bracketing
 
 PLUGIN = phrase
 CPU_TOKENS = 1024  # in a batch whose options stay in a core's cache
@@ -26,6 +27,7 @@ class Settings(StackSettings):
     distortion_limit: int = 6  # -1 for none
     constraint: Literal["none", "monotone", "itg", "ist"] = "none"
     parser: str = ""  # the spaCy pipeline that gives "ist" its trees, where no file does
+    bracketing: Bracketing = "flat"  # of dependency trees
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -8,6 +8,7 @@ from typing import Self
 
 from gpudec.errors import UserError
 from gpudec.model.subtrees import SubtreeModel
+from gpudec.systems.phrase import Settings
 from gpudec.text.trees.files import TreeFile
 from gpudec.text.trees.parser import load_parser
 from gpudec.text.trees.subtrees import Subtree, tree_row
@@ -73,13 +74,15 @@ def read_subtrees(
 ) -> Stage:
     """The subtrees of each line of `text`, over its tokens in the stage `source`."""
 
+    bracketing = stages.recipe.search.get("bracketing", Settings.bracketing)
+
     def subtrees(stage: Stage) -> Iterator[list[Subtree]]:
         rows, vocabulary = text_of(source)
         for line, tree in enumerate(trees.of_lines(text, tokenized)):
             if line % _LINES_AT_A_TIME == 0:
                 stage.progress(line, len(rows))
             tokens = [vocabulary.words[word] for word in rows.row(line)]
-            yield list(tree_row(tokens, tree).subtrees)
+            yield list(tree_row(tokens, tree, bracketing).subtrees)
 
     def make(stage: Stage) -> str:
         encoded = encode_subtrees(subtrees(stage))
@@ -88,7 +91,7 @@ def read_subtrees(
 
     given = trees.source
     origin = [trees.parser, load_parser(trees.parser).version] if given is None else given.digest
-    return stages.work.run("trees", [source, origin], make)
+    return stages.work.run("trees", [source, origin, bracketing], make)
 
 
 def count_subtrees(stages: Stages, trees: Stage, clean: Stage, corpus: Stage) -> Stage:

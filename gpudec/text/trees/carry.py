@@ -4,8 +4,8 @@ import re
 from bisect import bisect_right
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import accumulate
-from os.path import commonprefix
+from itertools import accumulate, starmap, takewhile
+from operator import eq
 from unicodedata import normalize
 
 from gpudec.text.spacing import JOINER, SPACER
@@ -19,7 +19,9 @@ _SPELLINGS = {
     **{f"&{entity};": character for entity, character in _ENTITIES.items()},
     **dict.fromkeys("`‘’", "'"),
     **dict.fromkeys('"“”', "''"),
-    "@-@": "-", "\\/": "/", "\\*": "*",
+    "@-@": "-",
+    "\\/": "/",
+    "\\*": "*",
 }
 _SPELLING = re.compile("|".join(map(re.escape, _SPELLINGS)))
 _SUBWORD_MARK = re.compile(f"@@|[{JOINER}{SPACER}]")
@@ -42,7 +44,8 @@ def spells(tree: Tree, line: str) -> bool:
 
 def difference(tree: Tree, line: str) -> tuple[str, str]:
     """What a tree and a line have from the word on at which they part."""
-    shared = len(commonprefix([plain(" ".join(tree.words)), plain(line)]))
+    pairs = zip(plain(" ".join(tree.words)), plain(line), strict=False)
+    shared = len(list(takewhile(bool, starmap(eq, pairs))))
 
     def rest(words: Sequence[str]) -> str:
         first = bisect_right(list(accumulate(len(plain(word)) for word in words)), shared)

@@ -1,12 +1,15 @@
 """What reordering needs of a tree: the nodes that have several children, over a model's tokens."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from gpudec.text.trees.carry import carried
-from gpudec.text.trees.tree import Tree
+from gpudec.text.trees.tree import NO_HEAD, Node, Tree
+
+# How a head and its dependents are bracketed.
+Bracketing = Literal["flat", "sides", "binary"]
 
 
 class Subtree(NamedTuple):
@@ -35,18 +38,43 @@ class TreeRow(list[str]):
         return TreeRow(tokens, [Subtree(a - start, b - start, *rest) for a, b, *rest in kept])
 
 
-def tree_row(tokens: list[str], tree: Tree | None) -> TreeRow:
+def tree_row(tokens: list[str], tree: Tree | None, bracketing: Bracketing = "flat") -> TreeRow:
     if tree is None:
         return TreeRow(tokens, ())
     tree = carried(tree, tokens)
-    subtrees = [
-        Subtree(
-            node.start,
-            node.end,
-            "+".join([node.label, *[child.role or child.label for child in children]]),
-            tuple([child.end - child.start for child in children]),
-        )
-        for node, children in zip(tree.nodes, tree.children(), strict=True)
-        if len(children) > 1
-    ]
+    subtrees = []
+    for node, children in zip(tree.nodes, tree.children(), strict=True):
+        if len(children) > 2 and bracketing != "flat" and node.head != NO_HEAD:
+            subtrees += _around_head(node, children, bracketing)
+        elif len(children) > 1:
+            subtrees.append(_subtree(node.label, children))
+    if bracketing != "flat":
+        subtrees.sort(key=lambda subtree: (subtree.start, -subtree.end))
     return TreeRow(tokens, subtrees)
+
+
+def _subtree(label: str, children: list[Node]) -> Subtree:
+    return Subtree(
+        children[0].start,
+        children[-1].end,
+        "+".join([label, *[child.role or child.label for child in children]]),
+        tuple([child.end - child.start for child in children]),
+    )
+
+
+def _around_head(node: Node, children: list[Node], bracketing: Bracketing) -> Iterator[Subtree]:
+    """The head takes its right dependents, then its left ones, then closing punctuation."""
+    head = next(place for place, child in enumerate(children) if node.head < child.end)
+    end = len(children)
+    while end - 1 > head and children[end - 1].role == "punct":
+        end -= 1
+    layers = [([], children[head + 1 : end]), (children[:head], [])]
+    if bracketing == "binary":
+        layers = [([], [child]) for child in children[head + 1 : end]]
+        layers += [([child], []) for child in reversed(children[:head])]
+    inner = children[head]
+    for left, right in [*layers, ([], children[end:])]:
+        if left or right:
+            subtree = _subtree(node.label, [*left, inner, *right])
+            inner = Node(node.label, subtree.start, subtree.end, node.parent)
+            yield subtree

@@ -12,9 +12,9 @@ from gpudec.kernels.source_tree import Trees, link_nodes
 from gpudec.search.room import Room
 from gpudec.search.tables import Tables
 from gpudec.systems import phrase
-from gpudec.systems.phrase import Settings, derivation
+from gpudec.systems.phrase import CPU_TOKENS, Settings, derivation
 
-__all__ = ["PLUGIN", "Settings", "Workspace", "derivation"]
+__all__ = ["CPU_TOKENS", "PLUGIN", "Settings", "Workspace", "derivation"]
 
 PLUGIN = constrained
 

@@ -50,3 +50,22 @@ def test_heads_are_carried_over():
         ("N", 0, 1, 0),
         ("V", 1, 3, 1),
     ]
+
+
+@pytest.mark.parametrize(
+    ("bracketing", "expected"),
+    [
+        ("flat", ["0 6 VP+s+aux+V+o+adv+punct"]),
+        ("sides", ["0 6 VP+VP+punct", "0 5 VP+s+aux+VP", "2 5 VP+V+o+adv"]),
+        (
+            "binary",
+            ["0 6 VP+VP+punct", "0 5 VP+s+VP", "1 5 VP+aux+VP", "2 5 VP+VP+adv", "2 4 VP+V+o"],
+        ),
+    ],
+)
+def test_bracketings_of_a_head_and_its_dependents(bracketing, expected):
+    words, roles = "I will see it now .", "s aux root o adv punct"
+    tree = from_dependencies(words.split(), [2, 2, -1, 2, 2, 2], "NAVNRP", roles.split())
+    subtrees = tree_row(words.split(), tree, bracketing).subtrees
+    assert [f"{each.start} {each.end} {each.type}" for each in subtrees] == expected
+    assert tree_row(PEN.words, PEN, bracketing).subtrees == tree_row(PEN.words, PEN).subtrees

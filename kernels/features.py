@@ -12,7 +12,9 @@ HEIGHT = 12
 WIDTH = 13
 SWAPS = 14
 SUBTREE = 15
-TRANSLATION = 16  # last, because a table may have any number of scores
+GLUE = 16
+MERGE_ORDER = 17
+TRANSLATION = 18  # last, because a table may have any number of scores
 
 MONOTONE, SWAP, DISCONTINUOUS = range(3)
 UNKNOWN_WORD_SCORE = -100.0

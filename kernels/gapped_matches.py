@@ -49,6 +49,7 @@ class Matches:
     count: wp.array[wp.int32]  # [1]
     lists: wp.array3d[wp.int32]  # [token, terminals - 1, list] the last match added, or NONE
     max_gaps: int
+    max_span: int  # words from a match's first terminal to its last
     span_limit: int  # of several gaps, at least one is no wider than this
 
 
@@ -122,8 +123,9 @@ def _run_matcher(runs_left: int) -> Any:
     ) -> None:
         first = search.batch.offsets[sentence]
         length = length_of(search.batch, sentence)
+        limit = wp.min(length, match.start + table.max_span)
         gaps = match.inner.count + wp.where(match.leads, 1, 0)
-        while match.end < length and terminals < table.lists.shape[1]:
+        while match.end < limit and terminals < table.lists.shape[1]:
             node = child(search.rules, node, search.batch.words[first + match.end])
             if node == NONE:
                 return
@@ -140,7 +142,7 @@ def _run_matcher(runs_left: int) -> Any:
             trailing.trails = True
             add_match(table, search, sentence, trailing, gap_node, terminals)
             if wp.static(runs_left > 1):
-                last = length - 1
+                last = limit - 1
                 if gaps > 0 and gaps + 1 == table.max_gaps and not match.leads:
                     if narrowest(match.inner) > table.span_limit:
                         last = wp.min(last, match.end + table.span_limit)

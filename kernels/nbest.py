@@ -20,6 +20,7 @@ from .features import (
     WORD_PENALTY,
 )
 from .options import Option, follow_option
+from .rules import Rules
 from .stacks import Edge, Search, Stacks, stack_of
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -85,8 +86,8 @@ def link_before(search: Search, paths: Paths, edge: Edge, following: int) -> Lin
 
 
 @wp.func
-def first_visit(paths: Paths, base: int, room: int, link: Link) -> bool:
-    key = wp.max(mix(mix(wp.uint64(0), link.suffix), wp.uint64(link.edge.parent)), wp.uint64(1))
+def first_sight(paths: Paths, base: int, room: int, key: wp.uint64) -> bool:
+    key = wp.max(key, wp.uint64(1))
     cell = cell_of(key, 2 * room)
     while paths.visited[2 * base + cell] != wp.uint64(0):
         if paths.visited[2 * base + cell] == key:
@@ -94,6 +95,12 @@ def first_visit(paths: Paths, base: int, room: int, link: Link) -> bool:
         cell = wp.where(cell + 1 == 2 * room, 0, cell + 1)
     paths.visited[2 * base + cell] = key
     return True
+
+
+@wp.func
+def first_visit(paths: Paths, base: int, room: int, link: Link) -> bool:
+    key = mix(mix(wp.uint64(0), link.suffix), wp.uint64(link.edge.parent))
+    return first_sight(paths, base, room, key)
 
 
 @wp.func
@@ -117,6 +124,16 @@ def score_of(stacks: Stacks, detour: Detour) -> float:
     return detour.base - loss
 
 
+@wp.func
+def clear_paths(paths: Paths, sentence: int, base: int, room: int) -> None:
+    for cell in range(2 * base, 2 * (base + room)):
+        paths.visited[cell] = wp.uint64(0)
+    for path in range(sentence * paths.wanted, (sentence + 1) * paths.wanted):
+        paths.word_counts[path] = 0
+        paths.step_counts[path] = 0
+    paths.found[sentence] = 0
+
+
 @wp.kernel
 def find_paths(search: Search, paths: Paths) -> None:
     sentence = wp.tid()
@@ -124,12 +141,7 @@ def find_paths(search: Search, paths: Paths) -> None:
     length = length_of(search.batch, sentence)
     base = search.batch.offsets[sentence] * paths.room
     room = length * paths.room
-    for cell in range(2 * base, 2 * (base + room)):
-        paths.visited[cell] = wp.uint64(0)
-    for path in range(sentence * paths.wanted, (sentence + 1) * paths.wanted):
-        paths.word_counts[path] = 0
-        paths.step_counts[path] = 0
-    paths.found[sentence] = 0
+    clear_paths(paths, sentence, base, room)
     last_stack = stack_of(search.batch, sentence, length)
     if stacks.sizes[last_stack] == 0:
         return  # a workspace was full, and the batch will run again
@@ -183,6 +195,19 @@ def open_path(search: Search, paths: Paths, path: int) -> bool:
 
 
 @wp.func
+def record_rule(rules: Rules, option: Option, features: wp.array[wp.float32]) -> None:
+    """Add an option's features that need no context."""
+    features[WORD_PENALTY] = features[WORD_PENALTY] - float(option.word_count)
+    features[PHRASE_PENALTY] = features[PHRASE_PENALTY] + 1.0
+    if option.rule < 0:
+        features[UNKNOWN_WORD] = features[UNKNOWN_WORD] + UNKNOWN_WORD_SCORE
+        return
+    for column in range(rules.scores.shape[1]):
+        total = features[TRANSLATION + column] + rules.scores[option.rule, column]
+        features[TRANSLATION + column] = total
+
+
+@wp.func
 def record_option(
     search: Search,
     paths: Paths,
@@ -196,15 +221,10 @@ def record_option(
     rules = search.rules
     step = follow_option(rules, search.lm, option, state)
     features[LM] = features[LM] + step.score
-    features[WORD_PENALTY] = features[WORD_PENALTY] - float(option.word_count)
-    features[PHRASE_PENALTY] = features[PHRASE_PENALTY] + 1.0
+    record_rule(rules, option, features)
     if option.rule < 0:
-        features[UNKNOWN_WORD] = features[UNKNOWN_WORD] + UNKNOWN_WORD_SCORE
         paths.words[word] = ~(~option.rule - search.batch.offsets[sentence])
         return step.state
-    for column in range(rules.scores.shape[1]):
-        total = features[TRANSLATION + column] + rules.scores[option.rule, column]
-        features[TRANSLATION + column] = total
     for offset in range(option.word_count):
         paths.words[word + offset] = rules.targets[option.word_start + offset]
     return step.state

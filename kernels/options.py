@@ -22,6 +22,7 @@ from .rules import (
     rule_count,
     static_score,
     word_count,
+    words_lead,
 )
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -39,7 +40,7 @@ class Option:
     word_start: int  # into the table's targets
     word_count: int
     gap_order: int
-    first_word: int  # LM id
+    first_word: int  # LM id; this and what follows are set only if no gap comes before a word
     # Scored with no context: the LM state after the first word, the rest's score, the last state.
     first_state: int
     rest_score: float
@@ -169,7 +170,7 @@ def make_option(rules: Rules, lm: Automaton, rule: int) -> Option:
     option.word_start = int(rules.target_offsets[rule])
     option.word_count = word_count(rules, rule)
     option.gap_order = gap_order(rules, rule)
-    if option.word_count > 0:
+    if option.word_count > 0 and words_lead(rules, rule, option.word_count):
         option.first_word = rules.lm_words[rules.targets[option.word_start]]
         option.first_state = follow(lm, EMPTY_CONTEXT, option.first_word).state
         rest = follow_rest(rules, lm, option, option.first_state)

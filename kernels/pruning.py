@@ -32,8 +32,8 @@ def cut_edges(search: Search, sentence: int, lane: int, stride: int, last_bin: i
 
 
 @wp.func(inline=True)
-def recombine(search: Search, sentence: int, cells: int, key: wp.uint64, new: Hypothesis) -> None:
-    """Enter a scored edge in the contest among the edges that have its key."""
+def recombine(search: Search, sentence: int, cells: int, key: wp.uint64, new: Hypothesis) -> int:
+    """Enter a scored edge in the contest among the edges that have its key. Returns its place."""
     stacks = search.stacks
     key = wp.max(key, wp.uint64(1))
     cell = cell_of(key, cells)
@@ -51,6 +51,7 @@ def recombine(search: Search, sentence: int, cells: int, key: wp.uint64, new: Hy
             stacks.arcs[arc] = Arc(new.edge, new.score, new.identity, previous)
         else:
             report_full(search.batch, ARCS, arc + 1)
+    return index
 
 
 @wp.func
@@ -58,48 +59,61 @@ def note_best(stacks: Stacks, stack: int, priority: float) -> None:
     wp.atomic_max(stacks.best, stack, ordered(priority))
 
 
-@wp.kernel
-def bin_winners(search: Search, lanes: Lanes, covered: int) -> None:
+@wp.func(inline=True)
+def bin_row(stacks: Stacks, row: int, stack: int, lane: int, stride: int) -> None:
     """Put each key's best edge in a bin by priority, unless the threshold drops it."""
-    sentence, thread = wp.tid()
-    lane = lanes.order[thread]
-    if covered > length_of(search.batch, sentence):
-        return
-    stacks = search.stacks
-    best = unordered(stacks.best[stack_of(search.batch, sentence, covered)])
-    for index in range(lane, stacks.counts[sentence, SCORED], lanes.count):
-        scored = stacks.scored[sentence, index]
+    best = unordered(stacks.best[stack])
+    for index in range(lane, stacks.counts[row, SCORED], stride):
+        scored = stacks.scored[row, index]
         new = scored.hypothesis
-        wins = stacks.rankings[sentence, scored.cell] == ranking(new.score, new.identity)
+        wins = stacks.rankings[row, scored.cell] == ranking(new.score, new.identity)
         if stacks.arcs.shape[0] > 0 and wins:
-            arcs = wp.atomic_exch(stacks.arc_lists, sentence, scored.cell, 0) - 1
-            stacks.scored[sentence, index].hypothesis.arcs = arcs
+            arcs = wp.atomic_exch(stacks.arc_lists, row, scored.cell, 0) - 1
+            stacks.scored[row, index].hypothesis.arcs = arcs
         # Outlooks are not quite functions of the key, so the best priority may be a loser's. That
         # edge stays too, or a tight threshold could empty the stack.
-        top = unordered(wp.uint32(stacks.rankings[sentence, scored.cell] >> wp.uint64(32)))
+        top = unordered(wp.uint32(stacks.rankings[row, scored.cell] >> wp.uint64(32)))
         leads = new.priority == best and new.score < top
         if leads or (wins and best - new.priority <= stacks.threshold):
             own_bin = bin_of(new.priority, best, stacks.sharpness)
-            wp.atomic_add(stacks.winner_bins, sentence, own_bin, 1)
-            previous = wp.atomic_exch(stacks.winner_lists, sentence, own_bin, index)
-            stacks.scored[sentence, index].next_in_bin = previous
-    for own_bin in range(lane, BINS, lanes.count):
-        stacks.edge_bins[sentence, own_bin] = 0
+            wp.atomic_add(stacks.winner_bins, row, own_bin, 1)
+            previous = wp.atomic_exch(stacks.winner_lists, row, own_bin, index)
+            stacks.scored[row, index].next_in_bin = previous
+    for own_bin in range(lane, BINS, stride):
+        stacks.edge_bins[row, own_bin] = 0
     if lane == 0:
-        stacks.counts[sentence, LISTED] = 0
+        stacks.counts[row, LISTED] = 0
+
+
+@wp.kernel
+def bin_winners(search: Search, lanes: Lanes, covered: int) -> None:
+    sentence, thread = wp.tid()
+    if covered <= length_of(search.batch, sentence):
+        stack = stack_of(search.batch, sentence, covered)
+        bin_row(search.stacks, sentence, stack, lanes.order[thread], lanes.count)
 
 
 @wp.func
-def rank_in_bin(stacks: Stacks, sentence: int, own_bin: int, new: Hypothesis, enough: int) -> int:
-    """How many winners in a bin are better than `new`, counted no further than `enough`."""
+def rank_in_bin(stacks: Stacks, row: int, own_bin: int, winner: int, enough: int) -> int:
+    """How many winners in a bin are better than this one, counted no further than `enough`."""
+    new = stacks.scored[row, winner].hypothesis
     own = ranking(new.priority, new.identity)
     better = int(0)
-    index = stacks.winner_lists[sentence, own_bin]
-    for _ in range(stacks.winner_bins[sentence, own_bin]):
-        other = stacks.scored[sentence, index]
-        priority = other.hypothesis.priority
-        better += wp.where(ranking(priority, other.hypothesis.identity) > own, 1, 0)
+    index = stacks.winner_lists[row, own_bin]
+    for _ in range(stacks.winner_bins[row, own_bin]):
+        other = stacks.scored[row, index]
+        word = ranking(other.hypothesis.priority, other.hypothesis.identity)
+        # Should two identities ever collide, the ranks must still differ.
+        better += wp.where(word > own or (word == own and index < winner), 1, 0)
         if better == enough:
             break
         index = other.next_in_bin
     return better
+
+
+@wp.func
+def clear_keys(stacks: Stacks, row: int, lane: int, stride: int) -> None:
+    for index in range(lane, stacks.counts[row, SCORED], stride):
+        cell = stacks.scored[row, index].cell
+        stacks.keys[row, cell] = wp.uint64(0)
+        stacks.rankings[row, cell] = wp.uint64(0)

@@ -55,6 +55,15 @@ def word_count(rules: Rules, rule: int) -> int:
 
 
 @wp.func
+def words_lead(rules: Rules, rule: int, count: int) -> bool:
+    """Whether a rule's target side starts with `count` terminals."""
+    for offset in range(count):
+        if rules.targets[int(rules.target_offsets[rule]) + offset] < 0:
+            return False
+    return True
+
+
+@wp.func
 def gap_order(rules: Rules, rule: int) -> int:
     """Two bits for each target non-terminal, the first lowest: its number on the source side."""
     order = int(0)

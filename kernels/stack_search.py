@@ -31,7 +31,7 @@ from .lanes import Lanes
 from .lm import SENTENCE_END, follow
 from .nbest import Paths, open_path, record_option
 from .options import follow_option
-from .pruning import cut_edges, note_best, rank_in_bin, recombine
+from .pruning import clear_keys, cut_edges, note_best, rank_in_bin, recombine
 from .stacks import LISTED, SCORED, Edge, Hypothesis, Listing, Search, largest_bonus, stack_of
 
 
@@ -71,7 +71,8 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         for length in range(1, reach + 1):
             best = wp.max(best, stacks.best[stack - length])
         ceiling = unordered(best) + largest_bonus(search)
-        listing = Listing(sentence, 0, 0.0, Hint(), 0.0, ceiling, -wp.inf, stacks.edge_limit)
+        limit = stacks.edge_limit
+        listing = Listing(sentence, 0, 0.0, Hint(), 0.0, ceiling, -wp.inf, limit, limit)
         for length in range(1, reach + 1):
             for slot in range(lane, stacks.sizes[stack - length], lanes.count):
                 listing.parent = (stack - length) * stacks.beam + slot
@@ -145,11 +146,12 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
                 for _ in range(members):
                     scored = stacks.scored[sentence, index]
                     new = scored.hypothesis
+                    winner = int(index)
                     index = scored.next_in_bin
                     if members > room:
                         if (
                             kept == room
-                            or rank_in_bin(stacks, sentence, own_bin, new, room) == room
+                            or rank_in_bin(stacks, sentence, own_bin, winner, room) == room
                         ):
                             continue
                     hypothesis = stack * stacks.beam + taken + kept
@@ -162,10 +164,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
             turn = wp.where(turn + 1 == lanes.count, 0, turn + 1)
         if lane == 0:
             stacks.sizes[stack] = taken
-        for index in range(lane, stacks.counts[sentence, SCORED], lanes.count):
-            cell = stacks.scored[sentence, index].cell
-            stacks.keys[sentence, cell] = wp.uint64(0)
-            stacks.rankings[sentence, cell] = wp.uint64(0)
+        clear_keys(stacks, sentence, lane, lanes.count)
 
     @wp.kernel(module=module)
     def replay_paths(system: System, search: Search, paths: Paths) -> None:

@@ -108,6 +108,7 @@ class Listing:
     ceiling: float  # the parent's priority plus the largest bonus: it caps its edges' estimates
     best: float  # the highest ceiling of any parent
     floor: float  # edges under it are sure to be cut
+    limit: int  # the edges that are wanted
     next_review: int  # the edge count at which to raise the floor
 
 
@@ -143,9 +144,9 @@ def list_edge(stacks: Stacks, listing: wp.ref[Listing], edge: Edge, estimate: fl
     if index < stacks.listed.shape[1]:
         stacks.listed[sentence, index] = ListedEdge(edge, own_bin)
     if index >= listing.next_review:
-        last_bin = bound_cutoff(stacks.edge_bins[sentence], stacks.edge_limit)
+        last_bin = bound_cutoff(stacks.edge_bins[sentence], listing.limit)
         listing.floor = floor_of(last_bin, listing.best, stacks.sharpness)
-        listing.next_review = index + 16 + (stacks.edge_limit >> 2)
+        listing.next_review = index + 16 + (listing.limit >> 2)
 
 
 @wp.func(inline=True)

@@ -83,5 +83,6 @@ def listed_rules(model):
 
 
 def _phrases(rows, words):
-    spelt, offsets = [words[i] for i in rows.values.tolist()], rows.offsets.tolist()
+    spelt = [words[i] if i >= 0 else f"X{-i}" for i in rows.values.tolist()]
+    offsets = rows.offsets.tolist()
     return [" ".join(spelt[start:end]) for start, end in pairwise(offsets)]

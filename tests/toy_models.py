@@ -12,6 +12,7 @@ import torch
 from gpudec.model.arpa import read_arpa
 from gpudec.model.assemble import assemble
 from gpudec.model.lm import LanguageModel
+from gpudec.model.merge_classifier import TEMPLATES, MergeClassifier, feature_keys
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import GAP, RuleTable
 from gpudec.model.vocabulary import Vocabulary
@@ -37,6 +38,8 @@ class Toy:
     weights: dict
     system: str = "phrase"
     search: dict = field(default_factory=dict)
+    merge_weights: dict = field(default_factory=dict)  # (slot, word, slot, word): weight
+    merge_bias: float = 0.0
 
     def model(self):
         sources, source_words = _encode([rule.source for rule in self.rules], lambda gap: GAP)
@@ -51,8 +54,21 @@ class Toy:
             path = Path(folder) / "lm.arpa"
             path.write_text(self.arpa(), encoding="utf-8")
             lm = LanguageModel.build(read_arpa(path))
-        return assemble(
-            self.system, source_words, target_words, table, lm, self.weights, search=self.search
+        others = {"search": self.search}
+        if self.system in ("mebtg", "grem"):
+            others["merge_classifier"] = self.classifier(source_words, target_words)
+        return assemble(self.system, source_words, target_words, table, lm, self.weights, **others)
+
+    def classifier(self, source_words, target_words):
+        keys = []
+        for slot, word, other_slot, other_word in self.merge_weights:
+            ids = torch.zeros(1, 8, dtype=torch.int32)
+            for place, spelling in ((slot, word), (other_slot, other_word)):
+                ids[0, place] = (target_words if place & 2 else source_words).ids[spelling]
+            keys.append(feature_keys(ids)[0, TEMPLATES.index((slot, other_slot))])
+        weights = torch.tensor(list(self.merge_weights.values()))
+        return MergeClassifier.build(
+            torch.tensor(keys, dtype=torch.int64), weights, self.merge_bias
         )
 
     def arpa(self):
@@ -170,3 +186,30 @@ def random_lr_hiero_toy(seed):
         if rng.random() < 0.85:
             weights[name] = (rng.uniform(-0.4, 0.4),)
     return Toy(list(rules.values()), random_ngrams(rng, rng.randint(1, 3)), weights, "lr-hiero")
+
+
+def random_chart_toy(seed, system, order=None):
+    rng = random.Random(seed)
+    score_count = rng.randint(1, 4)
+    rules = {(r.source, r.target): r for r in random_phrase_rules(rng, score_count, False)}
+    shapes = ["w_", "_w", "w_w", "_ww", "ww_w"] + ["_w_", "w_w_", "_w_w", "w_w_w"] * (
+        system == "hiero"
+    )
+    for shape in rng.choices(shapes, k=40 * (system != "mebtg")):
+        numbers = itertools.count()
+        source = tuple(rng.choice(SOURCE_WORDS) if c == "w" else next(numbers) for c in shape)
+        for _ in range(rng.randint(1, 3)):
+            words = rng.choices(TARGET_WORDS, k=rng.randint(system == "grem", 3))
+            target = [*words, *range(shape.count("_"))]
+            rng.shuffle(target)
+            rules[source, *target] = Rule(source, tuple(target), random_scores(rng, score_count))
+    weights = random_weights(rng, score_count, False)
+    del weights["distortion"]
+    weights["glue" if system == "hiero" else "merge_order"] = (rng.uniform(-0.2, 0.8),)
+    toy = Toy(list(rules.values()), random_ngrams(rng, order or rng.randint(1, 4)), weights, system)
+    for _ in range(200 * (system != "hiero")):
+        slots = rng.choice(TEMPLATES)
+        words = {slot: rng.choice(TARGET_WORDS if slot & 2 else SOURCE_WORDS) for slot in slots}
+        toy.merge_weights[slots[0], words[slots[0]], slots[1], words[slots[1]]] = rng.gauss(0, 0.7)
+    toy.merge_bias = rng.uniform(-1, 1)
+    return toy

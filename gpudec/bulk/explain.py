@@ -67,20 +67,21 @@ def as_table(steps: Sequence[Step]) -> str:
 def as_svg(steps: Sequence[Step]) -> str:
     """The source sentence, each rule's span under it by depth, and lines to its target words."""
     rules = list(map(_Rule.read, steps))
-    depths = {gap: 0 for rule in rules for gap in rule.gaps}
+    children, depths = _children(rules), [0] * len(rules)
     source_words: dict[int, str] = {}
     owners: dict[int, int] = {}
     for number, rule in enumerate(rules):
-        depths |= dict.fromkeys(rule.gaps, depths.setdefault(rule.span, 0) + 1)
+        for child in children[number]:
+            depths[child] = depths[number] + 1
         own = sorted(set(range(*rule.span)).difference(*(range(*gap) for gap in rule.gaps)))
         owners |= dict.fromkeys(own, number)
         source_words |= zip(
             own, (word for word in rule.source if isinstance(word, str)), strict=True
         )
     source = [source_words[place] for place in sorted(source_words)]
-    phrases = _target_phrases(rules)
+    phrases = _target_phrases(rules, children)
     left, below = _edges(source), _edges([text for _, text in phrases])
-    bottom = _LEVEL * (max(depths.values(), default=0) + 3)
+    bottom = _LEVEL * (max(depths, default=0) + 3)
 
     shapes = [
         _text(word, left[i], left[i + 1], 24, _colour(owners[i])) for i, word in enumerate(source)
@@ -88,13 +89,13 @@ def as_svg(steps: Sequence[Step]) -> str:
     for place, (number, text) in enumerate(phrases):
         rule, middle = rules[number], (below[place] + below[place + 1]) / 2
         start = _anchor(rule, number, owners, left)
-        top = _LEVEL * (depths[rule.span] + 1) + 14
+        top = _LEVEL * (depths[number] + 1) + 14
         line = f'x1="{start}" y1="{top}" x2="{middle}" y2="{bottom - 16}"'
         shapes.append(f'<line {line} stroke="{_colour(number)}" opacity="0.6"/>')
         shapes.append(_text(text, below[place], below[place + 1], bottom, _colour(number)))
     for number, rule in enumerate(rules):
         start, end = left[rule.span[0]] + 2, left[rule.span[1]] - 2
-        top = _LEVEL * (depths[rule.span] + 1) - 10
+        top = _LEVEL * (depths[number] + 1) - 10
         anchor = _anchor(rule, number, owners, left)
         box = f'x="{start}" y="{top}" width="{end - start}" height="24" rx="5"'
         shapes.append(f'<rect {box} fill="white" stroke="{_colour(number)}"/>')
@@ -106,23 +107,33 @@ def as_svg(steps: Sequence[Step]) -> str:
     return "\n".join([head, background, *shapes, "</svg>\n"])
 
 
-def _target_phrases(rules: list[_Rule]) -> list[tuple[int, str]]:
+def _children(rules: list[_Rule]) -> list[list[int]]:
+    """The rule that fills each gap. Spans cannot tell, since a unary rule shares its child's."""
+    children: list[list[int]] = [[] for _ in rules]
+    waiting: list[int] = []  # a rule for each of its open gaps
+    for number, rule in enumerate(rules):
+        if waiting:
+            children[waiting.pop()].append(number)
+        waiting += [number] * len(rule.gaps)
+    return children
+
+
+def _target_phrases(rules: list[_Rule], children: list[list[int]]) -> list[tuple[int, str]]:
     """The runs of target words in order, each with the number of its rule."""
-    numbers = {rule.span: number for number, rule in enumerate(rules)}
-    gaps = {gap for rule in rules for gap in rule.gaps}
+    fillers = {child for own in children for child in own}
     phrases: list[tuple[int, str]] = []
 
     def write(number: int) -> None:
         for item in rules[number].target:
             if isinstance(item, int):
-                write(numbers[rules[number].gaps[item]])
+                write(children[number][item])
             elif phrases and phrases[-1][0] == number:
                 phrases[-1] = number, f"{phrases[-1][1]} {item}"
             else:
                 phrases.append((number, item))
 
-    for number, rule in enumerate(rules):
-        if rule.span not in gaps:
+    for number in range(len(rules)):
+        if number not in fillers:
             write(number)
     return phrases
 

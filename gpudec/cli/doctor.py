@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from gpudec.model.model import Model
 
 _MOST_LINES = 256
-_RECIPES = ("phrase", "lr-hiero")
+_RECIPES = ("phrase", "lr-hiero", "hiero", "grem")
 
 
 def command(

@@ -16,7 +16,7 @@ def command(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")],
     force: options.Force = False,
 ) -> None:
-    """Write a phrase model as moses.ini, text tables and an ARPA file."""
+    """Write a phrase or hiero model as moses.ini, text tables and an ARPA file."""
     from gpudec.model.load import load_model
     from gpudec.model.moses_export import check_exportable, export_moses
     from gpudec.settings import as_table

@@ -12,16 +12,31 @@ logger = logging.getLogger(__name__)
 
 
 def command(
-    ini: Annotated[Path, typer.Argument(metavar="MOSES_INI", help="The Moses model's moses.ini.")],
+    ini: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A moses.ini, or a Joshua or cdec grammar.")
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The model folder to write.")],
+    lm: Annotated[Path | None, typer.Option(help="The ARPA file to go with a grammar.")] = None,
     encoding: options.Encoding = None,
     force: options.Force = False,
 ) -> None:
-    """Turn a Moses phrase-based model into a model folder."""
+    """Turn a Moses model, or a Joshua or cdec grammar, into a model folder."""
+    from gpudec.errors import UserError
+    from gpudec.model.bracket_grammar import import_grammar, is_bracket_grammar
     from gpudec.model.folder import check_destination, save_model
     from gpudec.model.moses_import import import_moses
 
     check_destination(output, force)
-    model = import_moses(ini, encoding)
+    if is_bracket_grammar(ini, encoding):
+        if lm is None:
+            raise UserError("a grammar needs a language model: add --lm ARPA", ini)
+        model = import_grammar(ini, lm, encoding)
+        columns = ", ".join(model.provenance["translation_columns"])
+        logger.info("the translation weights are for %s; set them all with gpudec tune", columns)
+    elif lm is None:
+        model = import_moses(ini, encoding)
+    else:
+        raise UserError("--lm goes with a grammar of [X] ||| rules, and this is none: drop it", ini)
     save_model(model, output, force)
-    logger.info("wrote %s, with %s phrase pairs", output, f"{len(model.rules):,}")
+    kind = "phrase pairs" if model.system == "phrase" else "rules"
+    logger.info("wrote %s, with %s %s", output, f"{len(model.rules):,}", kind)

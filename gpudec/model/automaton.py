@@ -93,6 +93,14 @@ def recover_levels(tables: Tables) -> tuple[Level, ...]:
     return tuple(levels)
 
 
+def suffixes_are_states(tables: Tables) -> bool:
+    parents, ends = _field(tables.contexts, Context, "parent"), tables.state_ends.tolist()
+    return all(
+        bool((parents[start:end] >= shortest).all())
+        for shortest, start, end in zip(ends, ends[1:], ends[2:], strict=False)
+    )
+
+
 def _recover_level(
     tables: Tables,
     order: int,

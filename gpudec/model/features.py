@@ -3,9 +3,13 @@
 from gpudec.model.rules import RuleTable
 
 _SHARED = ("translation", "reordering", "lm", "word_penalty", "unknown_word", "distortion")
+_CHART = ("translation", "lm", "word_penalty", "unknown_word", "phrase_penalty")
 FEATURES = {
     "phrase": (*_SHARED, "phrase_penalty", "subtree"),
     "lr-hiero": (*_SHARED, "rule_count", "phrase_rule_count", "height", "width", "swaps"),
+    "hiero": (*_CHART, "glue"),
+    "mebtg": (*_CHART, "merge_order"),
+    "grem": (*_CHART, "merge_order"),
 }
 
 # Features that are lists in weights.toml and in results, however many values they have.
@@ -22,6 +26,7 @@ MOSES_NAMES = {
     "phrase_penalty": "PhrasePenalty0",
     "unknown_word": "UnknownWordPenalty0",
     "distortion": "Distortion0",
+    "glue": "TranslationModel1",
 }
 
 

@@ -11,7 +11,7 @@ from gpudec.device.launch import allocate, launch
 from gpudec.device.runtime import CPU, Device
 from gpudec.kernels import lm_score
 from gpudec.kernels.lm import UNKNOWN_WORD
-from gpudec.model.automaton import Tables, build_tables, recover_levels
+from gpudec.model.automaton import Tables, build_tables, recover_levels, suffixes_are_states
 from gpudec.model.ngrams import Ngrams, spell
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
@@ -57,6 +57,11 @@ class LanguageModel:
         if device.memory not in self._automata:
             self._automata[device.memory] = self._tables.bound(device)
         return self._automata[device.memory]
+
+    @cached_property
+    def is_suffix_closed(self) -> bool:
+        """Whether each state less its first word is a state too, as it is unless pruned apart."""
+        return suffixes_are_states(self._tables)
 
     def score(self, rows: Ragged, sentence_marks: bool, device: Device = CPU) -> torch.Tensor:
         """[row] float32, on the device: each row's log probability. Negative ids are skipped.

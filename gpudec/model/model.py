@@ -6,6 +6,7 @@ from typing import Any
 import torch
 
 from gpudec.model.lm import LanguageModel
+from gpudec.model.merge_classifier import MergeClassifier
 from gpudec.model.rules import RuleTable
 from gpudec.model.subtrees import SubtreeModel
 from gpudec.model.vocabulary import Vocabulary
@@ -28,6 +29,7 @@ class Model:
     weights: Weights  # a feature that has no weight is switched off
     search: dict[str, Any] = field(default_factory=dict)  # overrides of the system's settings
     subtrees: SubtreeModel | None = None  # for the feature "subtree"
+    merge_classifier: MergeClassifier | None = None  # of mebtg and grem
     source_tokenizer: Tokenizer | None = None  # None where the model takes tokenized text only
     target_tokenizer: Tokenizer | None = None
     source_language: str | None = None

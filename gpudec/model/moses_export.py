@@ -1,4 +1,4 @@
-"""Writing a phrase model as moses.ini, text tables and an ARPA file."""
+"""Writing a phrase or Hiero model as moses.ini, text tables and an ARPA file."""
 
 import logging
 from collections.abc import Mapping
@@ -19,6 +19,7 @@ from gpudec.model.features import MOSES_NAMES
 from gpudec.model.model import Model
 from gpudec.model.moses_escape import escape
 from gpudec.model.moses_features import CLASSES, REORDERING_TYPE
+from gpudec.model.moses_hiero import LEFT_SIDE, NON_TERMINAL, gap_links, glue_grammar
 from gpudec.model.moses_import import INI, MOSES_SPELLING, SIDECAR, SIDECAR_FORMAT, read_sidecar
 from gpudec.model.moses_lines import SCORE_FLOOR, natural_logs
 from gpudec.model.ngrams import MARKS, Level, Ngrams, spell
@@ -33,7 +34,9 @@ _FILES = {
     "translation": "phrase-table.gz",
     "reordering": "reordering-table.gz",
     "lm": "lm.arpa.gz",
+    "glue": "glue-grammar",
 }
+_LARGEST_LOG = 88  # of a float32
 _RULES_PER_WRITE = 100_000
 _TEXT = pa.large_string()
 
@@ -54,7 +57,10 @@ def export_moses(
         _write_tables(model, is_escaped, stage)
         if "lm" in model.weights:
             write_arpa(_ngrams(model, is_escaped), stage / _FILES["lm"])
-        ini = _ini(model, {**defaults, **model.search}, is_escaped)
+        search = {**defaults, **model.search}
+        if model.system == "hiero":
+            (stage / _FILES["glue"]).write_text(glue_grammar(search["glue_score"]))
+        ini = _ini(model, search, is_escaped)
         (stage / INI).write_bytes(ini.encode())
         sidecar = describe(model, SIDECAR_FORMAT, stage) | {"escaped": is_escaped}
         sidecar["files"] = sorted(path.name for path in stage.iterdir())
@@ -62,10 +68,15 @@ def export_moses(
 
 
 def check_exportable(model: Model) -> None:
-    if model.system != "phrase":
+    if model.rules.scores.numel() and float(model.rules.scores.max()) > _LARGEST_LOG:
+        cure = "remove such rules, or scale the feature down"
         raise UserError(
-            f"only phrase models can be exported, and this is a {model.system} model: "
-            "train one with --config phrase"
+            f"a rule's score is over {_LARGEST_LOG}, too large for Moses's tables: {cure}"
+        )
+    if model.system not in ("phrase", "hiero"):
+        raise UserError(
+            f"only phrase and hiero models can be exported, and this is a {model.system} model: "
+            "train one with --config phrase or hiero"
         )
     if "subtree" in model.weights or model.search.get("constraint", "none") != "none":
         raise UserError(
@@ -86,17 +97,19 @@ def _ini(model: Model, search: Mapping[str, Any], is_escaped: bool) -> str:
     # A moses.ini always has these two, so where they are off they get the weight 0.
     weights = {"translation": (0.0,) * model.rules.scores.shape[1], "unknown_word": (0.0,)}
     weights |= model.weights
+    if model.system == "hiero":
+        weights.setdefault("glue", (0.0,))
     factors = "input-factor=0 output-factor=0"
     arguments = {
         "translation": f"num-features={len(weights['translation'])} {factors} "
         f"table-limit={search['table_limit']}",
         "reordering": f"num-features=6 {factors} type={REORDERING_TYPE}",
+        "glue": f"num-features=1 {factors}",
         "lm": f"factor=0 order={max(model.lm.order, 2)}",
     }
     sections = {
         "input-factors": ["0"],
-        "mapping": ["0 T 0"],
-        "distortion-limit": [search["distortion_limit"]],
+        **_search_sections(model, search),
         "max-phrase-length": [search["max_phrase_length"]],
         "feature": [
             f"{CLASSES[name]} name={names[name]}"
@@ -114,6 +127,18 @@ def _ini(model: Model, search: Mapping[str, Any], is_escaped: bool) -> str:
     return "\n".join(
         f"[{name}]\n" + "".join(f"{line}\n" for line in lines) for name, lines in sections.items()
     )
+
+
+def _search_sections(model: Model, search: Mapping[str, Any]) -> dict[str, list[Any]]:
+    if model.system == "phrase":
+        return {"mapping": ["0 T 0"], "distortion-limit": [search["distortion_limit"]]}
+    return {
+        "mapping": ["0 T 0", "1 T 1"],
+        "search-algorithm": [3],
+        "inputtype": [3],
+        "non-terminals": ["X"],
+        "max-chart-span": [search["max_span"], 1000],
+    }
 
 
 def _ngrams(model: Model, is_escaped: bool) -> Ngrams:
@@ -134,7 +159,7 @@ def _ngrams(model: Model, is_escaped: bool) -> Ngrams:
 def _write_tables(model: Model, is_escaped: bool, folder: Path) -> None:
     rules = model.rules
     source_words, target_words = (
-        pa.array(list(map(escape, side.words)) if is_escaped else side.words, _TEXT)
+        pa.array([NON_TERMINAL, *(map(escape, side.words) if is_escaped else side.words)], _TEXT)
         for side in (model.source_words, model.target_words)
     )
     tables = {"translation": rules.scores}
@@ -147,15 +172,21 @@ def _write_tables(model: Model, is_escaped: bool, folder: Path) -> None:
                 rows = torch.arange(start, min(start + _RULES_PER_WRITE, len(rules)))
                 logs = scores[rows].numpy()
                 floored += int((logs < SCORE_FLOOR).sum())
-                sources = _phrases(rules.sources(rows), source_words)
-                targets = _phrases(rules.targets.take(rows), target_words)
-                file.write(_lines([sources, targets, _probabilities(logs)]))
+                sides = rules.sources(rows), rules.targets.take(rows)
+                fields = list(map(_phrases, sides, (source_words, target_words)))
+                links = []
+                if model.system == "hiero":
+                    ending = pa.scalar(LEFT_SIDE, _TEXT), pa.scalar(" ", _TEXT)
+                    fields = [pc.binary_join_element_wise(side, *ending) for side in fields]
+                    links = [_joined(*gap_links(*sides), " ")]
+                file.write(_lines([*fields, _probabilities(logs), *links]))
         if floored:
             logger.warning("%d %s score(s) were raised to Moses's floor of -100", floored, name)
 
 
 def _phrases(rows: Ragged, words: pa.Array) -> pa.Array:
-    return _joined(words.take(rows.values.numpy()), rows.offsets.numpy(), " ")
+    """`words` starts with the spelling of a gap."""
+    return _joined(words.take((rows.values.numpy() + 1).clip(min=0)), rows.offsets.numpy(), " ")
 
 
 def _probabilities(logs: np.ndarray) -> pa.Array:

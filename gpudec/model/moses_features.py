@@ -1,11 +1,11 @@
 """The lines of a moses.ini's [feature] section."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gpudec.errors import UserError
-from gpudec.model.moses_sections import NO_FACTORS, NO_HIERARCHY
+from gpudec.model.moses_sections import NO_FACTORS, NO_SYNTAX
 from gpudec.model.rules import REORDERING_SCORES
 
 REORDERING_TYPE = "wbe-msd-bidirectional-fe-allff"
@@ -22,6 +22,8 @@ CLASSES = {
 }
 _FEATURES = {moses_class: feature for feature, moses_class in CLASSES.items()}
 
+CLASSES["glue"] = CLASSES["translation"]  # a chart's second table
+
 _FACTOR_ARGUMENTS = ("factor", "input-factor", "output-factor")
 _TUNING_ARGUMENTS = ("tuneable", "tuneable-components")
 # Beside those that are read, some only say how Moses loads, caches and logs.
@@ -32,17 +34,20 @@ _ARGUMENTS = {
     "lm": ("path", "factor", "order", "oov-feature", "lazyken", "load"),
 }
 
+_ARGUMENTS["glue"] = _ARGUMENTS["translation"]
+
 _USE_TEXT = "write PhraseDictionaryMemory, with the path of the text table that it was made from"
 _USE_KENLM = "write KENLM, with the path of the model as an ARPA file"
 _CURES = {
     **dict.fromkeys(("PhraseDictionaryCompact", "PhraseDictionaryBinary"), _USE_TEXT),
     **dict.fromkeys(("PhraseDictionaryOnDisk", "ProbingPT"), _USE_TEXT),
     **dict.fromkeys(("SRILM", "IRSTLM", "RANDLM", "DALM"), _USE_KENLM),
-    **dict.fromkeys(("RuleTable", "PhraseDictionaryScope3"), NO_HIERARCHY),
+    **dict.fromkeys(("RuleTable", "PhraseDictionaryScope3"), NO_SYNTAX),
     "Generation": NO_FACTORS,
 }
 _SECOND_CURES = {
     "translation": "merge the phrase tables into one",
+    "glue": "merge the rule tables into one, and list the glue grammar after it",
     "lm": "interpolate the language models into one ARPA file",
 }
 _BINARY_SUFFIXES = (".minphr", ".minlexr", ".binphr.idx", ".binlexr.idx")
@@ -91,11 +96,19 @@ class FeatureLine:
         )
 
 
-def parse_features(entries: list[tuple[int, str]], ini: Path) -> dict[str, FeatureLine]:
+def parse_features(
+    entries: list[tuple[int, str]], ini: Path, is_chart: bool
+) -> dict[str, FeatureLine]:
     """The checked lines, by gpudec's name for their feature."""
     features: dict[str, FeatureLine] = {}
     for line, text in entries:
         parsed = _parse_line(text, ini, line)
+        if is_chart and parsed.feature == "translation" and "translation" in features:
+            name = parsed.arguments.get("name") or f"{CLASSES['glue']}1"
+            parsed = replace(parsed, feature="glue", name=name)
+        if is_chart and parsed.feature in ("reordering", "distortion"):
+            seen = f"{CLASSES[parsed.feature]} has no place in a chart, [search-algorithm] 3"
+            raise parsed.error(f"{seen}: remove it and its weights")
         if first := features.get(parsed.feature):
             cure = _SECOND_CURES.get(parsed.feature, "remove one, and its weights")
             seen = f"gpudec takes one {CLASSES[parsed.feature]}, and line {first.line} has another"

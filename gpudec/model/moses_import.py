@@ -50,7 +50,8 @@ class MosesModel:
             unused = ", ".join(ini.unused)
             logger.info("%s: not used, as they only steer Moses itself: %s", ini.path, unused)
         size = ini.features["translation"].size
-        return cls(ini, TableFormat(size, ini.factor_delimiter, escaped, encoding), described)
+        form = TableFormat(size, ini.factor_delimiter, escaped, encoding, ini.system == "hiero")
+        return cls(ini, form, described)
 
     def read_large_files(self) -> Model:
         """A model that has the tensors, and awaits `complete`."""
@@ -59,7 +60,7 @@ class MosesModel:
         lm = LanguageModel.build(self._ngrams(files["lm"]) if "lm" in files else _no_ngrams())
         release_freed_memory()
         tables = read_tables(files["translation"], files.get("reordering"), self.form)
-        return assemble("phrase", *tables, lm, self.ini.weights)
+        return assemble(self.ini.system, *tables, lm, self.ini.weights)
 
     def complete(self, model: Model) -> Model:
         """The model with all that the small files say."""

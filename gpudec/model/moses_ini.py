@@ -5,22 +5,32 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpudec.errors import UserError
+from gpudec.kernels.batch import MAX_LENGTH
 from gpudec.model.features import FEATURES
 from gpudec.model.model import Weights
 from gpudec.model.moses_features import FeatureLine, parse_features
-from gpudec.model.moses_sections import Section, check_sections, read_sections, refuse_other_kinds
+from gpudec.model.moses_hiero import read_glue_score
+from gpudec.model.moses_sections import (
+    Section,
+    check_sections,
+    is_chart,
+    read_sections,
+    refuse_other_kinds,
+)
 from gpudec.model.weights import WEIGHT_RULE, is_weight
 
 _TABLE_LIMIT = 20
+_CHART_SPAN = 20
 
 
 @dataclass(frozen=True)
 class MosesIni:
     path: Path
+    system: str
     features: dict[str, FeatureLine]  # by gpudec's name
     files: dict[str, Path]  # of "translation", and of "reordering" and "lm" if it has them
     weights: Weights
-    search: dict[str, int]
+    search: dict[str, float]
     factor_delimiter: str  # empty for none
     unused: list[str]  # what it sets that only steers Moses
 
@@ -28,16 +38,22 @@ class MosesIni:
 def read_ini(path: Path, encoding: str | None = None) -> MosesIni:
     sections = read_sections(path, encoding)
     refuse_other_kinds(sections, path)
-    features = parse_features(sections.get("feature", Section(0)).entries, path)
+    system = "hiero" if is_chart(sections) else "phrase"
+    features = parse_features(sections.get("feature", Section(0)).entries, path, system == "hiero")
     unused = check_sections(sections, path)
     if "translation" not in features:
         raise UserError(
             "there is no phrase table: list a PhraseDictionaryMemory in [feature]", path
         )
-    weights = _weights(sections.get("weight", Section(0)), features, path)
+    weights = _weights(sections.get("weight", Section(0)), features, system, path)
     delimiter = _value(sections, "factor-delimiter", path) or "|"
+    search = _search(sections, features["translation"], path)
+    if system == "hiero":
+        del search["distortion_limit"]
+        search |= _chart_search(sections, features, path, encoding)
     return MosesIni(
         path,
+        system,
         features,
         {
             name: features[name].file()
@@ -45,15 +61,18 @@ def read_ini(path: Path, encoding: str | None = None) -> MosesIni:
             if name in features
         },
         weights,
-        _search(sections, features["translation"], path),
+        search,
         "" if delimiter == "none" else delimiter,
         unused + [argument for feature in features.values() for argument in feature.unused()],
     )
 
 
-def _search(sections: dict[str, Section], table: FeatureLine, path: Path) -> dict[str, int]:
+def _search(sections: dict[str, Section], table: FeatureLine, path: Path) -> dict[str, float]:
     # With no [distortion-limit], Moses has no limit.
-    search = {"distortion_limit": -1, "table_limit": table.number("table-limit", _TABLE_LIMIT)}
+    search: dict[str, float] = {
+        "distortion_limit": -1,
+        "table_limit": table.number("table-limit", _TABLE_LIMIT),
+    }
     for name, pattern, rule in (
         ("distortion-limit", "-?[0-9]{1,18}", "a whole number, or -1 for none"),
         ("max-phrase-length", "0*[1-9][0-9]{0,17}", "a positive whole number"),
@@ -66,6 +85,26 @@ def _search(sections: dict[str, Section], table: FeatureLine, path: Path) -> dic
     return search
 
 
+def _chart_search(
+    sections: dict[str, Section], features: dict[str, FeatureLine], path: Path, encoding: str | None
+) -> dict[str, float]:
+    if "glue" not in features:
+        cure = "list it in [feature] as a second PhraseDictionaryMemory, after the rule table"
+        raise UserError(f"a hierarchical model needs its glue grammar: {cure}", path)
+    spans = [_CHART_SPAN, _CHART_SPAN]
+    section = sections.get("max-chart-span", Section(0))
+    for place, (line, text) in enumerate(section.entries):
+        if place > 1 or not re.fullmatch("0*[1-9][0-9]{0,17}", text):
+            cure = "write two positive whole numbers, for the rules and for the glue"
+            raise UserError(f"[max-chart-span] has {text[:40]!r}: {cure}", path, line)
+        spans[place] = int(text)
+    if spans[1] < MAX_LENGTH:
+        seen = "gpudec's glue rules span the whole sentence"
+        cure = "give [max-chart-span] a second line, of 1000"
+        raise UserError(f"{seen}: {cure}", path, section.line or None)
+    return {"max_span": spans[0], "glue_score": read_glue_score(features["glue"].file(), encoding)}
+
+
 def _value(sections: dict[str, Section], name: str, path: Path) -> str | None:
     entries = sections.get(name, Section(0)).entries
     if len(entries) > 1:
@@ -73,7 +112,9 @@ def _value(sections: dict[str, Section], name: str, path: Path) -> str | None:
     return entries[0][1] if entries else None
 
 
-def _weights(section: Section, features: dict[str, FeatureLine], path: Path) -> Weights:
+def _weights(
+    section: Section, features: dict[str, FeatureLine], system: str, path: Path
+) -> Weights:
     by_name = {feature.name: feature for feature in features.values()}
     weights: Weights = {"unknown_word": (1.0,)}
     # As in Moses, a later line for a feature replaces an earlier one.
@@ -96,7 +137,7 @@ def _weights(section: Section, features: dict[str, FeatureLine], path: Path) -> 
         if feature.feature not in weights:
             cure = f"add {feature.name}= and {feature.size} number(s) to [weight]"
             raise feature.error(f"{feature.name} has no weights: {cure}")
-    return {name: weights[name] for name in FEATURES["phrase"] if name in weights}
+    return {name: weights[name] for name in FEATURES[system] if name in weights}
 
 
 def _weight(text: str, path: Path, line: int) -> float:

@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpudec.errors import UserError
-from gpudec.model.moses_sections import NO_HIERARCHY
 from gpudec.model.token_block import TokenBlock
 from gpudec.text.files import read_blocks
 
@@ -29,16 +28,19 @@ class Pairs:
     sources: TokenBlock
     targets: TokenBlock
     scores: np.ndarray  # [pair, score] float32, floored natural logarithms
+    links: pa.Array | None = None  # [pair] the field after the scores, if it was asked for
 
 
-def read_pairs(path: Path, score_count: int, encoding: str | None) -> Iterator[Pairs]:
+def read_pairs(
+    path: Path, score_count: int, encoding: str | None, with_links: bool = False
+) -> Iterator[Pairs]:
     """The table's pairs. Blank lines, and fields after the scores, are passed over."""
     ending: list[bytes] = []
     last_line = 0
     for first_line, block in read_blocks(path, encoding):
-        texts, lines = _filled_lines(block.replace(b"\t", b" "), first_line)
+        texts, lines = filled_lines(block.replace(b"\t", b" "), first_line)
         if len(lines):
-            yield _parse(texts, lines, score_count, path)
+            yield _parse(texts, lines, score_count, path, with_links)
             ending = [*ending, *block.rsplit(b"\n", 3)[-3:-1]][-2:]
             last_line = int(lines[-1])
     if not last_line:
@@ -51,25 +53,30 @@ def natural_logs(probabilities: np.ndarray) -> np.ndarray:
         return np.log(probabilities).clip(min=SCORE_FLOOR).astype(np.float32)
 
 
-def _filled_lines(block: bytes, first_line: int) -> tuple[pa.Array, np.ndarray]:
+def filled_lines(block: bytes, first_line: int) -> tuple[pa.Array, np.ndarray]:
     whole = pa.array([block[:-1]], pa.large_binary()).view(pa.large_string())
     texts = pc.ascii_trim(pc.split_pattern(whole, "\n").values, " ")
     filled = np.flatnonzero(pc.binary_length(texts).to_numpy())
     return texts if len(filled) == len(texts) else texts.take(filled), filled + first_line
 
 
-def _parse(texts: pa.Array, lines: np.ndarray, score_count: int, path: Path) -> Pairs:
-    fields = pc.split_pattern(texts, _SEPARATOR, max_splits=3)
+def _parse(
+    texts: pa.Array, lines: np.ndarray, score_count: int, path: Path, with_links: bool
+) -> Pairs:
+    fields = pc.split_pattern(texts, _SEPARATOR, max_splits=3 + with_links)
     starts = fields.offsets.to_numpy()
     if len(short := np.flatnonzero(np.diff(starts) < 3)):
         seen = f"expected source ||| target ||| scores, not {texts[short[0]].as_py()[:40]!r}"
         raise UserError(f"{seen}: mend the line; {_CUT}", path, int(lines[short[0]]))
-    sources, targets, scores = (_split(fields.values.take(starts[:-1] + i)) for i in range(3))
+    sources, targets, scores = (split_field(fields.values.take(starts[:-1] + i)) for i in range(3))
     counts = np.diff(scores.offsets)
     if len(wrong := np.flatnonzero(counts != score_count)):
         row = wrong[0]
         if texts[row].as_py().startswith("[X] |||"):
-            raise UserError(f"this is a Hiero rule; {NO_HIERARCHY}", path, int(lines[row]))
+            cure = "import the grammar itself, with gpudec import GRAMMAR --lm ARPA"
+            raise UserError(
+                f"this is a Hiero rule of Joshua or cdec: {cure}", path, int(lines[row])
+            )
         raise UserError(
             f"expected {score_count} score(s), and found {counts[row]}: "
             f"mend the line, or num-features in moses.ini; {_CUT}",
@@ -77,10 +84,15 @@ def _parse(texts: pa.Array, lines: np.ndarray, score_count: int, path: Path) -> 
             int(lines[row]),
         )
     values = _probabilities(scores.tokens, lines, path)
-    return Pairs(lines, sources, targets, natural_logs(values).reshape(-1, score_count))
+    links = None
+    if with_links:
+        links = fields.values.take(pa.array(starts[:-1] + 3, mask=np.diff(starts) < 4)).fill_null(
+            ""
+        )
+    return Pairs(lines, sources, targets, natural_logs(values).reshape(-1, score_count), links)
 
 
-def _split(texts: pa.Array) -> TokenBlock:
+def split_field(texts: pa.Array) -> TokenBlock:
     parts = pc.split_pattern(pc.ascii_trim(texts, " "), " ")
     tokens, offsets = parts.values, parts.offsets.to_numpy().astype(np.int64)
     is_filled = pc.binary_length(tokens).to_numpy() > 0

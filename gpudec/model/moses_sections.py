@@ -9,10 +9,7 @@ from gpudec.model.config_lines import read_config_lines
 from gpudec.text.tokens import split_tokens
 
 NO_FACTORS = "gpudec has no factors: train on surface words alone, as factor 0"
-NO_HIERARCHY = (
-    "gpudec does not import hierarchical or syntactic grammars: "
-    "use a phrase-based model, or make one with gpudec train"
-)
+NO_SYNTAX = "gpudec imports no syntactic grammars: use a phrase-based or a Hiero model"
 
 _READ = (
     *("feature", "weight", "distortion-limit", "max-phrase-length", "factor-delimiter"),
@@ -35,7 +32,8 @@ _UNUSED = (
 )
 
 _OLD_FORMAT = ("ttable-file", "ttable-limit", "lmodel-file", "distortion-file", "weight-t")
-_CHART_SEARCHES = ("3", "5", "6", "7", "8", "9")
+_CHART_SEARCH = "3"
+_SYNTACTIC_SEARCHES = ("5", "6", "7", "8", "9")
 
 _OFF = ("0", "false", "no", "n")
 _DROP = "remove the section to translate without it"
@@ -65,6 +63,14 @@ _LIMITED: dict[str, tuple[tuple[str, ...], str]] = {
         ),
         (_OFF, _DROP),
     ),
+}
+_CHART_LIMITED: dict[str, tuple[tuple[str, ...], str]] = {
+    "mapping": (
+        ("0 t 0", "1 t 1"),
+        "gpudec has one rule table and the glue: write 0 T 0 and 1 T 1",
+    ),
+    "inputtype": (("0", "3"), "gpudec reads sentences, not lattices or forests: set it to 3"),
+    "non-terminals": (("x",), NO_SYNTAX),
 }
 
 
@@ -104,23 +110,31 @@ def refuse_other_kinds(sections: dict[str, Section], path: Path) -> None:
                 section.line,
             )
     for line, text in sections.get("search-algorithm", Section(0)).entries:
-        if text in _CHART_SEARCHES:
-            raise UserError(f"[search-algorithm] {text} is a chart; {NO_HIERARCHY}", path, line)
+        if text in _SYNTACTIC_SEARCHES:
+            raise UserError(f"[search-algorithm] {text} is for trees; {NO_SYNTAX}", path, line)
+
+
+def is_chart(sections: dict[str, Section]) -> bool:
+    entries = sections.get("search-algorithm", Section(0)).entries
+    return any(text == _CHART_SEARCH for _, text in entries)
 
 
 def check_sections(sections: dict[str, Section], path: Path) -> list[str]:
     """Refuse what would change the model's meaning, and list the sections that are not used."""
     unused = []
+    limited, read = _LIMITED, {*_READ}
+    if is_chart(sections):
+        limited, read = limited | _CHART_LIMITED, read | {"max-chart-span"}
     for name, section in sections.items():
         if name in _UNUSED or name == "search-algorithm" or name.startswith(_UNUSED_PREFIXES):
             unused.append(f"[{name}]")
-        elif name in _LIMITED:
-            harmless, cure = _LIMITED[name]
+        elif name in limited:
+            harmless, cure = limited[name]
             for line, text in section.entries:
                 if text.lower() not in harmless:
                     raise UserError(f"[{name}] {text[:40]} is not supported; {cure}", path, line)
-        elif name not in _READ:
-            close = get_close_matches(name, [*_READ, *_LIMITED, *_UNUSED], 1, 0.8)
+        elif name not in read:
+            close = get_close_matches(name, [*read, *limited, *_UNUSED], 1, 0.8)
             cure = f"did you mean [{close[0]}]?" if close else _DROP
             raise UserError(f"gpudec has no section [{name[:40]}]: {cure}", path, section.line)
     return unused

@@ -10,10 +10,11 @@ import torch
 from gpudec.errors import UserError
 from gpudec.model.heap import release_freed_memory
 from gpudec.model.moses_escape import unescape
+from gpudec.model.moses_hiero import NON_TERMINAL, number_gaps, without_left_sides
 from gpudec.model.moses_lines import Pairs, read_pairs
-from gpudec.model.moses_sections import NO_FACTORS, NO_HIERARCHY
+from gpudec.model.moses_sections import NO_FACTORS, NO_SYNTAX
 from gpudec.model.ragged import Ragged
-from gpudec.model.rules import REORDERING_SCORES, RuleTable
+from gpudec.model.rules import GAP, REORDERING_SCORES, RuleTable
 from gpudec.model.token_block import TokenBlock, distinct_tokens
 from gpudec.model.vocabulary import Vocabulary
 
@@ -26,6 +27,7 @@ class TableFormat:
     factor_delimiter: str = "|"
     escaped: bool = False  # words are spelt as by moses_escape.escape
     encoding: str | None = None
+    hierarchical: bool = False
 
 
 class _Side:
@@ -36,6 +38,8 @@ class _Side:
         self._path = path
         self._words: dict[str, int] = {}
         self._spellings: dict[str, int] = {}  # of the same words, as the file has them
+        if form.hierarchical:
+            self._spellings[NON_TERMINAL] = GAP
 
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(list(self._words))
@@ -63,7 +67,8 @@ class _Side:
     def _problem(self, word: str) -> str | None:
         if word.startswith("[") and word.endswith("]"):
             cure = "If it is a word, write its brackets as &#91; and &#93;"
-            return f"{word[:40]} is a non-terminal; {NO_HIERARCHY}. {cure}"
+            why = NO_SYNTAX if self._form.hierarchical else "a Hiero model has [search-algorithm] 3"
+            return f"{word[:40]} is a non-terminal; {why}. {cure}"
         if self._form.factor_delimiter and self._form.factor_delimiter in word:
             cure = "If it is one word, set [factor-delimiter] to ||| in moses.ini"
             return f"{word[:40]!r} has several factors; {NO_FACTORS}. {cure}"
@@ -96,12 +101,16 @@ def _read_phrase_table(
     path: Path, sides: tuple[_Side, _Side], form: TableFormat
 ) -> tuple[Ragged, Ragged, torch.Tensor, np.ndarray]:
     sources, targets, scores, keys = [], [], [], []
-    for pairs in read_pairs(path, form.score_count, form.encoding):
+    for pairs in read_pairs(path, form.score_count, form.encoding, form.hierarchical):
+        if form.hierarchical:
+            pairs = without_left_sides(pairs, path)
         sources.append(sides[0].add(pairs.sources, pairs.lines))
         targets.append(sides[1].add(pairs.targets, pairs.lines))
+        if form.hierarchical:
+            number_gaps(sources[-1], targets[-1], pairs, path)
         scores.append(torch.from_numpy(pairs.scores))
         keys.append(_pair_keys(sources[-1], targets[-1]))
-    return _concatenate(sources), _concatenate(targets), torch.cat(scores), np.concatenate(keys)
+    return concatenate(sources), concatenate(targets), torch.cat(scores), np.concatenate(keys)
 
 
 def _read_reordering(
@@ -147,6 +156,6 @@ def _phrase_keys(phrases: Ragged, side: int) -> np.ndarray:
     return np.diff(np.concatenate([np.zeros(1, np.uint64), mixed.cumsum()])[offsets])
 
 
-def _concatenate(parts: list[Ragged]) -> Ragged:
+def concatenate(parts: list[Ragged]) -> Ragged:
     values = torch.cat([part.values for part in parts])
     return Ragged.from_lengths(values, torch.cat([part.lengths() for part in parts]))

@@ -10,6 +10,7 @@ from typing import Any
 import torch
 
 from gpudec.model.lm import LanguageModel
+from gpudec.model.merge_classifier import MergeClassifier
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import REORDERING_SCORES, RuleTable, SourceTrie
@@ -55,6 +56,9 @@ PARTS = {
     "lm_estimates": _TENSOR,
     "lm_lifts": _TENSOR,
     "subtrees": Part(SubtreeModel.tensors, SubtreeModel.from_tensors, is_optional=True),
+    "merge_classifier": Part(
+        lambda model: dict(vars(model)), MergeClassifier.from_tensors, is_optional=True
+    ),
 }
 
 
@@ -92,5 +96,6 @@ def misfit(model: Model) -> str | None:
         "rules": int(trie.rules[-1]) == rules,
         "targets": table.targets.values.shape == (int(table.targets.offsets[-1]),),
         "subtrees": model.subtrees is None or model.subtrees.fits(),
+        "merge_classifier": model.merge_classifier is None or model.merge_classifier.fits(),
     }
     return next((name for name, fits in ends.items() if not fits), None)

@@ -1,32 +1,29 @@
 """Back-tracking: the best distinct translations in a finished search."""
 
-from typing import Any
-
 import numpy as np
 import torch
 
 from gpudec.device.launch import Launch, allocate
-from gpudec.kernels.nbest import Paths, find_paths
+from gpudec.kernels.nbest import Paths
 from gpudec.search.candidates import Candidates
 from gpudec.search.room import Room
 from gpudec.search.tables import Tables
 
 
 class PathFinder:
-    def __init__(self, tables: Tables, room: Room, replay: Any, system: Any, search: Any) -> None:
-        device = tables.device
+    def __init__(self, tables: Tables, room: Room, links: int, steps_per_token: int) -> None:
         self._columns = tables.columns
         self._wanted = room.n_best
-        links, paths = room.tokens * room.trail, room.sentences * room.n_best
-        struct, self._tensors = allocate(
+        paths = room.sentences * room.n_best
+        self.struct, self._tensors = allocate(
             Paths,
-            device,
+            tables.device,
             wanted=room.n_best,
             room=room.trail,
             trail=(links,),
             detours=(links,),
             queue=(links,),
-            visited=(2 * links,),
+            visited=(2 * room.tokens * room.trail,),
             found=(room.sentences,),
             heads=(paths,),
             scores=(paths,),
@@ -36,18 +33,16 @@ class PathFinder:
             step_ends=(paths,),
             features=(paths, tables.column_count),
             words=(room.words,),
-            steps=(room.tokens * room.n_best,),
+            steps=(room.tokens * room.n_best * steps_per_token,),
         )
-        self._find = Launch(find_paths, device, search, struct)
-        self._replay = Launch(replay, device, system, search, struct)
 
-    def trace(self, sentences: int) -> None:
+    def trace(self, sentences: int, find: Launch, replay: Launch) -> None:
         """Find the paths and write them out, on the device."""
         tensors = self._tensors
-        self._find((sentences,))
+        find((sentences,))
         torch.cumsum(tensors["word_counts"], 0, dtype=torch.int32, out=tensors["word_ends"])
         torch.cumsum(tensors["step_counts"], 0, dtype=torch.int32, out=tensors["step_ends"])
-        self._replay((sentences, self._wanted))
+        replay((sentences, self._wanted))
 
     def collect(self, sentences: int) -> Candidates:
         """Copy the paths to the host."""

@@ -35,9 +35,13 @@ class OptionPool:
         )
         self.batches = 0  # that have requested groups since it was last empty
 
-    def fill(self) -> None:
-        """Make the options of the groups that were requested since the last call."""
-        self._fill((self._threads,))
+    def fill(self, *after: Launch) -> None:
+        """Make the options of the groups that were requested since the last call.
+
+        The kernels in `after` then run on the same jobs, with the thread count as last argument.
+        """
+        for kernel in (self._fill, *after):
+            kernel((self._threads,), self._threads)
         self._jobs.zero_()
         self.batches += 1
 

@@ -22,6 +22,7 @@ class Room:
 
     sentences: int = 0
     tokens: int = 0
+    longest: int = 0  # sentence, in a chart
     n_best: int = 1
     options: int = 1 << 17  # in the pool
     matches: int = 0  # of hierarchical rules, in a batch

@@ -1,4 +1,4 @@
-"""The settings that every stack search has."""
+"""The settings that every search has."""
 
 from dataclasses import dataclass
 
@@ -32,3 +32,18 @@ class StackSettings:
     @property
     def edge_limit(self) -> int:
         return int(min(self.beam * self.edges_per_hypothesis, 1 << 30))
+
+
+@dataclass(frozen=True)
+class ChartSettings(StackSettings):
+    """In a chart, the beam, the edges and the threshold are those of each cell."""
+
+    beam: int = 20
+    edges_per_hypothesis: float = 1.5  # fewer in narrow cells and more in wide ones
+    slack: float = 2.5  # the LM gain, in nats, that the first cut hopes for from another child
+    max_span: int = 20  # source words under a rule with gaps
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.slack >= 0, "slack", self.slack, "at least 0, or inf")
+        require(self.max_span >= 1, "max_span", self.max_span, "positive")

@@ -13,14 +13,23 @@ import torch
 from gpudec.device.runtime import WARP_LOCK, Device
 from gpudec.errors import UserError
 from gpudec.model.model import Model
+from gpudec.search.batched import BatchedSearch
 from gpudec.search.candidates import Candidates
-from gpudec.search.settings import StackSettings
+from gpudec.search.chart import ChartSearch
+from gpudec.search.chart import sentence_bytes as chart_bytes
+from gpudec.search.settings import ChartSettings, StackSettings
 from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.settings import require, updated
 
 # Each module has `Settings`, `PLUGIN`, `CPU_TOKENS`, `Workspace` and `derivation`.
-_MODULES = {"phrase": "phrase", "lr-hiero": "lr_hiero"}
+_MODULES = {
+    "phrase": "phrase",
+    "lr-hiero": "lr_hiero",
+    "hiero": "hiero",
+    "mebtg": "btg",
+    "grem": "btg",
+}
 
 MAX_N_BEST = 10_000
 
@@ -66,7 +75,7 @@ class Decoder:
         self.max_length = settings.max_length
         self._system = _search_module(model.system, settings)
         self._tables = Tables(model, settings.table_limit, device)
-        self._idle: list[StackSearch] = []
+        self._idle: list[BatchedSearch] = []
         self._lock = threading.Lock()
 
     def batch_size(self, length: int, n_best: int = 1) -> int:
@@ -74,6 +83,8 @@ class Decoder:
         beam, edges = self.settings.beam, min(self.settings.edge_limit, 1 << 20)
         token_bytes = 100 * beam + 1000 + (24 * edges + 400 * n_best if n_best > 1 else 0)
         sentence_bytes = max(length, 1) * token_bytes + 600 * edges
+        if isinstance(self.settings, ChartSettings):
+            sentence_bytes = chart_bytes(self.settings, max(length, 1), n_best)
         most_edges, most_bytes = (
             (_CUDA_EDGES, _CUDA_BYTES) if self.device.is_cuda else (_CPU_EDGES, _CPU_BYTES)
         )
@@ -100,8 +111,10 @@ class Decoder:
         self._idle.append(search)
         return candidates
 
-    def new_search(self) -> StackSearch:
+    def new_search(self) -> BatchedSearch:
         make = partial(self._system.Workspace, self._tables, self.settings)
+        if isinstance(self.settings, ChartSettings):
+            return ChartSearch(self._tables, self.settings, self._system, make)
         return StackSearch(self._tables, self.settings, self._system.PLUGIN, make)
 
     def derivation(

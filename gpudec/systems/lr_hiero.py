@@ -8,8 +8,8 @@ import numpy as np
 
 from gpudec.device.launch import Launch, allocate
 from gpudec.kernels import lr_hiero
-from gpudec.kernels.batch import MAX_LENGTH, NONE
-from gpudec.kernels.gapped_matches import MAX_GAPS, Matches, match_gapped
+from gpudec.kernels.batch import MAX_LENGTH
+from gpudec.kernels.gapped_matches import MAX_GAPS
 from gpudec.kernels.span_costs import estimate_spans, rescue_sentences
 from gpudec.kernels.span_rules import MONOTONE_KINDS, Grammar
 from gpudec.model.model import Model
@@ -17,14 +17,12 @@ from gpudec.search.room import Room
 from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require
-from gpudec.systems.spans import PhraseSpans
+from gpudec.systems.spans import GappedMatches, PhraseSpans
+from gpudec.systems.steps import Span, read_steps, source_side, spelt
 
 PLUGIN = lr_hiero
 CPU_TOKENS = 256  # in a batch whose matches stay in a core's cache
 PHRASE_RULES = (8, 9, 10, 11, 12)
-_MATCHES_PER_TOKEN = 32
-
-Span = list[int]
 
 
 @dataclass(frozen=True)
@@ -54,15 +52,11 @@ class Workspace:
     ) -> None:
         device = tables.device
         self._spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
-        matches, self._matches = allocate(
-            Matches,
-            device,
-            matches=(max(room.matches, _MATCHES_PER_TOKEN * room.tokens),),
-            count=(1,),
-            lists=(room.tokens, self._spans.longest, 3),
-            max_gaps=settings.max_gaps,
-            span_limit=settings.span_limit if 0 <= settings.span_limit < MAX_LENGTH else MAX_LENGTH,
+        limit = settings.span_limit if 0 <= settings.span_limit < MAX_LENGTH else MAX_LENGTH
+        self._matches = GappedMatches(
+            device, room, self._spans, search, lanes, max_gaps=settings.max_gaps, span_limit=limit
         )
+        matches = self._matches.struct
         grammar, tensors = allocate(
             Grammar,
             device,
@@ -81,15 +75,11 @@ class Workspace:
             future_weight=float(settings.future_cost),
             tracks_height="height" in tables.model.weights,
         )
-        self._match = Launch(match_gapped, device, matches, search, lanes)
         self._estimate = Launch(estimate_spans, device, grammar, search, lanes, 0)
         self._rescue = Launch(rescue_sentences, device, grammar, search)
 
     def match(self, shape: tuple[int, int]) -> None:
-        self._matches["count"].zero_()
-        self._matches["lists"].fill_(NONE)
-        self._spans.match(shape)
-        self._match(shape)
+        self._matches.match(shape)
 
     def estimate(self, shape: tuple[int, int], longest: int) -> None:
         self._kinds.fill_(self._chosen_kinds)
@@ -109,19 +99,17 @@ def derivation(
     """The rules in target order, each with its span, its gaps and the stack that it leaves."""
     rules = []
     stack: list[Span] = [[0, len(tokens)]]
-    fields = np.ascontiguousarray(steps[:, 1:]).view(np.uint8).reshape(len(steps), -1, 2).tolist()
-    for rule, (span, (kind, _), *gaps) in zip(steps[:, 0].tolist(), fields, strict=True):
-        gaps = [gap for gap in gaps if gap != [0, 0]]
+    for rule, span, kind, gaps in read_steps(steps):
         stack = gaps + stack[1:]
-        source = _source_side(tokens, span, gaps)
+        source = source_side(tokens, span, gaps)
         if rule < 0:
             target = [word for word in source if isinstance(word, str)]
         else:
             target = [model.target_words.words[i] for i in model.rules.targets.row(rule) if i >= 0]
         rules.append(
             {
-                "source": _spelt(source),
-                "target": _spelt([*target, *range(len(gaps))]),
+                "source": spelt(source),
+                "target": spelt([*target, *range(len(gaps))]),
                 "span": [offset + span[0], offset + span[1]],
                 "gaps": [[offset + start, offset + end] for start, end in gaps],
                 "stack": [[offset + start, offset + end] for start, end in stack],
@@ -129,15 +117,3 @@ def derivation(
             }
         )
     return rules
-
-
-def _source_side(tokens: Sequence[str], span: Span, gaps: list[Span]) -> list[str | int]:
-    """The span's tokens, with each gap replaced by its place in the target order."""
-    side: list[str | int] = [*tokens[span[0] : span[1]]]
-    for start, end in sorted(gaps, reverse=True):
-        side[start - span[0] : end - span[0]] = [gaps.index([start, end])]
-    return side
-
-
-def _spelt(side: Sequence[str | int]) -> str:
-    return " ".join(item if isinstance(item, str) else f"X{item + 1}" for item in side)

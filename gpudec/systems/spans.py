@@ -1,12 +1,18 @@
-"""The table of matching phrases, which the phrase-based and hierarchical systems share."""
+"""The tables of matching phrases and of matching rules with gaps, which systems share."""
 
+from collections.abc import Callable
 from typing import Any
 
-from gpudec.device.launch import Launch, allocate
+from gpudec.device.launch import Launch, allocate, bind
 from gpudec.device.runtime import Device
-from gpudec.kernels.batch import MAX_LENGTH
+from gpudec.kernels.batch import MAX_LENGTH, NONE
+from gpudec.kernels.cell_rules import CellRules
+from gpudec.kernels.gapped_matches import Matches, match_gapped
 from gpudec.kernels.phrase_spans import MAX_PHRASE_LENGTH, Spans, match_phrases
 from gpudec.search.room import Room
+from gpudec.search.settings import ChartSettings
+
+_MATCHES_PER_TOKEN = 32
 
 
 class PhraseSpans:
@@ -25,3 +31,50 @@ class PhraseSpans:
     def match(self, shape: tuple[int, int]) -> None:
         self._starts.zero_()
         self._match(shape)
+
+
+class GappedMatches:
+    """Matches the phrases in `spans`, and the rules with gaps."""
+
+    def __init__(
+        self,
+        device: Device,
+        room: Room,
+        spans: PhraseSpans,
+        search: Any,
+        lanes: Any,
+        *,
+        max_gaps: int,
+        span_limit: int = MAX_LENGTH,
+        max_span: int = MAX_LENGTH,
+    ) -> None:
+        self._spans = spans
+        self.struct, self._tensors = allocate(
+            Matches,
+            device,
+            matches=(max(room.matches, _MATCHES_PER_TOKEN * room.tokens),),
+            count=(1,),
+            lists=(room.tokens, spans.longest, 3),
+            max_gaps=max_gaps,
+            max_span=min(max_span, MAX_LENGTH),
+            span_limit=span_limit,
+        )
+        self._match = Launch(match_gapped, device, self.struct, search, lanes)
+
+    def match(self, shape: tuple[int, int]) -> None:
+        self._tensors["count"].zero_()
+        self._tensors["lists"].fill_(NONE)
+        self._spans.match(shape)
+        self._match(shape)
+
+
+def cell_rules(
+    device: Device, settings: ChartSettings, room: Room, search: Any, lanes: Any, max_gaps: int
+) -> tuple[Any, Callable[[tuple[int, int]], None]]:
+    """A chart system's `CellRules`, and the function that fills them for a batch."""
+    spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
+    matches = GappedMatches(
+        device, room, spans, search, lanes, max_gaps=max_gaps, max_span=settings.max_span
+    )
+    struct = bind(CellRules, device, spans=spans.struct, matches=matches.struct)
+    return struct, matches.match if max_gaps else spans.match

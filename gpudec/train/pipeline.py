@@ -117,6 +117,7 @@ def _untuned_model(
     if given_lm:
         language_model = fit_language_model(language_model, text_of(target), is_raw)
     features = feature_sizes(recipe.system, rules)
+    merges = stages.merges(corpus) if "merge_order" in features else None
     model = assemble(
         recipe.system,
         text_of(source)[1],
@@ -126,13 +127,15 @@ def _untuned_model(
         {name: values for name, values in recipe.weights.items() if name in features},
         search=_search_overrides(recipe, corpus),
         subtrees=subtree_model_of(subtrees) if subtrees else None,
+        merge_classifier=merges and PARTS["merge_classifier"].unpack(merges.load("classifier")),
         source_tokenizer=tokenizer_of(source),
         target_tokenizer=tokenizer_of(target),
         source_language=languages[0],
         target_language=languages[1],
-        provenance=_provenance(files, recipe, clean),
+        provenance=_provenance(files, recipe, clean)
+        | ({"merges": merges.findings} if merges else {}),
     )
-    return model, [score, lm, *filter(None, [subtrees])]
+    return model, [score, lm, *filter(None, [subtrees, merges])]
 
 
 def _search_overrides(recipe: Recipe, corpus: Stage) -> dict[str, Any]:

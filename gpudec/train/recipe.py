@@ -22,6 +22,7 @@ from gpudec.train.clean import CleanSettings
 from gpudec.train.distortion import DistortionSettings
 from gpudec.train.extract import ExtractSettings
 from gpudec.train.lm_settings import LmSettings
+from gpudec.train.merges import MergeSettings
 from gpudec.train.subtrees import SubtreeSettings
 from gpudec.tune.settings import TuneSettings
 
@@ -39,6 +40,7 @@ class Recipe:
     align: AlignSettings = field(default_factory=AlignSettings)
     extract: ExtractSettings = field(default_factory=ExtractSettings)
     lm: LmSettings = field(default_factory=LmSettings)
+    merges: MergeSettings = field(default_factory=MergeSettings)
     distortion: DistortionSettings = field(default_factory=DistortionSettings)
     subtrees: SubtreeSettings = field(default_factory=SubtreeSettings)
     tune: TuneSettings = field(default_factory=TuneSettings)
@@ -116,7 +118,15 @@ def _weights(system: str, key: str, value: Any) -> tuple[float, ...]:
 
 
 def _check_grammar(recipe: Recipe) -> None:
-    grammars = {"phrase": ("phrase",), "lr-hiero": ("phrase", "normalized")}.get(recipe.system)
+    grammars = {
+        "phrase": ("phrase",),
+        "lr-hiero": ("phrase", "normalized"),
+        "hiero": ("hierarchical",),
+        "mebtg": ("phrase",),
+        "grem": ("phrase", "gapped"),
+    }.get(recipe.system)
     if grammars:
         grammar, rule = recipe.extract.grammar, f"{' or '.join(grammars)} for {recipe.system}"
         require(grammar in grammars, "extract.grammar", grammar, rule)
+    gaps = recipe.extract.max_gaps
+    require(recipe.system != "hiero" or gaps <= 2, "extract.max_gaps", gaps, "1 or 2 for hiero")

@@ -29,6 +29,7 @@ from gpudec.train.extract import Lexicon, estimate_lexicon, extract_rules, score
 from gpudec.train.extract.settings import EXTRACTION_KEYS
 from gpudec.train.inputs import Text, file_digest
 from gpudec.train.kneser_ney import estimate
+from gpudec.train.merges import describe_report, extract_examples, train_classifier
 from gpudec.train.progress import Progress
 from gpudec.train.recipe import Recipe
 from gpudec.train.symmetrize import symmetrize
@@ -149,6 +150,18 @@ class Stages:
             return f"{len(rules):,} rules kept"
 
         return self.work.run("score", [extract, as_table(self.recipe.extract)], make)
+
+    def merges(self, corpus: Stage) -> Stage:
+        settings = self.recipe.merges
+
+        def make(stage: Stage) -> str:
+            examples = extract_examples(corpus_of(corpus), settings, self.device)
+            classifier, report = train_classifier(examples, settings)
+            stage.save("classifier", PARTS["merge_classifier"].pack(classifier))
+            stage.findings.update(report)
+            return describe_report(report)
+
+        return self.work.run("merges", [corpus, as_table(settings)], make)
 
     def estimate_lm(self, target: Stage, monolingual: list[Text]) -> Stage:
         """Pairs that cleaning skipped still give their target sentence to the language model."""

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import unicodedata
 from itertools import product
+from pathlib import Path
 
 import pytest
 
@@ -231,3 +232,18 @@ def test_mistakes_are_refused_before_any_work(gpudec, folder, monkeypatch, argum
     outcome = gpudec("train", *CORPUS, "-o", "model", *arguments.split())
     assert outcome.status == 2 and message in outcome.err
     assert made(outcome.err) == [] and not list(folder.glob("model*"))
+
+
+@pytest.mark.parametrize("system", ["hiero", "mebtg", "grem"])
+def test_chart_systems_train_tune_translate_and_explain(train, gpudec, system):
+    messages = train(*LINKED, *DEV, "--config", system)
+    assert ("held-out accuracy" in messages) == (system != "hiero")
+    sources, targets = zip(*HELD_OUT, strict=True)
+    lines = [*sources, "Anna sieht Xaver oft!", " ".join(sources * 3)]
+    *known, unknown, long = Translator.load("model", tokenized=True).translate(lines)
+    assert tuple(result.text for result in known) == targets
+    assert sorted(unknown.text.split()) == ["Anna", "Xaver", "often!", "sees"]
+    assert long.text.count("Anna") == lines[-1].count("Anna")
+    outcome = gpudec("explain", "-m", "model", "--tokenized", "--svg", "tree.svg", lines[-2])
+    assert (outcome.status, "⟨Xaver, Xaver⟩" in outcome.out) == (0, True)
+    assert Path("tree.svg").read_text().count("Xaver") == 2

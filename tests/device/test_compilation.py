@@ -9,7 +9,7 @@ from pathlib import Path
 import gpudec.kernels
 import pytest
 import warp as wp
-from gpudec.kernels.stack_search import specialise
+from gpudec.kernels import chart_search, stack_search
 
 from gpudec.device.runtime import start_warp
 
@@ -22,9 +22,10 @@ def kernel_modules():
         source = importlib.import_module(info.name)
         kernels = [value for value in vars(source).values() if isinstance(value, wp.Kernel)]
         found |= {kernel.module.name: kernel.module for kernel in kernels}
-        if hasattr(source, "expand"):
-            module = specialise(source).module
-            found[module.name] = module
+        for function, loop in (("expand", stack_search), ("offer_corners", chart_search)):
+            if hasattr(source, function):
+                module = loop.specialise(source).module
+                found[module.name] = module
     return found
 
 
@@ -37,7 +38,10 @@ def test_every_file_with_a_kernel_is_found():
     names = {
         ".".join(["gpudec.kernels", *p.relative_to(root).with_suffix("").parts]) for p in files
     }
-    assert names | {"gpudec.kernels.phrase.search"} <= MODULES.keys()
+    assert (
+        names | {f"gpudec.kernels.{name}.search" for name in ("phrase", "hiero", "btg")}
+        <= MODULES.keys()
+    )
 
 
 @pytest.mark.parametrize("name", MODULES)

@@ -84,7 +84,7 @@ def test_paths_start_at_the_ini_then_the_working_directory(tmp_path, monkeypatch
         ("[distortion-limit]", "[distortion-limt]", 7, "did you mean [distortion-limit]"),
         ("[distortion-limit]", "[distortion-limit", 7, "no section name"),
         ("[distortion-limit]", "[ttable-file]", 7, "before 2013"),
-        ("[distortion-limit]\n4", "[search-algorithm]\n3", 8, "hierarchical"),
+        ("[distortion-limit]\n4", "[search-algorithm]\n7", 8, "syntactic"),
         ("[distortion-limit]\n4", "[drop-unknown]\n1", 8, "[drop-unknown] 1 is not supported"),
         ("[distortion-limit]\n4", "[inputtype]\n2", 8, "lattices"),
         ("[input-factors]\n", "a ||| b\n", 1, "starts with a section"),
@@ -132,8 +132,3 @@ def test_binary_files_are_refused_by_name(tmp_path):
     (tmp_path / "reordering").rename(tmp_path / "reordering.minlexr")
     with pytest.raises(UserError, match=r"line 14: .*reordering.minlexr is a binary table"):
         import_moses(ini)
-
-
-def test_a_real_hiero_model_is_refused_as_one(shared_data):
-    with pytest.raises(UserError, match="hierarchical"):
-        read_ini(shared_data / "tanaka/moses-hiero/moses.ini")

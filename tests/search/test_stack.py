@@ -9,9 +9,15 @@ import torch
 from gpudec.device import launch
 from gpudec.device.runtime import CPU, CUDA_LANES, Device, choose_device
 from gpudec.errors import UserError
-from gpudec.search import stack
+from gpudec.search import batched
+from gpudec.search.chart import ChartSearch
 from tests.searching import decoder_for, search
-from tests.toy_models import random_lr_hiero_toy, random_phrase_toy, random_sentences
+from tests.toy_models import (
+    random_chart_toy,
+    random_lr_hiero_toy,
+    random_phrase_toy,
+    random_sentences,
+)
 from tests.toy_trees import random_tree_toy, with_random_trees
 
 SENTENCES = with_random_trees(0, [*random_sentences(1, 12, 1, 20), *random_sentences(2, 1, 70, 70)])
@@ -36,6 +42,11 @@ TOYS = {
     "tree-reordering, all ties": all_ties(random_tree_toy(1)),
     "lr-hiero": random_lr_hiero_toy(0),
     "lr-hiero, all ties": all_ties(random_lr_hiero_toy(1)),
+    "hiero": random_chart_toy(0, "hiero", order=3),
+    "hiero, all ties": all_ties(random_chart_toy(1, "hiero")),
+    "mebtg": random_chart_toy(2, "mebtg", order=2),
+    "grem": random_chart_toy(3, "grem", order=4),
+    "grem, all ties": all_ties(random_chart_toy(4, "grem")),
 }
 
 
@@ -78,15 +89,16 @@ def test_a_full_workspace_grows_and_loses_nothing(model, expected, workspace):
     assert getattr(cramped.room, workspace) > 1
 
 
-def test_a_full_table_of_matches_grows(monkeypatch):
-    model = TOYS["lr-hiero"].model()
+@pytest.mark.parametrize("system", ["lr-hiero", "hiero", "grem"])
+def test_a_full_table_of_matches_grows(monkeypatch, system):
+    model = TOYS[system].model()
     roomy = search(decoder_for(model), SENTENCES, 5)
-    monkeypatch.setattr("gpudec.systems.lr_hiero._MATCHES_PER_TOKEN", 0)
+    monkeypatch.setattr("gpudec.systems.spans._MATCHES_PER_TOKEN", 0)
     assert search(decoder_for(model), SENTENCES, 5) == roomy
 
 
 def test_a_large_full_pool_is_emptied_rather_than_grown(monkeypatch):
-    monkeypatch.setattr(stack, "_POOL_OPTIONS", 1)
+    monkeypatch.setattr(batched, "_POOL_OPTIONS", 1)
     model = TOYS["phrase"].model()
     sentences = random_sentences(5, 60, 3, 3)
     decoder = decoder_for(model)
@@ -106,9 +118,12 @@ def test_the_loop_reads_nothing_back(model):
     dry.load(SENTENCES, 5)
     launch.meta_launches.clear()
     dry.run(len(SENTENCES), 70)
-    first = launch.meta_launches.index("list_edges")
     step = ["list_edges", "score_edges", "bin_winners", "keep_best"]
-    assert launch.meta_launches[first:] == [*step * 70, "find_paths", "replay_paths"]
+    expected = [*step * 70, "find_paths", "replay_paths"]
+    if isinstance(dry, ChartSearch):
+        step = [*["list_corners"] * 2, "grow_edges", "score_cells", "bin_cells", "fill_cells"]
+        expected = [*step * (90 if model.system == "hiero" else 70), "find_trees", "replay_trees"]
+    assert launch.meta_launches[launch.meta_launches.index(step[0]) :] == expected
     with pytest.raises(NotImplementedError, match="meta"):
         dry.decode(SENTENCES, 5)
 

@@ -19,6 +19,7 @@ from gpudec.kernels.extract.boxes import (
     find_boxes,
 )
 from gpudec.kernels.extract.cut import Limits, count_instances, write_instances
+from gpudec.kernels.extract.gapped_pairs import cut_gapped_pairs
 from gpudec.kernels.extract.records import Instance
 from gpudec.model.ragged import Ragged
 from gpudec.train.corpus import AlignedCorpus
@@ -55,12 +56,20 @@ class Cutter:
         limits = _limits(settings)
         self._limits = bind(Limits, device, **limits)
         self._longest = max(limits["phrase_target"], limits["span"])
-        offsets = corpus.target.offsets
+        self._gapped_limits = None
+        if settings.grammar == "gapped":
+            self._gapped_limits = bind(Limits, device, **limits | {"span": settings.max_span})
+        offsets = self._pair_offsets = corpus.target.offsets
         self.chunks: list[Chunk] = list(pairwise(offsets[_breaks(offsets, CHUNK_TOKENS)].tolist()))
 
     def count(self, chunk: Chunk) -> int:
         """The number of instances in the chunk."""
-        return int(self._instance_offsets(self._boxes(chunk))[-1])
+        gapped = int(self._gapped_offsets(chunk)[1][-1])
+        return int(self._instance_offsets(self._boxes(chunk))[-1]) + gapped
+
+    def spans(self, chunk: Chunk) -> torch.Tensor:
+        """[box, 4] the source start and end and the target start and end of each phrase pair."""
+        return self._boxes(chunk).items.owner[:, :4]
 
     def instances(self, chunk: Chunk) -> Iterator[torch.Tensor]:
         """The chunk's Instance records, in batches."""
@@ -71,6 +80,26 @@ class Cutter:
             arguments = (self._bitext, self._limits, boxes, offsets, first, instances)
             launch(write_instances, end - first, self._device, *arguments)
             yield instances
+        first_pair, offsets = self._gapped_offsets(chunk)
+        for first, end in pairwise(_breaks(offsets, BATCH_INSTANCES)):
+            instances = self._empty(int(offsets[end] - offsets[first]), struct_words(Instance))
+            self._cut_gapped(first_pair + first, offsets[first:end], instances)
+            yield instances
+
+    def _gapped_offsets(self, chunk: Chunk) -> tuple[int, torch.Tensor]:
+        """The chunk's first sentence pair, and the offsets of each one's gapped pairs."""
+        first, end = torch.searchsorted(self._pair_offsets, torch.tensor(chunk)).tolist()
+        unknown = self._empty(end - first if self._gapped_limits else 0).zero_().long()
+        counts = self._cut_gapped(first, unknown, self._empty(0, struct_words(Instance)))
+        return first, running_offsets(counts)
+
+    def _cut_gapped(
+        self, first: int, offsets: torch.Tensor, instances: torch.Tensor
+    ) -> torch.Tensor:
+        counts = self._empty(len(offsets))
+        arguments = (self._bitext, self._gapped_limits, first, offsets, counts, instances)
+        launch(cut_gapped_pairs, len(counts), self._device, *arguments)
+        return counts
 
     def _boxes(self, chunk: Chunk) -> Any:
         """The first launch has no room and only counts."""
@@ -111,7 +140,8 @@ def _breaks(offsets: torch.Tensor, size: int) -> list[int]:
 
 
 def _limits(settings: ExtractSettings) -> dict[str, int]:
-    hierarchical, has_gaps = settings.grammar == "hierarchical", settings.grammar != "phrase"
+    hierarchical = settings.grammar == "hierarchical"
+    has_gaps = hierarchical or settings.grammar == "normalized"  # that are cut from boxes
     return {
         "phrase_source": settings.max_source_symbols
         if hierarchical

@@ -104,7 +104,7 @@ def _scores(
     def smoothed(tally: list[int]) -> torch.Tensor:
         return smoothed_counts(settings.smoothing, counts, source, target, tally)
 
-    if settings.grammar == "normalized":
+    if settings.grammar in ("normalized", "gapped"):
         # Smoothed apart, its rules with no gap are exactly the phrase table.
         counts = torch.where(has_gaps(rules, Rule), smoothed(tallies[1]), smoothed(tallies[0]))
     else:

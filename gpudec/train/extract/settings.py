@@ -25,7 +25,7 @@ EXTRACTION_KEYS = (
 class ExtractSettings:
     """The defaults are Moses's, for phrase pairs and for hierarchical rules, and prune nothing."""
 
-    grammar: Literal["phrase", "normalized", "hierarchical"] = "phrase"
+    grammar: Literal["phrase", "normalized", "hierarchical", "gapped"] = "phrase"
     max_phrase_length: int = 7  # words a side of a phrase pair, unless the grammar is hierarchical
 
     # Limits on rules with gaps. The first two hold for every rule of a hierarchical grammar.
@@ -49,6 +49,8 @@ class ExtractSettings:
         for key in ("max_phrase_length", "max_span", "max_source_symbols", "min_gap_words"):
             value = getattr(self, key)
             require(1 <= value <= LONGEST_SPAN, key, value, f"from 1 to {LONGEST_SPAN}")
+        fits = self.grammar != "gapped" or self.max_span < LONGEST_SPAN  # a mark takes a place
+        require(fits, "max_span", self.max_span, f"under {LONGEST_SPAN} for gapped pairs")
         require(1 <= self.max_gaps <= MOST_GAPS, "max_gaps", self.max_gaps, "1, 2 or 3")
         for key in ("max_targets", "min_gap_rule_sightings", "max_singleton_length"):
             value = getattr(self, key)

@@ -1,0 +1,56 @@
+"""The classifier of merges, as a hash table of weights. kernels/merge_order.py has the terms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import torch
+
+from gpudec.device.launch import bind
+from gpudec.device.runtime import Device
+from gpudec.kernels.bits import FIRST_MULTIPLIER
+from gpudec.kernels.merge_order import BUCKET_SHIFT, LOWEST_WORD, WORD_BITS, Classifier
+from gpudec.model.rules import offsets_of
+
+# Pairs of slots: each word alone, with its translation's end, and with its counterpart.
+TEMPLATES = (
+    *((slot, slot) for slot in range(8)),
+    *((slot, slot + 2) for slot in (0, 1, 4, 5)),
+    *((slot, slot + 4) for slot in range(4)),
+)
+
+
+def feature_keys(words: torch.Tensor) -> torch.Tensor:
+    """[merge, template] int64, from the [merge, slot] word ids."""
+    slots, others = torch.tensor(TEMPLATES).T
+    words = words.long() - LOWEST_WORD
+    return ((8 * slots + others) << WORD_BITS | words[:, slots]) << WORD_BITS | words[:, others]
+
+
+@dataclass(frozen=True)
+class MergeClassifier:
+    buckets: torch.Tensor  # [bucket + 1] int32
+    keys: torch.Tensor  # [feature] int64
+    weights: torch.Tensor  # [feature] float32, towards inversion
+    bias: torch.Tensor  # [1] float32
+
+    @classmethod
+    def build(cls, keys: torch.Tensor, weights: torch.Tensor, bias: float) -> Self:
+        count = 1 << len(keys).bit_length()
+        signed_multiplier = int(FIRST_MULTIPLIER) - (1 << 64)
+        buckets, order = (keys * signed_multiplier >> BUCKET_SHIFT & count - 1).sort(stable=True)
+        return cls(offsets_of(buckets, count), keys[order], weights[order], torch.tensor([bias]))
+
+    @classmethod
+    def from_tensors(cls, tensors: Mapping[str, torch.Tensor]) -> Self:
+        return cls(*(tensors[field.name] for field in fields(cls)))
+
+    def fits(self) -> bool:
+        count = len(self.buckets) - 1
+        is_whole = self.keys.shape == self.weights.shape == (int(self.buckets[-1]),)
+        return is_whole and count.bit_count() == 1
+
+    def bound(self, device: Device) -> Any:
+        """The `Classifier` argument of a kernel."""
+        tensors = {name: tensor.to(device.memory) for name, tensor in vars(self).items()}
+        return bind(Classifier, device, **tensors | {"bias": float(self.bias)})

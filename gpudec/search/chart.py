@@ -1,0 +1,147 @@
+"""The chart search: bottom-up CKY, with all cells of one width in a batch filled together."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from types import ModuleType
+from typing import Any, Protocol
+
+from gpudec.device.launch import Launch, allocate, lanes_of
+from gpudec.device.runtime import WARP_LOCK
+from gpudec.errors import UserError
+from gpudec.kernels.boundary import MOST_LEFT_WORDS, ByLength, StateLengths
+from gpudec.kernels.cells import Chart
+from gpudec.kernels.chart_search import bin_cells, specialise
+from gpudec.kernels.forest import Forest, find_trees
+from gpudec.kernels.templates import fill_templates
+from gpudec.model.lm import LanguageModel
+from gpudec.search.batched import BatchedSearch
+from gpudec.search.nbest import PathFinder
+from gpudec.search.room import Room
+from gpudec.search.settings import ChartSettings
+from gpudec.search.tables import Tables
+
+_MOST_HYPOTHESES = 1 << 27
+_HYPOTHESIS_BYTES = 150
+_NO_STATE = 2**31 - 1
+_LARGEST_SLACK = 100.0
+
+
+class SystemWorkspace(Protocol):
+    """A system's own tensors."""
+
+    struct: Any  # the plug-in's `System`
+
+    def match(self, shape: tuple[int, int]) -> None:
+        """Find the batch's rules, and request their groups. `shape` is (sentences, lanes)."""
+
+    def last_start(self, width: int, label: int) -> int:
+        """The last position where such a cell may start, or -1. Other cells are never read."""
+
+
+# Takes the room, the number of hypotheses, and the `Search` and `Lanes` structs.
+MakeWorkspace = Callable[[Room, int, Any, Any], SystemWorkspace]
+
+
+def sentence_bytes(settings: ChartSettings, length: int, n_best: int) -> int:
+    """About how much memory a sentence of a batch takes."""
+    edges = min(settings.edge_limit, 1 << 20)
+    cell = _HYPOTHESIS_BYTES * settings.beam + (24 * edges if n_best > 1 else 0)
+    return length * (length * cell + 7000 * edges + 1000 * n_best + 8000)
+
+
+class ChartSearch(BatchedSearch):
+    """`system` has a `PLUGIN`, its number of `LABELS`, and those that are `ANCHORED` at <s>."""
+
+    def __init__(
+        self, tables: Tables, settings: ChartSettings, system: ModuleType, make: MakeWorkspace
+    ) -> None:
+        super().__init__(tables, settings)
+        self._slack = min(settings.slack, _LARGEST_SLACK)
+        self._labels = system.LABELS
+        self._anchored = sum(1 << label for label in system.ANCHORED)
+        self._make_workspace = make
+        with WARP_LOCK:
+            self._kernels = specialise(system.PLUGIN)
+
+    def run(self, sentences: int, longest: int) -> None:
+        lanes = len(self._tables.device.lane_order)
+        for counter in self._counters:
+            counter.zero_()
+        self._system.match((sentences, lanes))
+        self._pool.fill(self._fill_templates)
+        for width in range(1, longest + 1):
+            for label in range(self._labels):
+                starts = min(longest - width, self._system.last_start(width, label)) + 1
+                for step in self._steps if starts else ():
+                    step((sentences, starts, lanes), width, label)
+        self._paths.trace(sentences, self._find, self._replay)
+
+    def resize(self, room: Room) -> None:
+        tables, kernels, device = self._tables, self._kernels, self._tables.device
+        cells = self._labels * room.tokens * room.longest
+        hypotheses = cells * self._settings.beam
+        if hypotheses > _MOST_HYPOTHESES:
+            raise UserError(
+                f"a chart of {hypotheses:,} hypotheses is too large: lower the beam, "
+                "the batch size or max_length"
+            )
+        search = self._allocate_search(room, cells, room.tokens, 2 * room.tokens)
+        chart, lanes = self._allocate_chart(room, hypotheses), lanes_of(device)
+        self._system = self._make_workspace(room, hypotheses, search, lanes)
+        shared = (self._system.struct, search, chart)
+        self._fill_templates = Launch(fill_templates, device, search, chart, 0)
+        self._steps = (
+            Launch(kernels.list_corners, device, *shared, lanes, 1, 0, 0),  # the survey
+            Launch(kernels.list_corners, device, *shared, lanes, 0, 0, 0),
+            Launch(kernels.grow_edges, device, *shared, lanes, 0, 0),
+            Launch(kernels.score_cells, device, *shared, lanes, 0, 0),
+            Launch(bin_cells, device, search, chart, lanes, 0, 0),
+            Launch(kernels.fill_cells, device, *shared, lanes, 0, 0),
+        )
+        trees = (room.tokens * room.trail,)
+        forest, _ = allocate(Forest, device, trees=trees, nodes=trees)
+        self._paths = PathFinder(tables, room, 0, 2 * self._labels)
+        self._find = Launch(find_trees, device, search, chart, forest, self._paths.struct)
+        self._replay = Launch(kernels.replay_trees, device, *shared, forest, self._paths.struct)
+
+    def _room_for(self, sentences: Sequence[Sequence[str]], tokens: int, n_best: int) -> Room:
+        longest = -(-max(map(len, sentences)) // 8) * 8
+        room = self.room
+        # A chart is its tokens times its longest sentence, so a batch of long sentences does not
+        # inherit the tokens of many short ones, nor the other way round.
+        if longest > room.longest or (tokens > room.tokens and longest < room.longest):
+            room = replace(room, sentences=0, tokens=0, longest=longest)
+        limit = self._settings.edge_limit
+        room = room.holding(len(sentences), tokens, n_best, 6 * limit)
+        if room is self.room:
+            return room
+        arcs = room.tokens * room.longest * min(limit, 1 << 10) // 2 if n_best > 1 else 0
+        return replace(room, arcs=max(room.arcs, arcs), trail=max(room.trail, 4 * self._labels + 4))
+
+    def _allocate_chart(self, room: Room, hypotheses: int) -> Any:
+        return allocate(
+            Chart,
+            self._tables.device,
+            summaries=(hypotheses,),
+            boundaries=(hypotheses,),
+            nodes=(hypotheses,),
+            scored=(room.tokens, room.edges),
+            ceilings=(room.tokens,),
+            templates=(room.tokens + room.options,),
+            lengths=_state_lengths(self._tables.model.lm),
+            longest=room.longest,
+            labels=self._labels,
+            anchored=self._anchored,
+            slack=self._slack,
+        )[0]
+
+
+def _state_lengths(lm: LanguageModel) -> Any:
+    """No word before k words that are no state can matter after them, if suffixes are states."""
+    ends = lm.tensors()["state_ends"].tolist()
+    open_from = [0, *ends] if lm.is_suffix_closed else [0] * lm.order
+    padding = [_NO_STATE] * (MOST_LEFT_WORDS + 1)
+    lengths = StateLengths()
+    lengths.ends = ByLength(*[*ends, *padding][: len(padding)])
+    lengths.open_from = ByLength(*[*open_from[: lm.order - 1], *padding][: len(padding)])
+    return lengths

@@ -1,0 +1,50 @@
+"""Hierarchical phrase-based translation (Chiang 2007)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from gpudec.device.launch import bind
+from gpudec.kernels import hiero
+from gpudec.kernels.batch import MAX_LENGTH
+from gpudec.search.room import Room
+from gpudec.search.settings import ChartSettings
+from gpudec.search.tables import Tables
+from gpudec.settings import require
+from gpudec.systems.spans import cell_rules
+from gpudec.systems.steps import chart_derivation
+
+PLUGIN = hiero
+CPU_TOKENS = 256
+LABELS = 2
+ANCHORED = (hiero.PREFIX,)
+derivation = chart_derivation
+
+
+@dataclass(frozen=True)
+class Settings(ChartSettings):
+    glue_score: float = 1.0  # the glue feature's value for each use of S -> S X
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(math.isfinite(self.glue_score), "glue_score", self.glue_score, "a finite number")
+
+
+class Workspace:
+    def __init__(
+        self,
+        tables: Tables,
+        settings: Settings,
+        room: Room,
+        hypotheses: int,
+        search: Any,
+        lanes: Any,
+    ) -> None:
+        rules, self.match = cell_rules(tables.device, settings, room, search, lanes, max_gaps=2)
+        self.struct = bind(hiero.System, tables.device, rules=rules, glue_score=settings.glue_score)
+        self._max_span = settings.max_span
+
+    def last_start(self, width: int, label: int) -> int:
+        if label == hiero.PREFIX:
+            return 0
+        return MAX_LENGTH if width <= self._max_span else -1

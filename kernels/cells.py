@@ -1,0 +1,148 @@
+"""The data of the chart search.
+
+A cell holds the hypotheses of one source span and one label, best first. It is stored and pruned as
+a stack is. An edge's `parent` and `move` are its children in source order, or NONE. Its `option`
+is an option of the pool, or a join, which has no rule and no words.
+"""
+
+import warp as wp
+
+from .batch import NONE, length_of
+from .boundary import Boundary, StateLengths
+from .hints import Hint
+from .rules import GAP
+from .stacks import Edge, Search
+
+STRAIGHT_JOIN = -2  # of one child or two
+INVERTED_JOIN = -3
+
+
+@wp.struct
+class Face:
+    """What listing reads of a hypothesis, or of a run of a rule's target words."""
+
+    first_word: int  # LM id; NONE if it has no words, or if their context is settled
+    hint: Hint  # of its last LM state
+
+
+@wp.struct
+class Summary:
+    priority: float
+    face: Face
+
+
+@wp.struct
+class Template:
+    """What listing reads of an option: the runs of words before, between and after its gaps."""
+
+    score: float  # with the LM score of each run alone
+    is_inverted: bool
+    lead: Face
+    middle: Face  # where there are two gaps
+    tail: Face
+
+
+@wp.struct
+class Chart:
+    summaries: wp.array[Summary]  # [hypothesis]
+    boundaries: wp.array[Boundary]  # [hypothesis]
+    nodes: wp.array[wp.int32]  # [hypothesis] its place in the n-best forest, or NONE
+    scored: wp.array2d[Boundary]  # [row, edge] beside `Stacks.scored`
+    ceilings: wp.array[wp.uint32]  # [row] the highest estimate of a corner, as `bits.ordered`
+    templates: wp.array[Template]  # [option]
+    lengths: StateLengths
+    longest: int  # the widths that each token has cells for
+    labels: int  # the last label of the whole sentence is the goal
+    anchored: int  # a bit for each label whose translations start the sentence
+    slack: float  # see corners.py
+
+
+@wp.struct
+class Cell:
+    sentence: int
+    start: int
+    end: int
+    label: int
+    row: int  # its first token: its row in the workspaces, while its width is being filled
+    index: int  # among the stacks; NONE if the span lies outside the sentence
+    is_whole: bool
+    is_anchored: bool
+
+
+@wp.struct
+class Piece:
+    """One item of an edge's target side."""
+
+    child: int  # 0 or 1, in source order; NONE for a word
+    word: int  # target word id, or ~token for a copy
+
+
+@wp.func
+def cell_index(chart: Chart, token: int, width: int, label: int) -> int:
+    return (label * chart.ceilings.shape[0] + token) * chart.longest + width - 1
+
+
+@wp.func
+def cell_at(
+    search: Search, chart: Chart, sentence: int, start: int, width: int, label: int
+) -> Cell:
+    length = length_of(search.batch, sentence)
+    row = search.batch.offsets[sentence] + start
+    index = wp.where(start + width <= length, cell_index(chart, row, width, label), NONE)
+    is_anchored = (chart.anchored >> label & 1) != 0
+    return Cell(sentence, start, start + width, label, row, index, width == length, is_anchored)
+
+
+@wp.func
+def cell_holding(search: Search, chart: Chart, sentence: int, hypothesis: int) -> Cell:
+    index = hypothesis // search.stacks.beam
+    place = index // chart.longest
+    tokens = chart.ceilings.shape[0]
+    start = place % tokens - search.batch.offsets[sentence]
+    return cell_at(search, chart, sentence, start, index % chart.longest + 1, place // tokens)
+
+
+@wp.func
+def best_of(search: Search, chart: Chart, within: Cell, start: int, end: int, label: int) -> int:
+    """The best hypothesis of a span of the sentence, or NONE if its cell is empty."""
+    index = cell_index(chart, within.row - within.start + start, end - start, label)
+    return wp.where(search.stacks.sizes[index] > 0, index * search.stacks.beam, NONE)
+
+
+@wp.func
+def child_of(edge: Edge, child: int) -> int:
+    return wp.where(child == 0, edge.parent, edge.move)
+
+
+@wp.func
+def rule_of(search: Search, edge: Edge) -> int:
+    """The edge's rule; NONE for a copy; the join for a join."""
+    if edge.option < 0:
+        return edge.option
+    return wp.max(search.pool.options[edge.option].rule, NONE)
+
+
+@wp.func
+def piece_count(search: Search, edge: Edge) -> int:
+    children = wp.where(edge.parent != NONE, 1, 0) + wp.where(edge.move != NONE, 1, 0)
+    if edge.option < 0:
+        return children
+    return children + search.pool.options[edge.option].word_count
+
+
+@wp.func(inline=True)
+def piece_at(search: Search, edge: Edge, place: int) -> Piece:
+    if edge.option < 0:
+        return Piece(wp.where(edge.option == INVERTED_JOIN, 1 - place, place), 0)
+    rule = search.pool.options[edge.option].rule
+    if rule < 0:
+        return Piece(NONE, rule)
+    symbol = search.rules.targets[search.pool.options[edge.option].word_start + place]
+    return Piece(wp.where(symbol < 0, GAP - symbol, NONE), symbol)
+
+
+@wp.func
+def lm_word_of(search: Search, word: int) -> int:
+    if word < 0:
+        return search.batch.lm_words[~word]
+    return search.rules.lm_words[word]

@@ -1,0 +1,140 @@
+"""Hiero grammars from Moses, Joshua and cdec, and back to Moses."""
+
+import math
+
+import pytest
+
+from gpudec.errors import UserError
+from gpudec.model.folder import save_model
+from gpudec.model.load import load_model
+from gpudec.model.moses_import import import_moses
+from tests.moses_models import ARPA, listed_rules, write_moses
+from tests.searching import decoder_for, search
+from tests.toy_models import random_chart_toy, random_sentences
+
+INI = """\
+[search-algorithm]
+3
+[max-chart-span]
+12
+1000
+[feature]
+WordPenalty
+PhraseDictionaryMemory name=TM num-features=1 path=table
+PhraseDictionaryMemory name=Glue num-features=1 path=reordering
+KENLM name=LM0 path=lm.arpa
+[weight]
+WordPenalty0= -1
+TM= 0.2
+Glue= 0.5
+LM0= 0.5
+"""
+TABLE = """\
+café [X] ||| coffee [X] ||| 1
+le [X][X] [X] ||| the [X][X] [X] ||| 1 ||| 0-0 1-1
+[X][X] de [X][X] [X] ||| [X][X] [X][X] [X] ||| 1 ||| 0-1 2-0 ||| 1 1 1
+[X][X] et [X][X] [X] ||| [X][X] and [X][X] [X] ||| 1 ||| 2-2 1-1 0-0
+"""
+GLUE = """\
+<s> [X] ||| <s> [S] ||| 1 ||| ||| 0
+[X][S] </s> [X] ||| [X][S] </s> [S] ||| 1 ||| 0-0 ||| 0
+[X][S] [X][X] [X] ||| [X][S] [X][X] [S] ||| 2.718 ||| 0-0 1-1 ||| 0
+"""
+JOSHUA = """\
+[X] ||| café ||| coffee ||| 1 0.5
+[X] ||| le [X,1] ||| the [X,1] ||| 2 0 ||| 0-0
+[X] ||| [X,1] de [X,2] ||| [X,2] [X,1] ||| 3 1e-1
+[X] ||| [X,2] et [X,1] ||| [X,2] and [X,1] ||| 4
+"""
+CDEC = """\
+[X] ||| café ||| coffee ||| EgivenF=1 Count=0.5
+[X] ||| le [X] ||| the [1] ||| EgivenF=2
+[X] ||| [X,1] de [X,2] ||| [2] [1] ||| Count=0.1 EgivenF=3
+[X] ||| [X] et [X] ||| [1] and [2] ||| EgivenF=4
+"""
+SIDES = [("X1 de X1", "X2 X1"), ("X1 et X1", "X1 and X2"), ("café", "coffee"), ("le X1", "the X1")]
+
+
+def test_a_moses_grammar_is_read(tmp_path):
+    model = import_moses(write_moses(tmp_path, INI, TABLE, GLUE))
+    assert [rule[:2] for rule in listed_rules(model)] == SIDES
+    assert (model.system, model.weights["glue"]) == ("hiero", (0.5,))
+    assert model.search == {"table_limit": 20, "max_span": 12, "glue_score": math.log(2.718)}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line", "message"),
+    [
+        ("0-1 2-0", "0-1", 3, "must pair the non-terminals"),
+        (" ||| 0-1 2-0 ||| 1 1 1", "", 3, "must pair the non-terminals"),
+        ("coffee [X]", "coffee [NP]", 1, "ends with [X]"),
+        ("the [X][X]", "the [X][NP]", 2, "no syntactic grammars"),
+        ("the [X][X]", "the", 2, "differ in their number"),
+        ("[X][X] de [X][X]", "de [X][X] [X][X]", 3, "touch"),
+        ("le [X][X]", "[X][X]", 2, "no source word"),
+        ("[X][X] et", "[X][X] a [X][X] et", 4, "more than 2"),
+        ("<s> [S]", "<s> [T]", 1, "none of the three glue rules"),
+        ("2.718 ||| 0-0 1-1", "2.718 ||| 0-1 1-0", 3, "repeated or changed"),
+        ("12\n1000", "12\n20", 3, "second line, of 1000"),
+        ("12\n", "twelve\n", 4, "whole numbers"),
+        ("WordPenalty\n", "Distortion\n", 7, "no place in a chart"),
+    ],
+)
+def test_faults_in_moses_files_are_named(tmp_path, old, new, line, message):
+    with pytest.raises(UserError) as caught:
+        import_moses(write_moses(tmp_path, *(t.replace(old, new) for t in (INI, TABLE, GLUE))))
+    assert message in str(caught.value)
+    assert caught.value.line == line
+
+
+@pytest.fixture
+def import_grammar(tmp_path, gpudec):
+    def run(grammar, *arguments):
+        (tmp_path / "grammar").write_text(grammar)
+        (tmp_path / "lm.arpa").write_text(ARPA)
+        return gpudec("import", tmp_path / "grammar", "-o", tmp_path / "model", *arguments)
+
+    return run
+
+
+@pytest.mark.parametrize("grammar", [JOSHUA, CDEC, "\ufeff" + CDEC.replace("\n", "\r\n\r\n")])
+def test_bracket_grammars_are_read(tmp_path, import_grammar, grammar):
+    assert import_grammar(grammar, "--lm", tmp_path / "lm.arpa").status == 0
+    model = load_model(tmp_path / "model")
+    assert [rule[:2] for rule in listed_rules(model)] == SIDES
+    scores = [score for rule in listed_rules(model) for score in rule[2]]
+    assert scores == pytest.approx([3, 0.1, 4, 0, 1, 0.5, 2, 0])
+    assert max(model.weights["translation"]) < 0
+    assert search(decoder_for(model), [["le", "café"]])[0][0].text == "the coffee"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[X] ||| le", "[S] ||| le", "line 2: only [X] rules"),
+        ("the [X,1]", "the [X,2]", "line 2: each non-terminal needs its index"),
+        ("[X,2] [X,1]", "[X,1] [X,1]", "line 3: each non-terminal needs its index"),
+        ("le [X,1]", "le [NP,1]", "line 2: [NP,1] is neither"),
+        ("1e-1", "nan", "line 3: a value is not a finite number"),
+        ("1e-1", "1e99", "line 3: a value is not a finite number"),
+        (" ||| 4", "", "line 4: expected"),
+    ],
+)
+def test_faults_in_bracket_grammars_are_named(tmp_path, import_grammar, old, new, message):
+    outcome = import_grammar(JOSHUA.replace(old, new), "--lm", tmp_path / "lm.arpa")
+    assert (outcome.status, message in " ".join(outcome.err.split())) == (2, True)
+
+
+def test_a_grammar_needs_a_language_model(import_grammar):
+    assert "--lm" in import_grammar(JOSHUA).err
+
+
+def test_an_export_translates_as_its_model_does(tmp_path, gpudec):
+    model = random_chart_toy(0, "hiero", order=3).model()
+    save_model(model, tmp_path / "model")
+    assert gpudec("export", tmp_path / "model", "-o", tmp_path / "moses").status == 0
+    again, sentences = import_moses(tmp_path / "moses"), random_sentences(0, 10, 1, 12)
+    assert [rule[:3] for rule in listed_rules(again)] == [rule[:3] for rule in listed_rules(model)]
+    one, other = (search(decoder_for(each), sentences) for each in (model, again))
+    assert [found[0].steps for found in one] == [found[0].steps for found in other]
+    assert [found[0].score for found in one] == pytest.approx([found[0].score for found in other])

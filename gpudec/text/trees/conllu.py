@@ -62,7 +62,8 @@ def _rows(
 ) -> tuple[list[list[str]], list[int], dict[int, str]]:
     """Each word's columns and line, and how the words of multi-word tokens are written."""
     rows: list[list[str]] = []
-    numbers, spellings = [], {}
+    numbers = []
+    spellings: dict[int, str] = {}
     for number, line in block:
         if line[0] == "#":
             continue

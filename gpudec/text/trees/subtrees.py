@@ -35,14 +35,15 @@ class TreeRow(list[str]):
         start, end, _ = index.indices(len(self))
         first, last = (bisect_left(self.subtrees, at, key=itemgetter(0)) for at in (start, end))
         kept = (subtree for subtree in self.subtrees[first:last] if subtree.end <= end)
-        return TreeRow(tokens, [Subtree(a - start, b - start, *rest) for a, b, *rest in kept])
+        moved = [Subtree(a - start, b - start, kind, widths) for a, b, kind, widths in kept]
+        return TreeRow(tokens, moved)
 
 
 def tree_row(tokens: list[str], tree: Tree | None, bracketing: Bracketing = "flat") -> TreeRow:
     if tree is None:
         return TreeRow(tokens, ())
     tree = carried(tree, tokens)
-    subtrees = []
+    subtrees: list[Subtree] = []
     for node, children in zip(tree.nodes, tree.children(), strict=True):
         if len(children) > 2 and bracketing != "flat" and node.head != NO_HEAD:
             subtrees += _around_head(node, children, bracketing)

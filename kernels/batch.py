@@ -8,7 +8,7 @@ IMPOSSIBLE = -1.0e30
 
 # The workspaces that can fill up. A kernel that finds one full reports the size it would take, and
 # leaves the item out; the host then runs the batch again with more room.
-OPTIONS, MATCHES, EDGES, ARCS, TRAIL, WORDS = range(6)
+OPTIONS, MATCHES, EDGES, ARCS, TRAIL, WORDS, CELLS, LABELS, USES = range(9)
 
 
 @wp.struct

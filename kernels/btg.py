@@ -7,7 +7,7 @@ from .bits import mix, pair
 from .boundary import Boundary
 from .cell_rules import PHRASE, CellRules, offer_rules
 from .cells import INVERTED_JOIN, STRAIGHT_JOIN, Cell, Chart, best_of
-from .corners import Corners, offer_join
+from .corners import Corners, offer_edge
 from .features import MERGE_ORDER
 from .merge_order import SECOND_BLOCK, Classifier, block_weight, log_sigmoid, pair_weight
 from .stacks import Edge, Search
@@ -45,7 +45,9 @@ def order_score(logit: float, join: int) -> float:
 
 
 @wp.func
-def join_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
+def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
+    if edge.option >= 0:
+        return 0.0
     return search.rules.weights[MERGE_ORDER] * order_score(
         inversion_logit(system, edge), edge.option
     )
@@ -65,7 +67,7 @@ def offer_corners(system: System, search: Search, chart: Chart, corners: wp.ref[
         for join in range(INVERTED_JOIN, STRAIGHT_JOIN + 1):
             edge.option = join
             gain = search.rules.weights[MERGE_ORDER] * order_score(logit, join)
-            offer_join(search, chart, corners, edge, gain)
+            offer_edge(search, chart, corners, edge, gain)
 
 
 @wp.func

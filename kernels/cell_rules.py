@@ -31,6 +31,12 @@ class CellRules:
 
 
 @wp.func
+def list_kind(offset: int, width: int) -> int:
+    """Which of a token's lists of matches can cover a span, given its place in it."""
+    return wp.where(offset == 0, STARTING, wp.where(offset == width - 1, ENDING, FLOATING))
+
+
+@wp.func
 def covers(match: Match, cell: Cell) -> bool:
     starts = wp.where(match.leads, match.start > cell.start, match.start == cell.start)
     return starts and wp.where(match.trails, match.end < cell.end, match.end == cell.end)
@@ -68,9 +74,8 @@ def offer_rules(rules: CellRules, search: Search, chart: Chart, corners: wp.ref[
         return
     most_terminals = wp.min(search.batch.reach[cell.sentence], width - 1)
     for offset in range(corners.lane, width, corners.stride):
-        kind = wp.where(offset == 0, STARTING, wp.where(offset == width - 1, ENDING, FLOATING))
         for extra in range(most_terminals):
-            index = rules.matches.lists[cell.row + offset, extra, kind]
+            index = rules.matches.lists[cell.row + offset, extra, list_kind(offset, width)]
             while index != NONE:
                 match = rules.matches.matches[index]
                 index = match.next

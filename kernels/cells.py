@@ -3,6 +3,8 @@
 A cell holds the hypotheses of one source span and one label, best first. It is stored and pruned as
 a stack is. An edge's `parent` and `move` are its children in source order, or NONE. Its `option`
 is an option of the pool, or a join, which has no rule and no words.
+
+A system with many labels opens only the cells that it needs, and numbers each span's own from 0.
 """
 
 import warp as wp
@@ -50,10 +52,14 @@ class Chart:
     scored: wp.array2d[Boundary]  # [row, edge] beside `Stacks.scored`
     ceilings: wp.array[wp.uint32]  # [row] the highest estimate of a corner, as `bits.ordered`
     templates: wp.array[Template]  # [option]
+    # Both are empty where every cell is open, and a cell's place is then its index.
+    directory: wp.array[wp.int32]  # [place] the index of its cell, or NONE
+    places: wp.array[wp.int32]  # [cell]
     lengths: StateLengths
     longest: int  # the widths that each token has cells for
     labels: int  # the last label of the whole sentence is the goal
-    anchored: int  # a bit for each label whose translations start the sentence
+    prefix_label: int  # of the cells whose translations start the sentence, or NONE
+    seed: int  # of the hashes that break ties
     slack: float  # see corners.py
 
 
@@ -64,7 +70,7 @@ class Cell:
     end: int
     label: int
     row: int  # its first token: its row in the workspaces, while its width is being filled
-    index: int  # among the stacks; NONE if the span lies outside the sentence
+    index: int  # among the stacks; NONE if it lies outside the sentence, or is not open
     is_whole: bool
     is_anchored: bool
 
@@ -78,7 +84,7 @@ class Piece:
 
 
 @wp.func
-def cell_index(chart: Chart, token: int, width: int, label: int) -> int:
+def place_of(chart: Chart, token: int, width: int, label: int) -> int:
     return (label * chart.ceilings.shape[0] + token) * chart.longest + width - 1
 
 
@@ -88,25 +94,34 @@ def cell_at(
 ) -> Cell:
     length = length_of(search.batch, sentence)
     row = search.batch.offsets[sentence] + start
-    index = wp.where(start + width <= length, cell_index(chart, row, width, label), NONE)
-    is_anchored = (chart.anchored >> label & 1) != 0
+    index = wp.where(start + width <= length, place_of(chart, row, width, label), NONE)
+    if index != NONE and chart.directory.shape[0] > 0:
+        index = chart.directory[index]
+    is_anchored = label == chart.prefix_label
     return Cell(sentence, start, start + width, label, row, index, width == length, is_anchored)
 
 
 @wp.func
 def cell_holding(search: Search, chart: Chart, sentence: int, hypothesis: int) -> Cell:
-    index = hypothesis // search.stacks.beam
-    place = index // chart.longest
+    place = hypothesis // search.stacks.beam
+    if chart.places.shape[0] > 0:
+        place = chart.places[place]
+    row = place // chart.longest
     tokens = chart.ceilings.shape[0]
-    start = place % tokens - search.batch.offsets[sentence]
-    return cell_at(search, chart, sentence, start, index % chart.longest + 1, place // tokens)
+    start = row % tokens - search.batch.offsets[sentence]
+    return cell_at(search, chart, sentence, start, place % chart.longest + 1, row // tokens)
+
+
+@wp.func
+def best_in(search: Search, index: int) -> int:
+    """The best hypothesis of a cell, or NONE if it is empty."""
+    return wp.where(search.stacks.sizes[index] > 0, index * search.stacks.beam, NONE)
 
 
 @wp.func
 def best_of(search: Search, chart: Chart, within: Cell, start: int, end: int, label: int) -> int:
-    """The best hypothesis of a span of the sentence, or NONE if its cell is empty."""
-    index = cell_index(chart, within.row - within.start + start, end - start, label)
-    return wp.where(search.stacks.sizes[index] > 0, index * search.stacks.beam, NONE)
+    """`best_in` the cell of a span of the sentence, where every cell is open."""
+    return best_in(search, place_of(chart, within.row - within.start + start, end - start, label))
 
 
 @wp.func

@@ -4,10 +4,10 @@ A system is a module with a struct `System`, which holds its own tables and any 
 for a hypothesis, such as a head word. Its functions each take `(system, search, chart, ...)`:
 
     offer_corners(corners)
-        Call `offer_group` and `offer_join` for this lane's share of the ways to make the cell.
+        Call `offer_group` and `offer_edge` for this lane's share of the ways to make the cell.
         A child is a narrower cell, or has the same span and a lower label.
-    join_gain(cell, edge) -> score
-        The weighted score of the system's own features, on a join.
+    own_gain(cell, edge) -> score
+        The weighted score of the system's own features.
     state_key(cell, edge, boundary) -> hash
         Of everything but the LM state that the future depends on.
     commit(cell, edge, hypothesis)
@@ -72,7 +72,9 @@ def join_pieces(search: Search, chart: Chart, cell: Cell, edge: Edge) -> Joined:
     boundary = empty_boundary(chart.lengths)
     if cell.is_anchored:
         boundary = sentence_start(search.lm)
-    identity = pair(rule_of(search, edge), cell.start | cell.end << 8 | cell.label << 16)
+    # The last label's number depends on the room, so it must not break ties.
+    label = wp.where(cell.is_anchored, NONE, cell.label)
+    identity = pair(rule_of(search, edge), cell.start | cell.end << 8 | label << 16)
     score = float(0.0)
     lm_score = float(0.0)
     for place in range(piece_count(search, edge)):
@@ -88,7 +90,7 @@ def join_pieces(search: Search, chart: Chart, cell: Cell, edge: Edge) -> Joined:
     if edge.option >= 0:
         score += search.pool.options[edge.option].score
     score += search.rules.weights[LM] * lm_score
-    return Joined(boundary, score, low_half(mix(identity, wp.uint64(0))))
+    return Joined(boundary, score, low_half(mix(identity, wp.uint64(chart.seed))))
 
 
 @wp.func
@@ -125,7 +127,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
     module = wp.get_module(f"{plugin.__name__}.search")
     wp.set_module_options(MODULE_OPTIONS, module)
     System = plugin.System
-    offer_corners, join_gain, state_key = plugin.offer_corners, plugin.join_gain, plugin.state_key
+    offer_corners, own_gain, state_key = plugin.offer_corners, plugin.own_gain, plugin.state_key
     commit, describe = plugin.commit, plugin.describe
 
     @wp.kernel(module=module)
@@ -183,9 +185,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
             for index in range(lane, listed, lanes.count):
                 seed = stacks.listed[row, index]
                 if seed.bin >= low and seed.bin <= high:
-                    gain = float(0.0)
-                    if seed.edge.option < 0:
-                        gain = join_gain(system, search, chart, cell, seed.edge)
+                    gain = own_gain(system, search, chart, cell, seed.edge)
                     grow_seed(search, chart, edges, seed.edge, gain)
             low = high + 1
             high = last_bin
@@ -212,9 +212,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
                 continue
             edge = stacks.listed[cell.row, index].edge
             joined = join_pieces(search, chart, cell, edge)
-            score = joined.score
-            if edge.option < 0:
-                score += join_gain(system, search, chart, cell, edge)
+            score = joined.score + own_gain(system, search, chart, cell, edge)
             key = state_key(system, search, chart, cell, edge, joined.boundary)
             key = boundary_key(key, joined.boundary)
             priority = score

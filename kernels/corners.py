@@ -144,10 +144,10 @@ def corner_base(chart: Chart, first: int, second: int) -> float:
 
 
 @wp.func(inline=True)
-def offer_join(
+def offer_edge(
     search: Search, chart: Chart, corners: wp.ref[Corners], edge: Edge, gain: float
 ) -> None:
-    """List a join of the best hypotheses of one or two cells. `gain` is the system's own."""
+    """List one corner. `gain` is all of its estimate but its children's priorities."""
     estimate = corner_base(chart, edge.parent, edge.move) + gain
     corners.highest = wp.max(corners.highest, estimate)
     if not corners.is_survey and estimate >= corners.listing.floor:

@@ -14,7 +14,8 @@ SWAPS = 14
 SUBTREE = 15
 GLUE = 16
 MERGE_ORDER = 17
-TRANSLATION = 18  # last, because a table may have any number of scores
+DISTANCE = 18
+TRANSLATION = 19  # last, because a table may have any number of scores
 
 MONOTONE, SWAP, DISCONTINUOUS = range(3)
 UNKNOWN_WORD_SCORE = -100.0

@@ -228,7 +228,7 @@ def find_trees(search: Search, chart: Chart, forest: Forest, paths: Paths) -> No
     room = length * paths.room
     clear_paths(paths, sentence, base, room)
     goal = cell_at(search, chart, sentence, 0, length, chart.labels - 1).index
-    if search.stacks.sizes[goal] == 0:
+    if goal == NONE or search.stacks.sizes[goal] == 0:
         return  # a workspace was full, and the batch will run again
     open_node(search, chart, forest, goal * search.stacks.beam, base)
     node = int(base)

@@ -10,7 +10,7 @@ from .batch import NONE
 from .boundary import Boundary
 from .cell_rules import PHRASE, CellRules, offer_rules
 from .cells import STRAIGHT_JOIN, Cell, Chart, best_of
-from .corners import Corners, offer_join
+from .corners import Corners, offer_edge
 from .features import GLUE, PHRASE_PENALTY, WORD_PENALTY
 from .stacks import Edge, Search
 
@@ -26,7 +26,9 @@ class System:
 
 
 @wp.func
-def join_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
+def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
+    if edge.option >= 0:
+        return 0.0
     weights = search.rules.weights
     marks = wp.where(
         edge.move == NONE, MARKS * (weights[PHRASE_PENALTY] - weights[WORD_PENALTY]), 0.0
@@ -47,7 +49,7 @@ def offer_corners(system: System, search: Search, chart: Chart, corners: wp.ref[
         if split > 0:
             edge = Edge(best_of(search, chart, cell, 0, split, PREFIX), last, STRAIGHT_JOIN)
         if last != NONE and edge.parent != NONE:
-            offer_join(search, chart, corners, edge, join_gain(system, search, chart, cell, edge))
+            offer_edge(search, chart, corners, edge, own_gain(system, search, chart, cell, edge))
 
 
 @wp.func

@@ -43,10 +43,23 @@ def command(
     source_trees: Annotated[
         Path | None, _option("--src-trees", "FILE", "The source's trees, as brackets or CoNLL-U.")
     ] = None,
+    target_trees: Annotated[
+        Path | None, _option("--tgt-trees", "FILE", "The target's trees, for transfer.")
+    ] = None,
     dev_trees: Annotated[
         Path | None, _option("--dev-trees", "FILE", "The dev source's trees.")
     ] = None,
-    parser: options.Parser = None,
+    parsers: Annotated[
+        list[str] | None,
+        _option("--parser", "NAME", "A spaCy pipeline, for each side that lacks its trees."),
+    ] = None,
+    dictionary: Annotated[
+        Path | None, _option("--dictionary", "FILE", "For transfer: words, a tab, a translation.")
+    ] = None,
+    thesaurus: Annotated[
+        str | None,
+        _option("--thesaurus", "FILE|wordnet", "For transfer. [default: induced from the source]"),
+    ] = None,
     assignments: options.Assignments = None,
     work_dir: Annotated[
         Path | None,
@@ -74,14 +87,17 @@ def command(
         lm=lm,
         monolingual=monolingual or (),
         source_trees=source_trees,
+        target_trees=target_trees,
         dev_trees=dev_trees,
+        parsers=parsers or (),
+        dictionary=dictionary,
+        thesaurus=thesaurus,
         tokenized=tokenized,
         encoding=encoding,
         source_language=source_language,
         target_language=target_language,
     )
-    flags = {"search.parser": parser} if parser else {}
-    recipe = load_recipe(config, parse_assignments(assignments or ()) | flags)
+    recipe = load_recipe(config, parse_assignments(assignments or ()))
     if threads:
         torch.set_num_threads(threads)
     train(files, recipe, output, force=force, work_dir=work_dir, threads=threads, device=device)

@@ -10,6 +10,7 @@ FEATURES = {
     "hiero": (*_CHART, "glue"),
     "mebtg": (*_CHART, "merge_order"),
     "grem": (*_CHART, "merge_order"),
+    "transfer": (*_CHART, "distance"),
 }
 
 # Features that are lists in weights.toml and in results, however many values they have.

@@ -1,16 +1,15 @@
 """The classifier of merges, as a hash table of weights. kernels/merge_order.py has the terms."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import torch
 
-from gpudec.device.launch import bind
 from gpudec.device.runtime import Device
 from gpudec.kernels.bits import FIRST_MULTIPLIER
 from gpudec.kernels.merge_order import BUCKET_SHIFT, LOWEST_WORD, WORD_BITS, Classifier
 from gpudec.model.rules import offsets_of
+from gpudec.model.tensor_group import TensorGroup
 
 # Pairs of slots: each word alone, with its translation's end, and with its counterpart.
 TEMPLATES = (
@@ -28,7 +27,7 @@ def feature_keys(words: torch.Tensor) -> torch.Tensor:
 
 
 @dataclass(frozen=True)
-class MergeClassifier:
+class MergeClassifier(TensorGroup):
     buckets: torch.Tensor  # [bucket + 1] int32
     keys: torch.Tensor  # [feature] int64
     weights: torch.Tensor  # [feature] float32, towards inversion
@@ -41,16 +40,11 @@ class MergeClassifier:
         buckets, order = (keys * signed_multiplier >> BUCKET_SHIFT & count - 1).sort(stable=True)
         return cls(offsets_of(buckets, count), keys[order], weights[order], torch.tensor([bias]))
 
-    @classmethod
-    def from_tensors(cls, tensors: Mapping[str, torch.Tensor]) -> Self:
-        return cls(*(tensors[field.name] for field in fields(cls)))
-
     def fits(self) -> bool:
         count = len(self.buckets) - 1
         is_whole = self.keys.shape == self.weights.shape == (int(self.buckets[-1]),)
         return is_whole and count.bit_count() == 1
 
-    def bound(self, device: Device) -> Any:
+    def on(self, device: Device) -> Any:
         """The `Classifier` argument of a kernel."""
-        tensors = {name: tensor.to(device.memory) for name, tensor in vars(self).items()}
-        return bind(Classifier, device, **tensors | {"bias": float(self.bias)})
+        return self.bound(Classifier, device, bias=float(self.bias))

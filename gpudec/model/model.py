@@ -9,7 +9,9 @@ from gpudec.model.lm import LanguageModel
 from gpudec.model.merge_classifier import MergeClassifier
 from gpudec.model.rules import RuleTable
 from gpudec.model.subtrees import SubtreeModel
+from gpudec.model.transfer_rules import TransferRules
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.model.word_table import WordTable
 from gpudec.text.tokenizer import Tokenizer
 
 # Feature name to weights, in the order of a candidate's feature vector.
@@ -30,6 +32,8 @@ class Model:
     search: dict[str, Any] = field(default_factory=dict)  # overrides of the system's settings
     subtrees: SubtreeModel | None = None  # for the feature "subtree"
     merge_classifier: MergeClassifier | None = None  # of mebtg and grem
+    transfer_rules: TransferRules | None = None  # of transfer
+    lexicon: WordTable | None = None  # t(source word | target word)
     source_tokenizer: Tokenizer | None = None  # None where the model takes tokenized text only
     target_tokenizer: Tokenizer | None = None
     source_language: str | None = None

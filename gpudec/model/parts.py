@@ -16,7 +16,9 @@ from gpudec.model.ragged import Ragged
 from gpudec.model.rules import REORDERING_SCORES, RuleTable, SourceTrie
 from gpudec.model.subtrees import SubtreeModel
 from gpudec.model.tensor_file import Tensors
+from gpudec.model.transfer_rules import TransferRules
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.model.word_table import WordTable
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ def _unpack_rules(tensors: Tensors) -> RuleTable:
     return RuleTable(trie, targets, tensors["scores"], tensors["reordering"])
 
 
+def _optional(kind: Any) -> Part:
+    return Part(kind.tensors, kind.from_tensors, is_optional=True)
+
+
 _WORDS = Part(
     lambda words: {"text": words.to_tensor()},
     lambda tensors: Vocabulary.from_tensor(tensors["text"]),
@@ -55,10 +61,10 @@ PARTS = {
     "lm_words": _TENSOR,
     "lm_estimates": _TENSOR,
     "lm_lifts": _TENSOR,
-    "subtrees": Part(SubtreeModel.tensors, SubtreeModel.from_tensors, is_optional=True),
-    "merge_classifier": Part(
-        lambda model: dict(vars(model)), MergeClassifier.from_tensors, is_optional=True
-    ),
+    "subtrees": _optional(SubtreeModel),
+    "merge_classifier": _optional(MergeClassifier),
+    "transfer_rules": _optional(TransferRules),
+    "lexicon": _optional(WordTable),
 }
 
 
@@ -75,7 +81,7 @@ def tensor_bytes(model: Model) -> int:
 def misfit(model: Model) -> str | None:
     """The first tensor whose type or shape does not fit the others, if there is one."""
     table, trie = model.rules, model.rules.trie
-    rules, nodes = len(table), len(trie.symbols)
+    rules, nodes, sources = len(table), len(trie.symbols), len(model.source_words)
     orientations = REORDERING_SCORES if table.reordering.shape[-1] else 0
     expected = {
         "symbols": (trie.symbols, torch.int32, (nodes,)),
@@ -97,5 +103,7 @@ def misfit(model: Model) -> str | None:
         "targets": table.targets.values.shape == (int(table.targets.offsets[-1]),),
         "subtrees": model.subtrees is None or model.subtrees.fits(),
         "merge_classifier": model.merge_classifier is None or model.merge_classifier.fits(),
+        "transfer_rules": model.transfer_rules is None or model.transfer_rules.fits(rules, sources),
+        "lexicon": model.lexicon is None or model.lexicon.fits(sources),
     }
     return next((name for name, fits in ends.items() if not fits), None)

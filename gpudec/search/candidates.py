@@ -1,8 +1,12 @@
 """What a search returns for a batch."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+import torch
+
+from gpudec.model.ragged import Ragged
 
 
 @dataclass(frozen=True)
@@ -17,3 +21,19 @@ class Candidates:
     words: np.ndarray
     step_offsets: np.ndarray  # [candidate + 1] into `steps`
     steps: np.ndarray  # [step, column] int32: the derivation, which the system knows how to read
+
+    def take(self, chosen: np.ndarray) -> Self:
+        """The chosen candidates, which come sentence by sentence."""
+        owners = self.offsets.searchsorted(chosen, "right") - 1
+        word_offsets, words = _rows(self.word_offsets, self.words, chosen)
+        step_offsets, steps = _rows(self.step_offsets, self.steps, chosen)
+        offsets = owners.searchsorted(np.arange(len(self.offsets)))
+        scores, features = self.scores[chosen], self.features[chosen]
+        return type(self)(offsets, scores, features, word_offsets, words, step_offsets, steps)
+
+
+def _rows(
+    offsets: np.ndarray, items: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    taken = Ragged(torch.from_numpy(items), torch.from_numpy(offsets)).take(torch.from_numpy(rows))
+    return taken.offsets.numpy(), taken.values.numpy()

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from gpudec.device.launch import Launch, allocate, lanes_of
 from gpudec.device.runtime import WARP_LOCK
 from gpudec.errors import UserError
+from gpudec.kernels.batch import NONE
 from gpudec.kernels.boundary import MOST_LEFT_WORDS, ByLength, StateLengths
 from gpudec.kernels.cells import Chart
 from gpudec.kernels.chart_search import bin_cells, specialise
@@ -24,10 +25,15 @@ _MOST_HYPOTHESES = 1 << 27
 _HYPOTHESIS_BYTES = 150
 _NO_STATE = 2**31 - 1
 _LARGEST_SLACK = 100.0
+_STEPS_PER_TOKEN = 4  # in a derivation: a leaf, a unary rule, a binary rule and a join
+_FIRST_LABELS, _FIRST_CELLS = 8, 8  # of a span and for a token, where cells are chosen
 
 
 class SystemWorkspace(Protocol):
-    """A system's own tensors."""
+    """A system's own tensors.
+
+    One that chooses its cells also has `open_cells(sentences, longest)`.
+    """
 
     struct: Any  # the plug-in's `System`
 
@@ -38,8 +44,8 @@ class SystemWorkspace(Protocol):
         """The last position where such a cell may start, or -1. Other cells are never read."""
 
 
-# Takes the room, the number of hypotheses, and the `Search` and `Lanes` structs.
-MakeWorkspace = Callable[[Room, int, Any, Any], SystemWorkspace]
+# Takes the room, the number of hypotheses, and the `Search`, `Lanes` and `Chart` structs.
+MakeWorkspace = Callable[[Room, int, Any, Any, Any], SystemWorkspace]
 
 
 def sentence_bytes(settings: ChartSettings, length: int, n_best: int) -> int:
@@ -50,15 +56,19 @@ def sentence_bytes(settings: ChartSettings, length: int, n_best: int) -> int:
 
 
 class ChartSearch(BatchedSearch):
-    """`system` has a `PLUGIN`, its number of `LABELS`, and those that are `ANCHORED` at <s>."""
+    """`system` has a `PLUGIN`, and its number of `LABELS`: None if it chooses its cells.
+
+    If it `HAS_PREFIXES`, the cells of its last label start the sentence.
+    """
 
     def __init__(
         self, tables: Tables, settings: ChartSettings, system: ModuleType, make: MakeWorkspace
     ) -> None:
         super().__init__(tables, settings)
         self._slack = min(settings.slack, _LARGEST_SLACK)
+        self._is_sparse = system.LABELS is None
         self._labels = system.LABELS
-        self._anchored = sum(1 << label for label in system.ANCHORED)
+        self._has_prefixes = system.HAS_PREFIXES
         self._make_workspace = make
         with WARP_LOCK:
             self._kernels = specialise(system.PLUGIN)
@@ -69,6 +79,9 @@ class ChartSearch(BatchedSearch):
             counter.zero_()
         self._system.match((sentences, lanes))
         self._pool.fill(self._fill_templates)
+        if hasattr(self._system, "open_cells"):
+            self._directory.fill_(NONE)
+            self._system.open_cells(sentences, longest)
         for width in range(1, longest + 1):
             for label in range(self._labels):
                 starts = min(longest - width, self._system.last_start(width, label)) + 1
@@ -78,7 +91,8 @@ class ChartSearch(BatchedSearch):
 
     def resize(self, room: Room) -> None:
         tables, kernels, device = self._tables, self._kernels, self._tables.device
-        cells = self._labels * room.tokens * room.longest
+        self._labels = room.labels if self._is_sparse else self._labels
+        cells = room.cells if self._is_sparse else self._labels * room.tokens * room.longest
         hypotheses = cells * self._settings.beam
         if hypotheses > _MOST_HYPOTHESES:
             raise UserError(
@@ -87,7 +101,7 @@ class ChartSearch(BatchedSearch):
             )
         search = self._allocate_search(room, cells, room.tokens, 2 * room.tokens)
         chart, lanes = self._allocate_chart(room, hypotheses), lanes_of(device)
-        self._system = self._make_workspace(room, hypotheses, search, lanes)
+        self._system = self._make_workspace(room, hypotheses, search, lanes, chart)
         shared = (self._system.struct, search, chart)
         self._fill_templates = Launch(fill_templates, device, search, chart, 0)
         self._steps = (
@@ -100,7 +114,7 @@ class ChartSearch(BatchedSearch):
         )
         trees = (room.tokens * room.trail,)
         forest, _ = allocate(Forest, device, trees=trees, nodes=trees)
-        self._paths = PathFinder(tables, room, 0, 2 * self._labels)
+        self._paths = PathFinder(tables, room, 0, _STEPS_PER_TOKEN)
         self._find = Launch(find_trees, device, search, chart, forest, self._paths.struct)
         self._replay = Launch(kernels.replay_trees, device, *shared, forest, self._paths.struct)
 
@@ -116,10 +130,14 @@ class ChartSearch(BatchedSearch):
         if room is self.room:
             return room
         arcs = room.tokens * room.longest * min(limit, 1 << 10) // 2 if n_best > 1 else 0
-        return replace(room, arcs=max(room.arcs, arcs), trail=max(room.trail, 4 * self._labels + 4))
+        if self._is_sparse:
+            cells = max(room.cells, _FIRST_CELLS * room.tokens)
+            room = replace(room, cells=cells, labels=max(room.labels, _FIRST_LABELS))
+        trail = max(room.trail, 3 * _STEPS_PER_TOKEN)
+        return replace(room, arcs=max(room.arcs, arcs), trail=trail)
 
     def _allocate_chart(self, room: Room, hypotheses: int) -> Any:
-        return allocate(
+        chart, tensors = allocate(
             Chart,
             self._tables.device,
             summaries=(hypotheses,),
@@ -128,12 +146,17 @@ class ChartSearch(BatchedSearch):
             scored=(room.tokens, room.edges),
             ceilings=(room.tokens,),
             templates=(room.tokens + room.options,),
+            directory=(self._labels * room.tokens * room.longest if self._is_sparse else 0,),
+            places=(room.cells,),
             lengths=_state_lengths(self._tables.model.lm),
             longest=room.longest,
             labels=self._labels,
-            anchored=self._anchored,
+            prefix_label=self._labels - 1 if self._has_prefixes else NONE,
+            seed=getattr(self._settings, "seed", 0),
             slack=self._slack,
-        )[0]
+        )
+        self._directory = tensors["directory"]
+        return chart
 
 
 def _state_lengths(lm: LanguageModel) -> Any:

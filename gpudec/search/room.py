@@ -12,6 +12,9 @@ _NEEDS = {
     batch.ARCS: "arcs",
     batch.TRAIL: "trail",
     batch.WORDS: "words",
+    batch.CELLS: "cells",
+    batch.LABELS: "labels",
+    batch.USES: "uses",
 }
 NEED_COUNT = len(_NEEDS)
 
@@ -30,6 +33,10 @@ class Room:
     arcs: int = 0  # in a batch
     trail: int = 1  # links of n-best paths, for each token
     words: int = 0  # in a batch's translations
+    # In a chart that opens only the cells that it needs:
+    cells: int = 0  # in a batch
+    labels: int = 0  # of one span
+    uses: int = 0  # of rules, in a batch
 
     def holding(self, sentences: int, tokens: int, n_best: int, edge_limit: int) -> Self:
         """This room if the batch fits, else one with a first guess at what the batch needs."""

@@ -1,6 +1,6 @@
 """A model's read-only tensors on a device, shared by all its searches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -59,6 +59,13 @@ class Tables:
             table_limit=min(table_limit, _NO_LIMIT) or _NO_LIMIT,
         )
         self.lm: Any = model.lm.automaton(device)
+        self._shared: dict[str, Any] = {}
+
+    def shared(self, name: str, make: Callable[[], Any]) -> Any:
+        """A system's own tables, which are copied to the device once for all its searches."""
+        if name not in self._shared:
+            self._shared[name] = make()
+        return self._shared[name]
 
     def encode(self, sentences: Sequence[Sequence[str]], n_best: int) -> dict[str, torch.Tensor]:
         """The host's part of a `Batch`."""

@@ -1,6 +1,7 @@
 """MaxEnt BTG, and GREM, the same search over a table with gapped pairs (He and Zong 2008)."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from gpudec.systems.steps import chart_derivation
 PLUGIN = btg
 CPU_TOKENS = 256
 LABELS = 1
-ANCHORED = ()
+HAS_PREFIXES = False
 Settings = ChartSettings
 
 
@@ -32,13 +33,14 @@ class Workspace:
         hypotheses: int,
         search: Any,
         lanes: Any,
+        chart: Any,
     ) -> None:
         model, device = tables.model, tables.device
         if model.merge_classifier is None:
             raise UserError(f"this {model.system} model has no classifier: train it again")
         gaps = int(model.system == "grem")
         rules, self.match = cell_rules(device, settings, room, search, lanes, max_gaps=gaps)
-        classifier = model.merge_classifier.bound(device)
+        classifier = tables.shared("classifier", partial(model.merge_classifier.on, device))
         self.struct, _ = allocate(
             btg.System, device, rules=rules, classifier=classifier, blocks=(hypotheses,)
         )

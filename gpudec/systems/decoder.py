@@ -21,14 +21,17 @@ from gpudec.search.settings import ChartSettings, StackSettings
 from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.settings import require, updated
+from gpudec.systems.all_search import AllSearch
 
-# Each module has `Settings`, `PLUGIN`, `CPU_TOKENS`, `Workspace` and `derivation`.
+# Each module has `Settings`, `PLUGIN`, `CPU_TOKENS`, `Workspace` and `derivation`. One whose
+# settings stand for other weights or settings also has `prepared(model, settings)`.
 _MODULES = {
     "phrase": "phrase",
     "lr-hiero": "lr_hiero",
     "hiero": "hiero",
     "mebtg": "btg",
     "grem": "btg",
+    "transfer": "transfer",
 }
 
 MAX_N_BEST = 10_000
@@ -69,11 +72,13 @@ class Decoder:
     """Threads may share a decoder: each gets a search of its own."""
 
     def __init__(self, model: Model, settings: StackSettings, device: Device) -> None:
+        self._system = _search_module(model.system, settings)
+        if hasattr(self._system, "prepared"):
+            model, settings = self._system.prepared(model, settings)
         self.model = model
         self.settings = settings
         self.device = device
         self.max_length = settings.max_length
-        self._system = _search_module(model.system, settings)
         self._tables = Tables(model, settings.table_limit, device)
         self._idle: list[BatchedSearch] = []
         self._lock = threading.Lock()
@@ -114,7 +119,8 @@ class Decoder:
     def new_search(self) -> BatchedSearch:
         make = partial(self._system.Workspace, self._tables, self.settings)
         if isinstance(self.settings, ChartSettings):
-            return ChartSearch(self._tables, self.settings, self._system, make)
+            kind = AllSearch if getattr(self.settings, "lists_all", False) else ChartSearch
+            return kind(self._tables, self.settings, self._system, make)
         return StackSearch(self._tables, self.settings, self._system.PLUGIN, make)
 
     def derivation(

@@ -17,7 +17,7 @@ from gpudec.systems.steps import chart_derivation
 PLUGIN = hiero
 CPU_TOKENS = 256
 LABELS = 2
-ANCHORED = (hiero.PREFIX,)
+HAS_PREFIXES = True
 derivation = chart_derivation
 
 
@@ -39,6 +39,7 @@ class Workspace:
         hypotheses: int,
         search: Any,
         lanes: Any,
+        chart: Any,
     ) -> None:
         rules, self.match = cell_rules(tables.device, settings, room, search, lanes, max_gaps=2)
         self.struct = bind(hiero.System, tables.device, rules=rules, glue_score=settings.glue_score)

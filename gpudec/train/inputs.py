@@ -1,6 +1,7 @@
 """The user's files, read and checked before any training starts."""
 
 import hashlib
+import json
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -26,7 +27,11 @@ class TrainingFiles:
     source_language: str | None = None
     target_language: str | None = None
     source_trees: Path | None = None
+    target_trees: Path | None = None
     dev_trees: Path | None = None
+    parsers: Sequence[str] = ()  # for the sides that have no tree file
+    dictionary: Path | None = None
+    thesaurus: str | None = None  # a file, WordNet's folder, or "wordnet"
 
     def __post_init__(self) -> None:
         if bool(self.dev_source) != bool(self.dev_targets):
@@ -106,6 +111,11 @@ def read_text(path: Path, encoding: str | None) -> Text:
     if all(block.isspace() for block in text.blocks):
         raise UserError("this file has no text: give one sentence a line", text.name)
     return text
+
+
+def digest_of(values: object) -> str:
+    """Tells one JSON value from another."""
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()
 
 
 def file_digest(path: Path) -> str:

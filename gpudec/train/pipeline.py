@@ -14,22 +14,26 @@ from gpudec.model.features import feature_sizes
 from gpudec.model.folder import check_destination, save_model
 from gpudec.model.lm import LanguageModel
 from gpudec.model.model import Model
-from gpudec.model.parts import PARTS
 from gpudec.model.ragged import Ragged
 from gpudec.settings import as_table
 from gpudec.systems.decoder import settings_class
 from gpudec.text.splitters import make_splitter
+from gpudec.text.tokenizer import Side
+from gpudec.text.trees.files import TreeFile
 from gpudec.train.distortion import choose_limit
 from gpudec.train.given_lm import fit_language_model
 from gpudec.train.inputs import Text, TrainingFiles, read_parallel, read_text
 from gpudec.train.pharaoh import read_links
 from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages, text_of, tokenizer_of
-from gpudec.train.tree_stages import TreeInputs, count_subtrees, read_subtrees, subtree_model_of
+from gpudec.train.system_training import Prepared, SystemTraining
+from gpudec.train.systems import system_training
 from gpudec.train.workdir import Stage, open_work_dir
 from gpudec.tune.loop import tune
 
 logger = logging.getLogger(__name__)
+
+_SIDES: tuple[Side, Side] = ("source", "target")
 
 
 @dataclasses.dataclass
@@ -40,7 +44,7 @@ class _Inputs:
     dev: list[Text]
     monolingual: list[Text]
     links: tuple[Ragged, str] | None  # with the file's digest
-    trees: TreeInputs
+    own: SystemTraining
 
 
 def train(
@@ -58,6 +62,8 @@ def train(
     check_destination(output, force)
     if work_dir and work_dir.resolve().is_relative_to(output.resolve()):
         raise UserError("the work folder cannot lie in the model's: choose another", work_dir)
+    if files.parsers and hasattr(settings_class(recipe.system), "parser"):
+        recipe = dataclasses.replace(recipe, search=recipe.search | {"parser": files.parsers[0]})
     inputs = _read_inputs(files, recipe)
     chosen = choose_device(device)
     folder = work_dir or Path(f"{output.resolve()}.work")
@@ -65,7 +71,7 @@ def train(
         stages = Stages(work, recipe, threads or usable_cores(), chosen)
         model, parts = _untuned_model(stages, files, inputs)
         if inputs.dev:
-            model = _tuned(model, stages, parts, inputs.dev, inputs.trees)
+            model = _tuned(model, stages, parts, inputs.dev, inputs.own.dev_trees)
         else:
             logger.info("no dev set, so the weights are not tuned: gpudec tune can do that later")
         save_model(model, output, force)
@@ -78,14 +84,14 @@ def _read_inputs(files: TrainingFiles, recipe: Recipe) -> _Inputs:
             make_splitter(kind, None)  # names a missing extra
     dev_paths = [files.dev_source, *files.dev_targets] if files.dev_source else []
     dev = read_parallel(dev_paths, files.encoding) if dev_paths else []
-    trees = TreeInputs.read(files, recipe, dev[0] if dev else None)
+    own = system_training(files, recipe, dev[0] if dev else None)
     corpus = read_parallel([files.source, files.target], files.encoding)
     links = None
     if files.alignments:
         alignments = Text.read(files.alignments, files.encoding)
         links = read_links(alignments, *corpus), alignments.digest
     monolingual = [read_text(path, files.encoding) for path in files.monolingual]
-    return _Inputs(corpus, dev, monolingual, links, trees)
+    return _Inputs(corpus, dev, monolingual, links, own)
 
 
 def _untuned_model(
@@ -95,47 +101,41 @@ def _untuned_model(
     recipe, languages, is_raw = stages.recipe, files.languages(), not files.tokenized
     # A given LM is read first, so that a fault in it shows at once.
     given_lm = stages.read_lm(files.lm, files.encoding) if files.lm else None
-    source = stages.tokenize(inputs.corpus[0], "source", languages[0], is_raw)
-    trees = None
-    if inputs.trees.has_model:
-        trees = read_subtrees(stages, inputs.trees, inputs.corpus[0], source, files.tokenized)
-    del inputs.corpus[0]
-    target = stages.tokenize(inputs.corpus.pop(0), "target", languages[1], is_raw)
-    clean = stages.clean(source, target)
+    sides, trees = [], []
+    for side, language, read_trees in zip(_SIDES, languages, inputs.own.tree_readers, strict=True):
+        text = inputs.corpus.pop(0)
+        sides.append(stages.tokenize(text, side, language, is_raw))
+        if read_trees:
+            trees.append(read_trees(stages, text, sides[-1], files.tokenized))
+        del text
+    clean = stages.clean(*sides)
     if inputs.links:
         corpus = stages.take_links(clean, *inputs.links)
         inputs.links = None
     else:
         corpus = stages.symmetrize(clean, stages.align(clean))
-    subtrees = count_subtrees(stages, trees, clean, corpus) if trees else None
-    score = stages.score(corpus, stages.extract(corpus, stages.lexicon(corpus)))
-    lm = given_lm or stages.estimate_lm(target, inputs.monolingual)
+    parts, made = inputs.own.train(stages, Prepared(sides, trees, clean, corpus))
+    lm = given_lm or stages.estimate_lm(sides[1], inputs.monolingual)
     inputs.monolingual = []
 
-    rules = PARTS["rules"].unpack(score.load("rules"))
     language_model = LanguageModel.from_tensors(lm.load("lm"))
     if given_lm:
-        language_model = fit_language_model(language_model, text_of(target), is_raw)
-    features = feature_sizes(recipe.system, rules)
-    merges = stages.merges(corpus) if "merge_order" in features else None
+        language_model = fit_language_model(language_model, text_of(sides[1]), is_raw)
+    features = feature_sizes(recipe.system, parts["rules"])
+    words = {f"{side}_words": text_of(stage)[1] for side, stage in zip(_SIDES, sides, strict=True)}
     model = assemble(
         recipe.system,
-        text_of(source)[1],
-        text_of(target)[1],
-        rules,
-        language_model,
-        {name: values for name, values in recipe.weights.items() if name in features},
+        lm=language_model,
+        weights={name: values for name, values in recipe.weights.items() if name in features},
         search=_search_overrides(recipe, corpus),
-        subtrees=subtree_model_of(subtrees) if subtrees else None,
-        merge_classifier=merges and PARTS["merge_classifier"].unpack(merges.load("classifier")),
-        source_tokenizer=tokenizer_of(source),
-        target_tokenizer=tokenizer_of(target),
+        source_tokenizer=tokenizer_of(sides[0]),
+        target_tokenizer=tokenizer_of(sides[1]),
         source_language=languages[0],
         target_language=languages[1],
-        provenance=_provenance(files, recipe, clean)
-        | ({"merges": merges.findings} if merges else {}),
+        provenance=_provenance(files, recipe, clean) | parts.pop("provenance", {}),
+        **words | parts,
     )
-    return model, [score, lm, *filter(None, [subtrees, merges])]
+    return model, [*made, lm]
 
 
 def _search_overrides(recipe: Recipe, corpus: Stage) -> dict[str, Any]:
@@ -149,7 +149,8 @@ def _search_overrides(recipe: Recipe, corpus: Stage) -> dict[str, Any]:
 
 def _provenance(files: TrainingFiles, recipe: Recipe, clean: Stage) -> dict[str, Any]:
     names = {"source": files.source, "target": files.target}
-    optional = ("alignments", "lm", "dev_source", "source_trees", "dev_trees")
+    trees = ("source_trees", "target_trees", "dev_trees")
+    optional = ("alignments", "lm", "dev_source", "dictionary", *trees)
     names |= {key: path for key in optional if (path := getattr(files, key))}
     return {
         "made_by": "gpudec train",
@@ -162,7 +163,7 @@ def _provenance(files: TrainingFiles, recipe: Recipe, clean: Stage) -> dict[str,
 
 
 def _tuned(
-    model: Model, stages: Stages, parts: list[Stage], dev: list[Text], trees: TreeInputs
+    model: Model, stages: Stages, parts: list[Stage], dev: list[Text], trees: Text | None
 ) -> Model:
     settings = stages.recipe.tune
 
@@ -173,7 +174,7 @@ def _tuned(
             source,
             references,
             settings,
-            trees=trees.dev_file(),
+            trees=None if trees is None else TreeFile(trees, trees.name),
             tokenized=model.source_tokenizer is None,
             device=stages.device,
             threads=stages.threads,
@@ -182,7 +183,7 @@ def _tuned(
         return f"dev BLEU from {tuning.start_bleu:.2f} to {tuning.bleu:.2f}"
 
     how = [model.system, model.search, model.weights, as_table(settings)]
-    how += [] if trees.dev is None else [trees.dev.digest]
+    how += [] if trees is None else [trees.digest]
     found = stages.work.run("tune", [*parts, *(text.digest for text in dev), *how], make).findings
     return dataclasses.replace(
         model,

@@ -12,6 +12,7 @@ from gpudec.errors import UserError
 from gpudec.model.features import FEATURES
 from gpudec.model.model import Weights
 from gpudec.model.rules import REORDERING_SCORES
+from gpudec.model.transfer_rules import SCORES
 from gpudec.model.weights import is_weight
 from gpudec.settings import as_table, flatten, require, updated
 from gpudec.systems.decoder import settings_class
@@ -24,11 +25,13 @@ from gpudec.train.extract import ExtractSettings
 from gpudec.train.lm_settings import LmSettings
 from gpudec.train.merges import MergeSettings
 from gpudec.train.subtrees import SubtreeSettings
+from gpudec.train.transfer.settings import TransferSettings
 from gpudec.tune.settings import TuneSettings
 
 DEFAULT_RECIPE = "phrase"
 
 _WEIGHT_COUNTS = {"translation": 4, "reordering": REORDERING_SCORES}
+_SCORE_COUNTS = {"transfer": len(SCORES)}
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Recipe:
     merges: MergeSettings = field(default_factory=MergeSettings)
     distortion: DistortionSettings = field(default_factory=DistortionSettings)
     subtrees: SubtreeSettings = field(default_factory=SubtreeSettings)
+    transfer: TransferSettings = field(default_factory=TransferSettings)
     tune: TuneSettings = field(default_factory=TuneSettings)
     search: Any = field(default_factory=dict)  # those of the system's settings that were set
     weights: Weights = field(default_factory=dict)  # where tuning starts
@@ -111,6 +115,7 @@ def _weights(system: str, key: str, value: Any) -> tuple[float, ...]:
     if value is False:
         return ()
     count = _WEIGHT_COUNTS.get(name, 1)
+    count = _SCORE_COUNTS.get(system, count) if name == "translation" else count
     values = value if isinstance(value, list) else [value] * count
     fits = len(values) == count and all(map(is_weight, values))
     require(fits, key, value, f"a number, a list of {count}, or false")

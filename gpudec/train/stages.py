@@ -157,7 +157,7 @@ class Stages:
         def make(stage: Stage) -> str:
             examples = extract_examples(corpus_of(corpus), settings, self.device)
             classifier, report = train_classifier(examples, settings)
-            stage.save("classifier", PARTS["merge_classifier"].pack(classifier))
+            stage.save("merge_classifier", PARTS["merge_classifier"].pack(classifier))
             stage.findings.update(report)
             return describe_report(report)
 

@@ -1,0 +1,58 @@
+"""Word translation probabilities, t(word | given). A given of NULL is the empty word."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import torch
+
+from gpudec.device.launch import bind, launch
+from gpudec.device.runtime import CPU, Device
+from gpudec.kernels import word_table
+from gpudec.kernels.word_table import NULL, Rows, total_probabilities
+from gpudec.model.ragged import Ragged
+from gpudec.model.rules import offsets_of
+from gpudec.model.tensor_group import TensorGroup, offsets_fit
+
+
+@dataclass(frozen=True)
+class WordTable(TensorGroup):
+    offsets: torch.Tensor  # [word + 1] int32, into the entries
+    givens: torch.Tensor  # [entry] int32, rising for each word
+    probabilities: torch.Tensor  # [entry] float32
+
+    @classmethod
+    def build(
+        cls, words: torch.Tensor, givens: torch.Tensor, probabilities: torch.Tensor, size: int
+    ) -> Self:
+        """A table for `size` words. Of a repeated pair, the first counts."""
+        keys, order = (words.long() << 32 | givens.long() - NULL).sort(stable=True)
+        order = order[keys.diff(prepend=torch.tensor([-1])) != 0]
+        offsets = offsets_of(words[order].long(), size)
+        return cls(offsets, givens[order].int(), probabilities[order].float())
+
+    def words(self) -> torch.Tensor:
+        """[entry] int32."""
+        return torch.repeat_interleave(self.offsets.diff())
+
+    def fits(self, size: int) -> bool:
+        is_even = self.givens.shape == self.probabilities.shape
+        return is_even and offsets_fit(self.offsets, size, len(self.givens))
+
+    def on(self, device: Device) -> Any:
+        return self.bound(word_table.WordTable, device)
+
+
+def lexicon_scores(table: Any, words: Ragged, givens: Ragged, device: Device = CPU) -> torch.Tensor:
+    """[row] the logarithm of equation 2 of Imamura et al. (2004), with NULL and a floor.
+
+    `table` is a `WordTable` on the device.
+    """
+    totals = torch.zeros(len(words.values), device=device.memory)
+    rows = (
+        bind(Rows, device, values=r.values.to(device.memory), offsets=r.offsets.to(device.memory))
+        for r in (words, givens)
+    )
+    launch(total_probabilities, len(words), device, table, *rows, totals)
+    # The logarithms are the host's, because devices round them differently.
+    logs = totals.cpu().double().log()
+    return torch.segment_reduce(logs, "sum", offsets=words.offsets, unsafe=True).float()

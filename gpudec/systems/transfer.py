@@ -1,0 +1,157 @@
+"""Example-based syntactic transfer with statistical generation (Imamura et al. 2004)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from gpudec.device.launch import Launch, allocate
+from gpudec.errors import UserError
+from gpudec.kernels import transfer, transfer_parse
+from gpudec.kernels.batch import MAX_LENGTH, NONE
+from gpudec.kernels.corners import NARROW_SHARE
+from gpudec.kernels.examples import LABEL, MOST_LABELS, WORD_LABEL, Examples
+from gpudec.model.model import Model
+from gpudec.search.room import Room
+from gpudec.search.settings import ChartSettings
+from gpudec.search.tables import Tables
+from gpudec.settings import require
+from gpudec.systems.spans import cell_rules
+from gpudec.systems.steps import chart_derivation
+
+PLUGIN = transfer
+CPU_TOKENS = 256
+LABELS = None
+HAS_PREFIXES = True
+
+_MOST_CANDIDATES = 10_000
+_USES_PER_TOKEN = 256
+
+
+@dataclass(frozen=True)
+class Settings(ChartSettings):
+    beam: int = 100
+    edges_per_hypothesis: float = 1.0
+    table_limit: int = 200
+    scoring: Literal["log-linear", "paper"] = "log-linear"
+    generation: Literal["baseline", "bottom-up", "all-search", "lm-only"] = "bottom-up"
+    margin: float = 1.0  # log-linear: rules are kept whose best parse is this near the best
+    label_margin: float = 0.5  # log-linear: and a span's labels, this near its best
+    candidates: int = 1000  # the cap of all-search and lm-only
+    seed: int = 0  # of the baseline's choice, and of every tie
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("margin", "label_margin"):
+            require(getattr(self, key) >= 0, key, getattr(self, key), "at least 0, or inf")
+        is_valid = 1 <= self.candidates <= _MOST_CANDIDATES
+        require(is_valid, "candidates", self.candidates, f"from 1 to {_MOST_CANDIDATES:,}")
+        require(0 <= self.seed < 2**31, "seed", self.seed, f"from 0 to {2**31 - 1}")
+
+    @property
+    def by_distance(self) -> bool:
+        return self.scoring == "paper" or self.generation in ("baseline", "lm-only")
+
+    @property
+    def lists_all(self) -> bool:
+        return self.generation in ("all-search", "lm-only")
+
+
+def prepared(model: Model, settings: Settings) -> tuple[Model, Settings]:
+    """The weights and the pruning that a way of generating stands for."""
+    if model.transfer_rules is None or model.lexicon is None:
+        raise UserError("this transfer model has no examples: train it again")
+    if settings.lists_all:
+        edges = 1 / NARROW_SHARE
+        settings = replace(settings, beam=settings.candidates, edges_per_hypothesis=edges)
+    if settings.generation == "baseline":
+        settings = replace(settings, beam=1, edges_per_hypothesis=math.inf)
+    if not settings.by_distance:
+        return model, settings
+    used = {"baseline": (), "lm-only": ("lm",)}.get(settings.generation, ("lm", "translation"))
+    # The first translation score is the lexicon model.
+    weights = {k: (float(k in used), *[0.0] * (len(v) - 1)) for k, v in model.weights.items()}
+    settings = replace(settings, margin=0.0, label_margin=math.inf, table_limit=0)
+    return replace(model, weights=weights), settings
+
+
+class Workspace:
+    def __init__(
+        self,
+        tables: Tables,
+        settings: Settings,
+        room: Room,
+        hypotheses: int,
+        search: Any,
+        lanes: Any,
+        chart: Any,
+    ) -> None:
+        device, examples = tables.device, tables.model.transfer_rules
+        assert examples is not None
+        rules, self._match = cell_rules(device, settings, room, search, lanes, max_gaps=2)
+        self._widest, self._prefix_label = min(settings.max_span, room.longest), chart.prefix_label
+        spans = room.tokens * (self._widest + 1)
+        self.struct, tensors = allocate(
+            transfer_parse.Parser,
+            device,
+            rules=rules,
+            examples=tables.shared("examples", lambda: examples.bound(Examples, device)),
+            wordless=(2,),
+            labels=(spans,),
+            nodes=(spans * MOST_LABELS,),
+            slacks=(spans * MOST_LABELS,),
+            uses=(max(room.uses, _USES_PER_TOKEN * room.tokens),),
+            use_lists=(room.cells,),
+            heads=(room.cells,),
+            counters=(2,),
+            widths=self._widest + 1,
+            margin=settings.margin,
+            label_margin=settings.label_margin,
+            by_distance=settings.by_distance,
+            commonest_only=settings.generation == "baseline",
+        )
+        self._counters = tensors["counters"]
+        shared = (device, self.struct, search)
+        self._request = Launch(transfer_parse.request_wordless, *shared)
+        self._parse = Launch(transfer_parse.parse_spans, *shared, 0)
+        self._join = Launch(transfer_parse.join_parses, *shared, chart)
+        self._keep = Launch(transfer_parse.keep_spans, *shared, chart, 0)
+        self.chart_arguments = (*shared, chart)
+
+    def match(self, shape: tuple[int, int]) -> None:
+        self._request((1,))
+        self._match(shape)
+
+    def open_cells(self, sentences: int, longest: int) -> None:
+        self._counters.zero_()
+        widths = range(1, min(longest, self._widest) + 1)
+        for width in widths:
+            self._parse((sentences, longest - width + 1), width)
+        self._join((sentences,))
+        for width in reversed(widths):
+            self._keep((sentences, longest - width + 1), width)
+
+    def last_start(self, width: int, label: int) -> int:
+        if label == self._prefix_label:
+            return 0
+        return MAX_LENGTH if width <= self._widest else NONE
+
+
+def derivation(
+    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
+) -> list[dict[str, Any]]:
+    """A step's `kind` is join, rule or word. The first is `capped` where candidates were lost."""
+    assert model.transfer_rules is not None
+    found = chart_derivation(model, steps[:, :3], tokens, offset)
+    shapes, names = model.transfer_rules.shapes.numpy(), model.transfer_rules.label_names
+    for rule, step in zip(steps[:, 0].tolist(), found, strict=True):
+        if step["kind"] == transfer.JOIN:
+            step["kind"] = "join"
+            continue
+        label = shapes[rule, LABEL] if rule >= 0 else WORD_LABEL
+        step.update(kind="word" if label == WORD_LABEL else "rule", label=names[label])
+    if steps[0, 3]:
+        found[0]["capped"] = True
+    return found

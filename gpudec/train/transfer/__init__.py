@@ -1,0 +1,1 @@
+"""Training the transfer system. docs/transfer.md has the definitions."""

@@ -1,0 +1,175 @@
+"""The transfer system's files, and its stages."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import torch
+
+from gpudec.errors import UserError
+from gpudec.model.parts import PARTS
+from gpudec.model.vocabulary import Vocabulary
+from gpudec.settings import as_table
+from gpudec.text.tokens import split_tokens
+from gpudec.text.trees.carry import carried
+from gpudec.text.trees.tree import Tree
+from gpudec.train.inputs import Text, TrainingFiles, digest_of, read_text
+from gpudec.train.stages import Stages, corpus_of, text_of, tokenizer_of
+from gpudec.train.system_training import Prepared, SystemTraining, parts_of
+from gpudec.train.transfer.dictionary import (
+    LinkedWords,
+    own_entries,
+    read_entries,
+    with_own_entries,
+)
+from gpudec.train.transfer.nodes import LINE, encode_nodes
+from gpudec.train.transfer.phrases import align_phrases
+from gpudec.train.transfer.rules import Rules, acquire_rules, number_labels
+from gpudec.train.transfer.table import build_table
+from gpudec.train.transfer.thesaurus import Entries, Thesaurus, key_of, read_thesaurus
+from gpudec.train.transfer.wordnet import read_wordnet, wordnet_folder
+from gpudec.train.tree_source import TreeSource
+from gpudec.train.workdir import Stage
+
+logger = logging.getLogger(__name__)
+
+_PARTS = ("source_words", "target_words", "rules", "transfer_rules", "lexicon")
+
+
+@dataclass(frozen=True)
+class TransferInputs:
+    trees: list[TreeSource]  # of the source, then of the target
+    dictionary: list[tuple[str, str]]
+    thesaurus: Entries | Path | None  # a user's, WordNet's folder, or None to induce one
+
+    @classmethod
+    def read(cls, files: TrainingFiles) -> Self:
+        paths = {"--src-trees": files.source_trees, "--tgt-trees": files.target_trees}
+        missing = [flag for flag, path in paths.items() if not path]
+        if len(missing) != len(files.parsers):
+            seen = f"there are {2 - len(missing)} tree file(s) and {len(files.parsers)} parser(s)"
+            raise UserError(
+                f"transfer learns from the trees of both sides, and {seen}: give --src-trees and "
+                "--tgt-trees, or one --parser for each side that has no file, the source's first"
+            )
+        if files.dev_trees:
+            logger.warning("--dev-trees is not used: transfer parses with its own rules")
+        parsers = iter(files.parsers)
+        trees = [
+            TreeSource.read(path, "" if path else next(parsers), files.encoding)
+            for path in paths.values()
+        ]
+        entries = []
+        if files.dictionary:
+            entries = read_entries(read_text(files.dictionary, files.encoding))
+        thesaurus: Entries | Path | None = None
+        if files.thesaurus:
+            thesaurus = wordnet_folder(files.thesaurus) or read_thesaurus(
+                read_text(Path(files.thesaurus), files.encoding)
+            )
+        return cls(trees, entries, thesaurus)
+
+
+def read_nodes(
+    trees: TreeSource, stages: Stages, text: Text, side: Stage, tokenized: bool
+) -> Stage:
+    widest = stages.recipe.transfer.widest_node
+
+    def over_tokens(stage: Stage) -> Iterator[Tree | None]:
+        for tokens, tree in trees.with_tokens(text, text_of(side), tokenized, stage.progress):
+            yield carried(tree, tokens) if tree and tokens else None
+
+    def make(stage: Stage) -> str:
+        encoded = encode_nodes(over_tokens(stage), widest)
+        stage.save("nodes", encoded)
+        return f"{len(encoded['nodes']):,} nodes of {text.name}"
+
+    return stages.work.run("nodes", [side, trees.origin(), widest], make)
+
+
+def extract_transfer_rules(
+    stages: Stages, nodes: list[Stage], clean: Stage, corpus: Stage
+) -> Stage:
+    settings = stages.recipe.transfer
+
+    def make(stage: Stage) -> str:
+        aligned, lines = corpus_of(corpus), clean.load("lines")["lines"]
+        sides = [each.load("nodes") for each in nodes]
+        phrases = align_phrases(aligned, *(_of_pairs(side["nodes"], lines) for side in sides))
+        names = [Vocabulary.from_tensor(side["labels"]).words for side in sides]
+        labels, stage.findings["labels"] = number_labels(phrases, names)
+        rules = acquire_rules(aligned, phrases, labels, settings)
+        stage.save("rules", rules.tensors())
+        stage.findings["rules"] = len(rules.shapes)
+        return f"{len(phrases.pairs):,} corresponding nodes give {len(rules.shapes):,} rules"
+
+    return stages.work.run("extract", [*nodes, corpus, as_table(settings)], make)
+
+
+def build_transfer(
+    stages: Stages, inputs: TransferInputs, sides: list[Stage], corpus: Stage, extract: Stage
+) -> Stage:
+    def make(stage: Stage) -> str:
+        aligned = corpus_of(corpus)
+        source_ids, target_ids = dict(aligned.source_words.ids), dict(aligned.target_words.ids)
+        rows = [
+            _tokens(side, [entry[column] for entry in inputs.dictionary])
+            for column, side in enumerate(sides)
+        ]
+        own = own_entries(rows, [_numbering(source_ids), _numbering(target_ids)])
+        linked = LinkedWords(aligned)
+        rules = Rules.from_tensors(extract.load("rules"))
+        entries = linked.dictionary(stages.recipe.transfer.translations)
+        rules = with_own_entries(rules.followed_by(entries), own)
+        given = inputs.thesaurus
+        if given is None:
+            thesaurus = Thesaurus.induced(aligned.source, len(source_ids))
+        else:
+            if isinstance(given, Path):
+                given = read_wordnet(given, map(key_of, source_ids))
+            known = sum(bool(given.get(key_of(word))) for word in source_ids)
+            logger.info("the thesaurus has %d of the %d source words", known, len(source_ids))
+            thesaurus = Thesaurus.of(given, list(source_ids))
+        lexicon = linked.lexicon(len(source_ids), own)
+        reverse = linked.lexicon(len(target_ids), own, reverse=True)
+        table, examples = build_table(
+            rules, extract.findings["labels"], thesaurus, lexicon, reverse
+        )
+        words = Vocabulary(list(source_ids)), Vocabulary(list(target_ids))
+        for name, part in zip(_PARTS, (*words, table, examples, lexicon), strict=True):
+            stage.save(name, PARTS[name].pack(part))
+        count = len(entries.shapes) + len(own.shapes)
+        return f"{count:,} dictionary entries, {len(examples.examples):,} source examples"
+
+    thesaurus = str(inputs.thesaurus) if isinstance(inputs.thesaurus, Path) else inputs.thesaurus
+    return stages.work.run("examples", [extract, digest_of([inputs.dictionary, thesaurus])], make)
+
+
+def transfer_training(files: TrainingFiles) -> SystemTraining:
+    inputs = TransferInputs.read(files)
+
+    def train(stages: Stages, data: Prepared) -> tuple[dict[str, Any], list[Stage]]:
+        extract = extract_transfer_rules(stages, data.trees, data.clean, data.corpus)
+        built = build_transfer(stages, inputs, data.sides, data.corpus, extract)
+        provenance = {"transfer_rules": extract.findings["rules"], "thesaurus": files.thesaurus}
+        return parts_of(built, *_PARTS) | {"provenance": provenance}, [built]
+
+    return SystemTraining(train, [partial(read_nodes, trees) for trees in inputs.trees])
+
+
+def _of_pairs(nodes: torch.Tensor, lines: torch.Tensor) -> torch.Tensor:
+    nodes = nodes[torch.isin(nodes[:, LINE], lines)]
+    nodes[:, LINE] = torch.searchsorted(lines, nodes[:, LINE].long())
+    return nodes
+
+
+def _tokens(side: Stage, lines: list[str]) -> list[list[str]]:
+    tokenizer = tokenizer_of(side)
+    return tokenizer.tokenize(lines) if tokenizer else list(map(split_tokens, lines))
+
+
+def _numbering(ids: dict[str, int]) -> Callable[[list[str]], list[int]]:
+    return lambda tokens: [ids.setdefault(token, len(ids)) for token in tokens]

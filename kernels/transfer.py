@@ -1,0 +1,123 @@
+"""Bottom-up generation over the kept uses of transfer rules (Imamura et al. 2004, §3.2)."""
+
+import warp as wp
+
+from . import MODULE_OPTIONS
+from .batch import NONE, length_of
+from .boundary import Boundary
+from .cells import Cell, Chart, best_in, cell_at, rule_of
+from .corners import Corners, edge_limit, offer_edge
+from .examples import distance_of, step_length
+from .features import DISTANCE
+from .options import BEST_ORIENTATION
+from .stacks import Edge, Search
+from .transfer_parse import Parser
+
+wp.set_module_options(MODULE_OPTIONS)
+
+System = Parser
+RULE, JOIN = range(2)
+
+
+@wp.func
+def cell_of_node(system: System, node: int) -> int:
+    if node == NONE:
+        return NONE
+    return system.nodes[node].cell
+
+
+@wp.func
+def edge_distance(system: System, search: Search, edge: Edge) -> float:
+    heads = wp.vec2i(NONE, NONE)
+    if edge.parent != NONE:
+        heads[0] = system.heads[edge.parent // search.stacks.beam]
+    if edge.move != NONE:
+        heads[1] = system.heads[edge.move // search.stacks.beam]
+    steps = distance_of(system.examples, rule_of(search, edge), heads)
+    return step_length(system.examples) * float(steps)
+
+
+@wp.func
+def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
+    if search.rules.weights[DISTANCE] == 0.0:
+        return 0.0
+    return -search.rules.weights[DISTANCE] * edge_distance(system, search, edge)
+
+
+@wp.func(inline=True)
+def offer_corners(system: System, search: Search, chart: Chart, corners: wp.ref[Corners]) -> None:
+    index = system.use_lists[corners.cell.index]
+    turn = int(0)
+    while index != NONE:
+        use = system.uses[index]
+        index = use.next
+        is_ready = turn == corners.lane
+        turn = wp.where(turn + 1 == corners.stride, 0, turn + 1)
+        children = wp.vec2i(NONE, NONE)
+        for side in range(2):
+            cell = cell_of_node(system, use.children[side])
+            if cell != NONE:
+                children[side] = best_in(search, cell)
+            # A child is missing only where a workspace was full.
+            is_ready = is_ready and (children[side] == NONE) == (use.children[side] == NONE)
+        if is_ready:
+            edge = Edge(children[0], children[1], use.option)
+            gain = own_gain(system, search, chart, corners.cell, edge)
+            if use.option >= 0:
+                gain += search.pool.estimates[use.option].scores[BEST_ORIENTATION]
+            offer_edge(search, chart, corners, edge, gain)
+
+
+@wp.func
+def state_key(
+    system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, boundary: Boundary
+) -> wp.uint64:
+    """A cell has one label and one head word, so its hypotheses differ only in their words."""
+    return wp.uint64(0)
+
+
+@wp.func
+def commit(
+    system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, hypothesis: int
+) -> None:
+    pass
+
+
+@wp.func
+def describe(
+    system: System,
+    search: Search,
+    chart: Chart,
+    cell: Cell,
+    edge: Edge,
+    features: wp.array[wp.float32],
+) -> int:
+    features[DISTANCE] = features[DISTANCE] - edge_distance(system, search, edge)
+    return wp.where(edge.option < 0, JOIN, RULE)
+
+
+@wp.func
+def may_be_pruned(system: System, search: Search, cell: Cell) -> bool:
+    edges = float(0.0)
+    index = system.use_lists[cell.index]
+    while index != NONE:
+        use = system.uses[index]
+        index = use.next
+        combinations = float(1.0)
+        for side in range(2):
+            if use.children[side] != NONE:
+                combinations *= float(search.stacks.sizes[system.nodes[use.children[side]].cell])
+        edges += combinations
+    is_full = search.stacks.sizes[cell.index] == search.stacks.beam
+    return is_full or edges > float(edge_limit(search, cell))
+
+
+@wp.kernel
+def find_pruned(system: System, search: Search, chart: Chart, pruned: wp.array[wp.int32]) -> None:
+    """Mark the sentences of a finished search that may have lost a candidate."""
+    sentence, start = wp.tid()
+    for width in range(1, length_of(search.batch, sentence) - start + 1):
+        for label in range(chart.labels):
+            cell = cell_at(search, chart, sentence, start, width, label)
+            if cell.index != NONE and may_be_pruned(system, search, cell):
+                wp.atomic_max(pruned, sentence, 1)

@@ -7,16 +7,15 @@ import torch
 
 from gpudec.device.launch import bind
 from gpudec.device.runtime import Device
-from gpudec.model.tensor_file import Tensors
 
 
 @dataclass(frozen=True)
 class TensorGroup:
-    def tensors(self) -> Tensors:
+    def tensors(self) -> dict[str, torch.Tensor]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
-    def from_tensors(cls, tensors: Tensors) -> Self:
+    def from_tensors(cls, tensors: dict[str, torch.Tensor]) -> Self:
         return cls(*(tensors[field.name] for field in fields(cls)))
 
     def bound(self, struct: Any, device: Device, **others: Any) -> Any:

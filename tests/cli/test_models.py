@@ -29,7 +29,7 @@ def test_other_systems_are_not_exported(gpudec, tmp_path):
     save_model(replace(word_for_word({"a": "b"}).model(), system="lr-hiero"), tmp_path / "model")
     outcome = gpudec("export", tmp_path / "model", "-o", tmp_path / "out")
     assert (outcome.status, (tmp_path / "out").exists()) == (2, False)
-    assert "only phrase models can be exported" in outcome.err
+    assert "only phrase and hiero models can be exported" in outcome.err
 
 
 def test_import_takes_an_encoding_and_needs_force(gpudec, tmp_path):

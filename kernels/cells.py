@@ -4,7 +4,8 @@ A cell holds the hypotheses of one source span and one label, best first. It is 
 a stack is. An edge's `parent` and `move` are its children in source order, or NONE. Its `option`
 is an option of the pool, or a join, which has no rule and no words.
 
-A system with many labels opens only the cells that it needs, and numbers each span's own from 0.
+A system with many labels opens only the cells that it needs, and deals those of one width out to
+the sentence's rows. The label of a launch then only counts the rounds of that deal.
 """
 
 import warp as wp
@@ -54,7 +55,7 @@ class Chart:
     templates: wp.array[Template]  # [option]
     # Both are empty where every cell is open, and a cell's place is then its index.
     directory: wp.array[wp.int32]  # [place] the index of its cell, or NONE
-    places: wp.array[wp.int32]  # [cell]
+    spans: wp.array[wp.vec3i]  # [cell] its start, its end, and its label or NONE for a prefix
     lengths: StateLengths
     longest: int  # the widths that each token has cells for
     labels: int  # the last label of the whole sentence is the goal
@@ -69,7 +70,7 @@ class Cell:
     start: int
     end: int
     label: int
-    row: int  # its first token: its row in the workspaces, while its width is being filled
+    row: int  # in the workspaces, while it is being filled; its first token, if all are open
     index: int  # among the stacks; NONE if it lies outside the sentence, or is not open
     is_whole: bool
     is_anchored: bool
@@ -89,14 +90,24 @@ def place_of(chart: Chart, token: int, width: int, label: int) -> int:
 
 
 @wp.func
+def opened_cell(search: Search, chart: Chart, sentence: int, row: int, index: int) -> Cell:
+    if index == NONE:
+        return Cell(sentence, 0, 0, 0, row, NONE, False, False)
+    span = chart.spans[index]
+    is_whole = span[1] - span[0] == length_of(search.batch, sentence)
+    return Cell(sentence, span[0], span[1], span[2], row, index, is_whole, span[2] == NONE)
+
+
+@wp.func
 def cell_at(
     search: Search, chart: Chart, sentence: int, start: int, width: int, label: int
 ) -> Cell:
     length = length_of(search.batch, sentence)
     row = search.batch.offsets[sentence] + start
+    if chart.spans.shape[0] > 0 and start < length:
+        opened = chart.directory[place_of(chart, row, width, label)]
+        return opened_cell(search, chart, sentence, row, opened)
     index = wp.where(start + width <= length, place_of(chart, row, width, label), NONE)
-    if index != NONE and chart.directory.shape[0] > 0:
-        index = chart.directory[index]
     is_anchored = label == chart.prefix_label
     return Cell(sentence, start, start + width, label, row, index, width == length, is_anchored)
 
@@ -104,8 +115,8 @@ def cell_at(
 @wp.func
 def cell_holding(search: Search, chart: Chart, sentence: int, hypothesis: int) -> Cell:
     place = hypothesis // search.stacks.beam
-    if chart.places.shape[0] > 0:
-        place = chart.places[place]
+    if chart.spans.shape[0] > 0:
+        return opened_cell(search, chart, sentence, NONE, place)
     row = place // chart.longest
     tokens = chart.ceilings.shape[0]
     start = row % tokens - search.batch.offsets[sentence]

@@ -72,9 +72,7 @@ def join_pieces(search: Search, chart: Chart, cell: Cell, edge: Edge) -> Joined:
     boundary = empty_boundary(chart.lengths)
     if cell.is_anchored:
         boundary = sentence_start(search.lm)
-    # The last label's number depends on the room, so it must not break ties.
-    label = wp.where(cell.is_anchored, NONE, cell.label)
-    identity = pair(rule_of(search, edge), cell.start | cell.end << 8 | label << 16)
+    identity = pair(rule_of(search, edge), cell.start | cell.end << 8 | cell.label << 16)
     score = float(0.0)
     lm_score = float(0.0)
     for place in range(piece_count(search, edge)):

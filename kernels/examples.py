@@ -6,12 +6,12 @@ range. Two senses are as many steps apart as there are levels on which their cat
 
 import warp as wp
 
-from .batch import NONE
-
 # Columns of `Examples.shapes`. A head is a source word, or GAP - k for the head of variable k.
 LABEL, FIRST_LABEL, SECOND_LABEL, HEAD, IS_COMMONEST = range(5)
 WORD_LABEL = 0  # of dictionary entries
 MOST_LABELS = 64
+NO_VARIABLE = -2  # in place of a head, which is NONE for a copy
+FAR = 1 << 20
 
 
 @wp.struct
@@ -33,62 +33,65 @@ def steps_between(table: Examples, sense: int, other: int) -> int:
 
 
 @wp.func
-def steps_from_word(table: Examples, word: int, other: int) -> int:
-    steps = int(table.ranges.shape[1])
-    if word >= 0:
-        for item in range(table.sense_offsets[word], table.sense_offsets[word + 1]):
-            steps = wp.min(steps, steps_between(table, table.senses[item], other))
-    return steps
-
-
-@wp.func
-def first_example_from(table: Examples, rule: int, sense: int) -> int:
-    low = int(table.offsets[rule])
-    high = int(table.offsets[rule + 1])
-    while low < high:
-        middle = (low + high) >> 1
-        if table.examples[middle][0] < sense:
-            low = middle + 1
-        else:
-            high = middle
+def first_example_from(table: Examples, within: wp.vec2i, sense: int) -> int:
+    low = int(within[0])
+    count = within[1] - low
+    while count > 0:
+        half = count >> 1
+        is_before = table.examples[low + half][0] < sense
+        low = wp.where(is_before, low + half + 1, low)
+        count = wp.where(is_before, count - half - 1, half)
     return low
 
 
 @wp.func
-def nearest_from(table: Examples, rule: int, sense: int, second_word: int, best: int) -> int:
-    """Steps only grow on the way out from a sense's own place, so both scans stop early."""
-    middle = int(table.offsets[rule])
-    if sense != NONE:
-        middle = first_example_from(table, rule, sense)
-    for side in range(2):
-        index = middle - side
-        while index >= table.offsets[rule] and index < table.offsets[rule + 1]:
-            example = table.examples[index]
-            steps = int(table.ranges.shape[1])
-            if sense != NONE:
-                steps = steps_between(table, sense, example[0])
-            if example[1] == NONE:
-                best = wp.min(best, 2 * steps)
-                break
-            if steps >= best:
-                break
-            best = wp.min(best, steps + steps_from_word(table, second_word, example[1]))
-            index += 1 - 2 * side
+def nearest_second(table: Examples, within: wp.vec2i, word: int, beaten: int) -> int:
+    """The fewest steps from a word to these examples' second heads, or at least `beaten`."""
+    best = wp.min(beaten, table.ranges.shape[1])
+    if word < 0:
+        return best
+    for item in range(table.sense_offsets[word], table.sense_offsets[word + 1]):
+        sense = table.senses[item]
+        index = int(within[0])
+        while best > 0 and index < within[1]:
+            nearer = table.ranges[sense, best - 1]
+            size = wp.uint32(nearer[1] - nearer[0])
+            while index < within[1] and wp.uint32(table.examples[index][1] - nearer[0]) >= size:
+                index += 1
+            if index < within[1]:
+                best = steps_between(table, sense, table.examples[index][1])
     return best
 
 
 @wp.func
-def distance_of(table: Examples, rule: int, heads: wp.vec2i) -> int:
-    """Twice the mean of the steps from a rule's variables' heads to its nearest example."""
-    if rule < 0:
+def distance_of(table: Examples, rule: int, heads: wp.vec2i, beaten: int) -> int:
+    """Twice the mean of the steps from a rule's variables' heads to its nearest example.
+
+    A distance over `beaten` may come out as `beaten`, which saves most of the search.
+    """
+    if rule < 0 or heads[0] == NO_VARIABLE:
         return 0
-    if table.shapes[rule, FIRST_LABEL] == NONE:
-        return 0
-    best = 2 * table.ranges.shape[1]
-    if heads[0] < 0:
-        return nearest_from(table, rule, NONE, heads[1], best)
-    for item in range(table.sense_offsets[heads[0]], table.sense_offsets[heads[0] + 1]):
-        best = nearest_from(table, rule, table.senses[item], heads[1], best)
+    levels = table.ranges.shape[1]
+    own = wp.vec2i(table.offsets[rule], table.offsets[rule + 1])
+    is_binary = heads[1] != NO_VARIABLE
+    best = wp.min(2 * levels, beaten)
+    if heads[0] >= 0:
+        for item in range(table.sense_offsets[heads[0]], table.sense_offsets[heads[0] + 1]):
+            for level in range(levels):
+                if wp.where(is_binary, level, 2 * level) >= best:
+                    break
+                senses = table.ranges[table.senses[item], level]
+                start = first_example_from(table, own, senses[0])
+                if start == own[1] or table.examples[start][0] >= senses[1]:
+                    continue
+                if is_binary:
+                    end = first_example_from(table, wp.vec2i(start, own[1]), senses[1])
+                    within = wp.vec2i(start, end)
+                    best = level + nearest_second(table, within, heads[1], best - level)
+                else:
+                    best = 2 * level
+    if is_binary and levels < best:
+        best = levels + nearest_second(table, own, heads[1], best - levels)
     return best
 
 

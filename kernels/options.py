@@ -190,7 +190,8 @@ def estimates_of(rules: Rules, rule: int) -> wp.vec4:
 @wp.func
 def fill_group(pool: Pool, rules: Rules, lm: Automaton, node: int, first: int, count: int) -> Group:
     # Among equal scores the earlier rule wins, so a ranking holds the rule's complement.
-    for rule in range(rules.offsets[node], rules.offsets[node + 1]):
+    scanned = wp.min(rule_count(rules, node), rules.scan_limit)
+    for rule in range(rules.offsets[node], rules.offsets[node] + scanned):
         word = ranking(isolated_score(rules, rule), ~rule)
         if rule - rules.offsets[node] < count:
             heap.push(pool.rankings, first, rule - rules.offsets[node], word)

@@ -24,6 +24,7 @@ class Rules:
     lm_lifts: wp.array[wp.uint8]  # see hints.py
     weights: wp.array[wp.float32]  # [feature column]
     table_limit: int
+    scan_limit: int  # the table limit chooses among so many of a source side's first rules
 
 
 @wp.func

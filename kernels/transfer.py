@@ -7,7 +7,7 @@ from .batch import NONE, length_of
 from .boundary import Boundary
 from .cells import Cell, Chart, best_in, cell_at, rule_of
 from .corners import Corners, edge_limit, offer_edge
-from .examples import distance_of, step_length
+from .examples import FAR, NO_VARIABLE, distance_of, step_length
 from .features import DISTANCE
 from .options import BEST_ORIENTATION
 from .stacks import Edge, Search
@@ -28,12 +28,12 @@ def cell_of_node(system: System, node: int) -> int:
 
 @wp.func
 def edge_distance(system: System, search: Search, edge: Edge) -> float:
-    heads = wp.vec2i(NONE, NONE)
+    heads = wp.vec2i(NO_VARIABLE, NO_VARIABLE)
     if edge.parent != NONE:
         heads[0] = system.heads[edge.parent // search.stacks.beam]
     if edge.move != NONE:
         heads[1] = system.heads[edge.move // search.stacks.beam]
-    steps = distance_of(system.examples, rule_of(search, edge), heads)
+    steps = distance_of(system.examples, rule_of(search, edge), heads, FAR)
     return step_length(system.examples) * float(steps)
 
 
@@ -116,7 +116,7 @@ def may_be_pruned(system: System, search: Search, cell: Cell) -> bool:
 def find_pruned(system: System, search: Search, chart: Chart, pruned: wp.array[wp.int32]) -> None:
     """Mark the sentences of a finished search that may have lost a candidate."""
     sentence, start = wp.tid()
-    for width in range(1, length_of(search.batch, sentence) - start + 1):
+    for width in range(1, length_of(search.batch, sentence) + 1):
         for label in range(chart.labels):
             cell = cell_at(search, chart, sentence, start, width, label)
             if cell.index != NONE and may_be_pruned(system, search, cell):

@@ -13,11 +13,13 @@ from .bits import ordered, trailing_zeros, unordered
 from .cell_rules import CellRules, covers, gaps_in, list_kind
 from .cells import STRAIGHT_JOIN, Cell, Chart, place_of
 from .examples import (
+    FAR,
     FIRST_LABEL,
     HEAD,
     IS_COMMONEST,
     LABEL,
     MOST_LABELS,
+    NO_VARIABLE,
     SECOND_LABEL,
     WORD_LABEL,
     Examples,
@@ -26,14 +28,15 @@ from .examples import (
 )
 from .features import DISTANCE
 from .gapped_matches import Gaps, end_of, gap_at, span_of, start_of, with_gap
-from .options import BEST_ORIENTATION, inverted_run, request_group
+from .options import BEST_ORIENTATION, JOBS, inverted_run, request_group
 from .rules import GAP, ROOT, child
-from .stacks import Search
+from .stacks import Search, hint_weight
 
 wp.set_module_options(MODULE_OPTIONS)
 
 USED_CELLS, USED_USES = range(2)
 UNREACHED = 0
+JUNCTION_GAIN = 1.5  # nats that a run of target words usually gains from the words before it
 _COPY_STEPS = 1000.0  # so that any rule which knows a word is nearer than a copy of it
 
 
@@ -52,18 +55,35 @@ class Use:
 
 
 @wp.struct
+class Shape:
+    """What parsing reads of an option."""
+
+    merit: float
+    ceiling: float  # the best merit from here to the end of its run
+    rule: int
+    head: int
+    label: wp.uint8
+    variables: wp.vec2ub  # their labels
+    is_used: bool
+
+
+@wp.struct
 class Parser:
     rules: CellRules
     examples: Examples
+    shapes: wp.array[Shape]  # [option]
     wordless: wp.array[wp.int32]  # [2] the groups whose source sides are X and X Y, or NONE
     # Spans are numbered token * widths + width. Width 0 stands for the prefix that ends with the
     # token, which has one node.
     labels: wp.array[wp.uint64]  # [span] the labels that it has
+    bests: wp.array[wp.float32]  # [span] the best merit of its nodes
+    floors: wp.array[wp.float32]  # [span] no use with a lower merit matters
     nodes: wp.array[Node]  # [span * MOST_LABELS + label]
     slacks: wp.array[wp.uint32]  # [node] what its uses may lose, as `bits.ordered`, or UNREACHED
     uses: wp.array[Use]  # [use]
     use_lists: wp.array[wp.int32]  # [cell]
     heads: wp.array[wp.int32]  # [cell]
+    dealt: wp.array[wp.int32]  # [first token + width - 1] a sentence's phrase cells of a width
     counters: wp.array[wp.int32]  # [USED_CELLS, USED_USES]
     widths: int
     margin: float
@@ -83,16 +103,18 @@ def bit_of(label: int) -> wp.uint64:
 
 
 @wp.func
-def open_cell(parser: Parser, search: Search, chart: Chart, node: int, place: int) -> None:
+def open_cell(
+    parser: Parser, search: Search, chart: Chart, node: int, span: wp.vec3i, place: int
+) -> None:
     cell = wp.atomic_add(parser.counters, USED_CELLS, 1)
-    if cell >= chart.places.shape[0]:
+    if cell >= chart.spans.shape[0]:
         report_full(search.batch, CELLS, cell + 1)
         return
     parser.nodes[node].cell = cell
     parser.use_lists[cell] = NONE
     parser.heads[cell] = parser.nodes[node].head
     chart.directory[place] = cell
-    chart.places[cell] = place
+    chart.spans[cell] = span
     search.stacks.sizes[cell] = 0
 
 
@@ -116,43 +138,74 @@ def keep_use(parser: Parser, search: Search, node: int, use: Use, merit: float) 
 
 
 @wp.func
+def bound_of(floor: float) -> float:
+    """A little under a floor, so that rounding cannot make an early cut change a result."""
+    return floor - 1.0e-4 * (1.0 + wp.abs(floor))
+
+
+@wp.func
 def weigh_use(
-    parser: Parser, search: Search, cell: Cell, label: int, use: Use, is_keeping: bool
+    parser: Parser, search: Search, span: int, shape: Shape, use: Use, is_keeping: bool
 ) -> None:
-    span = span_number(parser, cell.row, cell.end - cell.start)
+    label = int(shape.label)
     node = span * MOST_LABELS + label
     is_new = (parser.labels[span] & bit_of(label)) == wp.uint64(0)
-    floor = wp.where(is_new, IMPOSSIBLE, parser.nodes[node].merit)
+    best = wp.where(is_new, IMPOSSIBLE, parser.nodes[node].merit)
+    floor = wp.max(best, wp.where(label == WORD_LABEL, IMPOSSIBLE, bound_of(parser.floors[span])))
     if is_keeping:
         if is_new or parser.slacks[node] == wp.uint32(UNREACHED):
             return
-        floor -= 1.001 * unordered(parser.slacks[node]) + 1.0e-6 * wp.abs(floor)
-    rule = search.pool.options[use.option].rule
-    merit = search.pool.estimates[use.option].scores[BEST_ORIENTATION]
-    cost = wp.max(search.rules.weights[DISTANCE], 0.0) * step_length(parser.examples)
-    if parser.by_distance:
-        merit = wp.where(rule < 0, -_COPY_STEPS, 0.0)
-        cost = 1.0
-    heads = wp.vec2i(NONE, NONE)
+        floor = bound_of(best - unordered(parser.slacks[node]))
+    merit = float(shape.merit)
+    heads = wp.vec2i(NO_VARIABLE, NO_VARIABLE)
     for side in range(2):
         if use.children[side] != NONE:
             merit += parser.nodes[use.children[side]].merit
             heads[side] = parser.nodes[use.children[side]].head
-    if merit < floor:
+    head = int(shape.head)
+    if head < 0:
+        head = wp.max(heads[GAP - head], NONE)
+    # Matches come in no fixed order, so a tie goes to the word with the higher number.
+    wins_ties = is_keeping or head > parser.nodes[node].head
+    if merit < floor or (merit == best and not wins_ties):
         return
-    merit -= cost * float(distance_of(parser.examples, rule, heads))
+    cost = wp.max(search.rules.weights[DISTANCE], 0.0) * step_length(parser.examples)
+    cost = wp.where(parser.by_distance, 1.0, cost)
+    if cost > 0.0:
+        beaten = int(wp.min(1.001 * (merit - floor) / cost, float(FAR))) + 1
+        steps = distance_of(parser.examples, shape.rule, heads, beaten)
+        if steps == beaten:
+            return
+        merit -= cost * float(steps)
     if is_keeping:
         keep_use(parser, search, node, use, merit)
-        return
-    head = int(NONE)
-    if rule >= 0:
-        head = parser.examples.shapes[rule, HEAD]
-        if head < 0:
-            head = heads[GAP - head]
-    # Matches come in no fixed order, so a tie goes to the word with the higher number.
-    if merit > floor or (merit == floor and head > parser.nodes[node].head):
+    elif merit > best or (merit == best and wins_ties):
         parser.nodes[node] = Node(merit, head, NONE)
         parser.labels[span] = parser.labels[span] | bit_of(label)
+        parser.bests[span] = wp.max(parser.bests[span], merit)
+        parser.floors[span] = parser.bests[span] - parser.label_margin
+
+
+@wp.func
+def shape_of(parser: Parser, search: Search, option: int) -> Shape:
+    rule = search.pool.options[option].rule
+    merit = search.pool.estimates[option].scores[BEST_ORIENTATION]
+    if rule < 0:
+        merit = wp.where(parser.by_distance, -_COPY_STEPS, merit)
+        return Shape(merit, merit, rule, GAP, wp.uint8(WORD_LABEL), wp.vec2ub(), True)
+    runs = int(0)
+    start = int(search.rules.target_offsets[rule])
+    for place in range(start, int(search.rules.target_offsets[rule + 1])):
+        if search.rules.targets[place] >= 0:
+            runs += wp.where(place == start or search.rules.targets[wp.max(place - 1, 0)] < 0, 1, 0)
+    merit += hint_weight(search) * JUNCTION_GAIN * float(runs)
+    shapes = parser.examples.shapes
+    variables = wp.vec2ub(wp.uint8(shapes[rule, FIRST_LABEL]), wp.uint8(shapes[rule, SECOND_LABEL]))
+    is_used = not parser.commonest_only or shapes[rule, IS_COMMONEST] == 1
+    merit = wp.where(parser.by_distance, 0.0, merit)
+    return Shape(
+        merit, merit, rule, shapes[rule, HEAD], wp.uint8(shapes[rule, LABEL]), variables, is_used
+    )
 
 
 @wp.func
@@ -161,29 +214,31 @@ def weigh_group(
 ) -> None:
     if group == NONE:
         return
+    span = span_number(parser, cell.row, cell.end - cell.start)
     spans = wp.vec2i(NONE, NONE)
+    hope = float(0.0)
     for side in range(gaps.count):
         gap = gap_at(gaps, side)
         token = cell.row - cell.start + start_of(gap)
         spans[side] = span_number(parser, token, end_of(gap) - start_of(gap))
-        if parser.labels[spans[side]] == wp.uint64(0):
-            return
-    shapes = parser.examples.shapes
-    options = search.pool.groups[group]
-    for option in range(options.first, inverted_run(options).first + options.inverted):
-        rule = search.pool.options[option].rule
-        use = Use(wp.vec2i(NONE, NONE), option, NONE)
-        label = int(WORD_LABEL)
-        fits = bool(True)
-        if rule >= 0:
-            label = shapes[rule, LABEL]
-            fits = not parser.commonest_only or shapes[rule, IS_COMMONEST] == 1
-        for side in range(gaps.count):
-            wanted = shapes[rule, wp.where(side == 0, FIRST_LABEL, SECOND_LABEL)]
-            fits = fits and (parser.labels[spans[side]] & bit_of(wanted)) != wp.uint64(0)
-            use.children[side] = spans[side] * MOST_LABELS + wanted
-        if fits:
-            weigh_use(parser, search, cell, label, use, is_keeping)
+        hope += parser.bests[spans[side]]
+    run = search.pool.groups[group]
+    while run.count + run.inverted > 0:
+        for option in range(run.first, run.first + run.count):
+            shape = parser.shapes[option]
+            if option < search.pool.copies:
+                shape = shape_of(parser, search, option)
+            if gaps.count > 0 and shape.ceiling + hope < bound_of(parser.floors[span]):
+                break
+            use = Use(wp.vec2i(NONE, NONE), option, NONE)
+            fits = bool(shape.is_used)
+            for side in range(gaps.count):
+                wanted = int(shape.variables[side])
+                fits = fits and (parser.labels[spans[side]] & bit_of(wanted)) != wp.uint64(0)
+                use.children[side] = spans[side] * MOST_LABELS + wanted
+            if fits:
+                weigh_use(parser, search, span, shape, use, is_keeping)
+        run = inverted_run(run)
 
 
 @wp.func
@@ -230,6 +285,21 @@ def request_wordless(parser: Parser, search: Search) -> None:
 
 
 @wp.kernel
+def fill_shapes(parser: Parser, search: Search, threads: int) -> None:
+    """Follows `fill_groups`, for the same groups."""
+    pool = search.pool
+    for job in range(wp.tid(), pool.counters[JOBS], threads):
+        group = pool.groups[pool.copies + pool.jobs[job]]
+        ceiling = float(IMPOSSIBLE)
+        for option in range(group.first + group.count + group.inverted - 1, group.first - 1, -1):
+            shape = shape_of(parser, search, option)
+            ceiling = wp.where(option == group.first + group.count - 1, IMPOSSIBLE, ceiling)
+            ceiling = wp.max(ceiling, shape.merit)
+            shape.ceiling = ceiling
+            parser.shapes[option] = shape
+
+
+@wp.kernel
 def parse_spans(parser: Parser, search: Search, width: int) -> None:
     sentence, start = wp.tid()
     if start + width > length_of(search.batch, sentence):
@@ -237,19 +307,17 @@ def parse_spans(parser: Parser, search: Search, width: int) -> None:
     cell = span_at(search, sentence, start, width)
     span = span_number(parser, cell.row, width)
     parser.labels[span] = wp.uint64(0)
+    parser.bests[span] = IMPOSSIBLE
+    parser.floors[span] = IMPOSSIBLE
     weigh_span(parser, search, cell, False)
-    best = float(IMPOSSIBLE)
-    for is_dropping in range(2):
-        labels = parser.labels[span]
-        while labels != wp.uint64(0):
-            label = trailing_zeros(labels)
-            labels &= labels - wp.uint64(1)
-            node = span * MOST_LABELS + label
-            best = wp.max(best, parser.nodes[node].merit)
-            parser.slacks[node] = wp.uint32(UNREACHED)
-            is_weak = best - parser.nodes[node].merit > parser.label_margin
-            if is_dropping == 1 and is_weak and label != WORD_LABEL:
-                parser.labels[span] = parser.labels[span] ^ bit_of(label)
+    labels = parser.labels[span]
+    while labels != wp.uint64(0):
+        label = trailing_zeros(labels)
+        labels &= labels - wp.uint64(1)
+        node = span * MOST_LABELS + label
+        parser.slacks[node] = wp.uint32(UNREACHED)
+        if parser.nodes[node].merit < parser.floors[span] and label != WORD_LABEL:
+            parser.labels[span] = parser.labels[span] ^ bit_of(label)
 
 
 @wp.func
@@ -288,6 +356,7 @@ def join_parses(parser: Parser, search: Search, chart: Chart) -> None:
     first = search.batch.offsets[sentence]
     length = length_of(search.batch, sentence)
     for end in range(1, length + 1):
+        parser.dealt[first + end - 1] = 0
         parser.nodes[prefix_node(parser, first, end)] = Node(IMPOSSIBLE, length + 1, NONE)
         parser.slacks[prefix_node(parser, first, end)] = wp.uint32(UNREACHED)
         weigh_prefix(parser, search, first, end, False)
@@ -295,13 +364,14 @@ def join_parses(parser: Parser, search: Search, chart: Chart) -> None:
     for end in range(length, 0, -1):
         node = prefix_node(parser, first, end)
         if parser.slacks[node] != wp.uint32(UNREACHED):
-            open_cell(parser, search, chart, node, place_of(chart, first, end, chart.prefix_label))
+            place = place_of(chart, first, end, chart.prefix_label)
+            open_cell(parser, search, chart, node, wp.vec3i(0, end, NONE), place)
             weigh_prefix(parser, search, first, end, True)
 
 
 @wp.kernel
 def keep_spans(parser: Parser, search: Search, chart: Chart, width: int) -> None:
-    """Open a cell for each node that was reached, in the order of their labels."""
+    """Open a cell for each node that was reached. Dictionary entries have the first round."""
     sentence, start = wp.tid()
     if start + width > length_of(search.batch, sentence):
         return
@@ -309,22 +379,31 @@ def keep_spans(parser: Parser, search: Search, chart: Chart, width: int) -> None
     span = span_number(parser, cell.row, width)
     labels = parser.labels[span]
     reached = wp.uint64(0)
+    floor = float(wp.inf)
     while labels != wp.uint64(0):
         label = trailing_zeros(labels)
         labels &= labels - wp.uint64(1)
-        if parser.slacks[span * MOST_LABELS + label] != wp.uint32(UNREACHED):
+        node = span * MOST_LABELS + label
+        if parser.slacks[node] != wp.uint32(UNREACHED):
             reached |= bit_of(label)
+            floor = wp.min(floor, parser.nodes[node].merit - unordered(parser.slacks[node]))
     if reached == wp.uint64(0):
         return
+    parser.floors[span] = floor
     # A unary rule may yet reach the dictionary's node.
     reached |= parser.labels[span] & bit_of(WORD_LABEL)
-    slot = int(0)
+    first = search.batch.offsets[sentence]
+    length = length_of(search.batch, sentence)
     while reached != wp.uint64(0):
-        node = span * MOST_LABELS + trailing_zeros(reached)
+        label = trailing_zeros(reached)
         reached &= reached - wp.uint64(1)
-        if slot < chart.prefix_label:
-            open_cell(parser, search, chart, node, place_of(chart, cell.row, width, slot))
+        turn = int(start)
+        if label != WORD_LABEL:
+            turn = length + wp.atomic_add(parser.dealt, first + width - 1, 1)
+        if turn // length < chart.prefix_label:
+            place = place_of(chart, first + turn % length, width, turn // length)
+            own = wp.vec3i(start, cell.end, label)
+            open_cell(parser, search, chart, span * MOST_LABELS + label, own, place)
         else:
-            report_full(search.batch, LABELS, slot + 1)
-        slot += 1
+            report_full(search.batch, LABELS, turn // length + 2)
     weigh_span(parser, search, cell, True)

@@ -43,6 +43,8 @@ def benchmark(
     words, unit = count_words(lines, None if own.tokenized else own.model.source_language)
     bleu = partial(_bleu, references, "none" if own.tokenized else "auto") if references else None
 
+    if peer:  # a wrong command shows before the wait for gpudec's own runs
+        peer.translate(lines[:2], plan.peer_settings[0], 1)
     jobs = []
     for threads in sorted({1, plan.threads}):
         jobs += [Job(own, str(beam), threads) for beam in sorted(set(plan.beams))]
@@ -50,8 +52,8 @@ def benchmark(
             jobs += [Job(peer, setting, threads) for setting in plan.peer_settings]
     loaded = [Job(own, str(plan.default_beam), 1)]
     loaded += [Job(peer, plan.peer_settings[-1], 1)] if peer else []
-    footprints = [measure_footprint(job, lines) for job in loaded]
     points = measure_points(jobs, lines, words, bleu, plan.rounds)
+    footprints = [measure_footprint(job, lines) for job in loaded]
 
     lm = []
     if plan.times_lm:

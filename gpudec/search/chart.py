@@ -26,13 +26,14 @@ _HYPOTHESIS_BYTES = 150
 _NO_STATE = 2**31 - 1
 _LARGEST_SLACK = 100.0
 _STEPS_PER_TOKEN = 4  # in a derivation: a leaf, a unary rule, a binary rule and a join
-_FIRST_LABELS, _FIRST_CELLS = 8, 8  # of a span and for a token, where cells are chosen
+_FIRST_LABELS, _FIRST_CELLS = 4, 8  # rounds, and cells for a token, where cells are chosen
 
 
 class SystemWorkspace(Protocol):
     """A system's own tensors.
 
-    One that chooses its cells also has `open_cells(sentences, longest)`.
+    One that chooses its cells also has `open_cells(sentences, longest)`, and may have
+    `fill_options`: launches that follow the filling of the pool.
     """
 
     struct: Any  # the plug-in's `System`
@@ -40,8 +41,8 @@ class SystemWorkspace(Protocol):
     def match(self, shape: tuple[int, int]) -> None:
         """Find the batch's rules, and request their groups. `shape` is (sentences, lanes)."""
 
-    def last_start(self, width: int, label: int) -> int:
-        """The last position where such a cell may start, or -1. Other cells are never read."""
+    def row_count(self, width: int, label: int, longest: int) -> int:
+        """How many of a sentence's rows may have such a cell. Other cells are never read."""
 
 
 # Takes the room, the number of hypotheses, and the `Search`, `Lanes` and `Chart` structs.
@@ -78,15 +79,15 @@ class ChartSearch(BatchedSearch):
         for counter in self._counters:
             counter.zero_()
         self._system.match((sentences, lanes))
-        self._pool.fill(self._fill_templates)
+        self._pool.fill(self._fill_templates, *getattr(self._system, "fill_options", ()))
         if hasattr(self._system, "open_cells"):
             self._directory.fill_(NONE)
             self._system.open_cells(sentences, longest)
         for width in range(1, longest + 1):
             for label in range(self._labels):
-                starts = min(longest - width, self._system.last_start(width, label)) + 1
-                for step in self._steps if starts else ():
-                    step((sentences, starts, lanes), width, label)
+                rows = self._system.row_count(width, label, longest)
+                for step in self._steps if rows else ():
+                    step((sentences, rows, lanes), width, label)
         self._paths.trace(sentences, self._find, self._replay)
 
     def resize(self, room: Room) -> None:
@@ -147,7 +148,7 @@ class ChartSearch(BatchedSearch):
             ceilings=(room.tokens,),
             templates=(room.tokens + room.options,),
             directory=(self._labels * room.tokens * room.longest if self._is_sparse else 0,),
-            places=(room.cells,),
+            spans=(room.cells,),
             lengths=_state_lengths(self._tables.model.lm),
             longest=room.longest,
             labels=self._labels,

@@ -35,7 +35,7 @@ class Room:
     words: int = 0  # in a batch's translations
     # In a chart that opens only the cells that it needs:
     cells: int = 0  # in a batch
-    labels: int = 0  # of one span
+    labels: int = 0  # rounds in which those of one width are filled
     uses: int = 0  # of rules, in a batch
 
     def holding(self, sentences: int, tokens: int, n_best: int, edge_limit: int) -> Self:
@@ -59,7 +59,10 @@ class Room:
 
     def meeting(self, needs: list[int]) -> Self:
         """A room with twice the sizes that the kernels asked for."""
-        return replace(self, **{_NEEDS[kind]: 2 * need for kind, need in enumerate(needs) if need})
+        sizes = {_NEEDS[kind]: 2 * need for kind, need in enumerate(needs) if need}
+        if needs[batch.LABELS]:  # each round costs launches, even where it is empty
+            sizes["labels"] = needs[batch.LABELS] + 1
+        return replace(self, **sizes)
 
 
 def _rounded_up(size: int) -> int:

@@ -19,9 +19,14 @@ _NO_LIMIT = 2**31 - 1
 
 
 class Tables:
-    """The rules, LM and weights as kernel arguments."""
+    """The rules, LM and weights as kernel arguments.
 
-    def __init__(self, model: Model, table_limit: int, device: Device) -> None:
+    With `keeps_first`, the table limit keeps a source side's first rules and not its best.
+    """
+
+    def __init__(
+        self, model: Model, table_limit: int, device: Device, keeps_first: bool = False
+    ) -> None:
         self.model = model
         self.device = device
         self.column_count = features.TRANSLATION + model.rules.scores.shape[1]
@@ -57,6 +62,7 @@ class Tables:
             device,
             **{name: tensor.to(device.memory) for name, tensor in tensors.items()},
             table_limit=min(table_limit, _NO_LIMIT) or _NO_LIMIT,
+            scan_limit=min(table_limit * keeps_first, _NO_LIMIT) or _NO_LIMIT,
         )
         self.lm: Any = model.lm.automaton(device)
         self._shared: dict[str, Any] = {}

@@ -9,7 +9,6 @@ import numpy as np
 from gpudec.device.launch import allocate
 from gpudec.errors import UserError
 from gpudec.kernels import btg
-from gpudec.kernels.batch import MAX_LENGTH
 from gpudec.model.model import Model
 from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
@@ -45,8 +44,8 @@ class Workspace:
             btg.System, device, rules=rules, classifier=classifier, blocks=(hypotheses,)
         )
 
-    def last_start(self, width: int, label: int) -> int:
-        return MAX_LENGTH
+    def row_count(self, width: int, label: int, longest: int) -> int:
+        return longest - width + 1
 
 
 def derivation(

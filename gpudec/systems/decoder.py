@@ -79,7 +79,8 @@ class Decoder:
         self.settings = settings
         self.device = device
         self.max_length = settings.max_length
-        self._tables = Tables(model, settings.table_limit, device)
+        keeps_first = getattr(settings, "by_distance", False)
+        self._tables = Tables(model, settings.table_limit, device, keeps_first)
         self._idle: list[BatchedSearch] = []
         self._lock = threading.Lock()
 

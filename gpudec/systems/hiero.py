@@ -6,7 +6,6 @@ from typing import Any
 
 from gpudec.device.launch import bind
 from gpudec.kernels import hiero
-from gpudec.kernels.batch import MAX_LENGTH
 from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
@@ -45,7 +44,7 @@ class Workspace:
         self.struct = bind(hiero.System, tables.device, rules=rules, glue_score=settings.glue_score)
         self._max_span = settings.max_span
 
-    def last_start(self, width: int, label: int) -> int:
+    def row_count(self, width: int, label: int, longest: int) -> int:
         if label == hiero.PREFIX:
-            return 0
-        return MAX_LENGTH if width <= self._max_span else -1
+            return 1
+        return longest - width + 1 if width <= self._max_span else 0

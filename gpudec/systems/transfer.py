@@ -10,7 +10,6 @@ import numpy as np
 from gpudec.device.launch import Launch, allocate
 from gpudec.errors import UserError
 from gpudec.kernels import transfer, transfer_parse
-from gpudec.kernels.batch import MAX_LENGTH, NONE
 from gpudec.kernels.corners import NARROW_SHARE
 from gpudec.kernels.examples import LABEL, MOST_LABELS, WORD_LABEL, Examples
 from gpudec.model.model import Model
@@ -67,13 +66,13 @@ def prepared(model: Model, settings: Settings) -> tuple[Model, Settings]:
         edges = 1 / NARROW_SHARE
         settings = replace(settings, beam=settings.candidates, edges_per_hypothesis=edges)
     if settings.generation == "baseline":
-        settings = replace(settings, beam=1, edges_per_hypothesis=math.inf)
+        settings = replace(settings, beam=1)
     if not settings.by_distance:
         return model, settings
     used = {"baseline": (), "lm-only": ("lm",)}.get(settings.generation, ("lm", "translation"))
     # The first translation score is the lexicon model.
     weights = {k: (float(k in used), *[0.0] * (len(v) - 1)) for k, v in model.weights.items()}
-    settings = replace(settings, margin=0.0, label_margin=math.inf, table_limit=0)
+    settings = replace(settings, margin=0.0, label_margin=math.inf)
     return replace(model, weights=weights), settings
 
 
@@ -98,13 +97,17 @@ class Workspace:
             device,
             rules=rules,
             examples=tables.shared("examples", lambda: examples.bound(Examples, device)),
+            shapes=(room.tokens + room.options,),
             wordless=(2,),
             labels=(spans,),
+            bests=(spans,),
+            floors=(spans,),
             nodes=(spans * MOST_LABELS,),
             slacks=(spans * MOST_LABELS,),
             uses=(max(room.uses, _USES_PER_TOKEN * room.tokens),),
             use_lists=(room.cells,),
             heads=(room.cells,),
+            dealt=(room.tokens,),
             counters=(2,),
             widths=self._widest + 1,
             margin=settings.margin,
@@ -115,6 +118,7 @@ class Workspace:
         self._counters = tensors["counters"]
         shared = (device, self.struct, search)
         self._request = Launch(transfer_parse.request_wordless, *shared)
+        self.fill_options = [Launch(transfer_parse.fill_shapes, *shared, 0)]
         self._parse = Launch(transfer_parse.parse_spans, *shared, 0)
         self._join = Launch(transfer_parse.join_parses, *shared, chart)
         self._keep = Launch(transfer_parse.keep_spans, *shared, chart, 0)
@@ -133,10 +137,10 @@ class Workspace:
         for width in reversed(widths):
             self._keep((sentences, longest - width + 1), width)
 
-    def last_start(self, width: int, label: int) -> int:
+    def row_count(self, width: int, label: int, longest: int) -> int:
         if label == self._prefix_label:
-            return 0
-        return MAX_LENGTH if width <= self._widest else NONE
+            return 1
+        return longest if width <= self._widest else 0
 
 
 def derivation(

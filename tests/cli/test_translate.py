@@ -46,7 +46,10 @@ def start(folder):
     def run(*flags):
         command = [sys.executable, "-m", "gpudec", "translate", "-q", "-m", folder, *flags]
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        # A shell starts background jobs with Ctrl-C ignored, and their children would inherit that.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
         processes.append(subprocess.Popen(command, bufsize=0, **pipes))
+        signal.signal(signal.SIGINT, before)
         return processes[-1]
 
     yield run

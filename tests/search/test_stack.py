@@ -11,6 +11,8 @@ from gpudec.device.runtime import CPU, CUDA_LANES, Device, choose_device
 from gpudec.errors import UserError
 from gpudec.search import batched
 from gpudec.search.chart import ChartSearch
+from gpudec.search.settings import ChartSettings
+from gpudec.systems.decoder import search_settings
 from tests.searching import decoder_for, search
 from tests.toy_models import (
     random_chart_toy,
@@ -18,9 +20,11 @@ from tests.toy_models import (
     random_phrase_toy,
     random_sentences,
 )
+from tests.toy_transfer import random_transfer_toy
 from tests.toy_trees import random_tree_toy, with_random_trees
 
 SENTENCES = with_random_trees(0, [*random_sentences(1, 12, 1, 20), *random_sentences(2, 1, 70, 70)])
+CHART_SENTENCES = [*random_sentences(1, 8, 1, 10), *random_sentences(2, 1, 23, 23)]
 LANE_ORDERS = {
     "in order": tuple(range(CUDA_LANES)),
     "reversed": tuple(reversed(range(CUDA_LANES))),
@@ -47,6 +51,9 @@ TOYS = {
     "mebtg": random_chart_toy(2, "mebtg", order=2),
     "grem": random_chart_toy(3, "grem", order=4),
     "grem, all ties": all_ties(random_chart_toy(4, "grem")),
+    "transfer": random_transfer_toy(0, margin=3.0, label_margin=2.0),
+    "transfer, all ties": all_ties(random_transfer_toy(1)),
+    "transfer by distance": random_transfer_toy(2, scoring="paper"),
 }
 
 
@@ -56,45 +63,62 @@ def model(request):
 
 
 @pytest.fixture(scope="module")
-def expected(model):
-    return search(decoder_for(model, beam=12), SENTENCES, 5)
+def sentences(model):
+    """A chart has no window of 64 words to cross, and takes cubic time."""
+    return CHART_SENTENCES if isinstance(search_settings(model, {}), ChartSettings) else SENTENCES
+
+
+@pytest.fixture(scope="module")
+def expected(model, sentences):
+    return search(decoder_for(model, beam=12), sentences, 5)
 
 
 @pytest.mark.parametrize("order", LANE_ORDERS)
-def test_any_lanes_give_the_one_lane_result(model, expected, order):
+def test_any_lanes_give_the_one_lane_result(model, sentences, expected, order):
     device = Device(CPU.memory, LANE_ORDERS[order])
-    assert search(decoder_for(model, device, beam=12), SENTENCES, 5) == expected
+    assert search(decoder_for(model, device, beam=12), sentences, 5) == expected
 
 
 @pytest.mark.cuda
-def test_cuda_gives_the_cpu_result(model, expected):
-    assert search(decoder_for(model, choose_device("cuda"), beam=12), SENTENCES, 5) == expected
+def test_cuda_gives_the_cpu_result(model, sentences, expected):
+    assert search(decoder_for(model, choose_device("cuda"), beam=12), sentences, 5) == expected
 
 
-def test_any_batch_gives_the_same_result(model, expected):
+def test_any_batch_gives_the_same_result(model, sentences, expected):
     decoder = decoder_for(model, beam=12)
-    assert [search(decoder, [sentence], 5)[0] for sentence in SENTENCES] == expected
-    assert search(decoder, SENTENCES[::-1], 5) == expected[::-1]
-    assert search(decoder, SENTENCES, 1) == [found[:1] for found in expected]
+    assert [search(decoder, [sentence], 5)[0] for sentence in sentences] == expected
+    assert search(decoder, sentences[::-1], 5) == expected[::-1]
+    assert search(decoder, sentences, 1) == [found[:1] for found in expected]
 
 
 @pytest.mark.parametrize("workspace", ["options", "edges", "arcs", "trail", "words"])
-def test_a_full_workspace_grows_and_loses_nothing(model, expected, workspace):
+def test_a_full_workspace_grows_and_loses_nothing(model, sentences, expected, workspace):
     decoder = decoder_for(model, beam=12)
     cramped = decoder.new_search()
-    cramped.load(SENTENCES, 5)
+    cramped.load(sentences, 5)
     cramped.resize(dataclasses.replace(cramped.room, **{workspace: 1}))
     decoder.new_search = lambda: cramped
-    assert search(decoder, SENTENCES, 5) == expected
+    assert search(decoder, sentences, 5) == expected
     assert getattr(cramped.room, workspace) > 1
 
 
 @pytest.mark.parametrize("system", ["lr-hiero", "hiero", "grem"])
 def test_a_full_table_of_matches_grows(monkeypatch, system):
     model = TOYS[system].model()
-    roomy = search(decoder_for(model), SENTENCES, 5)
+    roomy = search(decoder_for(model), CHART_SENTENCES, 5)
     monkeypatch.setattr("gpudec.systems.spans._MATCHES_PER_TOKEN", 0)
-    assert search(decoder_for(model), SENTENCES, 5) == roomy
+    assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
+
+
+@pytest.mark.parametrize(
+    "first_guess",
+    ["systems.transfer._USES_PER_TOKEN", "search.chart._FIRST_CELLS", "search.chart._FIRST_LABELS"],
+)
+def test_a_full_chart_of_chosen_cells_grows(monkeypatch, first_guess):
+    model = TOYS["transfer"].model()
+    roomy = search(decoder_for(model), CHART_SENTENCES, 5)
+    monkeypatch.setattr(f"gpudec.{first_guess}", 1)
+    assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
 
 
 def test_a_large_full_pool_is_emptied_rather_than_grown(monkeypatch):
@@ -122,7 +146,10 @@ def test_the_loop_reads_nothing_back(model):
     expected = [*step * 70, "find_paths", "replay_paths"]
     if isinstance(dry, ChartSearch):
         step = [*["list_corners"] * 2, "grow_edges", "score_cells", "bin_cells", "fill_cells"]
-        expected = [*step * (90 if model.system == "hiero" else 70), "find_trees", "replay_trees"]
+        rounds = {"hiero": 70 + 20, "transfer": 70 + 20 * (dry.room.labels - 1)}.get(
+            model.system, 70
+        )
+        expected = [*step * rounds, "find_trees", "replay_trees"]
     assert launch.meta_launches[launch.meta_launches.index(step[0]) :] == expected
     with pytest.raises(NotImplementedError, match="meta"):
         dry.decode(SENTENCES, 5)

@@ -6,7 +6,7 @@ from typing import Self
 import torch
 
 from gpudec.kernels.batch import NONE
-from gpudec.kernels.examples import MOST_LABELS, WORD_LABEL
+from gpudec.kernels.examples import WORD_LABEL
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import GAP
 from gpudec.model.tensor_group import TensorGroup
@@ -37,6 +37,13 @@ class Rules(TensorGroup):
         rows = (self.sources, self.targets, self.shapes, self.scores)
         return type(self)(*(each[kept] for each in rows), examples=examples)
 
+    def commonest_first(self) -> Self:
+        order = self.scores[:, -1].argsort(descending=True, stable=True)
+        examples = self.examples.clone()
+        examples[:, 0] = order.argsort()[examples[:, 0]]
+        rows = (self.sources, self.targets, self.shapes, self.scores)
+        return type(self)(*(each[order] for each in rows), examples=examples)
+
     def followed_by(self, entries: Self) -> Self:
         """These rules, and then some that have no examples."""
         sources, targets = (
@@ -65,11 +72,13 @@ def hashed(*columns: torch.Tensor) -> torch.Tensor:
     return hashes
 
 
-def number_labels(phrases: Phrases, names: list[list[str]]) -> tuple[torch.Tensor, list[str]]:
+def number_labels(
+    phrases: Phrases, names: list[list[str]], most: int
+) -> tuple[torch.Tensor, list[str]]:
     """Each phrase's label, and the labels' names. The rarest pairs of categories share one."""
     kinds, numbers, counts = phrases.kinds.unique(return_inverse=True, return_counts=True)
     counts[kinds == WORD_PAIR] = 0
-    common = counts.argsort(descending=True, stable=True)[: MOST_LABELS - 2]
+    common = counts.argsort(descending=True, stable=True)[:most]
     common = common[counts[common] > 0]
     labels = torch.full_like(kinds, len(common) + 1).masked_fill_(kinds == WORD_PAIR, WORD_LABEL)
     labels[common] = torch.arange(1, len(common) + 1)

@@ -2,19 +2,26 @@
 
 from dataclasses import dataclass
 
+from gpudec.kernels.examples import MOST_LABELS
 from gpudec.settings import require
 
 
 @dataclass(frozen=True)
 class TransferSettings:
     least_count: int = 2  # rarer rules are dropped
+    labels: int = 62  # rarer pairs of categories share one more
     widest_node: int = 20  # in words
     source_symbols: int = 7  # words and variables in a rule
     target_symbols: int = 8
     translations: int = 10  # dictionary entries of a word
 
     def __post_init__(self) -> None:
-        limits = {"widest_node": 64, "source_symbols": 20, "target_symbols": 20}
+        limits = {
+            "labels": MOST_LABELS - 2,
+            "widest_node": 64,
+            "source_symbols": 20,
+            "target_symbols": 20,
+        }
         for key, value in vars(self).items():
             most = limits.get(key, 10_000)
             require(1 <= value <= most, key, value, f"from 1 to {most:,}")

@@ -100,7 +100,7 @@ def extract_transfer_rules(
         sides = [each.load("nodes") for each in nodes]
         phrases = align_phrases(aligned, *(_of_pairs(side["nodes"], lines) for side in sides))
         names = [Vocabulary.from_tensor(side["labels"]).words for side in sides]
-        labels, stage.findings["labels"] = number_labels(phrases, names)
+        labels, stage.findings["labels"] = number_labels(phrases, names, settings.labels)
         rules = acquire_rules(aligned, phrases, labels, settings)
         stage.save("rules", rules.tensors())
         stage.findings["rules"] = len(rules.shapes)

@@ -18,6 +18,7 @@ def build_table(
     lexicon: WordTable,
     reverse_lexicon: WordTable,
 ) -> tuple[RuleTable, TransferRules]:
+    rules = rules.commonest_first()
     sources, targets = as_rows(rules.sources, least=0), as_rows(rules.targets, least=0)
     lexical = [
         lexicon_scores(lexicon.on(CPU), sources, targets),

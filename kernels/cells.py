@@ -46,6 +46,14 @@ class Template:
 
 
 @wp.struct
+class Opened:
+    start: int
+    end: int
+    label: int  # NONE for a prefix
+    share: float  # of the edges that a cell usually gets
+
+
+@wp.struct
 class Chart:
     summaries: wp.array[Summary]  # [hypothesis]
     boundaries: wp.array[Boundary]  # [hypothesis]
@@ -55,7 +63,7 @@ class Chart:
     templates: wp.array[Template]  # [option]
     # Both are empty where every cell is open, and a cell's place is then its index.
     directory: wp.array[wp.int32]  # [place] the index of its cell, or NONE
-    spans: wp.array[wp.vec3i]  # [cell] its start, its end, and its label or NONE for a prefix
+    opened: wp.array[Opened]  # [cell]
     lengths: StateLengths
     longest: int  # the widths that each token has cells for
     labels: int  # the last label of the whole sentence is the goal
@@ -74,6 +82,7 @@ class Cell:
     index: int  # among the stacks; NONE if it lies outside the sentence, or is not open
     is_whole: bool
     is_anchored: bool
+    share: float
 
 
 @wp.struct
@@ -92,10 +101,13 @@ def place_of(chart: Chart, token: int, width: int, label: int) -> int:
 @wp.func
 def opened_cell(search: Search, chart: Chart, sentence: int, row: int, index: int) -> Cell:
     if index == NONE:
-        return Cell(sentence, 0, 0, 0, row, NONE, False, False)
-    span = chart.spans[index]
-    is_whole = span[1] - span[0] == length_of(search.batch, sentence)
-    return Cell(sentence, span[0], span[1], span[2], row, index, is_whole, span[2] == NONE)
+        return Cell(sentence, 0, 0, 0, row, NONE, False, False, 0.0)
+    own = chart.opened[index]
+    is_whole = own.end - own.start == length_of(search.batch, sentence)
+    is_anchored = own.label == NONE
+    return Cell(
+        sentence, own.start, own.end, own.label, row, index, is_whole, is_anchored, own.share
+    )
 
 
 @wp.func
@@ -104,18 +116,20 @@ def cell_at(
 ) -> Cell:
     length = length_of(search.batch, sentence)
     row = search.batch.offsets[sentence] + start
-    if chart.spans.shape[0] > 0 and start < length:
+    if chart.opened.shape[0] > 0 and start < length:
         opened = chart.directory[place_of(chart, row, width, label)]
         return opened_cell(search, chart, sentence, row, opened)
     index = wp.where(start + width <= length, place_of(chart, row, width, label), NONE)
     is_anchored = label == chart.prefix_label
-    return Cell(sentence, start, start + width, label, row, index, width == length, is_anchored)
+    return Cell(
+        sentence, start, start + width, label, row, index, width == length, is_anchored, 1.0
+    )
 
 
 @wp.func
 def cell_holding(search: Search, chart: Chart, sentence: int, hypothesis: int) -> Cell:
     place = hypothesis // search.stacks.beam
-    if chart.spans.shape[0] > 0:
+    if chart.opened.shape[0] > 0:
         return opened_cell(search, chart, sentence, NONE, place)
     row = place // chart.longest
     tokens = chart.ceilings.shape[0]

@@ -61,7 +61,7 @@ def corner_row(chart: Chart, cell: Cell) -> int:
 def edge_limit(search: Search, cell: Cell) -> int:
     part = float(cell.end - cell.start) / float(length_of(search.batch, cell.sentence))
     share = wp.where(cell.is_whole, WHOLE_SHARE, NARROW_SHARE + WIDE_SHARE * part)
-    return int(wp.min(share * float(search.stacks.edge_limit), MOST_EDGES)) + 1
+    return int(wp.min(cell.share * share * float(search.stacks.edge_limit), MOST_EDGES)) + 1
 
 
 @wp.func

@@ -11,7 +11,7 @@ from . import MODULE_OPTIONS
 from .batch import CELLS, IMPOSSIBLE, LABELS, NONE, USES, length_of, report_full
 from .bits import ordered, trailing_zeros, unordered
 from .cell_rules import CellRules, covers, gaps_in, list_kind
-from .cells import STRAIGHT_JOIN, Cell, Chart, place_of
+from .cells import STRAIGHT_JOIN, Cell, Chart, Opened, place_of
 from .examples import (
     FAR,
     FIRST_LABEL,
@@ -37,6 +37,7 @@ wp.set_module_options(MODULE_OPTIONS)
 USED_CELLS, USED_USES = range(2)
 UNREACHED = 0
 JUNCTION_GAIN = 1.5  # nats that a run of target words usually gains from the words before it
+_LEAST_SHARE = 0.01
 _COPY_STEPS = 1000.0  # so that any rule which knows a word is nearer than a copy of it
 
 
@@ -107,14 +108,18 @@ def open_cell(
     parser: Parser, search: Search, chart: Chart, node: int, span: wp.vec3i, place: int
 ) -> None:
     cell = wp.atomic_add(parser.counters, USED_CELLS, 1)
-    if cell >= chart.spans.shape[0]:
+    if cell >= chart.opened.shape[0]:
         report_full(search.batch, CELLS, cell + 1)
         return
     parser.nodes[node].cell = cell
     parser.use_lists[cell] = NONE
     parser.heads[cell] = parser.nodes[node].head
     chart.directory[place] = cell
-    chart.spans[cell] = span
+    # A node that only just made the margin is seldom used, and gets few edges.
+    left = float(1.0)
+    if parser.margin > 0.0 and parser.margin < wp.inf and span[2] != WORD_LABEL:
+        left = unordered(parser.slacks[node]) / parser.margin
+    chart.opened[cell] = Opened(span[0], span[1], span[2], wp.max(left * left, _LEAST_SHARE))
     search.stacks.sizes[cell] = 0
 
 
@@ -270,7 +275,7 @@ def weigh_span(parser: Parser, search: Search, cell: Cell, is_keeping: bool) -> 
 @wp.func
 def span_at(search: Search, sentence: int, start: int, width: int) -> Cell:
     row = search.batch.offsets[sentence] + start
-    return Cell(sentence, start, start + width, 0, row, NONE, False, False)
+    return Cell(sentence, start, start + width, 0, row, NONE, False, False, 1.0)
 
 
 @wp.kernel

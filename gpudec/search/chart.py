@@ -148,7 +148,7 @@ class ChartSearch(BatchedSearch):
             ceilings=(room.tokens,),
             templates=(room.tokens + room.options,),
             directory=(self._labels * room.tokens * room.longest if self._is_sparse else 0,),
-            spans=(room.cells,),
+            opened=(room.cells,),
             lengths=_state_lengths(self._tables.model.lm),
             longest=room.longest,
             labels=self._labels,

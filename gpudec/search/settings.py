@@ -39,7 +39,7 @@ class ChartSettings(StackSettings):
     """In a chart, the beam, the edges and the threshold are those of each cell."""
 
     beam: int = 20
-    edges_per_hypothesis: float = 1.5  # fewer in narrow cells and more in wide ones
+    edges_per_hypothesis: float = 2.0  # fewer in narrow cells and more in wide ones
     slack: float = 2.5  # the LM gain, in nats, that the first cut hopes for from another child
     max_span: int = 20  # source words under a rule with gaps
 

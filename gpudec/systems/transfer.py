@@ -33,11 +33,11 @@ _USES_PER_TOKEN = 256
 class Settings(ChartSettings):
     beam: int = 100
     edges_per_hypothesis: float = 1.0
-    table_limit: int = 200
+    table_limit: int = 100
     scoring: Literal["log-linear", "paper"] = "log-linear"
     generation: Literal["baseline", "bottom-up", "all-search", "lm-only"] = "bottom-up"
-    margin: float = 1.0  # log-linear: rules are kept whose best parse is this near the best
-    label_margin: float = 0.5  # log-linear: and a span's labels, this near its best
+    margin: float = 0.7  # log-linear: rules are kept whose best parse is this near the best
+    label_margin: float = 0.3  # log-linear: and a span's labels, this near its best
     candidates: int = 1000  # the cap of all-search and lm-only
     seed: int = 0  # of the baseline's choice, and of every tie
 

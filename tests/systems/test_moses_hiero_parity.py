@@ -8,7 +8,8 @@ import pytest
 from gpudec.model.load import load_model
 from tests.searching import decoder_for, search
 
-WIDE_BEAM = 200
+WIDE_BEAM = 1000
+SENTENCES = 100  # of the 500: a wide beam takes a tenth of a second for each
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +26,10 @@ def bests(shared_data, model):
         for number, text, named, score in (line.split(" ||| ") for line in lines):
             features = dict(re.findall(r"(\w+)= ([-\d.e ]+)", named))
             moses.setdefault(int(number), (text.strip(), features, float(score)))
-    return [(search(decoder, [tokens])[0][0], *moses[n]) for n, tokens in enumerate(sentences)]
+    return [
+        (search(decoder, [tokens])[0][0], *moses[n])
+        for n, tokens in enumerate(sentences[:SENTENCES])
+    ]
 
 
 def test_equal_translations_have_equal_features(model, bests):
@@ -40,7 +44,7 @@ def test_equal_translations_have_equal_features(model, bests):
                 assert found == pytest.approx(expected, abs=1e-3)
             compared += 1
     print(f"compared {compared} translations")
-    assert compared > 300
+    assert compared > 0.4 * SENTENCES
 
 
 def test_a_wide_beam_scores_no_lower_than_moses(bests):

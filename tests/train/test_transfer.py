@@ -35,7 +35,10 @@ def random_tree(rng, length):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_acquisition_equals_enumeration(seed):
-    rng, settings = random.Random(seed), TransferSettings(source_symbols=4, target_symbols=5)
+    rng, settings = (
+        random.Random(seed),
+        TransferSettings(labels=62, source_symbols=4, target_symbols=5),
+    )
     sides = [[random_tree(rng, rng.randint(1, 6)) for _ in range(150)] for _ in range(2)]
     links = [
         sorted(

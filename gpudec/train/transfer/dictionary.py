@@ -94,20 +94,29 @@ def own_entries(
 
 
 def with_own_entries(rules: Rules, own: Rules) -> Rules:
-    """A user's entries replace all that was learnt for just the same words."""
+    """A user's entries replace what was learnt for just their words. Those of one word also drop
+    each longer rule that translates it otherwise."""
     width = max(rules.sources.shape[1], own.sources.shape[1])
     keys = (hashed(*widened(each.sources, width).unbind(1)) for each in (rules, own))
     is_replaced = torch.isin(*keys) & (rules.shapes[:, FIRST_LABEL] == NONE)
+    lone = own.take((own.sources >= 0).sum(1) == 1)
+    words, endings = lone.sources[:, 0].long(), _last_words(lone.targets)[:, 0]
+    places, columns = torch.isin(rules.sources, words).nonzero().unbind(1)
+    pairs = rules.sources[places, columns, None].long() << 32 | rules.targets[places].long() - PAD
+    is_replaced[places[~torch.isin(pairs, words << 32 | endings - PAD).any(1)]] = True
     return rules.take(~is_replaced).followed_by(own)
 
 
 def _entries(
     sources: torch.Tensor, targets: torch.Tensor, scores: torch.Tensor, is_commonest: torch.Tensor
 ) -> Rules:
-    heads = sources.gather(1, (sources >= 0).sum(1, keepdim=True) - 1)
     labels = torch.tensor([WORD_LABEL, NONE, NONE]).expand(len(sources), 3)
-    shapes = torch.cat([labels, heads, is_commonest[:, None]], 1).int()
+    shapes = torch.cat([labels, _last_words(sources), is_commonest[:, None]], 1).int()
     return Rules(sources, targets, shapes, scores.float(), torch.zeros(0, 3, dtype=torch.int32))
+
+
+def _last_words(sides: torch.Tensor) -> torch.Tensor:
+    return sides.gather(1, (sides >= 0).sum(1, keepdim=True) - 1)
 
 
 def _checked_entries(text: Text) -> Iterator[tuple[int, list[str]]]:

@@ -9,7 +9,7 @@ from gpudec.settings import require
 @dataclass(frozen=True)
 class TransferSettings:
     least_count: int = 2  # rarer rules are dropped
-    labels: int = 62  # rarer pairs of categories share one more
+    labels: int = 4  # rarer pairs of categories share one more
     widest_node: int = 20  # in words
     source_symbols: int = 7  # words and variables in a rule
     target_symbols: int = 8

@@ -31,7 +31,7 @@ def read_brackets(lines: Iterable[str], name: str) -> Iterator[Parse]:
         line = line.strip()
         if not parts:
             if line in FAILURES or not (line or is_spread):
-                yield Parse(number)
+                yield Parse(number, is_blank_line=not line)
             if line in FAILURES or not line:
                 continue
             start, size = number, 0

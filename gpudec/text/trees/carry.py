@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import accumulate, starmap, takewhile
 from operator import eq
-from unicodedata import normalize
+from unicodedata import category, normalize
 
 from gpudec.text.spacing import JOINER, SPACER
 from gpudec.text.trees.brackets import ESCAPES
@@ -17,20 +17,25 @@ _ENTITIES |= {"#91": "[", "#93": "]", "#124": "|"}
 _SPELLINGS = {
     **{escape.lower(): bracket for escape, bracket in ESCAPES.items()},
     **{f"&{entity};": character for entity, character in _ENTITIES.items()},
-    **dict.fromkeys("`‘’", "'"),
-    **dict.fromkeys('"“”', "''"),
+    **dict.fromkeys("`‘’‚‹›", "'"),
+    **dict.fromkeys('"“”„«»', "''"),
+    **dict.fromkeys("–—―", "--"),
     "@-@": "-",
     "\\/": "/",
     "\\*": "*",
 }
 _SPELLING = re.compile("|".join(map(re.escape, _SPELLINGS)))
 _SUBWORD_MARK = re.compile(f"@@|[{JOINER}{SPACER}]")
+_INVISIBLE = ("Cc", "Cf")  # control and format characters, which parsers drop
+_PERIODS = re.compile(r"\.{2,}")
 _SLACK = 8  # characters that a tokenizer may have dropped before a token
 
 
 def plain(text: str) -> str:
     """The characters that stay the same whichever tool has tokenized the text."""
     text = "".join(normalize("NFKC", _SUBWORD_MARK.sub("", text)).casefold().split())
+    if not text.isprintable():
+        text = "".join(each for each in text if category(each) not in _INVISIBLE)
     return _SPELLING.sub(lambda match: _SPELLINGS[match[0]], text)
 
 
@@ -38,8 +43,9 @@ _plain_word = lru_cache(maxsize=1 << 16)(plain)
 
 
 def spells(tree: Tree, line: str) -> bool:
+    """Penn's tokenizers repeat the period of a last word such as U.S., so runs count as one."""
     text = " ".join(tree.words)
-    return text == line or plain(text) == plain(line)
+    return text == line or _PERIODS.sub(".", plain(text)) == _PERIODS.sub(".", plain(line))
 
 
 def difference(tree: Tree, line: str) -> tuple[str, str]:

@@ -74,7 +74,7 @@ class TreeFile:
             yield ParsedLine(line, tree)
             parse = None
         for extra in chain([parse], parses):
-            if extra and not extra.may_be_failed:
+            if extra and not extra.is_blank_line:
                 seen = f"the text ends at line {number:,}, before this tree"
                 raise UserError(f"{seen}: {_ONE_EACH}", self.name, extra.line)
         if failures and warns:

@@ -62,6 +62,7 @@ class Parse(NamedTuple):
     # The ways to read it, the likeliest first; the sentence decides.
     readings: Sequence[Tree] = ()
     may_be_failed: bool = True  # (X) is a failed parse, unless the sentence is the word X
+    is_blank_line: bool = False  # which at the end of a file is no entry
 
 
 def _bare_words(start: int, end: int, parent: int) -> list[Node]:

@@ -73,6 +73,18 @@ def test_a_blank_line_needs_no_tree(blank, caplog):
     assert not caplog.text
 
 
+@pytest.mark.parametrize(
+    ("words", "line"),
+    [
+        ("`` a '' -- `` b ''", "„a“ — «b»"),
+        ("`` the U.S. . ''", '"the U.S."'),
+        ("a bc d", "\ufeffa b\xadc\u200b d\x07"),
+    ],
+)
+def test_a_parser_may_respell_its_sentence(words, line):
+    assert read(f"(S {words})", line) == [f"(S {words})"]
+
+
 def test_conllu_with_comments_multi_word_tokens_and_empty_nodes():
     rows = [
         "# text = geh zum Haus",
@@ -120,6 +132,7 @@ def test_any_dependencies_give_brackets_whose_heads_are_true_ancestors(seed):
         ("(A (B a) (B b))\n(A (B c) (B x))", "line 2: the tree has 'x' where line 2 .* has 'd'"),
         ("(a b)", "the trees end before line 2"),
         ("(a b)\n(c d)\n(e f)", "line 3: the text ends at line 2"),
+        ("(a b)\n(c d)\n\n()", "line 4: the text ends at line 2"),
         ("(a b)\n((c d)", "line 2: this tree is never closed"),
         ("(a b)\n(c d))", r"line 2: '\)' stands outside"),
         ("a b\nc d", "line 1: 'a' stands outside"),

@@ -3,6 +3,7 @@
 The values are kept as they stand, each in a column of the `translation` feature.
 """
 
+import logging
 import re
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import torch
 from gpudec.errors import UserError
 from gpudec.model.arpa import read_arpa
 from gpudec.model.assemble import assemble
+from gpudec.model.config_lines import read_config_lines
 from gpudec.model.lm import LanguageModel
 from gpudec.model.model import Model
 from gpudec.model.moses_hiero import LEFT_SIDE, check_gaps, gap_places, refuse_rows
@@ -23,9 +25,12 @@ from gpudec.model.ragged import Ragged
 from gpudec.model.rules import GAP, RuleTable
 from gpudec.model.token_block import TokenBlock, distinct_tokens
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.text.files import read_blocks, read_lines
+from gpudec.text.files import read_blocks
+
+logger = logging.getLogger(__name__)
 
 MOST_COLUMNS = 100
+LARGEST_VALUE = 1e9  # so that no sentence's sum overflows
 
 _NON_TERMINAL = re.compile(r"\[(?:X,)?([12])\]|\[X\]")
 _OTHER_LABEL = re.compile(r"\[[^\[\]]+,[0-9]+\]|\[[0-9]\]")
@@ -43,7 +48,8 @@ _WEIGHTS = {
 def is_bracket_grammar(path: Path, encoding: str | None) -> bool:
     if not path.is_file():
         return False
-    first = next((line for line in read_lines(path, encoding) if line.strip()), "")
+    # A moses.ini's comments may be in any code page.
+    first = next((line for line in read_config_lines(path, encoding) if line.strip()), "")
     return bool(re.match(r"\s*\[[^\]]*\]\s*\|\|\|", first))
 
 
@@ -53,8 +59,11 @@ def import_grammar(path: Path, lm_path: Path, encoding: str | None = None) -> Mo
     words: tuple[dict[str, int], dict[str, int]] = ({}, {})
     columns: dict[str, int] = {}
     sources, targets, blocks = [], [], []
+    first_lines: dict[int, int] = {}  # for each number of unnamed values
     for first_line, block in read_blocks(path, encoding):
         texts, lines = filled_lines(block.replace(b"\t", b" "), first_line)
+        is_rule = ~pc.starts_with(texts, "#").to_numpy(zero_copy_only=False)
+        texts, lines = texts.filter(is_rule), lines[is_rule]
         if len(lines):
             *sides, values = _fields(texts, path, lines)
             source, target = (
@@ -64,8 +73,15 @@ def import_grammar(path: Path, lm_path: Path, encoding: str | None = None) -> Mo
             sources.append(source)
             targets.append(target)
             blocks.append(_values(values, columns, path, lines))
+            first_lines = _unnamed_counts(values, lines) | first_lines
     if not columns:
         raise UserError("no rule has a value: score the grammar first", path)
+    if len(first_lines) > 1:
+        fewest, most = min(first_lines), max(first_lines)
+        logger.warning(
+            "%s, line %d: this rule has %d unnamed value(s) and line %d has %d; the rest are 0",
+            *(path, first_lines[fewest], fewest, first_lines[most], most),
+        )
     scores = torch.cat([torch.nn.functional.pad(b, (0, len(columns) - b.shape[1])) for b in blocks])
     rules = RuleTable.build(concatenate(sources), concatenate(targets), scores)
     size = round(0.4 / len(columns), 4)
@@ -125,6 +141,14 @@ def _number_gaps(sources: Ragged, targets: Ragged, path: Path, lines: np.ndarray
     targets.values.numpy()[target_places] = GAP - numbers[partners]
 
 
+def _unnamed_counts(field: TokenBlock, lines: np.ndarray) -> dict[int, int]:
+    """The first line for each number of unnamed values that a rule has."""
+    is_unnamed = ~pc.match_substring(field.tokens, "=").to_numpy(zero_copy_only=False)
+    before = np.concatenate([[0], is_unnamed.cumsum()])[field.offsets]
+    counts, rows = np.unique(np.diff(before), return_index=True)
+    return dict(zip(counts.tolist(), lines[rows].tolist(), strict=True))
+
+
 def _values(
     field: TokenBlock, columns: dict[str, int], path: Path, lines: np.ndarray
 ) -> torch.Tensor:
@@ -138,6 +162,8 @@ def _values(
     refuse_rows(~is_number, message, path, lines[rows])
     values = texts.cast(pa.float32()).to_numpy()
     refuse_rows(~np.isfinite(values), message, path, lines[rows])
+    message = f"a value's size is over {LARGEST_VALUE:,.0f}: scale its feature down"
+    refuse_rows(np.abs(values) > LARGEST_VALUE, message, path, lines[rows])
     by_place = pa.array(np.arange(len(rows)) - field.offsets[rows]).cast(texts.type)
     names, places = distinct_tokens(
         pc.if_else(np.diff(ends) > 1, parts.values.take(ends[:-1]), by_place)
@@ -145,6 +171,9 @@ def _values(
     numbers = np.array([columns.setdefault(name, len(columns)) for name in names], int)[places]
     message = f"the grammar has over {MOST_COLUMNS} features: remove the sparse ones"
     refuse_rows(numbers >= MOST_COLUMNS, message, path, lines[rows])
+    is_repeated = np.bincount(rows * len(columns) + numbers) > 1
+    message = "this rule gives one feature twice: keep one value"
+    refuse_rows(is_repeated, message, path, lines.repeat(len(columns)))
     scores = np.zeros((len(lines), len(columns)), np.float32)
     scores[rows, numbers] = values
     return torch.from_numpy(scores)

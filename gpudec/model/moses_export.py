@@ -36,6 +36,7 @@ _FILES = {
     "lm": "lm.arpa.gz",
     "glue": "glue-grammar",
 }
+_RULE_TABLE = "rule-table.gz"
 _LARGEST_LOG = 88  # of a float32
 _RULES_PER_WRITE = 100_000
 _TEXT = pa.large_string()
@@ -85,6 +86,10 @@ def check_exportable(model: Model) -> None:
         )
 
 
+def _files(model: Model) -> dict[str, str]:
+    return _FILES | {"translation": _RULE_TABLE} if model.system == "hiero" else _FILES
+
+
 def _own_files(folder: Path) -> list[str]:
     try:
         return [SIDECAR, *read_sidecar(folder / SIDECAR)["files"]]
@@ -93,7 +98,7 @@ def _own_files(folder: Path) -> list[str]:
 
 
 def _ini(model: Model, search: Mapping[str, Any], is_escaped: bool) -> str:
-    names = MOSES_NAMES | model.moses_names
+    names, files = MOSES_NAMES | model.moses_names, _files(model)
     # A moses.ini always has these two, so where they are off they get the weight 0.
     weights = {"translation": (0.0,) * model.rules.scores.shape[1], "unknown_word": (0.0,)}
     weights |= model.weights
@@ -113,7 +118,7 @@ def _ini(model: Model, search: Mapping[str, Any], is_escaped: bool) -> str:
         "max-phrase-length": [search["max_phrase_length"]],
         "feature": [
             f"{CLASSES[name]} name={names[name]}"
-            + (f" {arguments[name]} path={_FILES[name]}" if name in _FILES else "")
+            + (f" {arguments[name]} path={files[name]}" if name in files else "")
             for name in weights
         ],
         "weight": [
@@ -167,7 +172,7 @@ def _write_tables(model: Model, is_escaped: bool, folder: Path) -> None:
         tables["reordering"] = rules.reordering
     for name, scores in tables.items():
         floored = 0
-        with open_output(folder / _FILES[name]) as file:
+        with open_output(folder / _files(model)[name]) as file:
             for start in range(0, len(rules), _RULES_PER_WRITE):
                 rows = torch.arange(start, min(start + _RULES_PER_WRITE, len(rules)))
                 logs = scores[rows].numpy()

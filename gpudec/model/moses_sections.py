@@ -90,7 +90,10 @@ def read_sections(path: Path, encoding: str | None) -> dict[str, Section]:
             current = sections.setdefault(text[1:-1].strip(), Section(line))
         elif text and current is None:
             seen = f"a moses.ini starts with a section such as [feature], not {text[:40]!r}"
-            raise UserError(f"{seen}: name a moses.ini or a model folder", path, line)
+            cure = "name a moses.ini or a model folder"
+            if text.startswith("[X] |||"):
+                cure = "for a grammar of Joshua or cdec, run gpudec import GRAMMAR --lm ARPA first"
+            raise UserError(f"{seen}: {cure}", path, line)
         elif text.startswith("["):
             seen = f"{text[:40]!r} is no section name"
             raise UserError(f"{seen}: write [NAME] alone on its line", path, line)
@@ -126,6 +129,8 @@ def check_sections(sections: dict[str, Section], path: Path) -> list[str]:
     if is_chart(sections):
         limited, read = limited | _CHART_LIMITED, read | {"max-chart-span"}
     for name, section in sections.items():
+        if name == "search-algorithm" and is_chart(sections):
+            continue
         if name in _UNUSED or name == "search-algorithm" or name.startswith(_UNUSED_PREFIXES):
             unused.append(f"[{name}]")
         elif name in limited:

@@ -1,6 +1,5 @@
 """Hierarchical phrase-based translation (Chiang 2007)."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +18,8 @@ LABELS = 2
 HAS_PREFIXES = True
 derivation = chart_derivation
 
+_LARGEST_GLUE_SCORE = 80  # Moses keeps its exponential as a float32
+
 
 @dataclass(frozen=True)
 class Settings(ChartSettings):
@@ -26,7 +27,8 @@ class Settings(ChartSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(math.isfinite(self.glue_score), "glue_score", self.glue_score, "a finite number")
+        score, most = self.glue_score, _LARGEST_GLUE_SCORE
+        require(abs(score) <= most, "glue_score", score, f"from -{most} to {most}")
 
 
 class Workspace:

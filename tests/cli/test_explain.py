@@ -3,6 +3,7 @@ import re
 from xml.etree import ElementTree
 
 from gpudec.model.folder import save_model
+from tests.systems.test_chart_systems import grem_toy
 from tests.systems.test_lr_hiero import FIGURE_2_SENTENCE, figure_2
 from tests.toy_models import word_for_word
 
@@ -62,6 +63,21 @@ def test_a_phrase_model_shows_what_is_uncovered_and_draws_text_as_text(gpudec, t
     texts = [element.text for element in ElementTree.parse(drawing).iter() if element.text]
     words = [text for text in texts if text.strip()]
     assert words == ["a", "b", "X1", "c", "<b>&", "X1", "C", "1", "2", "3"]
+
+
+def test_a_chart_shows_merges_and_gaps_and_keeps_a_word_that_is_spelt_like_a_gap(gpudec, tmp_path):
+    toy = grem_toy({"a": "A", "b X c": "X1 X C"}, "A X1", {(0, "b", 0, "b"): 5.0})
+    save_model(toy.model(), tmp_path / "model")
+    drawing = tmp_path / "out.svg"
+    outcome = gpudec("explain", "-m", tmp_path / "model", "--svg", drawing, "b X2 c a")
+    assert rows(outcome.out)[2:] == [
+        ["X:[1, 4] → ⟨X2:[1, 3] X1:[4, 4], X1 X2⟩", "[1, 4]"],
+        ["X:[4, 4] → ⟨a, A⟩", "[1, 3]"],
+        ["X:[1, 3] → ⟨b X1:[2, 2] c, X1 X1 C⟩", "[2, 2]"],
+        ["X:[2, 2] → ⟨X2, X2⟩"],
+    ]
+    texts = [element.text or "" for element in ElementTree.parse(drawing).iter()]
+    assert " ".join(texts).split()[:8] == ["b", "X2", "c", "a", "A", "X1", "X2", "C"]
 
 
 def test_an_empty_sentence_is_refused(gpudec, tmp_path):

@@ -97,7 +97,10 @@ def import_grammar(tmp_path, gpudec):
     return run
 
 
-@pytest.mark.parametrize("grammar", [JOSHUA, CDEC, "\ufeff" + CDEC.replace("\n", "\r\n\r\n")])
+@pytest.mark.parametrize(
+    "grammar",
+    [JOSHUA, CDEC, f"# by hand\n{JOSHUA}  # the end\n", "\ufeff" + CDEC.replace("\n", "\r\n\r\n")],
+)
 def test_bracket_grammars_are_read(tmp_path, import_grammar, grammar):
     assert import_grammar(grammar, "--lm", tmp_path / "lm.arpa").status == 0
     model = load_model(tmp_path / "model")
@@ -117,6 +120,8 @@ def test_bracket_grammars_are_read(tmp_path, import_grammar, grammar):
         ("le [X,1]", "le [NP,1]", "line 2: [NP,1] is neither"),
         ("1e-1", "nan", "line 3: a value is not a finite number"),
         ("1e-1", "1e99", "line 3: a value is not a finite number"),
+        ("1e-1", "-3e38", "line 3: a value's size is over"),
+        ("3 1e-1", "A=3 B=1 A=1", "line 3: this rule gives one feature twice"),
         (" ||| 4", "", "line 4: expected"),
     ],
 )
@@ -125,14 +130,35 @@ def test_faults_in_bracket_grammars_are_named(tmp_path, import_grammar, old, new
     assert (outcome.status, message in " ".join(outcome.err.split())) == (2, True)
 
 
-def test_a_grammar_needs_a_language_model(import_grammar):
+def test_missing_values_are_reported_unless_values_have_names(tmp_path, import_grammar):
+    arguments = "--lm", tmp_path / "lm.arpa", "--force"
+    message = "line 4: this rule has 1 unnamed value(s) and line 1 has 2"
+    assert message in import_grammar(JOSHUA, *arguments).err
+    assert "warning" not in import_grammar(CDEC, *arguments).err
+
+
+def test_an_ini_with_a_comment_in_a_code_page_is_no_grammar(tmp_path, gpudec):
+    ini = write_moses(tmp_path, INI, TABLE, GLUE)
+    ini.write_bytes(f"# café\n{INI}".encode("cp1252"))
+    outcome = gpudec("import", ini, "-o", tmp_path / "model")
+    assert (outcome.status, "not used" in outcome.err) == (0, False)
+
+
+def test_a_glue_score_that_moses_cannot_hold_is_refused():
+    with pytest.raises(UserError, match="glue_score"):
+        decoder_for(random_chart_toy(0, "hiero").model(), glue_score=1e300)
+
+
+def test_a_grammar_needs_a_language_model(import_grammar, gpudec, tmp_path):
     assert "--lm" in import_grammar(JOSHUA).err
+    assert "gpudec import GRAMMAR --lm" in gpudec("info", tmp_path / "grammar").err
 
 
 def test_an_export_translates_as_its_model_does(tmp_path, gpudec):
     model = random_chart_toy(0, "hiero", order=3).model()
     save_model(model, tmp_path / "model")
     assert gpudec("export", tmp_path / "model", "-o", tmp_path / "moses").status == 0
+    assert (tmp_path / "moses/rule-table.gz").is_file()
     again, sentences = import_moses(tmp_path / "moses"), random_sentences(0, 10, 1, 12)
     assert [rule[:3] for rule in listed_rules(again)] == [rule[:3] for rule in listed_rules(model)]
     one, other = (search(decoder_for(each), sentences) for each in (model, again))

@@ -60,6 +60,18 @@ def test_the_charts_score_has_the_finished_sentences_lm_score(system, order, is_
             assert lm == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_a_threshold_of_0_and_a_beam_of_1_both_keep_only_each_cells_best(system):
+    model, sentences = random_chart_toy(0, system, order=3).model(), random_sentences(0, 20, 4, 6)
+
+    def scores(**settings):
+        decoder = decoder_for(model, **NO_PRUNING | {"beam": 30} | settings)
+        return [found[0].score for found in search(decoder, sentences)]
+
+    assert scores(threshold=0.0) == scores(beam=1)
+    assert sum(scores(beam=1)) < sum(scores())
+
+
 def test_with_no_gapped_pairs_grem_is_mebtg():
     toy, sentences = random_chart_toy(0, "mebtg"), random_sentences(0, 10, 1, 15)
     grem = dataclasses.replace(toy, system="grem")

@@ -15,6 +15,8 @@ from typing import Any, Protocol
 from gpudec.device.runtime import Device
 from gpudec.errors import UserError
 from gpudec.model.load import load_model
+from gpudec.stream.trees import needs_trees
+from gpudec.systems.decoder import search_settings
 from gpudec.translator import Translator
 
 _SCORED_LINE = re.compile(r"(-?[0-9.]*[0-9](?:e[-+]?[0-9]+)?)(?: (.*))?")
@@ -46,6 +48,12 @@ class Gpudec:
         self, path: Path, device: Device, tokenized: bool, settings: Mapping[str, Any]
     ) -> None:
         self.model = load_model(path)
+        search = search_settings(self.model, settings)
+        if needs_trees(search) and not search.parser:
+            raise UserError(
+                "bench reads no tree files, and the constraint ist needs trees: "
+                "add --set parser=NAME, or --set constraint=itg"
+            )
         self._path, self._device, self._settings = path, device, settings
         self.tokenized = tokenized or self.model.source_tokenizer is None
 
@@ -69,8 +77,12 @@ class Gpudec:
             *(sys.executable, "-m", "gpudec", "translate", "-m", str(self._path)),
             *("--beam", setting, "--threads", str(threads), "--device", str(self._device)),
             *(["--tokenized"] if self.tokenized else []),
-            *(f"--set={key}={str(value).lower()}" for key, value in self._settings.items()),
+            *(f"--set={key}={_as_typed(value)}" for key, value in self._settings.items()),
         ]
+
+
+def _as_typed(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 class Peer:

@@ -19,14 +19,18 @@ def command(
     ] = None,
     tokenized: options.Tokenized = False,
     beam: Annotated[int | None, Option(help="Hypotheses kept in each stack.")] = None,
+    constraint: options.Constraint = None,
     trees: options.Trees = None,
+    parser: options.Parser = None,
     device: options.Device = "auto",
     assignments: options.Assignments = None,
 ) -> None:
     """Show the rules behind a sentence's translation, and the score of each feature."""
     if not sentence.strip():
         raise UserError("the sentence is empty: give one, in quotes")
-    settings = parse_assignments(assignments or []) | ({} if beam is None else {"beam": beam})
+    flags = {"beam": beam, "constraint": constraint, "parser": parser}
+    settings = parse_assignments(assignments or [])
+    settings |= {key: value for key, value in flags.items() if value is not None}
     import numpy as np
 
     from gpudec.bulk.explain import as_svg, as_table

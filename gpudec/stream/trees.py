@@ -1,7 +1,7 @@
 """Giving source lines their trees, where the search needs them."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from gpudec.errors import UserError
@@ -20,8 +20,11 @@ def needs_trees(settings: Any) -> bool:
 class SourceTrees:
     """A line's tree is the one given with it, or else the parser's. Threads may share this."""
 
-    def __init__(self, settings: Any, tokenized: bool) -> None:
+    def __init__(self, settings: Any, tokenized: bool, overrides: Mapping[str, Any] = {}) -> None:
+        """`overrides` are the settings that the user gave, rather than the model."""
         self._are_needed = needs_trees(settings)
+        if overrides.get("parser") and not self._are_needed:
+            logger.warning("the parser is not used: only --constraint ist reads trees")
         self._settings = settings
         self._tokenized = tokenized
 

@@ -20,6 +20,7 @@ from gpudec.systems.decoder import settings_class
 from gpudec.text.splitters import make_splitter
 from gpudec.text.tokenizer import Side
 from gpudec.text.trees.files import TreeFile
+from gpudec.text.trees.parser import lasting_name
 from gpudec.train.distortion import choose_limit
 from gpudec.train.given_lm import fit_language_model
 from gpudec.train.inputs import Text, TrainingFiles, read_parallel, read_text
@@ -63,7 +64,8 @@ def train(
     if work_dir and work_dir.resolve().is_relative_to(output.resolve()):
         raise UserError("the work folder cannot lie in the model's: choose another", work_dir)
     if files.parsers and hasattr(settings_class(recipe.system), "parser"):
-        recipe = dataclasses.replace(recipe, search=recipe.search | {"parser": files.parsers[0]})
+        parser = lasting_name(files.parsers[0])
+        recipe = dataclasses.replace(recipe, search=recipe.search | {"parser": parser})
     inputs = _read_inputs(files, recipe)
     chosen = choose_device(device)
     folder = work_dir or Path(f"{output.resolve()}.work")

@@ -61,7 +61,7 @@ class DevSet:
         self._model, self._device, self._threads = model, device, threads
         self._settings = search_settings(model, search)
         source_tokenizer = None if tokenized else model.source_tokenizer
-        parsing = SourceTrees(self._settings, tokenized=source_tokenizer is None)
+        parsing = SourceTrees(self._settings, source_tokenizer is None, search)
         sources = parsing.cleaned(list(parsing.attached(checked_lines(source_lines), trees)))
         cleaned = [cleaned_lines(list(checked_lines(lines))) for lines in references]
         self._lines, *self._references = _usable([sources, *cleaned])

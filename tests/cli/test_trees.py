@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 from gpudec import Translator
+from gpudec.bench.engines import Gpudec
+from gpudec.device.runtime import CPU
 from gpudec.errors import UserError
 from gpudec.model.load import load_model
 from tests.toy_models import word_for_word
@@ -71,6 +73,8 @@ def test_a_model_learns_from_trees_and_translates_with_them(gpudec):
     assert "trees, line 1: the tree has 'Anna sees the house' where line 1" in wrong.err
     assert "--trees or --parser" in gpudec("translate", "-m", "model", "-i", "in").err
     assert gpudec("translate", "-m", "model", "-i", "in", "--constraint", "itg").status == 0
+    assert gpudec("explain", "-m", "model", "w x", "--constraint", "itg").status == 0
+    assert "--set parser=NAME" in gpudec("bench", "-m", "model", "-i", "in").err
     assert "cannot hold" in gpudec("export", "model", "-o", "moses").err
 
 
@@ -83,6 +87,20 @@ def test_a_model_remembers_its_parser(gpudec):
     found, blank = translator.translate(["Tom sees the car", ""])
     assert (found.text, blank.text) == ("tomo theo caro seeso", "")
     assert found.features["subtree"] < 0
+
+
+def test_a_parsers_folder_is_found_from_any_directory(gpudec, monkeypatch):
+    pipeline = pytest.importorskip("spacy").blank("en")
+    pipeline.add_pipe("parser").add_label("dep")
+    pipeline.initialize()
+    pipeline.to_disk("MyParser")
+    trained = gpudec("train", *CORPUS, "--config", "ist-itg", "-o", "model", "--parser", "MyParser")
+    assert trained.status == 0, trained.err
+    folder = str(Path("MyParser").resolve())
+    monkeypatch.chdir("model")
+    assert Translator.load(".", tokenized=True).settings.parser == folder
+    assert gpudec("explain", "-m", ".", "Tom").out.startswith("tomo\n")
+    assert f"--set=parser={folder}" in Gpudec(Path(), CPU, True, {"parser": folder}).command("1", 1)
 
 
 @pytest.mark.parametrize(
@@ -136,4 +154,9 @@ def test_a_stream_gives_the_lines_before_a_wrong_tree(model):
 
 def test_trees_that_no_constraint_reads_are_reported(model, caplog):
     assert Translator(model, tokenized=True).translate(["a b"], trees=["(a b)"])[0].text == "A B"
-    assert "--constraint ist" in caplog.text
+    assert "the trees are not used: only --constraint ist" in caplog.text
+
+
+def test_a_parser_that_no_constraint_reads_is_reported(model, caplog):
+    Translator(model, tokenized=True, parser="any")
+    assert "the parser is not used: only --constraint ist" in caplog.text

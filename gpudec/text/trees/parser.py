@@ -55,13 +55,22 @@ def load_parser(name: str) -> Parser:
     spacy = import_extra("spacy", "parse", "--parser")
     installed = sorted(spacy.util.get_installed_models())
     package = name.replace("-", "_")
-    if package not in installed and not (Path(name) / "config.cfg").is_file():
+    if package not in installed and not _is_folder(name):
         others = f", or name one of {', '.join(installed)}" if installed else ""
         raise UserError(f"there is no spaCy pipeline {name[:80]!r}: install it with pip{others}")
     pipeline = spacy.load(package if package in installed else Path(name), exclude=_UNNEEDED)
     if not any("token.dep" in pipeline.get_pipe_meta(n).assigns for n in pipeline.pipe_names):
         raise UserError(f"the spaCy pipeline {name} has no dependency parser: name one that has")
     return Parser(pipeline)
+
+
+def lasting_name(name: str) -> str:
+    """What a model remembers: a folder's name must hold in any working directory."""
+    return str(Path(name).resolve()) if _is_folder(name) else name
+
+
+def _is_folder(name: str) -> bool:
+    return (Path(name) / "config.cfg").is_file()
 
 
 def _tree(document: Any) -> Tree | None:

@@ -16,5 +16,7 @@ use_environment() {
         (cd "$root" && "$folder/bin/python" -m pip install --quiet --no-compile -c constraints.txt -e "$2")
         echo "$wanted" >"$folder/installed"
     fi
+    # Modules are compiled at their first use. Without that cache, each start takes 7 s longer.
+    unset PYTHONDONTWRITEBYTECODE
     export PATH="$folder/bin:$PATH"
 }

@@ -85,7 +85,7 @@ class Translator:
 
         `trees`, for the constraint "ist", is a tree file's path or the text of each line's tree.
         """
-        return self._workers(n_best).map(self._trees.attached(checked_lines(lines), trees))
+        return self.workers(n_best).map(self._trees.attached(checked_lines(lines), trees))
 
     def translate_stream(
         self, lines: Iterable[str], n_best: int = 1, *, trees: Trees | None = None
@@ -102,13 +102,21 @@ class Translator:
         self, lines: Iterable[str], n_best: int = 1, *, trees: Trees | None = None
     ) -> Generator[list[Translation], None, None]:
         """Like `translate_stream`, in lists of the translations that are ready together."""
-        return self._workers(n_best).stream(self._trees.attached(checked_lines(lines), trees))
+        return self.workers(n_best).stream(self._trees.attached(checked_lines(lines), trees))
 
-    def _workers(self, n_best: int) -> Workers[str, Translation]:
+    def reads_trees(self, are_given: bool) -> bool:
+        """Whether lines for `workers` must be paired with the given trees."""
+        return self._trees.are_read(are_given)
+
+    def workers(self, n_best: int) -> Workers[str, Translation]:
+        """One run, for lines that the caller has checked and paired with their trees."""
+        batching = self.batching(n_best)
+        return Workers(batching, partial(self._translate_batch, batching), self._rough_lengths)
+
+    def batching(self, n_best: int) -> Batching:
         is_valid = _is_count(n_best) and n_best <= MAX_N_BEST
         require(is_valid, "n_best", n_best, f"a whole number from 1 to {MAX_N_BEST:,}")
-        batching = Batching(self._lines.decoder, n_best, self.threads, self._batch_size)
-        return Workers(batching, partial(self._translate_batch, batching), self._rough_lengths)
+        return Batching(self._lines.decoder, n_best, self.threads, self._batch_size)
 
     def _rough_lengths(self, lines: list[str]) -> list[int]:
         """Good enough to sort by, so that tokenizing can be left to each batch's own thread."""

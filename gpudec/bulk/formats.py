@@ -1,23 +1,26 @@
-"""The output formats. Each turns some translations into lines that end with LF."""
+"""The output formats.
+
+An *answer* is what a format makes of one translation. It has no last line end and no line number,
+so it serves every repeat of its line.
+"""
 
 import json
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gpudec.model.features import MOSES_NAMES
-from gpudec.model.model import Model
-from gpudec.translator import Translation
+if TYPE_CHECKING:
+    from gpudec.model.model import Model
+    from gpudec.translator import Translation
 
-# Takes the translations, and the number of lines that came before them.
-Formatter = Callable[[list[Translation], int], str]
+Formatter = Callable[[list["Translation"]], list[str]]
 
 # JSON allows these as they are, but many readers end a line at them.
 _LINE_BREAK_ESCAPES = {"\x85": r"\u0085", "\u2028": r"\u2028", "\u2029": r"\u2029"}
 _encode_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
 
 
-def formatter(name: str, model: Model, with_n_best: bool) -> Formatter:
+def formatter(name: str, model: "Model", with_n_best: bool) -> Formatter:
     names = {feature: _moses_name(feature, model) for feature in model.weights}
     formatters: dict[str, Formatter] = {
         "text": _text,
@@ -27,24 +30,51 @@ def formatter(name: str, model: Model, with_n_best: bool) -> Formatter:
     return formatters[name]
 
 
-def _text(translations: list[Translation], first: int) -> str:
-    return "\n".join([translation.text for translation in translations]) + "\n"
+def copied_answer(name: str, with_n_best: bool, line: str, fault: str) -> str:
+    """The answer for a bad line that is passed through."""
+    if name == "text":
+        return line
+    text = line.encode(errors="surrogateescape").decode(errors="replace")
+    if name == "moses":
+        return _moses_line(text, [], 0)
+    record = {"translation": text, "score": 0, "features": {}, "derivation": []}
+    return json_line(record | ({"n_best": [record]} if with_n_best else {}) | {"error": fault})
 
 
-def _json_lines(with_n_best: bool, translations: list[Translation], first: int) -> str:
+def output_lines(name: str, answers: list[str], first: int) -> bytes:
+    """The output for some answers. `first` is the number of input lines before them."""
+    if name == "moses":
+        answers = [
+            f"{number} ||| {line}"
+            for number, answer in enumerate(answers, first)
+            for line in answer.split("\n")
+        ]
+    return "\n".join([*answers, ""]).encode(errors="surrogateescape")
+
+
+def json_line(value: Any) -> str:
+    text = _encode_json(value)
+    if not text.isascii():
+        for character, escape in _LINE_BREAK_ESCAPES.items():
+            text = text.replace(character, escape)
+    return text
+
+
+def _text(translations: list["Translation"]) -> list[str]:
+    return [translation.text for translation in translations]
+
+
+def _json_lines(with_n_best: bool, translations: list["Translation"]) -> list[str]:
     lines = []
     for translation in translations:
         record = _json_object(translation)
         if with_n_best:
             record = record | {"n_best": [record, *map(_json_object, translation.n_best[1:])]}
-        lines.append(_encode_json(record))
-    text = "\n".join(lines) + "\n"
-    for character, escape in _LINE_BREAK_ESCAPES.items():
-        text = text.replace(character, escape)
-    return text
+        lines.append(json_line(record))
+    return lines
 
 
-def _json_object(translation: Translation) -> dict[str, Any]:
+def _json_object(translation: "Translation") -> dict[str, Any]:
     return {
         "translation": translation.text,
         "score": translation.score,
@@ -53,23 +83,27 @@ def _json_object(translation: Translation) -> dict[str, Any]:
     }
 
 
-def _moses(names: dict[str, str], translations: list[Translation], first: int) -> str:
-    return "".join(
-        _moses_line(number, candidate, names)
-        for number, translation in enumerate(translations, first)
-        for candidate in translation.n_best
-    )
+def _moses(names: dict[str, str], translations: list["Translation"]) -> list[str]:
+    return [
+        "\n".join([_moses_candidate(candidate, names) for candidate in translation.n_best])
+        for translation in translations
+    ]
 
 
-def _moses_line(number: int, candidate: Translation, names: dict[str, str]) -> str:
+def _moses_candidate(candidate: "Translation", names: dict[str, str]) -> str:
     fields = []
     for name, values in candidate.features.items():
         fields.append(f"{names[name]}=")
         fields += [f"{value:.12g}" for value in (values if isinstance(values, list) else [values])]
-    text = candidate.text.replace("|", "&#124;")
-    return f"{number} ||| {text} ||| {' '.join(fields)} ||| {candidate.score:.12g}\n"
+    return _moses_line(candidate.text, fields, candidate.score)
 
 
-def _moses_name(feature: str, model: Model) -> str:
+def _moses_line(text: str, fields: list[str], score: float) -> str:
+    return f"{text.replace('|', '&#124;')} ||| {' '.join(fields)} ||| {score:.12g}"
+
+
+def _moses_name(feature: str, model: "Model") -> str:
+    from gpudec.model.features import MOSES_NAMES
+
     in_moses_style = feature.title().replace("_", "") + "0"
     return model.moses_names.get(feature) or MOSES_NAMES.get(feature, in_moses_style)

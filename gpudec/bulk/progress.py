@@ -1,31 +1,28 @@
 """A progress bar for an input whose number of lines is not known until its end."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import chain
 
-from gpudec.text.files import FileName, is_standard_stream, read_line_groups
+from gpudec.text.files import FileName, is_standard_stream, read_line_groups, read_unchecked_groups
 
 
 class CountedInput:
-    """The lines of a file, and an estimate of their number from the share of it read so far."""
+    """A file's groups of lines, and an estimate of their number from the share read so far."""
 
-    def __init__(self, path: FileName, encoding: str | None) -> None:
-        self._groups = read_line_groups(path, encoding, self._count_bytes)
+    def __init__(self, path: FileName, encoding: str | None, checks: bool) -> None:
+        read = read_line_groups if checks else read_unchecked_groups
+        self._groups = read(path, encoding, self._count_bytes)
         self._size = _file_size(path)
         self._bytes = 0
         self.expected_lines: int | None = None
 
-    def __iter__(self) -> Iterator[str]:
-        return chain.from_iterable(self._counted(self._groups))
-
     def _count_bytes(self, count: int) -> None:
         self._bytes += count
 
-    def _counted(self, groups: Iterable[list[str]]) -> Iterator[list[str]]:
+    def __iter__(self) -> Iterator[list[str]]:
         lines = 0
-        for group in groups:
+        for group in self._groups:
             lines += len(group)
             if self._size:
                 self.expected_lines = max(lines, lines * self._size // self._bytes)
@@ -34,8 +31,10 @@ class CountedInput:
 
 
 @contextmanager
-def progress_bar(source: CountedInput) -> Iterator[Callable[[int], None]]:
-    """Draw a bar on standard error. Gives a function that takes the number of lines done."""
+def progress_bar(
+    source: CountedInput, start: int, end: int | None
+) -> Iterator[Callable[[int], None]]:
+    """Draw a bar for these lines on standard error. Gives a function of the line reached."""
     from rich import progress
     from rich.console import Console
 
@@ -50,13 +49,14 @@ def progress_bar(source: CountedInput) -> Iterator[Callable[[int], None]]:
     )
     task = bar.add_task("", total=None, rate=0)
 
-    def show(done: int) -> None:
+    def show(reached: int) -> None:
+        done, last = reached - start, end or source.expected_lines
         rate = done / (bar.tasks[0].elapsed or 1)
-        bar.update(task, completed=done, total=source.expected_lines, rate=rate)
+        bar.update(task, completed=done, total=last and last - start, rate=rate)
 
     with bar:
         yield show
-        bar.update(task, completed=source.expected_lines, total=source.expected_lines)
+        bar.update(task, total=bar.tasks[0].completed)
 
 
 def _file_size(path: FileName) -> int:

@@ -29,8 +29,8 @@ def command(
     settings = parse_assignments(assignments or []) | ({} if beam is None else {"beam": beam})
     import numpy as np
 
+    from gpudec.bulk.engine import load_translator
     from gpudec.bulk.explain import as_svg, as_table
-    from gpudec.cli.translate import load_translator
 
     translator = load_translator(model, settings, device, 1, None, tokenized)
     (translation,) = translator.translate([sentence], trees=trees)

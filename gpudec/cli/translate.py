@@ -3,27 +3,29 @@
 import gc
 import logging
 import os
+import re
 import signal
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from enum import StrEnum
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
+from typing import Annotated, Any
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
-from gpudec.bulk.progress import CountedInput, progress_bar
+from gpudec.bulk.chunks import Reading
+from gpudec.bulk.engine import Engine, Order
+from gpudec.bulk.jobs import Shard, list_jobs
+from gpudec.bulk.placement import start_engine
+from gpudec.bulk.repeats import Repeats
+from gpudec.bulk.run import Run
 from gpudec.cli import options
 from gpudec.errors import UserError
 from gpudec.settings import parse_assignments
-from gpudec.text.files import is_compressed_output, is_standard_stream, open_output
-from gpudec.text.trees.files import TreeFile
-
-if TYPE_CHECKING:
-    from gpudec.translator import Translator
 
 _CLOSED_PIPE_STATUS = 141  # what a shell reports for any filter whose reader has gone
 
@@ -34,18 +36,28 @@ class Format(StrEnum):
     MOSES = "moses"
 
 
+class OnError(StrEnum):
+    FAIL = "fail"
+    COPY = "copy"
+
+
 def command(
     model: options.Model,
-    source: Annotated[
-        Path | None, Option("--input", "-i", help="The text, by lines. [default: standard input]")
+    more_sources: Annotated[
+        list[Path] | None, Argument(metavar="[FILE]...", help="Inputs, as with -i.")
+    ] = None,
+    sources: Annotated[
+        list[Path] | None,
+        Option("--input", "-i", help="The text, by lines. [default: standard input]"),
     ] = None,
     target: Annotated[
-        Path | None,
+        str | None,
         Option(
             "--output",
             "-o",
-            readable=False,
-            help="Compressed if it ends in .gz, .xz or .bz2. [default: standard output]",
+            metavar="PATH",
+            help="A file, compressed if it ends in .gz, .xz or .bz2, or a folder for several "
+            "inputs. [default: standard output]",
         ),
     ] = None,
     tokenized: options.Tokenized = False,
@@ -67,7 +79,32 @@ def command(
     constraint: options.Constraint = None,
     trees: options.Trees = None,
     parser: options.Parser = None,
-    device: options.Device = "auto",
+    column: Annotated[
+        str | None,
+        Option(help="Translate this column of TSV: a number from 1, or its name."),
+    ] = None,
+    field: Annotated[
+        str | None, Option(help="Translate this field of JSON Lines; a.b is b inside a.")
+    ] = None,
+    on_error: Annotated[
+        OnError, Option(help="copy passes a bad line through, and counts it.")
+    ] = OnError.FAIL,
+    resume: Annotated[
+        bool, Option("--resume", help="Go on from the output's checkpoint, if it has one.")
+    ] = False,
+    shard: Annotated[
+        str | None, Option(metavar="I/N", help="Translate only part I of N, counted from 1.")
+    ] = None,
+    repeat_memory: Annotated[
+        int, Option(min=1, metavar="MB", help="Memory for the translations of earlier lines.")
+    ] = 32,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler, or on `local`.")
+    ] = None,
+    device: Annotated[
+        str,
+        Option(help="auto, cpu, cuda, cuda:N, or a list such as cuda:0,cuda:2."),
+    ] = "auto",
     threads: options.Threads = None,
     batch_size: Annotated[
         int | None, Option(min=1, help="Sentences searched together. [default: suits the device]")
@@ -91,54 +128,37 @@ def command(
     flags |= {"constraint": constraint, "parser": parser}
     settings = parse_assignments(assignments or [])
     settings |= {key: value for key, value in flags.items() if value is not None}
-    # A wrong input or output is reported before the wait for torch and the model.
-    lines = CountedInput(source, encoding)
-    if trees and is_standard_stream(trees) and is_standard_stream(source):
-        raise UserError("the text and its trees cannot both be standard input: name a file")
-    tree_file = TreeFile.of(trees, encoding) if trees else None
+    reading = Reading(encoding, column, field, on_error == OnError.COPY)
+    _check_reading(reading, form, trees)
+    inputs = [*(sources or []), *(more_sources or [])]
+    jobs = list_jobs(inputs, target, trees, None if shard is None else Shard.parse(shard), encoding)
+    order = Order(model, settings, tokenized, form.value, n_best, bool(trees), threads, batch_size)
+    is_typed = any(job.source is None for job in jobs) and sys.stdin.isatty()
+    has_bar = not quiet and sys.stderr.isatty() and not is_typed
     with ExitStack() as stack:
         stack.enter_context(_clean_exits())
-        file = stack.enter_context(open_output(target))
-        from gpudec.bulk.job import Output, translate_into
 
-        translator = load_translator(model, settings, device, threads, batch_size, tokenized)
-        stack.enter_context(_frozen_heap())
-        has_bar = not quiet and _has_free_terminal(source, file)
-        show = stack.enter_context(progress_bar(lines)) if has_bar else lambda done: None
-        output = Output(file, form, n_best, flushes=not is_compressed_output(target))
-        translate_into(output, translator, lines, show, tree_file)
+        @cache
+        def engine() -> Engine:
+            started = stack.enter_context(start_engine(order, device, scheduler))
+            stack.enter_context(_frozen_heap())
+            return started
 
-
-def load_translator(
-    path: Path,
-    settings: dict[str, Any],
-    device_name: str,
-    threads: int | None,
-    batch_size: int | None,
-    tokenized: bool,
-) -> "Translator":
-    from gpudec.device.runtime import choose_device
-    from gpudec.model.load import load_model
-    from gpudec.systems.decoder import search_settings
-    from gpudec.translator import Translator
-
-    device = choose_device(device_name)
-    model = load_model(path)
-    search_settings(model, settings)  # `--set threads=2` is a mistake, not an argument below
-    return Translator(
-        model,
-        device=device,
-        threads=threads,
-        batch_size=batch_size,
-        tokenized=tokenized,
-        **settings,
-    )
+        Run(order, reading, Repeats(repeat_memory << 20), resume, has_bar).translate(jobs, engine)
 
 
-def _has_free_terminal(source: Path | None, output: BinaryIO) -> bool:
-    """Whether a bar would be seen, and would overwrite neither translations nor typing."""
-    is_typed = is_standard_stream(source) and sys.stdin.isatty()
-    return sys.stderr.isatty() and not is_typed and not output.isatty()
+def _check_reading(reading: Reading, form: Format, trees: Path | None) -> None:
+    if reading.column is not None and reading.field is not None:
+        raise UserError("--column is for TSV and --field for JSON Lines: give one of them")
+    if (reading.column is not None or reading.field is not None) and form != Format.TEXT:
+        raise UserError(f"a column or field takes plain text: leave out --format {form}")
+    if reading.column and re.fullmatch(r"0+|-[0-9]+|[0-9]{7,}", reading.column):
+        raise UserError(f"there is no column {reading.column}: the first is 1")
+    if reading.copies_bad_lines and trees:
+        raise UserError(
+            "a bad line cannot be checked against its tree, so later lines might get wrong ones: "
+            "leave out --on-error copy, or use --parser"
+        )
 
 
 @contextmanager

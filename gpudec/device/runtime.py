@@ -13,6 +13,7 @@ import torch
 import warp as wp
 
 import gpudec.kernels  # noqa: F401  (configures Warp)
+from gpudec.device.cores import usable_cores as usable_cores
 from gpudec.errors import UserError
 
 logger = logging.getLogger(__name__)
@@ -91,10 +92,3 @@ def choose_device(name: str | Device = "auto") -> Device:
     if name == "auto":
         logger.info("device: cuda:%d (%s)", index, torch.cuda.get_device_name(index))
     return Device(torch.device("cuda", index), tuple(range(CUDA_LANES)))
-
-
-def usable_cores() -> int:
-    """The number of cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

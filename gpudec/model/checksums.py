@@ -2,7 +2,6 @@
 
 import json
 import time
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 from gpudec.errors import UserError
 from gpudec.model.cache import cache_place, file_state
 from gpudec.model.description import DAMAGED
+from gpudec.text.checksum import crc32
 from gpudec.text.files import open_output
 
 # File times move in ticks, so a file this young could change again and keep its state.
@@ -20,7 +20,7 @@ _TICK_NS = 20_000_000
 def list_checksums(folder: Path) -> dict[str, dict[str, Any]]:
     """The size and checksum of every file under `folder`."""
     return {
-        path.relative_to(folder).as_posix(): {"bytes": path.stat().st_size, "crc32": _crc32(path)}
+        path.relative_to(folder).as_posix(): {"bytes": path.stat().st_size, "crc32": crc32(path)}
         for path in sorted(folder.rglob("*"))
         if path.is_file()
     }
@@ -40,7 +40,7 @@ def verified(folder: Path, checksums: Mapping[str, Any], always: bool) -> Iterat
         with suppress(OSError):
             place.unlink()
         for name, expected in checksums.items():
-            if _crc32(folder / name) != expected["crc32"]:
+            if crc32(folder / name) != expected["crc32"]:
                 raise UserError(f"the checksum is wrong: {DAMAGED}", folder / name)
         if all(abs(started - state[-1]) > _TICK_NS for state in states.values()):
             _remember(record, place)
@@ -70,11 +70,3 @@ def _remember(record: bytes, place: Path) -> None:
         place.parent.mkdir(parents=True, exist_ok=True)
         with open_output(place) as file:
             file.write(record)
-
-
-def _crc32(path: Path) -> str:
-    checksum = 0
-    with open(path, "rb") as file:
-        while block := file.read(1 << 20):
-            checksum = zlib.crc32(block, checksum)
-    return f"{checksum:08x}"

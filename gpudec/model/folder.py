@@ -69,6 +69,7 @@ def load_folder(folder: Path, verify: bool = False) -> Model:
         raise UserError(f"{seen}: upgrade gpudec", folder / MANIFEST)
     with verified(folder, checksums, verify):
         fields = _map_parts(folder, checksums) | described_fields(manifest, folder / MANIFEST)
+        fields["checksums"] = checksums
         model = Model(system=system, weights={}, moses_names=manifest["moses_names"], **fields)
         if name := misfit(model):
             raise UserError(f"the tensor {name} does not fit the others: rebuild the model", folder)

@@ -40,3 +40,4 @@ class Model:
     target_language: str | None = None
     moses_names: dict[str, str] = field(default_factory=dict)  # from an imported moses.ini
     provenance: dict[str, Any] = field(default_factory=dict)  # how it was made, as JSON values
+    checksums: dict[str, Any] = field(default_factory=dict)  # of the files it was mapped from

@@ -22,6 +22,16 @@ class Candidates:
     step_offsets: np.ndarray  # [candidate + 1] into `steps`
     steps: np.ndarray  # [step, column] int32: the derivation, which the system knows how to read
 
+    @classmethod
+    def joined(cls, first: Self, second: Self) -> Self:
+        """Those of two batches, as if they had been one."""
+        arrays = {}
+        for name, head in vars(first).items():
+            tail = getattr(second, name)
+            is_offsets = name.endswith("offsets")
+            arrays[name] = np.concatenate([head, tail[1:] + head[-1] if is_offsets else tail])
+        return cls(**arrays)
+
     def take(self, chosen: np.ndarray) -> Self:
         """The chosen candidates, which come sentence by sentence."""
         owners = self.offsets.searchsorted(chosen, "right") - 1

@@ -34,7 +34,9 @@ class Batching:
     def size(self, length: int) -> int:
         """How many lines of this many tokens make a batch."""
         limit = self.decoder.max_length
-        pieces = self.batch_size or self.decoder.batch_size(min(length, limit), self.n_best)
+        pieces = self.batch_size or self.decoder.batch_size(
+            min(length, limit), self.n_best, self.threads
+        )
         return max(1, pieces * limit // max(length, limit))
 
     def first_window(self) -> int:

@@ -27,9 +27,14 @@ class SourceTrees:
 
     def attached(self, lines: Iterable[str], trees: Trees | None) -> Iterable[str]:
         """The lines, each with its tree if trees are given and needed."""
-        if trees is not None and self._are_needed:
-            return TreeFile.of(trees).paired(lines)
-        if trees is not None:
+        is_paired = self.are_read(trees is not None)
+        return TreeFile.of(trees).paired(lines) if is_paired and trees is not None else lines
+
+    def are_read(self, are_given: bool) -> bool:
+        """Whether given trees are of use. Refuses a search that needs trees and can get none."""
+        if are_given and self._are_needed:
+            return True
+        if are_given:
             logger.warning("the trees are not used: only --constraint ist reads them")
         elif self._are_needed and self._settings.parser:
             load_parser(self._settings.parser)
@@ -38,7 +43,7 @@ class SourceTrees:
                 "the constraint ist needs each sentence's tree: give --trees or --parser, "
                 "or do without by --constraint itg"
             )
-        return lines
+        return False
 
     def cleaned(self, lines: list[str]) -> list[str]:
         """Like `cleaned_lines`, but each line keeps its tree, or gets one."""

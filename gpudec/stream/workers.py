@@ -11,11 +11,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence, Sized
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
-
-from gpudec.stream.batches import Batching
 
 Line = TypeVar("Line", bound=Sized)
 Result = TypeVar("Result")
@@ -26,6 +24,19 @@ _USUAL_WEIGHT = 2 * _LINE_WEIGHT
 _WINDOWS_AHEAD = 4
 _WINDOW_GROWTH = 4
 _READER_PATIENCE = 0.2  # seconds; a reader that is waiting for its source cannot be woken
+
+
+class Grouping(Protocol):
+    """How lines are made into windows and batches: see `Batching`."""
+
+    @property
+    def threads(self) -> int: ...
+
+    def first_window(self) -> int: ...
+
+    def full_window(self) -> int: ...
+
+    def cut(self, lengths: Sequence[int], shares: int) -> list[list[int]]: ...
 
 
 @dataclass
@@ -46,7 +57,7 @@ class Workers(Generic[Line, Result]):
 
     def __init__(
         self,
-        batching: Batching,
+        batching: Grouping,
         work: Callable[[list[Line], threading.Event], Sequence[Result]],
         measure: Callable[[list[Line]], Sequence[int]],
     ) -> None:

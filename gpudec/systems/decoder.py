@@ -1,5 +1,7 @@
 """Token rows in, candidates out, for a model of any system."""
 
+import logging
+import math
 import threading
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -8,8 +10,8 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-import torch
 
+from gpudec.device.memory import free_bytes, is_out_of_memory
 from gpudec.device.runtime import WARP_LOCK, Device
 from gpudec.errors import UserError
 from gpudec.model.model import Model
@@ -22,6 +24,8 @@ from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.settings import require, updated
 from gpudec.systems.all_search import AllSearch
+
+logger = logging.getLogger(__name__)
 
 # Each module has `Settings`, `PLUGIN`, `CPU_TOKENS`, `Workspace` and `derivation`. One whose
 # settings stand for other weights or settings also has `prepared(model, settings)`.
@@ -41,6 +45,8 @@ _CPU_EDGES = 8_000
 _CUDA_EDGES = 1_000_000
 _CPU_BYTES = 64 << 20
 _CUDA_BYTES = 2 << 30
+# The rest is for workspaces that outgrow their estimate, and for other programs.
+_SHARE_OF_FREE_MEMORY = 0.5
 
 
 def _system_module(system: str) -> ModuleType:
@@ -82,9 +88,11 @@ class Decoder:
         self._tables = Tables(model, settings.table_limit, device)
         self._idle: list[BatchedSearch] = []
         self._lock = threading.Lock()
+        self._free_bytes = free_bytes(device)
+        self._most_tokens = math.inf  # in a batch; it falls whenever memory runs out
 
-    def batch_size(self, length: int, n_best: int = 1) -> int:
-        """How many sentences of this length make a good batch."""
+    def batch_size(self, length: int, n_best: int = 1, threads: int = 1) -> int:
+        """How many sentences of this length make a good batch for each of so many threads."""
         beam, edges = self.settings.beam, min(self.settings.edge_limit, 1 << 20)
         token_bytes = 100 * beam + 1000 + (24 * edges + 400 * n_best if n_best > 1 else 0)
         sentence_bytes = max(length, 1) * token_bytes + 600 * edges
@@ -93,6 +101,8 @@ class Decoder:
         most_edges, most_bytes = (
             (_CUDA_EDGES, _CUDA_BYTES) if self.device.is_cuda else (_CPU_EDGES, _CPU_BYTES)
         )
+        if self._free_bytes is not None:
+            most_bytes = min(most_bytes, int(self._free_bytes * _SHARE_OF_FREE_MEMORY / threads))
         sentences = min(most_edges // (edges + 20), most_bytes // sentence_bytes)
         if not self.device.is_cuda:
             sentences = min(sentences, self._system.CPU_TOKENS // max(length, 1))
@@ -103,18 +113,39 @@ class Decoder:
         require(1 <= n_best <= MAX_N_BEST, "n_best", n_best, f"from 1 to {MAX_N_BEST:,}")
         if not sentences or not all(sentences) or max(map(len, sentences)) > self.max_length:
             raise ValueError(f"a batch needs sentences of 1 to {self.max_length} tokens")
+        tokens = sum(map(len, sentences))
+        if len(sentences) == 1 or tokens <= self._most_tokens:
+            try:
+                return self._search(sentences, n_best)
+            except Exception as error:
+                if not is_out_of_memory(error):
+                    raise
+            # Only out here has the traceback let go of the failed search's memory.
+            self._shrink_batches(len(sentences), tokens)
+        half = len(sentences) // 2
+        return Candidates.joined(
+            self.decode(sentences[:half], n_best), self.decode(sentences[half:], n_best)
+        )
+
+    def _search(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
         with self._lock:
-            search = self._idle.pop() if self._idle else self.new_search()
-        try:
-            candidates = search.decode(sentences, n_best)
-        except (MemoryError, torch.OutOfMemoryError):
-            raise UserError(
-                f"{self.device} has too little memory for {len(sentences):,} sentences at beam "
-                f"{self.settings.beam:,}: lower --beam, --n-best or --batch-size"
-            ) from None
+            idle = self._idle
+            search = idle.pop() if idle else self.new_search()
+        candidates = search.decode(sentences, n_best)
         # After an interruption the workspaces are in no known state, so they are not kept.
-        self._idle.append(search)
+        idle.append(search)
         return candidates
+
+    def _shrink_batches(self, sentences: int, tokens: int) -> None:
+        if sentences == 1:
+            raise UserError(
+                f"{self.device} has too little memory for one sentence of {tokens} tokens at beam "
+                f"{self.settings.beam:,}: lower --beam, --n-best or --threads"
+            )
+        logger.info("%s ran out of memory for %d sentences: halving", self.device, sentences)
+        with self._lock:
+            self._most_tokens = min(self._most_tokens, (tokens + 1) // 2)
+            self._idle = []  # drops every large workspace, those in use once they are done
 
     def new_search(self) -> BatchedSearch:
         make = partial(self._system.Workspace, self._tables, self.settings)

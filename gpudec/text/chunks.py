@@ -87,6 +87,11 @@ def as_utf8(chunks: Chunks, encoding: str | None) -> tuple[Chunks, str]:
     return (text.encode(errors="surrogatepass") for text in texts), name
 
 
+def with_bad_bytes_plain(chunk: bytes) -> bytes:
+    """A chunk that `as_utf8` converted, with the one byte FF for each that it could not decode."""
+    return chunk.replace("\udcff".encode(errors="surrogatepass"), b"\xff")
+
+
 def _sniff(chunks: Chunks, magics: Collection[bytes]) -> tuple[bytes, bytes]:
     """Read just enough to tell which magic the stream starts with; return both."""
     head = b""

@@ -19,23 +19,25 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from gpudec.errors import UserError
-from gpudec.text.chunks import Chunks, UnreadableError, as_utf8, decompressed
+from gpudec.text.chunks import Chunks, UnreadableError, as_utf8, decompressed, with_bad_bytes_plain
 from gpudec.text.compose import compose
 
 FileName = str | os.PathLike[str] | None
 
 MAX_LINE_BYTES = 1 << 20
 LINE_TOO_LONG = "the line is over 1 MB long: put each sentence or paragraph on a line of its own"
+MAX_UNCHECKED_LINE_BYTES = 16 << 20
 
 _BLOCK_BYTES = 4 << 20
 _GROUP_BYTES = 64 << 10
 
-_COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
+COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
     # With no name and no time in the header, equal text gives equal bytes.
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
     ".xz": partial(lzma.LZMAFile, mode="wb"),
     ".bz2": partial(bz2.BZ2File, mode="wb"),
 }
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _DESCRIPTOR_PATHS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
 
@@ -48,14 +50,34 @@ def read_line_groups(
     path: FileName, encoding: str | None = None, on_read: Callable[[int], None] | None = None
 ) -> Iterator[list[str]]:
     """The lines, grouped as they arrive. `on_read` is told the size of each read from the file."""
-    _check_input(path, encoding)
+    check_input(path, encoding)
     blocks = _blocks(path, encoding, _GROUP_BYTES, on_read)
     return (block[:-1].decode().split("\n") for _, block in blocks)
 
 
+def read_unchecked_groups(
+    path: FileName, encoding: str | None, on_read: Callable[[int], None] | None = None
+) -> Iterator[list[str]]:
+    """Like `read_line_groups`, but not composed, and with the bad lines that `line_fault` finds.
+
+    Encoding a line with "surrogateescape" gives its undecodable bytes back.
+    """
+    check_input(path, encoding)
+    blocks = _blocks(path, encoding, _GROUP_BYTES, on_read, checks=False)
+    return (block[:-1].decode(errors="surrogateescape").split("\n") for _, block in blocks)
+
+
+def line_fault(line: str, encoding: str | None) -> str | None:
+    """Why `read_lines` would have refused this unchecked line."""
+    try:
+        return LINE_TOO_LONG if len(line.encode()) > MAX_LINE_BYTES else None
+    except UnicodeEncodeError:
+        return _not_text(encoding or "UTF-8")
+
+
 def read_blocks(path: FileName, encoding: str | None = None) -> Iterator[tuple[int, bytes]]:
     """Some MB of whole lines at a time, as composed UTF-8 ended by LF, with the first's number."""
-    _check_input(path, encoding)
+    check_input(path, encoding)
     return _blocks(path, encoding, _BLOCK_BYTES, None)
 
 
@@ -69,11 +91,11 @@ def input_name(path: FileName) -> str:
 
 
 def is_compressed_output(path: FileName) -> bool:
-    return path is not None and Path(path).suffix.lower() in _COMPRESSORS
+    return path is not None and Path(path).suffix.lower() in COMPRESSORS
 
 
 @contextmanager
-def open_output(path: FileName) -> Iterator[BinaryIO]:
+def open_output(path: FileName, compresses: bool = True) -> Iterator[BinaryIO]:
     """A binary file, compressed by its suffix, that takes the name `path` only on success."""
     if path is None or is_standard_stream(path):
         sys.stdout.flush()
@@ -82,12 +104,12 @@ def open_output(path: FileName) -> Iterator[BinaryIO]:
         return
     with ExitStack() as stack:
         file = stack.enter_context(_destination(Path(path)))
-        if is_compressed_output(path):
-            file = stack.enter_context(_COMPRESSORS[Path(path).suffix.lower()](file))
+        if compresses and is_compressed_output(path):
+            file = stack.enter_context(COMPRESSORS[Path(path).suffix.lower()](file))
         yield file
 
 
-def _check_input(path: FileName, encoding: str | None) -> None:
+def check_input(path: FileName, encoding: str | None) -> None:
     try:
         "\n".encode("utf-8" if encoding is None else encoding, "replace")
     except (LookupError, ValueError):
@@ -104,14 +126,23 @@ def _check_input(path: FileName, encoding: str | None) -> None:
 
 
 def _blocks(
-    path: FileName, encoding: str | None, size: int, on_read: Callable[[int], None] | None
+    path: FileName,
+    encoding: str | None,
+    size: int,
+    on_read: Callable[[int], None] | None,
+    checks: bool = True,
 ) -> Iterator[tuple[int, bytes]]:
     line = None
     raw = _raw_chunks(path, size, on_read)
     try:
         chunks, encoding = as_utf8(decompressed(raw, size), encoding)
         line = 1
-        for block in _valid(_within_limit(_whole_lines(chunks)), encoding):
+        if checks:
+            blocks = _valid(_within_limit(_whole_lines(chunks, MAX_LINE_BYTES)), encoding)
+        else:
+            chunks = chunks if encoding == "UTF-8" else map(with_bad_bytes_plain, chunks)
+            blocks = _whole_lines(chunks, MAX_UNCHECKED_LINE_BYTES)
+        for block in blocks:
             if block:
                 yield line, block
                 line += block.count(b"\n")
@@ -141,20 +172,20 @@ def _raw_chunks(
             yield chunk
 
 
-def _whole_lines(chunks: Chunks) -> Chunks:
+def _whole_lines(chunks: Chunks, limit: int) -> Chunks:
     """Blocks that end with a line, with every line end turned into LF."""
     rest, line_end = b"", None
     for chunk in chunks:
         rest += chunk
-        if line_end is None and (b"\n" in chunk or len(rest) > MAX_LINE_BYTES + 1):
+        if line_end is None and (b"\n" in chunk or len(rest) > limit + 1):
             # An LF any later would end a line that is too long, so CR is the only reading left.
-            line_end = b"\n" if b"\n" in rest[: MAX_LINE_BYTES + 2] else b"\r"
+            line_end = b"\n" if b"\n" in rest[: limit + 2] else b"\r"
         if line_end is None:
             continue
         cut = rest.rfind(line_end) + 1
         yield _with_line_feeds(rest[:cut], line_end)
         rest = rest[cut:]
-        if len(rest) > MAX_LINE_BYTES + 1:
+        if len(rest) > limit + 1:
             raise UnreadableError(LINE_TOO_LONG)
     if rest:
         line_end = line_end or b"\r"
@@ -191,11 +222,15 @@ def _valid(blocks: Chunks, encoding: str) -> Chunks:
             composed = _composed(block)
         except UnicodeDecodeError as error:
             yield _composed(block[: block.rfind(b"\n", 0, error.start) + 1])
-            raise UnreadableError(
-                f"this is not {encoding} text: name the file's encoding with --encoding, "
-                "such as --encoding cp1252 or --encoding shift_jis"
-            ) from None
+            raise UnreadableError(_not_text(encoding)) from None
         yield composed
+
+
+def _not_text(encoding: str) -> str:
+    return (
+        f"this is not {encoding} text: name the file's encoding with --encoding, "
+        "such as --encoding cp1252 or --encoding shift_jis"
+    )
 
 
 def _composed(block: bytes) -> bytes:
@@ -206,45 +241,53 @@ def _composed(block: bytes) -> bytes:
     return block if composed is text else composed.encode()
 
 
-@contextmanager
-def _destination(path: Path) -> Iterator[BinaryIO]:
+def file_to_replace(path: Path) -> Path | None:
+    """The file that writing to `path` replaces in the end. None for a device or a FIFO."""
     if path.is_dir():
         raise UserError("this is a folder: name a file to write", path)
     if str(path).startswith(_DESCRIPTOR_PATHS) or (path.exists() and not path.is_file()):
-        with _create(path, "ab", path) as file:
-            yield file
-        return
+        return None
     target = Path(os.path.realpath(path))
     if target.exists() and not os.access(target, os.W_OK):
         raise UserError("this file is read-only: choose another name", path)
+    return target
+
+
+@contextmanager
+def _destination(path: Path) -> Iterator[BinaryIO]:
+    if (target := file_to_replace(path)) is None:
+        with create(path, "ab", path) as file:
+            yield file
+        return
     temporary = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.partial")
-    file = _create(temporary, "xb", path)
+    file = create(temporary, "xb", path)
     try:
         with file:
-            _copy_permissions(target, temporary)
+            copy_permissions(target, temporary)
             yield file
             if not file.closed:  # A text wrapper closes the file under it.
                 file.flush()
                 os.fsync(file.fileno())
         os.replace(temporary, target)
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) and not error.filename:
+        if error.errno in DISK_FULL and not error.filename:
             raise UserError(f"{error.strerror}: make room, or write elsewhere", path) from None
         raise
     finally:
         temporary.unlink(missing_ok=True)
 
 
-def _create(path: Path, mode: str, shown: Path) -> Any:
+def create(path: Path, mode: str, shown: Path, **options: Any) -> Any:
+    """`open`, with errors that name the user's file `shown`."""
     try:
-        return open(path, mode)
+        return open(path, mode, **options)
     except FileNotFoundError:
         raise UserError("its folder does not exist: create that first", shown) from None
     except OSError as error:
         raise UserError(f"cannot be written ({error.strerror}): write elsewhere", shown) from None
 
 
-def _copy_permissions(source: Path, target: Path) -> None:
+def copy_permissions(source: Path, target: Path) -> None:
     # There may be no old file, no right to give a file away, or no permissions on this disk.
     with suppress(OSError, AttributeError):
         old = source.stat()

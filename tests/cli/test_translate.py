@@ -11,6 +11,7 @@ import time
 
 import pytest
 
+from gpudec.bulk import resumable
 from gpudec.model.folder import save_model
 from tests.toy_models import random_phrase_toy, random_sentences, word_for_word
 
@@ -140,7 +141,10 @@ def test_the_same_bytes_come_out_however_the_work_is_shared(translate, random_fo
     assert gzip.decompress(run("--batch-size", 9)).splitlines() == [expected[x] for x in lines]
 
 
-def test_a_bad_line_ends_a_stream_after_the_good_ones_and_spares_a_file(translate, tmp_path):
+def test_a_bad_line_ends_a_stream_after_the_good_ones_and_spares_a_file(
+    translate, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(resumable, "_CHECKPOINT_SECONDS", 3600)
     text = b"le\n" * 300 + b"caf\xe9\nchat\n"
     outcome = translate(text)
     assert (outcome.status, outcome.out) == (2, "the\n" * 300)

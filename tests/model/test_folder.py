@@ -101,7 +101,7 @@ def test_tensors_of_any_shape_and_layout(tmp_path):
 def test_checksums_are_read_once_unless_asked_for(saved, monkeypatch):
     time.sleep(0.05)
     load_model(saved)
-    monkeypatch.setattr(checksums, "_crc32", lambda path: "wrong")
+    monkeypatch.setattr(checksums, "crc32", lambda path: "wrong")
     assert len(load_model(saved).rules) == 3
     for verify in (True, False):
         with pytest.raises(UserError, match="checksum is wrong"):

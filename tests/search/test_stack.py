@@ -134,5 +134,5 @@ def test_running_out_of_memory_names_the_cure(monkeypatch):
 
     decoder = decoder_for(TOYS["phrase"].model())
     monkeypatch.setattr(launch, "_zeros", refuse)
-    with pytest.raises(UserError, match="lower --beam, --n-best or --batch-size"):
+    with pytest.raises(UserError, match="lower --beam, --n-best or --threads"):
         search(decoder, SENTENCES)

@@ -1,0 +1,122 @@
+"""Finding the text in a line of TSV or JSON Lines, and leaving every other character alone."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from gpudec.bulk.formats import json_line
+from gpudec.errors import UserError
+from gpudec.text.compose import compose
+
+_SPACE = re.compile(r"[ \t\r\ufeff]*")
+_PUNCTUATION = re.compile(r"[ \t\r]*[:,]?[ \t\r]*")
+# Numbers are only skipped, and Python refuses to convert very long ones.
+_value_at = json.JSONDecoder(parse_int=len, parse_float=len).raw_decode
+_MOST_NAMES_SHOWN = 12
+
+
+class BadLineError(Exception):
+    """What is wrong with a line. The reader adds the file and the number."""
+
+
+class Record(NamedTuple):
+    before: str
+    text: str
+    after: str
+
+
+class Layout(Protocol):
+    def split(self, line: str) -> Record: ...
+
+    def escape(self, translation: str) -> str: ...
+
+
+class WholeLine:
+    def split(self, line: str) -> Record:
+        return Record("", line, "")
+
+    def escape(self, translation: str) -> str:
+        return translation
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+
+    @classmethod
+    def named(cls, name: str, header: str, file: str) -> "Column":
+        names = [compose(cell).strip().strip('"') for cell in header.split("\t")]
+        name = compose(name).strip()
+        if names.count(name) != 1:
+            seen = ", ".join(repr(name[:30]) for name in names[:_MOST_NAMES_SHOWN])
+            raise UserError(
+                f"the header has {names.count(name) or 'no'} columns named {name!r}, among {seen}: "
+                "part columns by tabs, and give --column a name or a number",
+                file,
+                1,
+            )
+        return cls(names.index(name))
+
+    def split(self, line: str) -> Record:
+        cells = line.split("\t", self.index + 1)
+        if len(cells) <= self.index:
+            raise BadLineError(
+                f"there is no column {self.index + 1}, only {len(cells)}: part columns by tabs"
+            )
+        start, text = sum(map(len, cells[: self.index])) + self.index, cells[self.index]
+        return Record(line[:start], text, line[start + len(text) :])
+
+    def escape(self, translation: str) -> str:
+        return translation.replace("\t", " ")
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str  # a key, or keys within keys parted by dots
+
+    def split(self, line: str) -> Record:
+        start = _after(_SPACE, line, 0)
+        try:
+            record, end = _value_at(line, start)
+        except (ValueError, RecursionError) as error:
+            reason = getattr(error, "msg", "it is nested too deeply")
+            raise BadLineError(f"this is not JSON ({reason}): put one object on a line") from None
+        if not isinstance(record, dict) or line[end:].strip():
+            raise BadLineError("this is not one JSON object: put one object on a line")
+        value = record
+        for key in [self.name] if self.name in record else self.name.split("."):
+            if not isinstance(value, dict) or key not in value:
+                seen = ", ".join(repr(key[:30]) for key in list(record)[:_MOST_NAMES_SHOWN])
+                raise BadLineError(f"there is no field {self.name!r}, only {seen}: check --field")
+            value, (start, end) = value[key], _span_of_value(line, start, key)
+        if value is None:
+            return Record(line, "", "")
+        if not isinstance(value, str):
+            raise BadLineError(f"the field {self.name!r} is not a string: check --field")
+        try:
+            value.encode()
+        except UnicodeEncodeError:
+            raise BadLineError("the text has half of a surrogate pair: remove it") from None
+        return Record(line[: start + 1], value, line[end - 1 :])
+
+    def escape(self, translation: str) -> str:
+        return json_line(translation)[1:-1]
+
+
+def _span_of_value(line: str, opening: int, wanted: str) -> tuple[int, int]:
+    """In the valid object that opens here. Of equal keys the last counts, as in JSON readers."""
+    place, span = _after(_SPACE, line, opening + 1), (0, 0)
+    while line[place] != "}":
+        key, place = _value_at(line, place)
+        start = _after(_PUNCTUATION, line, place)
+        _, end = _value_at(line, start)
+        if key == wanted:
+            span = start, end
+        place = _after(_PUNCTUATION, line, end)
+    return span
+
+
+def _after(pattern: re.Pattern[str], line: str, place: int) -> int:
+    match = pattern.match(line, place)
+    return match.end() if match else place

@@ -1,0 +1,138 @@
+"""One run: each job's lines through the engine, and into its output."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from gpudec.bulk.checkpoint import remove_checkpoint
+from gpudec.bulk.chunks import Chunk, Chunker, Reading
+from gpudec.bulk.engine import Engine, Order
+from gpudec.bulk.formats import output_lines
+from gpudec.bulk.jobs import Job
+from gpudec.bulk.output import Output
+from gpudec.bulk.progress import CountedInput, progress_bar
+from gpudec.bulk.repeats import Plan, Repeats
+from gpudec.bulk.resumable import INPUT, ResumableOutput
+from gpudec.errors import UserError
+from gpudec.text.checksum import crc32
+from gpudec.text.files import file_to_replace, input_name, open_output
+from gpudec.text.trees.files import ParsedLine, TreeFile
+
+logger = logging.getLogger(__name__)
+
+# An engine bounds its read-ahead by the texts it is given, and wakes the writer only to answer one.
+# So it gets a text for every so much of the input: blanks, where the real ones are repeats.
+_INPUT_PER_TEXT = 2048  # characters
+_LINE_OVERHEAD = 64
+
+
+@dataclass(frozen=True)
+class Run:
+    order: Order
+    reading: Reading
+    repeats: Repeats
+    resumes: bool = False
+    shows_progress: bool = False
+
+    def translate(self, jobs: list[Job], get_engine: Callable[[], Engine]) -> None:
+        """`get_engine` is called once an output is open, so that mistakes are reported early."""
+        checkpoints = []
+        for job in jobs:
+            with self._output(job) as output:
+                if isinstance(output, ResumableOutput):
+                    checkpoints.append(output.checkpoint_path)
+                engine = get_engine()
+                facts = self._facts(job, engine) if isinstance(output, ResumableOutput) else {}
+                if output.start(facts):
+                    self._translate(job, engine, output)
+                    output.finish()
+            if copied := output.position.copied:
+                message = "%s: %s bad line(s) copied untranslated; the first is %s"
+                fault = output.position.first_fault
+                logger.warning(message, input_name(job.source), f"{copied:,}", fault)
+        for path in checkpoints:
+            remove_checkpoint(path)
+
+    @contextmanager
+    def _output(self, job: Job) -> Iterator[Output]:
+        target = file_to_replace(job.target) if job.target else None
+        if job.source and job.target and target and job.can_be_read_again:
+            is_input = target.exists() and target.samefile(job.source)
+            with ResumableOutput(job.target, target, self.resumes, is_input) as output:
+                yield output
+        elif self.resumes:
+            raise UserError("--resume needs files, which a pipe is not: name them with -i and -o")
+        else:
+            with open_output(job.target, compresses=False) as file:
+                yield Output(file, job.target)
+
+    def _facts(self, job: Job, engine: Engine) -> dict[str, str]:
+        """--on-error is not among them: it may be added to get past a bad line."""
+        reading = self.reading
+        own = {
+            INPUT: _contents(job.source),
+            "--trees": _contents(job.trees),
+            "--shard": job.shard,
+            "--encoding": reading.encoding,
+            "--column": reading.column,
+            "--field": reading.field,
+        }
+        return engine.description.facts | {name: str(value) for name, value in own.items()}
+
+    def _translate(self, job: Job, engine: Engine, output: Output) -> None:
+        start, end = 0, None
+        if job.shard:
+            start, end = job.shard.span(sum(map(len, self._input(job))))
+        start += output.position.lines
+        source, trees = self._input(job), None
+        if job.trees and engine.description.reads_trees:
+            trees = TreeFile.of(job.trees, self.reading.encoding)
+        chunker = Chunker(input_name(job.source), self.reading, self.order)
+        answered = _answered(chunker.chunks(source, start, end, trees), self.repeats, engine)
+        with ExitStack() as stack:
+            show = None
+            if self.shows_progress and not output.file.isatty():
+                show = stack.enter_context(progress_bar(source, start, end))
+            for chunk, answers in stack.enter_context(closing(answered)):
+                lines = chunk.lines(answers)
+                data = output_lines(self.order.format, lines, chunk.first)
+                output.write(data, len(lines), chunk.faults)
+                if show:
+                    show(chunk.first + len(lines))
+
+    def _input(self, job: Job) -> CountedInput:
+        return CountedInput(job.source, self.reading.encoding, checks=self.reading.is_plain)
+
+
+def _answered(
+    chunks: Iterator[Chunk], repeats: Repeats, engine: Engine
+) -> Generator[tuple[Chunk, list[str]], None, None]:
+    """Each chunk with the answers of its texts, as soon as they are all there."""
+    waiting: deque[tuple[Chunk, Plan, int]] = deque()
+
+    def texts() -> Iterator[list[str]]:
+        for chunk in chunks:
+            plan = repeats.plan(chunk.texts)
+            least = 1 + (chunk.size + _LINE_OVERHEAD * len(chunk.texts)) // _INPUT_PER_TEXT
+            blank = ParsedLine("") if isinstance(chunk.texts[0], ParsedLine) else ""
+            sent = plan.texts + [blank] * (least - len(plan.texts))
+            waiting.append((chunk, plan, len(sent)))
+            yield sent
+
+    answers: list[str] = []
+    with closing(engine.answers(texts())) as windows:
+        for window in windows:
+            answers += window
+            used = 0
+            while waiting and used + waiting[0][2] <= len(answers):
+                chunk, plan, sent = waiting.popleft()
+                yield chunk, plan.complete(answers[used : used + len(plan.texts)])
+                used += sent
+            del answers[:used]
+
+
+def _contents(path: Path | None) -> str | None:
+    return None if path is None else f"{path.stat().st_size} bytes, crc32 {crc32(path)}"

@@ -1,0 +1,155 @@
+"""Many files, shards and repeats, with trees too."""
+
+import gzip
+import itertools
+import random
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from gpudec.bulk import engine
+from gpudec.bulk.chunks import Chunker, Reading
+from gpudec.bulk.repeats import Repeats
+from gpudec.bulk.run import _answered
+from gpudec.stream.batches import Batching
+from gpudec.stream.workers import Workers
+from tests.bulk_runs import english, files, french
+
+
+@pytest.fixture
+def three_files():
+    Path("a").write_text(french(300))
+    Path("b.gz").write_bytes(gzip.compress(french(600, 200).encode()))
+    Path("c").write_text("")
+    return "a", "b.gz", "c"
+
+
+def assert_translated(folder):
+    assert files(folder) == ["a", "b.gz", "c"]
+    assert Path(folder, "a").read_text() == english(300)
+    assert gzip.decompress(Path(folder, "b.gz").read_bytes()).decode() == english(600, 200)
+    assert Path(folder, "c").read_text() == ""
+
+
+def test_many_files_share_one_model_and_their_repeats(
+    gpudec, flags, three_files, searched, monkeypatch
+):
+    loads, load = [], engine.load_translator
+    monkeypatch.setattr(engine, "load_translator", lambda *given: loads.append(1) or load(*given))
+    assert gpudec(*flags, "-o", "new/en", "-i", *three_files).status == 0
+    assert_translated("new/en")
+    assert (len(loads), len(searched)) == (1, 800)
+
+
+def test_resuming_skips_the_files_that_are_done(gpudec, flags, three_files, searched, interrupt):
+    interrupt(4)
+    assert gpudec(*flags, "-o", "en", *three_files).status == 130
+    searched.clear()
+    assert gpudec(*flags, "-o", "en", *three_files, "--resume").status == 0
+    assert_translated("en")
+    assert sorted(searched) == french(600 - 256, 200 + 256).splitlines()
+
+
+def test_shards_of_a_folder_take_whole_files(gpudec, flags, three_files):
+    gpudec(*flags, "-o", "en", *three_files, "--shard", "2/2")
+    assert files("en") == ["b.gz"]
+    gpudec(*flags, "-o", "en", *three_files, "--shard", "1/2")
+    assert_translated("en")
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        (("a", "c"), "give -o FOLDER"),
+        (("a", "c", "-o", "b.gz"), "need a folder"),
+        (("a", "-o", "."), "would replace it"),
+        (("a", "./a", "-o", "en"), "would be written here"),
+        (("a", "missing", "-o", "en"), "no such file"),
+        (("a", "c", "-o", "en", "--trees", "c"), "one input"),
+        (("-o", "en/"), "has no name"),
+        (("a", "--shard", "0/2"), "1/8 up to 8/8"),
+        (("a", "--shard", "3/2"), "no shard"),
+        (("--shard", "1/2"), "name a file"),
+        (("a", "-o", "a", "--shard", "1/2"), "replace the whole input"),
+        (("a", "--device", "cpu,gpu"), "no devices"),
+    ],
+)
+def test_a_mistake_is_refused_before_anything_is_written(more, message, gpudec, flags, three_files):
+    outcome = gpudec(*flags, *more)
+    assert (outcome.status, files()) == (2, list(three_files))
+    assert message in outcome.err
+
+
+@pytest.mark.parametrize(("lines", "count"), [(700, 3), (2, 4)])
+def test_shards_add_up_to_the_whole_with_its_line_numbers(lines, count, translate):
+    more = ("--format", "moses", "--n-best", 2)
+    text = "".join(french(1, number % 50) for number in range(lines))
+    whole = translate(*more, text=text).out
+    numbers = [int(line.split()[0]) for line in whole.splitlines()]
+    assert [number for number, _ in itertools.groupby(numbers)] == list(range(lines))
+    assert len(numbers) > lines
+    shards = [translate(*more, "--shard", f"{i + 1}/{count}").out for i in range(count)]
+    assert "".join(shards) == whole
+    assert max(map(len, shards)) < 0.6 * len(whole)
+
+
+def test_a_repeated_line_is_searched_once(translate, searched):
+    numbers = random.Random(0).choices(range(40), k=3000)
+    outcome = translate(text="".join(french(1, number) for number in numbers))
+    assert outcome.out == "".join(english(1, number) for number in numbers)
+    assert len(searched) == 40
+
+
+def test_repeats_are_remembered_within_a_bound_and_frequent_ones_for_ever():
+    repeats, rng, translated, plans = Repeats(20_000), random.Random(0), [], []
+    for _ in range(500):
+        texts = ["often", *(f"line {rng.randrange(2000)}" for _ in range(9))]
+        plans.append((texts, repeats.plan(texts)))
+        while len(plans) > rng.randrange(5):  # the writer lags behind the reader
+            texts, plan = plans.pop(0)
+            translated += plan.texts
+            assert plan.complete(list(map(str.upper, plan.texts))) == list(map(str.upper, texts))
+        assert len(repeats._newer.answers) + len(repeats._older.answers) < 200
+    assert translated.count("often") == 1
+    assert len(translated) > len(set(translated))
+
+
+def test_endless_repeats_are_read_only_a_bounded_way_ahead():
+    batching = Batching(SimpleNamespace(max_length=100), 1, 1, 4)
+    workers = Workers(batching, lambda lines, _: lines, lambda lines: [1] * len(lines))
+    echo = SimpleNamespace(
+        answers=lambda groups: workers.stream(itertools.chain.from_iterable(groups))
+    )
+    read = itertools.count()
+    groups = (["x" * 60] * 256 for _ in read)
+    chunks = Chunker("in", Reading(), engine.Order(Path())).chunks(groups, 0, None, None)
+    answered = _answered(chunks, Repeats(1 << 20), echo)
+    assert next(answered)[1] == ["x" * 60] * 256
+    time.sleep(0.1)
+    answered.close()
+    assert next(read) < 150
+
+
+def test_trees_stay_with_their_lines(translate, interrupt, searched):
+    trees = ["(S (A (X {}) (X le)) (X chat))", "(S (X {}) (A (X le) (X chat)))"]
+    numbers = [number % 3 for number in range(12)]
+    text = "".join(f"{number} le chat\n\n" for number in numbers)
+    Path("trees").write_text("".join(f"{trees[i % 2].format(n)}\n" for i, n in enumerate(numbers)))
+    more = ("--constraint", "ist", "--trees", "trees", "--format", "moses", "--n-best", 6)
+    more += ("--beam", 20, "--threshold", "inf", "--distortion-limit", -1)
+    whole = translate(*more, text=text).out
+    assert len(searched) == 6
+    for place, number in enumerate(numbers):
+        fields = [line.split(" ||| ") for line in whole.splitlines()]
+        found = {text for line, text, *_ in fields if line == str(2 * place)}
+        # Each of these orders is allowed by one of the trees only.
+        assert (f"the {number} cat" in found) == (place % 2 == 0)
+        assert (f"{number} cat the" in found) == (place % 2 == 1)
+    assert "".join(translate(*more, "--shard", f"{i}/5").out for i in range(1, 6)) == whole
+    interrupt(8)
+    translate(*more, "-o", "out")
+    assert "resuming after 7 lines" in translate(*more, "-o", "out", "--resume").err
+    assert Path("out").read_text() == whole
+    assert "before this tree" in translate(*more, text="0 le chat\n").err

@@ -1,0 +1,207 @@
+import bz2
+import dataclasses
+import gzip
+import json
+import lzma
+import os
+import random
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from gpudec.bulk import resumable
+from gpudec.bulk.checkpoint import load_checkpoint
+from gpudec.model.folder import save_model, save_weights
+from gpudec.model.identity import model_identity
+from gpudec.model.load import load_model
+from tests.bulk_runs import DICTIONARY, english, files, french
+from tests.toy_models import word_for_word
+
+UNPACK = {"": bytes, ".gz": gzip.decompress, ".xz": lzma.decompress, ".bz2": bz2.decompress}
+RESUME = ("-o", "out", "--resume")
+
+
+@pytest.fixture
+def broken_off(translate, interrupt):
+    Path("out").write_text("old")
+    interrupt(3)
+    outcome = translate("-o", "out", text=french(800))
+    assert (outcome.status, Path("out").read_text()) == (130, "old")
+    assert "512 lines are kept for --resume" in outcome.err
+
+
+@pytest.mark.parametrize("suffix", UNPACK)
+def test_a_resumed_run_does_only_the_rest_and_gives_the_same_bytes(
+    suffix, translate, interrupt, searched
+):
+    translate("-o", f"whole{suffix}", text=french(1000))
+    interrupt(4)
+    assert translate("-o", f"out{suffix}").status == 130
+    searched.clear()
+    outcome = translate("-o", f"out{suffix}", "--resume", "--threads", 2, "--batch-size", 50)
+    assert (outcome.status, len(searched)) == (0, 1000 - 768)
+    found = Path(f"out{suffix}").read_bytes()
+    assert found == Path(f"whole{suffix}").read_bytes()
+    assert UNPACK[suffix](found).decode() == english(1000)
+    assert files() == ["in", f"out{suffix}", f"whole{suffix}"]
+
+
+def test_twenty_kills_at_random_moments_lose_and_double_nothing(translate, flags):
+    rng = random.Random(0)
+    text = "".join(french(1, rng.randrange(2000)) for _ in range(3000))
+    more = ["--format", "moses", "--n-best", "2", "--threads", "1", "-q"]
+    translate("-o", "whole.gz", *more, text=text)
+    Path("out.gz").write_text("old")
+    script = Path(__file__).with_name("killer.py")
+    command = [sys.executable, script, *flags, *more, "-i", "in", "-o", "out.gz", "--resume"]
+    reached = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    assert len(reached) == 20
+    assert reached == sorted(reached)
+    assert len(set(reached)) >= 5
+    assert Path("out.gz").read_text() == "old"
+    assert translate("-o", "out.gz", *more, "--resume").status == 0
+    assert Path("out.gz").read_bytes() == Path("whole.gz").read_bytes()
+    assert files() == ["in", "out.gz", "whole.gz"]
+
+
+@pytest.mark.parametrize(("name", "room"), [("out", 9000), ("out.gz", 4000)])
+def test_a_full_disk_is_resumed(name, room, translate, flags, searched, monkeypatch):
+    Path("in").write_text(french(2500))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    write = resumable.ResumableOutput.write
+
+    def write_with_little_room(*arguments):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+        try:
+            write(*arguments)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    assert signal.getsignal(signal.SIGXFSZ) == signal.SIG_IGN
+    with monkeypatch.context() as patch:
+        patch.setattr(resumable.ResumableOutput, "write", write_with_little_room)
+        outcome = translate("-o", name, "-q")
+    assert (outcome.status, Path(name).exists()) == (2, False)
+    assert outcome.err == f"error: {name}: File too large: make room, and add --resume\n"
+    searched.clear()
+    assert translate("-o", name, "--resume").status == 0
+    assert 0 < len(searched) < 2500
+    assert UNPACK[Path(name).suffix](Path(name).read_bytes()).decode() == english(2500)
+
+
+def test_changed_settings_are_refused_and_spoil_nothing(broken_off, translate):
+    for change, name in [
+        (("--beam", 3), "the setting beam"),
+        (("--set", "max_length=9"), "the setting max_length"),
+        (("--format", "jsonl"), "--format"),
+        (("--column", 1), "--column"),
+        (("--shard", "1/2"), "--shard"),
+        (("--encoding", "cp1252"), "--encoding"),
+    ]:
+        outcome = translate(*RESUME, *change)
+        assert outcome.status == 2
+        assert f"because {name} has changed" in outcome.err
+    assert translate(*RESUME, "-m", "no-such-model").status == 2
+    assert "resuming after 512 lines" in translate(*RESUME).err
+    assert Path("out").read_text() == english(800)
+
+
+def test_a_changed_input_is_refused_and_a_touched_one_is_not(broken_off, translate):
+    before = os.stat("in")
+    Path("in").write_text(french(800).replace("799", "800"))
+    os.utime("in", ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert "the input has changed" in translate(*RESUME).err
+    assert "resuming" in translate(*RESUME, text=french(800)).err
+
+
+def test_a_changed_model_is_refused_and_a_moved_one_is_not(broken_off, translate, words_model):
+    save_model(word_for_word(DICTIONARY | {"chat": "dog"}).model(), "other")
+    shutil.copytree(words_model, "tuned")
+    save_weights(load_model("tuned").weights | {"lm": (0.6,)}, "tuned")
+    for model in ("other", "tuned"):
+        assert "the model has changed" in translate(*RESUME, "-m", model).err
+    shutil.copytree(words_model, "moved")
+    assert "resuming" in translate(*RESUME, "-m", "moved").err
+
+
+def test_a_model_without_files_is_known_by_its_tensors():
+    model = word_for_word(DICTIONARY).model()
+    assert model_identity(model) == model_identity(word_for_word(DICTIONARY).model())
+    changed = dataclasses.replace(model, lm_estimates=model.lm_estimates + 1)
+    assert model_identity(model) != model_identity(changed)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        (".out.checkpoint", b'"format_version": 1', b'"format_version": 2', "format version 2"),
+        (".out.checkpoint", b'"lines": 512', b'"lines": 511', "damaged"),
+        (".out.checkpoint", b"{", b"\xff", "damaged"),
+        (".out.partial", b"cat 7\n", b"dog 7\n", "changed or gone"),
+    ],
+)
+def test_a_damaged_or_foreign_checkpoint_is_refused(name, old, new, message, broken_off, translate):
+    Path(name).write_bytes(Path(name).read_bytes().replace(old, new))
+    outcome = translate(*RESUME)
+    assert (outcome.status, Path("out").read_text()) == (2, "old")
+    assert message in outcome.err
+    assert "starting again" in translate("-o", "out").err
+    assert (Path("out").read_text(), files()) == (english(800), ["in", "out"])
+
+
+def test_a_bad_line_is_got_past_by_resuming_with_copy(translate, searched):
+    text = french(600).encode() + b"\xff\n" + french(5, 600).encode()
+    assert translate("-o", "out", text=text).status == 2
+    assert load_checkpoint(Path(".out.checkpoint")).position.lines == 600
+    assert translate(*RESUME, "--on-error", "copy").status == 0
+    assert Path("out").read_bytes() == text.replace(b"le chat", b"the cat")
+    assert len(searched) == 605
+
+
+def test_bad_lines_are_counted_across_runs(translate, interrupt):
+    interrupt(2)
+    translate("-o", "out", "--on-error", "copy", text=b"\xff\n" + b"le\n" * 600 + b"\xfe\n")
+    outcome = translate(*RESUME, "--on-error", "copy")
+    assert "2 bad line(s) copied untranslated; the first is line 1:" in outcome.err
+
+
+@pytest.mark.parametrize("step", ["_rename", "__exit__"])
+def test_a_run_that_stops_around_the_renaming_is_not_done_twice(
+    step, translate, searched, monkeypatch
+):
+    def stop(self, *_):
+        self.file.close()
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(resumable.ResumableOutput, step, stop)
+        patch.setattr(resumable.ResumableOutput, "__exit__", stop)
+        assert translate("-o", "in", text=french(3)).status == 130
+    assert translate("-o", "in", "--resume").status == 0
+    assert (Path("in").read_text(), files(), len(searched)) == (english(3), ["in"], 3)
+    assert "may be its own translation" in translate("-o", "in", "--resume").err
+
+
+def test_two_runs_cannot_write_one_file(translate):
+    with resumable.ResumableOutput(Path("out"), Path("out").absolute(), False, False):
+        assert "another run is writing" in translate("-o", "out", text="le\n").err
+        assert files() == [".out.partial", "in"]
+
+
+def test_resume_starts_afresh_without_a_checkpoint_but_needs_files(translate):
+    name = "é" * 125
+    assert translate("-o", name, "--resume", text="le\n").status == 0
+    assert Path(name).read_text() == "the\n"
+    assert "--resume needs files" in translate("--resume").err
+    assert "--resume needs files" in translate("--resume", "-o", os.devnull).err
+
+
+def test_an_empty_input_gives_a_valid_archive(translate):
+    translate("-o", "out.xz", text="")
+    assert lzma.open("out.xz").read() == b""
+    assert os.path.getsize("out.xz")

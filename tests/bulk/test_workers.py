@@ -1,0 +1,178 @@
+"""Workers in other processes: one for each device, and those of a Dask cluster."""
+
+import json
+import pickle
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+
+from gpudec.bulk import devices, engine, placement, remote, resumable
+from gpudec.errors import UserError
+from gpudec.text.trees.files import TreeFile
+from tests.bulk_runs import PATIENCE, english, french, wait_until
+
+SMALL_TASKS = ("--batch-size", 2, "--threads", 1)
+
+
+@pytest.fixture
+def midway(monkeypatch):
+    """`midway(action)` acts once, when 500 lines are written."""
+
+    def arm(action):
+        write, actions = resumable.ResumableOutput.write, [action]
+
+        def watched(self, *arguments):
+            write(self, *arguments)
+            if self.position.lines >= 500 and actions:
+                actions.pop()()
+
+        monkeypatch.setattr(resumable.ResumableOutput, "write", watched)
+
+    return arm
+
+
+class PoolInThisProcess:
+    def __init__(self, size):
+        self.count, self.tasks = size, []
+
+    def size(self):
+        return self.count
+
+    def run(self, task, stopped):
+        self.tasks.append(pickle.loads(task)[2] or [])
+        return remote.perform(task, "cpu")
+
+
+@pytest.fixture
+def order(words_model, monkeypatch):
+    monkeypatch.setattr(remote.gc, "freeze", lambda: None)
+    return engine.Order(words_model, {"beam": 2}, tokenized=True, threads=1, batch_size=1)
+
+
+def test_work_in_flight_is_bounded_and_follows_the_number_of_workers(order, monkeypatch):
+    monkeypatch.setattr(remote, "_RECOUNT_SECONDS", 0)
+    sizes, workers = [], remote._workers
+    monkeypatch.setattr(remote, "_workers", lambda s, w: sizes.append(s.workers) or workers(s, w))
+    pool, lines, read, found = PoolInThisProcess(1), french(900).splitlines(), [], []
+    loads = remote._loaded.cache_info().misses
+    shared = remote.RemoteEngine(order, pool)
+    for window in shared.answers(read.append(line) or [line] for line in lines):
+        found += window
+        assert len(read) - len(found) <= 8 * pool.count * shared.description.window < len(lines)
+        pool.count = 2
+    assert found == english(900).splitlines()
+    assert sizes == [1, 1, 2]
+    assert remote._loaded.cache_info().misses == loads + 1
+
+
+def test_a_slow_source_gets_each_answer_from_workers(order):
+    answered = threading.Semaphore(0)
+
+    def source():
+        for line in ("le", "chat"):
+            yield [line]
+            assert answered.acquire(timeout=PATIENCE)
+
+    windows = remote.RemoteEngine(order, PoolInThisProcess(3)).answers(source())
+    assert [answered.release() or window for window in windows] == [["the"], ["cat"]]
+
+
+def test_a_worker_with_another_model_is_refused(order):
+    shared = remote.RemoteEngine(order, PoolInThisProcess(1))
+    shared.description.facts["the model"] += "!"
+    remote._loaded.cache_clear()
+    with pytest.raises(UserError, match="the model is not the same on every worker"):
+        list(shared.answers(iter([["le"]])))
+
+
+def test_a_line_takes_its_tree_to_a_worker():
+    (line,) = TreeFile.of(["(S (X le) (X chat))"]).paired(["le chat"])
+    copy = pickle.loads(pickle.dumps(line))
+    assert (copy, copy.tree) == ("le chat", line.tree)
+
+
+def test_every_gpu_gets_a_worker_unless_some_are_named(monkeypatch):
+    monkeypatch.setattr(placement, "_gpu_count", lambda: 3)
+    names = placement.device_names
+    assert names("auto") == names("cuda") == ["cuda:0", "cuda:1", "cuda:2"]
+    assert (names("cuda:1"), names("cuda:0, cuda:2")) == (["cuda:1"], ["cuda:0", "cuda:2"])
+
+
+def test_device_workers_share_the_work_and_outlive_one_another(translate, midway, monkeypatch):
+    tasks, run = {}, devices._Worker.run
+
+    def counted(self, *arguments):
+        outcome = run(self, *arguments)
+        tasks[self._process] = tasks.get(self._process, 0) + 1
+        return outcome
+
+    monkeypatch.setattr(devices._Worker, "run", counted)
+    midway(lambda: next(iter(tasks)).kill())
+    outcome = translate("--device", "cpu,cpu", *SMALL_TASKS, "-o", "out", text=french(3000))
+    assert (outcome.status, Path("out").read_text()) == (0, english(3000))
+    assert outcome.err == "warning: the worker on cpu has died: its lines go to the others\n"
+    assert len(tasks) == 2
+    assert min(tasks.values()) > 1
+    assert all(process.poll() is not None for process in tasks)
+
+
+def test_a_pool_with_no_worker_left_says_so():
+    pool = devices.DevicePool(["cpu"])
+    pool._workers[0]._process.kill()
+    with pytest.raises(UserError, match="every worker has died"):
+        pool.run(b"", threading.Event())
+
+
+@pytest.fixture
+def dask():
+    pytest.importorskip("distributed")
+    processes = []
+
+    def start(*words):
+        common = ["--host", "127.0.0.1", "--scheduler-file", "scheduler.json", "--no-dashboard"]
+        command = [sys.executable, "-m", "dask", *words, *common]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def test_a_cluster_gives_one_process_s_output_though_a_worker_is_killed(dask, translate, midway):
+    from distributed import Client
+
+    dask("scheduler", "--port", "0")
+    workers = [dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    with Client(scheduler_file="scheduler.json", timeout=PATIENCE) as client:
+        wait_until(lambda: len(client.nthreads()) == 2)
+        address = json.loads(Path("scheduler.json").read_text())["address"]
+        more = ("--format", "moses", "--n-best", 2, *SMALL_TASKS)
+        midway(workers[0].kill)
+        outcome = translate(*more, "--scheduler", address, "-o", "out", text=french(2500))
+        assert (outcome.status, outcome.err, len(client.nthreads())) == (0, "", 1)
+        assert Path("out").read_text() == translate(*more[:4]).out
+        missing = translate("--scheduler", address, "-m", "missing")
+        assert (missing.status, missing.err.count("\n")) == (2, 1)
+        assert "no such model" in missing.err
+
+
+def test_a_local_cluster_needs_no_setting_up(translate, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(placement, "usable_cores", lambda: 1)
+    outcome = translate("--scheduler", "local", text=french(50))
+    assert (outcome.status, outcome.out, outcome.err) == (0, english(50), "")
+
+
+def test_a_wrong_address_or_a_missing_extra_gets_one_message(translate, monkeypatch):
+    pytest.importorskip("distributed")
+    outcome = translate("--scheduler", "nonsense://", text="le\n")
+    assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+    assert "no scheduler at" in outcome.err
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert '".[cluster]"' in translate("--scheduler", "local").err

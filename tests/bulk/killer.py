@@ -38,9 +38,8 @@ def main(arguments):
     resumable._CHECKPOINT_SECONDS = resumable._WORK_PER_CHECKPOINT = 0
     output._ARCHIVE_BYTES = 5000
     Path("warm").write_text("le chat\n")
-    assert (
-        run([{"in": "warm", "out.gz": os.devnull}.get(word, word) for word in arguments[:-1]]) == 0
-    )
+    stand_ins = {"in": "warm", "out.gz": os.devnull, "--resume": "-q"}
+    assert run([stand_ins.get(word, word) for word in arguments]) == 0
     os.remove("warm")
     checkpoint, reached = Path(".out.gz.checkpoint"), []
     for seed in range(20):

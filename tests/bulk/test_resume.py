@@ -203,5 +203,4 @@ def test_resume_starts_afresh_without_a_checkpoint_but_needs_files(translate):
 
 def test_an_empty_input_gives_a_valid_archive(translate):
     translate("-o", "out.xz", text="")
-    assert lzma.open("out.xz").read() == b""
-    assert os.path.getsize("out.xz")
+    assert lzma.decompress(Path("out.xz").read_bytes()) == b""

@@ -5,7 +5,7 @@ Whole lines of clean text pass a list at a time, with no Python for each line.
 
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -50,7 +50,7 @@ class _Frame(NamedTuple):
     before: str
     texts: int  # a JSON string may hold several lines
     after: str
-    is_kept: bool = False  # its one text is a blank that stands in for it
+    escape: Callable[[str], str] | None  # None if the line is `before`, and its text a stand-in
 
 
 @dataclass
@@ -60,17 +60,16 @@ class Chunk:
     first: int  # the number of lines before it
     size: int  # characters
     texts: list[str]
-    layout: Layout
     frames: list[_Frame] | None = None  # None where each text is its whole line
     faults: list[str] = field(default_factory=list)  # one for each bad line that is copied
 
     def lines(self, answers: list[str]) -> list[str]:
         if self.frames is None:
             return answers
-        remaining, escape, lines = iter(answers), self.layout.escape, []
-        for before, texts, after, is_kept in self.frames:
+        remaining, lines = iter(answers), []
+        for before, texts, after, escape in self.frames:
             answer = next(remaining) if texts == 1 else "\n".join(islice(remaining, texts))
-            lines.append(before if is_kept else before + escape(answer) + after)
+            lines.append(before + escape(answer) + after if escape else before)
         return lines
 
 
@@ -89,7 +88,7 @@ class Chunker:
             return
         # Only reading them all tells which tree is whose: a blank line may have none.
         waiting: deque[str | None] = deque()
-        paired = trees.paired(iter(waiting.popleft, None))  # type: ignore[arg-type]
+        paired = trees.paired(iter(waiting.popleft, None))
         for chunk in self._chunks(groups, 0, end, 1):
             waiting.extend(map(compose, chunk.texts))
             chunk.texts = list(islice(paired, len(chunk.texts)))
@@ -108,19 +107,19 @@ class Chunker:
             stop = len(group) if end is None else min(len(group), end - before)
             for place in range(max(0, start - before), stop, step):
                 lines = group[place : min(place + step, stop)]
-                chunk = Chunk(before + place, sum(map(len, lines)), lines, layout)
+                chunk = Chunk(before + place, sum(map(len, lines)), lines)
                 if self.reading.is_plain:
                     yield chunk
                 else:
-                    yield from self._framed(chunk)
+                    yield from self._framed(chunk, layout)
             before += len(group)
             if end is not None and before >= end:
                 return
 
-    def _framed(self, chunk: Chunk) -> Iterator[Chunk]:
+    def _framed(self, chunk: Chunk, layout: Layout) -> Iterator[Chunk]:
         lines, encoding = chunk.texts, self.reading.encoding
         may_be_unreadable = line_fault("".join(lines), encoding) is not None
-        is_whole = isinstance(chunk.layout, WholeLine)
+        is_whole = isinstance(layout, WholeLine)
         if is_whole and not may_be_unreadable:
             yield chunk
             return
@@ -131,7 +130,7 @@ class Chunker:
                     raise BadLineError(fault)
                 is_header = number == 1 and self.reading.has_header
                 is_kept = is_header or not (is_whole or line.strip())
-                record = Record(line, "", "") if is_kept else chunk.layout.split(line)
+                record = Record(line, "", "") if is_kept else layout.split(line)
             except BadLineError as error:
                 if not self.reading.copies_bad_lines:
                     if chunk.frames:
@@ -144,5 +143,6 @@ class Chunker:
                 record, is_kept = Record(answer, "", ""), True
             texts = _LINE_END.split(record.text) if "\n" in record.text else [record.text]
             chunk.texts += texts
-            chunk.frames.append(_Frame(record.before, len(texts), record.after, is_kept))
+            escape = None if is_kept else record.escape
+            chunk.frames.append(_Frame(record.before, len(texts), record.after, escape))
         yield chunk

@@ -51,10 +51,17 @@ class ClusterPool:
                 "the same lines killed several workers: read their logs, "
                 "and if memory ran out, raise --memory-limit or lower --beam"
             ) from None
+        except UserError:
+            raise
         except Exception as error:
-            if isinstance(error, UserError) or self._client.status == "running":
-                raise
-            raise UserError(f"the scheduler {self._address} is gone: start it again") from None
+            if isinstance(error, CancelledError) or self._client.status != "running":
+                seen = f"the scheduler {self._address} is gone, or has cancelled the work"
+                raise UserError(f"{seen}: start it again, and add --resume") from None
+            # Dask wraps the scheduler's failure to import a task's function in these words.
+            if isinstance(error, ImportError) or "deserialization" in str(error):
+                cure = "install this gpudec for the scheduler and for every worker"
+                raise UserError(f"the cluster cannot run gpudec: {cure}") from None
+            raise
 
 
 def translate(task: bytes, devices: list[str]) -> Any:

@@ -48,7 +48,9 @@ def list_jobs(
     encoding: str | None,
 ) -> list[Job]:
     """One input goes to a file, or any number to a folder, where shards take whole files."""
-    for path in [*(sources or [None]), *([trees] if trees else [])]:
+    if not sources:
+        check_input(None, encoding)
+    for path in filter(None, [*sources, trees]):
         check_input(path, encoding)
     if trees and len(sources) > 1:
         raise UserError("--trees holds the trees of one input: translate one file, or use --parser")

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -9,6 +10,8 @@ from gpudec.bulk.formats import json_line
 from gpudec.errors import UserError
 from gpudec.text.compose import compose
 
+# Spreadsheets quote a cell that holds a tab or a quotation mark. Elsewhere such a mark is text.
+_CELL = re.compile(r'"((?:[^"]++|"")*+)"(?=\t|\Z)|[^\t]*')
 _SPACE = re.compile(r"[ \t\r\ufeff]*")
 _PUNCTUATION = re.compile(r"[ \t\r]*[:,]?[ \t\r]*")
 # Numbers are only skipped, and Python refuses to convert very long ones.
@@ -24,20 +27,16 @@ class Record(NamedTuple):
     before: str
     text: str
     after: str
+    escape: Callable[[str], str] = str  # makes a translation fit to stand between the two
 
 
 class Layout(Protocol):
     def split(self, line: str) -> Record: ...
 
-    def escape(self, translation: str) -> str: ...
-
 
 class WholeLine:
     def split(self, line: str) -> Record:
         return Record("", line, "")
-
-    def escape(self, translation: str) -> str:
-        return translation
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Column:
 
     @classmethod
     def named(cls, name: str, header: str, file: str) -> "Column":
-        names = [compose(cell).strip().strip('"') for cell in header.split("\t")]
+        names = [compose(cell).strip().strip('"') for cell in _cells(header)]
         name = compose(name).strip()
         if names.count(name) != 1:
             seen = ", ".join(repr(name[:30]) for name in names[:_MOST_NAMES_SHOWN])
@@ -59,16 +58,18 @@ class Column:
         return cls(names.index(name))
 
     def split(self, line: str) -> Record:
-        cells = line.split("\t", self.index + 1)
+        cells = _cells(line) if '"' in line else line.split("\t", self.index + 1)
         if len(cells) <= self.index:
             raise BadLineError(
                 f"there is no column {self.index + 1}, only {len(cells)}: part columns by tabs"
             )
         start, text = sum(map(len, cells[: self.index])) + self.index, cells[self.index]
-        return Record(line[:start], text, line[start + len(text) :])
-
-    def escape(self, translation: str) -> str:
-        return translation.replace("\t", " ")
+        end = start + len(text)
+        if text.startswith('"') and (cell := _CELL.fullmatch(text)) and cell[1] is not None:
+            return Record(
+                line[: start + 1], cell[1].replace('""', '"'), line[end - 1 :], _in_quotes
+            )
+        return Record(line[:start], text, line[end:], _in_cell)
 
 
 @dataclass(frozen=True)
@@ -98,10 +99,28 @@ class Field:
             value.encode()
         except UnicodeEncodeError:
             raise BadLineError("the text has half of a surrogate pair: remove it") from None
-        return Record(line[: start + 1], value, line[end - 1 :])
+        return Record(line[: start + 1], value, line[end - 1 :], _in_json)
 
-    def escape(self, translation: str) -> str:
-        return json_line(translation)[1:-1]
+
+def _in_cell(translation: str) -> str:
+    return translation.replace("\t", " ")
+
+
+def _in_quotes(translation: str) -> str:
+    return translation.replace('"', '""')
+
+
+def _in_json(translation: str) -> str:
+    return json_line(translation)[1:-1]
+
+
+def _cells(line: str) -> list[str]:
+    cells, start = [], 0
+    while start <= len(line):
+        end = _after(_CELL, line, start)
+        cells.append(line[start:end])
+        start = end + 1
+    return cells
 
 
 def _span_of_value(line: str, opening: int, wanted: str) -> tuple[int, int]:

@@ -17,6 +17,19 @@ def test_a_column_is_translated_and_the_rest_is_left_as_it_was(encoding, transla
     assert translate("--column", 2, text=text.encode(encoding)).out == expected
 
 
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ('"a\tb"\t"le "" chat"\t"le"', '"a\tb"\t"the "" cat"\t"le"'),
+        ('1\t"le\tchat"', '1\t"the cat"'),
+        ('"1\t" le " chat\t"', '"1\t" the " cat\t"'),
+        ('1\t"\t3', '1\t"\t3'),
+    ],
+)
+def test_a_spreadsheet_s_quotes_are_kept_and_other_quotes_are_text(line, expected, translate):
+    assert translate("--column", 2, text=line).out == expected + "\n"
+
+
 def test_a_named_column_keeps_its_header_which_only_the_first_shard_has(translate):
     text = "id\tle\n1\tchat\n2\tle\n3\tle chat\n"
     parts = [translate("--column", "le", "--shard", f"{i}/2", text=text).out for i in (1, 2)]
@@ -49,7 +62,7 @@ VALUES = st.recursive(
 def test_only_the_field_changes_for_a_json_reader(others, text, translation, is_ascii):
     record = Field("t").split(json.dumps(others | {"t": text}, ensure_ascii=is_ascii))
     assert record.text == text
-    line = record.before + Field("t").escape(translation) + record.after
+    line = record.before + record.escape(translation) + record.after
     assert json.loads(line) == others | {"t": translation}
 
 

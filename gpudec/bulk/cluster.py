@@ -75,7 +75,8 @@ def translate(task: bytes, devices: list[str]) -> Any:
 def cluster_pool(address: str, devices: list[str]) -> Iterator[ClusterPool]:
     """A local cluster has a worker for each of `devices`. Other workers all use the first."""
     distributed = import_extra("distributed", "cluster", "--scheduler")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures get one message here
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # a failure gets one message, from here
     with ExitStack() as stack:
         if address == LOCAL:
             scheduler = stack.enter_context(_local_cluster(distributed, len(devices)))

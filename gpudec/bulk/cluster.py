@@ -1,6 +1,7 @@
 """Workers on Dask distributed."""
 
 import logging
+import os
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -90,6 +91,8 @@ def cluster_pool(address: str, devices: list[str]) -> Iterator[ClusterPool]:
                 "give the address that `dask scheduler` prints, or --scheduler local"
             ) from None
         pool = ClusterPool(stack.enter_context(client), address, devices)
+        if address == LOCAL:
+            client.run(os.setpgrp)  # Ctrl-C is for this process, which then ends its workers
         if not pool.size():
             logger.info("waiting for a worker: start one with `dask worker %s`", address)
         yield pool

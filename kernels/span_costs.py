@@ -112,13 +112,18 @@ class Best:
 def keep_best_rule(
     grammar: Grammar, search: Search, best: wp.ref[Best], move: int, site: Site, group: Group
 ) -> None:
-    base = site_score(search, site) + gaps_future(grammar, search, best.first, site.gaps, 0, NONE)
+    # Most rules fall short whatever their junctions bring, and stop before the LM is read.
+    base = site_score(search, site)
     sequel = sequel_of(grammar, best.first, site)
-    # Most rules fall short whatever their junctions bring, and stop here.
-    hope = base + best_estimate(search.pool, group) + LARGEST_JUNCTION * hint_weight(search)
-    hope += wp.max(sequel) + _ROUNDING * (1.0 + wp.abs(hope))
+    hope = base + best_estimate(search.pool, group) + wp.max(sequel)
+    for index in range(site.gaps.count):
+        inner = outline_of(grammar, best.first, gap_at(site.gaps, index))
+        hope += span_future(search, inner, wp.where(index < site.gaps.count - 1, 1, 0), NONE)
+        hope += LARGEST_JUNCTION * hint_weight(search)
+    hope += _ROUNDING * (1.0 + wp.abs(hope))
     if hope < best.outline.scores[DISCONTINUOUS] - shortfall(search):
         return
+    base += gaps_future(grammar, search, best.first, site.gaps, 0, NONE)
     own = Outline(wp.vec3(), 0, 0, 1)
     for index in range(site.gaps.count):
         inner = outline_of(grammar, best.first, gap_at(site.gaps, index))

@@ -224,6 +224,8 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
         for start in range(start_of(span), end_of(span) - terminals + 1):
             end = start + terminals
             margin = wp.min(start - start_of(span), end_of(span) - end)
+            if margin > limit and grammar.matches.max_gaps <= 2:
+                continue
             group = grammar.spans.groups[first + start, terminals - 1]
             if is_copy(search, group) and start > start_of(span):
                 # Nothing scores the order of unknown words, so a run of them keeps its own.
@@ -242,10 +244,7 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             kind = wp.where(
                 start == start_of(span), STARTING, wp.where(margin > 0, FLOATING, ENDING)
             )
-            if margin <= limit or grammar.matches.max_gaps > 2:
-                token = first + wp.where(kind == ENDING, end - 1, start)
-                list_matches(
-                    grammar, search, cursor, first, span, lists[token, terminals - 1, kind]
-                )
+            token = first + wp.where(kind == ENDING, end - 1, start)
+            list_matches(grammar, search, cursor, first, span, lists[token, terminals - 1, kind])
 
     return list_rules

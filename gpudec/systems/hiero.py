@@ -23,6 +23,7 @@ _LARGEST_GLUE_SCORE = 80  # Moses keeps its exponential as a float32
 
 @dataclass(frozen=True)
 class Settings(ChartSettings):
+    beam: int = 50
     glue_score: float = 1.0  # the glue feature's value for each use of S -> S X
 
     def __post_init__(self) -> None:

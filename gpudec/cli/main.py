@@ -13,9 +13,11 @@ from gpudec.errors import UserError
 COMMANDS = {
     "translate": "translate",
     "train": "train",
+    "train-all": "train_all",
     "tune": "tune",
     "eval": "evaluate",
     "explain": "explain",
+    "serve": "serve",
     "import": "import_moses",
     "export": "export",
     "info": "info",

@@ -37,10 +37,10 @@ def train_demo_model(
     with TemporaryDirectory(prefix="gpudec-demo-") as name:
         folder = Path(name)
         files = TrainingFiles(
-            source=_written(folder / f"train.{source}", sentences[source].train),
-            target=_written(folder / f"train.{target}", sentences[target].train),
-            dev_source=_written(folder / f"dev.{source}", sentences[source].dev),
-            dev_targets=[_written(folder / f"dev.{target}", sentences[target].dev)],
+            source=written(folder / f"train.{source}", sentences[source].train),
+            target=written(folder / f"train.{target}", sentences[target].train),
+            dev_source=written(folder / f"dev.{source}", sentences[source].dev),
+            dev_targets=[written(folder / f"dev.{target}", sentences[target].dev)],
         )
         files = files if tunes else replace(files, dev_source=None, dev_targets=[])
         train(
@@ -54,6 +54,6 @@ def train_demo_model(
         )
 
 
-def _written(path: Path, lines: list[str]) -> Path:
+def written(path: Path, lines: list[str]) -> Path:
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
     return path

@@ -69,13 +69,22 @@ def train(
     folder = work_dir or Path(f"{output.resolve()}.work")
     with open_work_dir(folder, keep=work_dir is not None) as work:
         stages = Stages(work, recipe, threads or usable_cores(), chosen)
-        model, parts = _untuned_model(stages, files, inputs)
-        if inputs.dev:
-            model = _tuned(model, stages, parts, inputs.dev, inputs.own.dev_trees)
-        else:
-            logger.info("no dev set, so the weights are not tuned: gpudec tune can do that later")
-        save_model(model, output, force)
+        save_model(_model(stages, files, inputs), output, force)
     logger.info("wrote %s after %.1f s", output, time.perf_counter() - start)
+
+
+def trained_model(stages: Stages, files: TrainingFiles, links: tuple[Ragged, str]) -> Model:
+    """The model from given links between the model's tokens, which come with their digest."""
+    inputs = dataclasses.replace(_read_inputs(files, stages.recipe), links=links)
+    return _model(stages, files, inputs)
+
+
+def _model(stages: Stages, files: TrainingFiles, inputs: _Inputs) -> Model:
+    model, parts = _untuned_model(stages, files, inputs)
+    if inputs.dev:
+        return _tuned(model, stages, parts, inputs.dev, inputs.own.dev_trees)
+    logger.info("no dev set, so the weights are not tuned: gpudec tune can do that later")
+    return model
 
 
 def _read_inputs(files: TrainingFiles, recipe: Recipe) -> _Inputs:

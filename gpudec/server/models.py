@@ -1,0 +1,61 @@
+"""From what `--model` names to a translator for each direction."""
+
+import dataclasses
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from gpudec.device.runtime import Device
+from gpudec.errors import UserError
+from gpudec.model.folder import MANIFEST
+from gpudec.model.load import load_model
+from gpudec.server.languages import Direction
+from gpudec.systems.decoder import search_settings
+from gpudec.translator import Translator
+
+logger = logging.getLogger(__name__)
+
+_WITH_LANGUAGES = re.compile(r"([\w-]+):([\w-]+)=(.+)")
+
+
+def load_translators(
+    names: Sequence[str], settings: dict[str, Any], device: Device
+) -> dict[Direction, Translator]:
+    """Each name is a model, a folder of models, or such as de:en=MODEL."""
+    translators, paths = {}, dict[Direction, Path]()
+    for path, given in (found for name in names for found in _models_named(name)):
+        model = load_model(path)
+        source, target = given or (model.source_language, model.target_language)
+        if not source or not target:
+            cure = f"name them, as in -m de:en={path}"
+            raise UserError(f"this model does not say what its languages are: {cure}", path)
+        if other := paths.get((source, target)):
+            raise UserError(f"{other} and {path} both translate {source} to {target}: serve one")
+        if model.source_tokenizer is None:
+            logger.warning("%s has no tokenizer: send it text tokenized like its corpus", path)
+        model = dataclasses.replace(model, source_language=source, target_language=target)
+        try:
+            search_settings(model, settings)
+            # The service's own threads each decode a batch.
+            translator = Translator(
+                model, device=device, threads=1, tokenized=not model.source_tokenizer, **settings
+            )
+            # The first request should neither wait for kernels nor be the one to find a fault.
+            translator.translate([" ".join(model.source_words.words[:8]) + " ?"])
+        except UserError as error:
+            raise UserError(str(error).replace("--trees or ", ""), path) from None
+        translators[source, target], paths[source, target] = translator, path
+    return translators
+
+
+def _models_named(name: str) -> Iterator[tuple[Path, Direction | None]]:
+    path, match = Path(name), _WITH_LANGUAGES.fullmatch(name)
+    if match and not path.exists():
+        yield Path(match[3]).expanduser(), (match[1], match[2])
+        return
+    is_model = (path / MANIFEST).exists() or (path / "moses.ini").exists()
+    inner = [] if is_model else sorted(path.glob(f"[!.]*/{MANIFEST}"))
+    for folder in [manifest.parent for manifest in inner] or [path]:
+        yield folder, None

@@ -1,0 +1,114 @@
+"""What the service does, apart from HTTP."""
+
+import asyncio
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any
+
+from gpudec.server.batcher import Batcher, NBests
+from gpudec.server.languages import Direction, Languages, known_shares, pivot_of
+from gpudec.server.layout import Layout
+from gpudec.server.limits import (
+    DEFAULT_QUEUE_LIMIT,
+    DEFAULT_TEXT_LIMIT,
+    LEAST_REQUEST_SIZE,
+    Capacity,
+    Refusal,
+)
+from gpudec.server.metrics import Metrics
+from gpudec.translator import Translator
+
+Answer = dict[str, Any]
+
+
+class Service:
+    def __init__(
+        self,
+        translators: Mapping[Direction, Translator],
+        *,
+        threads: int,
+        pivot: str | None = None,
+        text_limit: int = DEFAULT_TEXT_LIMIT,
+        queue_limit: int = DEFAULT_QUEUE_LIMIT,
+    ) -> None:
+        self.translators = translators
+        self.languages = Languages(translators, pivot)
+        self.text_limit = text_limit
+        self.metrics = Metrics()
+        self._batcher = Batcher(threads, self.metrics)
+        self._queue = Capacity(queue_limit)
+        self._readers = {source: each.model for (source, _), each in translators.items()}
+        self.metrics.queue.set_function(lambda: self._queue.used)
+
+    def close(self) -> None:
+        self._batcher.close()
+
+    def detect(self, texts: list[str]) -> list[Answer]:
+        """The source languages, the likeliest first."""
+        self._size(texts)
+        shares = known_shares(" ".join(texts), self._readers)
+        ranked = sorted(shares, key=lambda code: -shares[code])
+        return [{"language": code, "confidence": shares[code]} for code in ranked]
+
+    async def translate(
+        self, texts: list[str], route: list[Direction], is_html: bool = False, n_best: int = 1
+    ) -> list[list[str]]:
+        """Up to `n_best` distinct translations of each text."""
+        with self._queue.taken(self._size(texts) * len(route) * n_best):
+            layouts = [Layout(text, is_html) for text in texts]
+            lines = [line for layout in layouts for line in layout.lines]
+            found = iter(await self._along(route, lines, n_best))
+        return [_variants(layout, list(islice(found, len(layout.lines)))) for layout in layouts]
+
+    async def translate_many(
+        self, text: str, source: str, targets: list[str], back: bool
+    ) -> list[Answer]:
+        """The text in each target language and, if asked, back again where models allow."""
+        routes = [self.languages.route(source, target) for target in targets]
+
+        async def answer(target: str, route: list[Direction]) -> Answer:
+            lines = _best(await first_steps[route[0]]) if route else layout.lines
+            lines = _best(await self._along(route[1:], lines))
+            found = {"target": target, "translatedText": layout.filled(lines)}
+            extras = {"pivot": pivot_of(route)}
+            if back and source in self.languages.targets(target):
+                way_back = self.languages.route(target, source)
+                extras["backTranslation"] = layout.filled(_best(await self._along(way_back, lines)))
+                extras["backPivot"] = pivot_of(way_back)
+            return found | {key: value for key, value in extras.items() if value is not None}
+
+        with self._queue.taken(self._size([text]) * sum(map(len, routes)) * (1 + back)):
+            layout = Layout(text)
+            # The targets behind one pivot share the step that leads there.
+            first_steps = {
+                step: asyncio.create_task(self._along([step], layout.lines))
+                for step in dict.fromkeys(route[0] for route in routes if route)
+            }
+            return await asyncio.gather(*map(answer, targets, routes))
+
+    async def _along(self, route: list[Direction], lines: list[str], n_best: int = 1) -> NBests:
+        if not route or not lines:
+            return [[line] for line in lines]
+        for step in route[:-1]:
+            lines = _best(await self._batcher.translate(self.translators[step], lines))
+        return await self._batcher.translate(self.translators[route[-1]], lines, n_best)
+
+    def _size(self, texts: list[str]) -> int:
+        # An empty text counts too, or a list of them would have no limit.
+        size = sum(len(text) or 1 for text in texts)
+        if size > self.text_limit:
+            seen = f"the text has {size:,} characters, and the limit is {self.text_limit:,}"
+            raise Refusal(413, f"{seen}: send it in parts")
+        return max(size, LEAST_REQUEST_SIZE)
+
+
+def _best(n_bests: NBests) -> list[str]:
+    return [n_best[0] for n_best in n_bests]
+
+
+def _variants(layout: Layout, n_bests: NBests) -> list[str]:
+    """Variant k has the k-th translation of each line, or the best of a line that has fewer."""
+    return [
+        layout.filled([n_best[rank if rank < len(n_best) else 0] for n_best in n_bests])
+        for rank in range(max(map(len, n_bests), default=1))
+    ]

@@ -1,0 +1,55 @@
+import pytest
+
+from gpudec.errors import UserError
+from gpudec.server.speech import choose_recognizers
+from tests.serving import serving, spoken, wav
+
+OWN = "tests.recognizers:by_loudness"
+
+
+@pytest.fixture(scope="module")
+def server():
+    with serving(recognizers=choose_recognizers([f"de={OWN}"], ["de", "en", "fr"])) as running:
+        yield running
+
+
+def test_english_speech_is_recognised_and_translated(server):
+    _, answer = server.call("/translate_speech?source=en&target=de", spoken("good morning"))
+    assert answer["recognizedText"] == "good morning"
+    assert answer["translations"] == [{"target": "de", "translatedText": "guten Morgen"}]
+
+
+def test_a_recogniser_of_ones_own_which_may_even_crash(server):
+    heard = [language["code"] for language in server.call("/languages")[1] if language["speech"]]
+    assert heard == ["de", "en"]
+    assert server.call("/translate_speech?source=de", wav([0]))[0] == 503
+    _, answer = server.call("/translate_speech?source=de", wav([0, 9000]))
+    texts = [each["translatedText"] for each in answer["translations"]]
+    assert texts == ["الخير صباح", "good morning", "bon matin"]
+
+
+@pytest.mark.parametrize(
+    ("query", "audio", "status", "message"),
+    [
+        ("source=fr", wav([0] * 9), 400, "recognises speech in en, de"),
+        ("source=en&target=xx", wav([0] * 9), 400, "no language 'xx'"),
+        ("source=en", b"OggS and so on", 415, "not PCM audio"),
+        ("source=en", wav([0] * 9)[:30], 415, "not PCM audio"),
+        ("source=en", wav([0] * 8, 44100, 2), 415, "44,100 Hz, 2 channel"),
+        ("source=en", wav([]), 400, "empty"),
+        ("source=en", wav([0] * 480_001), 413, "30 seconds"),
+    ],
+    ids=range(7),
+)
+def test_bad_audio_is_refused(server, query, audio, status, message):
+    found, answer = server.call(f"/translate_speech?{query}", audio)
+    assert found == status
+    assert message in answer["error"]
+
+
+def test_choosing_recognisers():
+    assert choose_recognizers([f"de,en={OWN}"], ["de", "en"]) == {"de": OWN, "en": OWN}
+    assert choose_recognizers(["en=none"], ["de", "en"]) == {}
+    for wrong in ("de", "de=no_such_module:f", "de=os:sep", f"ja={OWN}"):
+        with pytest.raises(UserError, match="--recognizer"):
+            choose_recognizers([wrong], ["de", "en"])

@@ -18,3 +18,19 @@ use_environment() {
     fi
     export PATH="$folder/bin:$PATH"
 }
+
+# The page and speech tests need Chromium and espeak-ng, and say that they skip without them.
+install_test_programs() {
+    local missing=() program output
+    for program in chromium espeak-ng; do
+        command -v "$program" >/dev/null || missing+=("$program")
+    done
+    ((${#missing[@]} && EUID == 0)) && command -v apt-get >/dev/null || return 0
+    echo "installing ${missing[*]} with apt-get" >&2
+    output=$(
+        exec 2>&1
+        timeout 60 apt-get update -qq || true
+        DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+            -o Dpkg::Options::=--force-unsafe-io "${missing[@]}"
+    ) || echo "could not install ${missing[*]}: $(tail -n 1 <<<"$output")" >&2
+}

@@ -106,7 +106,7 @@ def spoken(text):
     """A 16 kHz WAV file of espeak-ng's voice."""
     if not shutil.which("espeak-ng"):
         pytest.skip("needs espeak-ng")
-    command = ["espeak-ng", "-v", "en-us", "-s", "130", "--stdout", text]
+    command = ["espeak-ng", "-v", "en-us+f3", "-s", "130", "--stdout", text]
     with wave.open(io.BytesIO(subprocess.check_output(command))) as file:
         samples = np.frombuffer(file.readframes(1 << 24), "<i2").astype(float)
         return wav(resample_poly(np.pad(samples, 5000), 16000, file.getframerate()))

@@ -24,10 +24,10 @@ _PIVOT = "en"
 
 
 def demo_models(device: Device, threads: int | None) -> Path:
-    """The folder of the models."""
-    sentences = {language: read_sentences(language) for language in LANGUAGE_NAMES}
-    recipe = load_recipe(overrides={"tune.iterations": 3})
-    made_from = [version("gpudec"), as_table(recipe), list(map(vars, sentences.values()))]
+    """The folder of the models. They are not tuned, so that the first start is quick."""
+    sentences = {language: read_sentences(language).train for language in LANGUAGE_NAMES}
+    recipe = load_recipe()
+    made_from = [version("gpudec"), as_table(recipe), sentences]
     folder = cache_folder() / "demo" / digest_of(made_from)[:24]
     folder.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(f"{folder}.lock"):
@@ -35,14 +35,8 @@ def demo_models(device: Device, threads: int | None) -> Path:
             return folder
         logger.info("training the demo on model-written sentences; later runs reuse %s", folder)
         with TemporaryDirectory(dir=folder.parent, ignore_cleanup_errors=True) as name:
-            train, dev = (
-                {
-                    language: written(Path(name, f"{part}.{language}"), getattr(own, part))
-                    for language, own in sentences.items()
-                }
-                for part in ("train", "dev")
-            )
-            corpus, output = MultiCorpus(train, dev, {}), Path(name, "models")
+            train = {code: written(Path(name, code), own) for code, own in sentences.items()}
+            corpus, output = MultiCorpus(train, {}, {}), Path(name, "models")
             train_directions(corpus, recipe, output, device=device, pivot=_PIVOT, threads=threads)
             output.rename(folder)
     return folder

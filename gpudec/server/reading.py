@@ -14,6 +14,7 @@ Schema = TypeVar("Schema", bound=BaseModel)
 
 _BODY_TYPES = ("application/json", "application/x-www-form-urlencoded", "multipart/form-data")
 _MAX_FORM_FIELDS = 1000
+_BEFORE_JSON = b"\xef\xbb\xbf\xfe\xff\0 \t\r\n"  # byte-order marks and spaces
 
 
 def described_body(schema: type[BaseModel]) -> dict[str, Any]:
@@ -32,7 +33,7 @@ async def read_fields(request: Request) -> dict[str, Any]:
         async with request.form(max_files=0, max_fields=_MAX_FORM_FIELDS) as form:
             fields = _grouped(form.multi_items())
     # curl -d calls JSON a form, unless it is told otherwise.
-    elif "json" in kind or body.lstrip().startswith(b"{"):
+    elif "json" in kind or body.lstrip(_BEFORE_JSON).startswith(b"{"):
         fields = _json_fields(body)
     else:
         fields = _form_fields(body)

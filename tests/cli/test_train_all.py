@@ -35,7 +35,7 @@ def test_every_direction_from_one_alignment_of_each_pair(gpudec, corpus):
         assert figures["directions"][source][target]["bleu"] > 80
 
     gpudec("translate", "-m", "models/en-de", "-i", "test.en", "-o", "out")
-    scores = json.loads(gpudec("eval", "out", "-r", "test.de", "--lang", "de", "--json").out)
+    scores = json.loads(gpudec("eval", "out", "-r", "test.de", "--language", "de", "--json").out)
     assert figures["directions"]["en"]["de"] == {key: scores[key] for key in ("bleu", "meteor")}
     lm = json.loads(gpudec("lm", "score", "-m", "models/ja-de", "test.de", "--json").out)
     german = figures["languages"]["de"]

@@ -40,6 +40,7 @@ ROWS = {
     "IBM+LR": Row("none", "IBM"),
     "IST": Row("ist", "ITG"),
     "IBM+IST": Row("ist", "IBM+ITG"),
+    "IBM+IST+model": Row("ist", "IBM+IST"),
     "IBM+LR+IST": Row("ist", "IBM+LR"),
     "IBM+LR+IST+model": Row("ist", "IBM+LR+IST"),
     "IBM+LR, limit 16": Row("none", "IBM+LR", 16),

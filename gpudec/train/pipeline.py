@@ -133,7 +133,9 @@ def _untuned_model(
     if given_lm:
         language_model = fit_language_model(language_model, text_of(sides[1]), is_raw)
     features = feature_sizes(recipe.system, parts["rules"])
-    words = {f"{side}_words": text_of(stage)[1] for side, stage in zip(_SIDES, sides, strict=True)}
+    words: dict[str, Any] = {
+        f"{side}_words": text_of(stage)[1] for side, stage in zip(_SIDES, sides, strict=True)
+    }
     model = assemble(
         recipe.system,
         lm=language_model,

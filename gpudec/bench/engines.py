@@ -49,7 +49,7 @@ class Gpudec:
     ) -> None:
         self.model = load_model(path)
         search = search_settings(self.model, settings)
-        if needs_trees(search) and not search.parser:
+        if needs_trees(search) and not getattr(search, "parser", ""):
             raise UserError(
                 "bench reads no tree files, and the constraint ist needs trees: "
                 "add --set parser=NAME, or --set constraint=itg"

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from gpudec.errors import UserError
 from gpudec.systems.all_search import _warn_of_cap
 from tests.reference import transfer as reference
 from tests.searching import NO_PRUNING, assert_same_n_best, decoder_for, search
@@ -143,3 +144,9 @@ def test_all_search_says_when_it_meets_its_cap(figures, caplog):
     assert long[0].steps[0]["capped"]
     assert "capped" not in short[0].steps[0]
     assert "cap of 8 candidates" in caplog.text
+
+
+def test_too_large_a_chart_blames_the_candidates(figures, monkeypatch):
+    monkeypatch.setattr("gpudec.search.chart._MOST_HYPOTHESES", 100)
+    with pytest.raises(UserError, match="lower candidates"):
+        search(decoder_for(figures, generation="all-search"), [["kaeru"]])

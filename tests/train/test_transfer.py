@@ -3,6 +3,7 @@
 import itertools
 import json
 import random
+import shutil
 from collections import Counter, defaultdict
 
 import pytest
@@ -14,11 +15,13 @@ from gpudec.text.trees.dependencies import from_dependencies
 from gpudec.text.trees.files import TreeFile
 from gpudec.train.clustering import cluster_words
 from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.inputs import Text
+from gpudec.train.transfer.dictionary import own_entries, with_own_entries
 from gpudec.train.transfer.nodes import encode_nodes, spans_of
 from gpudec.train.transfer.phrases import align_phrases
 from gpudec.train.transfer.rules import acquire_rules, as_rows, number_labels
 from gpudec.train.transfer.settings import TransferSettings
-from gpudec.train.transfer.thesaurus import Thesaurus
+from gpudec.train.transfer.thesaurus import Thesaurus, read_thesaurus
 from gpudec.train.transfer.wordnet import read_wordnet, wordnet_folder
 from tests.reference.transfer_rules import instances_of
 
@@ -106,6 +109,22 @@ def test_steps_go_up_to_the_most_specific_common_abstraction():
     assert [steps(thesaurus, *pair) for pair in pairs] == [0, 1, 2, 1, 3, 3]
 
 
+def test_the_case_of_categories_is_ignored():
+    entries = read_thesaurus(Text("t", [b"Bus\tThing/Vehicle\ncar\tthing\tvehicle\n"]))
+    assert steps(Thesaurus.of(entries, ["bus", "car"]), 0, 1) == 1
+
+
+def test_a_longer_rule_needs_all_words_of_an_entry_to_stay():
+    def rules(*lines):
+        sides = zip(*(line.split(">") for line in lines), strict=True)
+        return own_entries(list(sides), [lambda letters: list(map(ord, letters))] * 2)
+
+    learnt = rules("ab>xyq", "ac>zyq", "ad>wq", "bd>zy")
+    kept = with_own_entries(learnt, rules("a>xy", "a>w"))
+    targets = ["".join(map(chr, as_rows(kept.targets).row(n))) for n in range(len(kept.targets))]
+    assert targets == ["xyq", "wq", "zy", "xy", "w"]
+
+
 def test_wordnet_knows_inflected_words():
     try:
         folder = wordnet_folder("wordnet")
@@ -132,13 +151,15 @@ def train(tmp_path, gpudec):
             noun_phrases = [f"(NP (D the) (N {noun}))" for noun in (subject, thing)]
             files["tgt-trees"].append("(S {} (VP (V {verb}) {}))".format(*noun_phrases, verb=verb))
 
-    def run(**changes):
-        flags = []
+    def run(is_raw=False, **changes):
+        flags = [] if is_raw else ["--tokenized"]
+        if is_raw:
+            changes["alignments"] = None
         for flag, lines in (files | {k.replace("_", "-"): v for k, v in changes.items()}).items():
             if lines is not None:
                 (tmp_path / flag).write_text("\n".join(lines))
                 flags += [f"--{flag}", tmp_path / flag]
-        return gpudec("train", "--config", "transfer", "--tokenized", *flags, "-o", tmp_path / "m")
+        return gpudec("train", "--config", "transfer", *flags, "-o", tmp_path / "m")
 
     return run
 
@@ -148,6 +169,7 @@ def test_a_trained_model_translates_new_sentences(train, gpudec, tmp_path, scori
     dictionary = ["\ufeffushi\tcow\r", "", 'uma\t"wild pony"\t']
     outcome = train(dictionary=dictionary, thesaurus=["ushi\tbeing/animal", "inu\tbeing\tanimal"])
     assert outcome.status == 0, outcome.err
+    assert "swapped" not in outcome.err
     (tmp_path / "in").write_text("inu ga inu wo miru\n\nushi ga uma wo ou\nX1 ga inu wo ou\n")
     flags = ["-i", tmp_path / "in", "--tokenized", "--set", f"scoring={scoring}"]
     outcome = gpudec("translate", "-m", tmp_path / "m", *flags, "--format", "jsonl")
@@ -169,12 +191,36 @@ def test_a_trained_model_translates_new_sentences(train, gpudec, tmp_path, scori
         ({"dictionary": ["a " * 21 + "\tb"]}, "line 1: this entry has over 20 words"),
         ({"thesaurus": ["a\tb", "", "a b/c"]}, "thesaurus, line 3: this line has no tab: write"),
         ({"thesaurus": ["a\tb//c"]}, "line 1: this line has an empty category"),
+        ({"thesaurus": ["a\tb/c\td/e"]}, "line 1: this line has both / and more tabs"),
     ],
 )
 def test_mistakes_are_named(train, tmp_path, changes, message):
     outcome = train(**changes)
     assert (outcome.status, (tmp_path / "m").exists()) == (2, False)
     assert message in outcome.err
+
+
+def test_files_for_the_other_direction_get_warnings(train):
+    messages = train(thesaurus=["cat\tbeing"], dictionary=["dog\tinu"]).err
+    assert "0 of the 9 source words, so few words are near" in messages
+    assert "dictionary seems to have its columns swapped" in messages
+
+
+def test_an_entry_changes_no_sentence_without_its_words(train, gpudec, tmp_path):
+    def explained(**changes):
+        shutil.rmtree(tmp_path / "m", ignore_errors=True)
+        assert train(thesaurus=["inu\tanimal"], **changes).status == 0
+        flags = ["--tokenized", "--set", "generation=all-search"]
+        return gpudec("explain", "-m", tmp_path / "m", *flags, "inu ga neko wo miru").out
+
+    assert explained(dictionary=["ga wo kuni\tthe realm"]) == explained() != ""
+
+
+def test_raw_entries_keep_their_case_and_are_counted_in_tokens(train, gpudec, tmp_path):
+    outcome = train(is_raw=True, dictionary=["a\tb", "猫、" * 11 + "\tcats"])
+    assert "dictionary, line 2: this entry has over 20 words" in outcome.err
+    assert train(is_raw=True, dictionary=["pochi\tDog"]).status == 0
+    assert "Dog" in gpudec("explain", "-m", tmp_path / "m", "pochi").out
 
 
 def test_a_corpus_without_parses_still_gives_a_dictionary(train, gpudec, tmp_path):

@@ -1,6 +1,8 @@
 """The lexicon model and the translation dictionary, from the links and from a user's file."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import torch
 
@@ -11,7 +13,7 @@ from gpudec.kernels.word_table import NULL
 from gpudec.model.ragged import Ragged
 from gpudec.model.word_table import WordTable
 from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.extract.grouping import Groups, running_offsets, sorted_by
+from gpudec.train.extract.grouping import Groups, ranges, running_offsets, sorted_by
 from gpudec.train.extract.lexicon import link_positions
 from gpudec.train.inputs import Text
 from gpudec.train.transfer.rules import PAD, Rules, hashed, widened
@@ -39,14 +41,18 @@ class LinkedWords:
         self.inverse = self.counts / Groups.of(self.targets).totals(self.counts)
 
     def lexicon(self, size: int, own: Rules, reverse: bool = False) -> WordTable:
-        """t(source | target), or the reverse. The words of a user's entries are sure."""
-        sure = torch.broadcast_tensors(own.sources[:, :, None], own.targets[:, None, :])
-        is_pair = (sure[0] >= 0) & (sure[1] >= 0)
-        sources = torch.cat([sure[0][is_pair], self.sources])
-        targets = torch.cat([sure[1][is_pair], self.targets])
-        words, givens = (targets, sources) if reverse else (sources, targets)
+        """t(source | target), or the reverse.
+
+        The words of a user's entry are sure, given the rarest word of its other side. Given a
+        common one, such as "the", they would count as translated in any sentence.
+        """
+        sides = (self.sources, own.sources), (self.targets, own.targets)
+        (words, own_words), (givens, own_givens) = reversed(sides) if reverse else sides
+        is_word = own_words >= 0
+        rarest = _rarest(own_givens, givens, self.counts).expand_as(own_words)
+        words, givens = torch.cat([own_words[is_word], words]), torch.cat([rarest[is_word], givens])
         shares = self.direct if reverse else self.inverse
-        shares = torch.cat([torch.ones(int(is_pair.sum())), shares])
+        shares = torch.cat([torch.ones(int(is_word.sum())), shares])
         return WordTable.build(*(each[words != NULL] for each in (words, givens, shares)), size)
 
     def dictionary(self, translations: int) -> Rules:
@@ -63,8 +69,31 @@ class LinkedWords:
         return _entries(*sides, torch.stack(scores, 1)[order], ranks == 0)
 
 
-def read_entries(text: Text) -> list[tuple[str, str]]:
-    return [(source, target) for _, (source, target, *_) in _checked_entries(text)]
+@dataclass(frozen=True)
+class UserDictionary:
+    name: str
+    entries: dict[int, list[str]]  # the source and the target, by line
+
+    @classmethod
+    def read(cls, text: Text) -> Self:
+        entries = dict(tab_separated(text))
+        for number, cells in entries.items():
+            if len(cells) != 2 or not all(cells):
+                seen = f"{len(cells)} columns" if all(cells) and cells[1:] else "a side missing"
+                cure = "write the source words, a tab, and one translation"
+                raise UserError(f"this entry has {seen}: {cure}", text.name, number)
+            for cell in cells:
+                _check_length(cell.split(), text.name, number)
+        return cls(text.name, entries)
+
+    def tokens(
+        self, column: int, tokenize: Callable[[list[str]], list[list[str]]]
+    ) -> list[list[str]]:
+        """One side of each entry. In a script without spaces, only now can its words be counted."""
+        rows = tokenize([cells[column] for cells in self.entries.values()])
+        for number, tokens in zip(self.entries, rows, strict=True):
+            _check_length(tokens, self.name, number)
+        return rows
 
 
 def tab_separated(text: Text) -> Iterator[tuple[int, list[str]]]:
@@ -100,11 +129,31 @@ def with_own_entries(rules: Rules, own: Rules) -> Rules:
     keys = (hashed(*widened(each.sources, width).unbind(1)) for each in (rules, own))
     is_replaced = torch.isin(*keys) & (rules.shapes[:, FIRST_LABEL] == NONE)
     lone = own.take((own.sources >= 0).sum(1) == 1)
-    words, endings = lone.sources[:, 0].long(), _last_words(lone.targets)[:, 0]
-    places, columns = torch.isin(rules.sources, words).nonzero().unbind(1)
-    pairs = rules.sources[places, columns, None].long() << 32 | rules.targets[places].long() - PAD
-    is_replaced[places[~torch.isin(pairs, words << 32 | endings - PAD).any(1)]] = True
+    places, columns = torch.isin(rules.sources, lone.sources[:, 0]).nonzero().unbind(1)
+    agrees = _has_translation(rules.sources[places, columns], rules.targets[places], lone)
+    is_replaced[places[~agrees]] = True
     return rules.take(~is_replaced).followed_by(own)
+
+
+def _has_translation(words: torch.Tensor, targets: torch.Tensor, lone: Rules) -> torch.Tensor:
+    """Whether each target side has all the words of some entry for its source word."""
+    known, order = lone.sources[:, 0].sort()
+    firsts = torch.searchsorted(known, words)
+    counts = torch.searchsorted(known, words, right=True) - firsts
+    owners, entries = torch.repeat_interleave(counts), order[ranges(firsts, counts)]
+    for column in lone.targets.unbind(1):
+        wanted = column[entries]
+        is_met = (wanted == PAD) | (targets[owners] == wanted[:, None]).any(1)
+        owners, entries = owners[is_met], entries[is_met]
+    return owners.bincount(minlength=len(words)) > 0
+
+
+def _rarest(sides: torch.Tensor, words: torch.Tensor, counts: torch.Tensor) -> torch.Tensor:
+    """[side, 1] its word with the lowest total of `counts`."""
+    size = int(torch.cat([sides.flatten(), words]).max()) + 1
+    totals = (words - PAD).bincount(counts.double(), size - PAD)
+    totals[0] = torch.inf  # of PAD
+    return sides.gather(1, totals[sides - PAD].argmin(1, keepdim=True))
 
 
 def _entries(
@@ -119,16 +168,12 @@ def _last_words(sides: torch.Tensor) -> torch.Tensor:
     return sides.gather(1, (sides >= 0).sum(1, keepdim=True) - 1)
 
 
-def _checked_entries(text: Text) -> Iterator[tuple[int, list[str]]]:
-    for number, cells in tab_separated(text):
-        if len(cells) != 2 or not all(cells):
-            seen = f"{len(cells)} columns" if all(cells) and cells[1:] else "a side missing"
-            cure = "write the source words, a tab, and one translation"
-            raise UserError(f"this entry has {seen}: {cure}", text.name, number)
-        if max(len(cell.split()) for cell in cells) > MOST_WORDS:
-            cure = "put sentences in the training text"
-            raise UserError(f"this entry has over {MOST_WORDS} words: {cure}", text.name, number)
-        yield number, cells
+def _check_length(words: list[str], name: str, number: int) -> None:
+    if not words:
+        raise UserError("this entry has a side with no words: delete it", name, number)
+    if len(words) > MOST_WORDS:
+        cure = "put sentences in the training text"
+        raise UserError(f"this entry has over {MOST_WORDS} words: {cure}", name, number)
 
 
 def _unquoted(cell: str) -> str:

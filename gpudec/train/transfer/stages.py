@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -16,13 +16,13 @@ from gpudec.settings import as_table
 from gpudec.text.tokens import split_tokens
 from gpudec.text.trees.carry import carried
 from gpudec.text.trees.tree import Tree
-from gpudec.train.inputs import Text, TrainingFiles, digest_of, read_text
+from gpudec.train.inputs import Text, TrainingFiles, digest_of
 from gpudec.train.stages import Stages, corpus_of, text_of, tokenizer_of
 from gpudec.train.system_training import Prepared, SystemTraining, parts_of
 from gpudec.train.transfer.dictionary import (
     LinkedWords,
+    UserDictionary,
     own_entries,
-    read_entries,
     with_own_entries,
 )
 from gpudec.train.transfer.nodes import LINE, encode_nodes
@@ -37,12 +37,13 @@ from gpudec.train.workdir import Stage
 logger = logging.getLogger(__name__)
 
 _PARTS = ("source_words", "target_words", "rules", "transfer_rules", "lexicon")
+_LEAST_COVERAGE = 0.1  # of the source words, by a thesaurus
 
 
 @dataclass(frozen=True)
 class TransferInputs:
     trees: list[TreeSource]  # of the source, then of the target
-    dictionary: list[tuple[str, str]]
+    dictionary: UserDictionary
     thesaurus: Entries | Path | None  # a user's, WordNet's folder, or None to induce one
 
     @classmethod
@@ -62,15 +63,15 @@ class TransferInputs:
             TreeSource.read(path, "" if path else next(parsers), files.encoding)
             for path in paths.values()
         ]
-        entries = []
+        dictionary = UserDictionary("", {})
         if files.dictionary:
-            entries = read_entries(read_text(files.dictionary, files.encoding))
+            dictionary = UserDictionary.read(Text.read(files.dictionary, files.encoding))
         thesaurus: Entries | Path | None = None
         if files.thesaurus:
             thesaurus = wordnet_folder(files.thesaurus) or read_thesaurus(
-                read_text(Path(files.thesaurus), files.encoding)
+                Text.read(Path(files.thesaurus), files.encoding)
             )
-        return cls(trees, entries, thesaurus)
+        return cls(trees, dictionary, thesaurus)
 
 
 def read_nodes(
@@ -115,10 +116,8 @@ def build_transfer(
     def make(stage: Stage) -> str:
         aligned = corpus_of(corpus)
         source_ids, target_ids = dict(aligned.source_words.ids), dict(aligned.target_words.ids)
-        rows = [
-            _tokens(side, [entry[column] for entry in inputs.dictionary])
-            for column, side in enumerate(sides)
-        ]
+        rows = [inputs.dictionary.tokens(n, partial(_tokens, side)) for n, side in enumerate(sides)]
+        _check_order(inputs.dictionary.name, rows, [source_ids, target_ids])
         own = own_entries(rows, [_numbering(source_ids), _numbering(target_ids)])
         linked = LinkedWords(aligned)
         rules = Rules.from_tensors(extract.load("rules"))
@@ -130,8 +129,7 @@ def build_transfer(
         else:
             if isinstance(given, Path):
                 given = read_wordnet(given, map(key_of, source_ids))
-            known = sum(bool(given.get(key_of(word))) for word in source_ids)
-            logger.info("the thesaurus has %d of the %d source words", known, len(source_ids))
+            _report_coverage(given, list(source_ids))
             thesaurus = Thesaurus.of(given, list(source_ids))
         lexicon = linked.lexicon(len(source_ids), own)
         reverse = linked.lexicon(len(target_ids), own, reverse=True)
@@ -145,7 +143,8 @@ def build_transfer(
         return f"{count:,} dictionary entries, {len(examples.examples):,} source examples"
 
     thesaurus = str(inputs.thesaurus) if isinstance(inputs.thesaurus, Path) else inputs.thesaurus
-    return stages.work.run("examples", [extract, digest_of([inputs.dictionary, thesaurus])], make)
+    digest = digest_of([inputs.dictionary.entries, thesaurus])
+    return stages.work.run("examples", [extract, digest], make)
 
 
 def transfer_training(files: TrainingFiles) -> SystemTraining:
@@ -166,9 +165,32 @@ def _of_pairs(nodes: torch.Tensor, lines: torch.Tensor) -> torch.Tensor:
     return nodes
 
 
+def _check_order(name: str, rows: list[list[list[str]]], known: list[dict[str, int]]) -> None:
+    def hits(sides: list[list[list[str]]]) -> int:
+        pairs = zip(sides, known, strict=True)
+        return sum(word in ids for side, ids in pairs for row in side for word in row)
+
+    if hits(rows[::-1]) > 2 * hits(rows):
+        logger.warning("%s seems to have its columns swapped: put the source words first", name)
+
+
+def _report_coverage(thesaurus: Entries, words: list[str]) -> None:
+    known = sum(bool(thesaurus.get(key_of(word))) for word in words)
+    seen = f"the thesaurus has {known:,} of the {len(words):,} source words"
+    if known >= _LEAST_COVERAGE * len(words):
+        logger.info(seen)
+    else:
+        cure = "give one of the source language, or leave out --thesaurus to have one induced"
+        logger.warning("%s, so few words are near any other: %s", seen, cure)
+
+
 def _tokens(side: Stage, lines: list[str]) -> list[list[str]]:
     tokenizer = tokenizer_of(side)
-    return tokenizer.tokenize(lines) if tokenizer else list(map(split_tokens, lines))
+    if tokenizer is None:
+        return list(map(split_tokens, lines))
+    if tokenizer.scheme.side == "target":  # an entry starts no sentence: May is not may
+        tokenizer.scheme = replace(tokenizer.scheme, case="keep")
+    return tokenizer.tokenize(lines)
 
 
 def _numbering(ids: dict[str, int]) -> Callable[[list[str]], list[int]]:

@@ -82,10 +82,14 @@ def key_of(word: str) -> str:
 
 
 def read_thesaurus(text: Text) -> Entries:
-    """Lines of a word, a tab and its categories, which are parted by / or by more tabs."""
+    """Lines of a word, a tab and its categories, which are parted either by / or by more tabs."""
     entries: dict[str, list[CategoryPath]] = {}
     for number, (word, *cells) in tab_separated(text):
-        path = tuple(name.strip() for cell in cells for name in cell.strip("/").split("/"))
+        if len(cells) > 1 and any("/" in cell for cell in cells):
+            cure = "write one path on a line, and a line for each sense"
+            raise UserError(f"this line has both / and more tabs: {cure}", text.name, number)
+        names = (name for cell in cells for name in cell.strip("/").split("/"))
+        path = tuple(name.strip().casefold() for name in names)
         if not word or not path or not all(path):
             seen = "no word" if not word else "an empty category" if path else "no tab"
             cure = "write a word, a tab, and its categories, such as thing/vehicle"

@@ -53,7 +53,8 @@ class LinkedWords:
         words, givens = torch.cat([own_words[is_word], words]), torch.cat([rarest[is_word], givens])
         shares = self.direct if reverse else self.inverse
         shares = torch.cat([torch.ones(int(is_word.sum())), shares])
-        return WordTable.build(*(each[words != NULL] for each in (words, givens, shares)), size)
+        kept = words != NULL
+        return WordTable.build(words[kept], givens[kept], shares[kept], size)
 
     def dictionary(self, translations: int) -> Rules:
         """Each word's commonest partners. A word is left out only where that is the commonest."""

@@ -34,15 +34,17 @@ class Rules(TensorGroup):
         """The rules under a mask."""
         examples = self.examples[kept[self.examples[:, 0]]]
         examples[:, 0] = (kept.cumsum(0) - 1)[examples[:, 0]]
-        rows = (self.sources, self.targets, self.shapes, self.scores)
-        return type(self)(*(each[kept] for each in rows), examples=examples)
+        return self._at(kept, examples)
 
     def commonest_first(self) -> Self:
         order = self.scores[:, -1].argsort(descending=True, stable=True)
         examples = self.examples.clone()
         examples[:, 0] = order.argsort()[examples[:, 0]]
-        rows = (self.sources, self.targets, self.shapes, self.scores)
-        return type(self)(*(each[order] for each in rows), examples=examples)
+        return self._at(order, examples)
+
+    def _at(self, rows: torch.Tensor, examples: torch.Tensor) -> Self:
+        sides = self.sources[rows], self.targets[rows]
+        return type(self)(*sides, self.shapes[rows], self.scores[rows], examples)
 
     def followed_by(self, entries: Self) -> Self:
         """These rules, and then some that have no examples."""

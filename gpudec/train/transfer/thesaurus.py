@@ -51,7 +51,9 @@ class Thesaurus:
     @classmethod
     def of(cls, entries: Entries, words: Sequence[str]) -> Self:
         """A short path repeats its last category. A word with no entry is near no other."""
-        found = [entries.get(key_of(word), ()) for word in words]
+        found: list[Sequence[Sequence[str | int]]] = [
+            entries.get(key_of(word), ()) for word in words
+        ]
         depth = min(max((len(path) for paths in found for path in paths), default=1), MOST_LEVELS)
         numbers: defaultdict[str | int, int] = defaultdict()
         numbers.default_factory = numbers.__len__

@@ -63,6 +63,7 @@ class Translator:
         self._tokenizer = None if tokenized else model.source_tokenizer
         self._detokenizer = None if tokenized else model.target_tokenizer
         self._lines = LineDecoder(Decoder(model, self.settings, self.device))
+        self.weights = self._lines.decoder.model.weights  # some settings stand for other weights
         self._trees = SourceTrees(self.settings, self._tokenizer is None, settings)
         self._columns = feature_columns(model.weights)
         if not tokenized and model.source_tokenizer is None:

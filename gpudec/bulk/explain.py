@@ -24,6 +24,7 @@ class _Rule:
     source: list[str | int]  # a number is a gap
     target: list[str | int]
     stack: list[tuple[int, int]] | None
+    label: str
 
     @classmethod
     def read(cls, step: Step) -> "_Rule":
@@ -38,7 +39,7 @@ class _Rule:
         places = step.get("target_gaps", range(len(target) - len(gaps), len(target)))
         for number, place in enumerate(places):
             target[place] = number
-        return cls((start, end), gaps, source, target, step.get("stack"))
+        return cls((start, end), gaps, source, target, step.get("stack"), step.get("label", "X"))
 
     def spelt(self, side: list[str | int], with_spans: bool) -> str:
         def gap(number: int) -> str:
@@ -59,7 +60,7 @@ def as_table(steps: Sequence[Step]) -> str:
         uncovered -= set(range(*rule.span)).difference(*(range(*gap) for gap in rule.gaps))
         sides = f"{rule.spelt(rule.source, True)}, {rule.spelt(rule.target, False)}"
         left = _runs(uncovered) if rule.stack is None else rule.stack
-        rows.append((f"X:{_span(rule.span)} → ⟨{sides}⟩", _spans(left)))
+        rows.append((f"{rule.label}:{_span(rule.span)} → ⟨{sides}⟩", _spans(left)))
     width = max(cell_len(first) for first, _ in rows)
     return "\n".join(f"{set_cell_size(first, width)}  {second}".rstrip() for first, second in rows)
 

@@ -42,7 +42,7 @@ def command(
     lines.append(f"{'Feature':<20}{'Weighted':>10}  Values")
     for name, value in translation.features.items():
         values = np.atleast_1d(value)
-        weighted = values @ translator.model.weights[name] + 0.0
+        weighted = values @ translator.weights[name] + 0.0
         lines.append(f"{name:<20}{weighted:>10.3f}  {' '.join(f'{v:.4g}' for v in values)}")
     lines.append(f"{'total':<20}{translation.score:>10.3f}")
     if svg:

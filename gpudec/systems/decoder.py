@@ -74,6 +74,10 @@ def search_settings(model: Model, overrides: Mapping[str, Any]) -> StackSettings
     return updated(updated(settings_class(model.system)(), model.search), unprefixed)
 
 
+def ignores_weights(settings: StackSettings) -> bool:
+    return getattr(settings, "by_distance", False)
+
+
 class Decoder:
     """Threads may share a decoder: each gets a search of its own."""
 
@@ -85,8 +89,7 @@ class Decoder:
         self.settings = settings
         self.device = device
         self.max_length = settings.max_length
-        keeps_first = getattr(settings, "by_distance", False)
-        self._tables = Tables(model, settings.table_limit, device, keeps_first)
+        self._tables = Tables(model, settings.table_limit, device, ignores_weights(settings))
         self._idle: list[BatchedSearch] = []
         self._lock = threading.Lock()
         self._free_bytes = free_bytes(device)

@@ -152,7 +152,7 @@ def derivation(
     shapes, names = model.transfer_rules.shapes.numpy(), model.transfer_rules.label_names
     for rule, step in zip(steps[:, 0].tolist(), found, strict=True):
         if step["kind"] == transfer.JOIN:
-            step["kind"] = "join"
+            step.update(kind="join", label="join")
             continue
         label = shapes[rule, LABEL] if rule >= 0 else WORD_LABEL
         step.update(kind="word" if label == WORD_LABEL else "rule", label=names[label])

@@ -17,5 +17,10 @@ MERGE_ORDER = 17
 DISTANCE = 18
 TRANSLATION = 19  # last, because a table may have any number of scores
 
+# The noisy-channel systems reuse columns that they have no other use for.
+HEAD, CHUNK, FERTILITY, DELETION, INSERTION, LEXICON, REORDER, CHUNK_REORDER = range(5, 13)
+EXAMPLE = TRANSLATION
+NULL_WORDS = REORDERING
+
 MONOTONE, SWAP, DISCONTINUOUS = range(3)
 UNKNOWN_WORD_SCORE = -100.0

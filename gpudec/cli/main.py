@@ -16,6 +16,7 @@ COMMANDS = {
     "tune": "tune",
     "eval": "evaluate",
     "explain": "explain",
+    "chunks": "chunks",
     "import": "import_moses",
     "export": "export",
     "info": "info",

@@ -60,6 +60,12 @@ def command(
         str | None,
         _option("--thesaurus", "FILE|wordnet", "For transfer. [default: induced from the source]"),
     ] = None,
+    source_tags: Annotated[
+        Path | None, _option("--src-tags", "FILE", "For model4 and chunk: a word, a tab, its tag.")
+    ] = None,
+    target_tags: Annotated[
+        Path | None, _option("--tgt-tags", "FILE", "The same for the target. [default: clusters]")
+    ] = None,
     assignments: options.Assignments = None,
     work_dir: Annotated[
         Path | None,
@@ -92,6 +98,8 @@ def command(
         parsers=parsers or (),
         dictionary=dictionary,
         thesaurus=thesaurus,
+        source_tags=source_tags,
+        target_tags=target_tags,
         tokenized=tokenized,
         encoding=encoding,
         source_language=source_language,

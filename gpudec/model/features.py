@@ -4,6 +4,10 @@ from gpudec.model.rules import RuleTable
 
 _SHARED = ("translation", "reordering", "lm", "word_penalty", "unknown_word", "distortion")
 _CHART = ("translation", "lm", "word_penalty", "unknown_word", "phrase_penalty")
+_CHUNK_TABLES = (
+    *("head", "chunk", "fertility", "deletion", "insertion"),
+    *("lexicon", "reorder", "chunk_reorder"),
+)
 FEATURES = {
     "phrase": (*_SHARED, "phrase_penalty", "subtree"),
     "lr-hiero": (*_SHARED, "rule_count", "phrase_rule_count", "height", "width", "swaps"),
@@ -11,6 +15,8 @@ FEATURES = {
     "mebtg": (*_CHART, "merge_order"),
     "grem": (*_CHART, "merge_order"),
     "transfer": (*_CHART, "distance"),
+    "model4": ("translation", "null_words", "distortion", "lm", "word_penalty", "unknown_word"),
+    "chunk": (*_CHUNK_TABLES, "example", "lm", "word_penalty", "unknown_word", "phrase_penalty"),
 }
 
 # Features that are lists in weights.toml and in results, however many values they have.

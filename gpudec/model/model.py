@@ -5,8 +5,11 @@ from typing import Any
 
 import torch
 
+from gpudec.model.chunk_tables import ChunkTables
+from gpudec.model.chunk_words import ChunkWords
 from gpudec.model.lm import LanguageModel
 from gpudec.model.merge_classifier import MergeClassifier
+from gpudec.model.model4 import Model4Tables
 from gpudec.model.rules import RuleTable
 from gpudec.model.subtrees import SubtreeModel
 from gpudec.model.transfer_rules import TransferRules
@@ -34,6 +37,9 @@ class Model:
     merge_classifier: MergeClassifier | None = None  # of mebtg and grem
     transfer_rules: TransferRules | None = None  # of transfer
     lexicon: WordTable | None = None  # t(source word | target word)
+    model4: Model4Tables | None = None
+    chunk_tables: ChunkTables | None = None
+    chunk_words: ChunkWords | None = None
     source_tokenizer: Tokenizer | None = None  # None where the model takes tokenized text only
     target_tokenizer: Tokenizer | None = None
     source_language: str | None = None

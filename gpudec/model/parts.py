@@ -9,9 +9,12 @@ from typing import Any
 
 import torch
 
+from gpudec.model.chunk_tables import ChunkTables
+from gpudec.model.chunk_words import ChunkWords
 from gpudec.model.lm import LanguageModel
 from gpudec.model.merge_classifier import MergeClassifier
 from gpudec.model.model import Model
+from gpudec.model.model4 import Model4Tables
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import REORDERING_SCORES, RuleTable, SourceTrie
 from gpudec.model.subtrees import SubtreeModel
@@ -65,6 +68,9 @@ PARTS = {
     "merge_classifier": _optional(MergeClassifier),
     "transfer_rules": _optional(TransferRules),
     "lexicon": _optional(WordTable),
+    "model4": _optional(Model4Tables),
+    "chunk_tables": _optional(ChunkTables),
+    "chunk_words": _optional(ChunkWords),
 }
 
 
@@ -106,4 +112,7 @@ def misfit(model: Model) -> str | None:
         "transfer_rules": model.transfer_rules is None or model.transfer_rules.fits(rules, sources),
         "lexicon": model.lexicon is None or model.lexicon.fits(sources),
     }
+    for name in ("model4", "chunk_tables", "chunk_words"):
+        part = getattr(model, name)
+        ends[name] = part is None or part.fits(sources, len(model.target_words))
     return next((name for name, fits in ends.items() if not fits), None)

@@ -32,6 +32,8 @@ _MODULES = {
     "mebtg": "btg",
     "grem": "btg",
     "transfer": "transfer",
+    "model4": "model4",
+    "chunk": "chunk",
 }
 
 MAX_N_BEST = 10_000

@@ -82,7 +82,7 @@ def align_both_ways(
             seed=seed,
         )
         last_words = ""
-        with _start(job, result, max(1, threads // 2)) as process:
+        with start_worker(job, result, max(1, threads // 2)) as process:
             processes.append(process)
             for line in process.stdout or ():
                 if line.startswith("progress "):
@@ -111,7 +111,7 @@ def align_both_ways(
             pool.shutdown()
 
 
-def _start(job: Path, result: Path, threads: int) -> "subprocess.Popen[str]":
+def start_worker(job: Path, result: Path, threads: int) -> "subprocess.Popen[str]":
     return subprocess.Popen(
         [sys.executable, "-P", _WORKER, job, result],
         stdin=subprocess.DEVNULL,

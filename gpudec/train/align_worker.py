@@ -2,13 +2,15 @@
 
 It is run as a script, with a job file and a result file as arguments, and imports no torch. It
 prints its progress; if the parent has been killed, that print ends this process too.
+A job with word classes also gets the tables of IBM Model 4.
 """
 
 import json
 import math
 import sys
 from collections.abc import Iterator
-from itertools import chain, pairwise
+from itertools import chain, pairwise, product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -46,12 +48,52 @@ def _first_model(pairs: int, settings: dict[str, Any], seed: int) -> tuple[Any, 
     return model, max(1, round(_EM_ITERATIONS * settings["effort"]))
 
 
+def _set_classes(assign: Any, classes: np.ndarray) -> None:
+    # The library numbers classes from 1 as they come, so in this order they keep their numbers.
+    for word in classes.argsort(kind="stable").tolist():
+        assign(str(word), str(classes[word]))
+
+
+def _model4_tables(model: Any, job: Any, prefix: str) -> dict[str, Any]:
+    """The tables in the job's own numbers, with -1 for NULL. Distortion is not smoothed."""
+    classes = job["given_classes"], job["word_classes"]
+    given_classes, word_classes = (range(each.max() + 1) for each in classes)
+    fertilities, jump = job["limits"].tolist()
+    givens = [0, *(model.get_src_word_index(str(word)) for word in range(len(classes[0])))]
+    numbers = np.zeros(model.trg_vocab_size, np.int32)
+    for word in range(len(classes[1])):
+        numbers[model.get_trg_word_index(str(word))] = word
+    rows = [np.array(model.get_translations(given)).reshape(-1, 2) for given in givens]
+    entries = np.concatenate(rows)
+    model.distortion_smoothing_factor = 0.0
+    heads = product(given_classes, word_classes, [2], range(-jump, jump + 1))
+    tails = product(word_classes, [2], range(1, jump + 1))
+    model.print(prefix)  # the only way to p1
+    return {
+        "words": numbers[entries[:, 0].astype(int)],
+        "givens": np.arange(-1, len(rows) - 1).repeat(list(map(len, rows))),
+        "shares": entries[:, 1].copy(),
+        "fertility": [[model.fertility_prob(e, n) for n in range(fertilities)] for e in givens[1:]],
+        "p1": float(Path(f"{prefix}.p1").read_text()),
+        "head_distortion": np.reshape(
+            [model.head_distortion_prob(*key) for key in heads],
+            (len(given_classes), len(word_classes), -1),
+        ),
+        "tail_distortion": np.reshape(
+            [model.nonhead_distortion_prob(*key) for key in tails], (-1, jump)
+        ),
+    }
+
+
 def _train(job: Any) -> Any:
     settings, pairs = json.loads(str(job["settings"])), len(job["given_offsets"]) - 1
     model, iterations = _first_model(pairs, settings, int(job["seed"]))
     given = _rows(job["given"], job["given_offsets"])
     for pair in zip(given, _rows(job["words"], job["word_offsets"]), strict=True):
         model.add_sentence_pair(*pair)
+    if "given_classes" in job:
+        _set_classes(model.map_src_word_to_word_class, job["given_classes"])
+        _set_classes(model.map_trg_word_to_word_class, job["word_classes"])
     successors = {
         "hmm": [alignment.HmmAlignmentModel],
         "ibm4": [
@@ -75,8 +117,13 @@ def _train(job: Any) -> Any:
 def main(job_file: str, result_file: str) -> None:
     with np.load(job_file) as job:
         model = _train(job)
+        tables = _model4_tables(model, job, result_file) if "given_classes" in job else None
     rows = (model.get_training_alignment(n)[1].to_list() for n in range(model.num_sentence_pairs))
-    np.save(result_file, np.fromiter(chain.from_iterable(rows), np.int16))
+    partners = np.fromiter(chain.from_iterable(rows), np.int16)
+    if tables:
+        np.savez(result_file, partners=partners, **tables)
+    else:
+        np.save(result_file, partners)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,8 @@ class TrainingFiles:
     parsers: Sequence[str] = ()  # for the sides that have no tree file
     dictionary: Path | None = None
     thesaurus: str | None = None  # a file, WordNet's folder, or "wordnet"
+    source_tags: Path | None = None
+    target_tags: Path | None = None
 
     def __post_init__(self) -> None:
         if bool(self.dev_source) != bool(self.dev_targets):

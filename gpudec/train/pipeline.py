@@ -109,7 +109,9 @@ def _untuned_model(
             trees.append(read_trees(stages, text, sides[-1], files.tokenized))
         del text
     clean = stages.clean(*sides)
-    if inputs.links:
+    if not inputs.own.uses_links:
+        corpus = clean
+    elif inputs.links:
         corpus = stages.take_links(clean, *inputs.links)
         inputs.links = None
     else:
@@ -140,7 +142,8 @@ def _untuned_model(
 
 def _search_overrides(recipe: Recipe, corpus: Stage) -> dict[str, Any]:
     key = "distortion_limit"
-    if key in recipe.search or not hasattr(settings_class(recipe.system)(), key):
+    has_limit = hasattr(settings_class(recipe.system)(), key)
+    if key in recipe.search or not has_limit or "jumps" not in corpus.findings:
         return recipe.search
     limit = choose_limit(corpus.findings["jumps"], recipe.distortion)
     logger.info("distortion limit %d, chosen from the word alignment", limit)
@@ -150,7 +153,15 @@ def _search_overrides(recipe: Recipe, corpus: Stage) -> dict[str, Any]:
 def _provenance(files: TrainingFiles, recipe: Recipe, clean: Stage) -> dict[str, Any]:
     names = {"source": files.source, "target": files.target}
     trees = ("source_trees", "target_trees", "dev_trees")
-    optional = ("alignments", "lm", "dev_source", "dictionary", *trees)
+    optional = (
+        "alignments",
+        "lm",
+        "dev_source",
+        "dictionary",
+        *trees,
+        "source_tags",
+        "target_tags",
+    )
     names |= {key: path for key in optional if (path := getattr(files, key))}
     return {
         "made_by": "gpudec train",

@@ -11,6 +11,7 @@ from typing import Any
 from gpudec.errors import UserError
 from gpudec.model.features import FEATURES
 from gpudec.model.model import Weights
+from gpudec.model.model4 import SCORES as MODEL4_SCORES
 from gpudec.model.rules import REORDERING_SCORES
 from gpudec.model.transfer_rules import SCORES
 from gpudec.model.weights import is_weight
@@ -19,6 +20,7 @@ from gpudec.systems.decoder import settings_class
 from gpudec.text.files import read_lines
 from gpudec.text.tokenizer import TokenizerSettings
 from gpudec.train.align import AlignSettings
+from gpudec.train.channel.settings import ChannelSettings
 from gpudec.train.clean import CleanSettings
 from gpudec.train.distortion import DistortionSettings
 from gpudec.train.extract import ExtractSettings
@@ -31,7 +33,7 @@ from gpudec.tune.settings import TuneSettings
 DEFAULT_RECIPE = "phrase"
 
 _WEIGHT_COUNTS = {"translation": 4, "reordering": REORDERING_SCORES}
-_SCORE_COUNTS = {"transfer": len(SCORES)}
+_SCORE_COUNTS = {"transfer": len(SCORES), "model4": len(MODEL4_SCORES)}
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Recipe:
     distortion: DistortionSettings = field(default_factory=DistortionSettings)
     subtrees: SubtreeSettings = field(default_factory=SubtreeSettings)
     transfer: TransferSettings = field(default_factory=TransferSettings)
+    channel: ChannelSettings = field(default_factory=ChannelSettings)
     tune: TuneSettings = field(default_factory=TuneSettings)
     search: Any = field(default_factory=dict)  # those of the system's settings that were set
     weights: Weights = field(default_factory=dict)  # where tuning starts

@@ -18,7 +18,7 @@ class Prepared:
     sides: list[Stage]  # the tokens of the source and of the target
     trees: list[Stage]  # what the system's tree readers made
     clean: Stage
-    corpus: Stage  # with its links
+    corpus: Stage  # with its links; for a system that uses none, this is `clean`
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class SystemTraining:
     train: Callable[[Stages, Prepared], tuple[dict[str, Any], list[Stage]]]
     tree_readers: Sequence[TreeReader | None] = (None, None)  # of the source, and of the target
     dev_trees: Text | None = None
+    uses_links: bool = True
 
 
 def parts_of(stage: Stage, *names: str) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from gpudec.errors import UserError
 from gpudec.model.features import FEATURES
+from gpudec.train.channel.stages import channel_training
 from gpudec.train.inputs import Text, TrainingFiles
 from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages
@@ -18,12 +19,17 @@ def system_training(
     files: TrainingFiles, recipe: Recipe, dev_source: Text | None
 ) -> SystemTraining:
     """Reads the system's own files, and refuses those that it has no use for."""
+    is_channel = recipe.system in ("model4", "chunk")
+    if not is_channel and (files.source_tags or files.target_tags):
+        raise UserError("only model4 and chunk read --src-tags and --tgt-tags: use --config chunk")
     if recipe.system == "transfer":
         return transfer_training(files)
     if files.target_trees or files.dictionary or files.thesaurus:
         raise UserError(
             "only transfer reads --tgt-trees, --dictionary and --thesaurus: use --config transfer"
         )
+    if is_channel:
+        return channel_training(files, recipe.system)
     trees = TreeInputs.read(files, recipe, dev_source)
     reader = partial(read_subtrees, trees.source) if trees.source else None
     return SystemTraining(_train_rule_table, (reader, None), trees.dev)

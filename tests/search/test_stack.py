@@ -12,6 +12,7 @@ from gpudec.errors import UserError
 from gpudec.search import batched
 from gpudec.search.chart import ChartSearch
 from tests.searching import decoder_for, search
+from tests.toy_channels import random_chunk_toy, random_model4_toy
 from tests.toy_models import (
     random_chart_toy,
     random_lr_hiero_toy,
@@ -42,6 +43,10 @@ TOYS = {
     "tree-reordering, all ties": all_ties(random_tree_toy(1)),
     "lr-hiero": random_lr_hiero_toy(0),
     "lr-hiero, all ties": all_ties(random_lr_hiero_toy(1)),
+    "model4": random_model4_toy(0),
+    "model4, all ties": all_ties(random_model4_toy(1)),
+    "chunk": random_chunk_toy(0),
+    "chunk, all ties": all_ties(random_chunk_toy(1)),
     "hiero": random_chart_toy(0, "hiero", order=3),
     "hiero, all ties": all_ties(random_chart_toy(1, "hiero")),
     "mebtg": random_chart_toy(2, "mebtg", order=2),

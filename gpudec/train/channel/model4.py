@@ -1,0 +1,103 @@
+"""IBM Model 4 from sil-thot: it generates the source words from the target words."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import torch
+
+from gpudec.errors import UserError
+from gpudec.kernels.chunk_tables import MAX_JUMP
+from gpudec.kernels.word_table import NULL
+from gpudec.model.model4 import FERTILITIES, Model4Tables
+from gpudec.model.ragged import Ragged
+from gpudec.model.word_table import WordTable
+from gpudec.train.align import start_worker
+from gpudec.train.progress import Progress
+
+_SMOOTHING = 0.2  # sil-thot's share of a distortion table that does not depend on the classes
+_UNIFORM_SHARE = 0.05  # of that share
+
+
+@dataclass(frozen=True)
+class Model4:
+    tables: Model4Tables
+    lexicon: WordTable  # has every two words that meet in a sentence pair
+    partners: torch.Tensor  # [source token] its Viterbi partner among all target tokens, or NULL
+
+
+def train_model4(
+    source: Ragged,
+    target: Ragged,
+    classes: tuple[torch.Tensor, torch.Tensor],
+    effort: float,
+    *,
+    threads: int,
+    scratch: Path,
+    progress: Progress,
+) -> Model4:
+    with TemporaryDirectory(dir=scratch) as folder:
+        job, result = Path(folder, "job.npz"), Path(folder, "tables.npz")
+        np.savez(
+            job,
+            words=source.values.numpy(),
+            word_offsets=source.offsets.numpy(),
+            word_classes=classes[0].numpy(),
+            given=target.values.numpy(),
+            given_offsets=target.offsets.numpy(),
+            given_classes=classes[1].numpy(),
+            settings=json.dumps({"aligner": "ibm4", "effort": effort}),
+            limits=[FERTILITIES, MAX_JUMP],
+            seed=0,
+        )
+        _run(job, result, threads, progress)
+        with np.load(result) as arrays:
+            found = {name: torch.from_numpy(array) for name, array in arrays.items()}
+    p1 = float(found["p1"].clamp(1e-6, 1 - 1e-6))
+    tables = Model4Tables(
+        *classes,
+        fertility=_normalised(found["fertility"]).float(),
+        null=torch.tensor([1 - p1, p1]),
+        head_distortion=_smoothed(found["head_distortion"]),
+        tail_distortion=_smoothed(found["tail_distortion"]),
+    )
+    rows = found["givens"].long() - NULL
+    shares = found["shares"] / rows.bincount(found["shares"])[rows]
+    lexicon = WordTable.build(found["words"], found["givens"], shares, len(classes[0]))
+    firsts = target.offsets[:-1].repeat_interleave(source.lengths())
+    partners = torch.where(found["partners"] > 0, firsts + found["partners"] - 1, NULL)
+    return Model4(tables, lexicon, partners)
+
+
+def _run(job: Path, result: Path, threads: int, progress: Progress) -> None:
+    last_words = ""
+    # As in align.py: on several threads, sil-thot adds its counts in no fixed order.
+    with start_worker(job, result, max(1, threads // 2)) as process:
+        try:
+            for line in process.stdout or ():
+                if line.startswith("progress "):
+                    progress(float(line.split()[1]), 1)
+                else:
+                    last_words = line.strip()
+        except BaseException:
+            process.kill()
+            raise
+    if process.returncode:
+        raise UserError(
+            f"IBM Model 4 stopped ({last_words or f'status {process.returncode}'}): if memory ran "
+            "out, lower max_tokens or train on fewer pairs"
+        )
+
+
+def _normalised(table: torch.Tensor) -> torch.Tensor:
+    return table / table.sum(-1, keepdim=True)
+
+
+def _smoothed(table: torch.Tensor) -> torch.Tensor:
+    """The pooled distribution takes a share of each row, and all that the row lacks."""
+    pooled = _normalised(table.flatten(0, -2).sum(0))
+    pooled = (1 - _UNIFORM_SHARE) * pooled + _UNIFORM_SHARE / len(pooled)
+    own = (1 - _SMOOTHING) * table
+    return (own + (1 - own.sum(-1, keepdim=True)) * pooled).float()

@@ -20,7 +20,7 @@ from .cepts import (
     weighted,
 )
 from .chunk_options import TYPICAL_JUMP, Chunks, group_number, source_chunk
-from .chunk_scores import TABLES, table_scores
+from .chunk_scores import TABLES, best_alignment, frame_of, table_scores
 from .chunk_tables import NO_CLASS, chunk_reorder_cell, jump_between
 from .coverage import after_last_before, first_from
 from .features import CHUNK_REORDER, DISTORTION, EXAMPLE, HEAD, NULL_WORDS, TRANSLATION
@@ -179,11 +179,13 @@ def describe_chunk(
     draft = system.chunks.drafts[edge.option - search.pool.copies]
     token = search.batch.offsets[sentence] + move.start
     source = source_chunk(search, token, move.end - move.start, move.variant)
-    scores = table_scores(logs, source, draft.chunk, logs.layout.patterns[draft.pattern])
+    frame = frame_of(logs, search.rules.weights, source, draft.chunk)
+    pattern = best_alignment(logs.layout, frame).pattern
+    scores = table_scores(logs, source, draft.chunk, logs.layout.patterns[pattern])
     for table in range(TABLES):
         features[HEAD + table] = features[HEAD + table] + scores[table]
     features[EXAMPLE] = features[EXAMPLE] + draft.bonus
-    step = wp.vec4i(move.start | draft.chunk.head << 8 | draft.pattern << 16, 0, 0, 0)
+    step = wp.vec4i(move.start | draft.chunk.head << 8 | pattern << 16, 0, 0, 0)
     for place in range(3):
         step[place + 1] = draft.chunk.words[place] | (draft.chunk.words[3] >> 8 * place) << 24
     return step

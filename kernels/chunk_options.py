@@ -37,7 +37,6 @@ _FINISHED = 2  # of a token's three lists; the other two take turns as the beam
 @wp.struct
 class Draft:
     chunk: Chunk
-    pattern: int
     bonus: float  # of an example
     score: float  # weighted, of the features that need no context
     estimate: float  # with the LM's estimate
@@ -93,7 +92,7 @@ def draft_of(chunks: Chunks, search: Search, frame: Frame, chunk: Chunk, bonus: 
         step = follow(search.lm, state, search.rules.lm_words[chunk.words[place]])
         estimate += weights[LM] * step.score
         state = step.state
-    return Draft(chunk, alignment.pattern, bonus, score, estimate)
+    return Draft(chunk, bonus, score, estimate)
 
 
 @wp.func

@@ -33,8 +33,8 @@ class ByName:
     def __init__(self, tables, source_words=SOURCE_WORDS, target_words=TARGET_WORDS):
         self.tensors, self.limit = tables, tables.limit
         self.sources, self.targets = Vocabulary(source_words), Vocabulary(target_words)
-        self.classes = dict(zip(source_words, tables.source_classes.tolist(), strict=False))
-        self.classes |= zip(target_words, tables.target_classes.tolist(), strict=False)
+        self.source_classes = dict(zip(source_words, tables.source_classes.tolist(), strict=False))
+        self.target_classes = dict(zip(target_words, tables.target_classes.tolist(), strict=False))
         pairs = zip(tables.givens.tolist(), tables.lexicon.words().tolist(), strict=True)
         self.entries = {pair: entry for entry, pair in enumerate(pairs)}
         self._known = {}
@@ -156,7 +156,8 @@ def random_chunk_toy(seed, limit=3):
 class Model4Toy:
     lexicon: dict  # (target word or None, source word): probability
     openings: dict  # source word: target strings, whose last word is the cept's
-    classes: dict
+    source_classes: dict
+    target_classes: dict
     fertility: dict  # target word: probabilities
     p1: float
     head_distortion: list
@@ -183,7 +184,10 @@ class Model4Toy:
         shares = torch.tensor([*self.lexicon.values()])
         lexicon = WordTable.build(sources.encode(words, 0), targets.encode(givens, -1), shares, 5)
         tables = Model4Tables(
-            *(torch.tensor([self.classes[w] for w in s.words]).int() for s in (sources, targets)),
+            *(
+                torch.tensor([*c.values()]).int()
+                for c in (self.source_classes, self.target_classes)
+            ),
             torch.tensor([self.fertility[word] for word in TARGET_WORDS]),
             *map(
                 torch.tensor, ([1 - self.p1, self.p1], self.head_distortion, self.tail_distortion)
@@ -204,7 +208,10 @@ def random_model4_toy(seed):
     toy = Model4Toy(
         {pair: rng.uniform(0.01, 0.5) for pair in pairs},
         openings,
-        {word: 1 + n % 2 for n, word in enumerate(SOURCE_WORDS + TARGET_WORDS)},
+        *(
+            {word: 1 + n % 2 for n, word in enumerate(side)}
+            for side in (SOURCE_WORDS, TARGET_WORDS)
+        ),
         dict(zip(TARGET_WORDS, distributions(seed, 6, FERTILITIES).tolist(), strict=True)),
         rng.uniform(0.05, 0.5),
         distributions(seed + 1, 3, 3, 2 * JUMP + 1).tolist(),

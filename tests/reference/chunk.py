@@ -22,9 +22,9 @@ class ChunkPair(NamedTuple):
     start: int  # of the source chunk
 
 
-def own_factors(pair, classes):
+def own_factors(pair, model):
     """The factors that need no other chunk, but for the 1/fertility that chooses the anchor."""
-    head = pair.target[pair.head]
+    head, classes = pair.target[pair.head], model.target_classes
     yield "head", head, len(pair.target)
     yield "fertility", head, pair.links.count(pair.head)
     yield "insertion", classes[head], pair.links.count(None)
@@ -36,19 +36,24 @@ def own_factors(pair, classes):
     for k, (word, i) in enumerate(zip(pair.source, pair.links, strict=True)):
         given = None if i is None else pair.target[i]
         yield "lexicon", given, word
-        yield "reorder", classes.get(given, 0), classes[word], k - pair.anchor
+        yield "reorder", classes.get(given, 0), model.source_classes[word], k - pair.anchor
 
 
-def factors(derivation, classes):
+def factors(derivation, model):
     """A copied word has links of None, and only its jump as a factor."""
     last_class, last = 0, range(-1, 0)
     for pair in derivation:
         span = range(pair.start, pair.start + len(pair.source))
         jump = span[0] - last[-1] if span[0] > last[-1] else span[-1] - last[0]
-        yield "chunk_reorder", last_class, classes.get(pair.source[pair.anchor], 0), jump
-        last_class, last = classes[pair.target[pair.head]] if pair.links else 0, span
+        yield (
+            "chunk_reorder",
+            last_class,
+            model.source_classes.get(pair.source[pair.anchor], 0),
+            jump,
+        )
+        last_class, last = model.target_classes[pair.target[pair.head]] if pair.links else 0, span
         if pair.links:
-            yield from own_factors(pair, classes)
+            yield from own_factors(pair, model)
 
 
 def worth(model, factor):
@@ -56,7 +61,7 @@ def worth(model, factor):
 
 
 def probability(model, derivation):
-    return math.prod(worth(model, factor) for factor in factors(derivation, model.classes))
+    return math.prod(worth(model, factor) for factor in factors(derivation, model))
 
 
 def alignments(target, head, source, anchor, start):
@@ -88,14 +93,14 @@ def expectation(model, source, target):
     scored = [(d, probability(model, d)) for d in derivations(source, target, model.limit)]
     total, counts = sum(share for _, share in scored), Counter()
     for derivation, share in scored:
-        for factor in factors(derivation, model.classes):
+        for factor in factors(derivation, model):
             counts[factor] += share / total
     return total, counts
 
 
 def features_of(toy, derivation, settings):
     features = {name: [0.0] for name in TABLES}
-    for factor in factors(derivation, toy.tables.classes):
+    for factor in factors(derivation, toy.tables):
         features[factor[0]][0] += math.log(worth(toy.tables, factor))
     words = [word for pair in derivation for word in pair.target]
     examples = toy.examples if settings.get("use_examples", True) else {}
@@ -129,7 +134,7 @@ def options(toy, sentence, span, settings):
     source, found = tuple(sentence[span.start : span.stop]), []
 
     def own_score(pair):
-        own = own_factors(pair, toy.tables.classes)
+        own = own_factors(pair, toy.tables)
         return sum(toy.weights[f[0]][0] * math.log(worth(toy.tables, f)) for f in own)
 
     for anchor in range(len(source) * all(word in toy.inverted for word in source)):

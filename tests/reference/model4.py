@@ -22,13 +22,13 @@ def features_of(toy, sentence, cepts, nulls):
     lexicon, fertility = [toy.lexicon[None, sentence[j]] for j in nulls], []
     distortion, last_class, centre = [], 0, 0
     for cept in cepts:
-        classes = [toy.classes.get(sentence[j], 0) for j in cept.places]
+        classes = [toy.source_classes.get(sentence[j], 0) for j in cept.places]
         jump = max(-LONGEST_JUMP, min(cept.places[0] + 1 - centre, LONGEST_JUMP))
         distortion.append(toy.head_distortion[last_class][classes[0]][jump + LONGEST_JUMP])
         for own, (before, j) in zip(classes[1:], pairwise(cept.places), strict=True):
             distortion.append(toy.tail_distortion[own][min(j - before, LONGEST_JUMP) - 1])
         centre = math.ceil(sum(j + 1 for j in cept.places) / len(cept.places))
-        last_class = 0 if cept.is_copy else toy.classes[cept.word]
+        last_class = 0 if cept.is_copy else toy.target_classes[cept.word]
         if not cept.is_copy:
             lexicon += [toy.lexicon[cept.word, sentence[j]] for j in cept.places]
             fertility += [toy.fertility[word][0] for word in cept.silent]

@@ -101,20 +101,15 @@ def test_likelihood_never_falls_and_tables_sum_to_one():
     assert all(later > earlier for earlier, later in pairwise(likelihoods))
 
 
-def sampled_pair(rng, model):
+def sampled_source(rng, model, target):
     """The generative story, or None where this deficient model's choices do not fit together."""
 
     def draw(*key, among):
         return rng.choices(among, [model((*key, value)) for value in among])[0]
 
-    target, classes = rng.choices(TARGET_WORDS, k=rng.randint(2, 4)), model.classes
-    sizes, i, last_class, last, placed = (
-        [draw("head", e, among=range(3)) for e in target],
-        0,
-        0,
-        [-1],
-        {},
-    )
+    classes = model.source_classes | model.target_classes
+    sizes = [draw("head", e, among=range(3)) for e in target]
+    i, last_class, last, placed = 0, 0, [-1], {}
     while i < len(target):
         own = sizes[i : i + 1] if sizes[i] == 1 else sizes[i : i + 2]
         if own not in ([1], [2, 0], [0, 2]):
@@ -140,7 +135,7 @@ def sampled_pair(rng, model):
             return None
         placed |= zip(last, words, strict=True)
     is_whole = sorted(placed) == [*range(len(placed))]
-    return ([placed[j] for j in sorted(placed)], target) if is_whole else None
+    return [placed[j] for j in sorted(placed)] if is_whole else None
 
 
 def known_model():
@@ -160,7 +155,8 @@ def known_model():
 
 def test_training_comes_close_to_the_model_that_made_the_data():
     model, rng = known_model(), random.Random(0)
-    samples = [pair for _ in range(9000) if (pair := sampled_pair(rng, model))]
+    targets = [rng.choices(TARGET_WORDS, k=2 + n % 3) for n in range(9000)]
+    samples = [(f, e) for e in targets if (f := sampled_source(rng, model, e))]
     held_out, training = (Pairs(*model.encode(part)) for part in (samples[:500], samples[500:]))
     aligner = Aligner(ChannelSettings(em_iterations=40, em_held_out=0.2, em_least_gain=1e-4))
     start = random_chunk_tables(5, 2, listed=1)
@@ -170,10 +166,13 @@ def test_training_comes_close_to_the_model_that_made_the_data():
         float(aligner.run(tables, held_out).likelihoods.sum()) / len(held_out.source.values)
         for tables in (model.tensors, start, trained.tables)
     )
-    print(f"{len(samples)} samples: known {known:.3f}, first {first:.3f}, trained {last:.3f}")
-    assert first < known - 3
-    # EM may pass the known model, by winning back some of the probability that it wastes.
-    assert known - 0.05 < last < known + 0.4
+    # The samples follow the known model divided by the share of it that makes a sentence.
+    kept = Counter(len(e) for _, e in samples)
+    wasted = sum(math.log(3000 / kept[len(e)]) for _, e in samples[:500])
+    true = known + wasted / len(held_out.source.values)
+    print(f"known {known:.3f}, true {true:.3f}, first {first:.3f}, trained {last:.3f}")
+    assert first < known - 3 < known < last
+    assert last == pytest.approx(true, abs=0.05)
     assert_sums_to_one(trained.tables)
 
 

@@ -1,6 +1,5 @@
 """EM for the chunk model (Watanabe et al. 2003, section 3.3)."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import torch
@@ -14,8 +13,6 @@ from gpudec.model.word_table import WordTable
 from gpudec.train.channel.expectation import Aligner, Pairs
 from gpudec.train.channel.settings import ChannelSettings
 from gpudec.train.progress import Progress
-
-logger = logging.getLogger(__name__)
 
 _FIRST_BACKOFF = 0.1  # Model 4's lexicon is too sure of itself for EM to move it
 _MOST_HELD_OUT = 2000

@@ -33,7 +33,7 @@ class ChannelSettings:
     em_iterations: int = 20  # at most
     em_max_tokens: int = 40  # a side; longer pairs are skipped
     em_beam: int = 24  # states kept at each target position
-    em_threshold: float = 1e-4  # chunk pairs with a lower estimated posterior are left out
+    em_threshold: float = 1e-3  # chunk pairs with a lower estimated posterior are left out
     em_held_out: float = 0.02  # the share of pairs whose likelihood ends the training
     em_least_gain: float = 0.005  # in held-out nats for each source word
     table_prior: float = 5.0  # counts that each row of a table takes from its back-off

@@ -1,5 +1,6 @@
 """EM for the chunk model (Watanabe et al. 2003, section 3.3)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
@@ -7,10 +8,10 @@ import torch
 from gpudec.kernels.chunk_tables import NO_CLASS
 from gpudec.kernels.word_table import NULL
 from gpudec.model.chunk_tables import ChunkTables, table_shapes
-from gpudec.model.model4 import Model4Tables
 from gpudec.model.ragged import Ragged
 from gpudec.model.word_table import WordTable
 from gpudec.train.channel.expectation import Aligner, Pairs
+from gpudec.train.channel.model4 import Model4
 from gpudec.train.channel.settings import ChannelSettings
 from gpudec.train.progress import Progress
 
@@ -27,16 +28,16 @@ class Estimate:
 
 
 def first_tables(
-    model4: Model4Tables, lexicon: WordTable, source: Ragged, limit: int
+    model4: Model4, classes: Sequence[torch.Tensor], source: Ragged, limit: int
 ) -> ChunkTables:
     """Model 4's lexicon and fertility, and uniform tables for the rest."""
     source_classes, target_classes = (
-        torch.nn.functional.pad(classes, (0, 1), value=NO_CLASS)
-        for classes in (model4.source_classes, model4.target_classes)
+        torch.nn.functional.pad(side, (0, 1), value=NO_CLASS) for side in classes
     )
+    lexicon = model4.lexicon
     shapes = table_shapes(source_classes, target_classes, limit)
     tables = {name: torch.full(shape, 1 / shape[-1]) for name, shape in shapes.items()}
-    tables["fertility"][:-1] = _normalised(model4.fertility[:, 1 : limit + 1])
+    tables["fertility"][:-1] = _normalised(model4.tables.fertility[:, 1 : limit + 1])
     shares = (1 - _FIRST_BACKOFF) * lexicon.probabilities
     listed = (lexicon.givens - NULL).bincount(shares.double(), len(target_classes) + 1)
     return ChunkTables(

@@ -11,6 +11,8 @@ CANDIDATE_KEYS = ("inverted_words", "inserted_strings", "max_examples", "example
 
 _RANGES = {
     "word_classes": (1, MOST_CLASSES),
+    "source_classes": (1, MOST_CLASSES),
+    "target_classes": (1, MOST_CLASSES),
     "chunk_size": (1, MAX_CHUNK),
     "em_iterations": (1, 1000),
     "em_max_tokens": (1, MAX_JUMP),
@@ -28,14 +30,16 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class ChannelSettings:
-    word_classes: int = 50  # on a side whose classes come from clustering
+    word_classes: int = 50  # of Model 4, on a side whose classes come from clustering
+    source_classes: int = 50  # the same for the chunk model
+    target_classes: int = 8  # few, because each non-head pays for its head's class
     chunk_size: int = 3  # the most words in a chunk, on either side
     em_iterations: int = 20  # at most
     em_max_tokens: int = 40  # a side; longer pairs are skipped
-    em_beam: int = 24  # states kept at each target position
+    em_beam: int = 16  # states kept at each target position
     em_threshold: float = 1e-3  # chunk pairs with a lower estimated posterior are left out
     em_held_out: float = 0.02  # the share of pairs whose likelihood ends the training
-    em_least_gain: float = 0.005  # in held-out nats for each source word
+    em_least_gain: float = 0.01  # in held-out nats for each source word
     table_prior: float = 5.0  # counts that each row of a table takes from its back-off
     lexicon_prior: float = 1.0  # the same for the lexicon
     inverted_words: int = 10  # target words proposed for a source word

@@ -33,13 +33,18 @@ def channel_training(files: TrainingFiles, system: str) -> SystemTraining:
     ]
 
     def train(stages: Stages, data: Prepared) -> tuple[dict[str, Any], list[Stage]]:
-        clean = data.clean
-        classes = [classify_words(stages, clean, *each) for each in zip(_SIDES, tags, strict=True)]
-        model4 = estimate_model4(stages, clean, classes)
+        clean, settings = data.clean, stages.recipe.channel
+
+        def classes(*counts: int) -> list[Stage]:
+            sides = zip(_SIDES, tags, counts, strict=True)
+            return [classify_words(stages, clean, *side) for side in sides]
+
+        model4 = estimate_model4(stages, clean, classes(*[settings.word_classes] * 2))
         if system == "model4":
             made = list_cepts(stages, clean, model4)
             return parts_of(model4, "model4") | parts_of(made, "rules", "lexicon"), [made]
-        em = estimate_chunks(stages, clean, model4)
+        own_classes = classes(settings.source_classes, settings.target_classes)
+        em = estimate_chunks(stages, clean, model4, own_classes)
         made = list_chunks(stages, clean, em)
         parts = parts_of(em, "chunk_tables") | parts_of(made, "rules", "chunk_words")
         return parts | {"provenance": {"em": em.findings}}, [made]
@@ -47,9 +52,7 @@ def channel_training(files: TrainingFiles, system: str) -> SystemTraining:
     return SystemTraining(train, uses_links=False)
 
 
-def classify_words(stages: Stages, clean: Stage, side: str, tags: Tags | None) -> Stage:
-    count = stages.recipe.channel.word_classes
-
+def classify_words(stages: Stages, clean: Stage, side: str, tags: Tags | None, count: int) -> Stage:
     def make(stage: Stage) -> str:
         rows, words = text_of(clean, side)
         classes = tags.classes(words) if tags else clustered_classes(rows, words, count)
@@ -96,12 +99,12 @@ def list_cepts(stages: Stages, clean: Stage, model4: Stage) -> Stage:
     return stages.work.run("candidates", [model4, *how], make)
 
 
-def estimate_chunks(stages: Stages, clean: Stage, model4: Stage) -> Stage:
+def estimate_chunks(stages: Stages, clean: Stage, model4: Stage, classes: list[Stage]) -> Stage:
     settings, seed = stages.recipe.channel, stages.recipe.seed
 
     def make(stage: Stage) -> str:
-        pairs, start = _pairs_of(clean), _model4_of(model4)
-        tables = first_tables(start.tables, start.lexicon, pairs.source, settings.chunk_size)
+        pairs, sides = _pairs_of(clean), [each.load("classes")["classes"] for each in classes]
+        tables = first_tables(_model4_of(model4), sides, pairs.source, settings.chunk_size)
         rows, skipped = pairs.usable(settings.chunk_size, settings.em_max_tokens)
         if not len(rows):
             raise UserError(
@@ -118,7 +121,7 @@ def estimate_chunks(stages: Stages, clean: Stage, model4: Stage) -> Stage:
         return f"{len(found.history)} iterations; skipped {describe_skipped(skipped)}"
 
     how = {key: value for key, value in as_table(settings).items() if key not in CANDIDATE_KEYS}
-    return stages.work.run("em", [model4, how, seed], make)
+    return stages.work.run("em", [model4, *classes, how, seed], make)
 
 
 def list_chunks(stages: Stages, clean: Stage, em: Stage) -> Stage:

@@ -32,9 +32,8 @@ _MOST_CHUNKS = 1000
 
 @dataclass(frozen=True)
 class Settings(channel.Settings):
-    beam: int = 100
     table_limit: int = 20  # output chunks kept for a span and its anchor
-    chunk_beam: int = 6  # unfinished output chunks that are grown by a word
+    chunk_beam: int = 3  # unfinished output chunks that are grown by a word
     chunk_threshold: float = float("inf")  # output chunks this far under their best are dropped
     use_examples: bool = True  # the paper's chunk3+; false is its chunk3
 

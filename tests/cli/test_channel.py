@@ -53,7 +53,8 @@ def training(folder, system, tags="tags"):
             folder / "work",
         ),
         *("--src", folder / "train.ja", "--tgt", folder / "train.en", "--tgt-tags", folder / tags),
-        *("--set", "word_classes=8", "--set", "effort=0.4", "--set", "em_iterations=6"),
+        *("--set", "word_classes=8", "--set", "source_classes=8"),
+        *("--set", "effort=0.4", "--set", "em_iterations=6"),
     ]
 
 

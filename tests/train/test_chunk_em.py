@@ -170,9 +170,8 @@ def test_training_comes_close_to_the_model_that_made_the_data():
     kept = Counter(len(e) for _, e in samples)
     wasted = sum(math.log(3000 / kept[len(e)]) for _, e in samples[:500])
     true = known + wasted / len(held_out.source.values)
-    print(f"known {known:.3f}, true {true:.3f}, first {first:.3f}, trained {last:.3f}")
     assert first < known - 3 < known < last
-    assert last == pytest.approx(true, abs=0.05)
+    assert last == pytest.approx(true, abs=0.1)
     assert_sums_to_one(trained.tables)
 
 

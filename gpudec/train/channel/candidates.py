@@ -49,9 +49,9 @@ def model4_rules(
         pad(torch.stack(scores, 1).float(), (0, 0, 0, 1)),
     )
     is_kept = (model.lexicon.probabilities >= _LEAST_PROBABILITY).index_fill_(0, entries, True)
-    columns = model.lexicon.words(), model.lexicon.givens, model.lexicon.probabilities
-    size = len(model.lexicon.offsets) - 1
-    return rules, WordTable.build(*(column[is_kept] for column in columns), size)
+    words, givens = model.lexicon.words()[is_kept], model.lexicon.givens[is_kept]
+    shares, size = model.lexicon.probabilities[is_kept], len(model.lexicon.offsets) - 1
+    return rules, WordTable.build(words, givens, shares, size)
 
 
 def inverted_entries(lexicon: WordTable, masses: torch.Tensor, most: int) -> torch.Tensor:
@@ -70,7 +70,8 @@ def chunk_candidates(
     """The examples and the words, from the Viterbi `chunks` of the training pairs."""
     starts = (chunks[:, 0] != NONE).nonzero()[:, 0]
     patterns = pattern_rows(tables.limit)[chunks[starts, 0]].long()
-    sizes, heads, widths, links = *patterns[:, :3].split(1, 1), patterns[:, 4 : 4 + MAX_CHUNK]
+    sizes, heads, widths = patterns[:, :3].split(1, 1)
+    links = patterns[:, 4 : 4 + MAX_CHUNK]
     firsts = pairs.source.offsets[:-1].repeat_interleave(pairs.target.lengths())
     sources = _windows(pairs.source.values, firsts[starts] + chunks[starts, 1], widths)
     targets = _windows(pairs.target.values, starts, sizes)

@@ -121,8 +121,8 @@ def _pruned(tables: ChunkTables, kept: torch.Tensor) -> ChunkTables:
     """The share of the lexicon's other entries goes to its back-off."""
     rows, shares = tables.givens - NULL, tables.probabilities
     freed = rows.bincount(shares.double() * ~kept, len(tables.backoffs))
-    entries = (each[kept] for each in (tables.lexicon.words(), tables.givens, shares))
-    lexicon = WordTable.build(*entries, len(tables.unigrams))
+    words, givens = tables.lexicon.words()[kept], tables.givens[kept]
+    lexicon = WordTable.build(words, givens, shares[kept], len(tables.unigrams))
     return replace(tables, **lexicon.tensors(), backoffs=(tables.backoffs + freed).float())
 
 

@@ -18,6 +18,7 @@ COMMANDS = {
     "eval": "evaluate",
     "explain": "explain",
     "serve": "serve",
+    "chunks": "chunks",
     "import": "import_moses",
     "export": "export",
     "info": "info",

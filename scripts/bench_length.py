@@ -14,6 +14,7 @@ from gpudec import Translator
 from gpudec.bench.report import new_figure, table
 from gpudec.model.heap import release_freed_memory
 from gpudec.model.load import load_model
+from gpudec.model.model import Model
 from gpudec.text.counting import count_words
 from gpudec.text.files import read_lines
 
@@ -26,9 +27,11 @@ def private_megabytes() -> float:
     return int(re.search(r"RssAnon:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
 
 
-def measure(translator: Translator, lines: list[str]) -> tuple[float, float]:
+def measure(model: Model, lines: list[str]) -> tuple[float, float]:
+    before = private_megabytes()
+    translator = Translator(model, device="cpu", threads=1)
     translator.translate(["."])
-    before, start = private_megabytes(), time.process_time()
+    start = time.process_time()
     translator.translate(lines)
     return time.process_time() - start, private_megabytes() - before
 
@@ -52,7 +55,7 @@ def main() -> None:
         words = count_words(lines, model.source_language)[0]
         # The first pass brings the model's pages into memory.
         for _ in range(2):
-            seconds, megabytes = measure(Translator(model, device="cpu", threads=1), lines)
+            seconds, megabytes = measure(model, lines)
         rows.append(
             (words / len(lines), len(lines), 1e3 * seconds / len(lines), words / seconds, megabytes)
         )

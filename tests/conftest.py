@@ -1,3 +1,4 @@
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,11 +12,27 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+LONGEST_FILES = ("test_compilation.py", "test_bounds.py")
 
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cuda") and (obstacle := cuda_obstacle()):
         pytest.skip(f"no GPU: {obstacle}")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
+
+
+@pytest.fixture(autouse=True)
+def own_log_settings():
+    """A command that runs in this process sets the logger's level and handlers."""
+    logger = logging.getLogger("gpudec")
+    before = logger.level, logger.handlers[:]
+    yield
+    logger.setLevel(before[0])
+    logger.handlers = before[1]
 
 
 @pytest.fixture(scope="session")

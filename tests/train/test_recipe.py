@@ -10,7 +10,10 @@ from gpudec.train.recipe import load_recipe, shipped_recipes
 
 @pytest.mark.parametrize("name", shipped_recipes())
 def test_shipped_recipes_load_and_have_weights(name):
-    assert len(load_recipe(name).weights["translation"]) == 4
+    recipe = load_recipe(name)
+    assert {"lm", "word_penalty", "unknown_word"} <= recipe.weights.keys()
+    scores = {"transfer": 6, "model4": 2, "chunk": 0}.get(recipe.system, 4)
+    assert len(recipe.weights.get("translation", ())) == scores
 
 
 def test_recipes_build_on_each_other(tmp_path):

@@ -179,7 +179,7 @@ def test_a_trained_model_translates_new_sentences(train, gpudec, tmp_path, scori
     assert texts[3].replace("the ", "") == "X1 chases dog"
     explained = gpudec("explain", "-m", tmp_path / "m", "--tokenized", "inu ga inu wo miru")
     assert "the dog sees the dog" in explained.out
-    assert "S/S:[1, 5]" in explained.out
+    assert "join:[1, 5]" in explained.out
     tuned = gpudec("tune", "-m", tmp_path / "m", "--src", flags[1], "--ref", *flags[1:])
     assert ("use no weights" in tuned.err) == (scoring == "paper")
 

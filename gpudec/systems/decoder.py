@@ -46,7 +46,6 @@ MAX_N_BEST = 10_000
 _CPU_EDGES = 8_000
 _CUDA_EDGES = 1_000_000
 _CPU_BYTES = 64 << 20
-_CPU_CHART_BYTES = 256 << 20  # a chart never touches most of its pages, and has many launches
 _CUDA_BYTES = 2 << 30
 # The rest is for workspaces that outgrow their estimate, and for other programs.
 _SHARE_OF_FREE_MEMORY = 0.5
@@ -103,12 +102,10 @@ class Decoder:
         beam, edges = self.settings.beam, min(self.settings.edge_limit, 1 << 20)
         token_bytes = 100 * beam + 1000 + (24 * edges + 400 * n_best if n_best > 1 else 0)
         sentence_bytes = max(length, 1) * token_bytes + 600 * edges
-        cpu_bytes = _CPU_BYTES
         if isinstance(self.settings, ChartSettings):
             sentence_bytes = chart_bytes(self.settings, max(length, 1), n_best)
-            cpu_bytes = _CPU_CHART_BYTES
         most_edges, most_bytes = (
-            (_CUDA_EDGES, _CUDA_BYTES) if self.device.is_cuda else (_CPU_EDGES, cpu_bytes)
+            (_CUDA_EDGES, _CUDA_BYTES) if self.device.is_cuda else (_CPU_EDGES, _CPU_BYTES)
         )
         if self._free_bytes is not None:
             most_bytes = min(most_bytes, int(self._free_bytes * _SHARE_OF_FREE_MEMORY / threads))

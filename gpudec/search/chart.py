@@ -7,7 +7,6 @@ from typing import Any, Protocol
 
 from gpudec.device.launch import Launch, allocate, lanes_of
 from gpudec.device.runtime import WARP_LOCK
-from gpudec.errors import UserError
 from gpudec.kernels.batch import NONE
 from gpudec.kernels.boundary import MOST_LEFT_WORDS, ByLength, StateLengths
 from gpudec.kernels.cells import Chart
@@ -57,22 +56,29 @@ def sentence_bytes(settings: ChartSettings, length: int, n_best: int) -> int:
 
 
 class ChartSearch(BatchedSearch):
-    """`system` has a `PLUGIN`, and its number of `LABELS`: None if it chooses its cells.
+    """`labels` is None for a system that chooses its cells.
 
-    If it `HAS_PREFIXES`, the cells of its last label start the sentence.
+    With `has_prefixes`, the cells of the last label start the sentence.
     """
 
     def __init__(
-        self, tables: Tables, settings: ChartSettings, system: ModuleType, make: MakeWorkspace
+        self,
+        tables: Tables,
+        settings: ChartSettings,
+        plugin: ModuleType,
+        make: MakeWorkspace,
+        *,
+        labels: int | None,
+        has_prefixes: bool,
     ) -> None:
         super().__init__(tables, settings)
         self._slack = min(settings.slack, _LARGEST_SLACK)
-        self._is_sparse = system.LABELS is None
-        self._labels = system.LABELS
-        self._has_prefixes = system.HAS_PREFIXES
+        self._is_sparse = labels is None
+        self._labels = labels or 0
+        self._has_prefixes = has_prefixes
         self._make_workspace = make
         with WARP_LOCK:
-            self._kernels = specialise(system.PLUGIN)
+            self._kernels = specialise(plugin)
 
     def run(self, sentences: int, longest: int) -> None:
         lanes = len(self._tables.device.lane_order)
@@ -96,10 +102,7 @@ class ChartSearch(BatchedSearch):
         cells = room.cells if self._is_sparse else self._labels * room.tokens * room.longest
         hypotheses = cells * self._settings.beam
         if hypotheses > _MOST_HYPOTHESES:
-            raise UserError(
-                f"a chart of {hypotheses:,} hypotheses is too large: lower the beam, "
-                "the batch size or max_length"
-            )
+            raise MemoryError(f"a chart of {hypotheses:,} hypotheses is too large")
         search = self._allocate_search(room, cells, room.tokens, 2 * room.tokens)
         chart, lanes = self._allocate_chart(room, hypotheses), lanes_of(device)
         self._system = self._make_workspace(room, hypotheses, search, lanes, chart)

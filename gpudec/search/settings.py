@@ -33,6 +33,16 @@ class StackSettings:
     def edge_limit(self) -> int:
         return int(min(self.beam * self.edges_per_hypothesis, 1 << 30))
 
+    @property
+    def ignores_weights(self) -> bool:
+        """Whether the system sets the weights itself, so that there is nothing to tune."""
+        return False
+
+    @property
+    def beam_name(self) -> str:
+        """The setting by which a user changes the beam."""
+        return "beam"
+
 
 @dataclass(frozen=True)
 class ChartSettings(StackSettings):

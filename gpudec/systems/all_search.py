@@ -10,14 +10,12 @@ import numpy as np
 import torch
 
 from gpudec.device.launch import launch
-from gpudec.errors import UserError
 from gpudec.kernels.features import TRANSLATION
 from gpudec.kernels.transfer import find_pruned
 from gpudec.model.ragged import Ragged
 from gpudec.model.word_table import lexicon_scores
 from gpudec.search.candidates import Candidates
 from gpudec.search.chart import ChartSearch
-from gpudec.search.room import Room
 
 logger = logging.getLogger(__name__)
 
@@ -38,16 +36,6 @@ class AllSearch(ChartSearch):
         found.steps[found.step_offsets[:-1], 3] = is_capped[owners]
         order = np.lexsort((-found.scores, owners))
         return found.take(order[np.arange(len(order)) - found.offsets[owners] < n_best])
-
-    def resize(self, room: Room) -> None:
-        try:
-            super().resize(room)
-        except (UserError, MemoryError, torch.OutOfMemoryError):
-            # The usual cure is a lower beam, which this search does not read.
-            raise UserError(
-                f"the chart for {self._settings.beam:,} candidates is too large: lower "
-                "candidates, the batch size or max_length"
-            ) from None
 
     def _rescored(
         self, found: Candidates, sentences: Sequence[Sequence[str]], owners: np.ndarray

@@ -10,24 +10,20 @@ from gpudec.device.launch import allocate
 from gpudec.errors import UserError
 from gpudec.kernels import btg
 from gpudec.model.model import Model
+from gpudec.search.chart import ChartSearch
 from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 from gpudec.systems.spans import cell_rules
 from gpudec.systems.steps import chart_derivation
-
-PLUGIN = btg
-CPU_TOKENS = 256
-LABELS = 1
-HAS_PREFIXES = False
-Settings = ChartSettings
+from gpudec.systems.system import System
 
 
 class Workspace:
     def __init__(
         self,
         tables: Tables,
-        settings: Settings,
+        settings: ChartSettings,
         room: Room,
         hypotheses: int,
         search: Any,
@@ -69,3 +65,11 @@ def _pair_rules(span: list[int], gap: list[int], target: list[int]) -> list[int]
     if target[0] < 0 or target[-1] < 0:
         return [3, 9 if target[0] < 0 else 10]
     return [4, 11]
+
+
+def _search(tables: Tables, settings: ChartSettings) -> ChartSearch:
+    make = partial(Workspace, tables, settings)
+    return ChartSearch(tables, settings, btg, make, labels=1, has_prefixes=False)
+
+
+SYSTEM = System(ChartSettings, _search, derivation, cpu_tokens=256)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,12 @@ from gpudec.kernels.word_table import NULL, Rows
 from gpudec.model.chunk_tables import ChunkTables, patterns_of
 from gpudec.model.model import Model
 from gpudec.search.room import Room
+from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.settings import require
 from gpudec.systems import channel
 from gpudec.systems.channel import logarithms
-
-PLUGIN = plugin
-CPU_TOKENS = 512
+from gpudec.systems.system import System
 
 _MOST_CHUNKS = 1000
 
@@ -147,3 +147,10 @@ def derivation(
         span = [offset + start, offset + start + width]
         chunks.append({"source": source, "target": target or source, "span": span, **links})
     return chunks
+
+
+def _search(tables: Tables, settings: Settings) -> StackSearch:
+    return StackSearch(tables, settings, plugin, partial(Workspace, tables, settings))
+
+
+SYSTEM = System(Settings, _search, derivation, cpu_tokens=512)

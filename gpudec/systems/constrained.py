@@ -1,6 +1,7 @@
 """Phrase-based translation under the ITG or the source-tree constraint."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -10,13 +11,9 @@ from gpudec.errors import UserError
 from gpudec.kernels import constrained
 from gpudec.kernels.source_tree import Trees, link_nodes
 from gpudec.search.room import Room
+from gpudec.search.settings import StackSettings
+from gpudec.search.stack import MakeWorkspace, StackSearch
 from gpudec.search.tables import Tables
-from gpudec.systems import phrase
-from gpudec.systems.phrase import CPU_TOKENS, Settings, derivation
-
-__all__ = ["CPU_TOKENS", "PLUGIN", "Settings", "Workspace", "derivation"]
-
-PLUGIN = constrained
 
 _UNSCORED = 0  # the type of a root that the tree lacks, and of every node without the model
 
@@ -25,16 +22,17 @@ class Workspace:
     def __init__(
         self,
         tables: Tables,
-        settings: Settings,
+        make_phrases: MakeWorkspace,
+        has_trees: bool,
         room: Room,
         hypotheses: int,
         search: Any,
         lanes: Any,
     ) -> None:
         device = tables.device
-        self._phrases = phrase.Workspace(tables, settings, room, hypotheses, search, lanes)
-        self._has_trees = settings.constraint == "ist"
-        has_model = self._has_trees and "subtree" in tables.model.weights
+        self._phrases = make_phrases(room, hypotheses, search, lanes)
+        self._has_trees = has_trees
+        has_model = has_trees and "subtree" in tables.model.weights
         self._types, self._pooled_type, scores = {}, _UNSCORED, torch.zeros(1, 2)
         if has_model:
             if (model := tables.model.subtrees) is None:
@@ -88,3 +86,11 @@ class Workspace:
         self._phrases.match(shape)
         if self._has_trees:
             self._link(shape[:1])
+
+
+def constrained_search(
+    tables: Tables, settings: StackSettings, make_phrases: MakeWorkspace, *, has_trees: bool
+) -> StackSearch:
+    """The phrase search under the ITG constraint, and with `has_trees` under the tree's too."""
+    make = partial(Workspace, tables, make_phrases, has_trees)
+    return StackSearch(tables, settings, constrained, make)

@@ -4,9 +4,7 @@ import logging
 import math
 import threading
 from collections.abc import Mapping, Sequence
-from functools import partial
 from importlib import import_module
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,18 +15,14 @@ from gpudec.errors import UserError
 from gpudec.model.model import Model
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.candidates import Candidates
-from gpudec.search.chart import ChartSearch
 from gpudec.search.chart import sentence_bytes as chart_bytes
 from gpudec.search.settings import ChartSettings, StackSettings
-from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.settings import require, updated
-from gpudec.systems.all_search import AllSearch
+from gpudec.systems.system import System
 
 logger = logging.getLogger(__name__)
 
-# Each module has `Settings`, `PLUGIN`, `CPU_TOKENS`, `Workspace` and `derivation`. One whose
-# settings stand for other weights or settings also has `prepared(model, settings)`.
 _MODULES = {
     "phrase": "phrase",
     "lr-hiero": "lr_hiero",
@@ -51,23 +45,16 @@ _CUDA_BYTES = 2 << 30
 _SHARE_OF_FREE_MEMORY = 0.5
 
 
-def _system_module(system: str) -> ModuleType:
-    if system not in _MODULES:
-        raise UserError(f"there is no system {system!r}: use one of {', '.join(_MODULES)}")
+def _system_named(name: str) -> System[Any]:
+    """Imported on demand, because defining a system's kernels takes time."""
+    if name not in _MODULES:
+        raise UserError(f"there is no system {name!r}: use one of {', '.join(_MODULES)}")
     with WARP_LOCK:
-        return import_module(f"gpudec.systems.{_MODULES[system]}")
-
-
-def _search_module(system: str, settings: StackSettings) -> ModuleType:
-    """The constraints have kernels of their own, so that the plain phrase search pays nothing."""
-    if getattr(settings, "constraint", None) not in ("itg", "ist"):
-        return _system_module(system)
-    with WARP_LOCK:
-        return import_module("gpudec.systems.constrained")
+        return import_module(f"gpudec.systems.{_MODULES[name]}").SYSTEM
 
 
 def settings_class(system: str) -> type[StackSettings]:
-    return _system_module(system).Settings
+    return _system_named(system).settings
 
 
 def search_settings(model: Model, overrides: Mapping[str, Any]) -> StackSettings:
@@ -76,22 +63,17 @@ def search_settings(model: Model, overrides: Mapping[str, Any]) -> StackSettings
     return updated(updated(settings_class(model.system)(), model.search), unprefixed)
 
 
-def ignores_weights(settings: StackSettings) -> bool:
-    return getattr(settings, "by_distance", False)
-
-
 class Decoder:
     """Threads may share a decoder: each gets a search of its own."""
 
     def __init__(self, model: Model, settings: StackSettings, device: Device) -> None:
-        self._system = _search_module(model.system, settings)
-        if hasattr(self._system, "prepared"):
-            model, settings = self._system.prepared(model, settings)
+        self._system = _system_named(model.system)
+        model, settings = self._system.prepared(model, settings)
         self.model = model
         self.settings = settings
         self.device = device
         self.max_length = settings.max_length
-        self._tables = Tables(model, settings.table_limit, device, ignores_weights(settings))
+        self._tables = Tables(model, settings.table_limit, device, settings.ignores_weights)
         self._idle: list[BatchedSearch] = []
         self._lock = threading.Lock()
         self._free_bytes = free_bytes(device)
@@ -111,7 +93,7 @@ class Decoder:
             most_bytes = min(most_bytes, int(self._free_bytes * _SHARE_OF_FREE_MEMORY / threads))
         sentences = min(most_edges // (edges + 20), most_bytes // sentence_bytes)
         if not self.device.is_cuda:
-            sentences = min(sentences, self._system.CPU_TOKENS // max(length, 1))
+            sentences = min(sentences, self._system.cpu_tokens // max(length, 1))
         return max(1, sentences)
 
     def decode(self, sentences: Sequence[Sequence[str]], n_best: int = 1) -> Candidates:
@@ -144,9 +126,11 @@ class Decoder:
 
     def _shrink_batches(self, sentences: int, tokens: int) -> None:
         if sentences == 1:
+            name = self.settings.beam_name
             raise UserError(
-                f"{self.device} has too little memory for one sentence of {tokens} tokens at beam "
-                f"{self.settings.beam:,}: lower --beam, --n-best or --threads"
+                f"{self.device} has too little memory for one sentence of {tokens} tokens with "
+                f"{name}={self.settings.beam:,}: lower {name} or max_length with --set, "
+                "or lower --n-best or --threads"
             )
         logger.info("%s ran out of memory for %d sentences: halving", self.device, sentences)
         with self._lock:
@@ -154,11 +138,7 @@ class Decoder:
             self._idle = []  # drops every large workspace, those in use once they are done
 
     def new_search(self) -> BatchedSearch:
-        make = partial(self._system.Workspace, self._tables, self.settings)
-        if isinstance(self.settings, ChartSettings):
-            kind = AllSearch if getattr(self.settings, "lists_all", False) else ChartSearch
-            return kind(self._tables, self.settings, self._system, make)
-        return StackSearch(self._tables, self.settings, self._system.PLUGIN, make)
+        return self._system.search(self._tables, self.settings)
 
     def derivation(
         self, steps: np.ndarray, tokens: Sequence[str], offset: int = 0

@@ -1,22 +1,19 @@
 """Hierarchical phrase-based translation (Chiang 2007)."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gpudec.device.launch import bind
 from gpudec.kernels import hiero
+from gpudec.search.chart import ChartSearch
 from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require
 from gpudec.systems.spans import cell_rules
 from gpudec.systems.steps import chart_derivation
-
-PLUGIN = hiero
-CPU_TOKENS = 256
-LABELS = 2
-HAS_PREFIXES = True
-derivation = chart_derivation
+from gpudec.systems.system import System
 
 _LARGEST_GLUE_SCORE = 80  # Moses keeps its exponential as a float32
 
@@ -51,3 +48,11 @@ class Workspace:
         if label == hiero.PREFIX:
             return 1
         return longest - width + 1 if width <= self._max_span else 0
+
+
+def _search(tables: Tables, settings: Settings) -> ChartSearch:
+    make = partial(Workspace, tables, settings)
+    return ChartSearch(tables, settings, hiero, make, labels=2, has_prefixes=True)
+
+
+SYSTEM = System(Settings, _search, chart_derivation, cpu_tokens=256)

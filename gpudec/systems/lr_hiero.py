@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,13 @@ from gpudec.kernels.span_rules import MONOTONE_KINDS, Grammar
 from gpudec.model.model import Model
 from gpudec.search.room import Room
 from gpudec.search.settings import StackSettings
+from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.settings import require
 from gpudec.systems.spans import GappedMatches, PhraseSpans
 from gpudec.systems.steps import Span, read_steps, source_side, spelt
+from gpudec.systems.system import System
 
-PLUGIN = lr_hiero
-CPU_TOKENS = 256  # in a batch whose matches stay in a core's cache
 PHRASE_RULES = (8, 9, 10, 11, 12)
 
 
@@ -117,3 +118,10 @@ def derivation(
             }
         )
     return rules
+
+
+def _search(tables: Tables, settings: Settings) -> StackSearch:
+    return StackSearch(tables, settings, lr_hiero, partial(Workspace, tables, settings))
+
+
+SYSTEM = System(Settings, _search, derivation, cpu_tokens=256)

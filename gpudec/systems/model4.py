@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,12 @@ from gpudec.kernels.batch import MAX_LENGTH
 from gpudec.kernels.cepts import Model4, add_up_future, estimate_words, request_blanks
 from gpudec.model.model import Model
 from gpudec.search.room import Room
+from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.systems import channel, phrase
 from gpudec.systems.channel import logarithms
 from gpudec.systems.spans import PhraseSpans
-
-PLUGIN = plugin
-CPU_TOKENS = phrase.CPU_TOKENS
+from gpudec.systems.system import System
 
 _KINDS = ("opens", "extends", "null")
 
@@ -82,3 +82,10 @@ def derivation(
     spans[:, 2] = spans[:, 1] + 1
     rules = phrase.derivation(model, spans, tokens, offset)
     return [rule | {"step": kind} for rule, kind in zip(rules, kinds, strict=True)]
+
+
+def _search(tables: Tables, settings: Settings) -> StackSearch:
+    return StackSearch(tables, settings, plugin, partial(Workspace, tables, settings))
+
+
+SYSTEM = System(Settings, _search, derivation, cpu_tokens=1024)

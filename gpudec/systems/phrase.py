@@ -2,24 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from gpudec.device.launch import Launch, allocate
+from gpudec.device.runtime import WARP_LOCK
 from gpudec.kernels import phrase
 from gpudec.kernels.batch import MAX_LENGTH
 from gpudec.kernels.phrase_spans import estimate_future
 from gpudec.model.model import Model
 from gpudec.search.room import Room
 from gpudec.search.settings import StackSettings
+from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.settings import require
 from gpudec.systems.spans import PhraseSpans
+from gpudec.systems.system import System
 from gpudec.text.trees.subtrees import Bracketing
-
-PLUGIN = phrase
-CPU_TOKENS = 1024  # in a batch whose options stay in a core's cache
 
 
 @dataclass(frozen=True)
@@ -78,3 +79,16 @@ def derivation(
         }
         for rule, start, end, _ in steps.tolist()
     ]
+
+
+def _search(tables: Tables, settings: Settings) -> StackSearch:
+    make = partial(Workspace, tables, settings)
+    if settings.constraint in ("none", "monotone"):
+        return StackSearch(tables, settings, phrase, make)
+    # The constraints have kernels of their own, so that the plain search pays nothing for them.
+    with WARP_LOCK:
+        from gpudec.systems.constrained import constrained_search
+    return constrained_search(tables, settings, make, has_trees=settings.constraint == "ist")
+
+
+SYSTEM = System(Settings, _search, derivation, cpu_tokens=1024)

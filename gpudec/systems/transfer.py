@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -13,17 +14,15 @@ from gpudec.kernels import transfer, transfer_parse
 from gpudec.kernels.corners import NARROW_SHARE
 from gpudec.kernels.examples import LABEL, MOST_LABELS, WORD_LABEL, Examples
 from gpudec.model.model import Model
+from gpudec.search.chart import ChartSearch
 from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require
+from gpudec.systems.all_search import AllSearch
 from gpudec.systems.spans import cell_rules
 from gpudec.systems.steps import chart_derivation
-
-PLUGIN = transfer
-CPU_TOKENS = 256
-LABELS = None
-HAS_PREFIXES = True
+from gpudec.systems.system import System
 
 _MOST_CANDIDATES = 10_000
 _USES_PER_TOKEN = 256
@@ -50,15 +49,19 @@ class Settings(ChartSettings):
         require(0 <= self.seed < 2**31, "seed", self.seed, f"from 0 to {2**31 - 1}")
 
     @property
-    def by_distance(self) -> bool:
+    def ignores_weights(self) -> bool:
         return self.scoring == "paper" or self.generation in ("baseline", "lm-only")
 
     @property
     def lists_all(self) -> bool:
         return self.generation in ("all-search", "lm-only")
 
+    @property
+    def beam_name(self) -> str:
+        return "candidates" if self.lists_all else "beam"
 
-def prepared(model: Model, settings: Settings) -> tuple[Model, Settings]:
+
+def _prepared(model: Model, settings: Settings) -> tuple[Model, Settings]:
     """The weights and the pruning that a way of generating stands for."""
     if model.transfer_rules is None or model.lexicon is None:
         raise UserError("this transfer model has no examples: train it again")
@@ -67,7 +70,7 @@ def prepared(model: Model, settings: Settings) -> tuple[Model, Settings]:
         settings = replace(settings, beam=settings.candidates, edges_per_hypothesis=edges)
     if settings.generation == "baseline":
         settings = replace(settings, beam=1)
-    if not settings.by_distance:
+    if not settings.ignores_weights:
         return model, settings
     used = {"baseline": (), "lm-only": ("lm",)}.get(settings.generation, ("lm", "translation"))
     # The first translation score is the lexicon model.
@@ -112,7 +115,7 @@ class Workspace:
             widths=self._widest + 1,
             margin=settings.margin,
             label_margin=settings.label_margin,
-            by_distance=settings.by_distance,
+            by_distance=settings.ignores_weights,
             commonest_only=settings.generation == "baseline",
         )
         self._counters = tensors["counters"]
@@ -159,3 +162,12 @@ def derivation(
     if steps[0, 3]:
         found[0]["capped"] = True
     return found
+
+
+def _search(tables: Tables, settings: Settings) -> ChartSearch:
+    kind = AllSearch if settings.lists_all else ChartSearch
+    make = partial(Workspace, tables, settings)
+    return kind(tables, settings, transfer, make, labels=None, has_prefixes=True)
+
+
+SYSTEM = System(Settings, _search, derivation, cpu_tokens=256, prepared=_prepared)

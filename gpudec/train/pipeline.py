@@ -16,7 +16,7 @@ from gpudec.model.lm import LanguageModel
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
 from gpudec.settings import as_table
-from gpudec.systems.decoder import ignores_weights, search_settings, settings_class
+from gpudec.systems.decoder import search_settings, settings_class
 from gpudec.text.splitters import make_splitter
 from gpudec.text.tokenizer import Side
 from gpudec.text.trees.files import TreeFile
@@ -83,7 +83,7 @@ def trained_model(stages: Stages, files: TrainingFiles, links: tuple[Ragged, str
 
 def _model(stages: Stages, files: TrainingFiles, inputs: _Inputs) -> Model:
     model, parts = _untuned_model(stages, files, inputs)
-    if ignores_weights(search_settings(model, {})):
+    if search_settings(model, {}).ignores_weights:
         logger.info("these settings use no weights, so there is nothing to tune")
         return model
     if inputs.dev:

@@ -18,7 +18,7 @@ from gpudec.metrics.words import WordSplitter, choose_tokenization
 from gpudec.model.model import Model, Weights
 from gpudec.stream.rows import NBest, decode_rows
 from gpudec.stream.trees import SourceTrees
-from gpudec.systems.decoder import Decoder, ignores_weights, search_settings
+from gpudec.systems.decoder import Decoder, search_settings
 from gpudec.text import spacing
 from gpudec.text.strings import checked_lines, cleaned_lines
 from gpudec.text.tokenizer import Tokenizer
@@ -60,7 +60,7 @@ class DevSet:
         check_parallel([("the source", source_lines), *numbered("reference", references)])
         self._model, self._device, self._threads = model, device, threads
         self._settings = search_settings(model, search)
-        if ignores_weights(self._settings):
+        if self._settings.ignores_weights:
             cure = "tune with --set scoring=log-linear --set generation=bottom-up"
             raise UserError(f"these settings use no weights: {cure}")
         source_tokenizer = None if tokenized else model.source_tokenizer

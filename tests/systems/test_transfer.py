@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gpudec.errors import UserError
+from gpudec.search.chart import ChartSearch
 from gpudec.systems.all_search import _warn_of_cap
 from tests.reference import transfer as reference
 from tests.searching import NO_PRUNING, assert_same_n_best, decoder_for, search
@@ -150,3 +151,18 @@ def test_too_large_a_chart_blames_the_candidates(figures, monkeypatch):
     monkeypatch.setattr("gpudec.search.chart._MOST_HYPOTHESES", 100)
     with pytest.raises(UserError, match="lower candidates"):
         search(decoder_for(figures, generation="all-search"), [["kaeru"]])
+
+
+def test_all_search_halves_a_batch_that_runs_out_of_memory(figures, monkeypatch):
+    sentences, resize, refused = [["ie", "ni", "kaeru"]] * 4, ChartSearch.resize, []
+    expected = search(decoder_for(figures, generation="all-search"), sentences)
+
+    def cramped(self, room):
+        if room.sentences > 1:
+            refused.append(room.sentences)
+            raise MemoryError
+        resize(self, room)
+
+    monkeypatch.setattr(ChartSearch, "resize", cramped)
+    assert search(decoder_for(figures, generation="all-search"), sentences) == expected
+    assert refused == [4, 2]

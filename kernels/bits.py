@@ -36,6 +36,12 @@ def bits_float(bits: int) -> float: ...
 
 
 @wp.func
+def larger(first: float, second: float) -> float:
+    """One instruction on a CPU, where `wp.max` takes four to be careful of NaN."""
+    return wp.where(first > second, first, second)
+
+
+@wp.func
 def pair(high: int, low: int) -> wp.uint64:
     return (wp.uint64(wp.uint32(high)) << wp.uint64(32)) | wp.uint64(wp.uint32(low))
 

@@ -24,8 +24,9 @@ from .chunk_scores import TABLES, best_alignment, frame_of, table_scores
 from .chunk_tables import NO_CLASS, chunk_reorder_cell, jump_between
 from .coverage import after_last_before, first_from
 from .features import CHUNK_REORDER, DISTORTION, EXAMPLE, HEAD, NULL_WORDS, TRANSLATION
+from .offers import Offers, offer
 from .phrase import WINDOW_STARTS, State, free_starts, last_start
-from .stacks import Advance, Edge, Listing, Search, offer
+from .stacks import Advance, Edge, Search
 
 
 @wp.struct
@@ -99,9 +100,9 @@ def begin(system: System, search: Search, sentence: int, hypothesis: int) -> flo
 
 @wp.func(inline=True)
 def offer_span(
-    system: System, search: Search, listing: wp.ref[Listing], state: State, start: int, length: int
+    system: System, search: Search, offers: wp.ref[Offers], state: State, start: int, length: int
 ) -> None:
-    sentence = listing.sentence
+    sentence = offers.sentence
     token = search.batch.offsets[sentence] + start
     future = moved(system, search, sentence, state, Move(start, start + length, 0)).future
     # Words from NULL have no order, so each is taken only once it is the first gap.
@@ -113,28 +114,28 @@ def offer_span(
         if system.has_chunks:
             if length > 1:
                 group = search.pool.copies + group_number(system.chunks, token, length, variant)
-            jump = jump_score(system, search, sentence, listing.parent, move)
+            jump = jump_score(system, search, sentence, offers.parent, move)
             gain = search.rules.weights[CHUNK_REORDER] * (jump - TYPICAL_JUMP)
         else:
-            step = word_scores(system, search, sentence, listing.parent, move)
+            step = word_scores(system, search, sentence, offers.parent, move)
             group = wp.where(variant == OPEN, group, system.model4.blanks[sentence])
             if not step.is_possible or group == NONE:
                 continue
             gain = weighted(search, step.values)
         packed = start | move.end << 8 | variant << 16
-        offer(search, listing, packed, search.pool.groups[group], 0, wp.vec3(), gain + future)
+        offer(search, offers, packed, search.pool.groups[group], 0, wp.vec3(), gain + future)
 
 
 @wp.func(inline=True)
 def expand(
-    system: System, search: Search, listing: wp.ref[Listing], covered: int, length: int
+    system: System, search: Search, offers: wp.ref[Offers], covered: int, length: int
 ) -> None:
-    state = system.phrases.states[listing.parent]
+    state = system.phrases.states[offers.parent]
     last = last_start(system.phrases, state, length)
     for origin in range(int(state.first_gap), last + 1, WINDOW_STARTS):
-        starts = free_starts(system.phrases, listing.sentence, state, origin, last, length)
+        starts = free_starts(system.phrases, offers.sentence, state, origin, last, length)
         while starts != wp.uint64(0):
-            offer_span(system, search, listing, state, origin + trailing_zeros(starts), length)
+            offer_span(system, search, offers, state, origin + trailing_zeros(starts), length)
             starts = starts & (starts - wp.uint64(1))
 
 

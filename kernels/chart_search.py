@@ -105,7 +105,7 @@ def store_hypothesis(search: Search, chart: Chart, cell: Cell, index: int, hypot
 
 @wp.kernel
 def bin_cells(search: Search, chart: Chart, lanes: Lanes, width: int, label: int) -> None:
-    """`bin_winners` for cells."""
+    """Bin each cell's winners by priority."""
     sentence, start, thread = wp.tid()
     lane = lanes.order[thread]
     cell = cell_at(search, chart, sentence, start, width, label)

@@ -11,9 +11,10 @@ from .bits import mix, trailing_zeros
 from .coverage import after_last_before, complement, first_from
 from .features import SUBTREE
 from .itg import Block, pushed
+from .offers import Offers
 from .phrase import WINDOW_STARTS, free_starts, last_start, offer_phrase, unpack
 from .source_tree import Trees, branch_span, open_node_at, tears
-from .stacks import Advance, Edge, Listing, Search
+from .stacks import Advance, Edge, Search
 from .subtree_model import Orders, Verdict, judge_phrase
 
 
@@ -109,11 +110,11 @@ def begin(system: System, search: Search, sentence: int, hypothesis: int) -> flo
 
 @wp.func(inline=True)
 def expand(
-    system: System, search: Search, listing: wp.ref[Listing], covered: int, length: int
+    system: System, search: Search, offers: wp.ref[Offers], covered: int, length: int
 ) -> None:
-    sentence = listing.sentence
-    state = system.phrases.states[listing.parent]
-    bounds = system.bounds[listing.parent]
+    sentence = offers.sentence
+    state = system.phrases.states[offers.parent]
+    bounds = system.bounds[offers.parent]
     inner = inner_of(bounds)
     first_gap = int(state.first_gap)
     earliest = wp.max(wp.max(int(bounds.start), inner[0] + 1 - length), first_gap)
@@ -132,9 +133,9 @@ def expand(
                     continue
             gain = float(0.0)
             if has_model(system):
-                verdict = verdict_of(system, search, sentence, listing.parent, span)
+                verdict = verdict_of(system, search, sentence, offers.parent, span)
                 gain = search.rules.weights[SUBTREE] * verdict.score
-            offer_phrase(system.phrases, search, listing, state, span, covered, gain)
+            offer_phrase(system.phrases, search, offers, state, span, covered, gain)
 
 
 @wp.func(inline=True)

@@ -47,9 +47,14 @@ def hint_of(lm: Automaton, state: int) -> Hint:
 
 
 @wp.func
-def lift_in(lifts: wp.array[wp.uint8], state: int, word: int) -> int:
-    entry = int(lifts[(row_of(state) + word) & (lifts.shape[0] - 1)]) ^ (word & 15) << 4
+def lift_at(lifts: wp.array[wp.uint8], row: int, word: int) -> int:
+    entry = int(lifts[(row + word) & (lifts.shape[0] - 1)]) ^ (word & 15) << 4
     return wp.where(entry < 16, entry, 0)
+
+
+@wp.func
+def lift_in(lifts: wp.array[wp.uint8], state: int, word: int) -> int:
+    return lift_at(lifts, row_of(state), word)
 
 
 @wp.func

@@ -16,6 +16,7 @@ from .features import (
 )
 from .gapped_matches import end_of, span_of, start_of
 from .lm import SENTENCE_END
+from .offers import Offers, offer
 from .options import Group
 from .orientation import record_jump
 from .span_costs import gaps_future, junction, sequel_of, span_future
@@ -30,7 +31,7 @@ from .span_rules import (
     site_score,
 )
 from .span_stack import SpanStack, descend, pop_span, push_gaps, stack_key
-from .stacks import Advance, Edge, Listing, Search, offer
+from .stacks import Advance, Edge, Search
 
 # The top span's first word is only that of its best derivation out of context, so it counts less.
 _NEXT_WORD_SHARE = 0.5
@@ -64,7 +65,7 @@ class System:
 
 @wp.struct
 class Expansion:
-    listing: Listing
+    offers: Offers
     last: Neighbours
     waiting_future: float  # of the spans under the top
     frames: int
@@ -133,7 +134,7 @@ def offer_rule(
     site: Site,
     group: Group,
 ) -> None:
-    first = search.batch.offsets[expansion.listing.sentence]
+    first = search.batch.offsets[expansion.offers.sentence]
     orientation = orientation_after(expansion.last, site)
     sequel = sequel_of(grammar, first, site)
     future = expansion.waiting_future + wp.max(sequel)
@@ -143,7 +144,7 @@ def offer_rule(
         search.rules.weights[HEIGHT] * float(expansion.frames) + expansion.future_weight * future
     )
     sequel = expansion.future_weight * (sequel - wp.vec3(wp.max(sequel)))
-    offer(search, expansion.listing, move, group, orientation, sequel, gain)
+    offer(search, expansion.offers, move, group, orientation, sequel, gain)
 
 
 offer_rules = rule_lister("offer_rules", Expansion, offer_rule)
@@ -151,21 +152,21 @@ offer_rules = rule_lister("offer_rules", Expansion, offer_rule)
 
 @wp.func(inline=True)
 def expand(
-    system: System, search: Search, listing: wp.ref[Listing], covered: int, length: int
+    system: System, search: Search, offers: wp.ref[Offers], covered: int, length: int
 ) -> None:
-    state = system.states[listing.parent]
-    first = search.batch.offsets[listing.sentence]
+    state = system.states[offers.parent]
+    first = search.batch.offsets[offers.sentence]
     waiting = state.future - top_future(system.grammar, search, first, state.stack)
     expansion = Expansion(
-        listing,
+        offers,
         state.last,
         waiting + unpaid(search, state.stack),
         state.stack.frames,
         word_after_top(system.grammar, first, state.stack),
         system.future_weight,
     )
-    offer_rules(system.grammar, search, expansion, listing.sentence, state.stack.top, length)
-    listing = expansion.listing
+    offer_rules(system.grammar, search, expansion, offers.sentence, state.stack.top, length)
+    offers = expansion.offers
 
 
 @wp.func

@@ -9,7 +9,7 @@ import warp as wp
 
 from . import MODULE_OPTIONS, heap
 from .batch import IMPOSSIBLE, NONE, OPTIONS, Batch, report_full
-from .bits import cell_of, low_half, mix, ranking
+from .bits import cell_of, larger, low_half, mix, ranking
 from .features import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD_PENALTY
 from .hints import hint_of
 from .lm import EMPTY_CONTEXT, Automaton, Step, follow
@@ -89,7 +89,8 @@ def best_estimate(pool: Pool, group: Group) -> float:
 @wp.func
 def sequel_loss(pool: Pool, option: int, sequel: wp.vec3) -> float:
     """What an option's estimate loses when the next phrase's orientations are worth `sequel`."""
-    return wp.max(pool.estimates[option].forward + sequel)
+    worth = pool.estimates[option].forward + sequel
+    return larger(larger(worth[0], worth[1]), worth[2])
 
 
 @wp.func

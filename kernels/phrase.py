@@ -6,7 +6,7 @@ A move holds four positions, a byte each: the phrase's span and the uncovered sp
 import warp as wp
 
 from .batch import IMPOSSIBLE, NONE, length_of
-from .bits import float_bits, mix, pair, trailing_zeros
+from .bits import FIRST_MULTIPLIER, float_bits, larger, mix, pair, trailing_zeros
 from .coverage import (
     Positions,
     after_last_before,
@@ -17,9 +17,10 @@ from .coverage import (
     with_span,
 )
 from .features import DISCONTINUOUS, DISTORTION, MONOTONE, SWAP
+from .offers import Offers, offer
 from .orientation import orientation_of, record_jump
 from .phrase_spans import MAX_PHRASE_LENGTH, Spans
-from .stacks import Advance, Edge, Listing, Search, offer
+from .stacks import Advance, Edge, Search
 
 # A 64-bit window of the coverage shows every phrase that starts in its first part.
 WINDOW_STARTS = 64 - MAX_PHRASE_LENGTH
@@ -80,15 +81,20 @@ def jump_gain(search: Search, state: State, move: Move, orientation: int) -> flo
 
 
 @wp.func(inline=True)
+def future_after(system: System, search: Search, sentence: int, state: State, move: Move) -> float:
+    first = search.batch.offsets[sentence]
+    spans = system.spans.future
+    future = state.future - spans[first + move.gap_start, move.gap_end - move.gap_start]
+    future += spans[first + move.gap_start, move.start - move.gap_start]
+    return future + spans[first + move.end, move.gap_end - move.end]
+
+
+@wp.func(inline=True)
 def moved(system: System, search: Search, sentence: int, state: State, move: Move) -> State:
     """The state after a move, but for the refunds, which depend on the option."""
-    first = search.batch.offsets[sentence]
-    future = system.spans.future
     after = State()
     after.covered = with_span(state.covered, move.start, move.end)
-    after.future = state.future - future[first + move.gap_start, move.gap_end - move.gap_start]
-    after.future += future[first + move.gap_start, move.start - move.gap_start]
-    after.future += future[first + move.end, move.gap_end - move.end]
+    after.future = future_after(system, search, sentence, state, move)
     free = complement(after.covered)
     length = length_of(search.batch, sentence)
     after.first_gap = wp.uint8(first_from(free, int(state.first_gap), length))
@@ -98,13 +104,20 @@ def moved(system: System, search: Search, sentence: int, state: State, move: Mov
     return after
 
 
-@wp.func
-def outlook_of(search: Search, state: State, covered: int, length: int) -> float:
+@wp.func(inline=True)
+def outlook_after(
+    system: System, search: Search, sentence: int, state: State, move: Move, covered: int
+) -> float:
     """The future cost, less the distortion of going to the first gap and on from left to right."""
     first_gap = int(state.first_gap)
-    to_skip = covered - first_gap - (length - int(state.gaps_end))
-    distance = wp.where(covered == length, 0, wp.abs(int(state.last_end) - first_gap) + to_skip)
-    return state.future - search.rules.weights[DISTORTION] * float(distance)
+    gaps_end = int(state.gaps_end)
+    if move.end == gaps_end:
+        gaps_end = after_last_before(complement(state.covered), move.start)
+    length = length_of(search.batch, sentence)
+    to_skip = covered - (length - gaps_end)
+    distance = to_skip + wp.where(move.start == first_gap, -move.end, move.end - 2 * first_gap)
+    distortion = search.rules.weights[DISTORTION] * float(wp.where(covered == length, 0, distance))
+    return future_after(system, search, sentence, state, move) - distortion
 
 
 @wp.func
@@ -147,51 +160,49 @@ def free_starts(
 def offer_phrase(
     system: System,
     search: Search,
-    listing: wp.ref[Listing],
+    offers: wp.ref[Offers],
     state: State,
     span: wp.vec2i,
     covered: int,
     other_gain: float,
 ) -> None:
-    sentence = listing.sentence
+    sentence = offers.sentence
     words = length_of(search.batch, sentence)
     start = span[0]
     gap_start = after_last_before(state.covered, start)
     move = Move(start, span[1], gap_start, first_from(state.covered, start, words))
     orientation = orientation_after(state, move)
     gain = jump_gain(search, state, move, orientation) + other_gain
-    gain += outlook_of(search, moved(system, search, sentence, state, move), covered, words)
+    gain += outlook_after(system, search, sentence, state, move, covered)
     group = system.spans.groups[search.batch.offsets[sentence] + start, span[1] - start - 1]
     monotone = wp.where(move.end < move.gap_end, 0.0, IMPOSSIBLE)
     sequel = wp.vec3(monotone, wp.where(start > gap_start, 0.0, IMPOSSIBLE), 0.0)
-    offer(search, listing, pack(move), search.pool.groups[group], orientation, sequel, gain)
+    offer(search, offers, pack(move), search.pool.groups[group], orientation, sequel, gain)
 
 
 @wp.func(inline=True)
 def expand(
-    system: System, search: Search, listing: wp.ref[Listing], covered: int, length: int
+    system: System, search: Search, offers: wp.ref[Offers], covered: int, length: int
 ) -> None:
-    state = system.states[listing.parent]
+    state = system.states[offers.parent]
     last = last_start(system, state, length)
     for origin in range(int(state.first_gap), last + 1, WINDOW_STARTS):
-        starts = free_starts(system, listing.sentence, state, origin, last, length)
+        starts = free_starts(system, offers.sentence, state, origin, last, length)
         while starts != wp.uint64(0):
             start = origin + trailing_zeros(starts)
             starts = starts & (starts - wp.uint64(1))
             span = wp.vec2i(start, start + length)
-            offer_phrase(system, search, listing, state, span, covered, 0.0)
+            offer_phrase(system, search, offers, state, span, covered, 0.0)
 
 
 @wp.func(inline=True)
-def successor(system: System, search: Search, sentence: int, edge: Edge) -> State:
-    move = unpack(edge.move)
-    after = moved(system, search, sentence, system.states[edge.parent], move)
-    forward = search.pool.options[edge.option].forward
-    monotone = forward[MONOTONE] - forward[DISCONTINUOUS]
-    after.monotone_refund = wp.where(move.end < move.gap_end, monotone, 0.0)
-    swap = forward[SWAP] - forward[DISCONTINUOUS]
-    after.swap_refund = wp.where(move.start > move.gap_start, swap, 0.0)
-    return after
+def refunds_of(search: Search, move: Move, option: int) -> wp.vec2:
+    """For a monotone and for a swapped next phrase."""
+    forward = search.pool.options[option].forward
+    return wp.vec2(
+        wp.where(move.end < move.gap_end, forward[MONOTONE] - forward[DISCONTINUOUS], 0.0),
+        wp.where(move.start > move.gap_start, forward[SWAP] - forward[DISCONTINUOUS], 0.0),
+    )
 
 
 @wp.func(inline=True)
@@ -204,21 +215,28 @@ def advance(system: System, search: Search, sentence: int, covered: int, edge: E
     gain = jump_gain(search, state, move, orientation) + option.backward[orientation]
     gain += wp.where(covered < length, option.forward[DISCONTINUOUS], 0.0)
 
-    after = successor(system, search, sentence, edge)
-    refund = wp.max(wp.max(after.monotone_refund, after.swap_refund), 0.0)
+    refunds = refunds_of(search, move, edge.option)
     can_swap = move.start > move.gap_start and search.rules.reordering.shape[1] > 0
     last_span = wp.where(can_swap, move.start, 0) << 8 | wp.where(system.remembers_end, move.end, 0)
-    key = mix(mix(wp.uint64(last_span), wp.uint64(0)), after.covered.low)
-    key = mix(key, after.covered.high)
-    key = mix(key, pair(float_bits(after.monotone_refund), float_bits(after.swap_refund)))
-    return Advance(gain, outlook_of(search, after, covered, length) + refund, key)
+    after = with_span(state.covered, move.start, move.end)
+    key = mix(wp.uint64(last_span) * FIRST_MULTIPLIER, after.low)
+    if length > 64:
+        key = mix(key, after.high)
+    key = mix(key, pair(float_bits(refunds[0]), float_bits(refunds[1])))
+    outlook = outlook_after(system, search, sentence, state, move, covered)
+    return Advance(gain, outlook + larger(larger(refunds[0], refunds[1]), 0.0), key)
 
 
 @wp.func(inline=True)
 def commit(
     system: System, search: Search, sentence: int, covered: int, edge: Edge, hypothesis: int
 ) -> None:
-    system.states[hypothesis] = successor(system, search, sentence, edge)
+    move = unpack(edge.move)
+    after = moved(system, search, sentence, system.states[edge.parent], move)
+    refunds = refunds_of(search, move, edge.option)
+    after.monotone_refund = refunds[0]
+    after.swap_refund = refunds[1]
+    system.states[hypothesis] = after
 
 
 @wp.func

@@ -2,16 +2,12 @@
 
 import warp as wp
 
-from . import MODULE_OPTIONS
-from .batch import ARCS, NONE, length_of, report_full
+from .batch import ARCS, NONE, report_full
 from .bits import cell_of, ordered, ranking, unordered
 from .hints import prefetch_arcs
 from .histogram import BINS, bin_of
-from .lanes import Lanes
 from .prefetch import prefetch
-from .stacks import LISTED, SCORED, Arc, Hypothesis, ScoredEdge, Search, Stacks, stack_of
-
-wp.set_module_options(MODULE_OPTIONS)
+from .stacks import LISTED, SCORED, Arc, Hypothesis, ScoredEdge, Search, Stacks
 
 
 @wp.func(inline=True)
@@ -83,14 +79,6 @@ def bin_row(stacks: Stacks, row: int, stack: int, lane: int, stride: int) -> Non
         stacks.edge_bins[row, own_bin] = 0
     if lane == 0:
         stacks.counts[row, LISTED] = 0
-
-
-@wp.kernel
-def bin_winners(search: Search, lanes: Lanes, covered: int) -> None:
-    sentence, thread = wp.tid()
-    if covered <= length_of(search.batch, sentence):
-        stack = stack_of(search.batch, sentence, covered)
-        bin_row(search.stacks, sentence, stack, lanes.order[thread], lanes.count)
 
 
 @wp.func

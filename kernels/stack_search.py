@@ -5,8 +5,8 @@ hypothesis, and these functions, each of which takes `(system, search, ...)`:
 
     begin(sentence, hypothesis) -> outlook
         Write the empty hypothesis's state.
-    expand(listing, covered, length)
-        `offer` each move of the listing's parent that covers `length` words.
+    expand(offers, covered, length)
+        `offer` each move of the current parent that covers `length` words.
     advance(sentence, covered, edge) -> Advance
     commit(sentence, covered, edge, hypothesis)
         Write the state that the edge leads to.
@@ -23,16 +23,31 @@ import warp as wp
 
 from . import MODULE_OPTIONS
 from .batch import EDGES, IMPOSSIBLE, NONE, length_of, report_full
-from .bits import low_half, mix, ordered, pair, unordered
+from .bits import larger, low_half, mix, ordered, pair, unordered
 from .features import LM
-from .hints import Hint, hint_of
+from .hints import LIFT_STEP, Hint, hint_of
 from .histogram import BINS, find_cutoff
-from .lanes import Lanes
+from .lanes import Lanes, wait_for_lanes
 from .lm import SENTENCE_END, follow
 from .nbest import Paths, open_path, record_option
+from .offers import Offers, largest_bonus, turn_to
 from .options import follow_option
-from .pruning import clear_keys, cut_edges, note_best, rank_in_bin, recombine
-from .stacks import LISTED, SCORED, Edge, Hypothesis, Listing, Search, largest_bonus, stack_of
+from .pruning import bin_row, clear_keys, cut_edges, note_best, rank_in_bin, recombine
+from .stacks import LISTED, SCORED, Edge, Hypothesis, Listing, Search, hint_weight, stack_of
+
+STEPS = 4
+
+
+@wp.struct
+class Turn:
+    """A lane at work on a stack."""
+
+    sentence: int
+    row: int  # of the scratch space; sentences that run one after another share one
+    lane: int
+    lanes: int
+    covered: int
+    stack: int
 
 
 @cache
@@ -44,127 +59,145 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
     begin, expand, advance = plugin.begin, plugin.expand, plugin.advance
     commit, describe = plugin.commit, plugin.describe
 
-    @wp.kernel(module=module)
-    def start_stacks(system: System, search: Search) -> None:
-        """Put the empty hypothesis on each sentence's first stack."""
-        sentence = wp.tid()
+    @wp.func(module=module, inline=True)
+    def start(system: System, search: Search, turn: Turn) -> None:
+        """Put the empty hypothesis on the first stack."""
         stacks = search.stacks
-        stack = stack_of(search.batch, sentence, 0)
-        outlook = begin(system, search, sentence, stack * stacks.beam)
+        hypothesis = turn.stack * stacks.beam
+        outlook = begin(system, search, turn.sentence, hypothesis)
         empty = Hypothesis(0.0, outlook, search.lm.start, 0, Edge(NONE, 0, NONE), NONE)
-        stacks.hypotheses[stack * stacks.beam] = empty
-        stacks.hints[stack * stacks.beam] = hint_of(search.lm, search.lm.start)
-        stacks.sizes[stack] = 1
-        stacks.best[stack] = ordered(outlook)
+        stacks.hypotheses[hypothesis] = empty
+        stacks.hints[hypothesis] = hint_of(search.lm, search.lm.start)
+        stacks.sizes[turn.stack] = 1
+        stacks.best[turn.stack] = ordered(outlook)
 
-    @wp.kernel(module=module)
-    def list_edges(system: System, search: Search, lanes: Lanes, covered: int) -> None:
+    @wp.func(module=module, inline=True)
+    def list_edges(system: System, search: Search, turn: Turn) -> None:
         """List the edges into a stack that may be among its best, going by their estimates."""
-        sentence, thread = wp.tid()
-        lane = lanes.order[thread]
-        if covered > length_of(search.batch, sentence):
-            return
         stacks = search.stacks
-        stack = stack_of(search.batch, sentence, covered)
-        reach = wp.min(search.batch.reach[sentence], covered)
+        reach = wp.min(search.batch.reach[turn.sentence], turn.covered)
         best = wp.uint32(0)
         for length in range(1, reach + 1):
-            best = wp.max(best, stacks.best[stack - length])
-        ceiling = unordered(best) + largest_bonus(search)
+            best = wp.max(best, stacks.best[turn.stack - length])
+        weight, bonus = hint_weight(search), largest_bonus(search)
         limit = stacks.edge_limit
-        listing = Listing(sentence, 0, 0.0, Hint(), 0.0, ceiling, -wp.inf, limit, limit)
+        offers = Offers()
+        offers.listing = Listing(
+            turn.row, 0, 0.0, Hint(), 0.0, unordered(best) + bonus, -wp.inf, limit, limit
+        )
+        offers.sentence = turn.sentence
+        offers.step_worth = weight * LIFT_STEP
+        offers.roof = wp.inf
+        slot = int(turn.lane)  # runs on from stack to stack, so that all lanes have parents
         for length in range(1, reach + 1):
-            for slot in range(lane, stacks.sizes[stack - length], lanes.count):
-                listing.parent = (stack - length) * stacks.beam + slot
-                listing.parent_score = stacks.hypotheses[listing.parent].score
-                listing.ceiling = stacks.hypotheses[listing.parent].priority + largest_bonus(search)
-                listing.hint = stacks.hints[listing.parent]
-                if listing.ceiling >= listing.floor:
-                    expand(system, search, listing, covered, length)
-        for own_bin in range(lane, BINS, lanes.count):
-            stacks.winner_bins[sentence, own_bin] = 0
-        if lane == 0:
-            stacks.counts[sentence, SCORED] = 0
-            stacks.best[stack] = ordered(IMPOSSIBLE)
+            size = stacks.sizes[turn.stack - length]
+            while slot < size:
+                parent = (turn.stack - length) * stacks.beam + slot
+                slot += turn.lanes
+                offers.listing.ceiling = stacks.hypotheses[parent].priority + bonus
+                if offers.listing.ceiling >= offers.listing.floor:
+                    score = stacks.hypotheses[parent].score
+                    turn_to(offers, parent, score, stacks.hints[parent], weight)
+                    expand(system, search, offers, turn.covered, length)
+            slot -= size
+        for own_bin in range(turn.lane, BINS, turn.lanes):
+            stacks.winner_bins[turn.row, own_bin] = 0
+        if turn.lane == 0:
+            stacks.counts[turn.row, SCORED] = 0
+            stacks.best[turn.stack] = ordered(IMPOSSIBLE)
 
-    @wp.kernel(module=module)
-    def score_edges(system: System, search: Search, lanes: Lanes, covered: int) -> None:
+    @wp.func(module=module, inline=True)
+    def score_edges(system: System, search: Search, turn: Turn) -> None:
         """Score the best listed edges in full, and recombine them."""
-        sentence, thread = wp.tid()
-        lane = lanes.order[thread]
-        length = length_of(search.batch, sentence)
-        if covered > length:
-            return
         stacks = search.stacks
-        listed = stacks.counts[sentence, LISTED]
+        listed = stacks.counts[turn.row, LISTED]
         if listed > stacks.listed.shape[1]:
             report_full(search.batch, EDGES, listed)
             return
-        cutoff = find_cutoff(stacks.edge_bins[sentence], stacks.edge_limit)
+        cutoff = find_cutoff(stacks.edge_bins[turn.row], stacks.edge_limit)
         cells = wp.min(4 * cutoff.count, stacks.keys.shape[1])
+        is_last = turn.covered == length_of(search.batch, turn.sentence)
         lm_weight = search.rules.weights[LM]
         best = float(IMPOSSIBLE)
-        for index in range(
-            lane, cut_edges(search, sentence, lane, lanes.count, cutoff.bin), lanes.count
-        ):
-            edge = stacks.listed[sentence, index].edge
+        end = cut_edges(search, turn.row, turn.lane, turn.lanes, cutoff.bin)
+        for index in range(turn.lane, end, turn.lanes):
+            edge = stacks.listed[turn.row, index].edge
             parent = stacks.hypotheses[edge.parent]
             option = search.pool.options[edge.option]
             step = follow_option(search.rules, search.lm, option, parent.lm_state)
-            successor = advance(system, search, sentence, covered, edge)
+            successor = advance(system, search, turn.sentence, turn.covered, edge)
             key = mix(successor.key, wp.uint64(step.state))
             identity = low_half(mix(key, pair(parent.identity, wp.max(option.rule, NONE))))
             score = parent.score + option.score + successor.gain + lm_weight * step.score
             priority = score + successor.outlook
-            if covered == length:
+            if is_last:
                 score += lm_weight * follow(search.lm, step.state, SENTENCE_END).score
                 priority = score
                 key = wp.uint64(1)
-            best = wp.max(best, priority)
+            best = larger(best, priority)
             new = Hypothesis(score, priority, step.state, identity, edge, NONE)
-            recombine(search, sentence, cells, key, new)
-        note_best(stacks, stack_of(search.batch, sentence, covered), best)
+            recombine(search, turn.row, cells, key, new)
+        note_best(stacks, turn.stack, best)
 
-    @wp.kernel(module=module)
-    def keep_best(system: System, search: Search, lanes: Lanes, covered: int) -> None:
+    @wp.func(module=module, inline=True)
+    def keep_best(system: System, search: Search, turn: Turn) -> None:
         """Write the best winners to the stack, bin by bin."""
-        sentence, thread = wp.tid()
-        lane = lanes.order[thread]
-        if covered > length_of(search.batch, sentence):
-            return
-        stacks = search.stacks
-        stack = stack_of(search.batch, sentence, covered)
+        stacks, row = search.stacks, turn.row
         taken = int(0)
         own_bin = int(0)
-        turn = int(0)  # the lane whose turn it is to take a bin
+        taker = int(0)  # the lane that takes the next bin
         while taken < stacks.beam and own_bin < BINS:
-            members = stacks.winner_bins[sentence, own_bin]
+            members = stacks.winner_bins[row, own_bin]
+            own_bin += 1
+            if members == 0:
+                continue
             room = stacks.beam - taken
-            if turn == lane:
-                index = stacks.winner_lists[sentence, own_bin]
+            if taker == turn.lane:
+                index = stacks.winner_lists[row, own_bin - 1]
                 kept = int(0)
                 for _ in range(members):
-                    scored = stacks.scored[sentence, index]
+                    scored = stacks.scored[row, index]
                     new = scored.hypothesis
                     winner = int(index)
                     index = scored.next_in_bin
                     if members > room:
                         if (
                             kept == room
-                            or rank_in_bin(stacks, sentence, own_bin, winner, room) == room
+                            or rank_in_bin(stacks, row, own_bin - 1, winner, room) == room
                         ):
                             continue
-                    hypothesis = stack * stacks.beam + taken + kept
+                    hypothesis = turn.stack * stacks.beam + taken + kept
                     stacks.hypotheses[hypothesis] = new
                     stacks.hints[hypothesis] = hint_of(search.lm, new.lm_state)
-                    commit(system, search, sentence, covered, new.edge, hypothesis)
+                    commit(system, search, turn.sentence, turn.covered, new.edge, hypothesis)
                     kept += 1
             taken += wp.min(members, room)
-            own_bin += 1
-            turn = wp.where(turn + 1 == lanes.count, 0, turn + 1)
-        if lane == 0:
-            stacks.sizes[stack] = taken
-        clear_keys(stacks, sentence, lane, lanes.count)
+            taker = wp.where(taker + 1 == turn.lanes, 0, taker + 1)
+        if turn.lane == 0:
+            stacks.sizes[turn.stack] = taken
+        clear_keys(stacks, row, turn.lane, turn.lanes)
+
+    @wp.kernel(module=module)
+    def fill_stacks(system: System, search: Search, lanes: Lanes, first: int, end: int) -> None:
+        """Take the steps from `first` to `end`, of which each stack has `STEPS`."""
+        sentence, thread = wp.tid()
+        row = sentence % search.stacks.scored.shape[0]
+        turn = Turn(sentence, row, lanes.order[thread], lanes.count, 0, 0)
+        for step in range(first, wp.min(end, STEPS * (length_of(search.batch, sentence) + 1))):
+            turn.covered = step // STEPS
+            turn.stack = stack_of(search.batch, sentence, turn.covered)
+            if turn.covered == 0:
+                if step == 0 and turn.lane == 0:
+                    start(system, search, turn)
+            elif step % STEPS == 0:
+                list_edges(system, search, turn)
+            elif step % STEPS == 1:
+                score_edges(system, search, turn)
+            elif step % STEPS == 2:
+                bin_row(search.stacks, row, turn.stack, turn.lane, turn.lanes)
+            else:
+                keep_best(system, search, turn)
+            wait_for_lanes()
 
     @wp.kernel(module=module)
     def replay_paths(system: System, search: Search, paths: Paths) -> None:
@@ -190,11 +223,4 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
             link = paths.trail[link].next
         features[LM] = features[LM] + follow(search.lm, state, SENTENCE_END).score
 
-    return SimpleNamespace(
-        module=module,
-        start_stacks=start_stacks,
-        list_edges=list_edges,
-        score_edges=score_edges,
-        keep_best=keep_best,
-        replay_paths=replay_paths,
-    )
+    return SimpleNamespace(module=module, fill_stacks=fill_stacks, replay_paths=replay_paths)

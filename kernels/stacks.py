@@ -7,12 +7,11 @@ hypothesis by an option; its `move` is the system's own note of where the option
 import warp as wp
 
 from .batch import Batch
-from .bits import trailing_zeros
 from .features import LM
-from .hints import LARGEST_GAIN, Hint, guess_gain
+from .hints import Hint
 from .histogram import bin_of, bound_cutoff, floor_of
 from .lm import Automaton
-from .options import BEST_ORIENTATION, Group, Pool, sequel_loss
+from .options import Pool
 from .rules import Rules
 
 LISTED, SCORED = range(2)
@@ -122,18 +121,6 @@ def hint_weight(search: Search) -> float:
     return wp.max(search.rules.weights[LM], 0.0)
 
 
-@wp.func
-def largest_bonus(search: Search) -> float:
-    """The most that the guess at its first word's LM score adds to an edge's estimate."""
-    return hint_weight(search) * LARGEST_GAIN
-
-
-@wp.func(inline=True)
-def estimate_edge(search: Search, hint: Hint, option: int, orientation: int, base: float) -> float:
-    guess = guess_gain(search.rules.lm_lifts, hint, search.pool.estimates[option].first_word)
-    return base + search.pool.estimates[option].scores[orientation] + hint_weight(search) * guess
-
-
 @wp.func(inline=True)
 def list_edge(stacks: Stacks, listing: wp.ref[Listing], edge: Edge, estimate: float) -> None:
     sentence = listing.sentence
@@ -147,38 +134,3 @@ def list_edge(stacks: Stacks, listing: wp.ref[Listing], edge: Edge, estimate: fl
         last_bin = bound_cutoff(stacks.edge_bins[sentence], listing.limit)
         listing.floor = floor_of(last_bin, listing.best, stacks.sharpness)
         listing.next_review = index + 16 + (listing.limit >> 2)
-
-
-@wp.func(inline=True)
-def offer(
-    search: Search,
-    listing: wp.ref[Listing],
-    move: int,
-    group: Group,
-    orientation: int,
-    sequel: wp.vec3,
-    gain: float,
-) -> None:
-    """List the edges that extend the current parent by a group's options.
-
-    `gain` estimates all that does not depend on the option, the successor's outlook included.
-    `sequel` is what each orientation to the next phrase would take from that outlook.
-    """
-    base = listing.parent_score + gain
-    largest = largest_bonus(search)
-    for first in range(group.first, group.first + group.count, 64):
-        # A mask, rather than a branch on each estimate, lets the reads of the lifts overlap.
-        passing = wp.uint64(0)
-        for offset in range(wp.min(group.first + group.count - first, 64)):
-            bound = search.pool.estimates[first + offset].scores[BEST_ORIENTATION]
-            if base + bound + largest < listing.floor:
-                break
-            estimate = estimate_edge(search, listing.hint, first + offset, orientation, base)
-            passing |= wp.uint64(estimate >= listing.floor) << wp.uint64(offset)
-        while passing != wp.uint64(0):
-            option = first + trailing_zeros(passing)
-            passing &= passing - wp.uint64(1)
-            estimate = estimate_edge(search, listing.hint, option, orientation, base)
-            estimate += sequel_loss(search.pool, option, sequel)
-            if estimate >= listing.floor:
-                list_edge(search.stacks, listing, Edge(listing.parent, move, option), estimate)

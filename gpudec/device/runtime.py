@@ -35,6 +35,11 @@ class Device:
     def is_cuda(self) -> bool:
         return self.memory.type == "cuda"
 
+    @property
+    def imitates_lanes(self) -> bool:
+        """Whether lanes run one after another, so that only a launch's end makes them all wait."""
+        return self.memory.type == "cpu" and len(self.lane_order) > 1
+
     def __str__(self) -> str:
         return str(self.memory)
 

@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 from gpudec.device.launch import Launch, lanes_of
 from gpudec.device.runtime import WARP_LOCK
+from gpudec.kernels.batch import MAX_LENGTH
 from gpudec.kernels.nbest import find_paths
-from gpudec.kernels.pruning import bin_winners
-from gpudec.kernels.stack_search import specialise
+from gpudec.kernels.stack_search import STEPS, specialise
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.nbest import PathFinder
 from gpudec.search.room import Room
@@ -56,26 +56,23 @@ class StackSearch(BatchedSearch):
         self._system.match(shape)
         self._pool.fill()
         self._system.estimate(shape, longest)
-        self._start_stacks((sentences,))
-        for covered in range(1, longest + 1):
-            self._list_edges(shape, covered)
-            self._score_edges(shape, covered)
-            self._bin_winners(shape, covered)
-            self._keep_best(shape, covered)
+        if self._tables.device.imitates_lanes:
+            for step in range(STEPS * (longest + 1)):
+                self._fill_stacks(shape, step, step + 1)
+        else:
+            self._fill_stacks(shape)
         self._paths.trace(sentences, self._find, self._replay)
 
     def resize(self, room: Room) -> None:
         tables, kernels, device = self._tables, self._kernels, self._tables.device
         stacks = room.tokens + room.sentences
-        search = self._allocate_search(room, stacks, room.sentences, room.sentences)
+        rows = room.sentences if len(device.lane_order) > 1 else 1
+        search = self._allocate_search(room, stacks, rows, rows)
         lanes = lanes_of(device)
         self._system = self._make_workspace(room, stacks * self._settings.beam, search, lanes)
         system = self._system.struct
-        self._start_stacks = Launch(kernels.start_stacks, device, system, search)
-        self._list_edges = Launch(kernels.list_edges, device, system, search, lanes, 0)
-        self._score_edges = Launch(kernels.score_edges, device, system, search, lanes, 0)
-        self._bin_winners = Launch(bin_winners, device, search, lanes, 0)
-        self._keep_best = Launch(kernels.keep_best, device, system, search, lanes, 0)
+        steps = STEPS * (MAX_LENGTH + 1)
+        self._fill_stacks = Launch(kernels.fill_stacks, device, system, search, lanes, 0, steps)
         self._paths = PathFinder(tables, room, room.tokens * room.trail, 1)
         self._find = Launch(find_paths, device, search, self._paths.struct)
         self._replay = Launch(kernels.replay_paths, device, system, search, self._paths.struct)

@@ -147,15 +147,14 @@ def test_the_loop_reads_nothing_back(model):
     dry.load(SENTENCES, 5)
     launch.meta_launches.clear()
     dry.run(len(SENTENCES), 70)
-    step = ["list_edges", "score_edges", "bin_winners", "keep_best"]
-    expected = [*step * 70, "find_paths", "replay_paths"]
+    expected = ["fill_stacks", "find_paths", "replay_paths"]
     if isinstance(dry, ChartSearch):
         step = [*["list_corners"] * 2, "grow_edges", "score_cells", "bin_cells", "fill_cells"]
         rounds = {"hiero": 70 + 20, "transfer": 70 + 20 * (dry.room.labels - 1)}.get(
             model.system, 70
         )
         expected = [*step * rounds, "find_trees", "replay_trees"]
-    assert launch.meta_launches[launch.meta_launches.index(step[0]) :] == expected
+    assert launch.meta_launches[launch.meta_launches.index(expected[0]) :] == expected
     with pytest.raises(NotImplementedError, match="meta"):
         dry.decode(SENTENCES, 5)
 
@@ -166,5 +165,5 @@ def test_running_out_of_memory_names_the_cure(monkeypatch):
 
     decoder = decoder_for(TOYS["phrase"].model())
     monkeypatch.setattr(launch, "_zeros", refuse)
-    with pytest.raises(UserError, match="lower --beam, --n-best or --threads"):
+    with pytest.raises(UserError, match="lower beam or max_length with --set"):
         search(decoder, SENTENCES)

@@ -11,7 +11,7 @@ from .examples import FAR, NO_VARIABLE, distance_of, step_length
 from .features import DISTANCE
 from .options import BEST_ORIENTATION
 from .stacks import Edge, Search
-from .transfer_parse import Parser
+from .transfer_nodes import Parser
 
 wp.set_module_options(MODULE_OPTIONS)
 

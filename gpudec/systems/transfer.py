@@ -96,7 +96,7 @@ class Workspace:
         self._widest, self._prefix_label = min(settings.max_span, room.longest), chart.prefix_label
         spans = room.tokens * (self._widest + 1)
         self.struct, tensors = allocate(
-            transfer_parse.Parser,
+            transfer.System,
             device,
             rules=rules,
             examples=tables.shared("examples", lambda: examples.bound(Examples, device)),

@@ -24,6 +24,13 @@ def require(holds: bool, key: str, value: object, rule: str) -> None:
         raise UserError(f"{key} is {value}, but must be {rule}")
 
 
+def require_within(settings: Any, ranges: Mapping[str, tuple[float, float]]) -> None:
+    """Refuse a setting that lies outside its least and its greatest value."""
+    for key, (least, most) in ranges.items():
+        value = getattr(settings, key)
+        require(least <= value <= most, key, value, f"from {least:,} to {most:,}")
+
+
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     """Turn `KEY=VALUE` strings into values: TOML where that parses, else plain text."""
     values = {}

@@ -27,7 +27,8 @@ from .chunk_pairs import (
 )
 from .chunk_tables import chunk_reorder_cell, jump_between
 from .coverage import lowest
-from .word_table import NULL, Rows
+from .rows import Rows
+from .word_table import NULL
 
 wp.set_module_options(MODULE_OPTIONS)
 

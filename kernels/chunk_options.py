@@ -24,9 +24,9 @@ from .lanes import Lanes
 from .lm import EMPTY_CONTEXT, follow
 from .options import Estimate, Group, Option, best_estimate, copy_group, follow_rest
 from .phrase_spans import Spans
+from .rows import Rows
 from .rules import ROOT, Rules, child
 from .stacks import Search
-from .word_table import Rows
 
 wp.set_module_options(MODULE_OPTIONS)
 

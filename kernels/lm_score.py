@@ -18,6 +18,7 @@ from .lm import (
     signature_bit,
 )
 from .prefetch import prefetch
+from .rows import Rows
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -28,9 +29,8 @@ PerSlot = wp.types.vector(SLOTS, wp.int32)
 
 
 @wp.struct
-class Rows:
-    words: wp.array[wp.int32]  # [item] a negative word is skipped
-    offsets: wp.array[wp.int64]  # [row + 1]
+class Sentences:
+    rows: Rows  # a negative word is skipped
     sentence_marks: int  # 1 if a row follows <s> and is followed by </s>
     total: wp.array[wp.float64]  # [row] from 0, the log probability of the row
     unknown: wp.array[wp.float64]  # [row] from 0, the part of `total` that unknown words make up
@@ -50,20 +50,20 @@ def scout(lm: Automaton, state: int, word: int) -> int:
 
 
 @wp.func
-def add_word(lm: Automaton, rows: Rows, row: int, state: int, word: int) -> int:
+def add_word(lm: Automaton, text: Sentences, row: int, state: int, word: int) -> int:
     if word < 0:
         return state
     step = follow(lm, state, word)
-    rows.total[row] = rows.total[row] + wp.float64(step.score)
+    text.total[row] = text.total[row] + wp.float64(step.score)
     if word == UNKNOWN_WORD:
-        rows.unknown[row] = rows.unknown[row] + wp.float64(step.score)
+        text.unknown[row] = text.unknown[row] + wp.float64(step.score)
     return step.state
 
 
 @wp.kernel
-def score_rows(lm: Automaton, rows: Rows, threads: int) -> None:
+def score_rows(lm: Automaton, text: Sentences, threads: int) -> None:
     next_row = wp.tid()
-    row_count = rows.total.shape[0]
+    row_count = text.total.shape[0]
     slots = wp.min(SLOTS, (row_count + threads - 1) // threads)
     row, state, word = PerSlot(), PerSlot(), PerSlot(NO_WORD)
     item, end = PerSlot(1), PerSlot(0)  # </s> stands at `end`, and a slot past it is free
@@ -71,18 +71,18 @@ def score_rows(lm: Automaton, rows: Rows, threads: int) -> None:
     while busy > 0:
         busy = int(0)
         for slot in range(slots):
-            state[slot] = add_word(lm, rows, row[slot], state[slot], word[slot])
+            state[slot] = add_word(lm, text, row[slot], state[slot], word[slot])
             if item[slot] > end[slot] and next_row < row_count:
                 row[slot] = next_row
-                item[slot] = int(rows.offsets[next_row])
-                end[slot] = int(rows.offsets[next_row + 1])
-                state[slot] = wp.where(rows.sentence_marks != 0, lm.start, EMPTY_CONTEXT)
+                item[slot] = int(text.rows.offsets[next_row])
+                end[slot] = int(text.rows.offsets[next_row + 1])
+                state[slot] = wp.where(text.sentence_marks != 0, lm.start, EMPTY_CONTEXT)
                 next_row += threads
             word[slot] = NO_WORD
             if item[slot] <= end[slot]:
                 if item[slot] < end[slot]:
-                    word[slot] = rows.words[item[slot]]
-                elif rows.sentence_marks != 0:
+                    word[slot] = text.rows.values[item[slot]]
+                elif text.sentence_marks != 0:
                     word[slot] = SENTENCE_END
                 prefetch(lm.contexts, state[slot])
                 item[slot] = item[slot] + 1

@@ -4,6 +4,7 @@ import warp as wp
 
 from . import MODULE_OPTIONS
 from .batch import NONE
+from .rows import Rows
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -16,12 +17,6 @@ class WordTable:
     offsets: wp.array[wp.int32]  # [word + 1] into the entries
     givens: wp.array[wp.int32]  # [entry] rising, for each word
     probabilities: wp.array[wp.float32]  # [entry]
-
-
-@wp.struct
-class Rows:
-    values: wp.array[wp.int32]  # [item]
-    offsets: wp.array[wp.int64]  # [row + 1]
 
 
 @wp.func

@@ -32,7 +32,7 @@ def command(
     from gpudec.kernels.chunk_tables import MAX_JUMP
     from gpudec.model.load import load_model
     from gpudec.text.files import open_output
-    from gpudec.text.tokens import split_tokens
+    from gpudec.text.tokenizer import token_rows
     from gpudec.train.channel.expectation import Aligner
     from gpudec.train.channel.settings import ChannelSettings
     from gpudec.train.channel.viterbi import as_lines, best_chunks
@@ -49,7 +49,7 @@ def command(
         for _ in range(0, len(texts[0]), _PAIRS_AT_A_TIME):
             pieces = (list(islice(reader, _PAIRS_AT_A_TIME)) for reader in readers)
             sources, targets = (
-                tokenizer.tokenize(lines) if tokenizer else list(map(split_tokens, lines))
+                token_rows(tokenizer, lines)
                 for tokenizer, lines in zip(tokenizers, pieces, strict=True)
             )
             sides = (sources, loaded.source_words), (targets, loaded.target_words)

@@ -77,10 +77,9 @@ class LanguageModel:
         if len(rows.values) and int(rows.values.max()) >= len(self._tables.unigrams):
             raise ValueError("these ids are not the language model's: use its `encode`")
         batch, results = allocate(
-            lm_score.Rows,
+            lm_score.Sentences,
             device,
-            words=rows.values.to(device.memory).contiguous(),
-            offsets=rows.offsets.to(device.memory).contiguous(),
+            rows=rows.on(device),
             sentence_marks=int(sentence_marks),
             total=(len(rows),),
             unknown=(len(rows),),

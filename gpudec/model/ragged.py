@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
+
+from gpudec.device.launch import bind
+from gpudec.device.runtime import Device
+from gpudec.kernels.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,11 @@ class Ragged:
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
         # numpy indexes single items many times faster than torch.
         return self.values.numpy(force=True), self.offsets.numpy(force=True)
+
+    def on(self, device: Device) -> Any:
+        """The `Rows` argument of a kernel."""
+        values, offsets = (t.to(device.memory).contiguous() for t in (self.values, self.offsets))
+        return bind(Rows, device, values=values, offsets=offsets)
 
     def take(self, rows: torch.Tensor) -> Self:
         """The given rows, in the given order."""

@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import torch
 
-from gpudec.device.launch import bind, launch
+from gpudec.device.launch import launch
 from gpudec.device.runtime import CPU, Device
 from gpudec.kernels import word_table
-from gpudec.kernels.word_table import NULL, Rows, total_probabilities
+from gpudec.kernels.word_table import NULL, total_probabilities
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import offsets_of
 from gpudec.model.tensor_group import TensorGroup, offsets_fit
@@ -48,10 +48,7 @@ def lexicon_scores(table: Any, words: Ragged, givens: Ragged, device: Device = C
     `table` is a `WordTable` on the device.
     """
     totals = torch.zeros(len(words.values), device=device.memory)
-    rows = (
-        bind(Rows, device, values=r.values.to(device.memory), offsets=r.offsets.to(device.memory))
-        for r in (words, givens)
-    )
+    rows = words.on(device), givens.on(device)
     launch(total_probabilities, len(words), device, table, *rows, totals)
     # The logarithms are the host's, because devices round them differently.
     logs = totals.cpu().double().log()

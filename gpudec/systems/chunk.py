@@ -16,9 +16,10 @@ from gpudec.kernels.chunk_scores import Logs
 from gpudec.kernels.chunk_tables import MAX_CHUNK
 from gpudec.kernels.phrase_spans import Spans, estimate_future
 from gpudec.kernels.rules import Rules
-from gpudec.kernels.word_table import NULL, Rows
+from gpudec.kernels.word_table import NULL
 from gpudec.model.chunk_tables import ChunkTables, patterns_of
 from gpudec.model.model import Model
+from gpudec.model.ragged import Ragged
 from gpudec.search.room import Room
 from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
@@ -114,11 +115,9 @@ def _shared(tables: Tables) -> dict[str, Any]:
         lexicon=replace(own.lexicon, probabilities=logarithms(shares)).on(device),
         **{name: logarithms(table).to(device.memory) for name, table in dense.items()},
     )
-    lists = {name: tensor.to(device.memory) for name, tensor in words.tensors().items()}
-    return {"logs": logs} | {
-        name: bind(Rows, device, values=lists[name], offsets=lists[f"{name}_offsets"])
-        for name in ("inverted", "inserted")
-    }
+    inverted = Ragged(words.inverted, words.inverted_offsets).on(device)
+    inserted = Ragged(words.inserted, words.inserted_offsets).on(device)
+    return {"logs": logs, "inverted": inverted, "inserted": inserted}
 
 
 def derivation(

@@ -18,6 +18,7 @@ from gpudec.text.casing import Casing
 from gpudec.text.lookalikes import by_plain_form, plain_form
 from gpudec.text.splitters import Kind, is_run, make_splitter, split_by_script
 from gpudec.text.subwords import Subwords
+from gpudec.text.tokens import split_tokens
 
 Side = Literal["source", "target"]
 CaseRule = Literal["truecase", "fold", "keep"]
@@ -213,6 +214,11 @@ def train_tokenizer(
     texts = Counter(token.lower() for token in tokens if token.isalpha() or is_run(token))
     longest = _LONGEST_WORD_PIECE if scheme.spaced else _LONGEST_RUN_PIECE
     return Tokenizer(scheme, casing, Subwords.learn(texts, settings.vocabulary_size, longest))
+
+
+def token_rows(tokenizer: Tokenizer | None, lines: Iterable[str]) -> list[list[str]]:
+    """Without a tokenizer, the lines are already split by spaces."""
+    return tokenizer.tokenize(lines) if tokenizer else list(map(split_tokens, lines))
 
 
 def _is_spaced(sample: list[str]) -> bool:

@@ -2,10 +2,7 @@
 
 import dataclasses
 import json
-import os
 import subprocess
-import sys
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,8 +16,8 @@ from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.settings import require
 from gpudec.text.spacing import JOINER, SPACER
-
-_WORKER = Path(__file__).with_name("align_worker.py")
+from gpudec.train.align_process import run_worker
+from gpudec.train.progress import Progress
 
 
 @dataclass(frozen=True)
@@ -59,7 +56,7 @@ def align_both_ways(
     seed: int = 0,
     threads: int = 2,
     scratch: Path | None = None,
-    progress: Callable[[float, float], None] = lambda done, total: None,
+    progress: Progress = lambda done, total: None,
 ) -> Directions:
     """Align sentence pairs of 1 to 200 tokens a side."""
     sides = [
@@ -81,19 +78,15 @@ def align_both_ways(
             settings=json.dumps(settings.directional()),
             seed=seed,
         )
-        last_words = ""
-        with start_worker(job, result, max(1, threads // 2)) as process:
-            processes.append(process)
-            for line in process.stdout or ():
-                if line.startswith("progress "):
-                    shares[side] = float(line.split()[1])
-                    progress(sum(shares), 2)
-                else:
-                    last_words = line.strip()
-        if process.returncode:
+
+        def note(share: float) -> None:
+            shares[side] = share
+            progress(sum(shares), 2)
+
+        if failure := run_worker(job, result, threads, note, processes.append):
             raise UserError(
-                f"the aligner stopped ({last_words or f'status {process.returncode}'}): if memory "
-                "ran out, pass --threads 1 or --set samplers=1, or give links with --alignments"
+                f"the aligner stopped ({failure}): if memory ran out, pass --threads 1 or "
+                "--set samplers=1, or give links with --alignments"
             )
         return np.load(result)
 
@@ -109,18 +102,6 @@ def align_both_ways(
             for process in processes:
                 process.kill()
             pool.shutdown()
-
-
-def start_worker(job: Path, result: Path, threads: int) -> "subprocess.Popen[str]":
-    return subprocess.Popen(
-        [sys.executable, "-P", _WORKER, job, result],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        errors="replace",
-        env=os.environ | {"OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"},
-    )
 
 
 def _stems(words: Vocabulary, length: int) -> np.ndarray:

@@ -7,6 +7,7 @@ import torch
 
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.train.grouping import bounds_of
 
 LINK_SHIFT = 16
 LINK_MASK = (1 << LINK_SHIFT) - 1
@@ -32,6 +33,19 @@ class AlignedCorpus:
         """The given sentence pairs, with the same vocabularies."""
         source, target, links = (getattr(self, name).take(pairs) for name in _ROWS)
         return type(self)(source, target, links, self.source_words, self.target_words)
+
+    def link_positions(self) -> tuple[torch.Tensor, torch.Tensor]:
+        """The source and the target token of each link, counted from the start of the corpus."""
+        pairs, links = torch.repeat_interleave(self.links.lengths()), self.links.values
+        return (
+            self.source.offsets.index_select(0, pairs).add_(links >> LINK_SHIFT & LINK_MASK),
+            self.target.offsets.index_select(0, pairs).add_(links & LINK_MASK),
+        )
+
+    def target_bounds(self) -> tuple[torch.Tensor, torch.Tensor]:
+        """[source token] its first and last linked target token, as `bounds_of` gives them."""
+        source, target = self.link_positions()
+        return bounds_of(len(self.source.values), source, target, target)
 
     def tensors(self) -> dict[str, torch.Tensor]:
         """The corpus as named tensors, for a safetensors file."""

@@ -8,7 +8,7 @@ import torch
 
 from gpudec.settings import require
 from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.extract.lexicon import link_positions
+from gpudec.train.grouping import bounds_of
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,9 @@ def count_jumps(corpus: AlignedCorpus) -> list[int]:
 
     A sentence starts with a jump from its left edge, as it does in the search.
     """
-    source, target = link_positions(corpus)
+    source, target = corpus.link_positions()
     tokens, group = target.unique(return_inverse=True)
-    first, last = (
-        torch.zeros_like(tokens).scatter_reduce_(0, group, source, end, include_self=False)
-        for end in ("amin", "amax")
-    )
+    first, last = bounds_of(len(tokens), group, source, source)
     pairs = torch.searchsorted(corpus.target.offsets, tokens, right=True) - 1
     follows = pairs == pairs.roll(1)
     follows[:1] = False

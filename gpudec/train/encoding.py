@@ -3,6 +3,7 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import count
 
 import numpy as np
 import torch
@@ -15,13 +16,11 @@ Encoded = tuple[Ragged, Vocabulary]
 
 def encode_rows(rows: Iterable[list[str]]) -> Encoded:
     """Number words in order of appearance. No row is kept as text."""
-    ids: defaultdict[str, int] = defaultdict()
-    ids.default_factory = ids.__len__
+    ids: defaultdict[str, int] = defaultdict(count().__next__)
     values, offsets = array("i"), array("q", [0])
     for row in rows:
         values.extend(map(ids.__getitem__, row))
         offsets.append(len(values))
-    ids.default_factory = None
     ragged = Ragged(*(torch.from_numpy(np.array(numbers)) for numbers in (values, offsets)))
     return ragged, Vocabulary(list(ids))
 

@@ -1,19 +1,16 @@
-"""Examples of straight and inverted merges, and the classifier that is trained on them."""
+"""Examples of straight and inverted merges, from the phrase pairs of a corpus."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import torch
 
 from gpudec.device.runtime import Device
-from gpudec.model.merge_classifier import TEMPLATES, MergeClassifier, feature_keys
 from gpudec.settings import require
 from gpudec.train.corpus import AlignedCorpus
 from gpudec.train.extract import ExtractSettings
 from gpudec.train.extract.instances import Cutter
 from gpudec.train.extract.settings import LONGEST_SPAN
 
-_HELD_OUT_EVERY = 20  # sentence pairs
 _LARGEST_RANK = 1 << 30
 
 
@@ -90,62 +87,3 @@ def _one_for_each(corners: torch.Tensor, ranks: torch.Tensor) -> tuple[torch.Ten
         0, places, contest, "amin", include_self=False
     )
     return distinct, best & 0xFFFFFFFF
-
-
-def train_classifier(
-    examples: Examples, settings: MergeSettings
-) -> tuple[MergeClassifier, dict[str, Any]]:
-    """The classifier, and its accuracy on the twentieth of the sentence pairs that it never saw."""
-    is_held_out = examples.pairs % _HELD_OUT_EVERY == _HELD_OUT_EVERY - 1
-    keys, features = feature_keys(examples.words).unique(return_inverse=True)
-    counts = features[~is_held_out].flatten().bincount(minlength=len(keys))
-    is_kept = counts >= settings.min_feature_count
-    # Feature 0 stands for all that were dropped, and keeps the weight 0.
-    features = (is_kept.cumsum(0) * is_kept)[features]
-    labels = examples.is_inverted[~is_held_out]
-    weights, bias = _fit(features[~is_held_out], labels, counts[is_kept], settings)
-    report: dict[str, Any] = {"examples": len(labels), "features": len(weights) - 1}
-    if is_held_out.any():
-        truth = examples.is_inverted[is_held_out]
-        guesses = weights[features[is_held_out]].sum(1) + bias > 0
-        majority = 2 * int(labels.sum()) > len(labels)
-        report["held_out"] = len(truth)
-        report["accuracy"] = float((guesses == truth).float().mean())
-        report["majority_accuracy"] = float((truth == majority).float().mean())
-    return MergeClassifier.build(keys[is_kept], weights[1:].float(), bias), report
-
-
-def _fit(
-    features: torch.Tensor, labels: torch.Tensor, counts: torch.Tensor, settings: MergeSettings
-) -> tuple[torch.Tensor, float]:
-    """Penalised maximum likelihood. The last parameter is the bias."""
-    counts = torch.cat([counts.new_zeros(1), counts, torch.tensor([len(labels)])])
-    # Scaling each weight by its curvature at the start saves most of the steps.
-    scales = (counts / 4 + 1 / settings.prior_variance).rsqrt().double()
-    scales[0] = 0
-    parameters = torch.zeros_like(scales)
-    flat, signs = features.flatten(), 2 * labels.double() - 1
-
-    def loss() -> float:
-        weights = parameters * scales
-        logits = weights.index_select(0, flat).view(-1, len(TEMPLATES)).sum(1) + weights[-1]
-        errors = -signs * torch.sigmoid(-signs * logits)
-        gradient = flat.bincount(errors.repeat_interleave(len(TEMPLATES)), len(weights)).double()
-        gradient[-1] = errors.sum()
-        parameters.grad = (gradient + weights / settings.prior_variance) * scales
-        penalty = weights.square().sum() / (2 * settings.prior_variance)
-        return float(penalty - torch.nn.functional.logsigmoid(signs * logits).sum())
-
-    torch.optim.LBFGS(
-        [parameters], max_iter=settings.steps, history_size=8, line_search_fn="strong_wolfe"
-    ).step(loss)
-    weights = parameters * scales
-    return weights[:-1], float(weights[-1])
-
-
-def describe_report(report: dict[str, Any]) -> str:
-    text = f"{report['examples']:,} examples, {report['features']:,} features"
-    if "accuracy" not in report:
-        return f"{text}; too few sentence pairs to hold any out"
-    accuracies = f"{report['accuracy']:.1%}, majority {report['majority_accuracy']:.1%}"
-    return f"{text}; held-out accuracy {accuracies}"

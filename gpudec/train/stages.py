@@ -17,8 +17,7 @@ from gpudec.model.lm import LanguageModel
 from gpudec.model.parts import PARTS
 from gpudec.model.ragged import Ragged
 from gpudec.settings import as_table
-from gpudec.text.tokenizer import Side, Tokenizer, load_tokenizer, train_tokenizer
-from gpudec.text.tokens import split_tokens
+from gpudec.text.tokenizer import Side, Tokenizer, load_tokenizer, token_rows, train_tokenizer
 from gpudec.train import encoding
 from gpudec.train.align import Directions, align_both_ways
 from gpudec.train.clean import describe_skipped, usable_pairs
@@ -29,7 +28,8 @@ from gpudec.train.extract import Lexicon, estimate_lexicon, extract_rules, score
 from gpudec.train.extract.settings import EXTRACTION_KEYS
 from gpudec.train.inputs import Text, file_digest
 from gpudec.train.kneser_ney import estimate
-from gpudec.train.merges import describe_report, extract_examples, train_classifier
+from gpudec.train.merge_classifier import describe_report, train_classifier
+from gpudec.train.merges import extract_examples
 from gpudec.train.progress import Progress
 from gpudec.train.recipe import Recipe
 from gpudec.train.symmetrize import symmetrize
@@ -217,4 +217,4 @@ def _token_rows(text: Text, tokenizer: Tokenizer | None, progress: Progress) -> 
     for done in range(0, total, _LINES_AT_A_TIME):
         progress(done, total)
         some = islice(lines, _LINES_AT_A_TIME)
-        yield from tokenizer.tokenize(some) if tokenizer else map(split_tokens, some)
+        yield from token_rows(tokenizer, some)

@@ -4,22 +4,21 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 import torch
 
 from gpudec.model.ragged import Ragged
 from gpudec.model.subtrees import SubtreeModel
+from gpudec.model.tensor_file import Tensors
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.settings import require
 from gpudec.text.trees.subtrees import Subtree
 from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.extract.lexicon import link_positions
-
-Tensors = dict[str, torch.Tensor]
+from gpudec.train.grouping import BEYOND, bounds_of
 
 _NODES_AT_A_TIME = 1 << 18
-_UNLINKED = 1 << 40
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,7 @@ class SubtreeSettings:
 
 def encode_subtrees(lines: Iterable[Iterable[Subtree]]) -> Tensors:
     """Each subtree's line, start, type and number of children, and each child's width."""
-    types: defaultdict[str, int] = defaultdict()
-    types.default_factory = types.__len__
+    types: defaultdict[str, int] = defaultdict(count().__next__)
     nodes, widths = array("i"), array("i")
     for line, subtrees in enumerate(lines):
         for subtree in subtrees:
@@ -55,28 +53,13 @@ def estimate_subtrees(
     all_nodes = Ragged.from_lengths(encoded["widths"], encoded["nodes"][:, 3])
     node_lines = encoded["nodes"][:, 0].long()
     kept = torch.isin(node_lines, lines).nonzero()[:, 0]
-    lowest, highest = _target_ranges(corpus)
+    lowest, highest = corpus.target_bounds()
     for some in kept.split(_NODES_AT_A_TIME):
         _, starts, own_types, _ = encoded["nodes"][some].long().unbind(1)
         starts = starts + corpus.source.offsets[torch.searchsorted(lines, node_lines[some])]
         is_sample, is_swap = _orders(starts, all_nodes.take(some), lowest, highest)
         counts += (2 * own_types + is_swap)[is_sample].bincount(minlength=len(counts))
     return SubtreeModel.pooled(types, counts.view(-1, 2), settings.least_samples)
-
-
-def _target_ranges(corpus: AlignedCorpus) -> tuple[torch.Tensor, torch.Tensor]:
-    """[source token] the first and the last target token that it is linked to."""
-    source, target = link_positions(corpus)
-    return _ranges(len(corpus.source.values), source, target, target)
-
-
-def _ranges(
-    count: int, groups: torch.Tensor, lows: torch.Tensor, highs: torch.Tensor
-) -> tuple[torch.Tensor, torch.Tensor]:
-    return (
-        torch.full((count,), _UNLINKED).scatter_reduce_(0, groups, lows, "amin"),
-        torch.full((count,), -1).scatter_reduce_(0, groups, highs, "amax"),
-    )
 
 
 def _orders(
@@ -90,7 +73,7 @@ def _orders(
     children = torch.repeat_interleave(widths.values.long())
     firsts = (widths.values.cumsum(0) - widths.values)[widths.offsets[:-1]]
     tokens = torch.arange(len(children)) + (starts - firsts)[parents[children]]
-    lows, highs = _ranges(len(parents), children, lowest[tokens], highest[tokens])
+    lows, highs = bounds_of(len(parents), children, lowest[tokens], highest[tokens])
     is_linked = highs >= 0
     parents, lows, highs = parents[is_linked], lows[is_linked], highs[is_linked]
 
@@ -98,7 +81,7 @@ def _orders(
         found = parents[1:][holds & (parents[1:] == parents[:-1])]
         return found.bincount(minlength=len(starts)) > 0
 
-    order = (parents * _UNLINKED + lows).argsort()
+    order = (parents * BEYOND + lows).argsort()
     is_crossing = any_neighbours(lows[order][1:] <= highs[order][:-1])
     has_two = parents.bincount(minlength=len(starts)) > 1
     return has_two & ~is_crossing, any_neighbours(lows[1:] < lows[:-1])

@@ -21,8 +21,7 @@ from gpudec.stream.trees import SourceTrees
 from gpudec.systems.decoder import Decoder, search_settings
 from gpudec.text import spacing
 from gpudec.text.strings import checked_lines, cleaned_lines
-from gpudec.text.tokenizer import Tokenizer
-from gpudec.text.tokens import split_tokens
+from gpudec.text.tokenizer import token_rows
 from gpudec.text.trees.files import Trees
 from gpudec.tune.pool import Pool
 from gpudec.tune.statistics import CandidateScorer
@@ -68,9 +67,9 @@ class DevSet:
         sources = parsing.cleaned(list(parsing.attached(checked_lines(source_lines), trees)))
         cleaned = [cleaned_lines(list(checked_lines(lines))) for lines in references]
         self._lines, *self._references = _usable([sources, *cleaned])
-        self._rows = parsing.rows(self._lines, _tokens(source_tokenizer, self._lines))
+        self._rows = parsing.rows(self._lines, token_rows(source_tokenizer, self._lines))
         self._tokenizer = tokenizer = None if tokenized else model.target_tokenizer
-        reference_rows = [_tokens(tokenizer, lines) for lines in self._references]
+        reference_rows = [token_rows(tokenizer, lines) for lines in self._references]
         if not any(
             row and any(rest) for row, *rest in zip(self._rows, *reference_rows, strict=True)
         ):
@@ -119,7 +118,3 @@ def _usable(cleaned: list[list[str]]) -> list[list[str]]:
         message = "leaving out %d dev line(s), first line %d, for being %s"
         logger.warning(message, fits.count(False), fits.index(False) + 1, problem)
     return [list(compress(lines, fits)) for lines in cleaned]
-
-
-def _tokens(tokenizer: Tokenizer | None, lines: list[str]) -> list[list[str]]:
-    return tokenizer.tokenize(lines) if tokenizer else list(map(split_tokens, lines))

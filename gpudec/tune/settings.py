@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from gpudec.settings import require
+from gpudec.settings import require, require_within
 
 Method = Literal["expected", "mert", "mira", "simplex"]
 
@@ -35,9 +35,7 @@ class TuneSettings:
     largest_step: float = 0.01  # mira: C
 
     def __post_init__(self) -> None:
-        for key, (least, most) in _RANGES.items():
-            value = getattr(self, key)
-            require(least <= value <= most, key, value, f"from {least} to {most:,}")
+        require_within(self, _RANGES)
         for key in ("reach", "sharpness", "largest_step"):
             value = getattr(self, key)
             require(0 < value <= 1000, key, value, "over 0 and at most 1,000")

@@ -6,7 +6,7 @@ Positions count tokens from the start of the corpus, and a range leaves out its 
 import warp as wp
 
 from .. import MODULE_OPTIONS
-from .records import DISCONTINUOUS, MONOTONE, SWAP
+from ..features import DISCONTINUOUS, MONOTONE, SWAP
 
 wp.set_module_options(MODULE_OPTIONS)
 

@@ -7,9 +7,9 @@ import warp as wp
 
 from .. import MODULE_OPTIONS
 from ..bits import mix, trailing_zeros
+from ..rules import GAP
 from .boxes import Bitext, Box, Boxes, Text, orientation
 from .records import (
-    GAP,
     NO_BITS,
     ONE_BIT,
     ORIENTATIONS,

@@ -7,10 +7,10 @@ import warp as wp
 
 from .. import MODULE_OPTIONS
 from ..bits import trailing_zeros
+from ..rules import GAP
 
 wp.set_module_options(MODULE_OPTIONS)
 
-GAP = -1
 NO_BITS = wp.uint64(0)
 ONE_BIT = wp.uint64(1)
 
@@ -18,9 +18,6 @@ ONE_BIT = wp.uint64(1)
 # Every number up to 22 divides it.
 UNIT_COUNT = 232792560
 
-MONOTONE = 0
-SWAP = 1
-DISCONTINUOUS = 2
 ORIENTATIONS = 3
 
 OrientationCounts = wp.types.vector(2 * ORIENTATIONS, wp.int32)

@@ -6,7 +6,7 @@ import pytest
 from gpudec.errors import UserError
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.train import align
+from gpudec.train import align_process
 from gpudec.train.align import AlignSettings, Directions, align_both_ways
 from gpudec.train.corpus import AlignedCorpus
 from gpudec.train.distortion import DistortionSettings, choose_limit, count_jumps
@@ -51,7 +51,7 @@ def test_the_seed_decides_and_the_threads_do_not():
 
 def test_a_failed_aligner_stops_training(tmp_path, monkeypatch):
     (tmp_path / "worker.py").write_text("raise MemoryError('no room')")
-    monkeypatch.setattr(align, "_WORKER", tmp_path / "worker.py")
+    monkeypatch.setattr(align_process, "_WORKER", tmp_path / "worker.py")
     with pytest.raises(UserError, match="MemoryError: no room"):
         align_both_ways(*cipher(), AlignSettings())
 

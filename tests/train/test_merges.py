@@ -5,7 +5,8 @@ import torch
 
 from gpudec.device.runtime import CPU
 from gpudec.model.merge_classifier import feature_keys
-from gpudec.train.merges import Examples, MergeSettings, extract_examples, train_classifier
+from gpudec.train.merge_classifier import train_classifier
+from gpudec.train.merges import Examples, MergeSettings, extract_examples
 from tests.train.extract.pairs import corpus_of, random_pairs
 
 

@@ -16,12 +16,12 @@ from gpudec.text.trees.files import TreeFile
 from gpudec.train.clustering import cluster_words
 from gpudec.train.corpus import AlignedCorpus
 from gpudec.train.inputs import Text
-from gpudec.train.transfer.dictionary import own_entries, with_own_entries
 from gpudec.train.transfer.nodes import encode_nodes, spans_of
 from gpudec.train.transfer.phrases import align_phrases
 from gpudec.train.transfer.rules import acquire_rules, as_rows, number_labels
 from gpudec.train.transfer.settings import TransferSettings
 from gpudec.train.transfer.thesaurus import Thesaurus, read_thesaurus
+from gpudec.train.transfer.user_dictionary import own_entries, with_own_entries
 from gpudec.train.transfer.wordnet import read_wordnet, wordnet_folder
 from tests.reference.transfer_rules import instances_of
 

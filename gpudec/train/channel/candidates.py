@@ -14,6 +14,7 @@ from gpudec.model.word_table import WordTable
 from gpudec.train.channel.expectation import Pairs
 from gpudec.train.channel.model4 import Model4
 from gpudec.train.channel.settings import ChannelSettings
+from gpudec.train.grouping import ranked_by_owner
 
 _LEAST_SHARE = 0.01  # of a source word's best entry in the inverted lexicon
 _LEAST_PROBABILITY = 1e-5  # of an entry that Model 4's decoder keeps
@@ -149,9 +150,7 @@ def _counted(
 
 def _best_of_each(owners: torch.Tensor, scores: torch.Tensor, most: int) -> torch.Tensor:
     """The places of each owner's best items, owner by owner and best first."""
-    order = scores.argsort(descending=True, stable=True)
-    order = order[owners[order].argsort(stable=True)]
-    ranks = torch.arange(len(order)) - torch.searchsorted(owners[order], owners[order])
+    order, ranks = ranked_by_owner(owners, scores)
     return order[ranks < most]
 
 

@@ -11,7 +11,7 @@ from gpudec.model.chunk_tables import ChunkTables, table_shapes
 from gpudec.model.ragged import Ragged
 from gpudec.model.word_table import WordTable
 from gpudec.train.channel.expectation import Aligner, Pairs
-from gpudec.train.channel.model4 import Model4
+from gpudec.train.channel.model4 import Model4, normalised
 from gpudec.train.channel.settings import ChannelSettings
 from gpudec.train.progress import Progress
 
@@ -37,7 +37,7 @@ def first_tables(
     lexicon = model4.lexicon
     shapes = table_shapes(source_classes, target_classes, limit)
     tables = {name: torch.full(shape, 1 / shape[-1]) for name, shape in shapes.items()}
-    tables["fertility"][:-1] = _normalised(model4.tables.fertility[:, 1 : limit + 1])
+    tables["fertility"][:-1] = normalised(model4.tables.fertility[:, 1 : limit + 1])
     shares = (1 - _FIRST_BACKOFF) * lexicon.probabilities
     listed = (lexicon.givens - NULL).bincount(shares.double(), len(target_classes) + 1)
     return ChunkTables(
@@ -48,7 +48,7 @@ def first_tables(
         givens=lexicon.givens,
         probabilities=shares,
         backoffs=(1 - listed).float(),
-        unigrams=_normalised(source.values.bincount(minlength=len(source_classes)) + 1.0),
+        unigrams=normalised(source.values.bincount(minlength=len(source_classes)) + 1.0),
     )
 
 
@@ -124,10 +124,6 @@ def _pruned(tables: ChunkTables, kept: torch.Tensor) -> ChunkTables:
     words, givens = tables.lexicon.words()[kept], tables.givens[kept]
     lexicon = WordTable.build(words, givens, shares[kept], len(tables.unigrams))
     return replace(tables, **lexicon.tensors(), backoffs=(tables.backoffs + freed).float())
-
-
-def _normalised(table: torch.Tensor) -> torch.Tensor:
-    return table / table.sum(-1, keepdim=True)
 
 
 def _smoothed(counts: torch.Tensor, backoff: torch.Tensor, prior: float) -> torch.Tensor:

@@ -6,16 +6,15 @@ from typing import Any, Self
 
 import torch
 
-from gpudec.device.launch import Launch, allocate, bind
+from gpudec.device.launch import Launch, allocate
 from gpudec.device.runtime import CPU, Device
 from gpudec.kernels.batch import NONE
 from gpudec.kernels.chunk_lattice import Corpus, Workspaces, align_pairs
 from gpudec.kernels.chunk_pairs import COUNT_UNIT, Parameters
-from gpudec.kernels.word_table import Rows
 from gpudec.model.chunk_tables import ChunkTables
 from gpudec.model.ragged import Ragged
 from gpudec.train.channel.settings import ChannelSettings
-from gpudec.train.extract.workers import Workers
+from gpudec.train.workers import Workers
 
 _CPU_PAIRS = 500  # in a launch
 _CUDA_THREADS = 4096
@@ -67,15 +66,11 @@ class Aligner:
     def run(self, tables: ChunkTables, pairs: Pairs, best_only: bool = False) -> Expectation:
         """Gives counts, or with `best_only` chunks. The pairs must have none of the faults."""
         device, memory = self.device, self.device.memory
-        source, target = (
-            bind(Rows, device, values=rows.values.to(memory), offsets=rows.offsets.to(memory))
-            for rows in (pairs.source, pairs.target)
-        )
         corpus, found = allocate(
             Corpus,
             device,
-            source=source,
-            target=target,
+            source=pairs.source.on(device),
+            target=pairs.target.on(device),
             totals=(len(pairs),),
             prices=(len(pairs.source.values),),
             chunks=(len(pairs.target.values),),
@@ -103,7 +98,7 @@ class Aligner:
                 own.launch = Launch(align_pairs, device, model, corpus, work, threshold, 0, 0)
             own.launch((own.threads,), first, min(first + step, len(pairs)))
 
-        Workers(self.threads, None, 0).map(align, range(0, len(pairs), step))
+        Workers(self.threads).map(align, range(0, len(pairs), step))
         # The logarithms are the host's, because devices round them differently.
         owners = torch.repeat_interleave(pairs.source.lengths())
         totals = found["totals"].cpu()

@@ -14,7 +14,7 @@ from gpudec.kernels.word_table import NULL
 from gpudec.model.model4 import FERTILITIES, Model4Tables
 from gpudec.model.ragged import Ragged
 from gpudec.model.word_table import WordTable
-from gpudec.train.align import start_worker
+from gpudec.train.align_process import run_worker
 from gpudec.train.progress import Progress
 
 _SMOOTHING = 0.2  # sil-thot's share of a distortion table that does not depend on the classes
@@ -52,13 +52,15 @@ def train_model4(
             limits=[FERTILITIES, MAX_JUMP],
             seed=0,
         )
-        _run(job, result, threads, progress)
+        if failure := run_worker(job, result, threads, lambda share: progress(share, 1)):
+            cure = "if memory ran out, lower max_tokens or train on fewer pairs"
+            raise UserError(f"IBM Model 4 stopped ({failure}): {cure}")
         with np.load(result) as arrays:
             found = {name: torch.from_numpy(array) for name, array in arrays.items()}
     p1 = float(found["p1"].clamp(1e-6, 1 - 1e-6))
     tables = Model4Tables(
         *classes,
-        fertility=_normalised(found["fertility"]).float(),
+        fertility=normalised(found["fertility"]).float(),
         null=torch.tensor([1 - p1, p1]),
         head_distortion=_smoothed(found["head_distortion"]),
         tail_distortion=_smoothed(found["tail_distortion"]),
@@ -71,33 +73,13 @@ def train_model4(
     return Model4(tables, lexicon, partners)
 
 
-def _run(job: Path, result: Path, threads: int, progress: Progress) -> None:
-    last_words = ""
-    # As in align.py: on several threads, sil-thot adds its counts in no fixed order.
-    with start_worker(job, result, max(1, threads // 2)) as process:
-        try:
-            for line in process.stdout or ():
-                if line.startswith("progress "):
-                    progress(float(line.split()[1]), 1)
-                else:
-                    last_words = line.strip()
-        except BaseException:
-            process.kill()
-            raise
-    if process.returncode:
-        raise UserError(
-            f"IBM Model 4 stopped ({last_words or f'status {process.returncode}'}): if memory ran "
-            "out, lower max_tokens or train on fewer pairs"
-        )
-
-
-def _normalised(table: torch.Tensor) -> torch.Tensor:
+def normalised(table: torch.Tensor) -> torch.Tensor:
     return table / table.sum(-1, keepdim=True)
 
 
 def _smoothed(table: torch.Tensor) -> torch.Tensor:
     """The pooled distribution takes a share of each row, and all that the row lacks."""
-    pooled = _normalised(table.flatten(0, -2).sum(0))
+    pooled = normalised(table.flatten(0, -2).sum(0))
     pooled = (1 - _UNIFORM_SHARE) * pooled + _UNIFORM_SHARE / len(pooled)
     own = (1 - _SMOOTHING) * table
     return (own + (1 - own.sum(-1, keepdim=True)) * pooled).float()

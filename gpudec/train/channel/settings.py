@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gpudec.kernels.chunk_tables import MAX_CHUNK, MAX_JUMP
-from gpudec.settings import require
+from gpudec.settings import require_within
 
 MOST_CLASSES = 200
 CANDIDATE_KEYS = ("inverted_words", "inserted_strings", "max_examples", "example_bonus")
@@ -48,6 +48,4 @@ class ChannelSettings:
     example_bonus: Literal["log", "count"] = "log"  # log(1 + count), or the count itself
 
     def __post_init__(self) -> None:
-        for key, (least, most) in _RANGES.items():
-            value = getattr(self, key)
-            require(least <= value <= most, key, value, f"from {least} to {most:,}")
+        require_within(self, _RANGES)

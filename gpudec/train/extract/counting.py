@@ -13,7 +13,8 @@ from gpudec.train.extract.extraction import has_gaps, require_room, rule_hashes
 from gpudec.train.extract.instances import Chunk, Cutter, estimate_instances
 from gpudec.train.extract.partitions import Partitions, column, partitions_for
 from gpudec.train.extract.settings import ExtractSettings
-from gpudec.train.extract.workers import Progress, Workers
+from gpudec.train.progress import Progress
+from gpudec.train.workers import Workers
 
 _KEY_WORDS = 2
 

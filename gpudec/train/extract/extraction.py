@@ -19,13 +19,14 @@ from gpudec.errors import UserError
 from gpudec.kernels.extract.merge import list_places, merge_instances
 from gpudec.kernels.extract.records import UNIT_COUNT, Instance, Rule, Side
 from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.extract.grouping import Groups, running_offsets, sorted_by
 from gpudec.train.extract.instances import Chunk, Cutter, estimate_instances
 from gpudec.train.extract.lexicon import Lexicon
 from gpudec.train.extract.partitions import Partitions, column, partitions_for
 from gpudec.train.extract.settings import EXTRACTION_KEYS, ExtractSettings
 from gpudec.train.extract.smoothing import BUCKETS, buckets
-from gpudec.train.extract.workers import Progress, Workers
+from gpudec.train.grouping import Groups, running_offsets, sorted_by
+from gpudec.train.progress import Progress
+from gpudec.train.workers import Workers
 
 _SUMMARY = "extraction.json"
 

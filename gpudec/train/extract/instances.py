@@ -23,9 +23,9 @@ from gpudec.kernels.extract.gapped_pairs import cut_gapped_pairs
 from gpudec.kernels.extract.records import Instance
 from gpudec.model.ragged import Ragged
 from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.extract.grouping import running_offsets
-from gpudec.train.extract.lexicon import Lexicon, link_positions
+from gpudec.train.extract.lexicon import Lexicon
 from gpudec.train.extract.settings import ExtractSettings
+from gpudec.train.grouping import running_offsets
 
 CHUNK_TOKENS = 1 << 15
 BATCH_INSTANCES = 1 << 18
@@ -158,7 +158,7 @@ def _limits(settings: ExtractSettings) -> dict[str, int]:
 
 
 def _bitext(corpus: AlignedCorpus, lexicon: Lexicon | None, device: Device) -> Any:
-    sources, targets = link_positions(corpus)
+    sources, targets = corpus.link_positions()
     lexicon = lexicon or Lexicon(
         torch.zeros(len(corpus.source.values)), torch.zeros(len(corpus.target.values))
     )

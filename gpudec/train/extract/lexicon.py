@@ -5,12 +5,13 @@ from typing import Self
 
 import torch
 
-from gpudec.train.corpus import LINK_MASK, LINK_SHIFT, AlignedCorpus
-from gpudec.train.extract.grouping import Groups
+from gpudec.model.tensor_group import TensorGroup
+from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.grouping import Groups
 
 
 @dataclass(frozen=True)
-class Lexicon:
+class Lexicon(TensorGroup):
     """The lexicon as it bears on each token of the corpus.
 
     A token's weight is its factor in equation 16 of Watanabe et al. 2006: its mean probability
@@ -20,27 +21,10 @@ class Lexicon:
     source: torch.Tensor  # [source token] float32, natural logarithms
     target: torch.Tensor  # [target token]
 
-    def tensors(self) -> dict[str, torch.Tensor]:
-        return {"source": self.source, "target": self.target}
-
-    @classmethod
-    def from_tensors(cls, tensors: dict[str, torch.Tensor]) -> Self:
-        return cls(tensors["source"], tensors["target"])
-
-
-def link_positions(corpus: AlignedCorpus) -> tuple[torch.Tensor, torch.Tensor]:
-    """The source and the target token of each link, counted from the start of the corpus."""
-    pairs = torch.repeat_interleave(corpus.links.lengths())
-    links = corpus.links.values
-    return (
-        corpus.source.offsets.index_select(0, pairs).add_(links >> LINK_SHIFT & LINK_MASK),
-        corpus.target.offsets.index_select(0, pairs).add_(links & LINK_MASK),
-    )
-
 
 def estimate_lexicon(corpus: AlignedCorpus) -> Lexicon:
     """Relative frequencies of linked words; one with no link is linked to the empty word."""
-    source_links, target_links = link_positions(corpus)
+    source_links, target_links = corpus.link_positions()
     source = _Language.of(corpus.source.values, source_links, len(corpus.source_words))
     target = _Language.of(corpus.target.values, target_links, len(corpus.target_words))
     pairs = Groups.of(source.linked_words.long() << 32 | target.linked_words)

@@ -12,7 +12,7 @@ from safetensors.torch import save_file
 from gpudec.errors import UserError
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import RuleTable, SourceTrie, number_nodes
-from gpudec.train.extract.grouping import ranges, running_offsets
+from gpudec.train.grouping import ranges, running_offsets
 
 MOST_RULES = (1 << 31) - 1
 

@@ -18,12 +18,13 @@ from gpudec.model.ragged import Ragged
 from gpudec.model.rules import RuleTable
 from gpudec.train.corpus import AlignedCorpus
 from gpudec.train.extract.extraction import Extraction, has_gaps, rule_hashes, rule_partitions
-from gpudec.train.extract.grouping import Groups, ranges, running_offsets, sorted_by
 from gpudec.train.extract.partitions import column
 from gpudec.train.extract.pieces import Piece, join_pieces
 from gpudec.train.extract.settings import ExtractSettings
 from gpudec.train.extract.smoothing import Margin, smoothed_counts
-from gpudec.train.extract.workers import Progress, Workers
+from gpudec.train.grouping import Groups, ranges, running_offsets, sorted_by
+from gpudec.train.progress import Progress
+from gpudec.train.workers import Workers
 
 
 def score_rules(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from gpudec.settings import require
+from gpudec.settings import require, require_within
 
 LONGEST_SPAN = 32  # the words of a rule's side are a 32-bit mask
 MOST_GAPS = 3
@@ -46,9 +46,8 @@ class ExtractSettings:
     max_singleton_length: int = 0  # source words of a rule that has no gap and was seen once
 
     def __post_init__(self) -> None:
-        for key in ("max_phrase_length", "max_span", "max_source_symbols", "min_gap_words"):
-            value = getattr(self, key)
-            require(1 <= value <= LONGEST_SPAN, key, value, f"from 1 to {LONGEST_SPAN}")
+        lengths = ("max_phrase_length", "max_span", "max_source_symbols", "min_gap_words")
+        require_within(self, dict.fromkeys(lengths, (1, LONGEST_SPAN)))
         fits = self.grammar != "gapped" or self.max_span < LONGEST_SPAN  # a mark takes a place
         require(fits, "max_span", self.max_span, f"under {LONGEST_SPAN} for gapped pairs")
         require(1 <= self.max_gaps <= MOST_GAPS, "max_gaps", self.max_gaps, "1, 2 or 3")

@@ -9,7 +9,7 @@ from gpudec.device.runtime import Device
 from gpudec.metrics.scoring import score
 from gpudec.model.model import Model
 from gpudec.model.perplexity import SentenceScores
-from gpudec.text.tokens import split_tokens
+from gpudec.text.tokenizer import token_rows
 from gpudec.train.encoding import encode_rows
 from gpudec.train.inputs import read_parallel
 from gpudec.train.multilingual.corpus import MultiCorpus
@@ -63,7 +63,7 @@ def tables(figures: Figures) -> str:
 
 def _entropy(model: Model, lines: list[str], device: Device) -> Figures:
     tokenizer = model.target_tokenizer
-    rows, words = encode_rows(tokenizer.tokenize(lines) if tokenizer else map(split_tokens, lines))
+    rows, words = encode_rows(token_rows(tokenizer, lines))
     total = SentenceScores(model.lm, rows, words, device).total()
     return {
         "entropy": total.figures()["entropy"],

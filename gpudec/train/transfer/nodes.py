@@ -3,6 +3,7 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import count
 
 import numpy as np
 import torch
@@ -17,8 +18,7 @@ UNLABELLED = "X"
 
 def encode_nodes(trees: Iterable[Tree | None], widest: int) -> Tensors:
     """[node, column] for the trees of all lines, and the names of the labels."""
-    labels: defaultdict[str, int] = defaultdict()
-    labels.default_factory = labels.__len__
+    labels: defaultdict[str, int] = defaultdict(count().__next__)
     nodes = array("i")
     for line, tree in enumerate(trees):
         for (start, end), (label, head) in (spans_of(tree, widest) if tree else {}).items():

@@ -8,15 +8,13 @@ from typing import Self
 import torch
 
 from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.extract.grouping import ranges, running_offsets
-from gpudec.train.extract.lexicon import link_positions
+from gpudec.train.grouping import ranges, running_offsets
 from gpudec.train.transfer.nodes import END, HEAD, LABEL, LINE, START
 from gpudec.train.transfer.settings import TransferSettings
 
 WORD_PAIR = -1  # the kind of a word linked to one word
 NO_VARIABLE = -1
 _JOINED_AT_A_TIME = 1 << 21
-_UNLINKED = 1 << 40
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Phrases:
 
 def align_phrases(corpus: AlignedCorpus, sources: torch.Tensor, targets: torch.Tensor) -> Phrases:
     """`sources` and `targets` are nodes, with the number of their pair in place of their line."""
-    source_links, target_links = link_positions(corpus)
+    source_links, target_links = corpus.link_positions()
     source, target = (
         _Side(rows.offsets, nodes.long(), links)
         for rows, nodes, links in (
@@ -47,9 +45,7 @@ def align_phrases(corpus: AlignedCorpus, sources: torch.Tensor, targets: torch.T
             (corpus.target, targets, target_links),
         )
     )
-    size = len(corpus.source.values)
-    lowest = torch.full((size,), _UNLINKED).scatter_reduce_(0, source_links, target_links, "amin")
-    highest = torch.full((size,), -1).scatter_reduce_(0, source_links, target_links, "amax")
+    lowest, highest = corpus.target_bounds()
     parts = [_word_pairs(corpus, source, target)]
     for some, others in _same_owner(source.pairs, target.pairs, len(corpus)):
         rows = torch.arange(int(some[0]), int(some[-1]) + 1)

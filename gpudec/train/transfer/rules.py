@@ -11,7 +11,7 @@ from gpudec.model.ragged import Ragged
 from gpudec.model.rules import GAP
 from gpudec.model.tensor_group import TensorGroup
 from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.extract.grouping import Groups
+from gpudec.train.grouping import Groups
 from gpudec.train.transfer.phrases import NO_VARIABLE, WORD_PAIR, Phrases, nestings
 from gpudec.train.transfer.settings import TransferSettings
 
@@ -30,19 +30,12 @@ class Rules(TensorGroup):
     scores: torch.Tensor  # [rule, 4] float32: direct, inverse, labels and rarity
     examples: torch.Tensor  # [example, 3] int32: a rule, and its variables' head words or NONE
 
-    def take(self, kept: torch.Tensor) -> Self:
-        """The rules under a mask."""
-        examples = self.examples[kept[self.examples[:, 0]]]
-        examples[:, 0] = (kept.cumsum(0) - 1)[examples[:, 0]]
-        return self._at(kept, examples)
-
-    def commonest_first(self) -> Self:
-        order = self.scores[:, -1].argsort(descending=True, stable=True)
-        examples = self.examples.clone()
-        examples[:, 0] = order.argsort()[examples[:, 0]]
-        return self._at(order, examples)
-
-    def _at(self, rows: torch.Tensor, examples: torch.Tensor) -> Self:
+    def take(self, rows: torch.Tensor) -> Self:
+        """Distinct rules in the given order, with their examples."""
+        numbers = torch.full((len(self.shapes),), NONE, dtype=torch.int32)
+        numbers[rows] = torch.arange(len(rows), dtype=torch.int32)
+        examples = self.examples[numbers[self.examples[:, 0]] != NONE]
+        examples[:, 0] = numbers[examples[:, 0]]
         sides = self.sources[rows], self.targets[rows]
         return type(self)(*sides, self.shapes[rows], self.scores[rows], examples)
 
@@ -107,8 +100,7 @@ def acquire_rules(
     instances, (source, target, shape) = torch.cat(chunks), torch.cat(keys, 1)
     del chunks, keys
     rules = Groups.of(hashed(source, target, shape))
-    firsts = torch.full_like(rules.sizes, len(instances))
-    firsts.scatter_reduce_(0, rules.numbers, torch.arange(len(instances)), "amin")
+    firsts = rules.firsts()
     source, target, counts = source[firsts], target[firsts], rules.sizes
     both, of_source, of_target = (
         Groups.of(key).totals(counts) for key in (hashed(source, target), source, target)

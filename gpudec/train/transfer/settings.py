@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gpudec.kernels.examples import MOST_LABELS
-from gpudec.settings import require
+from gpudec.settings import require_within
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,4 @@ class TransferSettings:
             "source_symbols": 20,
             "target_symbols": 20,
         }
-        for key, value in vars(self).items():
-            most = limits.get(key, 10_000)
-            require(1 <= value <= most, key, value, f"from 1 to {most:,}")
+        require_within(self, {key: (1, limits.get(key, 10_000)) for key in vars(self)})

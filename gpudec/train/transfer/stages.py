@@ -13,23 +13,19 @@ from gpudec.errors import UserError
 from gpudec.model.parts import PARTS
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.settings import as_table
-from gpudec.text.tokens import split_tokens
+from gpudec.text.tokenizer import token_rows
 from gpudec.text.trees.carry import carried
 from gpudec.text.trees.tree import Tree
 from gpudec.train.inputs import Text, TrainingFiles, digest_of
 from gpudec.train.stages import Stages, corpus_of, text_of, tokenizer_of
 from gpudec.train.system_training import Prepared, SystemTraining, parts_of
-from gpudec.train.transfer.dictionary import (
-    LinkedWords,
-    UserDictionary,
-    own_entries,
-    with_own_entries,
-)
+from gpudec.train.transfer.dictionary import LinkedWords
 from gpudec.train.transfer.nodes import LINE, encode_nodes
 from gpudec.train.transfer.phrases import align_phrases
 from gpudec.train.transfer.rules import Rules, acquire_rules, number_labels
 from gpudec.train.transfer.table import build_table
 from gpudec.train.transfer.thesaurus import Entries, Thesaurus, key_of, read_thesaurus
+from gpudec.train.transfer.user_dictionary import UserDictionary, own_entries, with_own_entries
 from gpudec.train.transfer.wordnet import read_wordnet, wordnet_folder
 from gpudec.train.tree_source import TreeSource
 from gpudec.train.workdir import Stage
@@ -186,11 +182,10 @@ def _report_coverage(thesaurus: Entries, words: list[str]) -> None:
 
 def _tokens(side: Stage, lines: list[str]) -> list[list[str]]:
     tokenizer = tokenizer_of(side)
-    if tokenizer is None:
-        return list(map(split_tokens, lines))
-    if tokenizer.scheme.side == "target":  # an entry starts no sentence: May is not may
+    # An entry starts no sentence: May is not may.
+    if tokenizer and tokenizer.scheme.side == "target":
         tokenizer.scheme = replace(tokenizer.scheme, case="keep")
-    return tokenizer.tokenize(lines)
+    return token_rows(tokenizer, lines)
 
 
 def _numbering(ids: dict[str, int]) -> Callable[[list[str]], list[int]]:

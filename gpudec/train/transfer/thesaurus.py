@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Self
 
 import numpy as np
@@ -13,9 +14,9 @@ from gpudec.kernels.batch import NONE
 from gpudec.model.ragged import Ragged
 from gpudec.text.spacing import JOINER, SPACER
 from gpudec.train.clustering import cluster_words
-from gpudec.train.extract.grouping import Groups, running_offsets, sorted_by
+from gpudec.train.grouping import Groups, running_offsets, sorted_by
 from gpudec.train.inputs import Text
-from gpudec.train.transfer.dictionary import tab_separated
+from gpudec.train.transfer.tab_separated import tab_separated
 
 CategoryPath = tuple[str, ...]
 Entries = Mapping[str, Sequence[CategoryPath]]  # by `key_of` the word
@@ -55,8 +56,7 @@ class Thesaurus:
             entries.get(key_of(word), ()) for word in words
         ]
         depth = min(max((len(path) for paths in found for path in paths), default=1), MOST_LEVELS)
-        numbers: defaultdict[str | int, int] = defaultdict()
-        numbers.default_factory = numbers.__len__
+        numbers: defaultdict[str | int, int] = defaultdict(count().__next__)
         rows = [
             [word, *(numbers[path[min(level, len(path) - 1)]] for level in range(depth))]
             for word, paths in enumerate(found)

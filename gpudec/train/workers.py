@@ -7,16 +7,18 @@ from typing import TypeVar
 import torch
 
 from gpudec.device.runtime import usable_cores
+from gpudec.train.progress import Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Called on the caller's thread with the steps done and the steps in all.
-Progress = Callable[[int, int], None]
-
 
 class Workers:
-    def __init__(self, threads: int | None, progress: Progress | None, steps: int) -> None:
+    """`progress` is called on the caller's thread."""
+
+    def __init__(
+        self, threads: int | None, progress: Progress | None = None, steps: int = 0
+    ) -> None:
         self._threads = threads or usable_cores()
         self._progress = progress
         self._steps = steps

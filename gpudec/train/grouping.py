@@ -5,6 +5,8 @@ from typing import Self
 
 import torch
 
+BEYOND = 1 << 40  # every position in a corpus
+
 
 def sorted_by(order: torch.Tensor, *keys: torch.Tensor) -> torch.Tensor:
     """The items of `order`, sorted by the first key, then by the second among equals, and so on."""
@@ -26,6 +28,24 @@ def ranges(starts: torch.Tensor, lengths: torch.Tensor) -> torch.Tensor:
     return positions.add_(torch.arange(len(positions), device=positions.device))
 
 
+def bounds_of(
+    count: int, groups: torch.Tensor, lows: torch.Tensor, highs: torch.Tensor
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """[group] the least of its lows and the most of its highs; BEYOND and -1 if it is empty."""
+    return (
+        torch.full((count,), BEYOND).scatter_reduce_(0, groups, lows, "amin"),
+        torch.full((count,), -1).scatter_reduce_(0, groups, highs, "amax"),
+    )
+
+
+def ranked_by_owner(
+    owners: torch.Tensor, scores: torch.Tensor
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """The items, owner by owner and best first, and the rank of each among its owner's."""
+    order = sorted_by(torch.arange(len(owners)), owners, -scores)
+    return order, torch.arange(len(order)) - torch.searchsorted(owners[order], owners[order])
+
+
 @dataclass(frozen=True)
 class Groups:
     """Items with equal keys, numbered in the order of the keys."""
@@ -37,6 +57,13 @@ class Groups:
     def of(cls, keys: torch.Tensor) -> Self:
         _, numbers, sizes = keys.contiguous().unique(return_inverse=True, return_counts=True)
         return cls(numbers, sizes)
+
+    def firsts(self) -> torch.Tensor:
+        """[group] its first item."""
+        items = torch.arange(len(self.numbers))
+        return torch.full_like(self.sizes, len(items)).scatter_reduce_(
+            0, self.numbers, items, "amin"
+        )
 
     def spread(self, values: torch.Tensor) -> torch.Tensor:
         """For each item, its group's value."""

@@ -6,7 +6,7 @@ An array of structs is an int32 tensor with one more dimension, which holds the 
 import ctypes
 import logging
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -21,9 +21,10 @@ logger = logging.getLogger(__name__)
 
 _SECONDS_BEFORE_NOTICE = 1.5
 _loaded_modules: set[Any] = set()
+_streams: dict[tuple[int, int], Any] = {}
 
-# The meta device has no memory, so its launches land here by name instead of running.
-meta_launches: list[str] = []
+# Each is told the name and shape of every launch.
+watchers: list[Callable[[str, tuple[int, ...]], None]] = []
 
 
 def struct_words(struct: Any) -> int:
@@ -54,14 +55,19 @@ def allocate(struct: Any, device: Device, **fields: Any) -> tuple[Any, dict[str,
     return bind(struct, device, **(fields | tensors)), tensors
 
 
+@cache
 def lanes_of(device: Device) -> Any:
     """The `Lanes` argument of a kernel that is launched over (sentence, lane)."""
-    order = torch.tensor(device.lane_order, dtype=torch.int32, device=device.memory)
+    order = torch.tensor(device.lane_order, dtype=torch.int32).to(device.memory)
     return bind(Lanes, device, count=len(device.lane_order), order=order)
 
 
 class Launch:
-    """A kernel with its arguments packed once, so that running it again costs little Python."""
+    """A kernel with its arguments packed once, so that running it again costs little Python.
+
+    A CUDA block has as many threads as the device has lanes. So where lanes are the last dimension
+    of a launch, each row's lanes are exactly one block, and may wait for each other.
+    """
 
     def __init__(self, kernel: Any, device: Device, *arguments: Any) -> None:
         self._name = kernel.func.__name__
@@ -76,10 +82,11 @@ class Launch:
 
     def __call__(self, shape: tuple[int, ...], *last: int) -> None:
         """Run one thread for each item of `shape`. `last` replaces the final arguments."""
-        if self._device.memory.type == "meta":
-            meta_launches.append(self._name)
-            return
         if 0 in shape:
+            return
+        for watcher in watchers:
+            watcher(self._name, shape)
+        if self._device.is_dry:
             return
         if self._command is None:
             self._command = self._record(shape)
@@ -89,8 +96,7 @@ class Launch:
         for index, value in enumerate(last, len(self._arguments) - len(last)):
             self._command.set_param_at_index_from_ctype(index, value)
         if self._device.is_cuda:
-            stream = torch.cuda.current_stream(self._device.memory)
-            self._command.launch(wp.stream_from_torch(stream))
+            self._command.launch(_warp_stream(torch.cuda.current_stream(self._device.memory)))
         else:
             self._command.launch()
 
@@ -103,10 +109,25 @@ class Launch:
                 notice.start()
             try:
                 return wp.launch(
-                    self._kernel, shape, self._arguments, device=str(self._device), record_cmd=True
+                    self._kernel,
+                    shape,
+                    self._arguments,
+                    device=str(self._device),
+                    block_dim=len(self._device.lane_order),
+                    record_cmd=True,
                 )
             finally:
                 notice.cancel()
+
+
+def _warp_stream(stream: torch.cuda.Stream) -> Any:
+    """Wrapping a stream makes a CUDA event and writes to a table that Warp does not lock."""
+    key = (stream.device_index, stream.cuda_stream)
+    if key not in _streams:
+        with WARP_LOCK:
+            if key not in _streams:
+                _streams[key] = wp.stream_from_torch(stream)
+    return _streams[key]
 
 
 @cache
@@ -121,7 +142,7 @@ def launch(kernel: Any, shape: int | Sequence[int], device: Device, *arguments: 
 
 def _zeros(shape: tuple[int, ...], element: Any, device: Device) -> torch.Tensor:
     dtype, inner_shape = _layout(element)
-    if device.memory.type == "cpu":
+    if not device.is_cuda:
         # numpy's zeros take no memory until they are written to; torch's fill every page.
         like = torch.empty(0, dtype=dtype).numpy()
         return torch.from_numpy(np.zeros((*shape, *inner_shape), like.dtype))
@@ -153,7 +174,7 @@ def _argument(value: Any, kind: Any, device: Device) -> Any:
         ptr=value.data_ptr(),
         dtype=kind.dtype,
         shape=tuple(value.shape[: kind.ndim]),
-        device=str(device) if device.is_cuda else "cpu",
+        device=str(device) if value.is_cuda else "cpu",
     )
     view.owner = value
     return view

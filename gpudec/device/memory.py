@@ -14,6 +14,8 @@ _CONTROL_GROUPS = Path("/sys/fs/cgroup")
 
 def free_bytes(device: Device) -> int | None:
     """None where the system does not tell."""
+    if device.is_dry:
+        return None
     if device.is_cuda:
         return torch.cuda.mem_get_info(device.memory)[0]
     amounts = []

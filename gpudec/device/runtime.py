@@ -7,7 +7,7 @@ import sys
 import tempfile
 import threading
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import torch
 import warp as wp
@@ -19,6 +19,7 @@ from gpudec.errors import UserError
 logger = logging.getLogger(__name__)
 
 CUDA_LANES = 128
+GRAPHS_VARIABLE = "GPUDEC_CUDA_GRAPHS"
 
 # Warp's module loader and code generator are not thread-safe.
 WARP_LOCK = threading.RLock()
@@ -30,10 +31,17 @@ class Device:
 
     memory: torch.device
     lane_order: tuple[int, ...] = (0,)  # the lane that each of a sentence's threads plays
+    uses_graphs: bool = False  # whether a search's loop is replayed as a CUDA graph
 
-    @property
+    @cached_property
     def is_cuda(self) -> bool:
-        return self.memory.type == "cuda"
+        """Whether work is sized and copied as for a GPU, as it is on a dry device too."""
+        return self.memory.type != "cpu"
+
+    @cached_property
+    def is_dry(self) -> bool:
+        """torch's meta device holds no data and runs nothing. It shows what a GPU is asked for."""
+        return self.memory.type == "meta"
 
     @property
     def imitates_lanes(self) -> bool:
@@ -45,6 +53,7 @@ class Device:
 
 
 CPU = Device(torch.device("cpu"))
+DRY = Device(torch.device("meta"), tuple(range(CUDA_LANES)))
 
 
 @cache
@@ -96,4 +105,11 @@ def choose_device(name: str | Device = "auto") -> Device:
         raise UserError(f"cannot use {name}: the GPUs here are cuda:0 to cuda:{count - 1}")
     if name == "auto":
         logger.info("device: cuda:%d (%s)", index, torch.cuda.get_device_name(index))
-    return Device(torch.device("cuda", index), tuple(range(CUDA_LANES)))
+    return Device(torch.device("cuda", index), tuple(range(CUDA_LANES)), _wants_graphs())
+
+
+def _wants_graphs() -> bool:
+    value = os.environ.get(GRAPHS_VARIABLE) or "0"
+    if value not in ("0", "1"):
+        raise UserError(f"{GRAPHS_VARIABLE} is {value!r}: set it to 1 for CUDA graphs, or to 0")
+    return value == "1"

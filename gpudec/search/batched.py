@@ -6,57 +6,72 @@ from typing import Any
 
 import torch
 
+from gpudec.device.graphs import Graphs
 from gpudec.device.launch import allocate, bind
+from gpudec.device.parcel import Parcel
 from gpudec.kernels.batch import OPTIONS, Batch
 from gpudec.kernels.histogram import BINS
 from gpudec.kernels.stacks import Search, Stacks
 from gpudec.search.candidates import Candidates
 from gpudec.search.nbest import PathFinder
 from gpudec.search.pool import OptionPool
-from gpudec.search.room import NEED_COUNT, Room
+from gpudec.search.room import Room, rounded_up
 from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
 
 # A full pool of this size is emptied rather than enlarged, unless one batch alone fills it.
 _POOL_OPTIONS = 1 << 19
+_COUNTERS = ("arc_count", "reach")
 
 
 class BatchedSearch(ABC):
     """One thread's search. Its workspaces grow to fit, and are reused from batch to batch."""
 
-    _paths: PathFinder
-
     def __init__(self, tables: Tables, settings: StackSettings) -> None:
         self._tables = tables
         self._settings = settings
         self.room = Room()
+        self._pooled_batches = 0  # that have requested groups since the pool was last empty
 
     def decode(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
-        self.load(sentences, n_best)
+        """One copy takes the batch to the device, and one brings back all that the host reads."""
+        uses_graphs = self._tables.device.uses_graphs
+        batch = _padded(sentences) if uses_graphs else sentences
+        shape = len(batch), max(map(len, batch))
         while True:
-            self.run(len(sentences), max(map(len, sentences)))
-            needs = self._batch["needs"].tolist()  # the one wait for the device
+            self.load(batch, n_best)
+            if uses_graphs:
+                self._graphs(self.run, *shape)
+            else:
+                self.run(*shape)
+            self._pooled_batches += 1
+            needs = self._paths.fetch(sum(map(len, sentences)))
             if not any(needs):
                 return self._paths.collect(len(sentences))
-            if needs[OPTIONS] and self._pool.batches > 1 and self.room.options >= _POOL_OPTIONS:
+            if needs[OPTIONS] and self._pooled_batches > 1 and self.room.options >= _POOL_OPTIONS:
                 self._pool.clear()
+                self._paths.needs.zero_()
+                self._pooled_batches = 0
             else:
                 self.resize(self.room.meeting(needs))
-                self.load(sentences, n_best)
 
     def load(self, sentences: Sequence[Sequence[str]], n_best: int) -> None:
-        """Copy a batch to the device."""
+        """Copy a batch to the device, and with it the zeros that its counters start from."""
         encoded = self._tables.encode(sentences, n_best)
-        tokens = len(encoded["words"])
+        tokens = encoded["words"].shape[0]
         room = self._room_for(sentences, tokens, n_best)
         if room is not self.room:
             self.resize(room)
+        arrays = self._inputs.arrays
+        for name in _COUNTERS:
+            arrays[name].fill(0)
         for name, tensor in encoded.items():
-            self._batch[name][: len(tensor)] = tensor
+            arrays[name][: tensor.shape[0]] = tensor.numpy()
+        self._inputs.send("spellings" if "spellings" in encoded else "lm_words", tokens)
 
     @abstractmethod
     def run(self, sentences: int, longest: int) -> None:
-        """Search the loaded batch. Nothing here waits for the device or reads from it."""
+        """Search the loaded batch. This only launches work, so that a CUDA graph can replay it."""
 
     @abstractmethod
     def resize(self, room: Room) -> None:
@@ -65,23 +80,27 @@ class BatchedSearch(ABC):
     def _room_for(self, sentences: Sequence[Sequence[str]], tokens: int, n_best: int) -> Room:
         return self.room.holding(len(sentences), tokens, n_best, self._settings.edge_limit)
 
-    def _allocate_search(self, room: Room, stacks: int, rows: int, listings: int) -> Any:
+    def _allocate_search(
+        self, room: Room, paths: PathFinder, stacks: int, rows: int, listings: int
+    ) -> Any:
         """A `Search` that can fill `rows` stacks at once, from `listings` lists of edges."""
         tables, device = self._tables, self._tables.device
-        self.room = room
-        batch, self._batch = allocate(
-            Batch,
+        self.room, self._paths = room, paths
+        self._graphs = Graphs(device)  # a graph holds the addresses of the workspaces
+        self._inputs = Parcel(
             device,
+            arc_count=(1,),
+            reach=(room.sentences,),
             offsets=(room.sentences + 1,),
             words=(room.tokens,),
             lm_words=(room.tokens,),
             spellings=(room.tokens,),
-            reach=(room.sentences,),
-            needs=(NEED_COUNT,),
         )
+        inputs = self._inputs.tensors | {"needs": paths.needs}
+        batch = bind(Batch, device, **{name: inputs[name] for name in Batch.vars})
         self._pool = OptionPool(tables, room, batch)
-        struct, tensors = self._allocate_stacks(room, stacks, rows, listings)
-        self._counters = (self._batch["reach"], self._batch["needs"], tensors["arc_count"])
+        self._pooled_batches = 0
+        struct, _ = self._allocate_stacks(room, stacks, rows, listings)
         parts = {"rules": tables.rules, "lm": tables.lm, "pool": self._pool.struct}
         return bind(Search, device, batch=batch, stacks=struct, **parts)
 
@@ -107,9 +126,14 @@ class BatchedSearch(ABC):
             rankings=(rows, cells),
             arc_lists=(rows, cells if room.arcs else 0),
             arcs=(room.arcs,),
-            arc_count=(1,),
+            arc_count=self._inputs.tensors["arc_count"],
             beam=settings.beam,
             edge_limit=settings.edge_limit,
             threshold=settings.threshold,
             sharpness=2 / self._tables.weight_scale,
         )
+
+
+def _padded(sentences: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
+    """A graph fits one shape of batch. Sentences of one word make shapes few, and cost little."""
+    return [*sentences, *[[sentences[0][0]]] * (rounded_up(len(sentences)) - len(sentences))]

@@ -82,8 +82,6 @@ class ChartSearch(BatchedSearch):
 
     def run(self, sentences: int, longest: int) -> None:
         lanes = len(self._tables.device.lane_order)
-        for counter in self._counters:
-            counter.zero_()
         self._system.match((sentences, lanes))
         self._pool.fill(self._fill_templates, *getattr(self._system, "fill_options", ()))
         if hasattr(self._system, "open_cells"):
@@ -103,7 +101,8 @@ class ChartSearch(BatchedSearch):
         hypotheses = cells * self._settings.beam
         if hypotheses > _MOST_HYPOTHESES:
             raise MemoryError(f"a chart of {hypotheses:,} hypotheses is too large")
-        search = self._allocate_search(room, cells, room.tokens, 2 * room.tokens)
+        paths = PathFinder(tables, room, 0, _STEPS_PER_TOKEN)
+        search = self._allocate_search(room, paths, cells, room.tokens, 2 * room.tokens)
         chart, lanes = self._allocate_chart(room, hypotheses), lanes_of(device)
         self._system = self._make_workspace(room, hypotheses, search, lanes, chart)
         shared = (self._system.struct, search, chart)
@@ -118,7 +117,6 @@ class ChartSearch(BatchedSearch):
         )
         trees = (room.tokens * room.trail,)
         forest, _ = allocate(Forest, device, trees=trees, nodes=trees)
-        self._paths = PathFinder(tables, room, 0, _STEPS_PER_TOKEN)
         self._find = Launch(find_trees, device, search, chart, forest, self._paths.struct)
         self._replay = Launch(kernels.replay_trees, device, *shared, forest, self._paths.struct)
 

@@ -4,18 +4,39 @@ import numpy as np
 import torch
 
 from gpudec.device.launch import Launch, allocate
+from gpudec.device.parcel import Parcel
 from gpudec.kernels.nbest import Paths
 from gpudec.search.candidates import Candidates
-from gpudec.search.room import Room
+from gpudec.search.room import NEED_COUNT, Room
 from gpudec.search.tables import Tables
+
+_ZERO = np.zeros(1, np.int64)
 
 
 class PathFinder:
+    """It holds all that the host reads of a search, the batch's `needs` included."""
+
     def __init__(self, tables: Tables, room: Room, links: int, steps_per_token: int) -> None:
         self._columns = tables.columns
+        self._is_dry = tables.device.is_dry
         self._wanted = room.n_best
+        self._most_steps = room.n_best * steps_per_token  # for each token
         paths = room.sentences * room.n_best
-        self.struct, self._tensors = allocate(
+        self._results = Parcel(
+            tables.device,
+            floats=("scores", "features"),
+            needs=(NEED_COUNT,),
+            found=(room.sentences,),
+            scores=(paths,),
+            word_ends=(paths,),
+            step_ends=(paths,),
+            features=(paths, tables.column_count),
+            words=(room.words,),
+            steps=(room.tokens * self._most_steps, 4),
+        )
+        results = dict(self._results.tensors)
+        self.needs = results.pop("needs")
+        self.struct, scratch = allocate(
             Paths,
             tables.device,
             wanted=room.n_best,
@@ -24,49 +45,40 @@ class PathFinder:
             detours=(links,),
             queue=(links,),
             visited=(2 * room.tokens * room.trail,),
-            found=(room.sentences,),
             heads=(paths,),
-            scores=(paths,),
             word_counts=(paths,),
-            word_ends=(paths,),
             step_counts=(paths,),
-            step_ends=(paths,),
-            features=(paths, tables.column_count),
-            words=(room.words,),
-            steps=(room.tokens * room.n_best * steps_per_token,),
+            **results,
         )
+        self._scans = [(scratch[f"{of}_counts"], results[f"{of}_ends"]) for of in ("word", "step")]
 
     def trace(self, sentences: int, find: Launch, replay: Launch) -> None:
         """Find the paths and write them out, on the device."""
-        tensors = self._tensors
         find((sentences,))
-        torch.cumsum(tensors["word_counts"], 0, dtype=torch.int32, out=tensors["word_ends"])
-        torch.cumsum(tensors["step_counts"], 0, dtype=torch.int32, out=tensors["step_ends"])
+        for counts, ends in self._scans:
+            torch.cumsum(counts, 0, dtype=torch.int32, out=ends)
         replay((sentences, self._wanted))
 
+    def fetch(self, tokens: int) -> list[int]:
+        """Wait for the paths of a batch of so many tokens, and return its `needs`."""
+        self._results.fetch("steps", tokens * self._most_steps)
+        return self._results.arrays["needs"].tolist()
+
     def collect(self, sentences: int) -> Candidates:
-        """Copy the paths to the host."""
-        paths = sentences * self._wanted
-        found = self._read("found", sentences)
-        if not found.all():
+        """The fetched paths, in arrays that the next batch does not overwrite."""
+        arrays = self._results.arrays
+        found = arrays["found"][:sentences]
+        if not (found.all() or self._is_dry):
             raise RuntimeError("the search lost a sentence: its scores are not finite")
-        exists = (np.arange(self._wanted) < found[:, None]).ravel()
-        word_offsets = _after_zero(self._read("word_ends", paths)[exists])
-        step_offsets = _after_zero(self._read("step_ends", paths)[exists])
+        paths = (np.arange(self._wanted) < found[:, None]).ravel().nonzero()[0]
+        word_offsets = np.concatenate((_ZERO, arrays["word_ends"][paths]))
+        step_offsets = np.concatenate((_ZERO, arrays["step_ends"][paths]))
         return Candidates(
-            offsets=_after_zero(found.cumsum()),
-            scores=self._read("scores", paths)[exists],
-            features=self._read("features", paths)[exists].take(self._columns, axis=1),
+            offsets=np.concatenate((_ZERO, found.cumsum())),
+            scores=arrays["scores"][paths],
+            features=arrays["features"].take(paths, axis=0).take(self._columns, axis=1),
             word_offsets=word_offsets,
-            words=self._read("words", word_offsets[-1]).copy(),
+            words=arrays["words"][: word_offsets[-1]].copy(),
             step_offsets=step_offsets,
-            steps=self._read("steps", step_offsets[-1]).copy(),
+            steps=arrays["steps"][: step_offsets[-1]].copy(),
         )
-
-    def _read(self, name: str, count: int) -> np.ndarray:
-        tensor = self._tensors[name]
-        return tensor.numpy()[:count] if tensor.is_cpu else tensor[:count].cpu().numpy()
-
-
-def _after_zero(ends: np.ndarray) -> np.ndarray:
-    return np.concatenate((np.zeros(1, np.int64), ends))

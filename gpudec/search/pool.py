@@ -33,7 +33,6 @@ class OptionPool:
         self._fill = Launch(
             fill_groups, device, self.struct, tables.rules, tables.lm, batch, self._threads
         )
-        self.batches = 0  # that have requested groups since it was last empty
 
     def fill(self, *after: Launch) -> None:
         """Make the options of the groups that were requested since the last call.
@@ -43,9 +42,7 @@ class OptionPool:
         for kernel in (self._fill, *after):
             kernel((self._threads,), self._threads)
         self._jobs.zero_()
-        self.batches += 1
 
     def clear(self) -> None:
         self._tensors["nodes"].zero_()
         self._tensors["counters"].zero_()
-        self.batches = 0

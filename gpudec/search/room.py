@@ -43,8 +43,8 @@ class Room:
         if sentences <= self.sentences and tokens <= self.tokens and n_best == self.n_best:
             return self
         kept = self if n_best == self.n_best else type(self)()
-        sentences = max(kept.sentences, _rounded_up(sentences))
-        tokens = max(kept.tokens, _rounded_up(tokens))
+        sentences = max(kept.sentences, rounded_up(sentences))
+        tokens = max(kept.tokens, rounded_up(tokens))
         return replace(
             self,
             sentences=sentences,
@@ -65,5 +65,6 @@ class Room:
         return replace(self, **sizes)
 
 
-def _rounded_up(size: int) -> int:
+def rounded_up(size: int) -> int:
+    """To a power of two."""
     return 1 << (size - 1).bit_length()

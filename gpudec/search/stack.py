@@ -51,8 +51,6 @@ class StackSearch(BatchedSearch):
 
     def run(self, sentences: int, longest: int) -> None:
         shape = (sentences, len(self._tables.device.lane_order))
-        for counter in self._counters:
-            counter.zero_()
         self._system.match(shape)
         self._pool.fill()
         self._system.estimate(shape, longest)
@@ -67,12 +65,12 @@ class StackSearch(BatchedSearch):
         tables, kernels, device = self._tables, self._kernels, self._tables.device
         stacks = room.tokens + room.sentences
         rows = room.sentences if len(device.lane_order) > 1 else 1
-        search = self._allocate_search(room, stacks, rows, rows)
+        paths = PathFinder(tables, room, room.tokens * room.trail, 1)
+        search = self._allocate_search(room, paths, stacks, rows, rows)
         lanes = lanes_of(device)
         self._system = self._make_workspace(room, stacks * self._settings.beam, search, lanes)
         system = self._system.struct
         steps = STEPS * (MAX_LENGTH + 1)
         self._fill_stacks = Launch(kernels.fill_stacks, device, system, search, lanes, 0, steps)
-        self._paths = PathFinder(tables, room, room.tokens * room.trail, 1)
         self._find = Launch(find_paths, device, search, self._paths.struct)
         self._replay = Launch(kernels.replay_paths, device, system, search, self._paths.struct)

@@ -4,10 +4,9 @@ import dataclasses
 import random
 
 import pytest
-import torch
 
 from gpudec.device import launch
-from gpudec.device.runtime import CPU, CUDA_LANES, Device, choose_device
+from gpudec.device.runtime import CPU, CUDA_LANES, DRY, Device, choose_device
 from gpudec.errors import UserError
 from gpudec.search import batched
 from gpudec.search.chart import ChartSearch
@@ -140,12 +139,12 @@ def test_a_large_full_pool_is_emptied_rather_than_grown(monkeypatch):
     assert cramped.room.options == 24
 
 
-def test_the_loop_reads_nothing_back(model):
+def test_the_loop_reads_nothing_back(model, monkeypatch):
     """Meta tensors hold no data, so any read-back, or any tensor left on the CPU, raises."""
-    meta = Device(torch.device("meta"), LANE_ORDERS["in order"])
-    dry = decoder_for(model, meta).new_search()
+    launches = []
+    monkeypatch.setattr(launch, "watchers", [lambda name, _: launches.append(name)])
+    dry = decoder_for(model, DRY).new_search()
     dry.load(SENTENCES, 5)
-    launch.meta_launches.clear()
     dry.run(len(SENTENCES), 70)
     expected = ["fill_stacks", "find_paths", "replay_paths"]
     if isinstance(dry, ChartSearch):
@@ -154,7 +153,7 @@ def test_the_loop_reads_nothing_back(model):
             model.system, 70
         )
         expected = [*step * rounds, "find_trees", "replay_trees"]
-    assert launch.meta_launches[launch.meta_launches.index(expected[0]) :] == expected
+    assert launches[launches.index(expected[0]) :] == expected
     with pytest.raises(NotImplementedError, match="meta"):
         dry.decode(SENTENCES, 5)
 

@@ -1,0 +1,51 @@
+"""Replaying a sequence of launches as one CUDA graph."""
+
+from collections.abc import Callable
+
+import torch
+
+from gpudec.device.runtime import WARP_LOCK, Device
+
+_MOST_GRAPHS = 256
+
+
+class Graphs:
+    """Calls `run`, or replays what it launched when it last had the same arguments.
+
+    `run` must launch the same work on the same memory whenever its arguments are the same, and
+    must neither wait for the device nor change anything on the host.
+    """
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
+        self._seen: set[tuple[int, ...]] = set()
+        self._replays: dict[tuple[int, ...], Callable[[], None]] = {}
+
+    def __call__(self, run: Callable[..., None], *arguments: int) -> None:
+        # The first call loads the kernels, which a capture must not, and may be the only one.
+        is_new = arguments not in self._replays
+        if is_new and arguments in self._seen and len(self._replays) < _MOST_GRAPHS:
+            self._replays[arguments] = capture(self._device, lambda: run(*arguments))
+        self._seen.add(arguments)
+        if replay := self._replays.get(arguments):
+            replay()
+        else:
+            run(*arguments)
+
+
+def capture(device: Device, run: Callable[[], None]) -> Callable[[], None]:
+    """Record `run`'s launches without running them. The result runs them on the current stream.
+
+    torch captures, and not Warp, since torch's scans take scratch memory from its allocator.
+    `torch.cuda.graph` is avoided: it waits for the whole device and empties the allocator's cache.
+    """
+    graph = torch.cuda.CUDAGraph()
+    # The default stream cannot be captured. The lock allows one capture at a time, as torch
+    # demands, and keeps other threads from loading kernels meanwhile.
+    with WARP_LOCK, torch.cuda.stream(torch.cuda.Stream(device.memory)):
+        graph.capture_begin(capture_error_mode="thread_local")  # others go on with their batches
+        try:
+            run()
+        finally:
+            graph.capture_end()
+    return graph.replay

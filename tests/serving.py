@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import json
+import os
 import shutil
 import subprocess
 import threading
@@ -107,6 +108,8 @@ def spoken(text):
     if not shutil.which("espeak-ng"):
         pytest.skip("needs espeak-ng")
     command = ["espeak-ng", "-v", "en-us+f3", "-s", "130", "--stdout", text]
-    with wave.open(io.BytesIO(subprocess.check_output(command))) as file:
+    # PulseAudio's first look for a server draws random numbers, which would change the voice.
+    quiet = os.environ | {"PULSE_SERVER": f"unix:{os.devnull}"}
+    with wave.open(io.BytesIO(subprocess.check_output(command, env=quiet))) as file:
         samples = np.frombuffer(file.readframes(1 << 24), "<i2").astype(float)
         return wav(resample_poly(np.pad(samples, 5000), 16000, file.getframerate()))

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
 
 from gpudec.server.api import Api
-from gpudec.server.gate import Gate, error_response
+from gpudec.server.gate import Gate
 from gpudec.server.limits import Refusal
 from gpudec.server.service import Service
 from gpudec.server.speech import Recognizers
@@ -25,7 +26,7 @@ def make_app(
     recognizers: Recognizers,
     api_key: str | None = None,
     origins: Sequence[str] = (),
-) -> FastAPI:
+) -> ASGIApp:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         yield
@@ -40,27 +41,24 @@ def make_app(
         docs_url=None,
         redoc_url=None,
         lifespan=lifespan,
-        exception_handlers=dict.fromkeys([Refusal, HTTPException, Exception], _error),
+        exception_handlers={Refusal: _refused, HTTPException: _not_served},
     )
-    Api(service, recognizers, api_key).add_routes(app)
+    posts = Api(service, recognizers, api_key).add_routes(app)
     paths = {getattr(route, "path", "") for route in app.routes}
     app.add_route("/", lambda _: FileResponse(_PAGE / "index.html"))
     app.add_route("/docs", lambda _: FileResponse(_PAGE / "docs.html"))
     app.mount("/page", StaticFiles(directory=_PAGE))
     app.mount("/swagger", StaticFiles(packages=[("swagger_ui", "static")]))
-    app.add_middleware(Gate, metrics=service.metrics, paths=paths)
-    if origins:
-        app.add_middleware(
-            CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"]
-        )
-    return app
+    gate = Gate(app, posts, service.metrics, paths)
+    if not origins:
+        return gate
+    return CORSMiddleware(gate, allow_origins=origins, allow_methods=["*"], allow_headers=["*"])
 
 
-async def _error(request: Request, error: Exception) -> Response:
-    if isinstance(error, Refusal):
-        return error_response(error.status, str(error))
-    if isinstance(error, HTTPException):
-        response = error_response(error.status_code, f"{error.detail.rstrip('.')}: see /docs")
-        response.headers.update(error.headers or {})
-        return response
-    return error_response(500, "the server failed on this request: its log has the cause")
+async def _refused(request: Request, refusal: Refusal) -> Response:
+    return JSONResponse({"error": str(refusal)}, refusal.status)
+
+
+async def _not_served(request: Request, error: HTTPException) -> Response:
+    message = f"{error.detail.rstrip('.')}: see /docs"
+    return JSONResponse({"error": message}, error.status_code, error.headers)

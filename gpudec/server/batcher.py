@@ -1,12 +1,13 @@
 """Decoding requests that arrive together as one batch.
 
-Nothing waits for a batch to fill. A free thread starts at once, with all that waits for the model
-of the oldest request, so batches grow just as far as the load makes them.
+Nothing waits for a batch to fill. A free thread starts at once on what waits for one model, so
+batches grow just as far as the load makes them. Models take turns.
 """
 
 import asyncio
+import threading
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,10 +16,19 @@ from gpudec.translator import Translator
 
 NBests = list[list[str]]  # [line, rank]
 
+_LEAST_SHARE = 16  # lines; in smaller batches, launching kernels is much of the cost
+
 
 class _Job(NamedTuple):
     lines: list[str]
     answer: "asyncio.Future[NBests]"
+
+
+class _Batch(NamedTuple):
+    translator: Translator
+    n_best: int
+    jobs: list[_Job]
+    lines: int
 
 
 class Batcher:
@@ -26,44 +36,78 @@ class Batcher:
 
     def __init__(self, threads: int, metrics: Metrics) -> None:
         self._pool = ThreadPoolExecutor(threads, "gpudec-batch")
-        self._free_threads = threads
+        self._threads = threads
         self._metrics = metrics
-        self._waiting: dict[tuple[Translator, int], list[_Job]] = {}  # the oldest first
+        self._lock = threading.Lock()
+        self._waiting: dict[tuple[Translator, int], deque[_Job]] = {}  # in the order of their turns
+        self._lines = 0  # waiting or being decoded
+        self._busy_threads = 0
+        self._is_waking = False  # a thread is on its way, and will take what waits by then
 
-    async def translate(self, translator: Translator, lines: list[str], n_best: int = 1) -> NBests:
+    def translate(
+        self, translator: Translator, lines: list[str], n_best: int = 1
+    ) -> "asyncio.Future[NBests]":
         loop = asyncio.get_running_loop()
-        if self._free_threads and not self._waiting:
-            loop.call_soon(self._start_batches)  # after the requests that were read with this one
         job = _Job(lines, loop.create_future())
-        self._waiting.setdefault((translator, n_best), []).append(job)
-        return await job.answer
+        with self._lock:
+            self._waiting.setdefault((translator, n_best), deque()).append(job)
+            self._lines += len(lines)
+            if self._reserve_thread():
+                # It starts after the requests that were read with this one.
+                loop.call_soon(self._pool.submit, self._work, loop)
+        return job.answer
 
     def close(self) -> None:
+        with self._lock:
+            self._waiting.clear()
         self._pool.shutdown()
 
-    def _start_batches(self) -> None:
-        loop = asyncio.get_running_loop()
-        while self._free_threads and self._waiting:
-            translator, n_best = key = next(iter(self._waiting))
-            jobs, model = self._waiting.pop(key), translator.model
-            texts = [job.lines for job in jobs]
-            self._free_threads -= 1
-            self._metrics.batch_requests.observe(len(jobs))
-            direction = model.source_language, model.target_language
-            self._metrics.lines.labels(*direction).inc(sum(map(len, texts)))
-            batch = loop.run_in_executor(self._pool, _decoded, translator, n_best, texts)
-            batch.add_done_callback(partial(self._finish, jobs))
+    def _reserve_thread(self) -> bool:
+        if self._is_waking or not self._waiting or self._busy_threads == self._threads:
+            return False
+        self._is_waking = True
+        self._busy_threads += 1
+        return True
 
-    def _finish(self, jobs: list[_Job], batch: "asyncio.Future[list[NBests | Exception]]") -> None:
-        self._free_threads += 1
-        self._start_batches()
-        for job, outcome in zip(jobs, batch.result(), strict=True):
-            if job.answer.cancelled():
-                continue
-            if isinstance(outcome, Exception):
-                job.answer.set_exception(outcome)
+    def _work(self, loop: asyncio.AbstractEventLoop) -> None:
+        """A thread goes from batch to batch by itself, however busy the event loop is."""
+        batch = self._next_batch(loop, None)
+        while batch:
+            model = batch.translator.model
+            direction = model.source_language, model.target_language
+            self._metrics.count_batch(direction, len(batch.jobs), batch.lines)
+            jobs = batch.jobs
+            outcomes = _decoded(batch.translator, batch.n_best, [job.lines for job in jobs])
+            batch = self._next_batch(loop, batch)
+            loop.call_soon_threadsafe(_deliver, jobs, outcomes)
+
+    def _next_batch(self, loop: asyncio.AbstractEventLoop, done: _Batch | None) -> _Batch | None:
+        with self._lock:
+            if done:
+                self._lines -= done.lines
             else:
-                job.answer.set_result(outcome)
+                self._is_waking = False
+            if not self._waiting:
+                self._busy_threads -= 1
+                return None
+            batch = self._take_share()
+            if self._reserve_thread():
+                self._pool.submit(self._work, loop)
+            return batch
+
+    def _take_share(self) -> _Batch:
+        """No more than one thread's part of all the work, or the others would soon have none."""
+        share = max(_LEAST_SHARE, -(-self._lines // self._threads))
+        key = next(iter(self._waiting))
+        queue = self._waiting.pop(key)
+        jobs = [queue.popleft()]
+        lines = len(jobs[0].lines)
+        while queue and lines + len(queue[0].lines) <= share:
+            jobs.append(queue.popleft())
+            lines += len(jobs[-1].lines)
+        if queue:
+            self._waiting[key] = queue
+        return _Batch(*key, jobs, lines)
 
 
 def _decoded(
@@ -79,3 +123,13 @@ def _decoded(
     return [
         [[each.text for each in best.n_best] for best in islice(found, len(text))] for text in texts
     ]
+
+
+def _deliver(jobs: list[_Job], outcomes: list[NBests | Exception]) -> None:
+    for job, outcome in zip(jobs, outcomes, strict=True):
+        if job.answer.cancelled():
+            continue
+        if isinstance(outcome, Exception):
+            job.answer.set_exception(outcome)
+        else:
+            job.answer.set_result(outcome)

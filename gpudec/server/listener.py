@@ -48,6 +48,7 @@ class Listener:
             log_level="warning",
             access_log=False,  # a query string may hold users' text or the key
             proxy_headers=False,
+            server_header=False,
             timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
         )
         return uvicorn.Server(config)

@@ -1,12 +1,14 @@
 """A request's fields, from JSON, a form or the query string: clients use all three."""
 
 import json
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import parse_qsl
 
-from fastapi import Request
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
+from starlette.formparsers import MultiPartException
+from starlette.requests import Request
+from starlette.types import Message, Scope
 
 from gpudec.server.limits import Refusal
 
@@ -17,27 +19,40 @@ _MAX_FORM_FIELDS = 1000
 _BEFORE_JSON = b"\xef\xbb\xbf\xfe\xff\0 \t\r\n"  # byte-order marks and spaces
 
 
+class Post(NamedTuple):
+    """A request whose body has arrived."""
+
+    scope: Scope
+    body: bytes
+
+
+def header(scope: Scope, name: bytes) -> bytes:
+    for key, value in scope["headers"]:
+        if key == name:
+            return value
+    return b""
+
+
 def described_body(schema: type[BaseModel]) -> dict[str, Any]:
     """The OpenAPI entry of a body that `read_fields` reads."""
     content = {kind: {"schema": schema.model_json_schema()} for kind in _BODY_TYPES}
     return {"requestBody": {"required": True, "content": content}}
 
 
-def query_fields(request: Request) -> dict[str, Any]:
-    return _form_fields(request.scope["query_string"])
+def query_fields(scope: Scope) -> dict[str, Any]:
+    return _form_fields(scope["query_string"])
 
 
-async def read_fields(request: Request) -> dict[str, Any]:
-    kind, body = request.headers.get("content-type", "").lower(), await request.body()
-    if kind.startswith("multipart/form-data"):
-        async with request.form(max_files=0, max_fields=_MAX_FORM_FIELDS) as form:
-            fields = _grouped(form.multi_items())
+async def read_fields(post: Post) -> dict[str, Any]:
+    kind, body = header(post.scope, b"content-type").lower(), post.body
+    if kind.startswith(b"multipart/form-data"):
+        fields = await _multipart_fields(post)
     # curl -d calls JSON a form, unless it is told otherwise.
-    elif "json" in kind or body.lstrip(_BEFORE_JSON).startswith(b"{"):
+    elif b"json" in kind or body.lstrip(_BEFORE_JSON).startswith(b"{"):
         fields = _json_fields(body)
     else:
         fields = _form_fields(body)
-    return query_fields(request) | fields
+    return query_fields(post.scope) | fields
 
 
 def validated(schema: type[Schema], fields: dict[str, Any]) -> Schema:
@@ -61,6 +76,20 @@ def _json_fields(body: bytes) -> dict[str, Any]:
     if not isinstance(fields, dict):
         raise Refusal(400, 'the body must be a JSON object, such as {"q": "Hello", ...}')
     return fields
+
+
+async def _multipart_fields(post: Post) -> dict[str, Any]:
+    async def receive() -> Message:
+        return {"type": "http.request", "body": post.body}
+
+    try:
+        async with Request(post.scope, receive).form(
+            max_files=0, max_fields=_MAX_FORM_FIELDS
+        ) as form:
+            return _grouped(form.multi_items())
+    except (MultiPartException, ValueError) as error:
+        cause = str(error).rstrip(".")
+        raise Refusal(400, f"the form cannot be read ({cause}): send text fields only") from None
 
 
 def _form_fields(data: bytes) -> dict[str, Any]:

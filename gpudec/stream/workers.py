@@ -89,6 +89,8 @@ class Workers(Generic[Line, Result]):
     def map(self, lines: Iterable[Line]) -> list[Result]:
         """The result of each line. `lines` is read at once, on the caller's thread."""
         self._arrived, self._input_ended = list(lines), True
+        if self._batching.threads == 1 or len(self._arrived) == 1:
+            return self._map_here(self._arrived)
         return [result for window in self._run() for result in window]
 
     def stream(self, lines: Iterable[Line]) -> Generator[list[Result], None, None]:
@@ -97,6 +99,18 @@ class Workers(Generic[Line, Result]):
         self._window_weight = self._batching.first_window() * _LINE_WEIGHT
         self._reader = _thread("gpudec-reader", contextvars.copy_context().run, self._read, lines)
         yield from self._run()
+
+    def _map_here(self, lines: list[Line]) -> list[Result]:
+        """Where no two threads could work at once, starting one would only add to the wait."""
+        results: list[Any] = [None] * len(lines)
+        for places in self._batching.cut(self._measure(lines), 1):
+            self._fill(results, lines, places)
+        return results
+
+    def _fill(self, results: list[Any], lines: list[Line], places: list[int]) -> None:
+        found = self._work([lines[place] for place in places], self._stopped)
+        for place, result in zip(places, found, strict=True):
+            results[place] = result
 
     def _run(self) -> Generator[list[Result], None, None]:
         _running.add(self)
@@ -175,9 +189,7 @@ class Workers(Generic[Line, Result]):
         try:
             while batch := self._next_batch():
                 window, places = batch
-                results = self._work([window.lines[place] for place in places], self._stopped)
-                for place, result in zip(places, results, strict=True):
-                    window.results[place] = result
+                self._fill(window.results, window.lines, places)
                 with self._lock:
                     window.unfinished -= 1
                     if not window.unfinished:

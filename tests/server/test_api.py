@@ -1,17 +1,21 @@
+import asyncio
 import http.client
 import json
 import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from urllib.error import HTTPError
 
 import pytest
 from libretranslatepy import LibreTranslateAPI
 
 from gpudec.server import gate
+from gpudec.server.batcher import Batcher
 from gpudec.server.languages import Languages, names_of
 from gpudec.server.layout import Layout
 from gpudec.server.limits import MAX_BODY_BYTES
+from gpudec.server.metrics import Metrics
 from gpudec.translator import Translator
 from tests.serving import serving, translators, wait_until
 from tests.toy_models import random_phrase_toy
@@ -169,7 +173,8 @@ def test_bad_forms_and_paths_are_refused(server):
     assert server.call("/translate", b"?", {"Content-Type": "multipart/form-data"})[0] == 400
     assert server.call("/translate") == (405, {"error": "Method Not Allowed: see /docs"})
     assert server.call("/nothing")[0] == 404
-    assert server.metric('gpudec_requests_total{path="other",status="404"}') == 1
+    assert server.call("/translate%0A", b"")[0] == 404
+    assert server.metric('gpudec_requests_total{path="other",status="404"}') == 2
 
 
 @pytest.mark.parametrize(("length", "status"), [(10**10, 413), (10, 408)])
@@ -200,6 +205,20 @@ def test_waiting_requests_share_a_batch_until_the_queue_is_full():
         assert answers == ["hallo", "hallo 1", "guten 2", "Morgen 3"]
         assert list(map(sorted, held.batches)) == [["hi"], sorted(texts)]
         assert server.translate("hello " * 200)[0] == 200
+
+
+def test_threads_share_what_waits():
+    held = HeldTranslator()
+
+    async def run(batcher):
+        answers = [batcher.translate(held, [f"hi {number}"]) for number in range(64)]
+        await asyncio.to_thread(wait_until, lambda: len(held.batches) == 2)
+        held.released.set()
+        return await asyncio.gather(*answers)
+
+    with closing(Batcher(2, Metrics())) as batcher:
+        assert asyncio.run(run(batcher)) == [[[f"hallo {number}"]] for number in range(64)]
+    assert list(map(len, held.batches)) == [32, 32]
 
 
 def test_a_failure_stays_with_its_request():
@@ -240,6 +259,9 @@ def test_the_api_key():
         for path in ("/translate", "/translate_many", "/translate_speech", "/detect"):
             assert server.call(path, {"q": "hi"})[0] == 403
         assert server.call("/metrics")[0] == 403
+        for encoding in ("utf-8", "latin-1"):
+            bearer = {"Authorization": "Bearer sésame".encode(encoding)}
+            assert server.call("/metrics", headers=bearer)[0] == 200
         assert [server.call(path)[0] for path in ("/", "/health", "/languages")] == [200] * 3
 
 

@@ -77,6 +77,12 @@ def test_even_a_few_lines_use_every_thread():
     assert len(set(workers(work, threads=3, batch_size=100).map(random_lines(6)))) == 3
 
 
+@pytest.mark.parametrize(("threads", "count"), [(1, 10), (2, 1)])
+def test_no_thread_is_started_where_it_could_not_help(threads, count):
+    run = workers(lambda lines: [threading.get_ident()] * len(lines), threads)
+    assert run.map(random_lines(count)) == [threading.get_ident()] * count
+
+
 def test_a_slow_batch_does_not_keep_other_threads_from_later_windows():
     lines = random_lines(1000)
     later_line, reached = lines[2 * batching(2).full_window()], threading.Event()

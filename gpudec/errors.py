@@ -4,6 +4,8 @@ from importlib import import_module
 from os import PathLike
 from types import ModuleType
 
+_LONGEST_SHOWN = 100
+
 
 class UserError(ValueError):
     """Bad input or a bad setting. The message says what was seen and what cures it."""
@@ -15,6 +17,13 @@ class UserError(ValueError):
         self.line = line
         place = [part for part in (self.file, line and f"line {line}") if part]
         super().__init__(f"{', '.join(place)}: {message}" if place else message)
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: short, on one line, and quoted if it would be hard to see."""
+    text = str(value)
+    text = text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
+    return text if text.strip() and text.isprintable() else repr(text)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
-from gpudec.errors import UserError
+from gpudec.errors import UserError, shown
 
 Settings = TypeVar("Settings")
 
@@ -21,7 +21,7 @@ _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", 
 def require(holds: bool, key: str, value: object, rule: str) -> None:
     """Refuse a setting whose value breaks `rule`, as in `require(n > 0, "beam", n, "positive")`."""
     if not holds:
-        raise UserError(f"{key} is {value}, but must be {rule}")
+        raise UserError(f"{key} is {shown(value)}, but must be {rule}")
 
 
 def require_within(settings: Any, ranges: Mapping[str, tuple[float, float]]) -> None:
@@ -40,7 +40,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
             raise UserError(f"--set takes KEY=VALUE, such as beam=50, and got {assignment!r}")
         try:
             values[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             values[key.strip()] = text.strip()
     return values
 
@@ -84,7 +84,7 @@ def _full_key(key: str, known: list[str]) -> str:
     by_last_part = {name.rpartition(".")[2]: name for name in known}
     close = get_close_matches(key.rpartition(".")[2], by_last_part, 1)
     cure = f"did you mean {by_last_part[close[0]]}?" if close else f"use one of {', '.join(known)}"
-    raise UserError(f"there is no setting {key}: {cure}")
+    raise UserError(f"there is no setting {shown(key)}: {cure}")
 
 
 def _replaced(settings: Any, changes: Mapping[str, Any], prefix: str) -> Any:
@@ -109,7 +109,7 @@ def _checked(key: str, value: Any, kind: Any) -> Any:
         return tuple(_checked(key, item, get_args(kind)[0]) for item in value)
     # JSON has no infinity, so model.json spells it as text.
     if kind is float and (type(value) is int or value == "inf"):
-        value = float(value)
+        value = float(str(value))  # which is infinite where float() would overflow
     is_nan = isinstance(value, float) and math.isnan(value)
     require(type(value) is kind and not is_nan, key, repr(value), _TYPE_NAMES[kind])
     return value

@@ -1,4 +1,4 @@
-"""A small Moses model as text files, and models as plain values that tests can compare."""
+"""Small models as the text files of Moses, Joshua and cdec, and as plain values."""
 
 from itertools import pairwise
 
@@ -55,6 +55,46 @@ ngram 2=1
 -0.5\tthe coffee
 
 \\end\\
+"""
+HIERO_INI = """\
+[search-algorithm]
+3
+[max-chart-span]
+12
+1000
+[feature]
+WordPenalty
+PhraseDictionaryMemory name=TM num-features=1 path=table
+PhraseDictionaryMemory name=Glue num-features=1 path=reordering
+KENLM name=LM0 path=lm.arpa
+[weight]
+WordPenalty0= -1
+TM= 0.2
+Glue= 0.5
+LM0= 0.5
+"""
+HIERO_TABLE = """\
+café [X] ||| coffee [X] ||| 1
+le [X][X] [X] ||| the [X][X] [X] ||| 1 ||| 0-0 1-1
+[X][X] de [X][X] [X] ||| [X][X] [X][X] [X] ||| 1 ||| 0-1 2-0 ||| 1 1 1
+[X][X] et [X][X] [X] ||| [X][X] and [X][X] [X] ||| 1 ||| 2-2 1-1 0-0
+"""
+GLUE = """\
+<s> [X] ||| <s> [S] ||| 1 ||| ||| 0
+[X][S] </s> [X] ||| [X][S] </s> [S] ||| 1 ||| 0-0 ||| 0
+[X][S] [X][X] [X] ||| [X][S] [X][X] [S] ||| 2.718 ||| 0-0 1-1 ||| 0
+"""
+JOSHUA = """\
+[X] ||| café ||| coffee ||| 1 0.5
+[X] ||| le [X,1] ||| the [X,1] ||| 2 0 ||| 0-0
+[X] ||| [X,1] de [X,2] ||| [X,2] [X,1] ||| 3 1e-1
+[X] ||| [X,2] et [X,1] ||| [X,2] and [X,1] ||| 4
+"""
+CDEC = """\
+[X] ||| café ||| coffee ||| EgivenF=1 Count=0.5
+[X] ||| le [X] ||| the [1] ||| EgivenF=2
+[X] ||| [X,1] de [X,2] ||| [2] [1] ||| Count=0.1 EgivenF=3
+[X] ||| [X] et [X] ||| [1] and [2] ||| EgivenF=4
 """
 
 

@@ -24,6 +24,7 @@ FilePath = str | PathLike[str]
 
 MISSING_UNKNOWN = -100.0  # the log10 probability of <unk> in a file that has none, as in Moses
 LOG_ZERO = -99.0  # stands for -inf, which would turn into NaN under a weight of 0
+LOWEST_LOG = -1e6  # anything lower is a toolkit's -inf, and would swamp a search's sums
 ROUNDING = 1e-4  # how far above 0 a toolkit's rounding may lift a log10 probability
 PREAMBLE_LINES = 1000
 ROWS_PER_WRITE = 250_000
@@ -258,8 +259,7 @@ class _Reader:
             row = int(is_valid.argmin())
             seen = f"the {what} {texts[row].as_py()[:40]!r} is not a number up to {most:.0f}"
             raise self._damaged(seen, int(lines[row]))
-        # Sums of values near float32's limit would overflow just as -inf does.
-        return np.where(values < -1e30, np.float32(LOG_ZERO), values)
+        return np.where(values < LOWEST_LOG, np.float32(LOG_ZERO), values)
 
     def _word_ids(self, words: pa.Array, lines: np.ndarray) -> np.ndarray:
         """[n-gram, position] int32. The unigrams define the words."""

@@ -1,9 +1,9 @@
-"""The sizes and checksums that keep a damaged file from reaching a kernel."""
+"""The sizes and checksums of a model's files, and remembering that they passed all checks."""
 
 import json
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,35 +18,54 @@ _TICK_NS = 20_000_000
 
 
 def list_checksums(folder: Path) -> dict[str, dict[str, Any]]:
-    """The size and checksum of every file under `folder`."""
+    """The size and checksum of every file in `folder`."""
     return {
-        path.relative_to(folder).as_posix(): {"bytes": path.stat().st_size, "crc32": crc32(path)}
-        for path in sorted(folder.rglob("*"))
-        if path.is_file()
+        path.name: {"bytes": path.stat().st_size, "crc32": crc32(path)}
+        for path in sorted(folder.iterdir())
     }
 
 
-@contextmanager
-def verified(folder: Path, checksums: Mapping[str, Any], always: bool) -> Iterator[None]:
-    """Check the files, and check afterwards that they were not replaced meanwhile.
+class ModelFiles:
+    """A folder's files as they were when loading began, each found to have its size.
 
-    Reading gigabytes would slow every start, so a file is read once in each state unless `always`.
+    Reading gigabytes would slow every start, so files are checked once in each state. `context`
+    is all that the verdict depends on besides them.
     """
-    started = time.time_ns()
-    states = {name: _checked_state(folder / name, checksums[name]["bytes"]) for name in checksums}
-    record = json.dumps([checksums, states]).encode()
-    place = cache_place("verified", folder)
-    if always or not _is_remembered(record, place):
+
+    def __init__(self, folder: Path, checksums: Mapping[str, Any], context: Any) -> None:
+        self._folder = folder
+        self._checksums = checksums
+        self._started = time.time_ns()
+        self._states = {
+            name: _checked_state(folder / name, entry["bytes"]) for name, entry in checksums.items()
+        }
+        self._record = json.dumps([checksums, self._states, context]).encode()
+        self._place = cache_place("verified", folder)
+
+    def passed_before(self) -> bool:
+        try:
+            return self._place.read_bytes() == self._record
+        except OSError:
+            return False
+
+    def compare_checksums(self) -> None:
         with suppress(OSError):
-            place.unlink()
-        for name, expected in checksums.items():
-            if crc32(folder / name) != expected["crc32"]:
-                raise UserError(f"the checksum is wrong: {DAMAGED}", folder / name)
-        if all(abs(started - state[-1]) > _TICK_NS for state in states.values()):
-            _remember(record, place)
-    yield
-    if any(file_state(folder / name) != state for name, state in states.items()):
-        raise UserError("the model changed while it was being loaded: try again", folder)
+            self._place.unlink()
+        for name, expected in self._checksums.items():
+            if crc32(self._folder / name) != expected["crc32"]:
+                raise UserError(f"the checksum is wrong: {DAMAGED}", self._folder / name)
+
+    def remember_pass(self) -> None:
+        self.check_unchanged()
+        if all(abs(self._started - state[-1]) > _TICK_NS for state in self._states.values()):
+            with suppress(OSError, UserError):
+                self._place.parent.mkdir(parents=True, exist_ok=True)
+                with open_output(self._place) as file:
+                    file.write(self._record)
+
+    def check_unchanged(self) -> None:
+        if any(file_state(self._folder / name) != state for name, state in self._states.items()):
+            raise UserError("the model changed while it was being loaded: try again", self._folder)
 
 
 def _checked_state(path: Path, size: int) -> list[int]:
@@ -56,17 +75,3 @@ def _checked_state(path: Path, size: int) -> list[int]:
     if state[0] != size:
         raise UserError(f"expected {size:,} bytes, and found {state[0]:,}: {DAMAGED}", path)
     return state
-
-
-def _is_remembered(record: bytes, place: Path) -> bool:
-    try:
-        return place.read_bytes() == record
-    except OSError:
-        return False
-
-
-def _remember(record: bytes, place: Path) -> None:
-    with suppress(OSError, UserError):
-        place.parent.mkdir(parents=True, exist_ok=True)
-        with open_output(place) as file:
-            file.write(record)

@@ -13,6 +13,8 @@ import torch
 from gpudec.device.runtime import Device
 from gpudec.kernels.chunk_tables import MAX_CHUNK, MAX_JUMP, Layout
 from gpudec.kernels.word_table import NULL
+from gpudec.model.model4 import class_count
+from gpudec.model.tensor_checks import check_probabilities, expect
 from gpudec.model.tensor_group import TensorGroup
 from gpudec.model.word_table import WordTable
 
@@ -124,12 +126,13 @@ class ChunkTables(TensorGroup):
             **dict(zip(DENSE_TABLES[1:], ends, strict=False)),
         )
 
-    def fits(self, source_words: int, target_words: int) -> bool:
-        expected = table_shapes(self.source_classes, self.target_classes, self.limit) | {
-            "source_classes": (source_words + 1,),
-            "target_classes": (target_words + 1,),
-            "unigrams": (source_words + 1,),
-            "backoffs": (target_words + 2,),
-        }
-        is_even = all(getattr(self, name).shape == shape for name, shape in expected.items())
-        return is_even and self.limit <= MAX_CHUNK and self.lexicon.fits(source_words + 1)
+    def check(self, source_words: int, target_words: int) -> None:
+        sources, targets = source_words + 1, target_words + 1
+        class_count("source_classes", self.source_classes, sources)
+        class_count("target_classes", self.target_classes, targets)
+        is_small = self.fertility.ndim == 2 and 1 <= self.limit <= MAX_CHUNK
+        expect(is_small, "fertility", f"is not that of chunks of 1 to {MAX_CHUNK} words")
+        shapes = table_shapes(self.source_classes, self.target_classes, self.limit)
+        for name, shape in (shapes | {"unigrams": (sources,), "backoffs": (targets + 1,)}).items():
+            check_probabilities(name, getattr(self, name), shape)
+        self.lexicon.check(sources, targets)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import torch
 
-from gpudec.model.tensor_group import TensorGroup, offsets_fit
+from gpudec.model.tensor_checks import checked_ids, checked_offsets
+from gpudec.model.tensor_group import TensorGroup
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,8 @@ class ChunkWords(TensorGroup):
     inserted: torch.Tensor  # [item] int32, target words that generate nothing
     inserted_offsets: torch.Tensor  # [2 * target word + 1] int64: those to its left, then right
 
-    def fits(self, source_words: int, target_words: int) -> bool:
-        return offsets_fit(self.inverted_offsets, source_words, len(self.inverted)) and offsets_fit(
-            self.inserted_offsets, 2 * target_words, len(self.inserted)
-        )
+    def check(self, source_words: int, target_words: int) -> None:
+        tensors = self.tensors()
+        for name, rows in ("inverted", source_words), ("inserted", 2 * target_words):
+            items = len(checked_ids(name, tensors[name], (None,), 0, target_words))
+            checked_offsets(f"{name}_offsets", tensors[f"{name}_offsets"], torch.int64, rows, items)

@@ -1,25 +1,29 @@
 """The model folder: model.json, weights.toml and memory-mapped tensors."""
 
 import logging
+import re
 from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from gpudec.errors import UserError
-from gpudec.model.checksums import list_checksums, verified
+from gpudec.model.checksums import ModelFiles, list_checksums
 from gpudec.model.description import (
     DAMAGED,
     describe,
     described_fields,
+    is_file_name,
     read_document,
     write_document,
 )
 from gpudec.model.features import FEATURES, feature_sizes
 from gpudec.model.model import Model, Weights
-from gpudec.model.parts import PARTS, misfit, packed_parts
+from gpudec.model.parts import PARTS, packed_parts
 from gpudec.model.staging import check_free, staged
+from gpudec.model.tensor_checks import TensorError
 from gpudec.model.tensor_file import map_tensors, write_tensors
+from gpudec.model.validation import CHECKS_VERSION, check_model
 from gpudec.model.weights import read_weights, write_weights
 
 logger = logging.getLogger(__name__)
@@ -28,6 +32,7 @@ MANIFEST = "model.json"
 WEIGHTS = "weights.toml"
 
 _FORMAT = "gpudec-model"
+_FEATURE_NAME = re.compile("[^ \t\n\ud800-\udfff]+")
 _FIELDS = {"system": str, "features": list, "moses_names": dict, "checksums": dict}
 
 
@@ -67,13 +72,23 @@ def load_folder(folder: Path, verify: bool = False) -> Model:
     if system not in FEATURES:
         seen = f"this gpudec has no system {system[:40]!r}, only {', '.join(FEATURES)}"
         raise UserError(f"{seen}: upgrade gpudec", folder / MANIFEST)
-    with verified(folder, checksums, verify):
-        fields = _map_parts(folder, checksums) | described_fields(manifest, folder / MANIFEST)
-        fields["checksums"] = checksums
-        model = Model(system=system, weights={}, moses_names=manifest["moses_names"], **fields)
-        if name := misfit(model):
-            raise UserError(f"the tensor {name} does not fit the others: rebuild the model", folder)
-        model.weights.update(read_weights(folder / WEIGHTS, feature_sizes(system, model.rules)))
+    files = ModelFiles(folder, checksums, [system, CHECKS_VERSION])
+    needs_checks = verify or not files.passed_before()
+    if needs_checks:
+        files.compare_checksums()
+    fields = _map_parts(folder, checksums)
+    fields |= described_fields(manifest, folder / MANIFEST, checksums)
+    fields["checksums"] = checksums
+    model = Model(system=system, weights={}, moses_names=manifest["moses_names"], **fields)
+    if needs_checks:
+        try:
+            check_model(model)
+        except TensorError as error:
+            files.check_unchanged()
+            raise UserError(f"{error}: {DAMAGED}", folder / _file_of(error.part)) from None
+        files.remember_pass()
+    model.weights.update(read_weights(folder / WEIGHTS, feature_sizes(system, model.rules)))
+    files.check_unchanged()
     if missing := [name for name in manifest["features"] if name not in model.weights]:
         logger.warning(
             "%s has no weight for %s, which is therefore off; if that is meant, give it weight 0",
@@ -89,11 +104,12 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise UserError(f"this is not a model folder, which has a {MANIFEST}: {cure}", folder)
     manifest = read_document(path, _FORMAT, _FIELDS)
     names = [*manifest["features"], *manifest["moses_names"].values()]
-    if not all(isinstance(name, str) for name in names):
-        raise UserError(f"a feature's name is not text: {DAMAGED}", path)
+    if not all(isinstance(name, str) and _FEATURE_NAME.fullmatch(name) for name in names):
+        raise UserError(f"a feature's name is not one word: {DAMAGED}", path)
     for name, entry in manifest["checksums"].items():
-        if not (isinstance(entry, dict) and "crc32" in entry and type(entry.get("bytes")) is int):
-            raise UserError(f"the checksum of {name[:60]} is not valid: {DAMAGED}", path)
+        is_whole = isinstance(entry, dict) and "crc32" in entry and type(entry.get("bytes")) is int
+        if not (is_whole and is_file_name(name)):
+            raise UserError(f"the checksum of {name[:60]!r} is not valid: {DAMAGED}", path)
     return manifest
 
 
@@ -110,6 +126,8 @@ def _map_parts(folder: Path, checked: Collection[str]) -> dict[str, Any]:
                 fields[name] = part.unpack(map_tensors(path))
             except KeyError as error:
                 raise UserError(f"the tensor {error} is missing: {DAMAGED}", path) from None
+            except TensorError as error:
+                raise UserError(f"{error}: {DAMAGED}", path) from None
         elif not part.is_optional:
             raise UserError(f"{path.name} has no checksum: {DAMAGED}", folder / MANIFEST)
     return fields
@@ -119,7 +137,7 @@ def _own_files(folder: Path) -> set[str]:
     """The entries that belong to the model in `folder`; none if it is no model folder."""
     own = {MANIFEST, WEIGHTS, *map(_file_of, PARTS)}
     try:
-        return own | {name.partition("/")[0] for name in read_manifest(folder)["checksums"]}
+        return own | set(read_manifest(folder)["checksums"])
     except UserError:
         # A model whose model.json is damaged still has to be replaceable.
         return (

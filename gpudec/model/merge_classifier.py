@@ -9,6 +9,7 @@ from gpudec.device.runtime import Device
 from gpudec.kernels.bits import FIRST_MULTIPLIER
 from gpudec.kernels.merge_order import BUCKET_SHIFT, LOWEST_WORD, WORD_BITS, Classifier
 from gpudec.model.rules import offsets_of
+from gpudec.model.tensor_checks import check_scores, checked_array, checked_offsets, expect
 from gpudec.model.tensor_group import TensorGroup
 
 # Pairs of slots: each word alone, with its translation's end, and with its counterpart.
@@ -40,10 +41,13 @@ class MergeClassifier(TensorGroup):
         buckets, order = (keys * signed_multiplier >> BUCKET_SHIFT & count - 1).sort(stable=True)
         return cls(offsets_of(buckets, count), keys[order], weights[order], torch.tensor([bias]))
 
-    def fits(self) -> bool:
-        count = len(self.buckets) - 1
-        is_whole = self.keys.shape == self.weights.shape == (int(self.buckets[-1]),)
-        return is_whole and count.bit_count() == 1
+    def check(self) -> None:
+        features = len(checked_array("keys", self.keys, torch.int64, (None,)))
+        check_scores("weights", self.weights, (features,))
+        check_scores("bias", self.bias, (1,))
+        count = self.buckets.numel() - 1
+        expect(count > 0 and count.bit_count() == 1, "buckets", "has no power of two of them")
+        checked_offsets("buckets", self.buckets, torch.int32, count, features)
 
     def on(self, device: Device) -> Any:
         """The `Classifier` argument of a kernel."""

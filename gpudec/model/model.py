@@ -1,6 +1,7 @@
 """A whole translation model in memory."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -33,6 +34,7 @@ class Model:
     lm_lifts: torch.Tensor  # [cell] uint8, for quick guesses at LM scores: see hints.py
     weights: Weights  # a feature that has no weight is switched off
     search: dict[str, Any] = field(default_factory=dict)  # overrides of the system's settings
+    search_file: Path | None = None  # where they were read, for messages
     subtrees: SubtreeModel | None = None  # for the feature "subtree"
     merge_classifier: MergeClassifier | None = None  # of mebtg and grem
     transfer_rules: TransferRules | None = None  # of transfer

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import torch
 
 from gpudec.kernels.chunk_tables import MAX_JUMP
+from gpudec.model.tensor_checks import check_probabilities, checked_ids
 from gpudec.model.tensor_group import TensorGroup
 
 FERTILITIES = 10  # sil-thot's: from 0 to 9
@@ -21,13 +22,18 @@ class Model4Tables(TensorGroup):
     head_distortion: torch.Tensor
     tail_distortion: torch.Tensor  # [source class, distance from the cept's last word - 1]
 
-    def fits(self, source_words: int, target_words: int) -> bool:
-        classes = int(self.target_classes.max()) + 1, int(self.source_classes.max()) + 1
-        return [tensor.shape for tensor in self.tensors().values()] == [
-            (source_words,),
-            (target_words,),
-            (target_words, FERTILITIES),
-            (2,),
-            (*classes, 2 * MAX_JUMP + 1),
-            (classes[1], MAX_JUMP),
-        ]
+    def check(self, source_words: int, target_words: int) -> None:
+        sources = class_count("source_classes", self.source_classes, source_words)
+        targets = class_count("target_classes", self.target_classes, target_words)
+        for name, shape in {
+            "fertility": (target_words, FERTILITIES),
+            "null": (2,),
+            "head_distortion": (targets, sources, 2 * MAX_JUMP + 1),
+            "tail_distortion": (sources, MAX_JUMP),
+        }.items():
+            check_probabilities(name, getattr(self, name), shape)
+
+
+def class_count(name: str, classes: torch.Tensor, words: int) -> int:
+    """Check each word's class, and count the classes up to the highest."""
+    return int(checked_ids(name, classes, (words,), 0, 2**31).max(initial=0)) + 1

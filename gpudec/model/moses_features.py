@@ -1,10 +1,11 @@
 """The lines of a moses.ini's [feature] section."""
 
+import os
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gpudec.errors import UserError
+from gpudec.errors import UserError, shown
 from gpudec.model.moses_sections import NO_FACTORS, NO_SYNTAX
 from gpudec.model.rules import REORDERING_SCORES
 
@@ -50,6 +51,7 @@ _SECOND_CURES = {
     "glue": "merge the rule tables into one, and list the glue grammar after it",
     "lm": "interpolate the language models into one ARPA file",
 }
+_LONGEST_NAME = 100
 _BINARY_SUFFIXES = (".minphr", ".minlexr", ".binphr.idx", ".binlexr.idx")
 
 
@@ -85,14 +87,14 @@ class FeatureLine:
         folders = (self.ini.parent, self.ini.resolve().parent, Path())
         for place in (folder / name for folder in folders):
             for file in (place, Path(f"{place}.gz")):
-                if file.is_file() and not name.endswith(_BINARY_SUFFIXES):
+                if os.path.isfile(file) and not name.endswith(_BINARY_SUFFIXES):
                     return file
             for file in (place, *(Path(f"{place}{suffix}") for suffix in _BINARY_SUFFIXES)):
-                if file.exists():
+                if os.path.exists(file):
                     seen = f"{file} is a binary table or a folder, and gpudec reads text"
                     raise self.error(f"{seen}: set path= to the text file that it was made from")
         raise self.error(
-            f"there is no file {name}: correct path=, which starts at the ini's folder"
+            f"there is no file {shown(name)}: correct path=, which starts at the ini's folder"
         )
 
 
@@ -133,6 +135,9 @@ def _parse_line(text: str, ini: Path, line: int) -> FeatureLine:
             raise UserError(f"{seen}: write each once, as KEY=VALUE with no spaces", ini, line)
         arguments[key] = value
     name = arguments.get("name") or f"{moses_class}0"
+    if len(name) > _LONGEST_NAME or not name.isprintable():
+        cure = f"write up to {_LONGEST_NAME} visible characters"
+        raise UserError(f"name={shown(name)} is no name: {cure}", ini, line)
     return FeatureLine(_FEATURES[moses_class], name, arguments, ini, line)
 
 

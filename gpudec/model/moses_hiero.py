@@ -18,7 +18,7 @@ from gpudec.model.token_block import TokenBlock
 
 NON_TERMINAL = "[X][X]"
 LEFT_SIDE = "[X]"
-MOST_GAPS = 2
+_CHART_GAPS = 2
 
 _GLUE_RULES = (
     "<s> [X] ||| <s> [S] ||| {} ||| 0-0",
@@ -92,7 +92,7 @@ def check_gaps(sources: Ragged, targets: Ragged, path: Path, lines: np.ndarray) 
     touching = np.zeros(len(sources), bool)
     touching[rows[1:][(np.diff(places) == 1) & (np.diff(rows) == 0)]] = True
     for is_bad, seen in (
-        (counts > MOST_GAPS, f"this rule has more than {MOST_GAPS} non-terminals"),
+        (counts > _CHART_GAPS, f"this rule has more than {_CHART_GAPS} non-terminals"),
         (counts != others, "the sides of this rule differ in their number of non-terminals"),
         (touching, "two non-terminals touch on this rule's source side"),
         ((counts > 0) & (counts == sources.lengths().numpy()), "this rule has no source word"),

@@ -11,7 +11,7 @@ import torch
 from gpudec.errors import UserError
 from gpudec.model.arpa import read_arpa
 from gpudec.model.assemble import assemble
-from gpudec.model.description import described_fields, read_document
+from gpudec.model.description import DAMAGED, described_fields, is_file_name, read_document
 from gpudec.model.heap import release_freed_memory
 from gpudec.model.lm import LanguageModel
 from gpudec.model.model import Model
@@ -41,11 +41,12 @@ class MosesModel:
     @classmethod
     def open(cls, path: Path, encoding: str | None = None) -> Self:
         ini = read_ini(path / INI if path.is_dir() else path, encoding)
-        described: dict[str, Any] = {"search": {}, "provenance": {}}
+        described: dict[str, Any] = {"search": {}, "search_file": ini.path, "provenance": {}}
         escaped = False
         if (sidecar := ini.path.with_name(SIDECAR)).exists():
             document = read_sidecar(sidecar)
-            described, escaped = described_fields(document, sidecar), document["escaped"]
+            described = described_fields(document, sidecar, document["files"])
+            escaped = document["escaped"]
         if ini.unused:
             unused = ", ".join(ini.unused)
             logger.info("%s: not used, as they only steer Moses itself: %s", ini.path, unused)
@@ -97,7 +98,10 @@ def import_moses(path: str | PathLike[str], encoding: str | None = None) -> Mode
 
 
 def read_sidecar(path: Path) -> dict[str, Any]:
-    return read_document(path, SIDECAR_FORMAT, {"escaped": bool, "files": list})
+    document = read_document(path, SIDECAR_FORMAT, {"escaped": bool, "files": list})
+    if not all(map(is_file_name, document["files"])):
+        raise UserError(f'"files" names something that is no file of this folder: {DAMAGED}', path)
+    return document
 
 
 def _no_ngrams() -> Ngrams:

@@ -1,13 +1,12 @@
 """The fields of a model that are tensors. Each is stored in a file of its name.
 
-A system with tensors of its own adds a field to `Model`, None by default, and a row to PARTS.
+A system with tensors of its own adds a field to `Model`, None by default, a row to PARTS, and
+a check to validation.py.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
-
-import torch
 
 from gpudec.model.chunk_tables import ChunkTables
 from gpudec.model.chunk_words import ChunkWords
@@ -16,7 +15,7 @@ from gpudec.model.merge_classifier import MergeClassifier
 from gpudec.model.model import Model
 from gpudec.model.model4 import Model4Tables
 from gpudec.model.ragged import Ragged
-from gpudec.model.rules import REORDERING_SCORES, RuleTable, SourceTrie
+from gpudec.model.rules import RuleTable, SourceTrie
 from gpudec.model.subtrees import SubtreeModel
 from gpudec.model.tensor_file import Tensors
 from gpudec.model.transfer_rules import TransferRules
@@ -82,37 +81,3 @@ def packed_parts(model: Model) -> Iterator[tuple[str, Tensors]]:
 
 def tensor_bytes(model: Model) -> int:
     return sum(tensor.nbytes for _, part in packed_parts(model) for tensor in part.values())
-
-
-def misfit(model: Model) -> str | None:
-    """The first tensor whose type or shape does not fit the others, if there is one."""
-    table, trie = model.rules, model.rules.trie
-    rules, nodes, sources = len(table), len(trie.symbols), len(model.source_words)
-    orientations = REORDERING_SCORES if table.reordering.shape[-1] else 0
-    expected = {
-        "symbols": (trie.symbols, torch.int32, (nodes,)),
-        "children": (trie.children, torch.int32, (nodes + 1,)),
-        "rules": (trie.rules, torch.int32, (nodes + 1,)),
-        "target_offsets": (table.targets.offsets, torch.int64, (rules + 1,)),
-        "scores": (table.scores, torch.float32, (rules, table.scores.shape[-1])),
-        "reordering": (table.reordering, torch.float32, (rules, orientations)),
-        "lm_words": (model.lm_words, torch.int32, (len(model.target_words),)),
-        "lm_estimates": (model.lm_estimates, torch.float32, (rules,)),
-        "lm_lifts": (model.lm_lifts, torch.uint8, (1 << (len(model.lm_lifts) - 1).bit_length(),)),
-    }
-    for name, (tensor, dtype, shape) in expected.items():
-        if (tensor.dtype, tensor.shape) != (dtype, shape):
-            return name
-    ends = {
-        "children": int(trie.children[-1]) == nodes,
-        "rules": int(trie.rules[-1]) == rules,
-        "targets": table.targets.values.shape == (int(table.targets.offsets[-1]),),
-        "subtrees": model.subtrees is None or model.subtrees.fits(),
-        "merge_classifier": model.merge_classifier is None or model.merge_classifier.fits(),
-        "transfer_rules": model.transfer_rules is None or model.transfer_rules.fits(rules, sources),
-        "lexicon": model.lexicon is None or model.lexicon.fits(sources),
-    }
-    for name in ("model4", "chunk_tables", "chunk_words"):
-        part = getattr(model, name)
-        ends[name] = part is None or part.fits(sources, len(model.target_words))
-    return next((name for name, fits in ends.items() if not fits), None)

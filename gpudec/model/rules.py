@@ -7,8 +7,10 @@ stands for the source side's non-terminal number k, counted from 0 and from the 
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import torch
 
+from gpudec.kernels.gapped_matches import MAX_GAPS
 from gpudec.model.ragged import Ragged
 
 GAP = -1
@@ -91,6 +93,18 @@ class RuleTable:
 
     def __len__(self) -> int:
         return len(self.scores)
+
+    def gap_counts(self) -> np.ndarray:
+        """[rule] uint8, the gaps on its source side, counted no further than MAX_GAPS + 1."""
+        children = self.trie.children.numpy()
+        counts = (self.trie.symbols.numpy() == GAP).view(np.uint8)
+        start, end = 0, 1
+        while end < len(counts):
+            level = counts[end : children[end]]
+            level += counts[start:end].repeat(np.diff(children[start : end + 1]))
+            np.minimum(level, MAX_GAPS + 1, out=level)
+            start, end = end, children[end]
+        return counts.repeat(np.diff(self.trie.rules.numpy()))
 
     def sources(self, rules: torch.Tensor) -> Ragged:
         """The source side of each of `rules`."""

@@ -1,10 +1,12 @@
 """How often each type of subtree keeps its children in order (Hashimoto et al. 2009)."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
 import torch
 
+from gpudec.model.tensor_checks import check_range, checked_array
 from gpudec.model.vocabulary import Vocabulary
 
 
@@ -25,8 +27,9 @@ class SubtreeModel:
         counts = self.counts.double().clamp(min=0.5)
         return (counts / counts.sum(1, keepdim=True)).log().float()
 
-    def fits(self) -> bool:
-        return self.counts.shape == (len(self.types) + 1, 2)
+    def check(self) -> None:
+        counts = checked_array("counts", self.counts, torch.int64, (len(self.types) + 1, 2))
+        check_range("counts", counts, 0, math.inf)
 
     def tensors(self) -> dict[str, torch.Tensor]:
         return {"types": self.types.to_tensor(), "counts": self.counts}

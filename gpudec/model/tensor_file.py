@@ -52,7 +52,13 @@ def map_tensors(path: Path) -> Tensors:
     """Views of the file's pages, which are read when they are first used."""
     try:
         with safe_open(path, "pt") as file:
-            names = file.keys()
-            return {name: file.get_tensor(name) for name in names if not name.startswith(_FILLER)}
-    except SafetensorError as error:
-        raise UserError(f"this is no safetensors file ({error}): {DAMAGED}", path) from None
+            names = [name for name in file.keys() if not name.startswith(_FILLER)]  # noqa: SIM118
+            return {name: _aligned(file.get_tensor(name)) for name in names}
+    except (SafetensorError, RuntimeError, TypeError) as error:
+        seen = f"this is no safetensors file ({str(error).splitlines()[0]:.100})"
+        raise UserError(f"{seen}: {DAMAGED}", path) from None
+
+
+def _aligned(tensor: torch.Tensor) -> torch.Tensor:
+    """A file that another program has written is read into memory where it must be."""
+    return tensor.clone() if tensor.data_ptr() % _CACHE_LINE else tensor

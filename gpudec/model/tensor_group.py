@@ -22,7 +22,3 @@ class TensorGroup:
         """A kernel's struct, with those tensors that it names."""
         own = {k: v.to(device.memory) for k, v in self.tensors().items() if k in struct.vars}
         return bind(struct, device, **own | others)
-
-
-def offsets_fit(offsets: torch.Tensor, rows: int, items: int) -> bool:
-    return offsets.shape == (rows + 1,) and int(offsets[-1]) == items

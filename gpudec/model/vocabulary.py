@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 import torch
 
+from gpudec.model.tensor_checks import TensorError, checked_array
+
 
 class Vocabulary:
     """Distinct words, numbered from 0. No word is special, and none holds a line feed."""
@@ -33,4 +35,8 @@ class Vocabulary:
 
     @classmethod
     def from_tensor(cls, data: torch.Tensor) -> Self:
-        return cls(data.numpy().tobytes().decode().split("\n")[:-1])
+        try:
+            text = checked_array("of words", data, torch.uint8, (None,)).tobytes().decode()
+        except UnicodeDecodeError:
+            raise TensorError("the tensor of words is not UTF-8") from None
+        return cls(text.split("\n")[:-1])

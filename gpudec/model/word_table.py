@@ -11,7 +11,8 @@ from gpudec.kernels import word_table
 from gpudec.kernels.word_table import NULL, total_probabilities
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import offsets_of
-from gpudec.model.tensor_group import TensorGroup, offsets_fit
+from gpudec.model.tensor_checks import check_probabilities, checked_ids, checked_offsets
+from gpudec.model.tensor_group import TensorGroup
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,10 @@ class WordTable(TensorGroup):
         """[entry] int32."""
         return torch.repeat_interleave(self.offsets.diff())
 
-    def fits(self, size: int) -> bool:
-        is_even = self.givens.shape == self.probabilities.shape
-        return is_even and offsets_fit(self.offsets, size, len(self.givens))
+    def check(self, words: int, givens: int) -> None:
+        entries = len(checked_ids("givens", self.givens, (None,), NULL, givens))
+        check_probabilities("probabilities", self.probabilities, (entries,))
+        checked_offsets("offsets", self.offsets, torch.int32, words, entries)
 
     def on(self, device: Device) -> Any:
         return self.bound(word_table.WordTable, device)

@@ -60,7 +60,11 @@ def settings_class(system: str) -> type[StackSettings]:
 def search_settings(model: Model, overrides: Mapping[str, Any]) -> StackSettings:
     """The system's defaults, overridden by the model's own settings and then by `overrides`."""
     unprefixed = {key.removeprefix("search."): value for key, value in overrides.items()}
-    return updated(updated(settings_class(model.system)(), model.search), unprefixed)
+    try:
+        own = updated(settings_class(model.system)(), model.search)
+    except UserError as error:
+        raise UserError(str(error), model.search_file) from None
+    return updated(own, unprefixed)
 
 
 class Decoder:

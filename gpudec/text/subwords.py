@@ -24,6 +24,13 @@ class Subwords:
         self._processor = sentencepiece.SentencePieceProcessor(model_proto=model)
 
     @classmethod
+    def checked(cls, model: bytes) -> Self:
+        """The library opens a model that is empty or of another kind, and fails only in use."""
+        subwords = cls(model)
+        subwords._processor.nbest_encode("a", nbest_size=_SEGMENTATIONS, out_type=str)
+        return subwords
+
+    @classmethod
     def learn(cls, texts: Counter[str], most_pieces: int, longest_piece: int) -> Self | None:
         """A model of at most `most_pieces` besides single characters; None if there is no text."""
         if not texts:

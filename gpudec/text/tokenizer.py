@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import chain
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from gpudec.errors import UserError
 from gpudec.settings import require
@@ -181,14 +181,29 @@ class Tokenizer:
 def load_tokenizer(folder: Path, description: dict[str, Any]) -> Tokenizer:
     try:
         files = {key: (folder / name).read_bytes() for key, name in description["files"].items()}
-        scheme = Scheme(**{key: value for key, value in description.items() if key != "files"})
-        casing = Casing(**json.loads(files["casing"]))
-        subwords = Subwords(files["subwords"]) if "subwords" in files else None
+        scheme = _checked(Scheme, {k: value for k, value in description.items() if k != "files"})
+        casing = _checked(Casing, json.loads(files["casing"]))
+        subwords = Subwords.checked(files["subwords"]) if "subwords" in files else None
     except (KeyError, TypeError, ValueError, RuntimeError, FileNotFoundError) as error:
-        raise UserError(
-            f"the tokenizer is damaged ({error}): copy or train the model again", folder
-        ) from error
+        seen = f"the tokenizer is damaged ({ascii(str(error))[1:-1]:.100})"
+        raise UserError(f"{seen}: copy or train the model again", folder) from error
     return Tokenizer(scheme, casing, subwords)
+
+
+def _checked(kind: Any, fields: Any) -> Any:
+    """A dataclass from JSON values, each of its field's type."""
+    made = kind(**fields)
+    for name, hint in get_type_hints(kind).items():
+        value = getattr(made, name)
+        if get_origin(hint) is Literal:
+            fits = value in get_args(hint)
+        elif hint == list[str]:
+            fits = isinstance(value, list) and set(map(type, value)) <= {str} and all(value)
+        else:
+            fits = isinstance(value, hint)
+        if not fits:
+            raise ValueError(f"{name} is not valid")
+    return made
 
 
 def train_tokenizer(

@@ -128,7 +128,7 @@ def test_damage_after_a_good_load_is_noticed(saved, name, damage, words):
 
 def test_tensors_that_do_not_fit_are_refused(model, tmp_path):
     save_model(replace(model, lm_estimates=model.lm_estimates[:-1]), tmp_path / "model")
-    with pytest.raises(UserError, match="lm_estimates does not fit"):
+    with pytest.raises(UserError, match=r"lm_estimates.safetensors: .* shape \[2\], not \[3\]"):
         load_model(tmp_path / "model")
 
 
@@ -140,7 +140,7 @@ def test_tensors_that_do_not_fit_are_refused(model, tmp_path):
         ({"format": "other"}, "a model that gpudec wrote"),
         ({"settings": 3}, '"settings" is missing or of the wrong type'),
         ({"checksums": {}}, "has no checksum"),
-        ({"checksums": {"x": 1}}, "checksum of x is not valid"),
+        ({"checksums": {"x": 1}}, "checksum of 'x' is not valid"),
         ({"languages": {"source": 3}}, "source language"),
     ],
 )

@@ -8,55 +8,24 @@ from gpudec.errors import UserError
 from gpudec.model.folder import save_model
 from gpudec.model.load import load_model
 from gpudec.model.moses_import import import_moses
-from tests.moses_models import ARPA, listed_rules, write_moses
+from tests.moses_models import (
+    ARPA,
+    CDEC,
+    GLUE,
+    HIERO_INI,
+    HIERO_TABLE,
+    JOSHUA,
+    listed_rules,
+    write_moses,
+)
 from tests.searching import decoder_for, search
 from tests.toy_models import random_chart_toy, random_sentences
 
-INI = """\
-[search-algorithm]
-3
-[max-chart-span]
-12
-1000
-[feature]
-WordPenalty
-PhraseDictionaryMemory name=TM num-features=1 path=table
-PhraseDictionaryMemory name=Glue num-features=1 path=reordering
-KENLM name=LM0 path=lm.arpa
-[weight]
-WordPenalty0= -1
-TM= 0.2
-Glue= 0.5
-LM0= 0.5
-"""
-TABLE = """\
-café [X] ||| coffee [X] ||| 1
-le [X][X] [X] ||| the [X][X] [X] ||| 1 ||| 0-0 1-1
-[X][X] de [X][X] [X] ||| [X][X] [X][X] [X] ||| 1 ||| 0-1 2-0 ||| 1 1 1
-[X][X] et [X][X] [X] ||| [X][X] and [X][X] [X] ||| 1 ||| 2-2 1-1 0-0
-"""
-GLUE = """\
-<s> [X] ||| <s> [S] ||| 1 ||| ||| 0
-[X][S] </s> [X] ||| [X][S] </s> [S] ||| 1 ||| 0-0 ||| 0
-[X][S] [X][X] [X] ||| [X][S] [X][X] [S] ||| 2.718 ||| 0-0 1-1 ||| 0
-"""
-JOSHUA = """\
-[X] ||| café ||| coffee ||| 1 0.5
-[X] ||| le [X,1] ||| the [X,1] ||| 2 0 ||| 0-0
-[X] ||| [X,1] de [X,2] ||| [X,2] [X,1] ||| 3 1e-1
-[X] ||| [X,2] et [X,1] ||| [X,2] and [X,1] ||| 4
-"""
-CDEC = """\
-[X] ||| café ||| coffee ||| EgivenF=1 Count=0.5
-[X] ||| le [X] ||| the [1] ||| EgivenF=2
-[X] ||| [X,1] de [X,2] ||| [2] [1] ||| Count=0.1 EgivenF=3
-[X] ||| [X] et [X] ||| [1] and [2] ||| EgivenF=4
-"""
 SIDES = [("X1 de X1", "X2 X1"), ("X1 et X1", "X1 and X2"), ("café", "coffee"), ("le X1", "the X1")]
 
 
 def test_a_moses_grammar_is_read(tmp_path):
-    model = import_moses(write_moses(tmp_path, INI, TABLE, GLUE))
+    model = import_moses(write_moses(tmp_path, HIERO_INI, HIERO_TABLE, GLUE))
     assert [rule[:2] for rule in listed_rules(model)] == SIDES
     assert (model.system, model.weights["glue"]) == ("hiero", (0.5,))
     assert model.search == {"table_limit": 20, "max_span": 12, "glue_score": math.log(2.718)}
@@ -82,7 +51,9 @@ def test_a_moses_grammar_is_read(tmp_path):
 )
 def test_faults_in_moses_files_are_named(tmp_path, old, new, line, message):
     with pytest.raises(UserError) as caught:
-        import_moses(write_moses(tmp_path, *(t.replace(old, new) for t in (INI, TABLE, GLUE))))
+        import_moses(
+            write_moses(tmp_path, *(t.replace(old, new) for t in (HIERO_INI, HIERO_TABLE, GLUE)))
+        )
     assert message in str(caught.value)
     assert caught.value.line == line
 
@@ -138,8 +109,8 @@ def test_missing_values_are_reported_unless_values_have_names(tmp_path, import_g
 
 
 def test_an_ini_with_a_comment_in_a_code_page_is_no_grammar(tmp_path, gpudec):
-    ini = write_moses(tmp_path, INI, TABLE, GLUE)
-    ini.write_bytes(f"# café\n{INI}".encode("cp1252"))
+    ini = write_moses(tmp_path, HIERO_INI, HIERO_TABLE, GLUE)
+    ini.write_bytes(f"# café\n{HIERO_INI}".encode("cp1252"))
     outcome = gpudec("import", ini, "-o", tmp_path / "model")
     assert (outcome.status, "not used" in outcome.err) == (0, False)
 

@@ -7,12 +7,14 @@ the batch's tokens. Where an option lies in the pool affects no result.
 
 import warp as wp
 
-from . import MODULE_OPTIONS, heap
+from . import MODULE_OPTIONS
 from .batch import IMPOSSIBLE, NONE, OPTIONS, Batch, report_full
-from .bits import cell_of, larger, low_half, mix, ranking
+from .bits import cell_of, larger, mix
 from .features import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD_PENALTY
 from .hints import hint_of
+from .lanes import Lanes
 from .lm import EMPTY_CONTEXT, Automaton, Step, follow
+from .rankings import enter_ranking, is_leading, ranked_rule, rule_ranking
 from .rules import (
     Rules,
     gap_order,
@@ -62,19 +64,30 @@ class Estimate:
 class Group:
     first: int
     count: int
-    inverted: (
-        int  # options that reorder their non-terminals: a second run, after the `count` others
-    )
+    inverted: int  # options that reorder their gaps: a second run, after the `count` others
+
+
+@wp.struct
+class Job:
+    """A group that is still to be filled."""
+
+    group: int
+    first: int  # option
+    count: int
+    first_rule: int
+    candidates: int  # the rules that the table limit chooses among
 
 
 @wp.struct
 class Pool:
     options: wp.array[Option]  # [option]
     estimates: wp.array[Estimate]  # [option]
-    rankings: wp.array[wp.uint64]  # [option] scratch space
+    # [option] both start as zeros, and then hold each group's words of rankings.py in order
+    chosen: wp.array[wp.uint64]  # by what the table limit ranks by, where it has to choose
+    rankings: wp.array[wp.uint64]  # by the search's estimate
     groups: wp.array[Group]  # [token + cell]
     nodes: wp.array[wp.int32]  # [cell] hash table of the trie nodes that have a group; 0 is free
-    jobs: wp.array[wp.int32]  # [job] cells whose groups are still to be filled
+    jobs: wp.array[Job]  # [job]
     counters: wp.array[wp.int32]  # [USED_OPTIONS, USED_GROUPS, JOBS]
     copies: int  # the slots kept for tokens, in both `options` and `groups`
 
@@ -99,8 +112,22 @@ def inverted_run(group: Group) -> Group:
 
 
 @wp.func
+def open_group(pool: Pool, rules: Rules, batch: Batch, node: int, group: int) -> None:
+    count = wp.min(rule_count(rules, node), rules.table_limit)
+    first = pool.copies + wp.atomic_add(pool.counters, USED_OPTIONS, count)
+    if first + count > pool.rankings.shape[0]:
+        report_full(batch, OPTIONS, first + count)
+        pool.groups[group] = Group(0, 0, 0)
+        return
+    pool.groups[group] = Group(first, count, 0)
+    candidates = wp.min(rule_count(rules, node), rules.scan_limit)
+    job = Job(group, first, count, rules.offsets[node], candidates)
+    pool.jobs[wp.atomic_add(pool.counters, JOBS, 1)] = job
+
+
+@wp.func
 def request_group(pool: Pool, rules: Rules, batch: Batch, node: int) -> int:
-    """The group of a trie node, or NONE if it has no rules. `fill_groups` makes it readable."""
+    """The group of a trie node, or NONE if it has no rules. It is readable once it is filled."""
     if rule_count(rules, node) == 0:
         return NONE
     cells = pool.nodes.shape[0]
@@ -109,12 +136,18 @@ def request_group(pool: Pool, rules: Rules, batch: Batch, node: int) -> int:
         owner = wp.atomic_cas(pool.nodes, cell, 0, node)
         if owner == 0:
             wp.atomic_add(pool.counters, USED_GROUPS, 1)
-            pool.jobs[wp.atomic_add(pool.counters, JOBS, 1)] = cell
+            open_group(pool, rules, batch, node, pool.copies + cell)
         if owner == 0 or owner == node:
             return pool.copies + cell
         cell = wp.where(cell + 1 == cells, 0, cell + 1)
-    report_full(batch, OPTIONS, pool.options.shape[0] + 1)
+    report_full(batch, OPTIONS, pool.rankings.shape[0] + 1)
     return NONE
+
+
+@wp.func
+def rule_in(pool: Pool, option: int) -> int:
+    """An option's rule, or ~token for a copy."""
+    return wp.where(option < pool.copies, ~option, ranked_rule(pool.rankings[option]))
 
 
 @wp.func
@@ -133,6 +166,7 @@ def copy_group(pool: Pool, rules: Rules, lm: Automaton, batch: Batch, token: int
     estimate = option.score + rules.weights[LM] * step.score
     pool.options[token] = option
     pool.estimates[token] = Estimate(wp.vec4(estimate), wp.vec3(), option.first_word)
+    pool.rankings[token] = rule_ranking(True, estimate, 0)
     pool.groups[token] = Group(token, 1, 0)
     return token
 
@@ -165,11 +199,11 @@ def follow_option(rules: Rules, lm: Automaton, option: Option, state: int) -> St
 def make_option(rules: Rules, lm: Automaton, rule: int) -> Option:
     option = Option()
     option.rule = rule
-    option.score = static_score(rules, rule)
     option.backward = orientation_scores(rules, rule, 0)
     option.forward = orientation_scores(rules, rule, 3)
     option.word_start = int(rules.target_offsets[rule])
     option.word_count = word_count(rules, rule)
+    option.score = static_score(rules, rule, option.word_count)
     option.gap_order = gap_order(rules, rule)
     if option.word_count > 0 and words_lead(rules, rule, option.word_count):
         option.first_word = rules.lm_words[rules.targets[option.word_start]]
@@ -182,55 +216,59 @@ def make_option(rules: Rules, lm: Automaton, rule: int) -> Option:
 
 
 @wp.func
-def estimates_of(rules: Rules, rule: int) -> wp.vec4:
-    backward = orientation_scores(rules, rule, 0)
-    base = isolated_score(rules, rule) + wp.max(orientation_scores(rules, rule, 3))
-    return wp.vec4(backward[0], backward[1], backward[2], wp.max(backward)) + wp.vec4(base)
+def make_estimate(rules: Rules, option: Option) -> Estimate:
+    isolated = option.score + rules.weights[LM] * rules.lm_estimates[option.rule]
+    backward, best_forward = option.backward, wp.max(option.forward)
+    scores = wp.vec4(backward[0], backward[1], backward[2], wp.max(backward))
+    forward = option.forward - wp.vec3(best_forward)
+    return Estimate(scores + wp.vec4(isolated + best_forward), forward, option.first_word)
 
 
 @wp.func
-def fill_group(pool: Pool, rules: Rules, lm: Automaton, node: int, first: int, count: int) -> Group:
-    # Among equal scores the earlier rule wins, so a ranking holds the rule's complement.
-    scanned = wp.min(rule_count(rules, node), rules.scan_limit)
-    for rule in range(rules.offsets[node], rules.offsets[node] + scanned):
-        word = ranking(isolated_score(rules, rule), ~rule)
-        if rule - rules.offsets[node] < count:
-            heap.push(pool.rankings, first, rule - rules.offsets[node], word)
-        elif word > pool.rankings[first]:
-            heap.replace_least(pool.rankings, first, count, word)
-    straight = int(0)
-    for size in range(count):
-        rule = ~low_half(pool.rankings[first + size])
-        word = ranking(estimates_of(rules, rule)[BEST_ORIENTATION], ~rule)
-        heap.push(pool.rankings, first, size, word)
-        straight += wp.where(is_straight(gap_order(rules, rule)), 1, 0)
-    group = Group(first, straight, count - straight)
-    # The heap gives the worst first, so both runs fill from their ends.
-    straight_end = first + straight
-    inverted_end = first + count
-    for size in range(count, 0, -1):
-        option = make_option(rules, lm, ~low_half(heap.pop(pool.rankings, first, size)))
-        straight_end -= wp.where(is_straight(option.gap_order), 1, 0)
-        inverted_end -= wp.where(is_straight(option.gap_order), 0, 1)
-        slot = wp.where(is_straight(option.gap_order), straight_end, inverted_end)
-        pool.options[slot] = option
-        forward = option.forward - wp.vec3(wp.max(option.forward))
-        pool.estimates[slot] = Estimate(
-            estimates_of(rules, option.rule), forward, option.first_word
-        )
-    return group
+def chosen_rule(pool: Pool, job: Job, offset: int) -> int:
+    if job.candidates == job.count:
+        return job.first_rule + offset
+    return ranked_rule(pool.chosen[job.first + offset])
 
 
 @wp.kernel
-def fill_groups(pool: Pool, rules: Rules, lm: Automaton, batch: Batch, threads: int) -> None:
-    """Rank the rules of each newly requested group, and keep those within the table limit."""
-    for job in range(wp.tid(), pool.counters[JOBS], threads):
-        cell = pool.jobs[job]
-        node = pool.nodes[cell]
-        count = wp.min(rule_count(rules, node), rules.table_limit)
-        first = pool.copies + wp.atomic_add(pool.counters, USED_OPTIONS, count)
-        if first + count > pool.options.shape[0]:
-            report_full(batch, OPTIONS, first + count)
-            pool.groups[pool.copies + cell] = Group(0, 0, 0)
-        else:
-            pool.groups[pool.copies + cell] = fill_group(pool, rules, lm, node, first, count)
+def choose_rules(pool: Pool, rules: Rules, lanes: Lanes, teams: int) -> None:
+    """Apply the table limit. A team of lanes takes one new group at a time."""
+    team, thread = wp.tid()
+    for index in range(team, pool.counters[JOBS], teams):
+        job = pool.jobs[index]
+        if job.candidates == job.count:
+            continue
+        end = job.first_rule + job.candidates
+        for rule in range(job.first_rule + lanes.order[thread], end, lanes.count):
+            word = rule_ranking(True, isolated_score(rules, rule), rule)
+            enter_ranking(pool.chosen, job.first, job.count, word)
+
+
+@wp.kernel
+def rank_options(pool: Pool, rules: Rules, lanes: Lanes, teams: int) -> None:
+    """Order the chosen rules by their best estimate, the straight ones first."""
+    team, thread = wp.tid()
+    for index in range(team, pool.counters[JOBS], teams):
+        job = pool.jobs[index]
+        for offset in range(lanes.order[thread], job.count, lanes.count):
+            rule = chosen_rule(pool, job, offset)
+            score = isolated_score(rules, rule) + wp.max(orientation_scores(rules, rule, 3))
+            score += wp.max(orientation_scores(rules, rule, 0))
+            word = rule_ranking(is_straight(gap_order(rules, rule)), score, rule)
+            enter_ranking(pool.rankings, job.first, job.count, word)
+
+
+@wp.kernel
+def make_options(pool: Pool, rules: Rules, lm: Automaton, lanes: Lanes, teams: int) -> None:
+    team, thread = wp.tid()
+    for index in range(team, pool.counters[JOBS], teams):
+        job = pool.jobs[index]
+        end = job.first + job.count
+        for slot in range(job.first + lanes.order[thread], end, lanes.count):
+            option = make_option(rules, lm, ranked_rule(pool.rankings[slot]))
+            pool.options[slot] = option
+            pool.estimates[slot] = make_estimate(rules, option)
+            if not is_straight(option.gap_order):
+                if slot == job.first or is_leading(pool.rankings[slot - 1]):
+                    pool.groups[job.group] = Group(job.first, slot - job.first, end - slot)

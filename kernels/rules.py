@@ -82,10 +82,10 @@ def is_straight(order: int) -> bool:
 
 
 @wp.func
-def static_score(rules: Rules, rule: int) -> float:
+def static_score(rules: Rules, rule: int, words: int) -> float:
     """The weighted score of the features that need no context."""
     score = rules.weights[PHRASE_PENALTY]
-    score -= rules.weights[WORD_PENALTY] * float(word_count(rules, rule))
+    score -= rules.weights[WORD_PENALTY] * float(words)
     for column in range(rules.scores.shape[1]):
         score += rules.weights[TRANSLATION + column] * rules.scores[rule, column]
     return score
@@ -94,7 +94,8 @@ def static_score(rules: Rules, rule: int) -> float:
 @wp.func
 def isolated_score(rules: Rules, rule: int) -> float:
     """What the table limit ranks by: the static score and the rule's own LM estimate."""
-    return static_score(rules, rule) + rules.weights[LM] * rules.lm_estimates[rule]
+    score = static_score(rules, rule, word_count(rules, rule))
+    return score + rules.weights[LM] * rules.lm_estimates[rule]
 
 
 @wp.func

@@ -64,9 +64,9 @@ def template_of(search: Search, chart: Chart, option: int) -> Template:
 
 @wp.kernel
 def fill_templates(search: Search, chart: Chart, threads: int) -> None:
-    """Follows `fill_groups`, for the same groups."""
+    """Follows `make_options`, for the same groups."""
     pool = search.pool
     for job in range(wp.tid(), pool.counters[JOBS], threads):
-        group = pool.groups[pool.copies + pool.jobs[job]]
+        group = pool.groups[pool.jobs[job].group]
         for option in range(group.first, group.first + group.count + group.inverted):
             chart.templates[option] = make_template(search, option)

@@ -41,10 +41,10 @@ def request_wordless(parser: Parser, search: Search) -> None:
 
 @wp.kernel
 def fill_shapes(parser: Parser, search: Search, threads: int) -> None:
-    """Follows `fill_groups`, for the same groups."""
+    """Follows `make_options`, for the same groups."""
     pool = search.pool
     for job in range(wp.tid(), pool.counters[JOBS], threads):
-        group = pool.groups[pool.copies + pool.jobs[job]]
+        group = pool.groups[pool.jobs[job].group]
         ceiling = float(IMPOSSIBLE)
         for option in range(group.first + group.count + group.inverted - 1, group.first - 1, -1):
             shape = shape_of(parser, search, option)

@@ -27,6 +27,8 @@ _COUNTERS = ("arc_count", "reach")
 class BatchedSearch(ABC):
     """One thread's search. Its workspaces grow to fit, and are reused from batch to batch."""
 
+    _makes_options = True  # see `OptionPool`
+
     def __init__(self, tables: Tables, settings: StackSettings) -> None:
         self._tables = tables
         self._settings = settings
@@ -98,7 +100,7 @@ class BatchedSearch(ABC):
         )
         inputs = self._inputs.tensors | {"needs": paths.needs}
         batch = bind(Batch, device, **{name: inputs[name] for name in Batch.vars})
-        self._pool = OptionPool(tables, room, batch)
+        self._pool = OptionPool(tables, room, self._makes_options)
         self._pooled_batches = 0
         struct, _ = self._allocate_stacks(room, stacks, rows, listings)
         parts = {"rules": tables.rules, "lm": tables.lm, "pool": self._pool.struct}

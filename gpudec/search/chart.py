@@ -83,7 +83,7 @@ class ChartSearch(BatchedSearch):
     def run(self, sentences: int, longest: int) -> None:
         lanes = len(self._tables.device.lane_order)
         self._system.match((sentences, lanes))
-        self._pool.fill(self._fill_templates, *getattr(self._system, "fill_options", ()))
+        self._pool.fill((), (self._fill_templates, *getattr(self._system, "fill_options", ())))
         if hasattr(self._system, "open_cells"):
             self._directory.fill_(NONE)
             self._system.open_cells(sentences, longest)

@@ -42,6 +42,27 @@ def larger(first: float, second: float) -> float:
 
 
 @wp.func
+def smaller(first: float, second: float) -> float:
+    return wp.where(first < second, first, second)
+
+
+@wp.func_native("""
+#if defined(__CUDA_ARCH__)
+    return condition ? first : second;
+#else
+    return __builtin_unpredictable(condition) ? first : second;
+#endif
+""")
+def pick(condition: bool, first: int, second: int) -> int:
+    """Like `wp.where`, but never compiled to a branch, which a CPU would mispredict."""
+
+
+@wp.func
+def pick_score(condition: bool, first: float, second: float) -> float:
+    return bits_float(pick(condition, float_bits(first), float_bits(second)))
+
+
+@wp.func
 def pair(high: int, low: int) -> wp.uint64:
     return (wp.uint64(wp.uint32(high)) << wp.uint64(32)) | wp.uint64(wp.uint32(low))
 

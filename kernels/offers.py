@@ -6,6 +6,7 @@ so all that it needs of the parent is worked out beforehand.
 
 import warp as wp
 
+from .bits import smaller
 from .hints import LARGEST_GAIN, Hint, lift_at, row_of
 from .options import BEST_ORIENTATION, Estimate, Group, sequel_loss
 from .stacks import Edge, Listing, Search, hint_weight, list_edge
@@ -71,9 +72,10 @@ def offer(
         steps = lift_at(lifts, offers.short_row, word) + lift_at(lifts, offers.long_row, word)
         lift = offers.step_worth * float(steps)
         estimate = base + score_in(estimates, option, orientation)
-        estimate += wp.where(lift < offers.largest_lift, lift, offers.largest_lift)
+        estimate += smaller(lift, offers.largest_lift)
         if estimate >= offers.listing.floor:
             estimate += sequel_loss(search.pool, option, sequel)
+            estimate = smaller(estimate, offers.listing.ceiling)
             if estimate >= offers.listing.floor and estimate < offers.roof:
                 edge = Edge(offers.parent, move, option)
                 list_edge(search.stacks, offers.listing, edge, estimate)

@@ -4,9 +4,7 @@ import warp as wp
 
 from .batch import ARCS, NONE, report_full
 from .bits import cell_of, ordered, ranking, unordered
-from .hints import prefetch_arcs
 from .histogram import BINS, bin_of
-from .prefetch import prefetch
 from .stacks import LISTED, SCORED, Arc, Hypothesis, ScoredEdge, Search, Stacks
 
 
@@ -19,11 +17,6 @@ def cut_edges(search: Search, sentence: int, lane: int, stride: int, last_bin: i
         listed = stacks.listed[sentence, index]
         stacks.listed[sentence, end] = listed
         end += wp.where(listed.bin <= last_bin, stride, 0)
-    for index in range(lane, end, stride):
-        edge = stacks.listed[sentence, index].edge
-        word = search.pool.estimates[edge.option].first_word
-        prefetch_arcs(search.lm, stacks.hints[edge.parent], word)
-        prefetch(search.pool.options, edge.option)
     return end
 
 

@@ -23,31 +23,47 @@ import warp as wp
 
 from . import MODULE_OPTIONS
 from .batch import EDGES, IMPOSSIBLE, NONE, length_of, report_full
-from .bits import larger, low_half, mix, ordered, pair, unordered
+from .bits import larger, low_half, mix, ordered, pair
+from .edge_words import WordQueues, follow_edges
 from .features import LM
+from .floors import Floors, count_above, guess_next, highest_ceiling, set_guess, was_too_high
 from .hints import LIFT_STEP, Hint, hint_of
 from .histogram import BINS, find_cutoff
 from .lanes import Lanes, wait_for_lanes
 from .lm import SENTENCE_END, follow
 from .nbest import Paths, open_path, record_option
 from .offers import Offers, largest_bonus, turn_to
-from .options import follow_option
 from .pruning import bin_row, clear_keys, cut_edges, note_best, rank_in_bin, recombine
-from .stacks import LISTED, SCORED, Edge, Hypothesis, Listing, Search, hint_weight, stack_of
+from .stacks import (
+    LISTED,
+    SCORED,
+    Edge,
+    Hypothesis,
+    Listing,
+    Search,
+    Stacks,
+    Turn,
+    hint_weight,
+    stack_of,
+)
 
-STEPS = 4
+LIST, LIST_LOWER, SCORE, BIN, KEEP, STEPS = range(6)
 
 
 @wp.struct
-class Turn:
-    """A lane at work on a stack."""
+class Scratch:
+    words: WordQueues
+    floors: Floors
 
-    sentence: int
-    row: int  # of the scratch space; sentences that run one after another share one
-    lane: int
-    lanes: int
-    covered: int
-    stack: int
+
+@wp.func(inline=True)
+def open_stack(stacks: Stacks, turn: Turn) -> None:
+    """Clear what the steps after listing count."""
+    for own_bin in range(turn.lane, BINS, turn.lanes):
+        stacks.winner_bins[turn.row, own_bin] = 0
+    if turn.lane == 0:
+        stacks.counts[turn.row, SCORED] = 0
+        stacks.best[turn.stack] = ordered(IMPOSSIBLE)
 
 
 @cache
@@ -72,22 +88,18 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         stacks.best[turn.stack] = ordered(outlook)
 
     @wp.func(module=module, inline=True)
-    def list_edges(system: System, search: Search, turn: Turn) -> None:
-        """List the edges into a stack that may be among its best, going by their estimates."""
+    def list_edges(system: System, search: Search, turn: Turn, floor: float, roof: float) -> None:
+        """List the edges estimated from `floor` up to `roof` that may be among a stack's best."""
         stacks = search.stacks
         reach = wp.min(search.batch.reach[turn.sentence], turn.covered)
-        best = wp.uint32(0)
-        for length in range(1, reach + 1):
-            best = wp.max(best, stacks.best[turn.stack - length])
         weight, bonus = hint_weight(search), largest_bonus(search)
         limit = stacks.edge_limit
         offers = Offers()
-        offers.listing = Listing(
-            turn.row, 0, 0.0, Hint(), 0.0, unordered(best) + bonus, -wp.inf, limit, limit
-        )
+        best = highest_ceiling(search, turn)
+        offers.listing = Listing(turn.row, 0, 0.0, Hint(), 0.0, best, floor, limit, limit)
         offers.sentence = turn.sentence
         offers.step_worth = weight * LIFT_STEP
-        offers.roof = wp.inf
+        offers.roof = roof
         slot = int(turn.lane)  # runs on from stack to stack, so that all lanes have parents
         for length in range(1, reach + 1):
             size = stacks.sizes[turn.stack - length]
@@ -100,14 +112,9 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
                     turn_to(offers, parent, score, stacks.hints[parent], weight)
                     expand(system, search, offers, turn.covered, length)
             slot -= size
-        for own_bin in range(turn.lane, BINS, turn.lanes):
-            stacks.winner_bins[turn.row, own_bin] = 0
-        if turn.lane == 0:
-            stacks.counts[turn.row, SCORED] = 0
-            stacks.best[turn.stack] = ordered(IMPOSSIBLE)
 
     @wp.func(module=module, inline=True)
-    def score_edges(system: System, search: Search, turn: Turn) -> None:
+    def score_edges(system: System, search: Search, scratch: Scratch, turn: Turn) -> None:
         """Score the best listed edges in full, and recombine them."""
         stacks = search.stacks
         listed = stacks.counts[turn.row, LISTED]
@@ -115,16 +122,19 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
             report_full(search.batch, EDGES, listed)
             return
         cutoff = find_cutoff(stacks.edge_bins[turn.row], stacks.edge_limit)
+        if turn.lane == 0:
+            guess_next(search, scratch.floors, turn, cutoff)
         cells = wp.min(4 * cutoff.count, stacks.keys.shape[1])
         is_last = turn.covered == length_of(search.batch, turn.sentence)
         lm_weight = search.rules.weights[LM]
         best = float(IMPOSSIBLE)
         end = cut_edges(search, turn.row, turn.lane, turn.lanes, cutoff.bin)
+        follow_edges(search, scratch.words, turn, end)
         for index in range(turn.lane, end, turn.lanes):
             edge = stacks.listed[turn.row, index].edge
             parent = stacks.hypotheses[edge.parent]
             option = search.pool.options[edge.option]
-            step = follow_option(search.rules, search.lm, option, parent.lm_state)
+            step = scratch.words.steps[turn.row, index]
             successor = advance(system, search, turn.sentence, turn.covered, edge)
             key = mix(successor.key, wp.uint64(step.state))
             identity = low_half(mix(key, pair(parent.identity, wp.max(option.rule, NONE))))
@@ -178,7 +188,9 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         clear_keys(stacks, row, turn.lane, turn.lanes)
 
     @wp.kernel(module=module)
-    def fill_stacks(system: System, search: Search, lanes: Lanes, first: int, end: int) -> None:
+    def fill_stacks(
+        system: System, search: Search, scratch: Scratch, lanes: Lanes, first: int, end: int
+    ) -> None:
         """Take the steps from `first` to `end`, of which each stack has `STEPS`."""
         sentence, thread = wp.tid()
         row = sentence % search.stacks.scored.shape[0]
@@ -189,11 +201,18 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
             if turn.covered == 0:
                 if step == 0 and turn.lane == 0:
                     start(system, search, turn)
-            elif step % STEPS == 0:
-                list_edges(system, search, turn)
-            elif step % STEPS == 1:
-                score_edges(system, search, turn)
-            elif step % STEPS == 2:
+                    set_guess(scratch.floors, row, -wp.inf)
+            elif step % STEPS <= LIST_LOWER:
+                is_first, guess = step % STEPS == LIST, scratch.floors.guesses[row]
+                if is_first or was_too_high(search, scratch.floors, row):
+                    floor = wp.where(is_first, guess, -wp.inf)
+                    list_edges(system, search, turn, floor, wp.where(is_first, wp.inf, guess))
+                if is_first:
+                    count_above(search, scratch.floors, row)
+                    open_stack(search.stacks, turn)
+            elif step % STEPS == SCORE:
+                score_edges(system, search, scratch, turn)
+            elif step % STEPS == BIN:
                 bin_row(search.stacks, row, turn.stack, turn.lane, turn.lanes)
             else:
                 keep_best(system, search, turn)

@@ -7,6 +7,7 @@ hypothesis by an option; its `move` is the system's own note of where the option
 import warp as wp
 
 from .batch import Batch
+from .bits import larger
 from .features import LM
 from .hints import Hint
 from .histogram import bin_of, bound_cutoff, floor_of
@@ -97,6 +98,18 @@ class Search:
 
 
 @wp.struct
+class Turn:
+    """A lane at work on a stack."""
+
+    sentence: int
+    row: int  # of the scratch space; sentences that run one after another share one
+    lane: int
+    lanes: int
+    covered: int
+    stack: int
+
+
+@wp.struct
 class Listing:
     """One lane's place in the listing of a stack's edges."""
 
@@ -132,5 +145,5 @@ def list_edge(stacks: Stacks, listing: wp.ref[Listing], edge: Edge, estimate: fl
         stacks.listed[sentence, index] = ListedEdge(edge, own_bin)
     if index >= listing.next_review:
         last_bin = bound_cutoff(stacks.edge_bins[sentence], listing.limit)
-        listing.floor = floor_of(last_bin, listing.best, stacks.sharpness)
+        listing.floor = larger(listing.floor, floor_of(last_bin, listing.best, stacks.sharpness))
         listing.next_review = index + 16 + (listing.limit >> 2)

@@ -4,11 +4,13 @@ from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, Protocol
 
-from gpudec.device.launch import Launch, lanes_of
+from gpudec.device.launch import Launch, allocate, bind, lanes_of
 from gpudec.device.runtime import WARP_LOCK
 from gpudec.kernels.batch import MAX_LENGTH
+from gpudec.kernels.edge_words import WordQueues
+from gpudec.kernels.floors import Floors
 from gpudec.kernels.nbest import find_paths
-from gpudec.kernels.stack_search import STEPS, specialise
+from gpudec.kernels.stack_search import STEPS, Scratch, specialise
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.nbest import PathFinder
 from gpudec.search.room import Room
@@ -70,7 +72,13 @@ class StackSearch(BatchedSearch):
         lanes = lanes_of(device)
         self._system = self._make_workspace(room, stacks * self._settings.beam, search, lanes)
         system = self._system.struct
+        places = (rows, room.edges)
+        words, _ = allocate(WordQueues, device, queries=places, rests=places, steps=places)
+        floors, _ = allocate(Floors, device, guesses=(rows,), above=(rows,))
+        scratch = bind(Scratch, device, words=words, floors=floors)
         steps = STEPS * (MAX_LENGTH + 1)
-        self._fill_stacks = Launch(kernels.fill_stacks, device, system, search, lanes, 0, steps)
+        self._fill_stacks = Launch(
+            kernels.fill_stacks, device, system, search, scratch, lanes, 0, steps
+        )
         self._find = Launch(find_paths, device, search, self._paths.struct)
         self._replay = Launch(kernels.replay_paths, device, system, search, self._paths.struct)

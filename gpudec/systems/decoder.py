@@ -87,7 +87,7 @@ class Decoder:
         """How many sentences of this length make a good batch for each of so many threads."""
         beam, edges = self.settings.beam, min(self.settings.edge_limit, 1 << 20)
         token_bytes = 100 * beam + 1000 + (24 * edges + 400 * n_best if n_best > 1 else 0)
-        sentence_bytes = max(length, 1) * token_bytes + 600 * edges
+        sentence_bytes = max(length, 1) * token_bytes + 850 * edges
         if isinstance(self.settings, ChartSettings):
             sentence_bytes = chart_bytes(self.settings, max(length, 1), n_best)
         most_edges, most_bytes = (

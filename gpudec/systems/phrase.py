@@ -25,6 +25,7 @@ from gpudec.text.trees.subtrees import Bracketing
 
 @dataclass(frozen=True)
 class Settings(StackSettings):
+    edges_per_hypothesis: float = 3.5
     distortion_limit: int = 6  # -1 for none
     constraint: Literal["none", "monotone", "itg", "ist"] = "none"
     parser: str = ""  # the spaCy pipeline that gives "ist" its trees, where no file does

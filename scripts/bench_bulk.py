@@ -9,21 +9,29 @@ import re
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from functools import partial
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
+import psutil
 from bench_streaming import distinct_lines
 
 from gpudec.bulk.checkpoint import load_checkpoint
 from gpudec.text.files import read_lines
 
 DEFAULT_LINES = {"memory": 1_000_000, "workers": 40_000}
+WARMING_LINES = 2_000
+ONE_THREAD, ONE_WORKER, TWO_WORKERS = "one thread", "Dask, one worker", "Dask, two workers"
 
 
 def memory(command: list[str], lines: list[str], folder: Path) -> None:
     checkpoint, tenth, shown = folder / ".out.gz.checkpoint", len(lines) // 10, 0
+    (folder / "in").write_bytes(as_text(lines))
     start, peak = time.perf_counter(), 0.0
-    with subprocess.Popen([*command, "-o", str(folder / "out.gz")]) as process:
+    with subprocess.Popen([*command, "-i", folder / "in", "-o", folder / "out.gz"]) as process:
         while process.poll() is None:
             status = Path(f"/proc/{process.pid}/status").read_text()
             if match := re.search(r"VmHWM:\s*(\d+)", status):
@@ -45,45 +53,98 @@ def memory(command: list[str], lines: list[str], folder: Path) -> None:
     )
 
 
-def timed(command: list[str], lines: list[str]) -> tuple[float, float, str]:
-    """Words a second from the first line out, the seconds before that, and the output's digest."""
-    start, digest, times = time.perf_counter(), hashlib.sha256(), []
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        done = 0
-        while block := process.stdout.read1():
-            done += block.count(b"\n")
-            times.append((time.perf_counter(), done))
-            digest.update(block)
-    if process.returncode or done != len(lines):
-        sys.exit(f"{done:,} lines came out for {len(lines):,}")
-    (first, early), (last, _) = times[0], times[-1]
-    words = sum(len(line.split()) for line in lines[early:])
-    return words / (last - first), first - start, digest.hexdigest()
+class Timing(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    digest: str
 
 
-def workers(command: list[str], lines: list[str], folder: Path) -> None:
+def cpu_seconds() -> float:
+    """Of this process, which is Dask's scheduler, and of all that run under it."""
+    own = psutil.Process()
+    return sum(sum(each.cpu_times()[:2]) for each in [own, *own.children(recursive=True)])
+
+
+def answered(process: subprocess.Popen[bytes], lines: list[str]) -> str:
+    """Send the lines and wait for their translations. Gives the digest of those."""
+
+    def send() -> None:
+        process.stdin.write(as_text(lines))
+        process.stdin.flush()
+
+    threading.Thread(target=send, daemon=True).start()
+    digest, done = hashlib.sha256(), 0
+    while done < len(lines):
+        if not (block := process.stdout.read1()):
+            sys.exit(f"{done:,} lines came out for {len(lines):,}")
+        done += block.count(b"\n")
+        digest.update(block)
+    return digest.hexdigest()
+
+
+def timed(command: list[str], lines: list[str]) -> Timing:
+    """The clock starts with every worker warm and idle, so that none has a head start."""
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        answered(process, lines[:WARMING_LINES])
+        cpu_start, start = cpu_seconds(), time.perf_counter()
+        digest = answered(process, lines[WARMING_LINES:])
+        return Timing(time.perf_counter() - start, cpu_seconds() - cpu_start, digest)
+
+
+def timed_on_dask(command: list[str], lines: list[str], count: int) -> Timing:
     from distributed import LocalCluster
 
-    command = [*command, "--threads", "1"]
-    runs = {"one process": timed([*command, "--device", "cpu"], lines)}
-    runs["--device cpu,cpu"] = timed([*command, "--device", "cpu,cpu"], lines)
-    for count in (1, 2):
-        with LocalCluster(
-            n_workers=count,
-            threads_per_worker=1,
-            memory_limit=0,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster:
-            flags = ["--device", "cpu", "--scheduler", cluster.scheduler_address]
-            runs[f"Dask, {count} worker(s)"] = timed([*command, *flags], lines)
-    if len({digest for _, _, digest in runs.values()}) > 1:
+    with LocalCluster(
+        n_workers=count,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        memory_limit=0,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        return timed([*command, "--scheduler", cluster.scheduler_address], lines)
+
+
+def workers(command: list[str], lines: list[str], rounds: int) -> None:
+    single = [*command, "--device", "cpu", "--threads", "1"]
+    runs = {
+        ONE_THREAD: partial(timed, single, lines),
+        "two threads": partial(timed, [*command, "--device", "cpu", "--threads", "2"], lines),
+        "`--device cpu,cpu`": partial(
+            timed, [*command, "--device", "cpu,cpu", "--threads", "1"], lines
+        ),
+        ONE_WORKER: partial(timed_on_dask, single, lines, 1),
+        TWO_WORKERS: partial(timed_on_dask, single, lines, 2),
+    }
+    timings: dict[str, list[Timing]] = {name: [] for name in runs}
+    for number in range(rounds):
+        # Every other round runs backwards, so that a drift in the machine's speed favours none.
+        for name in reversed(runs) if number % 2 else runs:
+            timings[name].append(runs[name]())
+            print(f"round {number + 1}, {name}: {timings[name][-1].seconds:.1f} s", file=sys.stderr)
+    if len({timing.digest for own in timings.values() for timing in own}) > 1:
         sys.exit("the outputs differ")
-    print(f"{'':18} {'words/s':>8} {'ratio':>6} {'start, s':>9} {'hours for 1e9 words':>20}")
-    for name, (rate, wait, _) in runs.items():
-        ratio, hours = rate / runs["one process"][0], 1e9 / rate / 3600
-        print(f"{name:18} {rate:8,.0f} {ratio:6.2f} {wait:9.1f} {hours:20.1f}")
-    ratio = runs["Dask, 2 worker(s)"][0] / runs["Dask, 1 worker(s)"][0]
-    print(f"two Dask workers are {ratio:.2f} times one; all outputs are equal")
+    report(timings, sum(len(line.split()) for line in lines[WARMING_LINES:]))
+
+
+def report(timings: dict[str, list[Timing]], words: int) -> None:
+    def ratios(name: str, base: str) -> list[float]:
+        pairs = zip(timings[base], timings[name], strict=True)
+        return [slow.seconds / fast.seconds for slow, fast in pairs]
+
+    print("| run | words/s | times one thread | busy cores | hours for a billion words |")
+    print("|---|---|---|---|---|")
+    for name, own in timings.items():
+        rate = words / median(timing.seconds for timing in own)
+        cores = median(timing.cpu_seconds / timing.seconds for timing in own)
+        ratio, hours = median(ratios(name, ONE_THREAD)), 1e9 / rate / 3600
+        print(f"| {name} | {rate:,.0f} | {ratio:.2f} | {cores:.2f} | {hours:.1f} |")
+    gains = ratios(TWO_WORKERS, ONE_WORKER)
+    each = ", ".join(f"{gain:.2f}" for gain in gains)
+    print(f"\nTwo Dask workers are {median(gains):.2f} times one ({each}). All outputs are equal.")
+
+
+def as_text(lines: list[str]) -> bytes:
+    return "".join(f"{line}\n" for line in lines).encode()
 
 
 def main() -> None:
@@ -92,15 +153,17 @@ def main() -> None:
     parser.add_argument("model")
     parser.add_argument("text", help="tokenized sentences")
     parser.add_argument("--lines", type=int)
+    parser.add_argument("--rounds", type=int, default=3, help="of `workers`; medians are shown")
     arguments, flags = parser.parse_known_args()
     count = arguments.lines or DEFAULT_LINES[arguments.what]
-    lines = distinct_lines(list(read_lines(arguments.text)), count)
-    with tempfile.TemporaryDirectory() as folder:
-        source = Path(folder, "in")
-        source.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
-        command = [sys.executable, "-m", "gpudec", "translate", "-q", "-m", arguments.model]
-        command += ["--tokenized", "-i", str(source), *flags]
-        {"memory": memory, "workers": workers}[arguments.what](command, lines, Path(folder))
+    command = [sys.executable, "-m", "gpudec", "translate", "-q", "-m", arguments.model]
+    command += ["--tokenized", *flags]
+    sentences = list(read_lines(arguments.text))
+    if arguments.what == "workers":
+        workers(command, distinct_lines(sentences, WARMING_LINES + count), arguments.rounds)
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            memory(command, distinct_lines(sentences, count), Path(folder))
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from pickle import dumps, loads
 from typing import Any
 
 from gpudec.bulk.engine import LOCAL
@@ -38,7 +39,7 @@ class ClusterPool:
                 if done.wait(_POLL_SECONDS):
                     # A result that died with its worker is being worked out again.
                     with suppress(TimeoutError):
-                        return future.result(_FETCH_SECONDS)
+                        return loads(future.result(_FETCH_SECONDS))
         raise CancelledError
 
     @contextmanager
@@ -65,11 +66,12 @@ class ClusterPool:
             raise
 
 
-def translate(task: bytes, devices: list[str]) -> Any:
+def translate(task: bytes, devices: list[str]) -> bytes:
     """Dask's dashboard shows this name. Several devices go to a local cluster's workers in turn."""
     from distributed import get_worker
 
-    return perform(task, devices[get_worker().name if len(devices) > 1 else 0])
+    # As bytes, because Dask would inspect every answer of a list on each leg of its way back.
+    return dumps(perform(task, devices[get_worker().name if len(devices) > 1 else 0]))
 
 
 @contextmanager

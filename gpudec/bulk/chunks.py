@@ -36,14 +36,14 @@ class Reading:
 
     @property
     def has_header(self) -> bool:
-        return self.column is not None and not self.column.isdecimal()
+        return self.column is not None and not re.fullmatch("[0-9]+", self.column)
 
     def layout(self, first_line: str, file: str) -> Layout:
         if self.column is None:
             return WholeLine() if self.field is None else Field(self.field)
         if self.has_header:
             return Column.named(self.column, first_line, file)
-        return Column(int(self.column) - 1)
+        return Column.numbered(int(self.column), first_line)
 
 
 class _Frame(NamedTuple):

@@ -12,6 +12,8 @@ from gpudec.text.compose import compose
 
 # Spreadsheets quote a cell that holds a tab or a quotation mark. Elsewhere such a mark is text.
 _CELL = re.compile(r'"((?:[^"]++|"")*+)"(?=\t|\Z)|[^\t]*')
+_OPENED = re.compile(r'"(?:[^"]++|"")*+')
+_CLOSED = re.compile(r'(?:[^"]++|"")*+"')
 _SPACE = re.compile(r"[ \t\r\ufeff]*")
 _PUNCTUATION = re.compile(r"[ \t\r]*[:,]?[ \t\r]*")
 # Numbers are only skipped, and Python refuses to convert very long ones.
@@ -42,23 +44,31 @@ class WholeLine:
 @dataclass(frozen=True)
 class Column:
     index: int
+    width: int  # the cells in the first line
+
+    @classmethod
+    def numbered(cls, number: int, first_line: str) -> "Column":
+        return cls(number - 1, len(_cells(first_line)))
 
     @classmethod
     def named(cls, name: str, header: str, file: str) -> "Column":
         names = [compose(cell).strip().strip('"') for cell in _cells(header)]
         name = compose(name).strip()
-        if names.count(name) != 1:
+        places = [place for place, own in enumerate(names) if own == name] or [
+            place for place, own in enumerate(names) if own.casefold() == name.casefold()
+        ]
+        if len(places) != 1:
             seen = ", ".join(repr(name[:30]) for name in names[:_MOST_NAMES_SHOWN])
             raise UserError(
-                f"the header has {names.count(name) or 'no'} columns named {name!r}, among {seen}: "
+                f"the header has {len(places) or 'no'} columns named {name!r}, among {seen}: "
                 "part columns by tabs, and give --column a name or a number",
                 file,
                 1,
             )
-        return cls(names.index(name))
+        return cls(places[0], len(names))
 
     def split(self, line: str) -> Record:
-        cells = _cells(line) if '"' in line else line.split("\t", self.index + 1)
+        cells = self._row(line) if '"' in line else line.split("\t", self.index + 1)
         if len(cells) <= self.index:
             raise BadLineError(
                 f"there is no column {self.index + 1}, only {len(cells)}: part columns by tabs"
@@ -70,6 +80,17 @@ class Column:
                 line[: start + 1], cell[1].replace('""', '"'), line[end - 1 :], _in_quotes
             )
         return Record(line[:start], text, line[end:], _in_cell)
+
+    def _row(self, line: str) -> list[str]:
+        cells = _cells(line)
+        # A lone mark may be text, but not where the row has lost cells to another line too.
+        is_uneven = len(cells) != self.width
+        if is_uneven and (_OPENED.fullmatch(cells[-1]) or _CLOSED.fullmatch(cells[0])):
+            raise BadLineError(
+                "a quoted cell runs over several lines: put each row on one line, "
+                "or save the table as JSON Lines for --field"
+            )
+        return cells
 
 
 @dataclass(frozen=True)

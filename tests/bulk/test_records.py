@@ -30,6 +30,30 @@ def test_a_spreadsheet_s_quotes_are_kept_and_other_quotes_are_text(line, expecte
     assert translate("--column", 2, text=line).out == expected + "\n"
 
 
+@pytest.mark.parametrize(
+    ("rows", "line"),
+    [
+        ('1\tle\tle\n2\t"le\nchat"\tle\n', 2),
+        ('1\tle\n2\t"le ""\n"" chat"\n', 3),
+        ('1\t"le\n"\tle\tle\n', 2),
+    ],
+)
+def test_a_cell_of_several_lines_is_refused_and_not_taken_for_rows(rows, line, translate):
+    outcome = translate("--column", 2, text=rows)
+    assert outcome.status == 2
+    assert f"line {line}: a quoted cell runs over several lines" in outcome.err
+
+
+def test_marks_that_span_whole_rows_are_text(translate):
+    assert translate("--column", 2, text='1\t" le\n2"\tchat\n').out == '1\t" the\n2"\tcat\n'
+
+
+def test_the_case_of_a_column_s_name_counts_only_where_it_has_to(translate):
+    assert translate("--column", "fr", text="id\tFR\nle\tle\n").out == "id\tFR\nle\tthe\n"
+    assert translate("--column", "fr", text="fr\tFR\nle\tle\n").out == "fr\tFR\nthe\tle\n"
+    assert "2 columns named 'Fr'" in translate("--column", "Fr").err
+
+
 def test_a_named_column_keeps_its_header_which_only_the_first_shard_has(translate):
     text = "id\tle\n1\tchat\n2\tle\n3\tle chat\n"
     parts = [translate("--column", "le", "--shard", f"{i}/2", text=text).out for i in (1, 2)]

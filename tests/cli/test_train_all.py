@@ -9,6 +9,7 @@ from gpudec.demo.sentences import read_sentences
 from gpudec.model.ragged import Ragged
 from gpudec.train.corpus import LINK_SHIFT
 from gpudec.train.encoding import encode_rows
+from gpudec.train.multilingual.corpus import MultiCorpus
 from gpudec.train.multilingual.links import carried_links, overlaps, reversed_links
 
 LANGUAGES = ("de", "en", "ja")
@@ -68,6 +69,18 @@ def test_mistakes_show_before_any_training(gpudec, corpus, arguments, message):
     assert outcome.status == 2
     assert message in outcome.err
     assert not list(corpus.glob("models*"))
+
+
+def test_languages_are_told_from_other_files(tmp_path):
+    texts = {"de": "train.DE.TXT", "en": "train.en.GZ", "pt-BR": "train.pt-BR"}
+    for name in [*texts.values(), "train.sh", "train.py", "train.out", "train.de.conllu"]:
+        (tmp_path / name).touch()
+    found = MultiCorpus.find(tmp_path / "train", None, None).train
+    assert {language: path.name for language, path in found.items()} == texts
+    assert list(MultiCorpus.find(tmp_path / "train", None, None, ["sh", "en"]).train) == [
+        "sh",
+        "en",
+    ]
 
 
 def test_links_follow_the_letters():

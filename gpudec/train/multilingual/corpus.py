@@ -12,8 +12,10 @@ from gpudec.train.inputs import TrainingFiles
 
 Files = dict[str, Path]  # by language
 
-_ENDING = r"\.([a-z]{2,3}(?:[-_][A-Za-z0-9]{1,4})?)(?:\.txt)?(?:\.(?:gz|xz|bz2))?"
-_NO_LANGUAGES = {"gz", "xz", "txt", "tsv", "csv", "tmx", "xml", "zip", "tar", "log", "bak", "ids"}
+_ENDING = r"(?ai:\.([a-z]{2,3})([-_][a-z0-9]{1,4})?(?:\.txt)?(?:\.(?:gz|xz|bz2))?)"
+# Taken for a language only if --languages names it.
+_FILE_TYPES = {"gz", "xz", "zip", "tar", "tgz", "txt", "tsv", "csv", "tmx", "xml", "ids", "tok"}
+_FILE_TYPES |= {"sh", "py", "md", "cfg", "ini", "yml", "log", "out", "err", "bak", "old", "tmp"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,9 @@ class MultiCorpus:
         encoding: str | None = None,
     ) -> Self:
         """Each path is what the names of a set's files start with."""
-        languages = list(dict.fromkeys(languages)) or sorted(_candidates(train))
+        languages = list(dict.fromkeys(languages)) or sorted(
+            _candidates(train).keys() - _FILE_TYPES
+        )
         if len(languages) < 2:
             raise UserError(
                 f"training needs two languages or more, and has {', '.join(languages) or 'none'}: "
@@ -69,8 +73,8 @@ def _candidates(prefix: Path) -> dict[str, list[Path]]:
     found: dict[str, list[Path]] = {}
     for path in sorted(prefix.parent.iterdir()):
         match = re.fullmatch(re.escape(prefix.name.rstrip(".")) + _ENDING, path.name)
-        if match and match[1] not in _NO_LANGUAGES and path.is_file():
-            found.setdefault(match[1], []).append(path)
+        if match and path.is_file():
+            found.setdefault(match[1].lower() + (match[2] or ""), []).append(path)
     return found
 
 

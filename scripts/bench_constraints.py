@@ -53,8 +53,7 @@ def least_seconds(task: TreeTask, rows: list[TreeRow], runs: int, **settings: in
 
 
 def main() -> int:
-    parser = argument_parser(__doc__)
-    parser.set_defaults(config="tree-reordering")
+    parser = argument_parser(__doc__, config="tree-reordering")
     parser.add_argument("--task", choices=["tanaka-ja-en", "tanaka-en-ja"], default="tanaka-ja-en")
     parser.add_argument("--beams", nargs="+", type=int, default=[10, 50, 200])
     parser.add_argument("--limits", nargs="+", type=int, default=[6, -1])

@@ -11,12 +11,9 @@ import threading
 import time
 from collections import defaultdict
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 
 from training_tasks import TASKS, Task, argument_parser
-
-from gpudec.text.files import read_lines
 
 STAGE_LINE = re.compile(r"(\w+) +(?:([0-9.]+) s|reused)  ")
 Row = tuple[float, float]  # seconds, and the peak in GB
@@ -63,15 +60,9 @@ def measure(command: list[object]) -> dict[str, Row]:
 
 
 def training_command(task: Task, data: Path, folder: Path, step: int) -> list[object]:
-    files = task.files(data)
-    source, target = files.source, files.target
-    if step > 1:
-        folder.mkdir(parents=True, exist_ok=True)
-        source, target = folder / f"train.{task.source}", folder / f"train.{task.target}"
-        for whole, part in ((files.source, source), (files.target, target)):
-            part.write_bytes("\n".join([*islice(read_lines(whole), 0, None, step), ""]).encode())
+    files = task.sample(task.files(data), folder, step)
     return [
-        *(sys.executable, "-m", "gpudec", "train", "--src", source, "--tgt", target),
+        *(sys.executable, "-m", "gpudec", "train", "--src", files.source, "--tgt", files.target),
         *("--dev-src", files.dev_source, "--dev-tgt", *files.dev_targets),
         *("-o", folder / "model", "--work-dir", folder / "work", "--force"),
         *(["--tokenized"] if task.tokenized else []),

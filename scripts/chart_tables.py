@@ -6,17 +6,16 @@ The tables are trained unpruned. Each system is compared with each other by the 
 import dataclasses
 import logging
 from bisect import bisect_left
-from itertools import combinations
 from pathlib import Path
 
-from training_tasks import TASKS, Task, argument_parser
+from training_tasks import TASKS, Task, argument_parser, print_differences
 
-from gpudec.metrics.bootstrap import paired_bootstrap
 from gpudec.metrics.scoring import measure
 from gpudec.model.load import load_model
 from gpudec.model.model import Model
 from gpudec.model.rules import GAP
 from gpudec.settings import parse_assignments
+from gpudec.text.tokenizer import token_rows
 from gpudec.train.pipeline import train
 from gpudec.train.recipe import load_recipe
 
@@ -27,9 +26,8 @@ def matching_rules(model: Model, lines: list[str]) -> int:
     """The rules whose source side matches part of a line, with a gap for one word or more."""
     trie = model.rules.trie
     symbols, children, rules = trie.symbols.numpy(), trie.children.numpy(), trie.rules.numpy()
-    tokenizer = model.source_tokenizer
     matched = set()
-    for tokens in tokenizer.tokenize(lines) if tokenizer else map(str.split, lines):
+    for tokens in token_rows(model.source_tokenizer, lines):
         words = model.source_words.encode(tokens, GAP - 1).tolist()
         reached = [{0} for _ in range(len(words) + 1)]  # [position] trie nodes
         for position, word in enumerate(words):
@@ -46,9 +44,8 @@ def matching_rules(model: Model, lines: list[str]) -> int:
 def report(name: str, task: Task, data: Path, folders: dict[str, Path]) -> None:
     outputs = [task.translate(data, folder, "test") for folder in folders.values()]
     references = [task.lines(data, "test", task.target)]
-    tokenize = "none" if task.tokenized else "auto"
     found = measure(
-        outputs, references, metrics=["bleu", "nist"], tokenize=tokenize, lowercase=True
+        outputs, references, metrics=["bleu", "nist"], tokenize=task.tokenization, lowercase=True
     )
     scores = dict(zip(folders, found, strict=True))
     print(f"\n{name}\n\n| system | rules | left by the test set | BLEU | NIST |\n{'|---' * 5}|")
@@ -57,15 +54,11 @@ def report(name: str, task: Task, data: Path, folders: dict[str, Path]) -> None:
         left = matching_rules(model, task.lines(data, "test", task.source))
         bleu, nist = (measurement.score for measurement in scores[system].values())
         print(f"| `{system}` | {len(model.rules):,} | {left:,} | {bleu:.1f} | {nist:.2f} |")
-    print("\n| difference | BLEU | p | NIST | p |\n|---|---|---|---|---|")
-    for first, second in combinations(folders, 2):
-        tests = map(paired_bootstrap, scores[first].values(), scores[second].values())
-        cells = " | ".join(f"{test.difference.score:+.2f} | {test.p_value:.3f}" for test in tests)
-        print(f"| `{second}` less `{first}` | {cells} |", flush=True)
+    print_differences(scores, decimals=2)
 
 
 def main() -> None:
-    parser = argument_parser(__doc__)
+    parser = argument_parser(__doc__, config=None)
     parser.add_argument(
         "--tasks", nargs="+", choices=TASKS, default=["tanaka-ja-en", "multi30k-de-en"]
     )

@@ -4,11 +4,9 @@ Each is scored with its recipe's weights, which are the plain noisy channel, and
 """
 
 import logging
-from itertools import combinations
 
-from training_tasks import TASKS, argument_parser
+from training_tasks import TASKS, argument_parser, print_differences
 
-from gpudec.metrics.bootstrap import paired_bootstrap
 from gpudec.metrics.scoring import measure
 from gpudec.settings import parse_assignments
 from gpudec.train.pipeline import train
@@ -30,15 +28,11 @@ def report(outputs: dict[str, list[str]], reference: list[str], tokenize: str) -
         ratio = len(" ".join(lines).split()) / len(" ".join(reference).split())
         cells = " | ".join(f"{each.score:.1f}" for each in scores[system].values())
         print(f"| `{system}` | {cells} | {ratio:.2f} |")
-    print(f"\n| difference | WER | p | PER | p | BLEU | p |\n{'|---' * 7}|")
-    for first, second in combinations(outputs, 2):
-        tests = map(paired_bootstrap, scores[first].values(), scores[second].values())
-        cells = " | ".join(f"{test.difference.score:+.1f} | {test.p_value:.3f}" for test in tests)
-        print(f"| `{second}` less `{first}` | {cells} |", flush=True)
+    print_differences(scores, decimals=1)
 
 
 def main() -> None:
-    parser = argument_parser(__doc__)
+    parser = argument_parser(__doc__, config=None)
     parser.add_argument("--task", choices=TASKS, default="tanaka-ja-en")
     parser.add_argument("--part", choices=["dev", "test"], default="test")
     parser.add_argument("--threads", type=int)
@@ -55,7 +49,7 @@ def main() -> None:
             outputs[system] = task.translate(data, folder, arguments.part)
         print(f"\n{arguments.task}, {arguments.part}, {weights}\n")
         reference = task.lines(data, arguments.part, task.target)
-        report(outputs, reference, "none" if task.tokenized else "auto")
+        report(outputs, reference, task.tokenization)
 
 
 if __name__ == "__main__":

@@ -99,8 +99,7 @@ def print_table(task: TreeTask, names: list[str], folder: Path, beam: int) -> No
 
 
 def main() -> None:
-    parser = argument_parser(__doc__)
-    parser.set_defaults(config="tree-reordering")
+    parser = argument_parser(__doc__, config="tree-reordering")
     parser.add_argument("--tasks", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
     parser.add_argument("--beam", type=int, default=50)

@@ -15,7 +15,7 @@ from gpudec.train.recipe import load_recipe
 
 
 def main() -> None:
-    parser = argument_parser(__doc__)
+    parser = argument_parser(__doc__, config=None)
     parser.add_argument("--task", choices=TASKS, default="tanaka-ja-en")
     parser.add_argument("--recipes", nargs="+", default=["phrase", "lr-hiero"])
     parser.add_argument("--orders", nargs="+", type=int, default=[3, 5])
@@ -23,7 +23,7 @@ def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     task, work = TASKS[arguments.task], arguments.output / "work"
     references = [task.lines(arguments.data, "test", task.target)]
-    options = {"metrics": ["bleu", "nist"], "tokenize": "none" if task.tokenized else "auto"}
+    options = {"metrics": ["bleu", "nist"], "tokenize": task.tokenization}
     print("| system | LM | BLEU | p | NIST | p |\n|---|---|---|---|---|---|")
     for order in arguments.orders:
         outputs = []

@@ -1,12 +1,15 @@
 """The corpora that the training scripts use, and how each is scored."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations, islice
 from pathlib import Path
 
 from sacrebleu.metrics import BLEU
 
 from gpudec import Translator
+from gpudec.metrics.bootstrap import paired_bootstrap
+from gpudec.metrics.measurement import Measurement
 from gpudec.text.files import read_lines
 from gpudec.train.inputs import TrainingFiles
 
@@ -28,6 +31,21 @@ class Task:
             dev_targets=[folder / f"dev.{self.target}"] if with_dev else [],
             tokenized=self.tokenized,
         )
+
+    def sample(self, files: TrainingFiles, folder: Path, step: int) -> TrainingFiles:
+        """The files with only every n-th training pair, which are written to `folder`."""
+        if step == 1:
+            return files
+        folder.mkdir(parents=True, exist_ok=True)
+        source, target = folder / f"train.{self.source}", folder / f"train.{self.target}"
+        for whole, part in ((files.source, source), (files.target, target)):
+            part.write_bytes("\n".join([*islice(read_lines(whole), 0, None, step), ""]).encode())
+        return replace(files, source=source, target=target)
+
+    @property
+    def tokenization(self) -> str:
+        """How `gpudec.metrics` is to find the words."""
+        return "none" if self.tokenized else "auto"
 
     def lines(self, data: Path, part: str, language: str) -> list[str]:
         return list(read_lines(data / self.corpus / f"{part}.{language}"))
@@ -56,10 +74,24 @@ TASKS = {
 }
 
 
-def argument_parser(description: str | None) -> argparse.ArgumentParser:
+def print_differences(scores: dict[str, dict[str, Measurement]], decimals: int) -> None:
+    """Each system against each other under each metric, with the paired bootstrap's p-value."""
+    metrics = [name.upper() for name in next(iter(scores.values()))]
+    print(f"\n| difference | {' | p | '.join(metrics)} | p |\n{'|---' * (1 + 2 * len(metrics))}|")
+    for first, second in combinations(scores, 2):
+        tests = map(paired_bootstrap, scores[first].values(), scores[second].values())
+        cells = (f"{test.difference.score:+.{decimals}f} | {test.p_value:.3f}" for test in tests)
+        print(f"| `{second}` less `{first}` | {' | '.join(cells)} |", flush=True)
+
+
+def argument_parser(
+    description: str | None, config: str | None = "phrase"
+) -> argparse.ArgumentParser:
+    """`config` is the default recipe, or None for a script that chooses its own."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder that holds the corpora")
     parser.add_argument("output", type=Path, help="where models and stages are kept for reuse")
-    parser.add_argument("--config", default="phrase", help="the recipe")
+    if config:
+        parser.add_argument("--config", default=config, help="the recipe")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     return parser

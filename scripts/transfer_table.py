@@ -34,8 +34,7 @@ def timed(translator: Translator, lines: list[str]) -> tuple[list, float]:
 
 
 def main() -> None:
-    parser = argument_parser(__doc__)
-    parser.set_defaults(config="transfer")
+    parser = argument_parser(__doc__, config="transfer")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     task, corpus = TASKS["tanaka-ja-en"], arguments.data / "tanaka"

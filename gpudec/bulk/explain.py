@@ -39,13 +39,18 @@ class _Rule:
         places = step.get("target_gaps", range(len(target) - len(gaps), len(target)))
         for number, place in enumerate(places):
             target[place] = number
-        return cls((start, end), gaps, source, target, step.get("stack"), step.get("label", "X"))
+        label = step.get("label") or step.get("step", "X")
+        return cls((start, end), gaps, source, target, step.get("stack"), label)
 
-    def spelt(self, side: list[str | int], with_spans: bool) -> str:
-        def gap(number: int) -> str:
-            return f"X{number + 1}" + (f":{_span(self.gaps[number])}" if with_spans else "")
-
-        return " ".join(gap(item) if isinstance(item, int) else item for item in side)
+    def spelt(self, fillers: list["_Rule"]) -> str:
+        """A gap goes by the label of the rule that fills it."""
+        names = [f"{filler.label}{number}" for number, filler in enumerate(fillers, 1)]
+        placed = [f"{name}:{_span(gap)}" for name, gap in zip(names, self.gaps, strict=True)]
+        source, target = (
+            " ".join(gaps[item] if isinstance(item, int) else item for item in side)
+            for side, gaps in ((self.source, placed), (self.target, names))
+        )
+        return f"{self.label}:{_span(self.span)} → ⟨{source}, {target}⟩"
 
 
 def as_table(steps: Sequence[Step]) -> str:
@@ -56,11 +61,10 @@ def as_table(steps: Sequence[Step]) -> str:
     uncovered = set(range(max(rule.span[1] for rule in rules)))
     has_stack = rules[0].stack is not None
     rows = [("Rule", "Stack" if has_stack else "Uncovered"), ("", _spans(_runs(uncovered)))]
-    for rule in rules:
+    for rule, children in zip(rules, _children(rules), strict=True):
         uncovered -= set(range(*rule.span)).difference(*(range(*gap) for gap in rule.gaps))
-        sides = f"{rule.spelt(rule.source, True)}, {rule.spelt(rule.target, False)}"
         left = _runs(uncovered) if rule.stack is None else rule.stack
-        rows.append((f"{rule.label}:{_span(rule.span)} → ⟨{sides}⟩", _spans(left)))
+        rows.append((rule.spelt([rules[child] for child in children]), _spans(left)))
     width = max(cell_len(first) for first, _ in rows)
     return "\n".join(f"{set_cell_size(first, width)}  {second}".rstrip() for first, second in rows)
 

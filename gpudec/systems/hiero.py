@@ -1,11 +1,15 @@
 """Hierarchical phrase-based translation (Chiang 2007)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from gpudec.device.launch import bind
 from gpudec.kernels import hiero
+from gpudec.model.model import Model
 from gpudec.search.chart import ChartSearch
 from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
@@ -50,9 +54,16 @@ class Workspace:
         return longest - width + 1 if width <= self._max_span else 0
 
 
+def derivation(
+    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
+) -> list[dict[str, Any]]:
+    found = chart_derivation(model, steps, tokens, offset)
+    return [step | {"label": "S" if step["kind"] == hiero.GLUE_RULE else "X"} for step in found]
+
+
 def _search(tables: Tables, settings: Settings) -> ChartSearch:
     make = partial(Workspace, tables, settings)
     return ChartSearch(tables, settings, hiero, make, labels=2, has_prefixes=True)
 
 
-SYSTEM = System(Settings, _search, chart_derivation, cpu_tokens=256)
+SYSTEM = System(Settings, _search, derivation, cpu_tokens=256)

@@ -1,7 +1,9 @@
+import dataclasses
 import json
 import re
 from xml.etree import ElementTree
 
+from gpudec.bulk.explain import as_table
 from gpudec.model.folder import save_model
 from tests.systems.test_chart_systems import grem_toy
 from tests.systems.test_lr_hiero import FIGURE_2_SENTENCE, figure_2
@@ -78,6 +80,33 @@ def test_a_chart_shows_merges_and_gaps_and_keeps_a_word_that_is_spelt_like_a_gap
     ]
     texts = [element.text or "" for element in ElementTree.parse(drawing).iter()]
     assert " ".join(texts).split()[:8] == ["b", "X2", "c", "a", "A", "X1", "X2", "C"]
+
+
+def test_glue_is_told_from_rules(gpudec, tmp_path):
+    weights = {"translation": (1.0,), "lm": (0.5,)}
+    toy = dataclasses.replace(word_for_word({"a": "A", "b": "B"}), system="hiero", weights=weights)
+    save_model(toy.model(), tmp_path / "model")
+    assert [row[0] for row in rows(gpudec("explain", "-m", tmp_path / "model", "a b").out)[2:]] == [
+        "S:[1, 2] → ⟨S1:[1, 1] X2:[2, 2], S1 X2⟩",
+        "S:[1, 1] → ⟨X1:[1, 1], X1⟩",
+        "X:[1, 1] → ⟨a, A⟩",
+        "X:[2, 2] → ⟨b, B⟩",
+    ]
+
+
+def test_a_word_from_null_is_told_from_one_that_extends_a_cept():
+    steps = [("a", "A", "opens"), ("b", "", "null"), ("c", "", "extends")]
+    table = as_table(
+        [
+            {"source": source, "target": target, "span": [place, place + 1], "step": kind}
+            for place, (source, target, kind) in enumerate(steps)
+        ]
+    )
+    assert [line.split("  ")[0] for line in table.splitlines()[2:]] == [
+        "opens:[1, 1] → ⟨a, A⟩",
+        "null:[2, 2] → ⟨b, ⟩",
+        "extends:[3, 3] → ⟨c, ⟩",
+    ]
 
 
 def test_an_empty_sentence_is_refused(gpudec, tmp_path):

@@ -7,7 +7,8 @@ from .batch import NONE, length_of
 from .boundary import Boundary
 from .cells import Cell, Chart, best_in, cell_at, rule_of
 from .corners import Corners, edge_limit, offer_edge
-from .examples import FAR, NO_VARIABLE, distance_of, step_length
+from .distance_cache import cached_distance
+from .examples import FAR, NO_VARIABLE, step_length
 from .features import DISTANCE
 from .options import BEST_ORIENTATION
 from .stacks import Edge, Search
@@ -26,18 +27,18 @@ def cell_of_node(system: System, node: int) -> int:
     return system.nodes[node].cell
 
 
-@wp.func
+@wp.func(inline=True)
 def edge_distance(system: System, search: Search, edge: Edge) -> float:
     heads = wp.vec2i(NO_VARIABLE, NO_VARIABLE)
     if edge.parent != NONE:
         heads[0] = system.heads[edge.parent // search.stacks.beam]
     if edge.move != NONE:
         heads[1] = system.heads[edge.move // search.stacks.beam]
-    steps = distance_of(system.examples, rule_of(search, edge), heads, FAR)
+    steps = cached_distance(system.examples, system.distances, rule_of(search, edge), heads, FAR)
     return step_length(system.examples) * float(steps)
 
 
-@wp.func
+@wp.func(inline=True)
 def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
     if search.rules.weights[DISTANCE] == 0.0:
         return 0.0

@@ -45,6 +45,7 @@ class Shape:
 class Parser:
     rules: CellRules
     examples: Examples
+    distances: wp.array[wp.uint64]  # see distance_cache.py
     shapes: wp.array[Shape]  # [option]
     wordless: wp.array[wp.int32]  # [2] the groups whose source sides are X and X Y, or NONE
     # Spans are numbered token * widths + width. Width 0 stands for the prefix that ends with the
@@ -59,6 +60,7 @@ class Parser:
     heads: wp.array[wp.int32]  # [cell]
     dealt: wp.array[wp.int32]  # [first token + width - 1] a sentence's phrase cells of a width
     counters: wp.array[wp.int32]  # [USED_CELLS, USED_USES]
+    bars_blanks: wp.array[wp.int32]  # [1] whether rules that write nothing are left out
     widths: int
     margin: float
     label_margin: float  # a node this far under its span's best is dropped on the way up
@@ -96,7 +98,7 @@ def open_cell(
     search.stacks.sizes[cell] = 0
 
 
-@wp.func
+@wp.func(inline=True)
 def keep_use(parser: Parser, search: Search, node: int, use: Use, merit: float) -> None:
     """Keep a use if its node can afford it. The best one loses exactly nothing."""
     own = parser.nodes[node]

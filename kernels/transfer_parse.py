@@ -12,7 +12,7 @@ from .batch import IMPOSSIBLE, LABELS, NONE, length_of, report_full
 from .bits import ordered, trailing_zeros, unordered
 from .cells import Cell, Chart, place_of
 from .examples import MOST_LABELS, WORD_LABEL
-from .options import JOBS, request_group
+from .options import JOBS, copy_group, request_group
 from .rules import GAP, ROOT, child
 from .stacks import Search
 from .transfer_joins import prefix_node, weigh_prefix
@@ -52,6 +52,28 @@ def fill_shapes(parser: Parser, search: Search, threads: int) -> None:
             ceiling = wp.max(ceiling, shape.merit)
             shape.ceiling = ceiling
             parser.shapes[option] = shape
+
+
+@wp.kernel
+def prepare_words(parser: Parser, search: Search) -> None:
+    """Copy each word whose entries are all barred, and give every copy its shape."""
+    sentence, start = wp.tid()
+    if start >= length_of(search.batch, sentence):
+        return
+    pool = search.pool
+    token = search.batch.offsets[sentence] + start
+    group = parser.rules.spans.groups[token, 0]
+    is_copy = group < pool.copies
+    if not is_copy and parser.bars_blanks[0] != 0:
+        is_copy = bool(True)
+        own = pool.groups[group]
+        for option in range(own.first, own.first + own.count):
+            if parser.shapes[option].is_used and pool.options[option].word_count > 0:
+                is_copy = False
+    if is_copy:
+        group = copy_group(pool, search.rules, search.lm, search.batch, token)
+        parser.rules.spans.groups[token, 0] = group
+        parser.shapes[token] = shape_of(parser, search, token)
 
 
 @wp.kernel

@@ -6,6 +6,7 @@ from .batch import IMPOSSIBLE, NONE
 from .bits import unordered
 from .cell_rules import covers, gaps_in, list_kind
 from .cells import Cell
+from .distance_cache import cached_distance
 from .examples import (
     FAR,
     FIRST_LABEL,
@@ -16,7 +17,6 @@ from .examples import (
     NO_VARIABLE,
     SECOND_LABEL,
     WORD_LABEL,
-    distance_of,
     step_length,
 )
 from .features import DISTANCE
@@ -45,7 +45,7 @@ def bound_of(floor: float) -> float:
     return floor - 1.0e-4 * (1.0 + wp.abs(floor))
 
 
-@wp.func
+@wp.func(inline=True)
 def weigh_use(
     parser: Parser, search: Search, span: int, shape: Shape, use: Use, is_keeping: bool
 ) -> None:
@@ -75,7 +75,7 @@ def weigh_use(
     cost = wp.where(parser.by_distance, 1.0, cost)
     if cost > 0.0:
         beaten = int(wp.min(1.001 * (merit - floor) / cost, float(FAR))) + 1
-        steps = distance_of(parser.examples, shape.rule, heads, beaten)
+        steps = cached_distance(parser.examples, parser.distances, shape.rule, heads, beaten)
         if steps == beaten:
             return
         merit -= cost * float(steps)
@@ -110,7 +110,7 @@ def shape_of(parser: Parser, search: Search, option: int) -> Shape:
     )
 
 
-@wp.func
+@wp.func(inline=True)
 def weigh_group(
     parser: Parser, search: Search, cell: Cell, group: int, gaps: Gaps, is_keeping: bool
 ) -> None:
@@ -128,12 +128,12 @@ def weigh_group(
     while run.count + run.inverted > 0:
         for option in range(run.first, run.first + run.count):
             shape = parser.shapes[option]
-            if option < search.pool.copies:
-                shape = shape_of(parser, search, option)
             if gaps.count > 0 and shape.ceiling + hope < bound_of(parser.floors[span]):
                 break
             use = Use(wp.vec2i(NONE, NONE), option, NONE)
             fits = bool(shape.is_used)
+            if gaps.count == 0 and parser.bars_blanks[0] != 0:
+                fits = fits and search.pool.options[option].word_count > 0
             for side in range(gaps.count):
                 wanted = int(shape.variables[side])
                 fits = fits and (parser.labels[spans[side]] & bit_of(wanted)) != wp.uint64(0)
@@ -143,7 +143,7 @@ def weigh_group(
         run = inverted_run(run)
 
 
-@wp.func
+@wp.func(inline=True)
 def weigh_span(parser: Parser, search: Search, cell: Cell, is_keeping: bool) -> None:
     """Unary rules rewrite a dictionary entry of the same span: last going up, first going down."""
     width = cell.end - cell.start

@@ -35,9 +35,18 @@ class Candidates:
     def take(self, chosen: np.ndarray) -> Self:
         """The chosen candidates, which come sentence by sentence."""
         owners = self.offsets.searchsorted(chosen, "right") - 1
+        return self._at(chosen, owners.searchsorted(np.arange(len(self.offsets))))
+
+    def replacing(self, sentences: np.ndarray, others: Self) -> Self:
+        """These, but with the candidates of `others` for the given sentences."""
+        both, rows = self.joined(self, others), np.arange(len(self.offsets) - 1)
+        rows[sentences] = len(rows) + np.arange(len(sentences))
+        offsets, chosen = _rows(both.offsets, np.arange(len(both.scores)), rows)
+        return both._at(chosen, offsets)
+
+    def _at(self, chosen: np.ndarray, offsets: np.ndarray) -> Self:
         word_offsets, words = _rows(self.word_offsets, self.words, chosen)
         step_offsets, steps = _rows(self.step_offsets, self.steps, chosen)
-        offsets = owners.searchsorted(np.arange(len(self.offsets)))
         scores, features = self.scores[chosen], self.features[chosen]
         return type(self)(offsets, scores, features, word_offsets, words, step_offsets, steps)
 

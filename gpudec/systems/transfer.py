@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+import torch
 
 from gpudec.device.launch import Launch, allocate
 from gpudec.errors import UserError
@@ -19,13 +20,14 @@ from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require
-from gpudec.systems.all_search import AllSearch
 from gpudec.systems.spans import cell_rules
 from gpudec.systems.steps import chart_derivation
 from gpudec.systems.system import System
+from gpudec.systems.transfer_search import AllSearch, TransferSearch
 
 _MOST_CANDIDATES = 10_000
 _USES_PER_TOKEN = 256
+_DISTANCES_PER_TOKEN = 256
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class Workspace:
         self,
         tables: Tables,
         settings: Settings,
+        bars_blanks: torch.Tensor,
         room: Room,
         hypotheses: int,
         search: Any,
@@ -100,6 +103,7 @@ class Workspace:
             device,
             rules=rules,
             examples=tables.shared("examples", lambda: examples.bound(Examples, device)),
+            distances=(_DISTANCES_PER_TOKEN * max(room.tokens, 256),),
             shapes=(room.tokens + room.options,),
             wordless=(2,),
             labels=(spans,),
@@ -112,6 +116,7 @@ class Workspace:
             heads=(room.cells,),
             dealt=(room.tokens,),
             counters=(2,),
+            bars_blanks=bars_blanks,
             widths=self._widest + 1,
             margin=settings.margin,
             label_margin=settings.label_margin,
@@ -122,6 +127,7 @@ class Workspace:
         shared = (device, self.struct, search)
         self._request = Launch(transfer_parse.request_wordless, *shared)
         self.fill_options = [Launch(transfer_parse.fill_shapes, *shared, 0)]
+        self._prepare = Launch(transfer_parse.prepare_words, *shared)
         self._parse = Launch(transfer_parse.parse_spans, *shared, 0)
         self._join = Launch(transfer_parse.join_parses, *shared, chart)
         self._keep = Launch(transfer_parse.keep_spans, *shared, chart, 0)
@@ -133,6 +139,7 @@ class Workspace:
 
     def open_cells(self, sentences: int, longest: int) -> None:
         self._counters.zero_()
+        self._prepare((sentences, longest))
         widths = range(1, min(longest, self._widest) + 1)
         for width in widths:
             self._parse((sentences, longest - width + 1), width)
@@ -165,9 +172,8 @@ def derivation(
 
 
 def _search(tables: Tables, settings: Settings) -> ChartSearch:
-    kind = AllSearch if settings.lists_all else ChartSearch
-    make = partial(Workspace, tables, settings)
-    return kind(tables, settings, transfer, make, labels=None, has_prefixes=True)
+    kind = AllSearch if settings.lists_all else TransferSearch
+    return kind(tables, settings, partial(Workspace, tables, settings))
 
 
 SYSTEM = System(Settings, _search, derivation, cpu_tokens=256, prepared=_prepared)

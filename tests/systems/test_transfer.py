@@ -7,7 +7,7 @@ import pytest
 
 from gpudec.errors import UserError
 from gpudec.search.chart import ChartSearch
-from gpudec.systems.all_search import _warn_of_cap
+from gpudec.systems.transfer_search import _warn_of_cap
 from tests.reference import transfer as reference
 from tests.searching import NO_PRUNING, assert_same_n_best, decoder_for, search
 from tests.toy_models import flat_ngrams, random_sentences
@@ -91,6 +91,28 @@ def test_partial_parses_are_joined(figures):
     best = search(decoder_for(figures, scoring="paper"), [tokens])[0][0]
     assert best.text == "return home ? return home"
     assert [step["kind"] for step in best.steps].count("join") == 3
+
+
+@pytest.mark.parametrize(
+    ("settings", "of_mo"),
+    [
+        ({}, "too"),
+        ({"scoring": "paper"}, "too"),
+        ({"generation": "lm-only"}, "too"),
+        ({"generation": "baseline"}, "mo"),
+    ],
+    ids=str,
+)
+def test_a_line_of_words_that_may_be_dropped_does_not_come_out_empty(settings, of_mo):
+    rules = [entry("ie", "home"), entry("wa", ""), entry("mo", "")]
+    rules += [entry("mo", "too", is_commonest=False), rule("NP", "X wa", "X", WORD, 0)]
+    lexicon = {("mo", None): 0.9, ("wa", None): 0.9, ("ie", "home"): 0.9}
+    model = TransferToy(rules, flat_ngrams({"home", "too"}), {}, lexicon).model()
+    decoder, lines = decoder_for(model, **settings), ["wa", "mo ie", "mo wa", "wa mo", "wa ie"]
+    for n_best in (1, 3):
+        found = search(decoder, [line.split() for line in lines], n_best)
+        assert [own[0].text for own in found] == ["wa", "home", of_mo, f"wa {of_mo}", "home"]
+        assert found == [search(decoder, [line.split()], n_best)[0] for line in lines]
 
 
 @pytest.mark.parametrize("seed", range(6))

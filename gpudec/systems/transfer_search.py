@@ -1,33 +1,61 @@
-"""The transfer system's search of every candidate, up to a cap (Imamura et al. 2004, §4.1)."""
+"""What the transfer system adds to the chart search."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import torch
 
 from gpudec.device.launch import launch
+from gpudec.kernels import transfer
 from gpudec.kernels.features import TRANSLATION
-from gpudec.kernels.transfer import find_pruned
 from gpudec.model.ragged import Ragged
 from gpudec.model.word_table import lexicon_scores
 from gpudec.search.candidates import Candidates
 from gpudec.search.chart import ChartSearch
+from gpudec.search.settings import ChartSettings
+from gpudec.search.tables import Tables
 
 logger = logging.getLogger(__name__)
 
 
-class AllSearch(ChartSearch):
-    """The candidates are the chart's n-best list, ranked again by the whole sentence's lexicon."""
+class TransferSearch(ChartSearch):
+    """A sentence that comes out empty is searched again, without the rules that write nothing."""
+
+    def __init__(self, tables: Tables, settings: ChartSettings, make: Callable[..., Any]) -> None:
+        """`make` takes the flag that bars those rules, and then a workspace's arguments."""
+        self._bars_blanks = torch.zeros(1, dtype=torch.int32, device=tables.device.memory)
+        make = partial(make, self._bars_blanks)
+        super().__init__(tables, settings, transfer, make, labels=None, has_prefixes=True)
+
+    def decode(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
+        found = self._candidates(sentences, n_best)
+        (empty,) = (np.diff(found.word_offsets)[found.offsets[:-1]] == 0).nonzero()
+        if not len(empty):
+            return found
+        self._bars_blanks.fill_(1)
+        again = self._candidates([sentences[place] for place in empty], n_best)
+        self._bars_blanks.zero_()
+        return found.replacing(empty, again)
+
+    def _candidates(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
+        return super().decode(sentences, n_best)
+
+
+class AllSearch(TransferSearch):
+    """The search of every candidate, up to a cap (Imamura et al. 2004, §4.1).
+
+    The candidates are the chart's n-best list, ranked again by the whole sentence's lexicon.
+    """
 
     _system: Any
 
-    def decode(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
+    def _candidates(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
         cap = self._settings.beam
-        found = super().decode(sentences, cap + 1)
+        found = super()._candidates(sentences, cap + 1)
         owners = np.repeat(np.arange(len(sentences)), np.diff(found.offsets))
         found = self._rescored(found, sentences, owners)
         is_capped = self._pruned(sentences) | (np.diff(found.offsets) > cap)
@@ -56,7 +84,7 @@ class AllSearch(ChartSearch):
     def _pruned(self, sentences: Sequence[Sequence[str]]) -> np.ndarray:
         pruned = torch.zeros(len(sentences), dtype=torch.int32, device=self._tables.device.memory)
         shape = (len(sentences), max(map(len, sentences)))
-        launch(find_pruned, shape, *self._system.chart_arguments, pruned)
+        launch(transfer.find_pruned, shape, *self._system.chart_arguments, pruned)
         return pruned.bool().numpy(force=True)
 
 

@@ -17,7 +17,7 @@ import torch
 
 from gpudec.device.runtime import CPU, Device
 from gpudec.errors import UserError, import_extra
-from gpudec.model.arpa import write_arpa
+from gpudec.model.arpa_writer import write_arpa
 from gpudec.model.lm import LanguageModel
 from gpudec.model.ngrams import spell
 from gpudec.model.ragged import Ragged

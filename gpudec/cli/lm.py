@@ -73,7 +73,7 @@ def train(
     force: options.Force = False,
 ) -> None:
     """Estimate a modified Kneser-Ney model, and write it as an ARPA file."""
-    from gpudec.model.arpa import format_arpa
+    from gpudec.model.arpa_writer import format_arpa
     from gpudec.model.token_block import read_token_rows
     from gpudec.text.files import open_output
     from gpudec.train.kneser_ney import estimate

@@ -1,4 +1,4 @@
-"""Reading and writing ARPA files."""
+"""Reading ARPA files."""
 
 import logging
 import re
@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import torch
 
 from gpudec.errors import UserError
 from gpudec.model.ngrams import MARKS, MAX_ORDER, Listing, Ngrams, build_trie
+from gpudec.model.table_lines import parse_numbers
 from gpudec.model.token_block import TokenBlock, distinct_tokens
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.text.files import open_output, read_blocks
+from gpudec.text.files import read_blocks
 
 logger = logging.getLogger(__name__)
 
@@ -27,11 +27,9 @@ LOG_ZERO = -99.0  # stands for -inf, which would turn into NaN under a weight of
 LOWEST_LOG = -1e6  # anything lower is a toolkit's -inf, and would swamp a search's sums
 ROUNDING = 1e-4  # how far above 0 a toolkit's rounding may lift a log10 probability
 PREAMBLE_LINES = 1000
-ROWS_PER_WRITE = 250_000
 
 _HEADING = re.compile(rb"\n[ \t]*(\\[^\n]*)")
 _COUNT = re.compile(r"ngram\s+([0-9]{1,9})\s*=\s*([0-9]{1,18})")
-_NUMBER = r"(?i)^[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity)$"
 _IRSTLM = "an IRSTLM model: convert it with compile-lm --text=yes"
 _OTHER_FORMATS = {
     b"mmap lm ": "a binary KenLM model: use the ARPA file that build_binary made it from",
@@ -51,45 +49,6 @@ def read_arpa(path: FilePath, encoding: str | None = None) -> Ngrams:
             line += text.count(b"\n")
             reader.last_line = line - 1
     return reader.finish()
-
-
-def write_arpa(ngrams: Ngrams, path: FilePath | None) -> None:
-    """Write the model, compressed if the path's suffix says so. None is standard output."""
-    with open_output(path) as output:
-        output.writelines(format_arpa(ngrams))
-
-
-def format_arpa(ngrams: Ngrams) -> Iterator[bytes]:
-    """The model's ARPA file, some MB at a time."""
-    listed = [(~level.probability.isnan()).nonzero()[:, 0] for level in ngrams.levels]
-    counts = "".join(f"ngram {order}={len(rows)}\n" for order, rows in enumerate(listed, 1))
-    words = pa.array(ngrams.words.words, pa.large_string())
-    # A word's final CR would be read as part of the line end, unless a back-off weight follows.
-    with_backoff = ngrams.order - 1 + any(word.endswith("\r") for word in ngrams.words.words)
-    yield f"\\data\\\n{counts}".encode()
-    for order, rows in enumerate(listed, 1):
-        yield f"\n\\{order}-grams:".encode()
-        for part in rows.split(ROWS_PER_WRITE):
-            yield _format_rows(ngrams, words, order, part, order <= with_backoff)
-        yield b"\n"
-    yield b"\n\\end\\\n"
-
-
-def _format_rows(
-    ngrams: Ngrams, words: pa.Array, order: int, rows: torch.Tensor, with_backoff: bool
-) -> bytes:
-    """The lines of some n-grams, each after a line feed."""
-
-    def join(parts: list[pa.Array], separator: str) -> pa.Array:
-        return pc.binary_join_element_wise(*parts, pa.scalar(separator, words.type))
-
-    level = ngrams.levels[order - 1]
-    values = [level.probability, level.backoff] if with_backoff else [level.probability]
-    fields = [pa.array(column[rows].numpy()).cast(words.type) for column in values]
-    fields.insert(1, join([words.take(ids.numpy()) for ids in ngrams.columns(order, rows)], " "))
-    lines = join([pa.scalar("", words.type), join(fields, "\t")], "\n")
-    _, bounds, text = lines.buffers()
-    return text[: np.frombuffer(bounds, np.int64)[len(lines)]].to_pybytes() if len(lines) else b""
 
 
 def _refuse_other_formats(path: FilePath) -> None:
@@ -248,13 +207,8 @@ class _Reader:
         return Listing(*map(torch.from_numpy, parts))
 
     def _numbers(self, texts: pa.Array, lines: np.ndarray, what: str, most: float) -> np.ndarray:
-        try:
-            values = texts.cast(pa.float32()).to_numpy()
-            is_valid = values <= most
-        except pa.ArrowInvalid:
-            is_valid = pc.match_substring_regex(texts, _NUMBER).to_numpy(zero_copy_only=False)
-            if is_valid.all():
-                raise
+        values = parse_numbers(texts, pa.float32())
+        is_valid = values <= most
         if not is_valid.all():
             row = int(is_valid.argmin())
             seen = f"the {what} {texts[row].as_py()[:40]!r} is not a number up to {most:.0f}"

@@ -16,13 +16,18 @@ from gpudec.errors import UserError
 from gpudec.model.arpa import read_arpa
 from gpudec.model.assemble import assemble
 from gpudec.model.config_lines import read_config_lines
+from gpudec.model.gaps import LEFT_SIDE, check_gaps, gap_places
 from gpudec.model.lm import LanguageModel
 from gpudec.model.model import Model
-from gpudec.model.moses_hiero import LEFT_SIDE, check_gaps, gap_places, refuse_rows
-from gpudec.model.moses_lines import filled_lines, split_field
-from gpudec.model.moses_tables import concatenate
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import GAP, RuleTable
+from gpudec.model.table_lines import (
+    filled_lines,
+    parse_numbers,
+    refuse_long_sources,
+    refuse_rows,
+    split_field,
+)
 from gpudec.model.token_block import TokenBlock, distinct_tokens
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.text.files import read_blocks
@@ -34,7 +39,6 @@ LARGEST_VALUE = 1e9  # so that no sentence's sum overflows
 
 _NON_TERMINAL = re.compile(r"\[(?:X,)?([12])\]|\[X\]")
 _OTHER_LABEL = re.compile(r"\[[^\[\]]+,[0-9]+\]|\[[0-9]\]")
-_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _UNNUMBERED = GAP - 2
 _WEIGHTS = {
     "lm": 0.2,
@@ -61,11 +65,12 @@ def import_grammar(path: Path, lm_path: Path, encoding: str | None = None) -> Mo
     sources, targets, blocks = [], [], []
     first_lines: dict[int, int] = {}  # for each number of unnamed values
     for first_line, block in read_blocks(path, encoding):
-        texts, lines = filled_lines(block.replace(b"\t", b" "), first_line)
+        texts, lines = filled_lines(block, first_line)
         is_rule = ~pc.starts_with(texts, "#").to_numpy(zero_copy_only=False)
         texts, lines = texts.filter(is_rule), lines[is_rule]
         if len(lines):
             *sides, values = _fields(texts, path, lines)
+            refuse_long_sources(sides[0], path, lines)
             source, target = (
                 _symbols(*pair, path, lines) for pair in zip(sides, words, strict=True)
             )
@@ -83,7 +88,7 @@ def import_grammar(path: Path, lm_path: Path, encoding: str | None = None) -> Mo
             *(path, first_lines[fewest], fewest, first_lines[most], most),
         )
     scores = torch.cat([torch.nn.functional.pad(b, (0, len(columns) - b.shape[1])) for b in blocks])
-    rules = RuleTable.build(concatenate(sources), concatenate(targets), scores)
+    rules = RuleTable.build(Ragged.joined(sources), Ragged.joined(targets), scores)
     size = round(0.4 / len(columns), 4)
     weights = {"translation": tuple(-size if total > 0 else size for total in scores.sum(0))}
     return assemble(
@@ -158,9 +163,7 @@ def _values(
     ends = parts.offsets.to_numpy()
     texts = parts.values.take(ends[1:] - 1)
     message = "a value is not a finite number: write 0.25 or Name=0.25"
-    is_number = pc.match_substring_regex(texts, _NUMBER).to_numpy(zero_copy_only=False)
-    refuse_rows(~is_number, message, path, lines[rows])
-    values = texts.cast(pa.float32()).to_numpy()
+    values = parse_numbers(texts, pa.float32())
     refuse_rows(~np.isfinite(values), message, path, lines[rows])
     message = f"a value's size is over {LARGEST_VALUE:,.0f}: scale its feature down"
     refuse_rows(np.abs(values) > LARGEST_VALUE, message, path, lines[rows])

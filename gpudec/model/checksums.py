@@ -2,8 +2,9 @@
 
 import json
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from gpudec.text.files import open_output
 
 # File times move in ticks, so a file this young could change again and keep its state.
 _TICK_NS = 20_000_000
+_READERS = 2  # the rules and the language model are the large files
 
 
 def list_checksums(folder: Path) -> dict[str, dict[str, Any]]:
@@ -48,20 +50,30 @@ class ModelFiles:
         except OSError:
             return False
 
-    def compare_checksums(self) -> None:
+    @contextmanager
+    def verifying(self) -> Iterator[None]:
+        """Compare the checksums while the caller checks the contents, and remember a pass."""
         with suppress(OSError):
             self._place.unlink()
-        for name, expected in self._checksums.items():
-            if crc32(self._folder / name) != expected["crc32"]:
-                raise UserError(f"the checksum is wrong: {DAMAGED}", self._folder / name)
-
-    def remember_pass(self) -> None:
-        self.check_unchanged()
+        with ThreadPoolExecutor(_READERS) as pool:
+            found = pool.map(crc32, [self._folder / name for name in self._checksums])
+            try:
+                yield
+            except UserError:
+                self._compare(found)  # which would explain the error
+                raise
+            self._compare(found)
         if all(abs(self._started - state[-1]) > _TICK_NS for state in self._states.values()):
             with suppress(OSError, UserError):
                 self._place.parent.mkdir(parents=True, exist_ok=True)
                 with open_output(self._place) as file:
                     file.write(self._record)
+
+    def _compare(self, found: Iterable[str]) -> None:
+        self.check_unchanged()
+        for (name, expected), checksum in zip(self._checksums.items(), found, strict=True):
+            if checksum != expected["crc32"]:
+                raise UserError(f"the checksum is wrong: {DAMAGED}", self._folder / name)
 
     def check_unchanged(self) -> None:
         if any(file_state(self._folder / name) != state for name, state in self._states.items()):

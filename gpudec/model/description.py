@@ -10,7 +10,7 @@ from typing import Any
 from gpudec.errors import UserError
 from gpudec.model.model import Model
 from gpudec.text.files import open_output, read_lines
-from gpudec.text.tokenizer import load_tokenizer
+from gpudec.text.tokenizer_files import load_tokenizer, save_tokenizer
 
 FORMAT_VERSION = 1
 DAMAGED = "the file is damaged, so copy the model again or rebuild it"
@@ -29,7 +29,7 @@ def describe(model: Model, kind: str, folder: Path) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "languages": {"source": model.source_language, "target": model.target_language},
         "tokenizers": {
-            side: None if tokenizer is None else tokenizer.save(folder, side)
+            side: None if tokenizer is None else save_tokenizer(tokenizer, folder, side)
             for side, tokenizer in tokenizers
         },
         "settings": model.search,
@@ -99,11 +99,13 @@ def _read_json(path: Path) -> Any:
     try:
         document = json.loads("\n".join(read_lines(path)))
     except json.JSONDecodeError as error:
-        raise UserError(f"this is not JSON ({error.msg}): {DAMAGED}", path, error.lineno) from None
+        cure = f"if you edited it, mend the line; else {DAMAGED}"
+        raise UserError(f"this is not JSON ({error.msg}): {cure}", path, error.lineno) from None
     except UserError as error:
         if error.line is None:
             raise
-        raise UserError(f"this is not UTF-8 text: {DAMAGED}", path, error.line) from None
+        cure = f"if you edited it, save it as UTF-8; else {DAMAGED}"
+        raise UserError(f"this is not UTF-8 text: {cure}", path, error.line) from None
     except (ValueError, RecursionError):
         raise UserError(f"a value is too long or too deep: {DAMAGED}", path) from None
     if not _is_within(document, _DEEPEST):

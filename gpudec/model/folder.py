@@ -73,20 +73,15 @@ def load_folder(folder: Path, verify: bool = False) -> Model:
         seen = f"this gpudec has no system {system[:40]!r}, only {', '.join(FEATURES)}"
         raise UserError(f"{seen}: upgrade gpudec", folder / MANIFEST)
     files = ModelFiles(folder, checksums, [system, CHECKS_VERSION])
-    needs_checks = verify or not files.passed_before()
-    if needs_checks:
-        files.compare_checksums()
-    fields = _map_parts(folder, checksums)
-    fields |= described_fields(manifest, folder / MANIFEST, checksums)
-    fields["checksums"] = checksums
-    model = Model(system=system, weights={}, moses_names=manifest["moses_names"], **fields)
-    if needs_checks:
-        try:
-            check_model(model)
-        except TensorError as error:
-            files.check_unchanged()
-            raise UserError(f"{error}: {DAMAGED}", folder / _file_of(error.part)) from None
-        files.remember_pass()
+    if files.passed_before() and not verify:
+        model = _map_model(folder, manifest)
+    else:
+        with files.verifying():
+            model = _map_model(folder, manifest)
+            try:
+                check_model(model)
+            except TensorError as error:
+                raise UserError(f"{error}: {DAMAGED}", folder / _file_of(error.part)) from None
     model.weights.update(read_weights(folder / WEIGHTS, feature_sizes(system, model.rules)))
     files.check_unchanged()
     if missing := [name for name in manifest["features"] if name not in model.weights]:
@@ -115,6 +110,14 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def _file_of(part: str) -> str:
     return f"{part}.safetensors"
+
+
+def _map_model(folder: Path, manifest: dict[str, Any]) -> Model:
+    """The model without its weights."""
+    fields = {name: manifest[name] for name in ("system", "moses_names", "checksums")}
+    fields |= _map_parts(folder, manifest["checksums"])
+    fields |= described_fields(manifest, folder / MANIFEST, manifest["checksums"])
+    return Model(weights={}, **fields)
 
 
 def _map_parts(folder: Path, checked: Collection[str]) -> dict[str, Any]:

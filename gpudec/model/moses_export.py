@@ -1,34 +1,26 @@
 """Writing a phrase or Hiero model as moses.ini, text tables and an ARPA file."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 import torch
 
 from gpudec.errors import UserError
-from gpudec.model.arpa import write_arpa
+from gpudec.model.arpa_writer import write_arpa
 from gpudec.model.description import describe, write_document
 from gpudec.model.features import MOSES_NAMES
 from gpudec.model.model import Model
 from gpudec.model.moses_escape import escape
 from gpudec.model.moses_features import CLASSES, REORDERING_TYPE
-from gpudec.model.moses_hiero import LEFT_SIDE, NON_TERMINAL, gap_links, glue_grammar
+from gpudec.model.moses_glue import glue_grammar
 from gpudec.model.moses_import import INI, MOSES_SPELLING, SIDECAR, SIDECAR_FORMAT, read_sidecar
-from gpudec.model.moses_lines import SCORE_FLOOR, natural_logs
+from gpudec.model.moses_table_writer import write_tables
 from gpudec.model.ngrams import MARKS, Level, Ngrams, spell
-from gpudec.model.ragged import Ragged
 from gpudec.model.staging import check_free, staged
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.text.files import open_output
-
-logger = logging.getLogger(__name__)
 
 _FILES = {
     "translation": "phrase-table.gz",
@@ -38,8 +30,6 @@ _FILES = {
 }
 _RULE_TABLE = "rule-table.gz"
 _LARGEST_LOG = 88  # of a float32
-_RULES_PER_WRITE = 100_000
-_TEXT = pa.large_string()
 
 
 def export_moses(
@@ -55,7 +45,7 @@ def export_moses(
     check_free(folder, force, bool(old_files), "an exported model")
     is_escaped = not model.provenance.get(MOSES_SPELLING)
     with staged(folder, old_files) as stage:
-        _write_tables(model, is_escaped, stage)
+        write_tables(model, is_escaped, {key: stage / name for key, name in _files(model).items()})
         if "lm" in model.weights:
             write_arpa(_ngrams(model, is_escaped), stage / _FILES["lm"])
         search = {**defaults, **model.search}
@@ -159,56 +149,3 @@ def _ngrams(model: Model, is_escaped: bool) -> Ngrams:
     unspelt = dict(zip(spell(originals), originals, strict=True))
     words = [escape(unspelt.get(word, word)) for word in ngrams.words.words[len(MARKS) :]]
     return replace(ngrams, words=Vocabulary([*MARKS, *words]))
-
-
-def _write_tables(model: Model, is_escaped: bool, folder: Path) -> None:
-    rules = model.rules
-    source_words, target_words = (
-        pa.array([NON_TERMINAL, *(map(escape, side.words) if is_escaped else side.words)], _TEXT)
-        for side in (model.source_words, model.target_words)
-    )
-    tables = {"translation": rules.scores}
-    if "reordering" in model.weights:
-        tables["reordering"] = rules.reordering
-    for name, scores in tables.items():
-        floored = 0
-        with open_output(folder / _files(model)[name]) as file:
-            for start in range(0, len(rules), _RULES_PER_WRITE):
-                rows = torch.arange(start, min(start + _RULES_PER_WRITE, len(rules)))
-                logs = scores[rows].numpy()
-                floored += int((logs < SCORE_FLOOR).sum())
-                sides = rules.sources(rows), rules.targets.take(rows)
-                fields = list(map(_phrases, sides, (source_words, target_words)))
-                links = []
-                if model.system == "hiero":
-                    ending = pa.scalar(LEFT_SIDE, _TEXT), pa.scalar(" ", _TEXT)
-                    fields = [pc.binary_join_element_wise(side, *ending) for side in fields]
-                    links = [_joined(*gap_links(*sides), " ")]
-                file.write(_lines([*fields, _probabilities(logs), *links]))
-        if floored:
-            logger.warning("%d %s score(s) were raised to Moses's floor of -100", floored, name)
-
-
-def _phrases(rows: Ragged, words: pa.Array) -> pa.Array:
-    """`words` starts with the spelling of a gap."""
-    return _joined(words.take((rows.values.numpy() + 1).clip(min=0)), rows.offsets.numpy(), " ")
-
-
-def _probabilities(logs: np.ndarray) -> pa.Array:
-    """Each row's scores, with the digits that it takes to get the same logarithms back."""
-    flat = logs.ravel().clip(min=SCORE_FLOOR)
-    exact = np.where(flat > SCORE_FLOOR, np.exp(flat.astype(np.float64)), 0)
-    texts = pa.array(exact.astype(np.float32)).cast(_TEXT)
-    is_lossy = natural_logs(texts.cast(pa.float64()).to_numpy()) != flat
-    texts = pc.replace_with_mask(texts, is_lossy, pa.array(exact[is_lossy]).cast(_TEXT))
-    return _joined(texts, np.arange(len(logs) + 1) * logs.shape[1], " ")
-
-
-def _lines(fields: list[pa.Array]) -> bytes:
-    lines = pc.binary_join_element_wise(*fields, pa.scalar(" ||| ", _TEXT))
-    return _joined(lines, np.array([0, len(lines)]), "\n")[0].as_buffer().to_pybytes() + b"\n"
-
-
-def _joined(texts: pa.Array, offsets: np.ndarray, separator: str) -> pa.Array:
-    rows = pa.LargeListArray.from_arrays(offsets, texts)
-    return pc.binary_join(rows, pa.scalar(separator, _TEXT))

@@ -9,7 +9,7 @@ from gpudec.kernels.batch import MAX_LENGTH
 from gpudec.model.features import FEATURES
 from gpudec.model.model import Weights
 from gpudec.model.moses_features import FeatureLine, parse_features
-from gpudec.model.moses_hiero import read_glue_score
+from gpudec.model.moses_glue import read_glue_score
 from gpudec.model.moses_sections import (
     Section,
     check_sections,

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpudec.errors import UserError
+from gpudec.model.table_lines import filled_lines, parse_numbers, refuse_long_sources, split_field
 from gpudec.model.token_block import TokenBlock
 from gpudec.text.files import read_blocks
 
@@ -19,6 +20,7 @@ logger = logging.getLogger(__name__)
 SCORE_FLOOR = -100.0
 
 _SEPARATOR = b"|||"
+_TAIL_BYTES = 16
 _CUT = "if the file was cut short, copy it again"
 
 
@@ -35,29 +37,24 @@ def read_pairs(
     path: Path, score_count: int, encoding: str | None, with_links: bool = False
 ) -> Iterator[Pairs]:
     """The table's pairs. Blank lines, and fields after the scores, are passed over."""
-    ending: list[bytes] = []
-    last_line = 0
+    ending: list[pa.Array] = []  # the lines of the last two blocks
+    last_line, tail = 0, b""
     for first_line, block in read_blocks(path, encoding):
-        texts, lines = filled_lines(block.replace(b"\t", b" "), first_line)
+        texts, lines = filled_lines(block, first_line)
         if len(lines):
             yield _parse(texts, lines, score_count, path, with_links)
-            ending = [*ending, *block.rsplit(b"\n", 3)[-3:-1]][-2:]
+            ending = [*ending[-1:], texts]
+            tail = block[-_TAIL_BYTES - 1 : -1].rpartition(b"\n")[2]
             last_line = int(lines[-1])
     if not last_line:
         raise UserError(f"the table is empty: check the path; {_CUT}", path)
-    _check_ending(ending[0], ending[-1], path, last_line)
+    if _ends_with(path, tail):
+        _check_open_line(pa.chunked_array(ending), path, last_line)
 
 
 def natural_logs(probabilities: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
         return np.log(probabilities).clip(min=SCORE_FLOOR).astype(np.float32)
-
-
-def filled_lines(block: bytes, first_line: int) -> tuple[pa.Array, np.ndarray]:
-    whole = pa.array([block[:-1]], pa.large_binary()).view(pa.large_string())
-    texts = pc.ascii_trim(pc.split_pattern(whole, "\n").values, " ")
-    filled = np.flatnonzero(pc.binary_length(texts).to_numpy())
-    return texts if len(filled) == len(texts) else texts.take(filled), filled + first_line
 
 
 def _parse(
@@ -69,6 +66,7 @@ def _parse(
         seen = f"expected source ||| target ||| scores, not {texts[short[0]].as_py()[:40]!r}"
         raise UserError(f"{seen}: mend the line; {_CUT}", path, int(lines[short[0]]))
     sources, targets, scores = (split_field(fields.values.take(starts[:-1] + i)) for i in range(3))
+    refuse_long_sources(sources, path, lines)
     counts = np.diff(scores.offsets)
     if len(wrong := np.flatnonzero(counts != score_count)):
         row = wrong[0]
@@ -86,30 +84,17 @@ def _parse(
     values = _probabilities(scores.tokens, lines, path)
     links = None
     if with_links:
-        links = fields.values.take(pa.array(starts[:-1] + 3, mask=np.diff(starts) < 4)).fill_null(
-            ""
-        )
+        fourths = pa.array(starts[:-1] + 3, mask=np.diff(starts) < 4)
+        links = fields.values.take(fourths).fill_null("")
     return Pairs(lines, sources, targets, natural_logs(values).reshape(-1, score_count), links)
 
 
-def split_field(texts: pa.Array) -> TokenBlock:
-    parts = pc.split_pattern(pc.ascii_trim(texts, " "), " ")
-    tokens, offsets = parts.values, parts.offsets.to_numpy().astype(np.int64)
-    is_filled = pc.binary_length(tokens).to_numpy() > 0
-    if is_filled.all():
-        return TokenBlock(tokens, offsets)
-    return TokenBlock(tokens.filter(is_filled), np.concatenate([[0], is_filled.cumsum()])[offsets])
-
-
 def _probabilities(texts: pa.Array, lines: np.ndarray, path: Path) -> np.ndarray:
-    try:
-        values = texts.cast(pa.float64()).to_numpy()
-        is_valid = np.isfinite(values) & (values >= 0)
-        if is_valid.all():
-            return values
-        bad = int(is_valid.argmin())
-    except pa.ArrowInvalid:
-        bad = _first_unparsable(texts)
+    values = parse_numbers(texts, pa.float64())
+    is_valid = np.isfinite(values) & (values >= 0)
+    if is_valid.all():
+        return values
+    bad = int(is_valid.argmin())
     raise UserError(
         f"the score {texts[bad].as_py()[:40]!r} is not a finite number from 0 up: "
         "write a probability such as 0.25, not its logarithm",
@@ -118,27 +103,17 @@ def _probabilities(texts: pa.Array, lines: np.ndarray, path: Path) -> np.ndarray
     )
 
 
-def _first_unparsable(texts: pa.Array) -> int:
-    low, high = 0, len(texts)
-    while high - low > 1:
-        middle = (low + high) // 2
-        try:
-            texts[low:middle].cast(pa.float64())
-            low = middle
-        except pa.ArrowInvalid:
-            high = middle
-    return low
-
-
-def _check_ending(previous: bytes, last: bytes, path: Path, line: int) -> None:
-    """Tell a last line that was cut from one that only lacks its line end, where possible."""
-    tail = last[-16:]
+def _ends_with(path: Path, tail: bytes) -> bool:
     with open(path, "rb") as file:
         file.seek(max(file.seek(0, os.SEEK_END) - len(tail), 0))
-        if not tail.strip() or file.read() != tail:
-            return
-    if last.count(_SEPARATOR) < previous.count(_SEPARATOR):
-        seen = "the file ends inside this line, which has fewer fields than the one before"
+        return bool(tail.strip()) and file.read() == tail
+
+
+def _check_open_line(last_lines: pa.ChunkedArray, path: Path, line: int) -> None:
+    """Tell a last line that was cut from one that only lacks its line end, where possible."""
+    separators = pc.count_substring(last_lines, _SEPARATOR).to_numpy()
+    if len(separators) > 1 and separators[-1] < separators[:-1].min():
+        seen = "the file ends inside this line, which has fewer fields than those before"
         raise UserError(f"{seen}: {_CUT}; else end the line", path, line)
-    if last.count(_SEPARATOR) == 2:
+    if separators[-1] == 2:
         logger.warning("%s, line %d: no line end follows the last score; %s", path, line, _CUT)

@@ -110,7 +110,7 @@ def _read_phrase_table(
             number_gaps(sources[-1], targets[-1], pairs, path)
         scores.append(torch.from_numpy(pairs.scores))
         keys.append(_pair_keys(sources[-1], targets[-1]))
-    return concatenate(sources), concatenate(targets), torch.cat(scores), np.concatenate(keys)
+    return Ragged.joined(sources), Ragged.joined(targets), torch.cat(scores), np.concatenate(keys)
 
 
 def _read_reordering(
@@ -154,8 +154,3 @@ def _phrase_keys(phrases: Ragged, side: int) -> np.ndarray:
     for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         mixed = (mixed ^ mixed >> shift) * np.uint64(multiplier)
     return np.diff(np.concatenate([np.zeros(1, np.uint64), mixed.cumsum()])[offsets])
-
-
-def concatenate(parts: list[Ragged]) -> Ragged:
-    values = torch.cat([part.values for part in parts])
-    return Ragged.from_lengths(values, torch.cat([part.lengths() for part in parts]))

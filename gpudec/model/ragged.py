@@ -33,6 +33,12 @@ class Ragged:
         lengths = np.fromiter(map(len, rows), np.int64, len(rows))
         return cls.from_lengths(torch.from_numpy(values), torch.from_numpy(lengths))
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The rows of one part after another."""
+        values = torch.cat([part.values for part in parts])
+        return cls.from_lengths(values, torch.cat([part.lengths() for part in parts]))
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 

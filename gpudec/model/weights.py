@@ -37,7 +37,8 @@ def write_weights(weights: Weights, path: Path) -> None:
 
 def read_weights(path: Path, sizes: Mapping[str, int]) -> Weights:
     """The weights in the file's order. `sizes` has the features that the model can have."""
-    lines = list(read_config_lines(path))
+    # Text that was copied from a web page has no-break spaces, which TOML refuses.
+    lines = [line.replace("\xa0", " ") for line in read_config_lines(path)]
     weights = {}
     for name, value in _parse(lines, path).items():
         values = value if isinstance(value, list) else [value]

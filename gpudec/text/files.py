@@ -19,13 +19,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from gpudec.errors import UserError
-from gpudec.text.chunks import Chunks, UnreadableError, as_utf8, decompressed, with_bad_bytes_plain
-from gpudec.text.compose import compose
+from gpudec.text.chunks import UnreadableError, as_utf8, decompressed, with_bad_bytes_plain
+from gpudec.text.lines import LINE_TOO_LONG, MAX_LINE_BYTES, checked_blocks, not_text, whole_lines
 
 FileName = str | os.PathLike[str] | None
 
-MAX_LINE_BYTES = 1 << 20
-LINE_TOO_LONG = "the line is over 1 MB long: put each sentence or paragraph on a line of its own"
 MAX_UNCHECKED_LINE_BYTES = 16 << 20
 
 _BLOCK_BYTES = 4 << 20
@@ -72,7 +70,7 @@ def line_fault(line: str, encoding: str | None) -> str | None:
     try:
         return LINE_TOO_LONG if len(line.encode()) > MAX_LINE_BYTES else None
     except UnicodeEncodeError:
-        return _not_text(encoding or "UTF-8")
+        return not_text(encoding or "UTF-8")
 
 
 def read_blocks(path: FileName, encoding: str | None = None) -> Iterator[tuple[int, bytes]]:
@@ -138,10 +136,10 @@ def _blocks(
         chunks, encoding = as_utf8(decompressed(raw, size), encoding)
         line = 1
         if checks:
-            blocks = _valid(_within_limit(_whole_lines(chunks, MAX_LINE_BYTES)), encoding)
+            blocks = checked_blocks(chunks, encoding)
         else:
             chunks = chunks if encoding == "UTF-8" else map(with_bad_bytes_plain, chunks)
-            blocks = _whole_lines(chunks, MAX_UNCHECKED_LINE_BYTES)
+            blocks = whole_lines(chunks, MAX_UNCHECKED_LINE_BYTES)
         for block in blocks:
             if block:
                 yield line, block
@@ -170,75 +168,6 @@ def _raw_chunks(
             if on_read:
                 on_read(len(chunk))
             yield chunk
-
-
-def _whole_lines(chunks: Chunks, limit: int) -> Chunks:
-    """Blocks that end with a line, with every line end turned into LF."""
-    rest, line_end = b"", None
-    for chunk in chunks:
-        rest += chunk
-        if line_end is None and (b"\n" in chunk or len(rest) > limit + 1):
-            # An LF any later would end a line that is too long, so CR is the only reading left.
-            line_end = b"\n" if b"\n" in rest[: limit + 2] else b"\r"
-        if line_end is None:
-            continue
-        cut = rest.rfind(line_end) + 1
-        yield _with_line_feeds(rest[:cut], line_end)
-        rest = rest[cut:]
-        if len(rest) > limit + 1:
-            raise UnreadableError(LINE_TOO_LONG)
-    if rest:
-        line_end = line_end or b"\r"
-        yield _with_line_feeds(rest.removesuffix(line_end) + line_end, line_end)
-
-
-def _with_line_feeds(block: bytes, line_end: bytes) -> bytes:
-    if line_end == b"\r":
-        if b"\n" in block:
-            raise UnreadableError(f"{LINE_TOO_LONG} (CR ends lines only in a file with no LF)")
-        return block.replace(b"\r", b"\n")
-    if b"\r" in block:
-        block = block.replace(b"\r\n", b"\n")
-        if b"\r\n" in block:  # Text that was converted to CRLF twice.
-            block = b"\n".join([line.rstrip(b"\r") for line in block.split(b"\n")])
-    return block
-
-
-def _within_limit(blocks: Chunks) -> Chunks:
-    for block in blocks:
-        start = 0
-        while len(block) - start > MAX_LINE_BYTES:
-            end = block.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
-            if end < 0:
-                yield block[:start]
-                raise UnreadableError(LINE_TOO_LONG)
-            start = end + 1
-        yield block
-
-
-def _valid(blocks: Chunks, encoding: str) -> Chunks:
-    for block in blocks:
-        try:
-            composed = _composed(block)
-        except UnicodeDecodeError as error:
-            yield _composed(block[: block.rfind(b"\n", 0, error.start) + 1])
-            raise UnreadableError(_not_text(encoding)) from None
-        yield composed
-
-
-def _not_text(encoding: str) -> str:
-    return (
-        f"this is not {encoding} text: name the file's encoding with --encoding, "
-        "such as --encoding cp1252 or --encoding shift_jis"
-    )
-
-
-def _composed(block: bytes) -> bytes:
-    if block.isascii():
-        return block
-    text = block.decode()
-    composed = compose(text)
-    return block if composed is text else composed.encode()
 
 
 def file_to_replace(path: Path) -> Path | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from gpudec.errors import UserError
 from gpudec.text.compose import compose
-from gpudec.text.files import LINE_TOO_LONG, MAX_LINE_BYTES
+from gpudec.text.lines import LINE_TOO_LONG, MAX_LINE_BYTES
 
 _BYTE_ORDER_MARK = "\ufeff"
 _LINE_END = re.compile(r"\r?\n")

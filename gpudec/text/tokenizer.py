@@ -1,17 +1,14 @@
 """Raw text to a model's tokens and back. docs/training.md describes the tokens."""
 
 import dataclasses
-import json
 import random
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import chain
-from pathlib import Path
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, Literal
 
-from gpudec.errors import UserError
 from gpudec.settings import require
 from gpudec.text import spacing
 from gpudec.text.casing import Casing
@@ -67,8 +64,8 @@ class Tokenizer:
 
     def __init__(self, scheme: Scheme, casing: Casing, subwords: Subwords | None = None) -> None:
         self.scheme = scheme
-        self._casing = casing
-        self._subwords = subwords
+        self.casing = casing
+        self.subwords = subwords
         self._split = make_splitter(scheme.kind, scheme.language)
         self._cached_tokens = lru_cache(_CACHED_CHUNKS)(self._chunk_tokens)
 
@@ -83,19 +80,9 @@ class Tokenizer:
         for row, source in zip(rows, source_lines or [""] * len(rows), strict=True):
             row = self._with_source_spelling(row, source)
             if self.scheme.case != "keep":
-                self._casing.capitalize_starts(row)
+                self.casing.capitalize_starts(row)
             lines.append(spacing.join(row, self.scheme.spaced))
         return lines
-
-    def save(self, folder: Path, side: str) -> dict[str, Any]:
-        """Write the tokenizer's files, and return the description that `load_tokenizer` takes."""
-        files = {"casing": f"{side}.casing.json"}
-        casing = {key.name: getattr(self._casing, key.name) for key in dataclasses.fields(Casing)}
-        (folder / files["casing"]).write_bytes(json.dumps(casing, ensure_ascii=False).encode())
-        if self._subwords:
-            files["subwords"] = f"{side}.sentencepiece"
-            (folder / files["subwords"]).write_bytes(self._subwords.model)
-        return dataclasses.asdict(self.scheme) | {"files": files}
 
     def _line_tokens(self, line: str) -> list[str]:
         chunks = spacing.split_chunks(line)
@@ -109,17 +96,17 @@ class Tokenizer:
                     groups[index] = [spacing.SPACER + groups[index][0], *groups[index][1:]]
         row = list(chain.from_iterable(groups))
         if self.scheme.case == "truecase":
-            self._casing.lower_starts(row)
+            self.casing.lower_starts(row)
         return row
 
     def _chunk_tokens(self, chunk: str) -> list[str]:
         parts = self._split(chunk)
-        if len(parts) > 1 and self.scheme.side == "source" and self._casing.forms:
+        if len(parts) > 1 and self.scheme.side == "source" and self.casing.forms:
             parts = self._with_unknown_name_whole(parts)
         tokens = []
         for token in spacing.mark(parts, self.scheme.spaced):
-            if self._subwords and not self.scheme.spaced and is_run(token):
-                tokens += self._subwords.pieces(token)
+            if self.subwords and not self.scheme.spaced and is_run(token):
+                tokens += self.subwords.pieces(token)
             else:
                 tokens += self._word_tokens(token)
         return tokens
@@ -128,7 +115,7 @@ class Tokenizer:
         """Keep the likes of Müller-Lüdenscheidt in one token, so that it is copied in one."""
         words = [index for index, part in enumerate(parts) if part[0].isalnum()]
         if len(words) < 2 or any(
-            spacing.is_unspaced(parts[index][0]) or self._casing.knows(parts[index])
+            spacing.is_unspaced(parts[index][0]) or self.casing.knows(parts[index])
             for index in words
         ):
             return parts
@@ -137,11 +124,11 @@ class Tokenizer:
 
     @cached_property
     def _lookalikes(self) -> dict[str, str]:
-        return by_plain_form(self._casing.forms)
+        return by_plain_form(self.casing.forms)
 
     def _trained_lookalike(self, token: str) -> str:
         """Punctuation that training never saw becomes its most frequent lookalike that it did."""
-        if self._casing.knows(token) or self._casing.knows(spacing.SPACER + token):
+        if self.casing.knows(token) or self.casing.knows(spacing.SPACER + token):
             return token
         return self._lookalikes.get(plain_form(token), token)
 
@@ -149,22 +136,22 @@ class Tokenizer:
         if self.scheme.side == "source" and not token.isalnum():
             token = self._trained_lookalike(token)
         if self.scheme.case == "fold":
-            token = self._casing.usual(token)
+            token = self.casing.usual(token)
         elif self.scheme.case == "truecase":
-            token = self._casing.seen_or_usual(token)
-        if not self._subwords or self.scheme.words == "whole" or not token.isalpha():
+            token = self.casing.seen_or_usual(token)
+        if not self.subwords or self.scheme.words == "whole" or not token.isalpha():
             return [token]
         is_plain = token == token.lower()
-        if self.scheme.words == "pieces" and (is_plain or self._casing.knows(token)):
-            pieces = self._subwords.pieces(token.lower())
+        if self.scheme.words == "pieces" and (is_plain or self.casing.knows(token)):
+            pieces = self.subwords.pieces(token.lower())
             return spacing.mark(pieces, self.scheme.spaced) if len(pieces) > 1 else [token]
-        if is_plain or (self._casing.capital_nouns and token.istitle()):
-            return self._subwords.compound_parts(token, self._casing)
+        if is_plain or (self.casing.capital_nouns and token.istitle()):
+            return self.subwords.compound_parts(token, self.casing)
         return [token]
 
     def _with_source_spelling(self, row: list[str], source: str) -> list[str]:
         row = list(row)
-        copied = [index for index in self._casing.unseen(row) if not is_run(row[index])]
+        copied = [index for index in self.casing.unseen(row) if not is_run(row[index])]
         if copied and source:
             words = list(chain.from_iterable(map(split_by_script, spacing.split_chunks(source))))
             forms = {word.lower(): word for word in words} | {word: word for word in words}
@@ -176,34 +163,6 @@ class Tokenizer:
                 else:
                     row[index] = forms.get(token) or forms.get(token.lower(), token)
         return row
-
-
-def load_tokenizer(folder: Path, description: dict[str, Any]) -> Tokenizer:
-    try:
-        files = {key: (folder / name).read_bytes() for key, name in description["files"].items()}
-        scheme = _checked(Scheme, {k: value for k, value in description.items() if k != "files"})
-        casing = _checked(Casing, json.loads(files["casing"]))
-        subwords = Subwords.checked(files["subwords"]) if "subwords" in files else None
-    except (KeyError, TypeError, ValueError, RuntimeError, FileNotFoundError) as error:
-        seen = f"the tokenizer is damaged ({ascii(str(error))[1:-1]:.100})"
-        raise UserError(f"{seen}: copy or train the model again", folder) from error
-    return Tokenizer(scheme, casing, subwords)
-
-
-def _checked(kind: Any, fields: Any) -> Any:
-    """A dataclass from JSON values, each of its field's type."""
-    made = kind(**fields)
-    for name, hint in get_type_hints(kind).items():
-        value = getattr(made, name)
-        if get_origin(hint) is Literal:
-            fits = value in get_args(hint)
-        elif hint == list[str]:
-            fits = isinstance(value, list) and set(map(type, value)) <= {str} and all(value)
-        else:
-            fits = isinstance(value, hint)
-        if not fits:
-            raise ValueError(f"{name} is not valid")
-    return made
 
 
 def train_tokenizer(

@@ -17,7 +17,8 @@ from gpudec.model.lm import LanguageModel
 from gpudec.model.parts import PARTS
 from gpudec.model.ragged import Ragged
 from gpudec.settings import as_table
-from gpudec.text.tokenizer import Side, Tokenizer, load_tokenizer, token_rows, train_tokenizer
+from gpudec.text.tokenizer import Side, Tokenizer, token_rows, train_tokenizer
+from gpudec.text.tokenizer_files import load_tokenizer, save_tokenizer
 from gpudec.train import encoding
 from gpudec.train.align import Directions, align_both_ways
 from gpudec.train.clean import describe_skipped, usable_pairs
@@ -52,7 +53,7 @@ class Stages:
             tokenizer = None
             if is_raw:
                 tokenizer = train_tokenizer(list(text), settings, side, language, seed)
-                stage.findings["tokenizer"] = tokenizer.save(stage.folder, side)
+                stage.findings["tokenizer"] = save_tokenizer(tokenizer, stage.folder, side)
             rows, words = encode_rows(_token_rows(text, tokenizer, stage.progress))
             stage.save("text", encoding.to_tensors((rows, words)))
             return f"{side}: {len(rows.values):,} tokens, {len(words):,} distinct"

@@ -18,8 +18,8 @@ from gpudec.train.channel.settings import MOST_CLASSES
 from gpudec.train.corpus import LINK_MASK, LINK_SHIFT
 from gpudec.train.inputs import Text
 from gpudec.train.pharaoh import read_links
-from gpudec.train.transfer.dictionary import MOST_WORDS, UserDictionary
 from gpudec.train.transfer.thesaurus import Thesaurus, read_thesaurus
+from gpudec.train.transfer.user_dictionary import MOST_WORDS, UserDictionary
 from gpudec.train.transfer.wordnet import read_wordnet
 from tests.damage import chances, clear_error_or_none, damaged_text, examples
 

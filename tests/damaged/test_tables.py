@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpudec.model.arpa import read_arpa, write_arpa
+from gpudec.model.arpa import read_arpa
+from gpudec.model.arpa_writer import write_arpa
 from gpudec.model.bracket_grammar import import_grammar
 from gpudec.model.features import feature_sizes
 from gpudec.model.lm import LanguageModel

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from gpudec.errors import UserError
-from gpudec.model import arpa
+from gpudec.model import arpa, arpa_writer
 from gpudec.text import files
 from tests.reference import lm as reference
 
@@ -35,7 +35,7 @@ def read(tmp_path):
         path = tmp_path / "lm.arpa"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         ngrams = arpa.read_arpa(path, encoding)
-        return reference.parse_arpa(b"".join(arpa.format_arpa(ngrams)).decode())
+        return reference.parse_arpa(b"".join(arpa_writer.format_arpa(ngrams)).decode())
 
     return as_dictionary
 
@@ -86,14 +86,14 @@ def test_words_that_compose_alike_keep_the_most_probable_line(read, caplog):
 
 def test_a_pruned_model_survives_small_blocks_both_ways(read, monkeypatch):
     monkeypatch.setattr(files, "_BLOCK_BYTES", 200)
-    monkeypatch.setattr(arpa, "ROWS_PER_WRITE", 7)
+    monkeypatch.setattr(arpa_writer, "ROWS_PER_WRITE", 7)
     model = reference.random_model(random.Random(0), ["a\u00a0b", "\x0c", "\u2028", "1"], 4)
     assert read(reference.format_arpa(model, 4)) == model
 
 
 def test_a_word_that_ends_in_a_carriage_return_survives_writing(read, tmp_path):
     expected = read(CLEAN.replace("é\t", "é\r\t").replace("é ", "é\r ").replace("é\n", "é\r \n"))
-    arpa.write_arpa(arpa.read_arpa(tmp_path / "lm.arpa"), tmp_path / "out.gz")
+    arpa_writer.write_arpa(arpa.read_arpa(tmp_path / "lm.arpa"), tmp_path / "out.gz")
     assert ("<s>", "café\r") in expected
     assert read((tmp_path / "out.gz").read_bytes()) == expected
 

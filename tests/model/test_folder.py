@@ -243,3 +243,8 @@ def test_a_bad_weight_gets_its_line(saved, text, words):
         load_model(saved)
     assert (caught.value.file, caught.value.line) == (str(saved / "weights.toml"), 3)
     assert words in str(caught.value)
+
+
+def test_weights_copied_from_a_web_page(saved):
+    (saved / "weights.toml").write_text("lm\xa0=\xa00.25\n", "utf-8")
+    assert load_model(saved).weights == {"lm": (0.25,)}

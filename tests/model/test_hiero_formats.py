@@ -5,6 +5,7 @@ import math
 import pytest
 
 from gpudec.errors import UserError
+from gpudec.model import bracket_grammar
 from gpudec.model.folder import save_model
 from gpudec.model.load import load_model
 from gpudec.model.moses_import import import_moses
@@ -135,3 +136,18 @@ def test_an_export_translates_as_its_model_does(tmp_path, gpudec):
     one, other = (search(decoder_for(each), sentences) for each in (model, again))
     assert [found[0].steps for found in one] == [found[0].steps for found in other]
     assert [found[0].score for found in one] == pytest.approx([found[0].score for found in other])
+
+
+def test_a_table_of_uneven_lines_needs_no_last_line_end(tmp_path):
+    model = import_moses(write_moses(tmp_path, HIERO_INI, HIERO_TABLE[:-1], GLUE))
+    assert [rule[:2] for rule in listed_rules(model)] == SIDES
+
+
+def test_an_endless_source_side_is_refused(tmp_path):
+    words = "le " * 1001
+    ini = write_moses(tmp_path, HIERO_INI, f"{HIERO_TABLE}{words}[X] ||| a [X] ||| 1\n", GLUE)
+    (tmp_path / "grammar").write_text(f"{JOSHUA}[X] ||| {words}||| a ||| 1\n")
+    with pytest.raises(UserError, match="table, line 5: the source side has over 1,000 words"):
+        import_moses(ini)
+    with pytest.raises(UserError, match="grammar, line 5: the source side has over 1,000 words"):
+        bracket_grammar.import_grammar(tmp_path / "grammar", tmp_path / "lm.arpa")

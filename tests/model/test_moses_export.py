@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpudec.errors import UserError
-from gpudec.model import moses_export
+from gpudec.model import moses_table_writer
 from gpudec.model.moses_escape import escape, unescape
 from gpudec.model.moses_export import export_moses
 from gpudec.model.moses_import import import_moses
@@ -43,7 +43,7 @@ def awkward_model():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_round_trip_gives_the_same_bits_and_translations(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(moses_export, "_RULES_PER_WRITE", 7)
+    monkeypatch.setattr(moses_table_writer, "_RULES_PER_WRITE", 7)
     model = random_phrase_toy(seed).model()
     back = round_trip(model, tmp_path)
     assert (listed_rules(back), back.weights) == (listed_rules(model), model.weights)

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from gpudec.errors import UserError
 from gpudec.text.files import read_lines
-from gpudec.text.tokenizer import TokenizerSettings, load_tokenizer, train_tokenizer
+from gpudec.text.tokenizer import TokenizerSettings, train_tokenizer
+from gpudec.text.tokenizer_files import load_tokenizer, save_tokenizer
 
 ENGLISH = [
     "The man in the T-shirt sees Anna's dog.",
@@ -190,14 +191,16 @@ def test_the_smallest_corpus_is_enough(lines):
 @pytest.mark.parametrize("kind", KINDS)
 def test_saved_and_shared_by_threads(tmp_path, kind):
     tokenizer = trained("ja", "source", source_tokenizer=kind)
-    loaded = load_tokenizer(tmp_path, json.loads(json.dumps(tokenizer.save(tmp_path, "source"))))
+    loaded = load_tokenizer(
+        tmp_path, json.loads(json.dumps(save_tokenizer(tokenizer, tmp_path, "source")))
+    )
     lines = [f"{line}{number}" for number, line in enumerate(JAPANESE + GERMAN)]
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(loaded.tokenize, [lines] * 4)) == [tokenizer.tokenize(lines)] * 4
 
 
 def test_a_damaged_tokenizer_is_named(tmp_path):
-    description = trained("ja", "source").save(tmp_path, "source")
+    description = save_tokenizer(trained("ja", "source"), tmp_path, "source")
     (tmp_path / "source.sentencepiece").write_bytes(b"nonsense")
     with pytest.raises(UserError, match="damaged"):
         load_tokenizer(tmp_path, description)

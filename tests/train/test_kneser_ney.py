@@ -4,7 +4,8 @@ import pytest
 import torch
 
 from gpudec.errors import UserError
-from gpudec.model.arpa import format_arpa, read_arpa
+from gpudec.model.arpa import read_arpa
+from gpudec.model.arpa_writer import format_arpa
 from gpudec.model.lm import LanguageModel
 from gpudec.model.perplexity import SentenceScores
 from gpudec.model.ragged import Ragged

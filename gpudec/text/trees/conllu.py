@@ -49,7 +49,7 @@ def _sentence(block: list[tuple[int, str]], name: str) -> Iterator[Parse]:
             [row[_DEPREL] for row in rows],
         )
     except ValueError as error:
-        raise UserError(f"{error}: make each word lead to head 0", name, numbers[0]) from None
+        raise UserError(str(error), name, numbers[0]) from None
     readings = [tree]
     if spellings:
         written = [spellings.get(place, word) for place, word in enumerate(tree.words)]
@@ -64,16 +64,18 @@ def _rows(
     rows: list[list[str]] = []
     numbers = []
     spellings: dict[int, str] = {}
+    token_end = 0  # of the last multi-word token
     for number, line in block:
         if line[0] == "#":
             continue
-        row = line.split("\t") if "\t" in line else line.split()
+        row = _columns(line)
         if row[_ID] == str(len(rows) + 1) and len(row) > _DEPREL:
+            if len(rows) < token_end:
+                spellings.setdefault(len(rows), "")
             rows.append(row)
             numbers.append(number)
         elif (span := _MULTI_WORD.fullmatch(row[_ID])) and len(row) > _FORM:
-            first, end = int(span[1]) - 1, min(int(span[2]), len(block))
-            spellings |= dict.fromkeys(range(first, end), "") | {first: row[_FORM]}
+            spellings[int(span[1]) - 1], token_end = row[_FORM], int(span[2])
         elif not _EMPTY_NODE.fullmatch(row[_ID]):
             raise UserError(
                 f"expected word {len(rows) + 1} of a CoNLL-U sentence and got {line[:40]!r}: give "
@@ -82,3 +84,9 @@ def _rows(
                 number,
             )
     return rows, numbers, spellings
+
+
+def _columns(line: str) -> list[str]:
+    if "\t" not in line:
+        return line.split()
+    return [column.strip(" ") for column in line.split("\t")] if " " in line else line.split("\t")

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from gpudec.text.trees.tree import NO_HEAD, NO_NODE, Node, Tree
 
+MOST_LIFTED_WORDS = 10_000  # lifting takes quadratic time
+
 
 def from_dependencies(
     words: Sequence[str], heads: Sequence[int], tags: Sequence[str], roles: Sequence[str]
@@ -44,7 +46,7 @@ def _projective(heads: list[int]) -> tuple[list[list[int]], list[int], list[int]
             order.append(waiting.pop())
             waiting += dependents[order[-1]]
         if len(order) < count:
-            raise ValueError("the heads form a cycle")
+            raise ValueError("the heads form a cycle: make each word lead to head 0")
         starts, ends, sizes = list(range(count)), list(range(1, count + 1)), [1] * count
         for word in reversed(order):
             if (head := heads[word]) != NO_HEAD:
@@ -54,6 +56,9 @@ def _projective(heads: list[int]) -> tuple[list[list[int]], list[int], list[int]
         torn = [word for word in order if ends[word] - starts[word] != sizes[word]]
         if not torn:
             return dependents, starts, ends
+        if count > MOST_LIFTED_WORDS:
+            seen = f"arcs cross in a sentence of over {MOST_LIFTED_WORDS:,} words"
+            raise ValueError(f"{seen}: put each sentence on a line of its own, with its own tree")
         ranks = {word: rank for rank, word in enumerate(order)}
         for head in reversed(torn):
             own = range(ranks[head], ranks[head] + sizes[head])

@@ -152,6 +152,20 @@ def test_a_very_deep_tree_loads():
     assert len(line.tree.nodes) == 5000
 
 
+def test_spaces_around_conllu_columns_are_no_part_of_them():
+    clean = "1\tNew York\t_\tPROPN\t_\t_\t2\tnsubj\n2\tsleeps\t_\tVERB\t_\t_\t0\troot"
+    (parse,) = TreeFile.of([clean.replace("\t", " \t ")]).parses()
+    assert parse.readings[0].words == ["New York", "sleeps"]
+    assert [node.label for node in parse.readings[0].nodes] == ["VERBP", "PROPN", "VERB"]
+
+
+def test_only_crossing_arcs_limit_the_length_of_a_sentence(monkeypatch):
+    monkeypatch.setattr("gpudec.text.trees.dependencies.MOST_LIFTED_WORDS", 3)
+    assert len(from_dependencies("abcd", [1, 2, 3, -1], "TTTT", "rrrr").nodes) == 7
+    with pytest.raises(ValueError, match="arcs cross in a sentence of over 3 words"):
+        from_dependencies("abcd", [2, 3, 3, -1], "TTTT", "rrrr")
+
+
 def test_a_file_as_windows_saves_it(tmp_path):
     text = conllu("1 e\u0301 A 0", "2 b B 1").replace("\n", "\r\n")
     (tmp_path / "t.gz").write_bytes(gzip.compress(text.encode("utf-16")))

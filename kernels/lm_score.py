@@ -1,31 +1,26 @@
 """Scoring rows of words with the language model.
 
-A query waits on memory, and a row's next query waits on it. A CPU thread therefore keeps several
-rows in slots and takes turns among them, asking early for the memory that each will read. On a GPU
-the other threads hide the wait, and each thread has one row.
+A query waits on memory, and a row's next query waits on it. A CPU thread therefore takes turns
+among many rows. On a GPU the other threads hide the wait, and each thread has one row.
 """
 
 import warp as wp
 
 from . import MODULE_OPTIONS
-from .lm import (
-    EMPTY_CONTEXT,
-    SENTENCE_END,
-    UNKNOWN_WORD,
-    Automaton,
-    follow,
-    home_cell,
-    signature_bit,
-)
+from .bits import pick
+from .lm import EMPTY_CONTEXT, SENTENCE_END, UNKNOWN_WORD, Automaton, Step
+from .lm_queries import Query, answer_queries, query_after
 from .prefetch import prefetch
 from .rows import Rows
 
 wp.set_module_options(MODULE_OPTIONS)
 
-SLOTS = 32
-SCOUTED_CONTEXTS = 3  # how far down its back-off path a query's memory is asked for
-NO_WORD = -1
-PerSlot = wp.types.vector(SLOTS, wp.int32)
+
+@wp.struct
+class Cursor:
+    row: int
+    item: int  # </s> stands just past the row's last item
+    state: int
 
 
 @wp.struct
@@ -34,63 +29,58 @@ class Sentences:
     sentence_marks: int  # 1 if a row follows <s> and is followed by </s>
     total: wp.array[wp.float64]  # [row] from 0, the log probability of the row
     unknown: wp.array[wp.float64]  # [row] from 0, the part of `total` that unknown words make up
+    # [place] for the rows that are scored at once; a thread's places lie `threads` apart
+    cursors: wp.array[Cursor]
+    queries: wp.array[Query]
+    steps: wp.array[Step]
 
 
-@wp.func
-def scout(lm: Automaton, state: int, word: int) -> int:
-    """Ask for what `follow` will read after this context. Gives the next context to scout."""
-    context = lm.contexts[state]
-    if (context.signature & signature_bit(word)) == wp.uint64(0):
-        prefetch(lm.contexts, context.parent)
-        return context.parent
-    cell = home_cell(state, word, lm.home_cells)
-    prefetch(lm.arcs, cell)
-    prefetch(lm.arcs, cell + 1)
-    return EMPTY_CONTEXT
+@wp.func(inline=True)
+def word_at(rows: Rows, cursor: Cursor) -> int:
+    if cursor.item == int(rows.offsets[cursor.row + 1]):
+        return SENTENCE_END
+    return rows.values[cursor.item]
 
 
-@wp.func
-def add_word(lm: Automaton, text: Sentences, row: int, state: int, word: int) -> int:
-    if word < 0:
-        return state
-    step = follow(lm, state, word)
-    text.total[row] = text.total[row] + wp.float64(step.score)
-    if word == UNKNOWN_WORD:
-        text.unknown[row] = text.unknown[row] + wp.float64(step.score)
-    return step.state
+@wp.func(inline=True)
+def has_word(sentences: Sentences, cursor: Cursor) -> bool:
+    return cursor.item < int(sentences.rows.offsets[cursor.row + 1]) + sentences.sentence_marks
+
+
+@wp.func(inline=True)
+def add_words(lm: Automaton, sentences: Sentences, thread: int, threads: int, end: int) -> int:
+    """Score the word at each of a thread's cursors. Returns the end of those that go on."""
+    cursors, queries, steps = sentences.cursors, sentences.queries, sentences.steps
+    for place in range(thread, end, threads):
+        word = wp.max(word_at(sentences.rows, cursors[place]), UNKNOWN_WORD)
+        queries[place] = query_after(lm, place, Step(0.0, cursors[place].state), word)
+    answer_queries(lm, queries, steps, thread, threads, end)
+    next_end = int(thread)
+    for place in range(thread, end, threads):
+        cursor, step = cursors[place], steps[place]
+        word, row = word_at(sentences.rows, cursor), cursor.row
+        if word >= 0:
+            cursor.state = step.state
+            sentences.total[row] = sentences.total[row] + wp.float64(step.score)
+        if word == UNKNOWN_WORD:
+            sentences.unknown[row] = sentences.unknown[row] + wp.float64(step.score)
+        prefetch(lm.contexts, cursor.state)
+        cursor.item += 1
+        cursors[next_end] = cursor
+        next_end += pick(has_word(sentences, cursor), threads, 0)
+    return next_end
 
 
 @wp.kernel
-def score_rows(lm: Automaton, text: Sentences, threads: int) -> None:
-    next_row = wp.tid()
-    row_count = text.total.shape[0]
-    slots = wp.min(SLOTS, (row_count + threads - 1) // threads)
-    row, state, word = PerSlot(), PerSlot(), PerSlot(NO_WORD)
-    item, end = PerSlot(1), PerSlot(0)  # </s> stands at `end`, and a slot past it is free
-    busy = int(1)
-    while busy > 0:
-        busy = int(0)
-        for slot in range(slots):
-            state[slot] = add_word(lm, text, row[slot], state[slot], word[slot])
-            if item[slot] > end[slot] and next_row < row_count:
-                row[slot] = next_row
-                item[slot] = int(text.rows.offsets[next_row])
-                end[slot] = int(text.rows.offsets[next_row + 1])
-                state[slot] = wp.where(text.sentence_marks != 0, lm.start, EMPTY_CONTEXT)
-                next_row += threads
-            word[slot] = NO_WORD
-            if item[slot] <= end[slot]:
-                if item[slot] < end[slot]:
-                    word[slot] = text.rows.values[item[slot]]
-                elif text.sentence_marks != 0:
-                    word[slot] = SENTENCE_END
-                prefetch(lm.contexts, state[slot])
-                item[slot] = item[slot] + 1
-                busy += 1
-        scouted = PerSlot()
-        for slot in range(slots):
-            scouted[slot] = wp.where(word[slot] < 0, EMPTY_CONTEXT, state[slot])
-        for _depth in range(SCOUTED_CONTEXTS):
-            for slot in range(slots):
-                if scouted[slot] != EMPTY_CONTEXT:
-                    scouted[slot] = scout(lm, scouted[slot], word[slot])
+def score_rows(lm: Automaton, sentences: Sentences, threads: int) -> None:
+    thread = wp.tid()
+    start = wp.where(sentences.sentence_marks != 0, lm.start, EMPTY_CONTEXT)
+    row = int(thread)
+    end = int(thread)
+    while row < sentences.total.shape[0] or end > thread:
+        while row < sentences.total.shape[0] and end < sentences.cursors.shape[0]:
+            cursor = Cursor(row, int(sentences.rows.offsets[row]), start)
+            sentences.cursors[end] = cursor
+            end += pick(has_word(sentences, cursor), threads, 0)
+            row += threads
+        end = add_words(lm, sentences, thread, threads, end)

@@ -21,7 +21,6 @@ from gpudec.model.arpa_writer import write_arpa
 from gpudec.model.lm import LanguageModel
 from gpudec.model.ngrams import spell
 from gpudec.model.ragged import Ragged
-from gpudec.model.token_block import TokenBlock
 
 logger = logging.getLogger(__name__)
 
@@ -51,14 +50,14 @@ def measure_lm(
     if not sentences:
         raise UserError("there are no sentences to time the language model on")
     text = "".join(" ".join(sentence) + "\n" for sentence in sentences).encode()
-    rows = _encode(lm, text)
+    rows = lm.encode_lines(text)
 
     def score(rows: Ragged) -> float:
         return float(lm.score_parts(rows, True, device)[0].sum())
 
     runs: dict[tuple[str, str], Run] = {
         ("gpudec", "one launch, from word ids"): lambda: score(rows),
-        ("gpudec", "one launch, from text"): lambda: score(_encode(lm, text)),
+        ("gpudec", "one launch, from text"): lambda: score(lm.encode_lines(text)),
     }
     try:
         runs["kenlm", "Model.score for each sentence, from text"] = _kenlm_run(lm, sentences)
@@ -72,11 +71,6 @@ def measure_lm(
         LmSpeed(engine, method, queries, seconds, queries / seconds, total)
         for (engine, method), seconds, total in zip(runs, times, totals, strict=True)
     ]
-
-
-def _encode(lm: LanguageModel, text: bytes) -> Ragged:
-    rows, words = TokenBlock.split(text).numbered()
-    return Ragged(lm.encode(words.words)[rows.values], rows.offsets)
 
 
 def _kenlm_run(lm: LanguageModel, sentences: Sequence[Sequence[str]]) -> Run:

@@ -118,17 +118,17 @@ def score(
 ) -> None:
     """Give a text's log probability, perplexity and entropy."""
     from gpudec.device.runtime import choose_device
-    from gpudec.model.perplexity import SentenceScores, TextScore
-    from gpudec.model.token_block import read_token_rows
-    from gpudec.text.files import open_output
+    from gpudec.model.perplexity import SentenceScores, TextScore, encoded
+    from gpudec.text.files import open_output, read_blocks
 
     paths = _text_paths(texts, inputs, output, model)
     chosen, total = choose_device(device), TextScore()
     with open_output(output) as file:
         lm, tokenizer = _load(model, lm_encoding)
-        readers = [read_token_rows(p, encoding, None if tokenized else tokenizer) for p in paths]
-        for rows, words in chain.from_iterable(readers):
-            scores = SentenceScores(lm, rows, words, chosen)
+        readers = [read_blocks(path, encoding) for path in paths]
+        for _, block in chain.from_iterable(readers):
+            rows = encoded(lm, block, None if tokenized else tokenizer)
+            scores = SentenceScores(lm, rows, chosen)
             total += scores.total()
             if per_line:
                 file.write("".join(_line(each.figures(), as_json) for each in scores).encode())

@@ -12,9 +12,12 @@ from gpudec.device.runtime import CPU, Device
 from gpudec.kernels import lm_score
 from gpudec.kernels.lm import UNKNOWN_WORD
 from gpudec.model.automaton import Tables, build_tables, recover_levels, suffixes_are_states
-from gpudec.model.ngrams import Ngrams, spell
+from gpudec.model.ngrams import RESPELT, Ngrams, spell
 from gpudec.model.ragged import Ragged
+from gpudec.model.spellings import Spellings
 from gpudec.model.vocabulary import Vocabulary
+
+_ROWS_AT_ONCE = 64  # on a CPU
 
 
 class LanguageModel:
@@ -52,6 +55,19 @@ class LanguageModel:
         """The int32 id of each of a user's words, among which `<s>` is a word like any other."""
         return self.words.encode(spell(words), UNKNOWN_WORD)
 
+    def encode_rows(self, rows: Ragged, words: Vocabulary) -> Ragged:
+        """Like `encode`, for rows of ids in a vocabulary of their own."""
+        return Ragged(self.encode(words.words)[rows.values], rows.offsets)
+
+    def encode_lines(self, block: bytes) -> Ragged:
+        """Like `encode`, for tokenized UTF-8 lines that each end in a line feed."""
+        return self._by_spelling.encode(block)
+
+    @cached_property
+    def _by_spelling(self) -> Spellings:
+        words = [*self.words.words, *RESPELT]
+        return Spellings(words, self.encode(words))
+
     def automaton(self, device: Device) -> Any:
         """The `Automaton` argument of a kernel. Each device gets one copy, and the CPU none."""
         if device.memory not in self._automata:
@@ -76,6 +92,8 @@ class LanguageModel:
         """Like `score`, in float64, and beside it the part that unknown words make up."""
         if len(rows.values) and int(rows.values.max()) >= len(self._tables.unigrams):
             raise ValueError("these ids are not the language model's: use its `encode`")
+        is_parallel = len(device.lane_order) > 1
+        threads, places = (len(rows), len(rows)) if is_parallel else (1, _ROWS_AT_ONCE)
         batch, results = allocate(
             lm_score.Sentences,
             device,
@@ -83,7 +101,7 @@ class LanguageModel:
             sentence_marks=int(sentence_marks),
             total=(len(rows),),
             unknown=(len(rows),),
+            **dict.fromkeys(("cursors", "queries", "steps"), (places,)),
         )
-        threads = len(rows) if len(device.lane_order) > 1 else 1
         launch(lm_score.score_rows, threads, device, self.automaton(device), batch, threads)
         return results["total"], results["unknown"]

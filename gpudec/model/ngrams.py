@@ -12,7 +12,7 @@ MAX_ORDER = 7
 MARKS = ("<unk>", "<s>", "</s>")  # the words 0, 1 and 2 of every model
 
 # In a user's text these are ordinary words. KenLM reads <UNK> as <unk>.
-_SPELLINGS = {mark: f"&lt;{mark[1:-1]}&gt;" for mark in (*MARKS, "<UNK>")}
+RESPELT = {mark: f"&lt;{mark[1:-1]}&gt;" for mark in (*MARKS, "<UNK>")}
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Listing:
 
 def spell(words: Iterable[str]) -> list[str]:
     """A user's words as a language model spells them."""
-    return [_SPELLINGS.get(word, word) for word in words]
+    return [RESPELT.get(word, word) for word in words]
 
 
 def number_pairs(

@@ -12,7 +12,8 @@ from gpudec.device.runtime import CPU, Device
 from gpudec.kernels.lm import UNKNOWN_WORD
 from gpudec.model.lm import LanguageModel
 from gpudec.model.ragged import Ragged
-from gpudec.model.vocabulary import Vocabulary
+from gpudec.model.token_block import TokenBlock
+from gpudec.text.tokenizer import Tokenizer
 
 _LARGEST_EXPONENT = math.log(sys.float_info.max)
 
@@ -45,14 +46,12 @@ class TextScore:
 
 
 class SentenceScores:
-    """The scores of a batch of sentences, given as ids in `words`."""
+    """The scores of a batch of sentences, given as the LM's ids."""
 
-    def __init__(
-        self, lm: LanguageModel, rows: Ragged, words: Vocabulary, device: Device = CPU
-    ) -> None:
-        ids = lm.encode(words.words)[rows.values]
-        unknown_before = torch.cat([rows.offsets.new_zeros(1), (ids == UNKNOWN_WORD).cumsum(0)])
-        scores = lm.score_parts(Ragged(ids, rows.offsets), True, device)
+    def __init__(self, lm: LanguageModel, rows: Ragged, device: Device = CPU) -> None:
+        is_unknown = rows.values == UNKNOWN_WORD
+        unknown_before = torch.cat([rows.offsets.new_zeros(1), is_unknown.cumsum(0)])
+        scores = lm.score_parts(rows, True, device)
         self._columns = [  # [sentence] each, in the order of TextScore's fields
             torch.ones(len(rows), dtype=torch.int64),
             rows.lengths(),
@@ -65,6 +64,13 @@ class SentenceScores:
 
     def total(self) -> TextScore:
         return TextScore(*(column.numpy().sum().item() for column in self._columns))
+
+
+def encoded(lm: LanguageModel, block: bytes, tokenizer: Tokenizer | None) -> Ragged:
+    """The LM's ids in UTF-8 lines. With no tokenizer, they are split at spaces and tabs."""
+    if tokenizer is None:
+        return lm.encode_lines(block)
+    return lm.encode_rows(*TokenBlock.tokenize(block, tokenizer).numbered())
 
 
 def _perplexity(log_probability: float, tokens: int) -> float | None:

@@ -113,6 +113,19 @@ def test_marks_in_a_users_text_are_words(tmp_path):
     assert lm.encode(["<s>", "</s>", "<unk>"]).tolist() == [3, 0, 0]
 
 
+def test_bytes_get_the_ids_of_their_tokens(tmp_path):
+    words = ["&lt;s&gt;", "a", "ab", "ba", "a" * 40, "é", "日本", "a\u3000b"]
+    lm = build(tmp_path, reference.random_model(random.Random(0), words, 1), 1)
+    rng = random.Random(0)
+    tokens = [*words, "<s>", "</s>", "<UNK>", "b", "a" * 41, "\0", "\0a", "a\0", "a\x0c"]
+    rows = [rng.choices(tokens, k=rng.randrange(6)) for _ in range(200)]
+    lines = [rng.choice(["", " "]) + rng.choice([" ", "\t", " \t "]).join(row) for row in rows]
+    found, expected = lm.encode_lines("\n".join([*lines, ""]).encode()), encode(lm, rows)
+    assert found.values.tolist() == expected.values.tolist()
+    assert found.offsets.tolist() == expected.offsets.tolist()
+    assert len(lm.encode_lines(b"")) == 0
+
+
 def test_negative_ids_are_skipped_and_foreign_ones_refused(tmp_path):
     lm = build(tmp_path, reference.random_model(random.Random(0), ["a", "b"], 3, 1.0), 3)
     scores = lm.score(Ragged.from_rows([[3, -1, 4, -2], [3, 4], [-1]]), False).tolist()

@@ -73,8 +73,9 @@ def test_tanaka_gives_lmplzs_model(shared_data, caplog):
         assert torch.equal(ours.word, theirs.word)
         torch.testing.assert_close(ours.probability, theirs.probability, rtol=0, atol=1e-5)
         torch.testing.assert_close(ours.backoff, theirs.backoff, rtol=0, atol=1e-5)
-    [text] = read_token_rows(shared_data / "tanaka/test.en")
-    figures = SentenceScores(LanguageModel.build(ngrams), *text).total().figures()
+    lm = LanguageModel.build(ngrams)
+    rows = lm.encode_lines((shared_data / "tanaka/test.en").read_bytes())
+    figures = SentenceScores(lm, rows).total().figures()
     assert figures["perplexity"] == pytest.approx(21.5136, rel=1e-5)
 
 

@@ -64,7 +64,7 @@ def tables(figures: Figures) -> str:
 def _entropy(model: Model, lines: list[str], device: Device) -> Figures:
     tokenizer = model.target_tokenizer
     rows, words = encode_rows(token_rows(tokenizer, lines))
-    total = SentenceScores(model.lm, rows, words, device).total()
+    total = SentenceScores(model.lm, model.lm.encode_rows(rows, words), device).total()
     return {
         "entropy": total.figures()["entropy"],
         "total_entropy": -total.log_probability / math.log(2),

@@ -1,51 +1,79 @@
-"""Every system, trained and tuned on Tanaka Japanese-English from the same word alignment."""
+"""The models of the results page: trained and tuned on Tanaka, from the same word alignment."""
 
 import json
 import os
+import re
 import subprocess
 import sys
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-SYSTEMS = (
-    *("phrase", "lr-hiero", "hiero", "mebtg", "grem"),
-    *("ist-itg", "tree-reordering", "transfer", "model4", "chunk"),
-)
+from gpudec.text.files import read_lines
+
 READS_TREES = ("ist-itg", "tree-reordering")
 _ALIGNS_ITSELF = ("model4", "chunk")
+GPUDEC = (sys.executable, "-m", "gpudec")
+ONE_THREAD = ("--threads", "1", "--device", "cpu")
 
 
 @dataclass(frozen=True)
 class Training:
-    cpu_seconds: float  # of the command and its aligners, on one thread
+    cpu_seconds: float  # of the command and its aligners
     peak_megabytes: float
 
 
-def _arguments(system: str, corpus: Path) -> dict[str, Path]:
-    files = {"--src": "train.ja.xz", "--tgt": "train.en.xz"}
-    files |= {"--dev-src": "dev.ja", "--dev-tgt": "dev.en"}
-    if system not in _ALIGNS_ITSELF:
-        files["--alignments"] = "train.ja-en.links.xz"
-    if system in READS_TREES:
-        files["--dev-trees"] = "dev.ja.conllu"
-    if system in ("tree-reordering", "transfer"):
-        files["--src-trees"] = "train.ja.conllu.xz"
-    if system == "transfer":
-        files["--tgt-trees"] = "train.en.conllu.xz"
-    return {flag: corpus / name for flag, name in files.items()}
+@dataclass(frozen=True)
+class Workshop:
+    """One direction of the corpus, and the folder in which its models are kept."""
 
+    data: Path
+    output: Path
+    source: str = "ja"
+    target: str = "en"
 
-def trained(system: str, corpus: Path, model: Path) -> Training:
-    """Train with no stage reused, unless an earlier run left the model and its record."""
-    record = model.with_name(f"{model.name}.json")
-    if record.exists() and model.exists():
-        return Training(**json.loads(record.read_text()))
-    command = [sys.executable, "-m", "gpudec", "train", "--config", system, "-o", str(model)]
-    command += ["--tokenized", "--force", "--threads", "1", "--device", "cpu"]
-    command += [f"{flag}={path}" for flag, path in _arguments(system, corpus).items()]
-    _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
-    if status:
-        sys.exit(f"training {system} failed")
-    training = Training(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
-    record.write_text(json.dumps(asdict(training)))
-    return training
+    def file(self, name: str) -> Path:
+        return self.data / "tanaka" / name
+
+    def lines(self, part: str) -> tuple[list[str], list[str]]:
+        """The source and the reference."""
+        source, target = (self.file(f"{part}.{side}") for side in (self.source, self.target))
+        return list(read_lines(source)), list(read_lines(target))
+
+    def trees(self, part: str) -> Path:
+        return self.file(f"{part}.{self.source}.conllu")
+
+    def trained(self, recipe: str, settings: Sequence[str] = ()) -> tuple[Path, Training]:
+        """Train with no stage reused, unless an earlier run left the model and its record."""
+        name = " ".join([f"{self.source}-{self.target}", recipe, *settings])
+        model, record = self.output / name, self.output / f"{name}.json"
+        if not (record.exists() and model.exists()):
+            command = [*GPUDEC, "train", "--config", recipe, "-o", str(model), *ONE_THREAD]
+            command += ["--tokenized", "--force", *(f"--set={each}" for each in settings)]
+            command += [f"{flag}={path}" for flag, path in self._files(recipe).items()]
+            _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
+            if status:
+                sys.exit(f"training {name} failed")
+            training = Training(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
+            record.write_text(json.dumps(asdict(training)))
+        return model, Training(**json.loads(record.read_text()))
+
+    def _files(self, recipe: str) -> dict[str, Path]:
+        names = {"--src": f"train.{self.source}.xz", "--tgt": f"train.{self.target}.xz"}
+        names |= {"--dev-src": f"dev.{self.source}", "--dev-tgt": f"dev.{self.target}"}
+        if recipe in READS_TREES:
+            names["--dev-trees"] = f"dev.{self.source}.conllu"
+        if recipe in ("tree-reordering", "transfer"):
+            names["--src-trees"] = f"train.{self.source}.conllu.xz"
+        if recipe == "transfer":
+            names["--tgt-trees"] = f"train.{self.target}.conllu.xz"
+        files = {flag: self.file(name) for flag, name in names.items()}
+        return files if recipe in _ALIGNS_ITSELF else files | {"--alignments": self._links()}
+
+    def _links(self) -> Path:
+        given, reversed_links = self.file("train.ja-en.links.xz"), self.output / "en-ja.links"
+        if self.source == "ja":
+            return given
+        text = "\n".join([*read_lines(given), ""])
+        reversed_links.write_text(re.sub(r"(\d+)-(\d+)", r"\2-\1", text))
+        return reversed_links

@@ -88,10 +88,10 @@ def _as_typed(value: Any) -> str:
 class Peer:
     """A command in which {setting} and {threads} are filled in. No shell reads it."""
 
-    name = "peer"
     times_loading = True
 
-    def __init__(self, template: str, has_scores: bool) -> None:
+    def __init__(self, template: str, has_scores: bool, name: str = "peer") -> None:
+        self.name = name
         try:
             self._words = shlex.split(template)
         except ValueError as error:

@@ -61,14 +61,14 @@ def source_class(classes: wp.array[wp.int32], word: int) -> int:
     return classes[word]
 
 
-@wp.func
+@wp.func(inline=True)
 def weighted(search: Search, values: wp.vec4) -> float:
     weights = search.rules.weights
     score = weights[TRANSLATION] * values[0] + weights[TRANSLATION + 1] * values[1]
     return score + weights[NULL_WORDS] * values[2] + weights[DISTORTION] * values[3]
 
 
-@wp.func
+@wp.func(inline=True)
 def step_scores(
     model: Model4, search: Search, sentence: int, cept: Cept, last_end: int, start: int, kind: int
 ) -> Scores:
@@ -102,7 +102,7 @@ def step_scores(
     return Scores(scores, True)
 
 
-@wp.func
+@wp.func(inline=True)
 def cept_after(
     model: Model4, search: Search, cept: Cept, start: int, kind: int, option: int
 ) -> Cept:

@@ -9,6 +9,7 @@ from . import phrase
 from .batch import NONE, length_of
 from .bits import mix, pair, trailing_zeros
 from .cepts import (
+    EXTEND,
     OPEN,
     SPURIOUS,
     Cept,
@@ -19,7 +20,8 @@ from .cepts import (
     step_scores,
     weighted,
 )
-from .chunk_options import TYPICAL_JUMP, Chunks, group_number, source_chunk
+from .chunk_drafts import Chunks
+from .chunk_options import TYPICAL_JUMP, group_number, source_chunk
 from .chunk_scores import TABLES, best_alignment, frame_of, table_scores
 from .chunk_tables import NO_CLASS, chunk_reorder_cell, jump_between
 from .coverage import after_last_before, first_from
@@ -46,11 +48,16 @@ class Move:
 
 
 @wp.func
+def pack(move: Move) -> int:
+    return move.start | move.end << 8 | move.variant << 16
+
+
+@wp.func
 def unpack(move: int) -> Move:
     return Move(move & 255, move >> 8 & 255, move >> 16)
 
 
-@wp.func
+@wp.func(inline=True)
 def moved(system: System, search: Search, sentence: int, state: State, move: Move) -> State:
     gap_end = first_from(state.covered, move.start, length_of(search.batch, sentence))
     span = phrase.Move(move.start, move.end, after_last_before(state.covered, move.start), gap_end)
@@ -61,7 +68,7 @@ def moved(system: System, search: Search, sentence: int, state: State, move: Mov
     return after
 
 
-@wp.func
+@wp.func(inline=True)
 def jump_score(system: System, search: Search, sentence: int, parent: int, move: Move) -> float:
     """The chunk reorder model."""
     logs = system.chunks.logs
@@ -72,14 +79,14 @@ def jump_score(system: System, search: Search, sentence: int, parent: int, move:
     return logs.values[chunk_reorder_cell(logs.layout, system.cepts[parent].word_class, own, jump)]
 
 
-@wp.func
+@wp.func(inline=True)
 def word_scores(system: System, search: Search, sentence: int, parent: int, move: Move) -> Scores:
     last_end = int(system.phrases.states[parent].last_end)
     cept = system.cepts[parent]
     return step_scores(system.model4, search, sentence, cept, last_end, move.start, move.variant)
 
 
-@wp.func
+@wp.func(inline=True)
 def cept_of(system: System, search: Search, edge: Edge) -> Cept:
     move = unpack(edge.move)
     if not system.has_chunks:
@@ -99,31 +106,36 @@ def begin(system: System, search: Search, sentence: int, hypothesis: int) -> flo
 
 
 @wp.func(inline=True)
-def offer_span(
+def offer_chunks(
     system: System, search: Search, offers: wp.ref[Offers], state: State, start: int, length: int
 ) -> None:
     sentence = offers.sentence
     token = search.batch.offsets[sentence] + start
     future = moved(system, search, sentence, state, Move(start, start + length, 0)).future
-    # Words from NULL have no order, so each is taken only once it is the first gap.
-    kinds = wp.where(start == int(state.first_gap), SPURIOUS + 1, SPURIOUS)
-    for variant in range(wp.where(system.has_chunks, length, kinds)):
-        move = Move(start, start + length, variant)
-        group = system.phrases.spans.groups[token, length - 1]
-        gain = float(0.0)
-        if system.has_chunks:
-            if length > 1:
-                group = search.pool.copies + group_number(system.chunks, token, length, variant)
-            jump = jump_score(system, search, sentence, offers.parent, move)
-            gain = search.rules.weights[CHUNK_REORDER] * (jump - TYPICAL_JUMP)
-        else:
-            step = word_scores(system, search, sentence, offers.parent, move)
-            group = wp.where(variant == OPEN, group, system.model4.blanks[sentence])
-            if not step.is_possible or group == NONE:
-                continue
-            gain = weighted(search, step.values)
-        packed = start | move.end << 8 | variant << 16
-        offer(search, offers, packed, search.pool.groups[group], 0, wp.vec3(), gain + future)
+    for anchor in range(length):
+        move = Move(start, start + length, anchor)
+        group = system.phrases.spans.groups[token, 0]
+        if length > 1:
+            group = search.pool.copies + group_number(system.chunks, token, length, anchor)
+        jump = jump_score(system, search, sentence, offers.parent, move)
+        gain = search.rules.weights[CHUNK_REORDER] * (jump - TYPICAL_JUMP)
+        offer(search, offers, pack(move), search.pool.groups[group], 0, wp.vec3(), gain + future)
+
+
+@wp.func(inline=True)
+def offer_step(
+    system: System, search: Search, offers: wp.ref[Offers], state: State, start: int, kind: int
+) -> None:
+    move = Move(start, start + 1, kind)
+    token = search.batch.offsets[offers.sentence] + start
+    group = system.model4.blanks[offers.sentence]
+    if kind == OPEN:
+        group = system.phrases.spans.groups[token, 0]
+    step = word_scores(system, search, offers.sentence, offers.parent, move)
+    if step.is_possible and group != NONE:
+        # Model 4's future cost is a sum over the words.
+        gain = weighted(search, step.values) + state.future - system.phrases.spans.future[token, 1]
+        offer(search, offers, pack(move), search.pool.groups[group], 0, wp.vec3(), gain)
 
 
 @wp.func(inline=True)
@@ -135,11 +147,19 @@ def expand(
     for origin in range(int(state.first_gap), last + 1, WINDOW_STARTS):
         starts = free_starts(system.phrases, offers.sentence, state, origin, last, length)
         while starts != wp.uint64(0):
-            offer_span(system, search, offers, state, origin + trailing_zeros(starts), length)
+            start = origin + trailing_zeros(starts)
             starts = starts & (starts - wp.uint64(1))
+            if system.has_chunks:
+                offer_chunks(system, search, offers, state, start, length)
+            else:
+                offer_step(system, search, offers, state, start, OPEN)
+                offer_step(system, search, offers, state, start, EXTEND)
+                # Words from NULL have no order, so each is taken only once it is the first gap.
+                if start == int(state.first_gap):
+                    offer_step(system, search, offers, state, start, SPURIOUS)
 
 
-@wp.func
+@wp.func(inline=True)
 def advance(system: System, search: Search, sentence: int, covered: int, edge: Edge) -> Advance:
     move = unpack(edge.move)
     gain = float(0.0)
@@ -157,7 +177,7 @@ def advance(system: System, search: Search, sentence: int, covered: int, edge: E
     return Advance(gain, after.future, key)
 
 
-@wp.func
+@wp.func(inline=True)
 def commit(
     system: System, search: Search, sentence: int, covered: int, edge: Edge, hypothesis: int
 ) -> None:

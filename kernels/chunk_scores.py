@@ -8,6 +8,7 @@ import warp as wp
 
 from .batch import IMPOSSIBLE, NONE
 from .chunk_tables import (
+    MAX_CHUNK,
     NO_CLASS,
     Layout,
     Pattern,
@@ -70,7 +71,7 @@ def place_of(row: int, head: int) -> int:
     return wp.where(row == 0, head, wp.where(row <= head, row - 1, row))
 
 
-@wp.func
+@wp.func(inline=True)
 def link_scores(logs: Logs, source: Chunk, place: int, given: int) -> wp.vec2:
     """The lexicon model and the reorder model."""
     layout = logs.layout
@@ -85,7 +86,7 @@ def link_scores(logs: Logs, source: Chunk, place: int, given: int) -> wp.vec2:
     return wp.vec2(logs.lexicon.probabilities[entry], logs.values[cell])
 
 
-@wp.func
+@wp.func(inline=True)
 def link_row(
     logs: Logs, weights: wp.array[wp.float32], source: Chunk, given: int, is_head: bool
 ) -> wp.vec4:
@@ -97,7 +98,7 @@ def link_row(
     return row
 
 
-@wp.func
+@wp.func(inline=True)
 def with_row(logs: Logs, weights: wp.array[wp.float32], frame: Frame, word: int) -> Frame:
     classes = logs.layout.target_classes
     cell = deletion_cell(logs.layout, classes[word], classes[frame.head_word], 0)
@@ -117,7 +118,7 @@ def with_row(logs: Logs, weights: wp.array[wp.float32], frame: Frame, word: int)
     )
 
 
-@wp.func
+@wp.func(inline=True)
 def frame_of(logs: Logs, weights: wp.array[wp.float32], source: Chunk, target: Chunk) -> Frame:
     layout = logs.layout
     head = target.words[target.head]
@@ -136,32 +137,54 @@ def frame_of(logs: Logs, weights: wp.array[wp.float32], source: Chunk, target: C
     return frame
 
 
-@wp.func
+@wp.func(inline=True)
+def pattern_score(frame: Frame, pattern: Pattern) -> float:
+    score = frame.fertility[pattern.fertility - 1] + frame.insertion[pattern.inserted]
+    for place in range(frame.source.size):
+        row = pattern.links[place]
+        score += wp.where(row == NULL, frame.nulls[place], frame.links[wp.max(row, 0), place])
+    return score
+
+
+@wp.func(inline=True)
 def best_alignment(layout: Layout, frame: Frame) -> Alignment:
     source = frame.source
     shapes = shape_of(frame.rows, 0) * layout.shapes + shape_of(source.size, source.head)
     best = Alignment(IMPOSSIBLE, layout.pattern_offsets[shapes])
     for number in range(layout.pattern_offsets[shapes], layout.pattern_offsets[shapes + 1]):
-        pattern = layout.patterns[number]
-        score = frame.fertility[pattern.fertility - 1] + frame.insertion[pattern.inserted]
-        for place in range(source.size):
-            row = pattern.links[place]
-            score += wp.where(row == NULL, frame.nulls[place], frame.links[wp.max(row, 0), place])
+        score = pattern_score(frame, layout.patterns[number])
         if score > best.score:
             best = Alignment(score, number)
     return Alignment(best.score + frame.deletions, best.pattern)
 
 
-@wp.func
-def chunking_scores(logs: Logs, target: Chunk) -> wp.vec2:
-    """The head model and the chunk model."""
+@wp.func(inline=True)
+def openings_of(layout: Layout, frame: Frame) -> wp.vec4:
+    """[source place] the best alignment that leaves that place to one more row, at no cost.
+
+    The anchor's place stands for the new row being deleted.
+    """
+    source = frame.source
+    shapes = shape_of(frame.rows + 1, 0) * layout.shapes + shape_of(source.size, source.head)
+    openings = wp.vec4(IMPOSSIBLE)
+    for number in range(layout.pattern_offsets[shapes], layout.pattern_offsets[shapes + 1]):
+        pattern = layout.patterns[number]
+        taken = int(source.head)
+        for place in range(MAX_CHUNK):
+            taken = wp.where(pattern.links[place] == frame.rows, place, taken)
+        openings[taken] = wp.max(openings[taken], pattern_score(frame, pattern) + frame.deletions)
+    return openings
+
+
+@wp.func(inline=True)
+def chunking_scores(logs: Logs, target: Chunk, size: int) -> wp.vec2:
+    """The head model and the chunk model, for these words in a chunk of `size`."""
     layout = logs.layout
     head_class = layout.target_classes[target.words[target.head]]
     scores = wp.vec2()
     for place in range(target.size):
         word = target.words[place]
-        size = wp.where(place == target.head, target.size, 0)
-        scores[0] += logs.values[head_cell(layout, word, size)]
+        scores[0] += logs.values[head_cell(layout, word, wp.where(place == target.head, size, 0))]
         if place != target.head:
             cell = chunk_cell(layout, layout.target_classes[word], target.head - place, head_class)
             scores[1] += logs.values[cell]
@@ -174,7 +197,7 @@ def table_scores(logs: Logs, source: Chunk, target: Chunk, pattern: Pattern) -> 
     head = target.words[target.head]
     head_class = layout.target_classes[head]
     scores = TableScores()
-    chunking = chunking_scores(logs, target)
+    chunking = chunking_scores(logs, target, target.size)
     scores[0] = chunking[0]
     scores[CHUNK - HEAD] = chunking[1]
     scores[FERTILITY - HEAD] = logs.values[fertility_cell(layout, head, pattern.fertility)]

@@ -12,7 +12,7 @@ from gpudec.errors import UserError
 from gpudec.kernels import channel, phrase
 from gpudec.kernels.batch import MAX_LENGTH
 from gpudec.kernels.cepts import Model4
-from gpudec.kernels.chunk_options import Chunks
+from gpudec.kernels.chunk_drafts import Chunks
 from gpudec.search.settings import StackSettings
 from gpudec.settings import require
 

@@ -11,7 +11,8 @@ import torch
 from gpudec.device.launch import Launch, allocate, bind
 from gpudec.kernels import channel as plugin
 from gpudec.kernels.batch import MAX_LENGTH
-from gpudec.kernels.chunk_options import Chunks, make_chunks
+from gpudec.kernels.chunk_drafts import Chunks
+from gpudec.kernels.chunk_options import make_chunks
 from gpudec.kernels.chunk_scores import Logs
 from gpudec.kernels.chunk_tables import MAX_CHUNK
 from gpudec.kernels.phrase_spans import Spans, estimate_future
@@ -80,6 +81,7 @@ class Workspace:
             beam=settings.chunk_beam,
             threshold=settings.chunk_threshold,
             lists=(room.tokens, 3, max(settings.table_limit, settings.chunk_beam)),
+            stems=(room.tokens, settings.chunk_beam),
             drafts=(options,),
         )
         self.struct = channel.system_struct(device, settings, hypotheses, spans, chunks=chunks)

@@ -8,6 +8,7 @@ import pytest
 
 from gpudec.errors import UserError
 from tests.reference import chunk, model4
+from tests.reference.scoring import lm_score
 from tests.searching import NO_PRUNING, assert_rescores, assert_same_n_best, decoder_for, search
 from tests.toy_channels import (
     ByName,
@@ -64,6 +65,23 @@ def test_the_first_stage_prunes_by_size_and_by_score(pruning):
     toy = random_chunk_toy(3)
     assert len(search(decoder_for(toy.model(), **ALL_CHUNKS), [["a"]], 10)[0]) > 1
     assert len(search(decoder_for(toy.model(), **ALL_CHUNKS | pruning), [["a"]], 10)[0]) == 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_table_limit_keeps_the_chunks_with_the_best_estimates(seed):
+    toy = random_chunk_toy(seed, 2 + seed % 2)
+
+    def estimate(candidate):
+        alone, whole = (lm_score(toy.ngrams, candidate.text.split(), m) for m in (False, True))
+        return candidate.score + toy.weights["lm"][0] * (alone - whole)
+
+    every, limited = (
+        search(decoder_for(toy.model(), **ALL_CHUNKS | limit), [["a"], ["b"], ["c"]], 1000)
+        for limit in ({}, {"table_limit": 4})
+    )
+    for own, kept in zip(every, limited, strict=True):
+        best = sorted(map(estimate, own))[-len(kept) :]
+        assert sorted(map(estimate, kept)) == pytest.approx(best, abs=1e-4)
 
 
 def test_show_me_the_one_in_the_window():

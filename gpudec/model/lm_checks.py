@@ -29,6 +29,7 @@ def check_lm(lm: LanguageModel) -> None:
     ends = checked_offsets(
         "state_ends", tensors["state_ends"], torch.int64, order - 1, len(contexts), first=1
     ).tolist()
+    expect(not tensors["contexts"][0].any(), "contexts", "has an empty context that is not all 0")
     _check_scores("contexts", contexts["backoff"])
     for start, end in pairwise(ends):
         # A parent is shorter than its state, so backing off cannot go round in a circle.

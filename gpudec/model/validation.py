@@ -10,7 +10,7 @@ from gpudec.model.rule_checks import check_rules
 from gpudec.model.tensor_checks import TensorError, check_scores, checked_array, checked_ids, expect
 
 # Raised whenever a check is added, so that folders which passed before are checked again.
-CHECKS_VERSION = 1
+CHECKS_VERSION = 2
 
 
 def check_model(model: Model) -> None:

@@ -82,7 +82,8 @@ def damaged_tensor(tensor, chance):
             ]
         )
     flat = tensor.view(-1)
-    start = chance.randrange(len(flat))
+    # The first and last rows often have a meaning of their own.
+    start = chance.choice([chance.randrange(len(flat))] * 2 + [chance.randrange(-4, 4) % len(flat)])
     value, top = flat[start].item(), flat.max().item()
     values = [value + 1, value - 1, top, top + 1, 0, 1, -1, -2, -3, -4, 2**31 - 1, -(2**31)]
     values = ODD_FLOATS if tensor.is_floating_point() else values
@@ -133,6 +134,7 @@ def first_gap(tensors):
     ("name", "part", "key", "place", "value", "words"),
     [
         ("phrase", "lm", "contexts", (1, 3), 1, "contexts holds 1, which is not from 0 to 0"),
+        ("phrase", "lm", "contexts", (0, 3), 10**6, "empty context that is not all 0"),
         ("phrase", "lm", "contexts", (-1, 2), -1, "contexts holds nan"),
         ("phrase", "lm", "arcs", (-1, 0), 1, "no free last cell"),
         ("phrase", "lm", "home_cells", 0, 10**6, "home_cells holds 1000000"),
@@ -174,6 +176,17 @@ def test_a_model_under_the_name_of_another_system(tmp_path, name):
             assert system != name and ("train" in str(error) or "damaged" in str(error))
         else:
             assert all(math.isfinite(each.score) for each in found)
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_a_part_that_the_manifest_leaves_out(tmp_path, name):
+    folder = Folder(name, tmp_path)
+    checksums = folder.manifest["checksums"]
+    for file in checksums:
+        others = {other: entry for other, entry in checksums.items() if other != file}
+        folder.describe(folder.manifest | {"checksums": others})
+        with pytest.raises(UserError, match=r"has no checksum|train|damaged"):
+            translations(folder.case, load_model(folder.path), beam=5)
 
 
 @examples(40)

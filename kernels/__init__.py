@@ -1,6 +1,7 @@
 """Device code. One source compiles to CUDA and to CPU code; docs/architecture.md has the terms.
 
-Within one launch, an item reads nothing that another item writes, except through an atomic.
+Until a launch ends or its lanes wait for each other, an item reads nothing that another item
+writes, except through an atomic.
 """
 
 import warp as wp

@@ -160,11 +160,11 @@ match_first_run = _run_matcher(MAX_GAPS + 1)
 
 @wp.kernel
 def match_gapped(table: Matches, search: Search, lanes: Lanes) -> None:
+    """An item is the place of a first terminal, with or without a gap before it."""
     sentence, thread = wp.tid()
     after_gap = child(search.rules, ROOT, GAP)
-    for start in range(lanes.order[thread], length_of(search.batch, sentence), lanes.count):
-        match = Match(Gaps(), NONE, NONE, start, start, False, False)
-        match_first_run(table, search, sentence, match, ROOT, 0)
-        if start > 0 and after_gap != NONE and table.max_gaps > 0:
-            match.leads = True
-            match_first_run(table, search, sentence, match, after_gap, 0)
+    for item in range(lanes.order[thread], 2 * length_of(search.batch, sentence), lanes.count):
+        start, leads = item >> 1, (item & 1) == 1
+        if not leads or (start > 0 and after_gap != NONE and table.max_gaps > 0):
+            match = Match(Gaps(), NONE, NONE, start, start, leads, False)
+            match_first_run(table, search, sentence, match, wp.where(leads, after_gap, ROOT), 0)

@@ -6,6 +6,7 @@ Bin 0 holds the best scores. Bins widen with their distance from the best, 32 to
 import warp as wp
 
 from .bits import bits_float, float_bits
+from .lanes import count_so_far
 
 BINS = 256
 _ONE = 0x3F800000  # the bits of 1.0
@@ -47,8 +48,8 @@ def find_cutoff(counts: wp.array[wp.int32], wanted: int) -> Cutoff:
 def bound_cutoff(counts: wp.array[wp.int32], wanted: int) -> int:
     """A bin no lower than the final cutoff of a histogram that other lanes are still filling."""
     last = int(0)
-    total = wp.atomic_add(counts, 0, 0)
+    total = count_so_far(counts, 0)
     while total < wanted and last < BINS - 1:
         last += 1
-        total += wp.atomic_add(counts, last, 0)
+        total += count_so_far(counts, last)
     return last

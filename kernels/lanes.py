@@ -10,10 +10,22 @@ class Lanes:
     order: wp.array[wp.int32]
 
 
+@wp.func_native("WP_TILE_SYNC();")
+def wait_for_lanes() -> None:
+    """A barrier for one block, which is a row's lanes: all of them must come to it.
+
+    On a CPU it does nothing, so there is one lane, or a launch for each step.
+    """
+
+
 @wp.func_native("""
 #if defined(__CUDA_ARCH__)
-    __syncthreads();
+    int count;
+    asm volatile("ld.relaxed.cta.s32 %0, [%1];" : "=r"(count) : "l"(wp::address(counts, index)));
+    return count;
+#else
+    return *wp::address(counts, index);
 #endif
 """)
-def wait_for_lanes() -> None:
-    """On CUDA a sentence's lanes are one block. A CPU has one lane, or a launch for each step."""
+def count_so_far(counts: wp.array[wp.int32], index: int) -> int:
+    """Read a count that a row's lanes are still adding to. An atomic would queue behind them."""

@@ -34,6 +34,7 @@ class BatchedSearch(ABC):
         self._settings = settings
         self.room = Room()
         self._pooled_batches = 0  # that have requested groups since the pool was last empty
+        self._lasting: set[str] = set()  # the attributes that `resize` does not make
 
     def decode(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
         """One copy takes the batch to the device, and one brings back all that the host reads."""
@@ -55,7 +56,7 @@ class BatchedSearch(ABC):
                 self._paths.needs.zero_()
                 self._pooled_batches = 0
             else:
-                self.resize(self.room.meeting(needs))
+                self._move_to(self.room.meeting(needs))
 
     def load(self, sentences: Sequence[Sequence[str]], n_best: int) -> None:
         """Copy a batch to the device, and with it the zeros that its counters start from."""
@@ -63,7 +64,7 @@ class BatchedSearch(ABC):
         tokens = encoded["words"].shape[0]
         room = self._room_for(sentences, tokens, n_best)
         if room is not self.room:
-            self.resize(room)
+            self._move_to(room)
         arrays = self._inputs.arrays
         for name in _COUNTERS:
             arrays[name].fill(0)
@@ -78,6 +79,13 @@ class BatchedSearch(ABC):
     @abstractmethod
     def resize(self, room: Room) -> None:
         """Make every workspace anew."""
+
+    def _move_to(self, room: Room) -> None:
+        """Let go of the old workspaces first, or the device would have to hold them and the new."""
+        self._lasting = self._lasting or set(vars(self))
+        for name in vars(self).keys() - self._lasting:
+            delattr(self, name)
+        self.resize(room)
 
     def _room_for(self, sentences: Sequence[Sequence[str]], tokens: int, n_best: int) -> Room:
         return self.room.holding(len(sentences), tokens, n_best, self._settings.edge_limit)

@@ -68,7 +68,10 @@ class PathFinder:
         """The fetched paths, in arrays that the next batch does not overwrite."""
         arrays = self._results.arrays
         found = arrays["found"][:sentences]
-        if not (found.all() or self._is_dry):
+        if self._is_dry:  # nothing ran, so each sentence gets a stand-in of one word and one step
+            found[:] = 1
+            arrays["word_ends"][:] = arrays["step_ends"][:] = np.arange(len(arrays["scores"])) + 1
+        if not found.all():
             raise RuntimeError("the search lost a sentence: its scores are not finite")
         paths = (np.arange(self._wanted) < found[:, None]).ravel().nonzero()[0]
         word_offsets = np.concatenate((_ZERO, arrays["word_ends"][paths]))

@@ -23,7 +23,8 @@ class OptionPool:
         self.lanes: Any = lanes_of(replace(device, lane_order=team))
         options = room.tokens + room.options
         # Probing stops when half the cells are taken; the threads may each take one more.
-        cells = room.options // 2 + 4 * room.sentences * len(device.lane_order)
+        requesters = min(room.sentences * len(device.lane_order), 2 * room.tokens)
+        cells = room.options // 2 + 4 * requesters
         self.struct, self._tensors = allocate(
             Pool,
             device,

@@ -17,6 +17,7 @@ _NEEDS = {
     batch.USES: "uses",
 }
 NEED_COUNT = len(_NEEDS)
+_FINE_FROM = 1024
 
 
 @dataclass(frozen=True)
@@ -66,5 +67,7 @@ class Room:
 
 
 def rounded_up(size: int) -> int:
-    """To a power of two."""
-    return 1 << (size - 1).bit_length()
+    """To a power of two while that wastes little memory, and then to an eighth of one."""
+    power = 1 << (size - 1).bit_length()
+    step = max(min(power, _FINE_FROM), power // 8)
+    return -(-size // step) * step

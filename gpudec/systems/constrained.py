@@ -7,6 +7,7 @@ from typing import Any
 import torch
 
 from gpudec.device.launch import Launch, allocate
+from gpudec.device.parcel import Parcel
 from gpudec.errors import UserError
 from gpudec.kernels import constrained
 from gpudec.kernels.source_tree import Trees, link_nodes
@@ -42,11 +43,11 @@ class Workspace:
                 )
             self._types = {name: row for row, name in enumerate(model.types.words, 1)}
             self._pooled_type, scores = len(model.counts), torch.cat([scores, model.scores()])
-        trees, self._tensors = allocate(
+        self._given = Parcel(device, given_offsets=(room.sentences + 1,), given=(room.tokens, 3))
+        trees, _ = allocate(
             Trees,
             device,
-            given_offsets=(room.sentences + 1,),
-            given=(room.tokens,),
+            **self._given.tensors,
             type_scores=scores.to(device.memory),
             nodes=(room.tokens,),
             owners=(room.tokens,),
@@ -79,8 +80,9 @@ class Workspace:
             for start, end, name, _ in subtrees:
                 given += (start, end, type_of(name, pooled))
             offsets.append(len(given) // 3)
-        self._tensors["given"][: offsets[-1]] = torch.tensor(given, dtype=torch.int32).view(-1, 3)
-        self._tensors["given_offsets"][: len(offsets)] = torch.tensor(offsets, dtype=torch.int32)
+        self._given.arrays["given"].ravel()[: len(given)] = given
+        self._given.arrays["given_offsets"][: len(offsets)] = offsets
+        self._given.send("given", offsets[-1])
 
     def match(self, shape: tuple[int, int]) -> None:
         self._phrases.match(shape)

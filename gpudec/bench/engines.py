@@ -1,5 +1,6 @@
 """The decoders that a benchmark times: gpudec, and any command that translates standard input."""
 
+import copy
 import os
 import re
 import shlex
@@ -10,15 +11,21 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
-from gpudec.device.runtime import Device
+from gpudec.bench.demands import Demands, count_demands
+from gpudec.device.runtime import CPU, Device
 from gpudec.errors import UserError
 from gpudec.model.load import load_model
 from gpudec.stream.trees import needs_trees
 from gpudec.systems.decoder import search_settings
+from gpudec.text.tokenizer import Tokenizer
+from gpudec.text.tokens import split_tokens
 from gpudec.translator import Translator
 
+CPU_TWIN = "gpudec on cpu"  # timed beside gpudec on a GPU
+
+_STOPWATCH = Path(__file__).with_name("stopwatch.py")
 _SCORED_LINE = re.compile(r"(-?[0-9.]*[0-9](?:e[-+]?[0-9]+)?)(?: (.*))?")
 
 
@@ -57,6 +64,15 @@ class Gpudec:
         self._path, self._device, self._settings = path, device, settings
         self.tokenized = tokenized or self.model.source_tokenizer is None
 
+    def on_cpu(self) -> Self:
+        twin = copy.copy(self)
+        twin.name, twin._device = CPU_TWIN, CPU
+        return twin
+
+    def demands(self, lines: Sequence[str]) -> Demands:
+        rows = tokenized_rows(None if self.tokenized else self.model.source_tokenizer, lines)
+        return count_demands(self.model, search_settings(self.model, self._settings), rows)
+
     def translate(self, lines: Sequence[str], setting: str, threads: int) -> Run:
         """The model is loaded anew, so that no run profits from the caches of an earlier one."""
         translator = Translator(
@@ -79,6 +95,10 @@ class Gpudec:
             *(["--tokenized"] if self.tokenized else []),
             *(f"--set={key}={_as_typed(value)}" for key, value in self._settings.items()),
         ]
+
+
+def tokenized_rows(tokenizer: Tokenizer | None, lines: Sequence[str]) -> list[list[str]]:
+    return tokenizer.tokenize(list(lines)) if tokenizer else list(map(split_tokens, lines))
 
 
 def _as_typed(value: Any) -> str:
@@ -152,6 +172,3 @@ def run_command(command: list[str], lines: Sequence[str]) -> Run:
         )
     seconds, megabytes = map(float, measured.stdout.split())
     return Run(seconds, texts, None, megabytes)
-
-
-_STOPWATCH = Path(__file__).with_name("stopwatch.py")

@@ -7,6 +7,8 @@ from io import BytesIO
 from typing import Any
 
 from gpudec.bench.curve import Footprint, Point, Quality, Ratio
+from gpudec.bench.demands import Demands
+from gpudec.bench.engines import CPU_TWIN
 from gpudec.bench.lm import LmSpeed
 from gpudec.errors import import_extra
 
@@ -24,13 +26,15 @@ class Report:
     ratios: list[Ratio]
     footprints: list[Footprint]
     lm: list[LmSpeed]
+    demands: Demands
 
     def as_json(self) -> str:
         return json.dumps(asdict(self), indent=1)
 
     def as_tables(self) -> str:
         title = f"{self.sentences:,} distinct sentences, {self.words:,} {self.unit}, {self.device}"
-        tables = (self._curve(), self._ratios(), self._footprints(), self._lm())
+        speeds = (self._curve(), self._beside_cpu(), self._ratios())
+        tables = (*speeds, self._footprints(), self._lm(), self._demands())
         return "\n\n".join(filter(None, (title, *tables)))
 
     def as_plot(self, image_format: str) -> bytes:
@@ -56,15 +60,34 @@ class Report:
     def _curve(self) -> str:
         alone = {(p.engine, p.setting): p.words_per_second for p in self.points if p.threads == 1}
         header = ["decoder", "setting", "threads", f"{self.unit}/s", "× one thread"]
+
+        def scaling(point: Point) -> str:
+            speed = alone.get((point.engine, point.setting))
+            return _number(speed and point.words_per_second / speed, 2)
+
         return table(
             [*header, *QUALITY_NAMES.values()],
             (
                 (
                     *(p.engine, p.setting, p.threads, f"{p.words_per_second:,.0f}"),
-                    f"{p.words_per_second / alone[p.engine, p.setting]:.2f}",
-                    *(_number(p.score, 3), _number(p.bleu, 1)),
+                    *(scaling(p), _number(p.score, 3), _number(p.bleu, 1)),
                 )
                 for p in self.points
+            ),
+        )
+
+    def _beside_cpu(self) -> str:
+        twins = {p.setting: p for p in self.points if p.engine == CPU_TWIN}
+        own = [p for p in self.points if p.engine == "gpudec" and p.setting in twins]
+        return table(
+            ["beam", "threads", f"{self.device} over all CPU cores", "same mean score"],
+            (
+                (
+                    *(p.setting, p.threads),
+                    f"{p.words_per_second / twins[p.setting].words_per_second:.2f} ×",
+                    "yes" if p.score == twins[p.setting].score else "NO",
+                )
+                for p in own
             ),
         )
 
@@ -91,6 +114,27 @@ class Report:
             ["LM", "called as", "queries/s"],
             ((row.engine, row.method, f"{row.queries_per_second:,.0f}") for row in self.lm),
         )
+
+    def _demands(self) -> str:
+        figures = demand_figures(self.demands)
+        return table(["asked of a GPU, by a dry run", "count"], figures.items())
+
+
+def demand_figures(demands: Demands) -> dict[str, str]:
+    """A launch is one of a kernel, or of a fill or a scan by torch."""
+    traffic, sentences, batches = demands.traffic, demands.sentences or 1, demands.batches or 1
+    launches = traffic.launches + traffic.operations
+    return {
+        "beam": f"{demands.beam:,}",
+        "sentences a batch": f"{sentences / batches:,.0f}",
+        "launches a batch": f"{launches / batches:,.0f}",
+        "launches a sentence": f"{launches / sentences:.3f}",
+        "waits a batch": f"{traffic.waits / batches:.3g}",
+        "bytes in a sentence": f"{traffic.bytes_in / sentences:,.0f}",
+        "bytes out a sentence": f"{traffic.bytes_out / sentences:,.0f}",
+        "most threads": f"{traffic.most_threads:,}",
+        "device MB": f"{demands.held_bytes / 1e6:,.0f}",
+    }
 
 
 def new_figure() -> Any:

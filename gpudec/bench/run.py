@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from functools import partial
 
 from gpudec.bench.curve import Job, Quality, measure_footprint, measure_points, ratios
-from gpudec.bench.engines import Gpudec, Peer
+from gpudec.bench.engines import Gpudec, Peer, tokenized_rows
 from gpudec.bench.lm import measure_lm
 from gpudec.bench.report import Report
-from gpudec.device.runtime import Device
+from gpudec.device.runtime import CPU, Device, usable_cores
 from gpudec.errors import UserError
 from gpudec.metrics.scoring import score
 from gpudec.text.counting import count_words
-from gpudec.text.tokens import split_tokens
 
 logger = logging.getLogger(__name__)
 
@@ -45,26 +44,41 @@ def benchmark(
 
     if peer:  # a wrong command shows before the wait for gpudec's own runs
         peer.translate(lines[:2], plan.peer_settings[0], 1)
-    jobs = []
-    for threads in sorted({1, plan.threads}):
-        jobs += [Job(own, str(beam), threads) for beam in sorted(set(plan.beams))]
-        if peer and (threads == 1 or peer.has_threads):
-            jobs += [Job(peer, setting, threads) for setting in plan.peer_settings]
     loaded = [Job(own, str(plan.default_beam), 1)]
     loaded += [Job(peer, plan.peer_settings[-1], 1)] if peer else []
-    points = measure_points(jobs, lines, words, bleu, plan.rounds)
+    points = measure_points(_jobs(own, peer, plan, device), lines, words, bleu, plan.rounds)
     footprints = [measure_footprint(job, lines) for job in loaded]
 
     lm = []
     if plan.times_lm:
         texts = own.translate(lines, str(min(plan.beams)), plan.threads).texts
-        tokenizer = None if own.tokenized else own.model.target_tokenizer
-        rows = tokenizer.tokenize(texts) if tokenizer else list(map(split_tokens, texts))
+        rows = tokenized_rows(None if own.tokenized else own.model.target_tokenizer, texts)
         lm = measure_lm(own.model.lm, rows, device)
-    compared = ratios(points, plan.quality)
     return Report(
-        str(device), len(lines), words, unit, plan.quality, points, compared, footprints, lm
+        device=str(device),
+        sentences=len(lines),
+        words=words,
+        unit=unit,
+        quality=plan.quality,
+        points=points,
+        ratios=ratios(points, plan.quality),
+        footprints=footprints,
+        lm=lm,
+        demands=own.demands(lines),
     )
+
+
+def _jobs(own: Gpudec, peer: Peer | None, plan: Plan, device: Device) -> list[Job]:
+    beams = [str(beam) for beam in sorted(set(plan.beams))]
+    jobs = []
+    for threads in sorted({1, plan.threads}):
+        jobs += [Job(own, beam, threads) for beam in beams]
+        if peer and (threads == 1 or peer.has_threads):
+            jobs += [Job(peer, setting, threads) for setting in plan.peer_settings]
+    if device != CPU:
+        twin = own.on_cpu()
+        jobs += [Job(twin, beam, usable_cores()) for beam in beams]
+    return jobs
 
 
 def _distinct_places(lines: Sequence[str]) -> list[int]:

@@ -15,7 +15,6 @@ from typer import Option
 from gpudec.cli import options
 from gpudec.errors import UserError
 from gpudec.text.files import read_lines
-from gpudec.text.tokens import split_tokens
 
 if TYPE_CHECKING:
     from gpudec.model.model import Model
@@ -42,6 +41,7 @@ def command(
     lines = list(islice(read_lines(source, encoding), _MOST_LINES)) if source else []
     if source and not any(map(str.strip, lines)):
         raise UserError("there is nothing to translate: give one sentence on each line", source)
+    from gpudec.bench.engines import tokenized_rows
     from gpudec.bench.selfcheck import compare_devices
     from gpudec.device.runtime import choose_device
     from gpudec.model.load import load_model
@@ -53,8 +53,7 @@ def command(
     print()
     failed = False
     for each, text in [(load_model(model), lines)] if model else _small_models():
-        tokenizer = None if tokenized else each.source_tokenizer
-        rows = tokenizer.tokenize(text) if tokenizer else list(map(split_tokens, text))
+        rows = tokenized_rows(None if tokenized else each.source_tokenizer, text)
         for check in compare_devices(each, rows, chosen if chosen.is_cuda else None):
             fault = f"DIFFERS from cpu in {check.differing} of {check.batches} batches"
             verdict = fault if check.differing else f"same as cpu on {len(rows)} sentences"

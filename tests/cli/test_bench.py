@@ -1,10 +1,15 @@
 import json
+import re
 import shlex
 import sys
 
 import pytest
 
+from gpudec.bench import run
+from gpudec.bench.curve import Footprint
 from gpudec.bench.engines import Peer, Run
+from gpudec.device import runtime
+from gpudec.device.runtime import CPU, Device
 from gpudec.model.folder import save_model
 from tests.toy_models import word_for_word
 
@@ -47,8 +52,19 @@ def test_table_json_and_plot(bench, tmp_path):
     own, peer = report["footprints"]
     assert own["peak_megabytes"] > 5 * peer["peak_megabytes"] > 0
     assert {row["engine"] for row in report["lm"]} >= {"gpudec"}
+    assert report["demands"]["traffic"]["waits"] == report["demands"]["batches"] == 1
     assert "not reached" in outcome.out
     assert "mean model score" in (tmp_path / "out.svg").read_text()
+
+
+def test_another_device_is_timed_beside_the_cpu(bench, tmp_path, monkeypatch):
+    monkeypatch.setattr(runtime, "choose_device", lambda _: Device(CPU.memory, (1, 0)))
+    monkeypatch.setattr(run, "measure_footprint", lambda *_: Footprint("gpudec", "50", 1.0, 1.0))
+    outcome = bench("--no-lm", "--json", tmp_path / "out.json")
+    points = json.loads((tmp_path / "out.json").read_text())["points"]
+    assert [point["engine"] for point in points] == ["gpudec"] * 2 + ["gpudec on cpu"] * 2
+    ratio = points[1]["words_per_second"] / points[3]["words_per_second"]
+    assert re.search(rf"\| 4 +\| 1 +\| {ratio:.2f} × +\| yes", outcome.out)
 
 
 def test_no_speed_is_made_up_for_a_peer_whose_time_is_all_start_up(bench, monkeypatch):

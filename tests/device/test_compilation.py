@@ -1,32 +1,15 @@
 """What can be checked of CUDA without a GPU."""
 
-import importlib
-import pkgutil
 from pathlib import Path
 
 import gpudec.kernels
 import pytest
 import warp as wp
-from gpudec.kernels import chart_search, stack_search
 
+from gpudec.device.modules import kernel_modules
 from gpudec.device.runtime import start_warp
 
 ARCHITECTURES = [75, 80, 90, 120]
-
-
-def kernel_modules():
-    found = {}
-    for info in pkgutil.walk_packages(gpudec.kernels.__path__, "gpudec.kernels."):
-        source = importlib.import_module(info.name)
-        kernels = [value for value in vars(source).values() if isinstance(value, wp.Kernel)]
-        found |= {kernel.module.name: kernel.module for kernel in kernels}
-        for function, loop in (("expand", stack_search), ("offer_corners", chart_search)):
-            if hasattr(source, function):
-                module = loop.specialise(source).module
-                found[module.name] = module
-    return found
-
-
 MODULES = kernel_modules()
 
 
@@ -43,12 +26,11 @@ def test_every_file_with_a_kernel_is_found():
 
 
 @pytest.mark.parametrize("name", MODULES)
-def test_kernels_compile_to_ptx(name, tmp_path):
+def test_kernels_compile_to_ptx(name):
+    """Warp's cache keeps the PTX under a hash of the module, so only changed ones take time."""
     start_warp()
     assert MODULES[name].options["fuse_fp"] is False
-    paths = wp.compile_aot_module(
-        MODULES[name], arch=ARCHITECTURES, module_dir=tmp_path, use_ptx=True
-    )
+    paths = wp.compile_aot_module(MODULES[name], arch=ARCHITECTURES, use_ptx=True)
     for architecture, path in zip(ARCHITECTURES, paths, strict=True):
         ptx = path.read_text()
         assert f".target sm_{architecture}" in ptx

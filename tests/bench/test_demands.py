@@ -1,0 +1,40 @@
+"""What a GPU is asked for, by a dry run of each stored model."""
+
+import pytest
+import torch
+
+from gpudec.bench.demands import count_demands
+from gpudec.device.runtime import CUDA_LANES, DRY
+from gpudec.device.traffic import Traffic, TrafficMeter
+from gpudec.model.load import load_model
+from gpudec.search.settings import ChartSettings
+from gpudec.systems import decoder
+from tests.stored_cases import CASES, case_name
+
+SENTENCES = [["a"] * (5 + number % 20) for number in range(8_000)]
+
+
+def test_the_meter_counts_copies_waits_operations_and_memory():
+    with TrafficMeter() as meter:
+        there = torch.ones(10, dtype=torch.int32).to(DRY.memory)
+        there[:2].copy_(torch.ones(2, dtype=torch.int32), non_blocking=True)
+        there.zero_()
+        there[:3].cpu()
+        del there
+        torch.empty(5, dtype=torch.int32, device=DRY.memory)
+    copies = {"copies_in": 2, "bytes_in": 48, "copies_out": 1, "bytes_out": 12}
+    assert meter.traffic == Traffic(operations=2, waits=2, **copies)
+    assert meter.most_bytes == 40
+
+
+@pytest.mark.parametrize("case", CASES, ids=case_name)
+def test_a_batch_fills_a_gpu_within_its_memory_and_waits_once(case):
+    model = load_model(case / "model")
+    usual = decoder.settings_class(model.system)()
+    beam = {key: getattr(usual, key) for key in ("beam", "edges_per_hypothesis")}
+    settings = decoder.search_settings(model, beam)
+    is_chart = isinstance(settings, ChartSettings)
+    demands = count_demands(model, settings, SENTENCES[: 800 if is_chart else None])
+    assert demands.traffic.waits == demands.traffic.copies_out == demands.batches > 1
+    assert demands.traffic.most_threads >= 1000 * CUDA_LANES
+    assert demands.held_bytes < decoder._CUDA_BYTES / decoder._SHARE_OF_FREE_MEMORY

@@ -12,7 +12,7 @@ from gpudec.kernels.batch import Batch
 from gpudec.kernels.stacks import Search
 
 from gpudec.bench.demands import count_demands
-from gpudec.bench.registers import RESIDENT, find_ptxas, measure_usage, occupancy
+from gpudec.bench.registers import RESIDENT_WARPS, find_ptxas, measure_usage, occupancy
 from gpudec.bench.report import demand_figures, table
 from gpudec.device.modules import kernel_modules
 from gpudec.errors import UserError
@@ -86,7 +86,9 @@ def main() -> None:
     counts.set_defaults(rows=count_rows, modules=[], architecture=PAGE_ARCHITECTURE)
     registers = commands.add_parser("registers", help="by ptxas; unchanged modules are cached")
     registers.add_argument("modules", nargs="*", help="such as phrase.search; default: all")
-    registers.add_argument("--architecture", type=int, choices=RESIDENT, default=PAGE_ARCHITECTURE)
+    registers.add_argument(
+        "--architecture", type=int, choices=RESIDENT_WARPS, default=PAGE_ARCHITECTURE
+    )
     registers.set_defaults(rows=register_rows)
     for command in (counts, registers):
         command.add_argument("--write", action="store_true", help="put the rows into the page")

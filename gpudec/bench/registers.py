@@ -18,8 +18,8 @@ _INSTALL = 'run pip install ".[ptxas]" in gpudec\'s source folder'
 _WARP_THREADS = 32
 # A multiprocessor has four register files, from which a warp takes whole pages.
 _REGISTER_FILES, _FILE_REGISTERS, _PAGE_REGISTERS = 4, 16_384, 256
-# The most warps and blocks that it holds at once, by architecture.
-RESIDENT = {75: (32, 16), 80: (64, 32), 86: (48, 16), 89: (48, 24), 90: (64, 32)}
+# The most warps that it holds at once, by architecture.
+RESIDENT_WARPS = {75: 32, 80: 64, 86: 48, 89: 48, 90: 64, 100: 64, 120: 48}
 
 _ENTRY = re.compile(
     r"Function properties for (?:\w+__locals__)?(\w+)_[0-9a-f]{8}_cuda_kernel_forward\s+"
@@ -70,11 +70,11 @@ def read_usage(report: str) -> list[Usage]:
 
 def occupancy(registers: int, architecture: int) -> float:
     """The share of a multiprocessor's warps that can be resident. No kernel uses shared memory."""
-    most_warps, most_blocks = RESIDENT[architecture]
+    most_warps = RESIDENT_WARPS[architecture]
     pages = -(-registers * _WARP_THREADS // _PAGE_REGISTERS)
     warps = min(_REGISTER_FILES * (_FILE_REGISTERS // (pages * _PAGE_REGISTERS)), most_warps)
     block_warps = CUDA_LANES // _WARP_THREADS
-    return min(warps // block_warps, most_blocks) * block_warps / most_warps
+    return warps // block_warps * block_warps / most_warps
 
 
 def _run(*command: str) -> str:

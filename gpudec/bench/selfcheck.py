@@ -31,7 +31,10 @@ def compare_devices(
 
     def decode(device: Device) -> list[Candidates]:
         decoder = Decoder(model, settings, device)
-        return [decoder.decode(batch, _N_BEST) for batch in batches]
+        # The workspaces settle in one pass, and graphs are replayed from a shape's second use.
+        passes = 3 if device.uses_graphs else 1
+        found = [decoder.decode(batch, _N_BEST) for batch in batches * passes]
+        return found[len(found) - len(batches) :]
 
     expected = decode(CPU)
     backwards = Device(CPU.memory, tuple(reversed(range(CUDA_LANES))))

@@ -10,7 +10,7 @@ import gpudec.kernels
 from gpudec.kernels import chart_search, stack_search
 
 # A plug-in is known by a function that its search loop asks of it.
-_LOOPS = {"expand": stack_search, "offer_corners": chart_search}
+_LOOPS = {"advance": stack_search, "own_gain": chart_search}
 
 
 def kernel_modules() -> dict[str, Any]:

@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-import torch
-
 from gpudec.device.graphs import Graphs
 from gpudec.device.launch import allocate, bind
 from gpudec.device.parcel import Parcel
@@ -110,16 +108,14 @@ class BatchedSearch(ABC):
         batch = bind(Batch, device, **{name: inputs[name] for name in Batch.vars})
         self._pool = OptionPool(tables, room, self._makes_options)
         self._pooled_batches = 0
-        struct, _ = self._allocate_stacks(room, stacks, rows, listings)
+        struct = self._allocate_stacks(room, stacks, rows, listings)
         parts = {"rules": tables.rules, "lm": tables.lm, "pool": self._pool.struct}
         return bind(Search, device, batch=batch, stacks=struct, **parts)
 
-    def _allocate_stacks(
-        self, room: Room, stacks: int, rows: int, listings: int
-    ) -> tuple[Any, dict[str, torch.Tensor]]:
+    def _allocate_stacks(self, room: Room, stacks: int, rows: int, listings: int) -> Any:
         settings = self._settings
         cells = 2 * room.edges
-        return allocate(
+        struct, _ = allocate(
             Stacks,
             self._tables.device,
             hypotheses=(stacks * settings.beam,),
@@ -142,6 +138,7 @@ class BatchedSearch(ABC):
             threshold=settings.threshold,
             sharpness=2 / self._tables.weight_scale,
         )
+        return struct
 
 
 def _padded(sentences: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:

@@ -1,12 +1,12 @@
-"""The E-step of the chunk model: forward and backward over the orders of the chunk pairs.
+"""Forward and backward over the orders of a sentence pair's chunk pairs.
 
 Column i of the lattice holds the ways to generate part of the source from the first i target
-words. A thread takes whole sentence pairs, one after another.
+words.
 """
 
 import warp as wp
 
-from . import MODULE_OPTIONS, heap
+from . import heap
 from .bits import cell_of, low_half, mix, ranking
 from .chunk_pairs import (
     COUNT_UNIT,
@@ -16,24 +16,16 @@ from .chunk_pairs import (
     Pair,
     Parameters,
     combine,
-    count_chunk_pairs,
-    fill_inside,
-    fill_links,
     pattern_probability,
-    set_prices,
     shapes_of,
     target_class,
     value_at,
 )
 from .chunk_tables import chunk_reorder_cell, jump_between
 from .coverage import lowest
-from .rows import Rows
 from .word_table import NULL
 
-wp.set_module_options(MODULE_OPTIONS)
-
 _DOUBT = wp.float64(0.02)  # of the relaxed model's word on which half generates a source word
-_LOOSER = wp.float64(1.0e-3)
 
 
 @wp.struct
@@ -57,38 +49,6 @@ class Lattice:
     homes: wp.array[wp.int32]  # [rival] its cell
     best: wp.array[wp.uint64]  # [slot] a heap
     threshold: wp.float64
-
-
-@wp.struct
-class Corpus:
-    source: Rows
-    target: Rows
-    totals: wp.array[wp.float64]  # [pair] its probability times its prices; 0 if it has none
-    prices: wp.array[wp.float64]  # [source token]
-    # [target token] for Viterbi: the pattern and source start of a chunk that starts there
-    chunks: wp.array[wp.vec2i]
-
-
-@wp.struct
-class Workspaces:
-    """The arrays of `Pair` and `Lattice`, for each thread."""
-
-    entries: wp.array3d[wp.int32]
-    links: wp.array4d[wp.float64]
-    inside: wp.array4d[wp.float64]
-    outside: wp.array4d[wp.float64]
-    spans: wp.array4d[wp.float64]
-    span_prices: wp.array3d[wp.float64]
-    totals: wp.array3d[wp.float64]
-    before: wp.array2d[wp.float64]
-    after: wp.array2d[wp.float64]
-    cover: wp.array3d[wp.float64]
-    nodes: wp.array3d[Node]
-    sizes: wp.array2d[wp.int32]
-    rivals: wp.array2d[Node]
-    cells: wp.array2d[wp.int32]
-    homes: wp.array2d[wp.int32]
-    best: wp.array2d[wp.uint64]
 
 
 @wp.func
@@ -301,56 +261,3 @@ def trace_best(
             if own > top:
                 top = own
                 chunks[end] = wp.vec2i(number, node.start)
-
-
-@wp.kernel
-def align_pairs(
-    model: Parameters, corpus: Corpus, work: Workspaces, threshold: float, first: int, end: int
-) -> None:
-    """Add up the expected counts of the pairs [first, end), or write their Viterbi chunks."""
-    t = wp.tid()
-    for row in range(first + t, end, work.sizes.shape[0]):
-        source = wp.vec2i(int(corpus.source.offsets[row]), int(corpus.source.offsets[row + 1]))
-        target = wp.vec2i(int(corpus.target.offsets[row]), int(corpus.target.offsets[row + 1]))
-        pair = Pair(
-            corpus.source.values[source[0] : source[1]],
-            corpus.target.values[target[0] : target[1]],
-            corpus.prices[source[0] : source[1]],
-            work.entries[t],
-            work.links[t],
-            work.inside[t],
-            work.outside[t],
-            work.spans[t],
-            work.span_prices[t],
-            work.totals[t],
-            work.before[t],
-            work.after[t],
-            work.cover[t],
-        )
-        lattice = Lattice(
-            work.nodes[t],
-            work.sizes[t],
-            work.rivals[t],
-            work.cells[t],
-            work.homes[t],
-            work.best[t],
-            wp.float64(threshold),
-        )
-        fill_links(model, pair)
-        fill_inside(model, pair)
-        set_prices(model.layout, pair)
-        total = wp.float64(ZERO)
-        attempt = int(0)
-        # With no threshold and smoothed tables, `can_finish` leaves no dead end.
-        while total <= TINY and attempt < 3:
-            total = run_forward(model, pair, lattice)
-            lattice.threshold = wp.where(attempt == 0, lattice.threshold * _LOOSER, ZERO)
-            attempt += 1
-        corpus.totals[row] = ZERO
-        if total > TINY and total < ONE / TINY:
-            corpus.totals[row] = total
-            if model.best_only:
-                trace_best(model, pair, lattice, total, corpus.chunks[target[0] : target[1]])
-            else:
-                run_backward(model, pair, lattice, total)
-                count_chunk_pairs(model, pair)

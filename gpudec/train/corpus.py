@@ -5,11 +5,11 @@ from typing import Self
 
 import torch
 
+from gpudec.kernels.extract.boxes import LINK_SHIFT
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.train.grouping import bounds_of
 
-LINK_SHIFT = 16
 LINK_MASK = (1 << LINK_SHIFT) - 1
 
 _ROWS = ("source", "target", "links")

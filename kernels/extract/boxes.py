@@ -12,7 +12,7 @@ wp.set_module_options(MODULE_OPTIONS)
 
 NO_FIRST_LINK = 0x7FFFFFFF
 NO_LAST_LINK = -1
-LINK_SHIFT = 16
+LINK_SHIFT = 16  # a link is its source position shifted so far, and its target position
 
 
 @wp.struct

@@ -182,6 +182,12 @@ def make_instance(bitext: Bitext, box: Box, cut: Cut, count: int) -> Instance:
 
 
 @wp.func
+def share_of(limits: Limits, sharers: int) -> int:
+    """The count of each of the rules that one sighting gives."""
+    return wp.where(limits.fractional != 0, (UNIT_COUNT + sharers // 2) // sharers, UNIT_COUNT)
+
+
+@wp.func
 def emit(bitext: Bitext, limits: Limits, box: Box, cut: Cut, output: Output, made: int) -> int:
     """1 if the cut is a rule, which is then written after the `made` before it."""
     if not is_rule(limits, box, cut):
@@ -238,7 +244,7 @@ def write_instances(
         return
     if limits.normalized != 0 and is_rule(limits, box, uncut(box)):
         sharers = wp.max(sharers - 1, 1)
-    share = wp.where(limits.fractional != 0, (UNIT_COUNT + sharers // 2) // sharers, UNIT_COUNT)
+    share = share_of(limits, sharers)
     output = Output()
     output.instances = instances
     output.slot = int(offsets[index] - offsets[first_box])

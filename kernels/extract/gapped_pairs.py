@@ -9,8 +9,8 @@ import warp as wp
 from .. import MODULE_OPTIONS
 from ..bits import leading_zeros, trailing_zeros
 from .boxes import LINK_SHIFT, NO_FIRST_LINK, NO_LAST_LINK, Bitext, Box, has_link
-from .cut import Cut, Limits, Output, make_instance
-from .records import NO_BITS, ONE_BIT, UNIT_COUNT, Instance, bits_below
+from .cut import Cut, Limits, Output, make_instance, share_of
+from .records import NO_BITS, ONE_BIT, Instance, bits_below
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -199,11 +199,8 @@ def cut_gapped_pairs(
         ):
             made = cut_extent(bitext, limits, pair, start, end, output)
             if instances.shape[0] > 0 and made > 0:
-                share = wp.where(
-                    limits.fractional != 0, (UNIT_COUNT + made // 2) // made, UNIT_COUNT
-                )
                 for slot in range(output.slot, output.slot + made):
-                    instances[slot].count = share
+                    instances[slot].count = share_of(limits, made)
             output.slot += made
             total += made
     counts[index] = total

@@ -9,7 +9,7 @@ import torch
 from gpudec.device.launch import Launch, allocate
 from gpudec.device.runtime import CPU, Device
 from gpudec.kernels.batch import NONE
-from gpudec.kernels.chunk_lattice import Corpus, Workspaces, align_pairs
+from gpudec.kernels.chunk_em import Corpus, Workspaces, align_pairs
 from gpudec.kernels.chunk_pairs import COUNT_UNIT, Parameters
 from gpudec.model.chunk_tables import ChunkTables
 from gpudec.model.ragged import Ragged

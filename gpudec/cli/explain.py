@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 from gpudec.cli import options
 from gpudec.errors import UserError
-from gpudec.settings import parse_assignments
 from gpudec.text.files import open_output
 
 
@@ -29,8 +28,7 @@ def command(
     if not sentence.strip():
         raise UserError("the sentence is empty: give one, in quotes")
     flags = {"beam": beam, "constraint": constraint, "parser": parser}
-    settings = parse_assignments(assignments or [])
-    settings |= {key: value for key, value in flags.items() if value is not None}
+    settings = options.overrides(assignments, flags)
     import numpy as np
 
     from gpudec.bulk.engine import load_translator

@@ -1,9 +1,12 @@
 """Options that several commands share."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from gpudec.settings import parse_assignments
 
 Model = Annotated[Path, typer.Option("--model", "-m", help="A model folder or a moses.ini.")]
 Tokenized = Annotated[
@@ -33,3 +36,9 @@ Parser = Annotated[
     str | None,
     typer.Option("--parser", metavar="NAME", help="A spaCy pipeline that parses the source."),
 ]
+
+
+def overrides(assignments: list[str] | None, flags: Mapping[str, Any] = {}) -> dict[str, Any]:
+    """The values of `--set`, and over them those of the flags that were given."""
+    given = {key: value for key, value in flags.items() if value is not None}
+    return parse_assignments(assignments or ()) | given

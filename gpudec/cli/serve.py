@@ -11,7 +11,6 @@ from typer import Option
 from gpudec.cli import options
 from gpudec.errors import UserError, import_extra
 from gpudec.server.limits import DEFAULT_QUEUE_LIMIT, DEFAULT_TEXT_LIMIT
-from gpudec.settings import parse_assignments
 
 logger = logging.getLogger(__name__)
 
@@ -72,8 +71,7 @@ def command(
     if api_key is not None and not api_key.strip():
         raise UserError("the API key is empty: give one, or leave --api-key out")
     flags = {"beam": beam, "constraint": constraint, "parser": parser}
-    settings = parse_assignments(assignments or [])
-    settings |= {key: value for key, value in flags.items() if value is not None}
+    settings = options.overrides(assignments, flags)
     for module in _NEEDED:
         import_extra(module, "serve", "the service")
     from gpudec.server.listener import Listener

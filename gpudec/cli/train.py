@@ -79,7 +79,6 @@ def command(
     """Train and tune a model on parallel text. After an interruption, run it again to go on."""
     import torch
 
-    from gpudec.settings import parse_assignments
     from gpudec.train.inputs import TrainingFiles
     from gpudec.train.pipeline import train
     from gpudec.train.recipe import load_recipe
@@ -105,7 +104,7 @@ def command(
         source_language=source_language,
         target_language=target_language,
     )
-    recipe = load_recipe(config, parse_assignments(assignments or ()))
+    recipe = load_recipe(config, options.overrides(assignments))
     if threads:
         torch.set_num_threads(threads)
     train(files, recipe, output, force=force, work_dir=work_dir, threads=threads, device=device)

@@ -49,7 +49,6 @@ def command(
     import torch
 
     from gpudec.device.runtime import choose_device
-    from gpudec.settings import parse_assignments
     from gpudec.train.multilingual.corpus import MultiCorpus
     from gpudec.train.multilingual.report import evaluate, tables
     from gpudec.train.multilingual.training import train_directions
@@ -59,10 +58,8 @@ def command(
         raise UserError("--json writes the test set's scores: give --test too")
     codes = languages.replace(",", " ").split()
     corpus = MultiCorpus.find(train, dev, test, codes, tokenized, encoding)
-    recipe, chosen = (
-        load_recipe(config, parse_assignments(assignments or ())),
-        choose_device(device),
-    )
+    recipe = load_recipe(config, options.overrides(assignments))
+    chosen = choose_device(device)
     if threads:
         torch.set_num_threads(threads)
     models = train_directions(

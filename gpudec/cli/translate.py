@@ -25,7 +25,6 @@ from gpudec.bulk.repeats import Repeats
 from gpudec.bulk.run import Run
 from gpudec.cli import options
 from gpudec.errors import UserError
-from gpudec.settings import parse_assignments
 
 _CLOSED_PIPE_STATUS = 141  # what a shell reports for any filter whose reader has gone
 
@@ -126,8 +125,7 @@ def command(
         "distortion_limit": distortion_limit,
     }
     flags |= {"constraint": constraint, "parser": parser}
-    settings = parse_assignments(assignments or [])
-    settings |= {key: value for key, value in flags.items() if value is not None}
+    settings = options.overrides(assignments, flags)
     reading = Reading(encoding, column, field, on_error == OnError.COPY)
     _check_reading(reading, form, trees)
     inputs = [*(sources or []), *(more_sources or [])]

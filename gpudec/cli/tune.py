@@ -11,7 +11,7 @@ import typer
 
 from gpudec.cli import options
 from gpudec.errors import UserError
-from gpudec.settings import as_table, parse_assignments, updated
+from gpudec.settings import as_table, updated
 from gpudec.tune.settings import TuneSettings
 
 if TYPE_CHECKING:
@@ -53,8 +53,7 @@ def command(
     folder = _writable_folder(model_path)
     model = load_model(folder)
     flags = {"tune.method": method, "tune.seed": seed, "constraint": constraint, "parser": parser}
-    given = {key: value for key, value in flags.items() if value is not None}
-    settings, search = _settings(model, parse_assignments(assignments or []) | given)
+    settings, search = _settings(model, options.overrides(assignments, flags))
     if not tokenized and model.source_tokenizer is None:
         logger.warning(
             "this model has no tokenizer, so the dev set is split at spaces only: "

@@ -26,6 +26,10 @@ UNSPACED = regex.compile(rf"[{UNSPACED_LETTERS}{KATAKANA}\u3001-\u303f・\uff01-
 _CHUNK = regex.compile(r"[^\p{Zs}\t\n]+")
 
 
+def unmarked(token: str) -> str:
+    return token.strip(JOINER + SPACER)
+
+
 def split_chunks(line: str) -> list[str]:
     """The stretches between spaces. Control characters and U+2028 are text, not spaces."""
     return line.split() if line.isprintable() else _CHUNK.findall(line)

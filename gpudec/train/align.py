@@ -15,7 +15,7 @@ from gpudec.errors import UserError
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.settings import require
-from gpudec.text.spacing import JOINER, SPACER
+from gpudec.text.spacing import unmarked
 from gpudec.train.align_process import run_worker
 from gpudec.train.progress import Progress
 
@@ -107,6 +107,6 @@ def align_both_ways(
 def _stems(words: Vocabulary, length: int) -> np.ndarray:
     """A number for each word. Case and spacing do not bear on what a word translates."""
     numbers: dict[str, int] = {}
-    bare = (word.strip(JOINER + SPACER).lower() for word in words.words)
+    bare = (unmarked(word).lower() for word in words.words)
     stems = (word[:length] if length and word.isalpha() else word for word in bare)
     return np.fromiter((numbers.setdefault(stem, len(numbers)) for stem in stems), np.int32)

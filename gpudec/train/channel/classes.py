@@ -10,7 +10,7 @@ import torch
 from gpudec.errors import UserError
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.text.spacing import JOINER, SPACER
+from gpudec.text.spacing import unmarked
 from gpudec.text.tokens import split_tokens
 from gpudec.train.channel.settings import MOST_CLASSES
 from gpudec.train.clustering import cluster_words
@@ -47,7 +47,7 @@ class Tags:
     def classes(self, words: Vocabulary) -> torch.Tensor:
         """The words that have no tag share a class."""
         known = {word.lower(): tag for word, tag in sorted(self.of_word.items())} | self.of_word
-        bare = [word.strip(JOINER + SPACER) or word for word in words.words]
+        bare = [unmarked(word) or word for word in words.words]
         tags = [known.get(word) or known.get(word.lower(), "") for word in bare]
         if not any(tags):
             problem = (

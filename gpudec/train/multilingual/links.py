@@ -12,7 +12,7 @@ from itertools import accumulate
 import torch
 
 from gpudec.model.ragged import Ragged
-from gpudec.text.spacing import JOINER, SPACER
+from gpudec.text.spacing import unmarked
 from gpudec.train.corpus import LINK_MASK, LINK_SHIFT
 from gpudec.train.encoding import Encoded
 
@@ -61,5 +61,5 @@ def overlaps(old: list[str], new: list[str]) -> list[range]:
 
 def _bare_rows(text: Encoded) -> Iterator[list[str]]:
     rows, words = text
-    bare = [word.strip(JOINER + SPACER).casefold() or word for word in words.words]
+    bare = [unmarked(word).casefold() or word for word in words.words]
     return ([bare[word] for word in rows.row(row)] for row in range(len(rows)))

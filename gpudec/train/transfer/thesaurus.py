@@ -12,7 +12,7 @@ import torch
 from gpudec.errors import UserError
 from gpudec.kernels.batch import NONE
 from gpudec.model.ragged import Ragged
-from gpudec.text.spacing import JOINER, SPACER
+from gpudec.text.spacing import unmarked
 from gpudec.train.clustering import cluster_words
 from gpudec.train.grouping import Groups, running_offsets, sorted_by
 from gpudec.train.inputs import Text
@@ -80,7 +80,7 @@ class Thesaurus:
 
 def key_of(word: str) -> str:
     """Case and spacing do not bear on a word's meaning."""
-    return word.strip(JOINER + SPACER).casefold()
+    return unmarked(word).casefold()
 
 
 def read_thesaurus(text: Text) -> Entries:

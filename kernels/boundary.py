@@ -7,8 +7,8 @@ a word before it could change; they are scored again when it is put after someth
 import warp as wp
 
 from .batch import NONE
-from .bits import mix, pair
-from .lm import EMPTY_CONTEXT, SENTENCE_END, Automaton, follow
+from .bits import cell_of, mix, pair
+from .lm import ARC_MULTIPLIER, EMPTY_CONTEXT, SENTENCE_END, Automaton, Step, follow
 
 MOST_LEFT_WORDS = 6
 LeftWords = wp.types.vector(MOST_LEFT_WORDS, wp.int32)
@@ -37,6 +37,27 @@ class Boundary:
     is_empty: bool
 
 
+@wp.struct
+class Memo:
+    """A recent LM look-up, of which a chart repeats most. Only a single lane may keep these."""
+
+    key: wp.uint64
+    step: Step
+
+
+@wp.func(inline=True)
+def recall(lm: Automaton, memos: wp.array[Memo], state: int, word: int) -> Step:
+    key = pair(state + 1, word)
+    cell = cell_of(key * ARC_MULTIPLIER, memos.shape[0])
+    if memos.shape[0] > 0:
+        if memos[cell].key == key:
+            return memos[cell].step
+    step = follow(lm, state, word)
+    if memos.shape[0] > 0:
+        memos[cell] = Memo(key, step)
+    return step
+
+
 @wp.func
 def empty_boundary(lengths: StateLengths) -> Boundary:
     is_open = lengths.open_from[0] <= EMPTY_CONTEXT
@@ -56,9 +77,15 @@ def note_ends(boundary: wp.ref[Boundary], first: int, last: int) -> None:
 
 
 @wp.func(inline=True)
-def add_word(lm: Automaton, lengths: StateLengths, boundary: wp.ref[Boundary], word: int) -> float:
+def add_word(
+    lm: Automaton,
+    memos: wp.array[Memo],
+    lengths: StateLengths,
+    boundary: wp.ref[Boundary],
+    word: int,
+) -> float:
     """Put an LM word at the end, and return its score."""
-    step = follow(lm, boundary.state, word)
+    step = recall(lm, memos, boundary.state, word)
     boundary.state = step.state
     if boundary.is_open:
         count = boundary.count
@@ -71,7 +98,11 @@ def add_word(lm: Automaton, lengths: StateLengths, boundary: wp.ref[Boundary], w
 
 @wp.func(inline=True)
 def add_part(
-    lm: Automaton, lengths: StateLengths, boundary: wp.ref[Boundary], part: Boundary
+    lm: Automaton,
+    memos: wp.array[Memo],
+    lengths: StateLengths,
+    boundary: wp.ref[Boundary],
+    part: Boundary,
 ) -> float:
     """Put a partial translation at the end, and return the change in its score.
 
@@ -87,7 +118,7 @@ def add_part(
     before = float(0.0)
     is_settled = bool(not part.is_open)
     for index in range(part.count):
-        total += add_word(lm, lengths, boundary, part.words[index])
+        total += add_word(lm, memos, lengths, boundary, part.words[index])
         before = part.scores[index]
         # Once the state lies within the part, the rest of it scores as it did alone.
         if not boundary.is_open and boundary.state < lengths.ends[index + 1]:
@@ -99,16 +130,21 @@ def add_part(
 
 
 @wp.func
-def marks_score(lm: Automaton, lengths: StateLengths, whole: Boundary) -> float:
+def marks_score(
+    lm: Automaton, memos: wp.array[Memo], lengths: StateLengths, whole: Boundary
+) -> float:
     """What <s> and </s> add to the score of a whole sentence."""
     boundary = sentence_start(lm)
-    change = add_part(lm, lengths, boundary, whole)
-    return change + follow(lm, boundary.state, SENTENCE_END).score
+    change = add_part(lm, memos, lengths, boundary, whole)
+    return change + recall(lm, memos, boundary.state, SENTENCE_END).score
 
 
 @wp.func
 def boundary_key(seed: wp.uint64, boundary: Boundary) -> wp.uint64:
-    key = mix(seed, pair(boundary.state, wp.where(boundary.is_open, 1, 0)))
-    for index in range(boundary.count):
-        key = mix(key, wp.uint64(boundary.words[index]))
+    """The places after the last left word hold zeros."""
+    words = boundary.words
+    key = mix(seed, pair(boundary.state, 2 * boundary.count + int(boundary.is_open)))
+    key = mix(mix(key, pair(words[0], words[1])), pair(words[2], words[3]))
+    if boundary.count > 4:
+        key = mix(key, pair(words[4], words[5]))
     return key

@@ -2,15 +2,14 @@
 
 import warp as wp
 
-from .batch import NONE
 from .bits import mix, pair
 from .boundary import Boundary
 from .cell_rules import PHRASE, CellRules, offer_rules
-from .cells import INVERTED_JOIN, STRAIGHT_JOIN, Cell, Chart, best_of
-from .corners import Corners, offer_edge
+from .cells import INVERTED_JOIN, STRAIGHT_JOIN, Cell, Chart, cell_of_span
 from .features import MERGE_ORDER
 from .merge_order import SECOND_BLOCK, Classifier, block_weight, log_sigmoid, pair_weight
 from .stacks import Edge, Search
+from .ways import Offers, best_in, is_empty, offer_edge
 
 
 @wp.struct
@@ -54,20 +53,19 @@ def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edg
 
 
 @wp.func(inline=True)
-def offer_corners(system: System, search: Search, chart: Chart, corners: wp.ref[Corners]) -> None:
+def offer_ways(system: System, search: Search, chart: Chart, offers: wp.ref[Offers]) -> None:
     """The combining step, r7 to r11, and then the reordering step, r5 and r6."""
-    cell = corners.cell
-    offer_rules(system.rules, search, chart, corners)
-    for split in range(cell.start + 1 + corners.lane, cell.end, corners.stride):
-        first = best_of(search, chart, cell, cell.start, split, PHRASE)
-        edge = Edge(first, best_of(search, chart, cell, split, cell.end, PHRASE), NONE)
-        if first == NONE or edge.move == NONE:
+    cell = offers.cell
+    offer_rules(system.rules, search, chart, offers)
+    for split in range(cell.start + 1 + offers.lane, cell.end, offers.stride):
+        first = cell_of_span(chart, cell, cell.start, split, PHRASE)
+        second = cell_of_span(chart, cell, split, cell.end, PHRASE)
+        if is_empty(search, first) or is_empty(search, second):
             continue  # a workspace was full
-        logit = inversion_logit(system, edge)
+        logit = inversion_logit(system, Edge(best_in(search, first), best_in(search, second), 0))
         for join in range(INVERTED_JOIN, STRAIGHT_JOIN + 1):
-            edge.option = join
             gain = search.rules.weights[MERGE_ORDER] * order_score(logit, join)
-            offer_edge(search, chart, corners, edge, gain)
+            offer_edge(search, chart, offers, join, first, second, gain)
 
 
 @wp.func

@@ -2,9 +2,9 @@
 
 import warp as wp
 
+from . import MODULE_OPTIONS
 from .batch import NONE
-from .cells import Cell, Chart, best_of
-from .corners import Corners, offer_group
+from .cells import Cell, Chart, cell_of_span
 from .gapped_matches import (
     ENDING,
     FLOATING,
@@ -20,6 +20,9 @@ from .gapped_matches import (
 )
 from .phrase_spans import Spans
 from .stacks import Search
+from .ways import Offers, Run, offer_run, run_of
+
+wp.set_module_options(MODULE_OPTIONS)
 
 PHRASE = 0  # the label of the cells that rules make, and fill their gaps from
 
@@ -28,6 +31,14 @@ PHRASE = 0  # the label of the cells that rules make, and fill their gaps from
 class CellRules:
     spans: Spans
     matches: Matches
+    runs: wp.array[Run]  # [match]
+
+
+@wp.kernel
+def note_runs(rules: CellRules, search: Search, threads: int) -> None:
+    """Groups lie far apart. Here their reads overlap, which in a cell they would not."""
+    for index in range(wp.tid(), wp.min(rules.matches.count[0], rules.runs.shape[0]), threads):
+        rules.runs[index] = run_of(search, rules.matches.matches[index].group)
 
 
 @wp.func
@@ -55,35 +66,31 @@ def gaps_in(match: Match, cell: Cell) -> Gaps:
 
 
 @wp.func
-def filler(search: Search, chart: Chart, cell: Cell, gaps: Gaps, index: int) -> int:
+def filler(chart: Chart, cell: Cell, gaps: Gaps, index: int) -> int:
     if index >= gaps.count:
         return NONE
     gap = gap_at(gaps, index)
-    return best_of(search, chart, cell, start_of(gap), end_of(gap), PHRASE)
+    return cell_of_span(chart, cell, start_of(gap), end_of(gap), PHRASE)
 
 
 @wp.func(inline=True)
-def offer_rules(rules: CellRules, search: Search, chart: Chart, corners: wp.ref[Corners]) -> None:
-    cell = corners.cell
+def offer_rules(rules: CellRules, search: Search, chart: Chart, offers: wp.ref[Offers]) -> None:
+    cell = offers.cell
     width = cell.end - cell.start
-    if corners.lane == 0 and width <= rules.spans.groups.shape[1]:
+    if offers.lane == 0 and width <= rules.spans.groups.shape[1]:
         group = rules.spans.groups[cell.row, width - 1]
         if group != NONE:
-            offer_group(search, chart, corners, search.pool.groups[group], wp.vec2i(NONE, NONE))
+            offer_run(search, chart, offers, run_of(search, group), NONE, NONE)
     if width > rules.matches.max_span or rules.matches.max_gaps == 0:
         return
     most_terminals = wp.min(search.batch.reach[cell.sentence], width - 1)
-    for offset in range(corners.lane, width, corners.stride):
+    for offset in range(offers.lane, width, offers.stride):
         for extra in range(most_terminals):
             index = rules.matches.lists[cell.row + offset, extra, list_kind(offset, width)]
             while index != NONE:
                 match = rules.matches.matches[index]
+                if covers(match, cell):
+                    gaps = gaps_in(match, cell)
+                    first, second = filler(chart, cell, gaps, 0), filler(chart, cell, gaps, 1)
+                    offer_run(search, chart, offers, rules.runs[index], first, second)
                 index = match.next
-                if not covers(match, cell):
-                    continue
-                gaps = gaps_in(match, cell)
-                first = filler(search, chart, cell, gaps, 0)
-                second = filler(search, chart, cell, gaps, 1)
-                if first != NONE and (second != NONE or gaps.count == 1):
-                    children = wp.vec2i(first, second)
-                    offer_group(search, chart, corners, search.pool.groups[match.group], children)

@@ -11,21 +11,14 @@ the sentence's rows. The label of a launch then only counts the rounds of that d
 import warp as wp
 
 from .batch import NONE, length_of
-from .boundary import Boundary, StateLengths
-from .hints import Hint
+from .boundary import Boundary, Memo, StateLengths
+from .faces import Face
+from .options import rule_in
 from .rules import GAP
 from .stacks import Edge, Search
 
 STRAIGHT_JOIN = -2  # of one child or two
 INVERTED_JOIN = -3
-
-
-@wp.struct
-class Face:
-    """What listing reads of a hypothesis, or of a run of a rule's target words."""
-
-    first_word: int  # LM id; NONE if it has no words, or if their context is settled
-    hint: Hint  # of its last LM state
 
 
 @wp.struct
@@ -38,11 +31,24 @@ class Summary:
 class Template:
     """What listing reads of an option: the runs of words before, between and after its gaps."""
 
-    score: float  # with the LM score of each run alone
+    owner: int  # 1 + its rule
+    score: float  # weighted, of the features that need no context
+    estimate: float  # with the LM score of each run alone
     is_inverted: bool
     lead: Face
     middle: Face  # where there are two gaps
     tail: Face
+
+
+@wp.struct
+class Way:
+    """The corners that differ only in their option."""
+
+    children: wp.vec2i  # the best hypothesis of each child cell, or NONE
+    option: int  # the best, or a join
+    count: int  # of options
+    base: float  # the children's priorities
+    estimate: float
 
 
 @wp.struct
@@ -60,11 +66,16 @@ class Chart:
     nodes: wp.array[wp.int32]  # [hypothesis] its place in the n-best forest, or NONE
     scored: wp.array2d[Boundary]  # [row, edge] beside `Stacks.scored`
     ceilings: wp.array[wp.uint32]  # [row] the highest estimate of a corner, as `bits.ordered`
-    templates: wp.array[Template]  # [option]
+    ways: wp.array2d[Way]  # [row, way]
+    way_counts: wp.array[wp.int32]  # [row]
+    templates: wp.array[Template]  # [option, modulo a power of two]
+    memos: wp.array[Memo]  # see boundary.py
     # Both are empty where every cell is open, and a cell's place is then its index.
     directory: wp.array[wp.int32]  # [place] the index of its cell, or NONE
     opened: wp.array[Opened]  # [cell]
     lengths: StateLengths
+    tokens: int
+    widest: int  # of the cells that are no prefixes
     longest: int  # the widths that each token has cells for
     labels: int  # the last label of the whole sentence is the goal
     prefix_label: int  # of the cells whose translations start the sentence, or NONE
@@ -78,11 +89,30 @@ class Cell:
     start: int
     end: int
     label: int
-    row: int  # in the workspaces, while it is being filled; its first token, if all are open
+    row: int  # a token that no other cell of its round has: its first, if all are open
     index: int  # among the stacks; NONE if it lies outside the sentence, or is not open
     is_whole: bool
     is_anchored: bool
     share: float
+
+
+@wp.struct
+class Turn:
+    """A lane at work on a cell."""
+
+    cell: Cell
+    row: int  # of the scratch space; cells that are filled one after another share one
+    lane: int
+    lanes: int
+
+
+@wp.struct
+class Target:
+    """An edge's target side."""
+
+    rule: int  # or ~token for a copy
+    start: int  # into the table's targets
+    count: int  # of pieces
 
 
 @wp.struct
@@ -95,7 +125,7 @@ class Piece:
 
 @wp.func
 def place_of(chart: Chart, token: int, width: int, label: int) -> int:
-    return (label * chart.ceilings.shape[0] + token) * chart.longest + width - 1
+    return (label * chart.tokens + token) * chart.longest + width - 1
 
 
 @wp.func
@@ -132,21 +162,25 @@ def cell_holding(search: Search, chart: Chart, sentence: int, hypothesis: int) -
     if chart.opened.shape[0] > 0:
         return opened_cell(search, chart, sentence, NONE, place)
     row = place // chart.longest
-    tokens = chart.ceilings.shape[0]
+    tokens = chart.tokens
     start = row % tokens - search.batch.offsets[sentence]
     return cell_at(search, chart, sentence, start, place % chart.longest + 1, row // tokens)
 
 
 @wp.func
-def best_in(search: Search, index: int) -> int:
-    """The best hypothesis of a cell, or NONE if it is empty."""
-    return wp.where(search.stacks.sizes[index] > 0, index * search.stacks.beam, NONE)
+def row_count(chart: Chart, length: int, width: int, label: int) -> int:
+    """How many of a sentence's rows may have such a cell. Other cells are never read."""
+    if label == chart.prefix_label:
+        return 1
+    if width > chart.widest:
+        return 0
+    return wp.where(chart.opened.shape[0] > 0, length, length - width + 1)
 
 
 @wp.func
-def best_of(search: Search, chart: Chart, within: Cell, start: int, end: int, label: int) -> int:
-    """`best_in` the cell of a span of the sentence, where every cell is open."""
-    return best_in(search, place_of(chart, within.row - within.start + start, end - start, label))
+def cell_of_span(chart: Chart, within: Cell, start: int, end: int, label: int) -> int:
+    """The index of the cell of a span of the sentence, where every cell is open."""
+    return place_of(chart, within.row - within.start + start, end - start, label)
 
 
 @wp.func
@@ -159,25 +193,27 @@ def rule_of(search: Search, edge: Edge) -> int:
     """The edge's rule; NONE for a copy; the join for a join."""
     if edge.option < 0:
         return edge.option
-    return wp.max(search.pool.options[edge.option].rule, NONE)
+    return wp.max(rule_in(search.pool, edge.option), NONE)
 
 
 @wp.func
-def piece_count(search: Search, edge: Edge) -> int:
-    children = wp.where(edge.parent != NONE, 1, 0) + wp.where(edge.move != NONE, 1, 0)
+def target_of(search: Search, edge: Edge) -> Target:
     if edge.option < 0:
-        return children
-    return children + search.pool.options[edge.option].word_count
+        return Target(NONE, 0, wp.where(edge.move == NONE, 1, 2))
+    rule = rule_in(search.pool, edge.option)
+    if rule < 0:
+        return Target(rule, 0, 1)
+    start = int(search.rules.target_offsets[rule])
+    return Target(rule, start, int(search.rules.target_offsets[rule + 1]) - start)
 
 
 @wp.func(inline=True)
-def piece_at(search: Search, edge: Edge, place: int) -> Piece:
+def piece_at(search: Search, edge: Edge, target: Target, place: int) -> Piece:
     if edge.option < 0:
         return Piece(wp.where(edge.option == INVERTED_JOIN, 1 - place, place), 0)
-    rule = search.pool.options[edge.option].rule
-    if rule < 0:
-        return Piece(NONE, rule)
-    symbol = search.rules.targets[search.pool.options[edge.option].word_start + place]
+    if target.rule < 0:
+        return Piece(NONE, target.rule)
+    symbol = search.rules.targets[target.start + place]
     return Piece(wp.where(symbol < 0, GAP - symbol, NONE), symbol)
 
 

@@ -8,17 +8,20 @@ and no more, so a scan of a sorted cell can stop early, and where it stops chang
 
 import warp as wp
 
-from .batch import IMPOSSIBLE, NONE, length_of
-from .bits import unordered
-from .cells import INVERTED_JOIN, Cell, Chart, Face, Summary, Template
-from .hints import Hint, guess_gain, hint_of
+from .batch import EDGES, NONE, length_of, report_full
+from .bits import larger, unordered
+from .cells import Cell, Chart, Turn
+from .faces import Face, face_of, has_words, junction, no_face
+from .hints import Hint, hint_of
+from .histogram import bound_cutoff, floor_of
 from .lm import SENTENCE_END
-from .options import BEST_ORIENTATION, Group, inverted_run
+from .rankings import ranked_score
 from .stacks import Edge, Listing, Search, hint_weight, list_edge
-from .templates import template_of, wordless
+from .templates import template_of
 
 LIKELY_GAIN = 6.0  # in nats; estimates further above the best corner's share the first bin
 SEEDS_PER_EDGE = 2
+SPARE_SEEDS = 4  # a corner's estimate has no guesses, so the best few say little
 
 # Search errors cost most in wide cells, which are few. These scale a cell's number of edges.
 NARROW_SHARE = 0.3
@@ -28,33 +31,26 @@ MOST_EDGES = float(1 << 29)
 
 
 @wp.struct
-class Corners:
-    """One lane's place in the listing of a cell's corners or edges."""
+class Frame:
+    """The sentence marks that are sure to stand next to a cell's translations."""
 
-    listing: Listing  # its `hint` is that of <s>
-    cell: Cell
-    lane: int
-    stride: int
-    is_survey: bool  # only the highest estimate is wanted, to scale the histogram by
-    highest: float
-
-
-@wp.struct
-class Guess:
-    gain: float
-    hint: Hint
-    has_context: bool
-
-
-@wp.struct
-class Slot:
-    before: Guess  # its gain is that of all junctions that do not touch the slot
-    next_word: int
+    start: Face
+    end: Face
 
 
 @wp.func
-def corner_row(chart: Chart, cell: Cell) -> int:
-    return chart.ceilings.shape[0] + cell.row
+def frame_of(search: Search, cell: Cell) -> Frame:
+    frame = Frame(no_face(), no_face())
+    if cell.is_anchored or cell.is_whole:
+        frame.start = face_of(NONE, hint_of(search.lm, search.lm.start))
+    if cell.is_whole:
+        frame.end.first_word = SENTENCE_END
+    return frame
+
+
+@wp.func
+def corner_row(chart: Chart, turn: Turn) -> int:
+    return chart.ceilings.shape[0] + turn.row
 
 
 @wp.func
@@ -66,153 +62,113 @@ def edge_limit(search: Search, cell: Cell) -> int:
 
 @wp.func
 def seed_limit(search: Search, cell: Cell) -> int:
-    return SEEDS_PER_EDGE * edge_limit(search, cell)
+    return SEEDS_PER_EDGE * edge_limit(search, cell) + SPARE_SEEDS
 
 
 @wp.func
-def open_listing(search: Search, chart: Chart, cell: Cell, row: int, is_survey: bool) -> Corners:
-    best = float(0.0)
-    if not is_survey:
-        best = unordered(chart.ceilings[cell.row]) + hint_weight(search) * LIKELY_GAIN
-    start = hint_of(search.lm, search.lm.start)
-    limit = wp.where(row == cell.row, edge_limit(search, cell), seed_limit(search, cell))
-    listing = Listing(row, NONE, 0.0, start, best, best, -wp.inf, limit, limit)
-    return Corners(listing, cell, 0, 1, is_survey, IMPOSSIBLE)
-
-
-@wp.func
-def summary_of(chart: Chart, hypothesis: int) -> Summary:
-    if hypothesis == NONE:
-        return Summary(0.0, Face(NONE, Hint()))
-    return chart.summaries[hypothesis]
+def open_listing(row: int, best: float, limit: int) -> Listing:
+    return Listing(row, NONE, 0.0, Hint(), best, best, -wp.inf, limit, limit)
 
 
 @wp.func(inline=True)
-def guess_next(lifts: wp.array[wp.uint8], guess: Guess, face: Face) -> Guess:
-    gain = guess.gain
-    if guess.has_context and face.first_word != NONE:
-        gain += guess_gain(lifts, guess.hint, face.first_word)
-    if face.first_word == NONE and face.hint.short_state == 0:
-        return guess
-    return Guess(gain, face.hint, True)
+def raise_floor(search: Search, listing: wp.ref[Listing]) -> None:
+    last_bin = bound_cutoff(search.stacks.edge_bins[listing.sentence], listing.limit)
+    listing.floor = floor_of(last_bin, listing.best, search.stacks.sharpness)
 
 
 @wp.func(inline=True)
-def slot_in(
-    search: Search, edges: Corners, template: Template, other: Face, is_later: bool
-) -> Slot:
-    """The place of one child, which comes before or after the `other` in the target."""
-    lifts = search.rules.lm_lifts
-    before = Guess(0.0, edges.listing.hint, edges.cell.is_anchored or edges.cell.is_whole)
-    before = guess_next(lifts, before, template.lead)
-    if is_later:
-        before = guess_next(lifts, guess_next(lifts, before, other), template.middle)
-    rest = Guess(before.gain, before.hint, False)
-    next_word = int(template.tail.first_word)
-    if not is_later:
-        rest = guess_next(lifts, guess_next(lifts, rest, template.middle), other)
-        next_word = wp.where(other.first_word != NONE, other.first_word, next_word)
-        next_word = wp.where(
-            template.middle.first_word != NONE, template.middle.first_word, next_word
-        )
-    rest = guess_next(lifts, rest, template.tail)
-    before.gain = rest.gain
-    if edges.cell.is_whole:
-        if next_word == NONE:
-            return Slot(before, SENTENCE_END)
-        before.gain += guess_gain(lifts, rest.hint, SENTENCE_END)
-    return Slot(before, next_word)
-
-
-@wp.func(inline=True)
-def guess_filled(search: Search, slot: Slot, face: Face) -> float:
-    """The weighted guess at what an edge's pieces gain from each other."""
-    lifts = search.rules.lm_lifts
-    gain = float(slot.before.gain)
-    if slot.before.has_context:
-        gain += wp.where(
-            face.first_word != NONE, guess_gain(lifts, slot.before.hint, face.first_word), 0.0
-        )
-    if slot.next_word != NONE:
-        gain += guess_gain(lifts, face.hint, slot.next_word)
-    return hint_weight(search) * gain
-
-
-@wp.func
-def corner_base(chart: Chart, first: int, second: int) -> float:
-    return summary_of(chart, first).priority + summary_of(chart, second).priority
-
-
-@wp.func(inline=True)
-def offer_edge(
-    search: Search, chart: Chart, corners: wp.ref[Corners], edge: Edge, gain: float
-) -> None:
-    """List one corner. `gain` is all of its estimate but its children's priorities."""
-    estimate = corner_base(chart, edge.parent, edge.move) + gain
-    corners.highest = wp.max(corners.highest, estimate)
-    if not corners.is_survey and estimate >= corners.listing.floor:
-        list_edge(search.stacks, corners.listing, edge, estimate)
-
-
-@wp.func(inline=True)
-def offer_group(
-    search: Search, chart: Chart, corners: wp.ref[Corners], group: Group, children: wp.vec2i
-) -> None:
-    """List a group's options, with the best hypothesis of each gap's cell or NONE."""
-    base = corner_base(chart, children[0], children[1])
-    run = group
-    while run.count + run.inverted > 0:
-        for option in range(run.first, run.first + run.count):
-            estimate = base + search.pool.estimates[option].scores[BEST_ORIENTATION]
-            corners.highest = wp.max(corners.highest, estimate)
-            if corners.is_survey or estimate < corners.listing.floor:
-                break
-            edge = Edge(children[0], children[1], option)
-            list_edge(search.stacks, corners.listing, edge, estimate)
-        run = inverted_run(run)
+def list_corners(search: Search, chart: Chart, turn: Turn) -> None:
+    """List the corners that may be seeds: each way's best first, so that the floor rises soon."""
+    ways = chart.way_counts[turn.row]
+    if ways > chart.ways.shape[1]:
+        report_full(search.batch, EDGES, ways)
+        return
+    best = unordered(chart.ceilings[turn.row])
+    corners = open_listing(corner_row(chart, turn), best, seed_limit(search, turn.cell))
+    for index in range(turn.lane, ways, turn.lanes):
+        way = chart.ways[turn.row, index]
+        if way.estimate >= corners.floor:
+            corner = Edge(way.children[0], way.children[1], way.option)
+            list_edge(search.stacks, corners, corner, way.estimate)
+    if ways >= corners.limit:
+        raise_floor(search, corners)
+    for index in range(turn.lane, ways, turn.lanes):
+        way = chart.ways[turn.row, index]
+        if way.estimate >= corners.floor:
+            for option in range(way.option + 1, way.option + way.count):
+                estimate = way.base + ranked_score(search.pool.rankings[option])
+                if estimate < corners.floor:
+                    break
+                corner = Edge(way.children[0], way.children[1], option)
+                list_edge(search.stacks, corners, corner, estimate)
 
 
 @wp.func
 def cell_end(search: Search, best: int) -> int:
-    """The end of the hypotheses that start at a cell's best. No child is a cell of one."""
-    if best == NONE:
-        return NONE + 1
     return best + search.stacks.sizes[best // search.stacks.beam]
 
 
 @wp.func(inline=True)
 def grow_seed(
-    search: Search, chart: Chart, corners: wp.ref[Corners], seed: Edge, gain: float
+    search: Search, chart: Chart, edges: wp.ref[Listing], frame: Frame, seed: Edge, gain: float
 ) -> None:
     """List the edges that differ from a corner only in their children."""
-    template = wordless(seed.option == INVERTED_JOIN)
-    if seed.option >= 0:
-        template = template_of(search, chart, seed.option)
-    slack = hint_weight(search) * chart.slack
-    # The inner loop is over the last child. With one child, the outer loop runs once.
+    lifts, summaries = search.rules.lm_lifts, chart.summaries
+    template = template_of(search, chart, seed.option)
+    weight = hint_weight(search)
+    last_run = wp.where(seed.parent == NONE, template.lead, template.tail)
+    marks = junction(lifts, frame.start, template.lead) + junction(lifts, last_run, frame.end)
+    base = gain + template.estimate + weight * marks
+    if seed.parent == NONE:
+        if base >= edges.floor:
+            list_edge(search.stacks, edges, seed, base)
+        return
+    before = wp.where(has_words(template.lead), template.lead, frame.start)
+    after = wp.where(has_words(template.tail), template.tail, frame.end)
+    slack = weight * chart.slack
+    # The inner loop is over the last child of the target. With one child, the outer loop runs once.
     has_two = seed.move != NONE
-    outer_best = wp.where(has_two, seed.parent, NONE)
-    inner_best = wp.where(has_two, seed.move, seed.parent)
+    is_last_first = template.is_inverted or not has_two
+    inner_best = wp.where(is_last_first, seed.parent, seed.move)
+    outer_best = wp.where(is_last_first, seed.move, seed.parent)
     inner_end = cell_end(search, inner_best)
+    outer_end = int(NONE + 1)
+    if has_two:
+        outer_end = cell_end(search, outer_best)
     outer_cap = float(wp.inf)
-    for outer in range(outer_best, cell_end(search, outer_best)):
-        fixed = summary_of(chart, outer)
-        base = gain + template.score + fixed.priority
-        cap = float(outer_cap)
-        if base + summary_of(chart, inner_best).priority + cap < corners.listing.floor:
-            return
-        slot = slot_in(search, corners, template, fixed.face, has_two and not template.is_inverted)
+    inner_cap = float(wp.inf)
+    inner_bound = float(wp.inf)  # on all that the inner child adds
+    for outer in range(outer_best, outer_end):
+        total = float(base)
+        left = Face(NONE, before.short_row, before.long_row, before.backoff)
+        if has_two:
+            total += summaries[outer].priority
+            if total + outer_cap + inner_bound < edges.floor:
+                return
+            left = summaries[outer].face
+            guess = weight * (
+                junction(lifts, before, left) + junction(lifts, left, template.middle)
+            )
+            outer_cap = wp.where(outer == outer_best, guess + slack, outer_cap)
+            total += wp.where(guess < outer_cap, guess, outer_cap)
+            if total + inner_bound < edges.floor:
+                continue
+            left = wp.where(has_words(template.middle), template.middle, left)
+        highest = float(-wp.inf)
         for inner in range(inner_best, inner_end):
-            varied = summary_of(chart, inner)
-            plain = base + varied.priority
-            if plain + cap < corners.listing.floor:
+            added = summaries[inner].priority + inner_cap
+            if total + added < edges.floor:
+                highest = larger(highest, added)
                 break
-            guess = wp.min(guess_filled(search, slot, varied.face), cap)
-            if inner == inner_best:
-                outer_cap = wp.where(outer == outer_best, guess + slack, outer_cap)
-                cap = wp.min(guess + slack, outer_cap)
-            if plain + guess >= corners.listing.floor:
-                edge = Edge(
-                    wp.where(has_two, outer, inner), wp.where(has_two, inner, NONE), seed.option
-                )
-                list_edge(search.stacks, corners.listing, edge, plain + guess)
+            face = summaries[inner].face
+            guess = weight * (junction(lifts, left, face) + junction(lifts, face, after))
+            inner_cap = wp.where(inner_cap == wp.inf, guess + slack, inner_cap)
+            added = summaries[inner].priority + wp.where(guess < inner_cap, guess, inner_cap)
+            highest = larger(highest, added)
+            if total + added >= edges.floor:
+                first = wp.where(is_last_first, inner, outer)
+                edge = Edge(first, wp.where(is_last_first, outer, inner), seed.option)
+                list_edge(search.stacks, edges, edge, total + added)
+        # Words between the children make the inner one's part the same for every outer one.
+        inner_bound = summaries[inner_best].priority + inner_cap
+        inner_bound = wp.where(has_words(template.middle), highest, inner_bound)

@@ -18,12 +18,13 @@ from .cells import (
     child_of,
     lm_word_of,
     piece_at,
-    piece_count,
     rule_of,
+    target_of,
 )
 from .gapped_matches import span_of
 from .lm import SENTENCE_END, follow
 from .nbest import Paths, clear_paths, first_sight, next_arc, record_rule
+from .options import Option
 from .stacks import Edge, Search
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -176,8 +177,9 @@ def add_successors(search: Search, chart: Chart, forest: Forest, node: int, slot
 
 @wp.func
 def spell(search: Search, chart: Chart, forest: Forest, tree: Tree) -> Tree:
-    for place in range(piece_count(search, tree.edge)):
-        piece = piece_at(search, tree.edge, place)
+    target = target_of(search, tree.edge)
+    for place in range(target.count):
+        piece = piece_at(search, tree.edge, target, place)
         part = Tree()
         if piece.child == NONE:
             word = piece.word
@@ -280,12 +282,15 @@ def record_step(
     word = int(paths.steps[step][1])
     later = step + 1
     gaps = int(0)
-    for place in range(piece_count(search, tree.edge)):
-        piece = piece_at(search, tree.edge, place)
+    option = Option()
+    target = target_of(search, tree.edge)
+    for place in range(target.count):
+        piece = piece_at(search, tree.edge, target, place)
         if piece.child == NONE:
             first = search.batch.offsets[cell.sentence]
             paths.words[word] = wp.where(piece.word < 0, piece.word + first, piece.word)
             word += 1
+            option.word_count += 1
         else:
             child = forest.trees[tree.children[piece.child]]
             paths.steps[later] = wp.vec4i(tree.children[piece.child], word, 0, 0)
@@ -294,7 +299,8 @@ def record_step(
             word += child.words
             later += child.steps
     if tree.edge.option >= 0:
-        record_rule(search.rules, search.pool.options[tree.edge.option], features)
+        option.rule = target.rule
+        record_rule(search.rules, option, features)
     span = span_of(cell.start, cell.end)
     paths.steps[step] = wp.vec4i(rule_of(search, tree.edge), span | kind << 16, gaps, 0)
 

@@ -9,10 +9,10 @@ import warp as wp
 from .batch import NONE
 from .boundary import Boundary
 from .cell_rules import PHRASE, CellRules, offer_rules
-from .cells import STRAIGHT_JOIN, Cell, Chart, best_of
-from .corners import Corners, offer_edge
+from .cells import STRAIGHT_JOIN, Cell, Chart, cell_of_span
 from .features import GLUE, PHRASE_PENALTY, WORD_PENALTY
 from .stacks import Edge, Search
+from .ways import Offers, offer_edge
 
 PREFIX = 1  # the label S
 MARKS = 2.0
@@ -37,19 +37,19 @@ def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edg
 
 
 @wp.func(inline=True)
-def offer_corners(system: System, search: Search, chart: Chart, corners: wp.ref[Corners]) -> None:
-    cell = corners.cell
+def offer_ways(system: System, search: Search, chart: Chart, offers: wp.ref[Offers]) -> None:
+    cell = offers.cell
     if cell.label == PHRASE:
-        offer_rules(system.rules, search, chart, corners)
+        offer_rules(system.rules, search, chart, offers)
         return
     earliest = wp.max(cell.end - system.rules.matches.max_span, 0)
-    for split in range(earliest + corners.lane, cell.end, corners.stride):
-        last = best_of(search, chart, cell, split, cell.end, PHRASE)
-        edge = Edge(last, NONE, STRAIGHT_JOIN)
+    for split in range(earliest + offers.lane, cell.end, offers.stride):
+        last = cell_of_span(chart, cell, split, cell.end, PHRASE)
+        glue = Edge(last, NONE, STRAIGHT_JOIN)  # of cells
         if split > 0:
-            edge = Edge(best_of(search, chart, cell, 0, split, PREFIX), last, STRAIGHT_JOIN)
-        if last != NONE and edge.parent != NONE:
-            offer_edge(search, chart, corners, edge, own_gain(system, search, chart, cell, edge))
+            glue = Edge(cell_of_span(chart, cell, 0, split, PREFIX), last, STRAIGHT_JOIN)
+        gain = own_gain(system, search, chart, cell, glue)
+        offer_edge(search, chart, offers, STRAIGHT_JOIN, glue.parent, glue.move, gain)
 
 
 @wp.func

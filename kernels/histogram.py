@@ -28,6 +28,16 @@ def floor_of(last_bin: int, best: float, sharpness: float) -> float:
     return wp.where(last_bin < BINS - 1, floor, -wp.inf)
 
 
+@wp.func(inline=True)
+def clear_bins(counts: wp.array2d[wp.int32], row: int, lane: int, lanes: int) -> None:
+    if lanes == 1:  # a CPU's compiler makes this a few wide stores
+        for own_bin in range(BINS):
+            counts[row, own_bin] = 0
+    else:
+        for own_bin in range(lane, BINS, lanes):
+            counts[row, own_bin] = 0
+
+
 @wp.struct
 class Cutoff:
     bin: int  # the first bin by which the wanted count is reached, or the last

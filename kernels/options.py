@@ -14,9 +14,11 @@ from .features import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD
 from .hints import hint_of
 from .lanes import Lanes
 from .lm import EMPTY_CONTEXT, Automaton, Step, follow
+from .prefetch import prefetch, prefetch_row
 from .rankings import enter_ranking, is_leading, ranked_rule, rule_ranking
 from .rules import (
     Rules,
+    gap_count,
     gap_order,
     is_straight,
     isolated_score,
@@ -31,6 +33,7 @@ wp.set_module_options(MODULE_OPTIONS)
 
 USED_OPTIONS, USED_GROUPS, JOBS = range(3)
 BEST_ORIENTATION = 3
+_JOBS_AHEAD = 2
 
 
 @wp.struct
@@ -93,6 +96,11 @@ class Pool:
 
 
 @wp.func
+def largest(scores: wp.vec3) -> float:
+    return larger(larger(scores[0], scores[1]), scores[2])
+
+
+@wp.func
 def best_estimate(pool: Pool, group: Group) -> float:
     return wp.where(
         group.count > 0, pool.estimates[group.first].scores[BEST_ORIENTATION], IMPOSSIBLE
@@ -102,8 +110,7 @@ def best_estimate(pool: Pool, group: Group) -> float:
 @wp.func
 def sequel_loss(pool: Pool, option: int, sequel: wp.vec3) -> float:
     """What an option's estimate loses when the next phrase's orientations are worth `sequel`."""
-    worth = pool.estimates[option].forward + sequel
-    return larger(larger(worth[0], worth[1]), worth[2])
+    return largest(pool.estimates[option].forward + sequel)
 
 
 @wp.func
@@ -218,10 +225,25 @@ def make_option(rules: Rules, lm: Automaton, rule: int) -> Option:
 @wp.func
 def make_estimate(rules: Rules, option: Option) -> Estimate:
     isolated = option.score + rules.weights[LM] * rules.lm_estimates[option.rule]
-    backward, best_forward = option.backward, wp.max(option.forward)
-    scores = wp.vec4(backward[0], backward[1], backward[2], wp.max(backward))
+    backward, best_forward = option.backward, largest(option.forward)
+    scores = wp.vec4(backward[0], backward[1], backward[2], largest(backward))
     forward = option.forward - wp.vec3(best_forward)
     return Estimate(scores + wp.vec4(isolated + best_forward), forward, option.first_word)
+
+
+@wp.func(inline=True)
+def job_at(pool: Pool, rules: Rules, index: int) -> Job:
+    """A job. The rules of those that follow it lie far apart, so they are asked for early."""
+    last = pool.counters[JOBS] - 1
+    near = pool.jobs[wp.min(index + _JOBS_AHEAD, last)].first_rule
+    prefetch(rules.targets, int(rules.target_offsets[near]))
+    far = pool.jobs[wp.min(index + 2 * _JOBS_AHEAD, last)]
+    for rule in range(far.first_rule, far.first_rule + wp.min(far.count, 32), 4):
+        prefetch(rules.target_offsets, rule)
+        prefetch(rules.lm_estimates, rule)
+        prefetch_row(rules.scores, rule)
+        prefetch_row(rules.reordering, rule)
+    return pool.jobs[index]
 
 
 @wp.func
@@ -240,8 +262,9 @@ def choose_rules(pool: Pool, rules: Rules, lanes: Lanes, teams: int) -> None:
         if job.candidates == job.count:
             continue
         end = job.first_rule + job.candidates
+        gaps = gap_count(rules, job.first_rule)
         for rule in range(job.first_rule + lanes.order[thread], end, lanes.count):
-            word = rule_ranking(True, isolated_score(rules, rule), rule)
+            word = rule_ranking(True, isolated_score(rules, rule, gaps), rule)
             enter_ranking(pool.chosen, job.first, job.count, word)
 
 
@@ -250,12 +273,16 @@ def rank_options(pool: Pool, rules: Rules, lanes: Lanes, teams: int) -> None:
     """Order the chosen rules by their best estimate, the straight ones first."""
     team, thread = wp.tid()
     for index in range(team, pool.counters[JOBS], teams):
-        job = pool.jobs[index]
+        job = job_at(pool, rules, index)
+        gaps = gap_count(rules, job.first_rule)
         for offset in range(lanes.order[thread], job.count, lanes.count):
             rule = chosen_rule(pool, job, offset)
-            score = isolated_score(rules, rule) + wp.max(orientation_scores(rules, rule, 3))
-            score += wp.max(orientation_scores(rules, rule, 0))
-            word = rule_ranking(is_straight(gap_order(rules, rule)), score, rule)
+            score = isolated_score(rules, rule, gaps) + largest(orientation_scores(rules, rule, 3))
+            score += largest(orientation_scores(rules, rule, 0))
+            leads = bool(True)
+            if gaps > 1:
+                leads = is_straight(gap_order(rules, rule))
+            word = rule_ranking(leads, score, rule)
             enter_ranking(pool.rankings, job.first, job.count, word)
 
 

@@ -11,3 +11,11 @@ import warp as wp
 #endif
 """)
 def prefetch(table: wp.array[Any], index: int) -> None: ...
+
+
+@wp.func_native("""
+#if !defined(__CUDA_ARCH__)
+    __builtin_prefetch(table.data + (long long)row * table.shape[1]);
+#endif
+""")
+def prefetch_row(table: wp.array2d[wp.float32], row: int) -> None: ...

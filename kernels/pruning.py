@@ -4,7 +4,7 @@ import warp as wp
 
 from .batch import ARCS, NONE, report_full
 from .bits import cell_of, ordered, ranking, unordered
-from .histogram import BINS, bin_of
+from .histogram import bin_of, clear_bins
 from .stacks import LISTED, SCORED, Arc, Hypothesis, ScoredEdge, Search, Stacks
 
 
@@ -68,8 +68,7 @@ def bin_row(stacks: Stacks, row: int, stack: int, lane: int, stride: int) -> Non
             wp.atomic_add(stacks.winner_bins, row, own_bin, 1)
             previous = wp.atomic_exch(stacks.winner_lists, row, own_bin, index)
             stacks.scored[row, index].next_in_bin = previous
-    for own_bin in range(lane, BINS, stride):
-        stacks.edge_bins[row, own_bin] = 0
+    clear_bins(stacks.edge_bins, row, lane, stride)
     if lane == 0:
         stacks.counts[row, LISTED] = 0
 

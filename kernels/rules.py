@@ -56,6 +56,17 @@ def word_count(rules: Rules, rule: int) -> int:
 
 
 @wp.func
+def target_length(rules: Rules, rule: int) -> int:
+    return int(rules.target_offsets[rule + 1] - rules.target_offsets[rule])
+
+
+@wp.func
+def gap_count(rules: Rules, rule: int) -> int:
+    """The number of non-terminals, which is the same for all rules of a source side."""
+    return target_length(rules, rule) - word_count(rules, rule)
+
+
+@wp.func
 def words_lead(rules: Rules, rule: int, count: int) -> bool:
     """Whether a rule's target side starts with `count` terminals."""
     for offset in range(count):
@@ -92,9 +103,9 @@ def static_score(rules: Rules, rule: int, words: int) -> float:
 
 
 @wp.func
-def isolated_score(rules: Rules, rule: int) -> float:
+def isolated_score(rules: Rules, rule: int, gaps: int) -> float:
     """What the table limit ranks by: the static score and the rule's own LM estimate."""
-    score = static_score(rules, rule, word_count(rules, rule))
+    score = static_score(rules, rule, target_length(rules, rule) - gaps)
     return score + rules.weights[LM] * rules.lm_estimates[rule]
 
 

@@ -1,72 +1,120 @@
-"""Making options ready for the chart's first cut."""
+"""The chart's options: a group's rules in order, and the templates that the search reads of them.
+
+Most options are never a seed. So a single lane makes a template when it first needs it, and keeps
+it in a small cache. Many lanes could not share one, and make every option's template beforehand.
+"""
 
 import warp as wp
 
 from . import MODULE_OPTIONS
-from .batch import NONE
-from .cells import Chart, Face, Template
-from .features import LM
-from .hints import Hint, hint_of
+from .cells import INVERTED_JOIN, Chart, Template
+from .faces import face_of, no_face
+from .hints import hint_of
+from .lanes import Lanes
 from .lm import EMPTY_CONTEXT, follow
-from .options import JOBS
-from .rules import is_straight
+from .options import JOBS, chosen_rule, job_at
+from .prefetch import prefetch, prefetch_row
+from .rankings import enter_ranking, ranked_rule, ranked_score, rule_ranking
+from .rules import GAP, gap_count, isolated_score, static_score
 from .stacks import Search
 
 wp.set_module_options(MODULE_OPTIONS)
 
 
-@wp.func
-def wordless(is_inverted: bool) -> Template:
-    none = Face(NONE, Hint())
-    return Template(0.0, is_inverted, none, none, none)
+@wp.kernel
+def rank_rules(search: Search, lanes: Lanes, teams: int) -> None:
+    """Order the rules that `choose_rules` chose."""
+    team, thread = wp.tid()
+    pool = search.pool
+    for index in range(team, pool.counters[JOBS], teams):
+        job = job_at(pool, search.rules, index)
+        gaps = gap_count(search.rules, job.first_rule)
+        for offset in range(lanes.order[thread], job.count, lanes.count):
+            rule = chosen_rule(pool, job, offset)
+            word = rule_ranking(True, isolated_score(search.rules, rule, gaps), rule)
+            enter_ranking(pool.rankings, job.first, job.count, word)
 
 
 @wp.func
-def make_template(search: Search, index: int) -> Template:
+def make_template(search: Search, ranking: wp.uint64) -> Template:
     rules = search.rules
-    option = search.pool.options[index]
-    template = wordless(not is_straight(option.gap_order))
-    end = int(rules.target_offsets[option.rule + 1])
-    gaps = end - option.word_start - option.word_count
-    position = int(option.word_start)
-    total = float(0.0)
-    for run in range(gaps + 1):
-        first_word = int(NONE)
-        state = int(EMPTY_CONTEXT)
-        while position < end and rules.targets[position] >= 0:
-            word = rules.lm_words[rules.targets[position]]
-            first_word = wp.where(first_word == NONE, word, first_word)
-            step = follow(search.lm, state, word)
-            total += step.score
-            state = step.state
+    rule = ranked_rule(ranking)
+    template = Template(
+        rule + 1, 0.0, ranked_score(ranking), False, no_face(), no_face(), no_face()
+    )
+    end = int(rules.target_offsets[rule + 1])
+    position = int(rules.target_offsets[rule])
+    words = int(0)
+    gaps = int(0)
+    while position < end:
+        symbol = rules.targets[position]
+        if symbol < 0:
+            template.is_inverted = gaps == 1 and symbol == GAP
+            gaps += 1
             position += 1
-        position += 1
-        face = Face(first_word, hint_of(search.lm, state))
-        if run == 0:
+            continue
+        first_word = rules.lm_words[symbol]
+        state = int(EMPTY_CONTEXT)
+        start = int(position)
+        while position < end and rules.targets[position] >= 0:
+            position += 1
+        words += position - start
+        # A hint is of the last two words.
+        for last in range(wp.max(start, position - 2), position):
+            state = follow(search.lm, state, rules.lm_words[rules.targets[last]]).state
+        face = face_of(first_word, hint_of(search.lm, state))
+        if gaps == 0:
             template.lead = face
-        elif run == gaps:
+        elif position == end:
             template.tail = face
         else:
             template.middle = face
-    template.score = option.score + rules.weights[LM] * total
+    template.score = static_score(rules, rule, words)
     return template
 
 
-@wp.func
+@wp.func(inline=True)
 def template_of(search: Search, chart: Chart, option: int) -> Template:
     """A copy is its cell's only option, so it needs no guess."""
-    if option >= search.pool.copies:
-        return chart.templates[option]
-    template = wordless(False)
-    template.score = search.pool.estimates[option].scores[0]
-    return template
+    if option < search.pool.copies:
+        bare = Template(0, 0.0, 0.0, option == INVERTED_JOIN, no_face(), no_face(), no_face())
+        if option >= 0:
+            bare.score = search.pool.options[option].score
+            bare.estimate = ranked_score(search.pool.rankings[option])
+        return bare
+    slot = option & (chart.templates.shape[0] - 1)
+    if chart.templates[slot].owner != ranked_rule(search.pool.rankings[option]) + 1:
+        chart.templates[slot] = make_template(search, search.pool.rankings[option])
+    return chart.templates[slot]
+
+
+@wp.func(inline=True)
+def prefetch_templates(
+    search: Search, chart: Chart, row: int, lane: int, end: int, lanes: int
+) -> None:
+    """Ask for what the templates of a lane's listed edges are made from, a level at a time."""
+    rules = search.rules
+    for index in range(lane, end, lanes):
+        option = search.stacks.listed[row, index].edge.option
+        if option >= search.pool.copies:
+            rule = ranked_rule(search.pool.rankings[option])
+            slot = option & (chart.templates.shape[0] - 1)
+            prefetch(chart.templates, slot)
+            prefetch(chart.templates, slot + 1)  # it may end in the next cache line
+            prefetch(rules.target_offsets, rule)
+            prefetch_row(rules.scores, rule)
+    for index in range(lane, end, lanes):
+        option = search.stacks.listed[row, index].edge.option
+        if option >= search.pool.copies:
+            rule = ranked_rule(search.pool.rankings[option])
+            prefetch(rules.targets, int(rules.target_offsets[rule]))
 
 
 @wp.kernel
-def fill_templates(search: Search, chart: Chart, threads: int) -> None:
-    """Follows `make_options`, for the same groups."""
+def fill_templates(search: Search, chart: Chart, lanes: Lanes, teams: int) -> None:
+    team, thread = wp.tid()
     pool = search.pool
-    for job in range(wp.tid(), pool.counters[JOBS], threads):
-        group = pool.groups[pool.jobs[job].group]
-        for option in range(group.first, group.first + group.count + group.inverted):
-            chart.templates[option] = make_template(search, option)
+    for index in range(team, pool.counters[JOBS], teams):
+        job = pool.jobs[index]
+        for option in range(job.first + lanes.order[thread], job.first + job.count, lanes.count):
+            chart.templates[option] = make_template(search, pool.rankings[option])

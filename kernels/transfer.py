@@ -5,14 +5,15 @@ import warp as wp
 from . import MODULE_OPTIONS
 from .batch import NONE, length_of
 from .boundary import Boundary
-from .cells import Cell, Chart, best_in, cell_at, rule_of
-from .corners import Corners, edge_limit, offer_edge
+from .cells import Cell, Chart, cell_at, rule_of
+from .corners import edge_limit
 from .distance_cache import cached_distance
 from .examples import FAR, NO_VARIABLE, step_length
 from .features import DISTANCE
-from .options import BEST_ORIENTATION
+from .rankings import ranked_score
 from .stacks import Edge, Search
 from .transfer_nodes import Parser
+from .ways import Offers, best_in, is_empty, offer_edge
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -46,27 +47,26 @@ def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edg
 
 
 @wp.func(inline=True)
-def offer_corners(system: System, search: Search, chart: Chart, corners: wp.ref[Corners]) -> None:
-    index = system.use_lists[corners.cell.index]
+def offer_ways(system: System, search: Search, chart: Chart, offers: wp.ref[Offers]) -> None:
+    index = system.use_lists[offers.cell.index]
     turn = int(0)
     while index != NONE:
         use = system.uses[index]
         index = use.next
-        is_ready = turn == corners.lane
-        turn = wp.where(turn + 1 == corners.stride, 0, turn + 1)
-        children = wp.vec2i(NONE, NONE)
+        is_ready = turn == offers.lane
+        turn = wp.where(turn + 1 == offers.stride, 0, turn + 1)
+        cells = wp.vec2i(NONE, NONE)
         for side in range(2):
-            cell = cell_of_node(system, use.children[side])
-            if cell != NONE:
-                children[side] = best_in(search, cell)
-            # A child is missing only where a workspace was full.
-            is_ready = is_ready and (children[side] == NONE) == (use.children[side] == NONE)
+            cells[side] = cell_of_node(system, use.children[side])
+            # A child is missing or empty only where a workspace was full.
+            is_ready = is_ready and (cells[side] == NONE) == (use.children[side] == NONE)
+            is_ready = is_ready and not is_empty(search, cells[side])
         if is_ready:
-            edge = Edge(children[0], children[1], use.option)
-            gain = own_gain(system, search, chart, corners.cell, edge)
+            edge = Edge(best_in(search, cells[0]), best_in(search, cells[1]), use.option)
+            gain = own_gain(system, search, chart, offers.cell, edge)
             if use.option >= 0:
-                gain += search.pool.estimates[use.option].scores[BEST_ORIENTATION]
-            offer_edge(search, chart, corners, edge, gain)
+                gain += ranked_score(search.pool.rankings[use.option])
+            offer_edge(search, chart, offers, use.option, cells[0], cells[1], gain)
 
 
 @wp.func

@@ -13,7 +13,7 @@ from .bits import ordered, trailing_zeros, unordered
 from .cells import Cell, Chart, place_of
 from .examples import MOST_LABELS, WORD_LABEL
 from .options import JOBS, copy_group, request_group
-from .rules import GAP, ROOT, child
+from .rules import GAP, ROOT, child, target_length
 from .stacks import Search
 from .transfer_joins import prefix_node, weigh_prefix
 from .transfer_nodes import UNREACHED, Node, Parser, bit_of, open_cell, span_number
@@ -41,14 +41,13 @@ def request_wordless(parser: Parser, search: Search) -> None:
 
 @wp.kernel
 def fill_shapes(parser: Parser, search: Search, threads: int) -> None:
-    """Follows `make_options`, for the same groups."""
+    """Follows `rank_rules`, for the same groups."""
     pool = search.pool
     for job in range(wp.tid(), pool.counters[JOBS], threads):
         group = pool.groups[pool.jobs[job].group]
         ceiling = float(IMPOSSIBLE)
-        for option in range(group.first + group.count + group.inverted - 1, group.first - 1, -1):
+        for option in range(group.first + group.count - 1, group.first - 1, -1):
             shape = shape_of(parser, search, option)
-            ceiling = wp.where(option == group.first + group.count - 1, IMPOSSIBLE, ceiling)
             ceiling = wp.max(ceiling, shape.merit)
             shape.ceiling = ceiling
             parser.shapes[option] = shape
@@ -68,7 +67,8 @@ def prepare_words(parser: Parser, search: Search) -> None:
         is_copy = bool(True)
         own = pool.groups[group]
         for option in range(own.first, own.first + own.count):
-            if parser.shapes[option].is_used and pool.options[option].word_count > 0:
+            shape = parser.shapes[option]
+            if shape.is_used and target_length(search.rules, shape.rule) > 0:
                 is_copy = False
     if is_copy:
         group = copy_group(pool, search.rules, search.lm, search.batch, token)

@@ -21,8 +21,9 @@ from .examples import (
 )
 from .features import DISTANCE
 from .gapped_matches import Gaps, end_of, gap_at, span_of, start_of, with_gap
-from .options import BEST_ORIENTATION, inverted_run
-from .rules import GAP
+from .options import rule_in
+from .rankings import ranked_score
+from .rules import GAP, gap_count, isolated_score, target_length
 from .stacks import Search, hint_weight
 from .transfer_nodes import (
     UNREACHED,
@@ -90,16 +91,18 @@ def weigh_use(
 
 @wp.func
 def shape_of(parser: Parser, search: Search, option: int) -> Shape:
-    rule = search.pool.options[option].rule
-    merit = search.pool.estimates[option].scores[BEST_ORIENTATION]
+    rule = rule_in(search.pool, option)
     if rule < 0:
-        merit = wp.where(parser.by_distance, -_COPY_STEPS, merit)
+        merit = wp.where(
+            parser.by_distance, -_COPY_STEPS, ranked_score(search.pool.rankings[option])
+        )
         return Shape(merit, merit, rule, GAP, wp.uint8(WORD_LABEL), wp.vec2ub(), True)
     runs = int(0)
     start = int(search.rules.target_offsets[rule])
     for place in range(start, int(search.rules.target_offsets[rule + 1])):
         if search.rules.targets[place] >= 0:
             runs += wp.where(place == start or search.rules.targets[wp.max(place - 1, 0)] < 0, 1, 0)
+    merit = isolated_score(search.rules, rule, gap_count(search.rules, rule))
     merit += hint_weight(search) * JUNCTION_GAIN * float(runs)
     shapes = parser.examples.shapes
     variables = wp.vec2ub(wp.uint8(shapes[rule, FIRST_LABEL]), wp.uint8(shapes[rule, SECOND_LABEL]))
@@ -125,22 +128,20 @@ def weigh_group(
         spans[side] = span_number(parser, token, end_of(gap) - start_of(gap))
         hope += parser.bests[spans[side]]
     run = search.pool.groups[group]
-    while run.count + run.inverted > 0:
-        for option in range(run.first, run.first + run.count):
-            shape = parser.shapes[option]
-            if gaps.count > 0 and shape.ceiling + hope < bound_of(parser.floors[span]):
-                break
-            use = Use(wp.vec2i(NONE, NONE), option, NONE)
-            fits = bool(shape.is_used)
-            if gaps.count == 0 and parser.bars_blanks[0] != 0:
-                fits = fits and search.pool.options[option].word_count > 0
-            for side in range(gaps.count):
-                wanted = int(shape.variables[side])
-                fits = fits and (parser.labels[spans[side]] & bit_of(wanted)) != wp.uint64(0)
-                use.children[side] = spans[side] * MOST_LABELS + wanted
-            if fits:
-                weigh_use(parser, search, span, shape, use, is_keeping)
-        run = inverted_run(run)
+    for option in range(run.first, run.first + run.count):
+        shape = parser.shapes[option]
+        if gaps.count > 0 and shape.ceiling + hope < bound_of(parser.floors[span]):
+            break
+        use = Use(wp.vec2i(NONE, NONE), option, NONE)
+        fits = bool(shape.is_used)
+        if gaps.count == 0 and parser.bars_blanks[0] != 0 and shape.rule >= 0:
+            fits = fits and target_length(search.rules, shape.rule) > 0
+        for side in range(gaps.count):
+            wanted = int(shape.variables[side])
+            fits = fits and (parser.labels[spans[side]] & bit_of(wanted)) != wp.uint64(0)
+            use.children[side] = spans[side] * MOST_LABELS + wanted
+        if fits:
+            weigh_use(parser, search, span, shape, use, is_keeping)
 
 
 @wp.func(inline=True)

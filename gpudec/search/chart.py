@@ -1,22 +1,23 @@
-"""The chart search: bottom-up CKY, with all cells of one width in a batch filled together."""
+"""The chart search: bottom-up CKY. A round fills the cells of one width and one label."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product
 from types import ModuleType
 from typing import Any, Protocol
 
 from gpudec.device.launch import Launch, allocate, lanes_of
 from gpudec.device.runtime import WARP_LOCK
-from gpudec.kernels.batch import NONE
+from gpudec.kernels.batch import MAX_LENGTH, NONE
 from gpudec.kernels.boundary import MOST_LEFT_WORDS, ByLength, StateLengths
 from gpudec.kernels.cells import Chart
-from gpudec.kernels.chart_search import bin_cells, specialise
+from gpudec.kernels.chart_search import STEPS, specialise
 from gpudec.kernels.forest import Forest, find_trees
-from gpudec.kernels.templates import fill_templates
+from gpudec.kernels.templates import fill_templates, rank_rules
 from gpudec.model.lm import LanguageModel
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.nbest import PathFinder
-from gpudec.search.room import Room
+from gpudec.search.room import Room, rounded_up
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 
@@ -24,6 +25,9 @@ _MOST_HYPOTHESES = 1 << 27
 _HYPOTHESIS_BYTES = 150
 _NO_STATE = 2**31 - 1
 _LARGEST_SLACK = 100.0
+_CACHED_TEMPLATES, _MEMOS = 1 << 13, 1 << 14  # small enough to stay near a core
+# Growing empties the pool, so what is cheap starts large: options, sentences and a lone row.
+_FIRST_OPTIONS, _FIRST_EDGES, _SHORT_SENTENCE = 1 << 19, 1 << 13, 4
 _STEPS_PER_TOKEN = 4  # in a derivation: a leaf, a unary rule, a binary rule and a join
 _FIRST_LABELS, _FIRST_CELLS = 4, 8  # rounds, and cells for a token, where cells are chosen
 
@@ -31,17 +35,14 @@ _FIRST_LABELS, _FIRST_CELLS = 4, 8  # rounds, and cells for a token, where cells
 class SystemWorkspace(Protocol):
     """A system's own tensors.
 
-    One that chooses its cells also has `open_cells(sentences, longest)`, and may have
-    `fill_options`: launches that follow the filling of the pool.
+    One that chooses its cells also has `open_cells(sentences, longest)`.
     """
 
     struct: Any  # the plug-in's `System`
+    fill_options: list[Launch]  # they follow the filling of the pool
 
     def match(self, shape: tuple[int, int]) -> None:
         """Find the batch's rules, and request their groups. `shape` is (sentences, lanes)."""
-
-    def row_count(self, width: int, label: int, longest: int) -> int:
-        """How many of a sentence's rows may have such a cell. Other cells are never read."""
 
 
 # Takes the room, the number of hypotheses, and the `Search`, `Lanes` and `Chart` structs.
@@ -52,7 +53,7 @@ def sentence_bytes(settings: ChartSettings, length: int, n_best: int) -> int:
     """About how much memory a sentence of a batch takes."""
     edges = min(settings.edge_limit, 1 << 20)
     cell = _HYPOTHESIS_BYTES * settings.beam + (24 * edges if n_best > 1 else 0)
-    return length * (length * cell + 7000 * edges + 1000 * n_best + 8000)
+    return length * (length * cell + 8000 * edges + 1000 * n_best + 8000)
 
 
 class ChartSearch(BatchedSearch):
@@ -60,6 +61,8 @@ class ChartSearch(BatchedSearch):
 
     With `has_prefixes`, the cells of the last label start the sentence.
     """
+
+    _makes_options = False
 
     def __init__(
         self,
@@ -77,22 +80,40 @@ class ChartSearch(BatchedSearch):
         self._labels = labels or 0
         self._has_prefixes = has_prefixes
         self._make_workspace = make
+        self._widest = min(settings.max_span, MAX_LENGTH) if has_prefixes else MAX_LENGTH
+        self._has_one_lane = len(tables.device.lane_order) == 1
         with WARP_LOCK:
             self._kernels = specialise(plugin)
 
     def run(self, sentences: int, longest: int) -> None:
         lanes = len(self._tables.device.lane_order)
         self._system.match((sentences, lanes))
-        self._pool.fill((), (self._fill_templates, *getattr(self._system, "fill_options", ())))
+        self._pool.fill(self._fill_pool, self._system.fill_options)
         if hasattr(self._system, "open_cells"):
             self._directory.fill_(NONE)
             self._system.open_cells(sentences, longest)
-        for width in range(1, longest + 1):
-            for label in range(self._labels):
-                rows = self._system.row_count(width, label, longest)
-                for step in self._steps if rows else ():
-                    step((sentences, rows, lanes), width, label)
+        self._fill_cells(sentences, longest, lanes)
         self._paths.trace(sentences, self._find, self._replay)
+
+    def _fill_cells(self, sentences: int, longest: int, lanes: int) -> None:
+        """One lane takes a sentence from start to end, while its chart is in the core's cache."""
+        if self._has_one_lane:
+            self._fill((sentences, 1, 1), 1, 0, STEPS * longest * self._labels)
+            return
+        steps = 1 if self._tables.device.imitates_lanes else STEPS  # in a launch
+        rounds = product(range(1, longest + 1), range(self._labels))
+        for number, (width, label) in enumerate(rounds):
+            if teams := self._row_count(width, label, longest):
+                for first in range(STEPS * number, STEPS * (number + 1), steps):
+                    self._fill((sentences, teams, lanes), teams, first, first + steps)
+
+    def _row_count(self, width: int, label: int, longest: int) -> int:
+        """The most that `cells.row_count` gives for any sentence."""
+        if self._has_prefixes and label == self._labels - 1:
+            return 1
+        if width > self._widest:
+            return 0
+        return longest if self._is_sparse else longest - width + 1
 
     def resize(self, room: Room) -> None:
         tables, kernels, device = self._tables, self._kernels, self._tables.device
@@ -102,19 +123,17 @@ class ChartSearch(BatchedSearch):
         if hypotheses > _MOST_HYPOTHESES:
             raise MemoryError(f"a chart of {hypotheses:,} hypotheses is too large")
         paths = PathFinder(tables, room, 0, _STEPS_PER_TOKEN)
-        search = self._allocate_search(room, paths, cells, room.tokens, 2 * room.tokens)
-        chart, lanes = self._allocate_chart(room, hypotheses), lanes_of(device)
+        rows = 1 if self._has_one_lane else room.tokens
+        search = self._allocate_search(room, paths, cells, rows, 2 * rows)
+        chart, lanes = self._allocate_chart(room, cells, rows), lanes_of(device)
         self._system = self._make_workspace(room, hypotheses, search, lanes, chart)
         shared = (self._system.struct, search, chart)
-        self._fill_templates = Launch(fill_templates, device, search, chart, 0)
-        self._steps = (
-            Launch(kernels.list_corners, device, *shared, lanes, 1, 0, 0),  # the survey
-            Launch(kernels.list_corners, device, *shared, lanes, 0, 0, 0),
-            Launch(kernels.grow_edges, device, *shared, lanes, 0, 0),
-            Launch(kernels.score_cells, device, *shared, lanes, 0, 0),
-            Launch(bin_cells, device, search, chart, lanes, 0, 0),
-            Launch(kernels.fill_cells, device, *shared, lanes, 0, 0),
-        )
+        self._fill_pool = [Launch(rank_rules, device, search, self._pool.lanes, 0)]
+        if not self._has_one_lane:
+            self._fill_pool.append(
+                Launch(fill_templates, device, search, chart, self._pool.lanes, 0)
+            )
+        self._fill = Launch(kernels.fill_cells, device, *shared, lanes, 0, 0, 0)
         trees = (room.tokens * room.trail,)
         forest, _ = allocate(Forest, device, trees=trees, nodes=trees)
         self._find = Launch(find_trees, device, search, chart, forest, self._paths.struct)
@@ -135,19 +154,30 @@ class ChartSearch(BatchedSearch):
         if self._is_sparse:
             cells = max(room.cells, _FIRST_CELLS * room.tokens)
             room = replace(room, cells=cells, labels=max(room.labels, _FIRST_LABELS))
+        if self._has_one_lane:
+            sentences_held = max(room.sentences, room.tokens // _SHORT_SENTENCE)
+            room = replace(room, sentences=sentences_held, edges=max(room.edges, _FIRST_EDGES))
         trail = max(room.trail, 3 * _STEPS_PER_TOKEN)
-        return replace(room, arcs=max(room.arcs, arcs), trail=trail)
+        options = max(room.options, _FIRST_OPTIONS)
+        return replace(room, arcs=max(room.arcs, arcs), trail=trail, options=options)
 
-    def _allocate_chart(self, room: Room, hypotheses: int) -> Any:
+    def _allocate_chart(self, room: Room, cells: int, rows: int) -> Any:
+        hypotheses = cells * self._settings.beam
+        templates = rounded_up(room.tokens + room.options)
         chart, tensors = allocate(
             Chart,
             self._tables.device,
             summaries=(hypotheses,),
             boundaries=(hypotheses,),
             nodes=(hypotheses,),
-            scored=(room.tokens, room.edges),
-            ceilings=(room.tokens,),
-            templates=(room.tokens + room.options,),
+            scored=(rows, room.edges),
+            ceilings=(rows,),
+            ways=(rows, room.edges),
+            way_counts=(rows,),
+            templates=(_CACHED_TEMPLATES if self._has_one_lane else templates,),
+            memos=(_MEMOS if self._has_one_lane else 0,),
+            tokens=room.tokens,
+            widest=self._widest,
             directory=(self._labels * room.tokens * room.longest if self._is_sparse else 0,),
             opened=(room.cells,),
             lengths=_state_lengths(self._tables.model.lm),

@@ -50,7 +50,7 @@ class ChartSettings(StackSettings):
 
     beam: int = 20
     edges_per_hypothesis: float = 2.0  # fewer in narrow cells and more in wide ones
-    slack: float = 2.5  # the LM gain, in nats, that the first cut hopes for from another child
+    slack: float = 5.0  # the LM gain, in nats, that the first cut hopes for from another child
     max_span: int = 20  # source words under a rule with gaps
 
     def __post_init__(self) -> None:

@@ -14,7 +14,7 @@ from gpudec.search.chart import ChartSearch
 from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
-from gpudec.systems.spans import cell_rules
+from gpudec.systems.spans import RulesOfCells
 from gpudec.systems.steps import chart_derivation
 from gpudec.systems.system import System
 
@@ -34,14 +34,12 @@ class Workspace:
         if model.merge_classifier is None:
             raise UserError(f"this {model.system} model has no classifier: train it again")
         gaps = int(model.system == "grem")
-        rules, self.match = cell_rules(device, settings, room, search, lanes, max_gaps=gaps)
+        rules = RulesOfCells(device, settings, room, search, lanes, max_gaps=gaps)
+        self.match, self.fill_options = rules.match, rules.fill_options
         classifier = tables.shared("classifier", partial(model.merge_classifier.on, device))
         self.struct, _ = allocate(
-            btg.System, device, rules=rules, classifier=classifier, blocks=(hypotheses,)
+            btg.System, device, rules=rules.struct, classifier=classifier, blocks=(hypotheses,)
         )
-
-    def row_count(self, width: int, label: int, longest: int) -> int:
-        return longest - width + 1
 
 
 def derivation(

@@ -15,7 +15,7 @@ from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require
-from gpudec.systems.spans import cell_rules
+from gpudec.systems.spans import RulesOfCells
 from gpudec.systems.steps import chart_derivation
 from gpudec.systems.system import System
 
@@ -44,14 +44,11 @@ class Workspace:
         lanes: Any,
         chart: Any,
     ) -> None:
-        rules, self.match = cell_rules(tables.device, settings, room, search, lanes, max_gaps=2)
-        self.struct = bind(hiero.System, tables.device, rules=rules, glue_score=settings.glue_score)
-        self._max_span = settings.max_span
-
-    def row_count(self, width: int, label: int, longest: int) -> int:
-        if label == hiero.PREFIX:
-            return 1
-        return longest - width + 1 if width <= self._max_span else 0
+        rules = RulesOfCells(tables.device, settings, room, search, lanes, max_gaps=2)
+        self.match, self.fill_options = rules.match, rules.fill_options
+        self.struct = bind(
+            hiero.System, tables.device, rules=rules.struct, glue_score=settings.glue_score
+        )
 
 
 def derivation(

@@ -1,18 +1,17 @@
 """The tables of matching phrases and of matching rules with gaps, which systems share."""
 
-from collections.abc import Callable
 from typing import Any
 
-from gpudec.device.launch import Launch, allocate, bind
+from gpudec.device.launch import Launch, allocate
 from gpudec.device.runtime import Device
 from gpudec.kernels.batch import MAX_LENGTH, NONE
-from gpudec.kernels.cell_rules import CellRules
+from gpudec.kernels.cell_rules import CellRules, note_runs
 from gpudec.kernels.gapped_matches import Matches, match_gapped
 from gpudec.kernels.phrase_spans import MAX_PHRASE_LENGTH, Spans, match_phrases
 from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
 
-_MATCHES_PER_TOKEN = 32
+_MATCHES_PER_TOKEN = 128
 
 
 class PhraseSpans:
@@ -68,13 +67,25 @@ class GappedMatches:
         self._match(shape)
 
 
-def cell_rules(
-    device: Device, settings: ChartSettings, room: Room, search: Any, lanes: Any, max_gaps: int
-) -> tuple[Any, Callable[[tuple[int, int]], None]]:
-    """A chart system's `CellRules`, and the function that fills them for a batch."""
-    spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
-    matches = GappedMatches(
-        device, room, spans, search, lanes, max_gaps=max_gaps, max_span=settings.max_span
-    )
-    struct = bind(CellRules, device, spans=spans.struct, matches=matches.struct)
-    return struct, matches.match if max_gaps else spans.match
+class RulesOfCells:
+    """The phrases and the rules with gaps that a chart system offers its cells."""
+
+    def __init__(
+        self,
+        device: Device,
+        settings: ChartSettings,
+        room: Room,
+        search: Any,
+        lanes: Any,
+        max_gaps: int,
+    ) -> None:
+        spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
+        matches = GappedMatches(
+            device, room, spans, search, lanes, max_gaps=max_gaps, max_span=settings.max_span
+        )
+        runs = (matches.struct.matches.shape[0],)
+        self.struct, _ = allocate(
+            CellRules, device, spans=spans.struct, matches=matches.struct, runs=runs
+        )
+        self.match = matches.match if max_gaps else spans.match
+        self.fill_options = [Launch(note_runs, device, self.struct, search, 0)] if max_gaps else []

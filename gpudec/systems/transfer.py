@@ -20,7 +20,7 @@ from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require
-from gpudec.systems.spans import cell_rules
+from gpudec.systems.spans import RulesOfCells
 from gpudec.systems.steps import chart_derivation
 from gpudec.systems.system import System
 from gpudec.systems.transfer_search import AllSearch, TransferSearch
@@ -95,13 +95,14 @@ class Workspace:
     ) -> None:
         device, examples = tables.device, tables.model.transfer_rules
         assert examples is not None
-        rules, self._match = cell_rules(device, settings, room, search, lanes, max_gaps=2)
-        self._widest, self._prefix_label = min(settings.max_span, room.longest), chart.prefix_label
+        rules = RulesOfCells(device, settings, room, search, lanes, max_gaps=2)
+        self._match = rules.match
+        self._widest = min(settings.max_span, room.longest)
         spans = room.tokens * (self._widest + 1)
         self.struct, tensors = allocate(
             transfer.System,
             device,
-            rules=rules,
+            rules=rules.struct,
             examples=tables.shared("examples", lambda: examples.bound(Examples, device)),
             distances=(_DISTANCES_PER_TOKEN * max(room.tokens, 256),),
             shapes=(room.tokens + room.options,),
@@ -146,11 +147,6 @@ class Workspace:
         self._join((sentences,))
         for width in reversed(widths):
             self._keep((sentences, longest - width + 1), width)
-
-    def row_count(self, width: int, label: int, longest: int) -> int:
-        if label == self._prefix_label:
-            return 1
-        return longest if width <= self._widest else 0
 
 
 def derivation(

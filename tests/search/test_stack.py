@@ -114,6 +114,14 @@ def test_a_full_table_of_matches_grows(monkeypatch, system):
     assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
 
 
+@pytest.mark.parametrize("cache", ["_CACHED_TEMPLATES", "_MEMOS"])
+def test_what_a_charts_cache_forgets_is_made_again(monkeypatch, cache):
+    model = TOYS["hiero"].model()
+    roomy = search(decoder_for(model), CHART_SENTENCES, 5)
+    monkeypatch.setattr(f"gpudec.search.chart.{cache}", 2)
+    assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
+
+
 @pytest.mark.parametrize(
     "first_guess",
     ["systems.transfer._USES_PER_TOKEN", "search.chart._FIRST_CELLS", "search.chart._FIRST_LABELS"],
@@ -148,11 +156,10 @@ def test_the_loop_reads_nothing_back(model, monkeypatch):
     dry.run(len(SENTENCES), 70)
     expected = ["fill_stacks", "find_paths", "replay_paths"]
     if isinstance(dry, ChartSearch):
-        step = [*["list_corners"] * 2, "grow_edges", "score_cells", "bin_cells", "fill_cells"]
         rounds = {"hiero": 70 + 20, "transfer": 70 + 20 * (dry.room.labels - 1)}.get(
             model.system, 70
         )
-        expected = [*step * rounds, "find_trees", "replay_trees"]
+        expected = [*["fill_cells"] * rounds, "find_trees", "replay_trees"]
     assert launches[launches.index(expected[0]) :] == expected
     with pytest.raises(NotImplementedError, match="meta"):
         dry.decode(SENTENCES, 5)

@@ -43,7 +43,7 @@ class Reading:
             return WholeLine() if self.field is None else Field(self.field)
         if self.has_header:
             return Column.named(self.column, first_line, file)
-        return Column.numbered(int(self.column), first_line)
+        return Column.numbered(int(self.column), first_line, file)
 
 
 class _Frame(NamedTuple):

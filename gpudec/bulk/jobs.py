@@ -1,5 +1,6 @@
 """Which lines of which input go to which output."""
 
+import logging
 import os
 import re
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from typing import Self
 
 from gpudec.errors import UserError
 from gpudec.text.files import check_input, is_standard_stream
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,9 @@ def list_jobs(
     if target and target != "-" and (len(sources) > 1 or _names_folder(target)):
         pairs = _in_folder(sources, Path(target))
         own = pairs[shard.number - 1 :: shard.count] if shard else pairs
+        if not own:
+            seen = f"this shard gets none of the {len(pairs)} file(s), since -o is a folder"
+            logger.warning("%s: to share out one input's lines, give -o a file's name", seen)
         return [Job(source, output, trees) for source, output in own]
     if len(sources) > 1:
         raise UserError("several inputs need a folder for their translations: give -o FOLDER")

@@ -14,6 +14,8 @@ from gpudec.text.compose import compose
 _CELL = re.compile(r'"((?:[^"]++|"")*+)"(?=\t|\Z)|[^\t]*')
 _OPENED = re.compile(r'"(?:[^"]++|"")*+')
 _CLOSED = re.compile(r'(?:[^"]++|"")*+"')
+_CSV_NAME = re.compile(r"\.csv(\.\w+)?\Z", re.IGNORECASE)
+_CSV_ROW = re.compile(r'(?:"[^"]*+"|[^",;])*+[,;]')
 _SPACE = re.compile(r"[ \t\r\ufeff]*")
 _PUNCTUATION = re.compile(r"[ \t\r]*[:,]?[ \t\r]*")
 # Numbers are only skipped, and Python refuses to convert very long ones.
@@ -47,8 +49,12 @@ class Column:
     width: int  # the cells in the first line
 
     @classmethod
-    def numbered(cls, number: int, first_line: str) -> "Column":
-        return cls(number - 1, len(_cells(first_line)))
+    def numbered(cls, number: int, first_line: str, file: str) -> "Column":
+        width = len(_cells(first_line))
+        # Otherwise a whole row of CSV would pass for column 1.
+        if width == 1 and _CSV_NAME.search(file) and _CSV_ROW.match(first_line):
+            raise UserError("--column reads TSV, and this is CSV: save it with tabs", file, 1)
+        return cls(number - 1, width)
 
     @classmethod
     def named(cls, name: str, header: str, file: str) -> "Column":

@@ -156,7 +156,7 @@ class Api:
         return validated(schema, fields)
 
     def _source(self, asked: str, texts: list[str]) -> tuple[str, Answer | None]:
-        if asked != "auto":
+        if asked.strip().lower() != "auto":
             return self._languages.code(asked), None
         detection = self._service.detect(texts)[0]
         return detection["language"], detection

@@ -19,7 +19,7 @@ SAMPLE_RATE = 16_000
 
 _SAMPLE_BYTES = 2
 _DEFAULT = "gpudec.server.sphinx:recognize"
-_WANTED = "send a WAV file of 16 kHz, mono, 16-bit PCM"
+_WANTED = "send a WAV file of 16 kHz, mono, 16-bit PCM as the whole body"
 
 
 def choose_recognizers(assignments: Sequence[str], sources: Collection[str]) -> dict[str, str]:

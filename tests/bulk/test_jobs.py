@@ -57,6 +57,7 @@ def test_shards_of_a_folder_take_whole_files(gpudec, flags, three_files):
     assert files("en") == ["b.gz"]
     gpudec(*flags, "-o", "en", *three_files, "--shard", "1/2")
     assert_translated("en")
+    assert "none of the 3 file(s)" in gpudec(*flags, "-o", "en", *three_files, "--shard", "4/4").err
 
 
 @pytest.mark.parametrize(

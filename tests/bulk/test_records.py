@@ -44,6 +44,17 @@ def test_a_cell_of_several_lines_is_refused_and_not_taken_for_rows(rows, line, t
     assert f"line {line}: a quoted cell runs over several lines" in outcome.err
 
 
+def test_a_row_of_csv_does_not_pass_for_a_column(gpudec, flags):
+    def first_column(text):
+        Path("a.CSV").write_text(text)
+        return gpudec(*flags, "-i", "a.CSV", "--column", 1)
+
+    for row in ("le,chat", '"le , chat";le'):
+        assert "line 1: --column reads TSV" in first_column(row).err
+    assert first_column('"le , chat"').out == '"the , cat"\n'
+    assert first_column("le , chat\tle").out == "the , cat\tle\n"
+
+
 def test_marks_that_span_whole_rows_are_text(translate):
     assert translate("--column", 2, text='1\t" le\n2"\tchat\n').out == '1\t" the\n2"\tcat\n'
 

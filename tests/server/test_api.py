@@ -63,7 +63,7 @@ def test_lists_pivots_and_detection(server):
         200,
         {"translatedText": ["hallo", "", "guten"]},
     )
-    assert server.translate("hallo", "auto", "fr")[1] == {
+    assert server.translate("hallo", "Auto", "fr")[1] == {
         "translatedText": "salut",
         "pivot": "en",
         "detectedLanguage": {"language": "de", "confidence": 100},

@@ -5,6 +5,7 @@ The lines are distinct, as in bench_streaming.py. Other flags go to `gpudec tran
 
 import argparse
 import hashlib
+import logging
 import re
 import subprocess
 import sys
@@ -99,6 +100,7 @@ def timed_on_dask(command: list[str], lines: list[str], count: int) -> Timing:
         threads_per_worker=1,
         host="127.0.0.1",
         memory_limit=0,
+        silence_logs=logging.CRITICAL,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
         return timed([*command, "--scheduler", cluster.scheduler_address], lines)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gpudec.kernels.batch import Batch
+from gpudec.kernels.options import Pool
 from gpudec.kernels.stacks import Search
 
 from gpudec.bench.demands import count_demands
@@ -31,8 +32,10 @@ def count_rows(arguments: argparse.Namespace) -> Iterator[Row]:
     sentences = list(map(split_tokens, islice(read_lines(arguments.input), arguments.lines)))
     for path in arguments.models:
         model = load_model(path)
-        demands = count_demands(model, search_settings(model, {}), sentences)
-        yield {"model": path.name} | demand_figures(demands)
+        settings = search_settings(model, {})
+        constraint = getattr(settings, "constraint", "none")
+        name = model.system if constraint == "none" else f"{model.system}, {constraint}"
+        yield {"model": name} | demand_figures(count_demands(model, settings, sentences))
 
 
 def register_rows(arguments: argparse.Namespace) -> Iterator[Row]:
@@ -58,7 +61,9 @@ def decoding_modules() -> dict[str, Any]:
         name.removeprefix("gpudec.kernels."): module
         for name, module in sorted(kernel_modules().items())
         for kernel in module.kernels.values()
-        if any(argument.type is Search or argument.type is Batch for argument in kernel.adj.args)
+        if any(
+            argument.type is kind for argument in kernel.adj.args for kind in (Search, Batch, Pool)
+        )
     }
 
 

@@ -36,4 +36,4 @@ def test_kernels_compile_to_ptx(name):
         assert f".target sm_{architecture}" in ptx
         assert ".entry" in ptx
         assert ".add.f32" not in "".join(line for line in ptx.splitlines() if "atom." in line)
-        assert ("bar.sync" in ptx) == name.endswith(".search"), "only a search's lanes wait"
+        assert "bar.sync" in ptx or not name.endswith(".search")

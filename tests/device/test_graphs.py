@@ -8,6 +8,7 @@ import pytest
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from gpudec.bench.selfcheck import compare_devices
 from gpudec.device import graphs, runtime
 from gpudec.device.launch import Launch
 from gpudec.device.parcel import Parcel
@@ -123,6 +124,14 @@ def test_a_pool_that_fills_up_under_replays_is_emptied(tapes, monkeypatch):
     assert found == search(decoder_for(model), sentences)
     assert (cramped.room.options, len(tapes)) == (24, 1)
     assert tapes[0].replays > len(sentences)
+
+
+def test_the_self_check_reaches_a_replay(tapes):
+    *_, check = compare_devices(
+        TOYS["phrase"]().model(), BATCHES[0], replace(CPU, uses_graphs=True)
+    )
+    assert (check.differing, check.batches) == (0, 1)
+    assert any(tape.replays for tape in tapes)
 
 
 def test_a_shape_is_captured_at_its_second_use_and_only_so_many_are(tapes, monkeypatch):

@@ -9,8 +9,9 @@ import warp as wp
 from .bits import cell_of, mix, pair
 from .examples import NO_VARIABLE, Examples, distance_of
 
+MOST_STEPS = 127
 _KNOWLEDGE = wp.uint64(255)
-_IS_EXACT = 128  # without this bit, the steps are a lower bound
+_IS_EXACT = MOST_STEPS + 1  # without this bit, the steps are a lower bound
 
 
 @wp.func(inline=True)
@@ -26,7 +27,7 @@ def cached_distance(
     if (entry & ~_KNOWLEDGE) == key:
         known = int(entry & _KNOWLEDGE)
         if known >= _IS_EXACT or known >= beaten:
-            return wp.min(known & (_IS_EXACT - 1), beaten)
+            return wp.min(known & MOST_STEPS, beaten)
     steps = distance_of(table, rule, heads, beaten)
     wp.atomic_exch(cache, cell, key | wp.uint64(wp.where(steps < beaten, _IS_EXACT, 0) + steps))
     return steps

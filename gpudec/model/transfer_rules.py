@@ -7,8 +7,8 @@ import numpy as np
 import torch
 
 from gpudec.kernels.batch import NONE
+from gpudec.kernels.distance_cache import MOST_STEPS
 from gpudec.kernels.examples import (
-    FAR,
     FIRST_LABEL,
     HEAD,
     IS_COMMONEST,
@@ -53,7 +53,7 @@ class TransferRules(TensorGroup):
         ranges = checked_array("ranges", self.ranges, torch.int32, (None, None, 2))
         senses, levels, _ = ranges.shape
         check_range("ranges", ranges, 0, senses)
-        expect(0 < 2 * levels < FAR, "ranges", f"has {levels} levels")
+        expect(0 < 2 * levels <= MOST_STEPS, "ranges", f"has {levels} levels")
         # The search for the nearest example would never get out of a range that is backwards.
         expect((ranges[..., 0] <= ranges[..., 1]).all(), "ranges", "has one that is backwards")
         items = len(checked_ids("senses", self.senses, (None,), 0, senses))

@@ -7,8 +7,9 @@ a word before it could change; they are scored again when it is put after someth
 import warp as wp
 
 from .batch import NONE
-from .bits import cell_of, mix, pair
-from .lm import ARC_MULTIPLIER, EMPTY_CONTEXT, SENTENCE_END, Automaton, Step, follow
+from .bits import mix, pair
+from .lm import EMPTY_CONTEXT, SENTENCE_END, Automaton
+from .memos import Memo, recall
 
 MOST_LEFT_WORDS = 6
 LeftWords = wp.types.vector(MOST_LEFT_WORDS, wp.int32)
@@ -35,27 +36,6 @@ class Boundary:
     first: int  # target word id; NONE for a copy, or where there are no words
     last: int
     is_empty: bool
-
-
-@wp.struct
-class Memo:
-    """A recent LM look-up, of which a chart repeats most. Only a single lane may keep these."""
-
-    key: wp.uint64
-    step: Step
-
-
-@wp.func(inline=True)
-def recall(lm: Automaton, memos: wp.array[Memo], state: int, word: int) -> Step:
-    key = pair(state + 1, word)
-    cell = cell_of(key * ARC_MULTIPLIER, memos.shape[0])
-    if memos.shape[0] > 0:
-        if memos[cell].key == key:
-            return memos[cell].step
-    step = follow(lm, state, word)
-    if memos.shape[0] > 0:
-        memos[cell] = Memo(key, step)
-    return step
 
 
 @wp.func

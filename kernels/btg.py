@@ -27,13 +27,13 @@ class System:
 
 
 @wp.func
-def inversion_logit(system: System, edge: Edge) -> float:
+def inversion_logit(system: System, chart: Chart, edge: Edge) -> float:
     first = system.blocks[edge.parent]
     second = system.blocks[edge.move]
     return (
         first.as_first
         + second.as_second
-        + pair_weight(system.classifier, first.words, second.words)
+        + pair_weight(system.classifier, chart.memos, first.words, second.words)
     )
 
 
@@ -48,7 +48,7 @@ def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edg
     if edge.option >= 0:
         return 0.0
     return search.rules.weights[MERGE_ORDER] * order_score(
-        inversion_logit(system, edge), edge.option
+        inversion_logit(system, chart, edge), edge.option
     )
 
 
@@ -62,7 +62,9 @@ def offer_ways(system: System, search: Search, chart: Chart, offers: wp.ref[Offe
         second = cell_of_span(chart, cell, split, cell.end, PHRASE)
         if is_empty(search, first) or is_empty(search, second):
             continue  # a workspace was full
-        logit = inversion_logit(system, Edge(best_in(search, first), best_in(search, second), 0))
+        logit = inversion_logit(
+            system, chart, Edge(best_in(search, first), best_in(search, second), 0)
+        )
         for join in range(INVERTED_JOIN, STRAIGHT_JOIN + 1):
             gain = search.rules.weights[MERGE_ORDER] * order_score(logit, join)
             offer_edge(search, chart, offers, join, first, second, gain)
@@ -82,8 +84,8 @@ def commit(
     boundary = chart.boundaries[hypothesis]
     last = search.batch.words[cell.row + cell.end - cell.start - 1]
     words = wp.vec4i(search.batch.words[cell.row], last, boundary.first, boundary.last)
-    as_first = block_weight(system.classifier, 0, words)
-    as_second = block_weight(system.classifier, SECOND_BLOCK, words)
+    as_first = block_weight(system.classifier, chart.memos, 0, words)
+    as_second = block_weight(system.classifier, chart.memos, SECOND_BLOCK, words)
     system.blocks[hypothesis] = Block(words, as_first, as_second)
 
 
@@ -99,6 +101,6 @@ def describe(
     """The kind is the paper's number for a merge; the host reads a pair's from its shape."""
     if edge.option >= 0:
         return 0
-    score = order_score(inversion_logit(system, edge), edge.option)
+    score = order_score(inversion_logit(system, chart, edge), edge.option)
     features[MERGE_ORDER] = features[MERGE_ORDER] + score
     return wp.where(edge.option == STRAIGHT_JOIN, 5, 6)

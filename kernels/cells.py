@@ -11,8 +11,9 @@ the sentence's rows. The label of a launch then only counts the rounds of that d
 import warp as wp
 
 from .batch import NONE, length_of
-from .boundary import Boundary, Memo, StateLengths
+from .boundary import Boundary, StateLengths
 from .faces import Face
+from .memos import Memo
 from .options import rule_in
 from .rules import GAP
 from .stacks import Edge, Search
@@ -69,7 +70,7 @@ class Chart:
     ways: wp.array2d[Way]  # [row, way]
     way_counts: wp.array[wp.int32]  # [row]
     templates: wp.array[Template]  # [option, modulo a power of two]
-    memos: wp.array[Memo]  # see boundary.py
+    memos: wp.array[Memo]  # see memos.py
     # Both are empty where every cell is open, and a cell's place is then its index.
     directory: wp.array[wp.int32]  # [place] the index of its cell, or NONE
     opened: wp.array[Opened]  # [cell]

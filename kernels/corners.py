@@ -66,6 +66,16 @@ def seed_limit(search: Search, cell: Cell) -> int:
 
 
 @wp.func
+def reach_of(search: Search, edges: int) -> int:
+    """The largest product of its children's ranks that an edge may have, in a cell of `edges`.
+
+    That product counts the edges of the same seed that are no worse before the guesses. It stops
+    the scan where the slack cannot: in wide cells, whose hypotheses have almost equal scores.
+    """
+    return search.stacks.beam + (edges >> 2)
+
+
+@wp.func
 def open_listing(row: int, best: float, limit: int) -> Listing:
     return Listing(row, NONE, 0.0, Hint(), best, best, -wp.inf, limit, limit)
 
@@ -103,11 +113,6 @@ def list_corners(search: Search, chart: Chart, turn: Turn) -> None:
                 list_edge(search.stacks, corners, corner, estimate)
 
 
-@wp.func
-def cell_end(search: Search, best: int) -> int:
-    return best + search.stacks.sizes[best // search.stacks.beam]
-
-
 @wp.func(inline=True)
 def grow_seed(
     search: Search, chart: Chart, edges: wp.ref[Listing], frame: Frame, seed: Edge, gain: float
@@ -131,10 +136,13 @@ def grow_seed(
     is_last_first = template.is_inverted or not has_two
     inner_best = wp.where(is_last_first, seed.parent, seed.move)
     outer_best = wp.where(is_last_first, seed.move, seed.parent)
-    inner_end = cell_end(search, inner_best)
+    inner_size = search.stacks.sizes[inner_best // search.stacks.beam]
+    reach = reach_of(search, edges.limit)
     outer_end = int(NONE + 1)
     if has_two:
-        outer_end = cell_end(search, outer_best)
+        outer_end = outer_best + wp.min(
+            search.stacks.sizes[outer_best // search.stacks.beam], reach
+        )
     outer_cap = float(wp.inf)
     inner_cap = float(wp.inf)
     inner_bound = float(wp.inf)  # on all that the inner child adds
@@ -155,6 +163,7 @@ def grow_seed(
                 continue
             left = wp.where(has_words(template.middle), template.middle, left)
         highest = float(-wp.inf)
+        inner_end = inner_best + wp.min(inner_size, reach // (outer - outer_best + 1))
         for inner in range(inner_best, inner_end):
             added = summaries[inner].priority + inner_cap
             if total + added < edges.floor:

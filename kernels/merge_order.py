@@ -8,6 +8,8 @@ word, written as that pair twice, or a collocation of two.
 import warp as wp
 
 from .bits import FIRST_MULTIPLIER
+from .lm import Step
+from .memos import OWN_KEYS, Memo, remember, remembered, remembers
 
 FIRST, LAST = range(2)
 SOURCE, TARGET = 0, 2
@@ -26,9 +28,7 @@ class Classifier:
 
 
 @wp.func
-def weight_of(model: Classifier, slot: int, word: int, other_slot: int, other_word: int) -> float:
-    key = wp.int64(8 * slot + other_slot) << wp.int64(WORD_BITS) | wp.int64(word - LOWEST_WORD)
-    key = key << wp.int64(WORD_BITS) | wp.int64(other_word - LOWEST_WORD)
+def stored_weight(model: Classifier, key: wp.int64) -> float:
     hashed = int(wp.uint64(key) * FIRST_MULTIPLIER >> wp.uint64(BUCKET_SHIFT))
     bucket = hashed & (model.buckets.shape[0] - 2)
     for feature in range(model.buckets[bucket], model.buckets[bucket + 1]):
@@ -37,24 +37,40 @@ def weight_of(model: Classifier, slot: int, word: int, other_slot: int, other_wo
     return 0.0
 
 
+@wp.func(inline=True)
+def weight_of(
+    model: Classifier, memos: wp.array[Memo], slot: int, word: int, other_slot: int, other_word: int
+) -> float:
+    key = wp.int64(8 * slot + other_slot) << wp.int64(WORD_BITS) | wp.int64(word - LOWEST_WORD)
+    key = key << wp.int64(WORD_BITS) | wp.int64(other_word - LOWEST_WORD)
+    memo_key = wp.uint64(key) | OWN_KEYS
+    if remembers(memos, memo_key):
+        return remembered(memos, memo_key).score
+    weight = stored_weight(model, key)
+    remember(memos, memo_key, Step(weight, 0))
+    return weight
+
+
 @wp.func
-def block_weight(model: Classifier, block: int, words: wp.vec4i) -> float:
+def block_weight(model: Classifier, memos: wp.array[Memo], block: int, words: wp.vec4i) -> float:
     """The features within one block, whose words are in the order of their slots."""
     total = float(0.0)
     for end in range(2):
         source, target = block + SOURCE + end, block + TARGET + end
-        total += weight_of(model, source, words[SOURCE + end], source, words[SOURCE + end])
-        total += weight_of(model, target, words[TARGET + end], target, words[TARGET + end])
-        total += weight_of(model, source, words[SOURCE + end], target, words[TARGET + end])
+        total += weight_of(model, memos, source, words[SOURCE + end], source, words[SOURCE + end])
+        total += weight_of(model, memos, target, words[TARGET + end], target, words[TARGET + end])
+        total += weight_of(model, memos, source, words[SOURCE + end], target, words[TARGET + end])
     return total
 
 
 @wp.func
-def pair_weight(model: Classifier, first: wp.vec4i, second: wp.vec4i) -> float:
+def pair_weight(
+    model: Classifier, memos: wp.array[Memo], first: wp.vec4i, second: wp.vec4i
+) -> float:
     """The bias, and the collocations of a word with its counterpart in the other block."""
     total = float(model.bias)
     for slot in range(4):
-        total += weight_of(model, slot, first[slot], SECOND_BLOCK + slot, second[slot])
+        total += weight_of(model, memos, slot, first[slot], SECOND_BLOCK + slot, second[slot])
     return total
 
 

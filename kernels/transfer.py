@@ -6,7 +6,7 @@ from . import MODULE_OPTIONS
 from .batch import NONE, length_of
 from .boundary import Boundary
 from .cells import Cell, Chart, cell_at, rule_of
-from .corners import edge_limit
+from .corners import edge_limit, reach_of
 from .distance_cache import cached_distance
 from .examples import FAR, NO_VARIABLE, step_length
 from .features import DISTANCE
@@ -108,6 +108,8 @@ def may_be_pruned(system: System, search: Search, cell: Cell) -> bool:
         for side in range(2):
             if use.children[side] != NONE:
                 combinations *= float(search.stacks.sizes[system.nodes[use.children[side]].cell])
+        if combinations > float(reach_of(search, edge_limit(search, cell))):
+            return True
         edges += combinations
     is_full = search.stacks.sizes[cell.index] == search.stacks.beam
     return is_full or edges > float(edge_limit(search, cell))

@@ -116,7 +116,7 @@ def test_a_full_table_of_matches_grows(monkeypatch, system):
 
 @pytest.mark.parametrize("cache", ["_CACHED_TEMPLATES", "_MEMOS"])
 def test_what_a_charts_cache_forgets_is_made_again(monkeypatch, cache):
-    model = TOYS["hiero"].model()
+    model = TOYS["grem"].model()
     roomy = search(decoder_for(model), CHART_SENTENCES, 5)
     monkeypatch.setattr(f"gpudec.search.chart.{cache}", 2)
     assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy

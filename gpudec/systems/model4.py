@@ -27,6 +27,7 @@ _KINDS = ("opens", "extends", "null")
 @dataclass(frozen=True)
 class Settings(channel.Settings):
     beam: int = 200
+    edges_per_hypothesis: float = 3.5
     table_limit: int = 50
 
 

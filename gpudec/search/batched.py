@@ -19,6 +19,7 @@ from gpudec.search.tables import Tables
 
 # A full pool of this size is emptied rather than enlarged, unless one batch alone fills it.
 _POOL_OPTIONS = 1 << 19
+_RULES_PER_OPTION = 8
 _COUNTERS = ("arc_count", "reach")
 
 
@@ -30,7 +31,9 @@ class BatchedSearch(ABC):
     def __init__(self, tables: Tables, settings: StackSettings) -> None:
         self._tables = tables
         self._settings = settings
-        self.room = Room()
+        # Growing the pool empties it, so a large table starts with a large one.
+        options = min(len(tables.model.rules) // _RULES_PER_OPTION, _POOL_OPTIONS)
+        self.room = Room(options=max(options, Room.options))
         self._pooled_batches = 0  # that have requested groups since the pool was last empty
         self._lasting: set[str] = set()  # the attributes that `resize` does not make
 

@@ -1,6 +1,7 @@
 """The stack search: left-to-right beam search over a whole batch."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from types import ModuleType
 from typing import Any, Protocol
 
@@ -16,6 +17,8 @@ from gpudec.search.nbest import PathFinder
 from gpudec.search.room import Room
 from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
+
+_SHORT_SENTENCE = 4  # tokens
 
 
 class SystemWorkspace(Protocol):
@@ -62,6 +65,14 @@ class StackSearch(BatchedSearch):
         else:
             self._fill_stacks(shape)
         self._paths.trace(sentences, self._find, self._replay)
+
+    def _room_for(self, sentences: Sequence[Sequence[str]], tokens: int, n_best: int) -> Room:
+        """A new room has an empty pool. Where sentences share their scratch space, room for more
+        of them costs next to nothing, so it is made before the short ones come."""
+        room = super()._room_for(sentences, tokens, n_best)
+        if room is self.room or len(self._tables.device.lane_order) > 1:
+            return room
+        return replace(room, sentences=max(room.sentences, room.tokens // _SHORT_SENTENCE))
 
     def resize(self, room: Room) -> None:
         tables, kernels, device = self._tables, self._kernels, self._tables.device

@@ -48,6 +48,12 @@ def score_in(estimates: wp.array[Estimate], option: int, orientation: int) -> fl
 
 
 @wp.func(inline=True)
+def is_hopeless(offers: Offers, gain: float, best: float) -> bool:
+    """Whether a move's options stay under the floor, if none has an estimate above `best`."""
+    return offers.base + gain + best + offers.largest_lift < offers.listing.floor
+
+
+@wp.func(inline=True)
 def offer(
     search: Search,
     offers: wp.ref[Offers],
@@ -65,8 +71,7 @@ def offer(
     estimates, lifts = search.pool.estimates, search.rules.lm_lifts
     base = offers.base + gain
     for option in range(group.first, group.first + group.count):
-        bound = base + estimates[option].scores[BEST_ORIENTATION] + offers.largest_lift
-        if bound < offers.listing.floor:
+        if is_hopeless(offers, gain, estimates[option].scores[BEST_ORIENTATION]):
             break
         word = estimates[option].first_word
         steps = lift_at(lifts, offers.short_row, word) + lift_at(lifts, offers.long_row, word)

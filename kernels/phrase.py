@@ -17,7 +17,7 @@ from .coverage import (
     with_span,
 )
 from .features import DISCONTINUOUS, DISTORTION, MONOTONE, SWAP
-from .offers import Offers, offer
+from .offers import Offers, is_hopeless, offer
 from .orientation import orientation_of, record_jump
 from .phrase_spans import MAX_PHRASE_LENGTH, Spans
 from .stacks import Advance, Edge, Search
@@ -174,10 +174,12 @@ def offer_phrase(
     orientation = orientation_after(state, move)
     gain = jump_gain(search, state, move, orientation) + other_gain
     gain += outlook_after(system, search, sentence, state, move, covered)
-    group = system.spans.groups[search.batch.offsets[sentence] + start, span[1] - start - 1]
+    choice = system.spans.choices[search.batch.offsets[sentence] + start, span[1] - start - 1]
+    if is_hopeless(offers, gain, choice.best):
+        return
     monotone = wp.where(move.end < move.gap_end, 0.0, IMPOSSIBLE)
     sequel = wp.vec3(monotone, wp.where(start > gap_start, 0.0, IMPOSSIBLE), 0.0)
-    offer(search, offers, pack(move), search.pool.groups[group], orientation, sequel, gain)
+    offer(search, offers, pack(move), choice.group, orientation, sequel, gain)
 
 
 @wp.func(inline=True)

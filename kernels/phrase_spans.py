@@ -5,7 +5,7 @@ import warp as wp
 from . import MODULE_OPTIONS
 from .batch import IMPOSSIBLE, NONE, length_of
 from .lanes import Lanes
-from .options import best_estimate, copy_group, request_group
+from .options import Group, best_estimate, copy_group, request_group
 from .rules import ROOT, child
 from .stacks import Search
 
@@ -15,10 +15,19 @@ MAX_PHRASE_LENGTH = 32
 
 
 @wp.struct
+class Choice:
+    """A span's group and its best estimate, side by side."""
+
+    group: Group
+    best: float
+
+
+@wp.struct
 class Spans:
     groups: wp.array2d[wp.int32]  # [first token, length - 1] or NONE
     # [sentence, length - 1, 2] the set of positions at which a phrase of that length starts
     starts: wp.array3d[wp.uint64]
+    choices: wp.array2d[Choice]  # like `groups`, once the future costs are estimated
     future: wp.array2d[wp.float32]  # [first token, length] the best estimate; 0 for length 0
 
 
@@ -55,6 +64,9 @@ def estimate_future(spans: Spans, search: Search, lanes: Lanes) -> None:
         for width in range(1, end + 1):
             token = first + end - width
             best = float(IMPOSSIBLE)
+            if width <= reach and spans.groups[token, width - 1] != NONE:
+                own = search.pool.groups[spans.groups[token, width - 1]]
+                spans.choices[token, width - 1] = Choice(own, best_estimate(search.pool, own))
             for length in range(1, wp.min(reach, width) + 1):
                 group = spans.groups[token, length - 1]
                 if group != NONE:

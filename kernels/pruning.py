@@ -73,6 +73,30 @@ def bin_row(stacks: Stacks, row: int, stack: int, lane: int, stride: int) -> Non
         stacks.counts[row, LISTED] = 0
 
 
+@wp.struct
+class BinWalk:
+    """A place among a row's winners, which are counted bin by bin."""
+
+    bin: int
+    start: int  # the place of the bin's first winner
+    end: int
+    place: int
+    winner: int
+
+
+@wp.func(inline=True)
+def walk_to(stacks: Stacks, row: int, walk: wp.ref[BinWalk], place: int) -> None:
+    while walk.end <= place:
+        walk.bin += 1
+        walk.start = walk.end
+        walk.place = walk.end
+        walk.end += stacks.winner_bins[row, walk.bin]
+        walk.winner = stacks.winner_lists[row, walk.bin]
+    while walk.place < place:
+        walk.winner = stacks.scored[row, walk.winner].next_in_bin
+        walk.place += 1
+
+
 @wp.func
 def rank_in_bin(stacks: Stacks, row: int, own_bin: int, winner: int, enough: int) -> int:
     """How many winners in a bin are better than this one, counted no further than `enough`."""

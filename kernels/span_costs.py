@@ -14,7 +14,7 @@ from .bits import pair
 from .features import DISCONTINUOUS, HEIGHT, MONOTONE, REORDERING, SWAP
 from .gapped_matches import Gaps, end_of, gap_at, span_of, start_of
 from .hints import LARGEST_JUNCTION, guess_junction
-from .lanes import Lanes
+from .lanes import Lanes, wait_for_lanes
 from .options import Group, best_estimate, sequel_loss
 from .span_rules import (
     MONOTONE_KINDS,
@@ -149,21 +149,28 @@ def keep_best_rule(
 find_best_rule = rule_lister("find_best_rule", Best, keep_best_rule)
 
 
-@wp.kernel
-def estimate_spans(grammar: Grammar, search: Search, lanes: Lanes, width: int) -> None:
-    """Outline each span of one width, from the outlines of narrower spans."""
-    sentence, thread = wp.tid()
+@wp.func(inline=True)
+def outline_span(grammar: Grammar, search: Search, sentence: int, start: int, width: int) -> None:
     first = search.batch.offsets[sentence]
-    last_start = length_of(search.batch, sentence) - width
-    for start in range(lanes.order[thread], last_start + 1, lanes.count):
-        best = Best(first, Outline(wp.vec3(IMPOSSIBLE), 0, 0, 0))
-        span = span_of(start, start + width)
-        for terminals in range(1, search.batch.reach[sentence] + 1):
-            find_best_rule(grammar, search, best, sentence, span, terminals)
-        # Which rules stopped early depends on their order; the clamp hides that.
-        scores = best.outline.scores
-        best.outline.scores = wp.max(scores, wp.vec3(scores[DISCONTINUOUS] - shortfall(search)))
-        grammar.outlines[first + start, width] = best.outline
+    best = Best(first, Outline(wp.vec3(IMPOSSIBLE), 0, 0, 0))
+    span = span_of(start, start + width)
+    for terminals in range(1, wp.min(search.batch.reach[sentence], width) + 1):
+        find_best_rule(grammar, search, best, sentence, span, terminals)
+    # Which rules stopped early depends on their order; the clamp hides that.
+    scores = best.outline.scores
+    best.outline.scores = wp.max(scores, wp.vec3(scores[DISCONTINUOUS] - shortfall(search)))
+    grammar.outlines[first + start, width] = best.outline
+
+
+@wp.kernel
+def estimate_spans(grammar: Grammar, search: Search, lanes: Lanes, first: int, end: int) -> None:
+    """Outline the spans of each width from `first` to `end`, from those of narrower spans."""
+    sentence, thread = wp.tid()
+    length = length_of(search.batch, sentence)
+    for width in range(first, wp.min(end, length + 1)):
+        for start in range(lanes.order[thread], length - width + 1, lanes.count):
+            outline_span(grammar, search, sentence, start, width)
+        wait_for_lanes()
 
 
 @wp.kernel

@@ -33,7 +33,16 @@ from .lanes import Lanes, wait_for_lanes
 from .lm import SENTENCE_END, follow
 from .nbest import Paths, open_path, record_option
 from .offers import Offers, largest_bonus, turn_to
-from .pruning import bin_row, clear_keys, cut_edges, note_best, rank_in_bin, recombine
+from .pruning import (
+    BinWalk,
+    bin_row,
+    clear_keys,
+    cut_edges,
+    note_best,
+    rank_in_bin,
+    recombine,
+    walk_to,
+)
 from .stacks import (
     LISTED,
     SCORED,
@@ -151,40 +160,24 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
 
     @wp.func(module=module, inline=True)
     def keep_best(system: System, search: Search, turn: Turn) -> None:
-        """Write the best winners to the stack, bin by bin."""
+        """Write the best winners to the stack, in the order of their bins."""
         stacks, row = search.stacks, turn.row
-        taken = int(0)
-        own_bin = int(0)
-        taker = int(0)  # the lane that takes the next bin
-        while taken < stacks.beam and own_bin < BINS:
-            members = stacks.winner_bins[row, own_bin]
-            own_bin += 1
-            if members == 0:
-                continue
-            room = stacks.beam - taken
-            if taker == turn.lane:
-                index = stacks.winner_lists[row, own_bin - 1]
-                kept = int(0)
-                for _ in range(members):
-                    scored = stacks.scored[row, index]
-                    new = scored.hypothesis
-                    winner = int(index)
-                    index = scored.next_in_bin
-                    if members > room:
-                        if (
-                            kept == room
-                            or rank_in_bin(stacks, row, own_bin - 1, winner, room) == room
-                        ):
-                            continue
-                    hypothesis = turn.stack * stacks.beam + taken + kept
-                    stacks.hypotheses[hypothesis] = new
-                    stacks.hints[hypothesis] = hint_of(search.lm, new.lm_state)
-                    commit(system, search, turn.sentence, turn.covered, new.edge, hypothesis)
-                    kept += 1
-            taken += wp.min(members, room)
-            taker = wp.where(taker + 1 == turn.lanes, 0, taker + 1)
+        winners = find_cutoff(stacks.winner_bins[row], stacks.beam).count
+        walk = BinWalk(NONE, 0, 0, 0, NONE)
+        for place in range(turn.lane, winners, turn.lanes):
+            walk_to(stacks, row, walk, place)
+            slot = int(place)
+            if walk.end > stacks.beam:
+                room = stacks.beam - walk.start
+                slot = walk.start + rank_in_bin(stacks, row, walk.bin, walk.winner, room)
+            if slot < stacks.beam:
+                new = stacks.scored[row, walk.winner].hypothesis
+                hypothesis = turn.stack * stacks.beam + slot
+                stacks.hypotheses[hypothesis] = new
+                stacks.hints[hypothesis] = hint_of(search.lm, new.lm_state)
+                commit(system, search, turn.sentence, turn.covered, new.edge, hypothesis)
         if turn.lane == 0:
-            stacks.sizes[turn.stack] = taken
+            stacks.sizes[turn.stack] = wp.min(winners, stacks.beam)
         clear_keys(stacks, row, turn.lane, turn.lanes)
 
     @wp.kernel(module=module)

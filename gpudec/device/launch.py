@@ -100,6 +100,14 @@ class Launch:
         else:
             self._command.launch()
 
+    def in_steps(self, shape: tuple[int, ...], first: int, end: int) -> None:
+        """For a kernel whose last arguments are a range of steps, between which lanes wait."""
+        if not self._device.imitates_lanes:
+            self(shape, first, end)
+            return
+        for step in range(first, end):
+            self(shape, step, step + 1)
+
     def _record(self, shape: tuple[int, ...]) -> Any:
         with WARP_LOCK:
             start_warp()

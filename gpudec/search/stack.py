@@ -7,7 +7,6 @@ from typing import Any, Protocol
 
 from gpudec.device.launch import Launch, allocate, bind, lanes_of
 from gpudec.device.runtime import WARP_LOCK
-from gpudec.kernels.batch import MAX_LENGTH
 from gpudec.kernels.edge_words import WordQueues
 from gpudec.kernels.floors import Floors
 from gpudec.kernels.nbest import find_paths
@@ -59,11 +58,7 @@ class StackSearch(BatchedSearch):
         self._system.match(shape)
         self._pool.fill()
         self._system.estimate(shape, longest)
-        if self._tables.device.imitates_lanes:
-            for step in range(STEPS * (longest + 1)):
-                self._fill_stacks(shape, step, step + 1)
-        else:
-            self._fill_stacks(shape)
+        self._fill_stacks.in_steps(shape, 0, STEPS * (longest + 1))
         self._paths.trace(sentences, self._find, self._replay)
 
     def _room_for(self, sentences: Sequence[Sequence[str]], tokens: int, n_best: int) -> Room:
@@ -87,9 +82,8 @@ class StackSearch(BatchedSearch):
         words, _ = allocate(WordQueues, device, queries=places, rests=places, steps=places)
         floors, _ = allocate(Floors, device, guesses=(rows,), above=(rows,))
         scratch = bind(Scratch, device, words=words, floors=floors)
-        steps = STEPS * (MAX_LENGTH + 1)
         self._fill_stacks = Launch(
-            kernels.fill_stacks, device, system, search, scratch, lanes, 0, steps
+            kernels.fill_stacks, device, system, search, scratch, lanes, 0, 0
         )
         self._find = Launch(find_paths, device, search, self._paths.struct)
         self._replay = Launch(kernels.replay_paths, device, system, search, self._paths.struct)

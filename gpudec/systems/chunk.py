@@ -69,6 +69,7 @@ class Workspace:
             Spans,
             device,
             groups=(room.tokens, widest),
+            choices=(room.tokens, widest),
             starts=(room.sentences, widest, 2),
             future=(room.tokens + 1, MAX_LENGTH + 1),
         )

@@ -76,7 +76,7 @@ class Workspace:
             future_weight=float(settings.future_cost),
             tracks_height="height" in tables.model.weights,
         )
-        self._estimate = Launch(estimate_spans, device, grammar, search, lanes, 0)
+        self._estimate = Launch(estimate_spans, device, grammar, search, lanes, 0, 0)
         self._rescue = Launch(rescue_sentences, device, grammar, search)
 
     def match(self, shape: tuple[int, int]) -> None:
@@ -84,14 +84,10 @@ class Workspace:
 
     def estimate(self, shape: tuple[int, int], longest: int) -> None:
         self._kinds.fill_(self._chosen_kinds)
-        self._estimate_all(shape, longest)
+        self._estimate.in_steps(shape, 1, longest + 1)
         if self._chosen_kinds & MONOTONE_KINDS != MONOTONE_KINDS:
             self._rescue(shape[:1])
-            self._estimate_all(shape, longest)
-
-    def _estimate_all(self, shape: tuple[int, int], longest: int) -> None:
-        for width in range(1, longest + 1):
-            self._estimate(shape, width)
+            self._estimate.in_steps(shape, 1, longest + 1)
 
 
 def derivation(

@@ -21,6 +21,7 @@ class PhraseSpans:
             Spans,
             device,
             groups=(room.tokens, self.longest),
+            choices=(room.tokens, self.longest),
             starts=(room.sentences, self.longest, 2),
             future=(room.tokens + 1, MAX_LENGTH + 1),
         )

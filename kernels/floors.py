@@ -12,13 +12,13 @@ from .offers import largest_bonus
 from .stacks import LISTED, Search, Turn, hint_weight
 
 MARGIN = 0.5  # in the LM's nats
-LEAST_SHARE = 0.3  # of the edge limit
 
 
 @wp.struct
 class Floors:
     guesses: wp.array[wp.float32]  # [row] for the next stack
     above: wp.array[wp.int32]  # [row] the edges that were listed above the guess
+    fewest: int  # edges above the guess that will do; at most the edge limit
 
 
 @wp.func(inline=True)
@@ -43,15 +43,14 @@ def count_above(search: Search, floors: Floors, row: int) -> None:
 
 
 @wp.func(inline=True)
-def was_too_high(search: Search, floors: Floors, row: int) -> bool:
+def was_too_high(floors: Floors, row: int) -> bool:
     """The count depends on the order of work only once it has passed the edge limit."""
-    is_short = float(floors.above[row]) < LEAST_SHARE * float(search.stacks.edge_limit)
-    return is_short and floors.guesses[row] > -wp.inf
+    return floors.above[row] < floors.fewest and floors.guesses[row] > -wp.inf
 
 
 @wp.func(inline=True)
 def guess_next(search: Search, floors: Floors, turn: Turn, cutoff: Cutoff) -> None:
     cut = floors.guesses[turn.row]
-    if cutoff.count >= search.stacks.edge_limit or was_too_high(search, floors, turn.row):
+    if cutoff.count >= search.stacks.edge_limit or was_too_high(floors, turn.row):
         cut = floor_of(cutoff.bin, highest_ceiling(search, turn), search.stacks.sharpness)
     set_guess(floors, turn.row, cut - MARGIN * hint_weight(search))

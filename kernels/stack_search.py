@@ -197,7 +197,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
                     set_guess(scratch.floors, row, -wp.inf)
             elif step % STEPS <= LIST_LOWER:
                 is_first, guess = step % STEPS == LIST, scratch.floors.guesses[row]
-                if is_first or was_too_high(search, scratch.floors, row):
+                if is_first or was_too_high(scratch.floors, row):
                     floor = wp.where(is_first, guess, -wp.inf)
                     list_edges(system, search, turn, floor, wp.where(is_first, wp.inf, guess))
                 if is_first:

@@ -1,5 +1,6 @@
 """The stack search: left-to-right beam search over a whole batch."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from types import ModuleType
@@ -17,6 +18,7 @@ from gpudec.search.room import Room
 from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
 
+_LEAST_SHARE = 0.6  # of the edge limit, which a guessed floor must let in
 _SHORT_SENTENCE = 4  # tokens
 
 
@@ -80,7 +82,8 @@ class StackSearch(BatchedSearch):
         system = self._system.struct
         places = (rows, room.edges)
         words, _ = allocate(WordQueues, device, queries=places, rests=places, steps=places)
-        floors, _ = allocate(Floors, device, guesses=(rows,), above=(rows,))
+        fewest = math.ceil(_LEAST_SHARE * self._settings.edge_limit)
+        floors, _ = allocate(Floors, device, guesses=(rows,), above=(rows,), fewest=fewest)
         scratch = bind(Scratch, device, words=words, floors=floors)
         self._fill_stacks = Launch(
             kernels.fill_stacks, device, system, search, scratch, lanes, 0, 0

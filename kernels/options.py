@@ -11,9 +11,8 @@ from . import MODULE_OPTIONS
 from .batch import IMPOSSIBLE, NONE, OPTIONS, Batch, report_full
 from .bits import cell_of, larger, mix
 from .features import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD_PENALTY
-from .hints import hint_of
 from .lanes import Lanes
-from .lm import EMPTY_CONTEXT, Automaton, Step, follow
+from .lm import EMPTY_CONTEXT, Automaton, Step, follow, home_cell
 from .prefetch import prefetch, prefetch_row
 from .rankings import enter_ranking, is_leading, ranked_rule, rule_ranking
 from .rules import (
@@ -25,6 +24,7 @@ from .rules import (
     orientation_scores,
     rule_count,
     static_score,
+    target_length,
     word_count,
     words_lead,
 )
@@ -33,7 +33,7 @@ wp.set_module_options(MODULE_OPTIONS)
 
 USED_OPTIONS, USED_GROUPS, JOBS = range(3)
 BEST_ORIENTATION = 3
-_JOBS_AHEAD = 2
+_JOBS_AHEAD, _OPTIONS_AHEAD = 2, 4
 
 
 @wp.struct
@@ -218,7 +218,8 @@ def make_option(rules: Rules, lm: Automaton, rule: int) -> Option:
         rest = follow_rest(rules, lm, option, option.first_state)
         option.rest_score = rest.score
         option.last_state = rest.state
-        option.ending = hint_of(lm, rest.state).short_state
+        last_word = rules.lm_words[rules.targets[option.word_start + option.word_count - 1]]
+        option.ending = lm.unigrams[last_word].state
     return option
 
 
@@ -286,6 +287,32 @@ def rank_options(pool: Pool, rules: Rules, lanes: Lanes, teams: int) -> None:
             enter_ranking(pool.rankings, job.first, job.count, word)
 
 
+@wp.func(inline=True)
+def scout_options(pool: Pool, rules: Rules, lm: Automaton, slot: int) -> None:
+    """Ask for what the next options are made from. Each level needs the one before it."""
+    far = slot + 3 * _OPTIONS_AHEAD
+    if far >= pool.rankings.shape[0]:
+        return
+    for level in range(3):
+        word = pool.rankings[far - level * _OPTIONS_AHEAD]
+        if word != wp.uint64(0):
+            rule = ranked_rule(word)
+            if level == 0:
+                prefetch(rules.target_offsets, rule)
+                prefetch(rules.lm_estimates, rule)
+                prefetch_row(rules.scores, rule)
+                prefetch_row(rules.reordering, rule)
+            elif level == 1:
+                prefetch(rules.targets, int(rules.target_offsets[rule]))
+            elif target_length(rules, rule) > 1:
+                start = int(rules.target_offsets[rule])
+                first = int(rules.targets[start])
+                second = int(rules.targets[start + 1])
+                if first >= 0 and second >= 0:
+                    state = lm.unigrams[rules.lm_words[first]].state
+                    prefetch(lm.arcs, home_cell(state, rules.lm_words[second], lm.home_cells))
+
+
 @wp.kernel
 def make_options(pool: Pool, rules: Rules, lm: Automaton, lanes: Lanes, teams: int) -> None:
     team, thread = wp.tid()
@@ -293,6 +320,7 @@ def make_options(pool: Pool, rules: Rules, lm: Automaton, lanes: Lanes, teams: i
         job = pool.jobs[index]
         end = job.first + job.count
         for slot in range(job.first + lanes.order[thread], end, lanes.count):
+            scout_options(pool, rules, lm, slot)
             option = make_option(rules, lm, ranked_rule(pool.rankings[slot]))
             pool.options[slot] = option
             pool.estimates[slot] = make_estimate(rules, option)

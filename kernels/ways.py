@@ -5,6 +5,7 @@ import warp as wp
 from .batch import NONE
 from .bits import larger, unordered
 from .cells import Cell, Chart, Way
+from .prefetch import prefetch
 from .rankings import ranked_score
 from .stacks import Search
 
@@ -63,6 +64,7 @@ def offer_run(
     if run.count == 0 or is_empty(search, first) or is_empty(search, second):
         return
     base = best_priority(search, first) + best_priority(search, second)
+    prefetch(search.pool.rankings, run.first + 1)  # for `list_corners`
     offers.highest = larger(base + run.best, offers.highest)
     index = wp.atomic_add(chart.way_counts, offers.row, 1)
     if index < chart.ways.shape[1]:

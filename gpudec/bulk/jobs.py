@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from gpudec.errors import UserError
-from gpudec.text.files import check_input, is_standard_stream
+from gpudec.text.files import check_input, check_output_name, is_standard_stream
 
 logger = logging.getLogger(__name__)
 
@@ -90,6 +90,7 @@ def _in_folder(sources: list[Path], folder: Path) -> list[tuple[Path, Path]]:
             raise UserError(f"{seen}: rename one, or translate them in two runs", output)
         if os.path.realpath(output) in inputs:
             raise UserError("its translation would replace it: give -o another folder", output)
+        check_output_name(output)
         owners[source.name] = source
     folder.mkdir(parents=True, exist_ok=True)
     return [(source, folder / source.name) for source in sources]

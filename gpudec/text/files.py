@@ -9,6 +9,7 @@ import errno
 import gzip
 import lzma
 import os
+import re
 import select
 import stat
 import sys
@@ -35,6 +36,12 @@ COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
     ".xz": partial(lzma.LZMAFile, mode="wb"),
     ".bz2": partial(bz2.BZ2File, mode="wb"),
 }
+# Plain or gzipped text under such a name would be refused by the program that the name promises.
+# Brotli's .br is left out, because it also names Breton text.
+_OTHER_ARCHIVE = re.compile(
+    r"\.(zstd?|zip|7z|rar|lz[4o]?|lzma|sz|snappy|gzip|bz|bzip2|t[gx]z|tbz2?|tar(\.[gx]z|\.bz2)?)$",
+    re.I,
+)
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _DESCRIPTOR_PATHS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
@@ -170,12 +177,22 @@ def _raw_chunks(
             yield chunk
 
 
+def check_output_name(path: Path) -> None:
+    if ending := _OTHER_ARCHIVE.search(path.name):
+        raise UserError(
+            f"gpudec cannot write {ending[0]} files: end the name in {', '.join(COMPRESSORS)} "
+            "or no archive's suffix, or pipe the output into your compressor",
+            path,
+        )
+
+
 def file_to_replace(path: Path) -> Path | None:
     """The file that writing to `path` replaces in the end. None for a device or a FIFO."""
     if path.is_dir():
         raise UserError("this is a folder: name a file to write", path)
     if str(path).startswith(_DESCRIPTOR_PATHS) or (path.exists() and not path.is_file()):
         return None
+    check_output_name(path)
     target = Path(os.path.realpath(path))
     if target.exists() and not os.access(target, os.W_OK):
         raise UserError("this file is read-only: choose another name", path)

@@ -265,6 +265,19 @@ def test_output_goes_straight_into_a_fifo_or_a_descriptor(tmp_path):
     assert (tmp_path / "log").read_bytes() == b"old\n" + CLEAN
 
 
+@pytest.mark.parametrize("name", ["a.zst", "a.ZIP", "a.lz4", "a.7z", "a.tgz", "a.tar.gz"])
+def test_an_archive_that_cannot_be_written_is_refused(name, tmp_path):
+    with pytest.raises(UserError, match=f"cannot write {name[1:]} files: .*[.]gz"):
+        write(tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["zip", "a.zip.en", "a.tar.en", "news.br", "news.pt.br"])
+def test_a_name_that_only_resembles_an_archives_is_plain_text(name, tmp_path):
+    write(tmp_path / name)
+    assert (tmp_path / name).read_bytes() == CLEAN
+
+
 def test_an_impossible_output_is_refused(tmp_path):
     with pytest.raises(UserError, match="this is a folder"):
         write(tmp_path)

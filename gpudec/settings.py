@@ -15,6 +15,9 @@ from gpudec.errors import UserError, shown
 
 Settings = TypeVar("Settings")
 
+_DEEPEST = 8  # tables or lists inside each other; no setting needs more than three
+_MOST_BITS = 2000  # far beyond any float
+
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -37,7 +40,9 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
-            raise UserError(f"--set takes KEY=VALUE, such as beam=50, and got {assignment!r}")
+            raise UserError(
+                f"--set takes KEY=VALUE, such as beam=50, and got {shown(assignment)!r}"
+            )
         try:
             values[key.strip()] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
@@ -62,7 +67,20 @@ def as_table(settings: Any) -> dict[str, Any]:
 
 def flatten(table: Mapping[str, Any]) -> dict[str, Any]:
     """Nested tables as one dictionary with dotted keys."""
+    for key, value in table.items():
+        _check_size(key, value, 0)
     return dict(_leaves(table, ""))
+
+
+def _check_size(key: str, value: Any, depth: int) -> None:
+    """Python can neither walk nor print what is refused here."""
+    if depth > _DEEPEST:
+        raise UserError(f"{shown(key)} is nested too deeply: write it as in lm.order = 4")
+    if isinstance(value, int) and value.bit_length() > _MOST_BITS:
+        raise UserError(f"{shown(key)} has a number of hundreds of digits: give a smaller one")
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            _check_size(key, item, depth + 1)
 
 
 def _leaves(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
@@ -83,8 +101,16 @@ def _full_key(key: str, known: list[str]) -> str:
         raise UserError(f"the setting {key} is ambiguous: write {' or '.join(matches)}")
     by_last_part = {name.rpartition(".")[2]: name for name in known}
     close = get_close_matches(key.rpartition(".")[2], by_last_part, 1)
-    cure = f"did you mean {by_last_part[close[0]]}?" if close else f"use one of {', '.join(known)}"
+    cure = f"did you mean {by_last_part[close[0]]}?" if close else _choices(key, known)
     raise UserError(f"there is no setting {shown(key)}: {cure}")
+
+
+def _choices(key: str, known: list[str]) -> str:
+    """A recipe has a hundred settings, so only the key's own section, or else the sections."""
+    section = f"{key.partition('.')[0]}."
+    names = [name for name in known if name.startswith(section)]
+    names = names or [name.partition(".")[0] + ".*" * ("." in name) for name in known]
+    return f"use one of {', '.join(dict.fromkeys(names))}"
 
 
 def _replaced(settings: Any, changes: Mapping[str, Any], prefix: str) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpudec.device.memory import free_bytes, is_out_of_memory
 from gpudec.device.runtime import WARP_LOCK, Device
-from gpudec.errors import UserError
+from gpudec.errors import UserError, shown
 from gpudec.model.model import Model
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.candidates import Candidates
@@ -48,7 +48,7 @@ _SHARE_OF_FREE_MEMORY = 0.5
 def _system_named(name: str) -> System[Any]:
     """Imported on demand, because defining a system's kernels takes time."""
     if name not in _MODULES:
-        raise UserError(f"there is no system {name!r}: use one of {', '.join(_MODULES)}")
+        raise UserError(f"there is no system {shown(name)!r}: use one of {', '.join(_MODULES)}")
     with WARP_LOCK:
         return import_module(f"gpudec.systems.{_MODULES[name]}").SYSTEM
 

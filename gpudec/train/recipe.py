@@ -1,14 +1,16 @@
 """A recipe: the settings of every stage, from a TOML file and `--set`."""
 
 import dataclasses
+import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from gpudec.errors import UserError
+from gpudec.errors import UserError, shown
 from gpudec.model.features import FEATURES
 from gpudec.model.model import Weights
 from gpudec.model.model4 import SCORES as MODEL4_SCORES
@@ -32,6 +34,7 @@ from gpudec.tune.settings import TuneSettings
 
 DEFAULT_RECIPE = "phrase"
 
+_GRAMMAR_KEYS = {"system", "grammar", "extract.grammar", "extract.max_gaps"}
 _WEIGHT_COUNTS = {"translation": 4, "reordering": REORDERING_SCORES}
 _SCORE_COUNTS = {"transfer": len(SCORES), "model4": len(MODEL4_SCORES)}
 
@@ -66,22 +69,22 @@ def shipped_recipes() -> list[str]:
 def load_recipe(name: str = DEFAULT_RECIPE, overrides: Mapping[str, Any] | None = None) -> Recipe:
     """A shipped recipe or a TOML file, on top of the recipes that it builds on."""
     layers = [*_layers(name, Path(), ()), (None, flatten(overrides or {}))]
-    system = [values["system"] for _, values in layers if "system" in values][-1]
-    require(isinstance(system, str), "system", system, "a name")
-    # While the layers are applied, `search` is the system's whole settings object.
-    recipe = Recipe(search=settings_class(system)())
+    path, system = [(path, values["system"]) for path, values in layers if "system" in values][-1]
+    with _naming(path):
+        require(isinstance(system, str), "system", system, "a name")
+        # While the layers are applied, `search` is the system's whole settings object.
+        recipe = Recipe(search=settings_class(system)())
     weights: Weights = {}
     keys: set[str] = set()
     for path, values in layers:
         settings = {key: value for key, value in values.items() if not key.startswith("weights.")}
-        try:
+        with _naming(path):
             recipe = updated(recipe, settings)
             for key in [key for key in values if key not in settings]:
                 weights[key.removeprefix("weights.")] = _weights(system, key, values[key])
-        except UserError as error:
-            raise UserError(str(error), path) from None
         keys |= settings.keys()
-    _check_grammar(recipe)
+    with _naming([path for path, values in layers if _GRAMMAR_KEYS & values.keys()][-1]):
+        _check_grammar(recipe)
     return dataclasses.replace(
         recipe,
         tune=recipe.tune if "tune.seed" in keys else updated(recipe.tune, {"seed": recipe.seed}),
@@ -90,31 +93,55 @@ def load_recipe(name: str = DEFAULT_RECIPE, overrides: Mapping[str, Any] | None 
     )
 
 
+@contextmanager
+def _naming(path: Path | None) -> Iterator[None]:
+    """Errors name the recipe's file, which is None for `--set`."""
+    try:
+        yield
+    except UserError as error:
+        raise UserError(str(error), path) from None
+
+
 def _layers(name: str, folder: Path, chain: tuple[Path, ...]) -> list[tuple[Any, dict[str, Any]]]:
     """The file and the settings of a recipe's bases, the deepest first, and then of itself."""
     is_shipped = name in shipped_recipes()
     path = Path(str(files("gpudec.configs") / f"{name}.toml")) if is_shipped else folder / name
-    if not path.exists():
+    if not os.path.exists(path):  # Path.exists raises for an overlong name
         cure = f"name a TOML file or one of {', '.join(shipped_recipes())}"
-        raise UserError(f"there is no recipe {name!r}: {cure}", chain[-1] if chain else None)
+        raise UserError(f"there is no recipe {shown(name)!r}: {cure}", chain[-1] if chain else None)
     if path.resolve() in map(Path.resolve, chain):
         raise UserError("this recipe builds on itself: change its base", path)
-    try:
-        values = flatten(tomllib.loads("\n".join(read_lines(path))))
-    except tomllib.TOMLDecodeError as error:
-        raise UserError(f"this is not TOML: {error}", path) from None
+    values = _read(path)
     base = values.pop("base", None)
+    with _naming(path):
+        is_name = base is None or (isinstance(base, str) and not os.path.isdir(path.parent / base))
+        require(is_name or base in shipped_recipes(), "base", base, "a recipe's name or file")
     if base is None and not is_shipped:
         base = values["system"] if values.get("system") in shipped_recipes() else DEFAULT_RECIPE
-    below = [] if base is None else _layers(str(base), path.parent, (*chain, path))
+    below = [] if base is None else _layers(base, path.parent, (*chain, path))
     return [*below, (path, values)]
+
+
+def _read(path: Path) -> dict[str, Any]:
+    # Text that was copied from a web page has no-break spaces, which TOML refuses.
+    text = "\n".join(read_lines(path)).replace("\xa0", " ")
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        seen, at, place = str(error).rpartition(" (at ")
+        raise UserError(f"this is not TOML: {shown(seen)}{at}{place}", path) from None
+    except (ValueError, RecursionError):
+        raise UserError("a value is too long or nested too deeply: shorten it", path) from None
+    with _naming(path):
+        return flatten(table)
 
 
 def _weights(system: str, key: str, value: Any) -> tuple[float, ...]:
     """One number stands for all of a feature's weights, and false switches the feature off."""
     name = key.removeprefix("weights.")
     if name not in FEATURES[system]:
-        raise UserError(f"{system} has no feature {name}: use one of {', '.join(FEATURES[system])}")
+        cure = f"use one of {', '.join(FEATURES[system])}"
+        raise UserError(f"{system} has no feature {shown(name)}: {cure}")
     if value is False:
         return ()
     count = _WEIGHT_COUNTS.get(name, 1)

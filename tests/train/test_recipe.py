@@ -46,6 +46,15 @@ def test_the_seed_reaches_tuning_unless_tuning_has_its_own():
         ("base = 'recipe.toml'", "builds on itself"),
         ("base = 'other'", "no recipe 'other'"),
         ("\norder: 3", "not TOML.*line 2"),
+        ("system = 'neural'", "no system 'neural'"),
+        ("[extract]\ngrammar = 'hierarchical'", "phrase for phrase"),
+        ("[lm]\nsize = 3", "use one of lm.order, lm.prune$"),
+        ("base = 3", "base is 3"),
+        pytest.param(f"base = '{'x' * 300}'", "no recipe 'xxx", id="a long name"),
+        pytest.param(f"seed = {'9' * 5000}", "too long", id="a long number"),
+        pytest.param(f"seed = 0x{'f' * 5000}", "hundreds of digits", id="a long hexadecimal"),
+        pytest.param(f"seed = {'[' * 3000}", "nested too deeply", id="deep lists"),
+        pytest.param(f"{'a.' * 1500}a = 1", "nested too deeply", id="deep tables"),
     ],
 )
 def test_a_mistake_names_its_file(tmp_path, text, message):

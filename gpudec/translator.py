@@ -11,6 +11,8 @@ from pathlib import Path
 from threading import Event
 from typing import Any, Self
 
+import numpy as np
+
 from gpudec.device.runtime import Device, choose_device
 from gpudec.model.load import load_model
 from gpudec.model.model import Model
@@ -53,6 +55,8 @@ class Translator:
     ) -> None:
         if not isinstance(model, Model):
             raise TypeError("Translator takes a loaded model: for a path, use Translator.load")
+        threads, batch_size = _plain(threads), _plain(batch_size)
+        settings = {key: _plain(value) for key, value in settings.items()}
         for name, count in (("threads", threads), ("batch_size", batch_size)):
             require(count is None or _is_count(count), name, count, "a whole number, at least 1")
         self.model = model
@@ -115,6 +119,7 @@ class Translator:
         return Workers(batching, partial(self._translate_batch, batching), self._rough_lengths)
 
     def batching(self, n_best: int) -> Batching:
+        n_best = _plain(n_best)
         is_valid = _is_count(n_best) and n_best <= MAX_N_BEST
         require(is_valid, "n_best", n_best, f"a whole number from 1 to {MAX_N_BEST:,}")
         return Batching(self._lines.decoder, n_best, self.threads, self._batch_size)
@@ -171,6 +176,11 @@ class Translator:
             if not (places := unfilled):
                 break
         return n_bests
+
+
+def _plain(value: Any) -> Any:
+    """A sweep over settings often gives NumPy's numbers."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _is_count(value: object) -> bool:

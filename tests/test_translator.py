@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import torch
 
 from gpudec import Translation, Translator, UserError
 from gpudec.model.folder import save_model
@@ -38,6 +39,16 @@ def translator(model):
 @pytest.fixture(scope="module")
 def random_model():
     return random_phrase_toy(3).model()
+
+
+def test_options_may_be_numpys_numbers_and_torchs_device(model):
+    two, cpu = np.int64(2), torch.device("cpu")
+    options = {"beam": two, "threshold": np.float32(9), "threads": two, "batch_size": two}
+    translator = Translator(model, tokenized=True, device=cpu, **options)
+    assert (translator.settings.beam, translator.settings.threshold) == (2, 9)
+    assert translator.translate(["le chat"], n_best=two)[0].text == "the cat"
+    with pytest.raises(UserError, match="no device '0'"):
+        Translator(model, device=0)
 
 
 def with_tokenizers(model, source_text, target_text):

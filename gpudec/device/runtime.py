@@ -85,10 +85,11 @@ def cuda_obstacle() -> str | None:
     return None
 
 
-def choose_device(name: str | Device = "auto") -> Device:
+def choose_device(name: str | torch.device | Device = "auto") -> Device:
     """The device for `auto`, `cpu`, `cuda` or `cuda:N`. Only `auto` may fall back to the CPU."""
     if isinstance(name, Device):
         return name
+    name = str(name)
     if name == "cpu":
         return CPU
     match = re.fullmatch(r"auto|cuda(?::([0-9]+))?", name)

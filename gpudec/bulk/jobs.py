@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from gpudec.errors import UserError
+from gpudec.errors import UserError, shown
 from gpudec.text.files import check_input, check_output_name, is_standard_stream
 
 logger = logging.getLogger(__name__)
@@ -53,6 +53,10 @@ def list_jobs(
     """One input goes to a file, or any number to a folder, where shards take whole files."""
     if not sources:
         check_input(None, encoding)
+    for path in sources:
+        if " " in path.name and not path.suffix[1:].isalnum() and not os.path.exists(path):
+            cure = "check the path, or pipe a sentence in, as in echo TEXT | gpudec translate"
+            raise UserError(f"there is no file {shown(path)!r}: {cure}")
     for path in filter(None, [*sources, trees]):
         check_input(path, encoding)
     if trees and len(sources) > 1:

@@ -33,6 +33,13 @@ def assert_translated(folder):
     assert Path(folder, "c").read_text() == ""
 
 
+def test_a_name_that_cannot_be_written_is_refused_before_any_file(gpudec, flags, three_files):
+    Path("d.zst").write_text(french(3))
+    outcome = gpudec(*flags, "-o", "en", *three_files, "d.zst")
+    assert outcome.status == 2 and "cannot write .zst" in outcome.err
+    assert not Path("en").exists()
+
+
 def test_many_files_share_one_model_and_their_repeats(
     gpudec, flags, three_files, searched, monkeypatch
 ):

@@ -1,4 +1,4 @@
-"""The README's examples run as they are printed, and the manual's links and flags exist."""
+"""The README's examples run as they are printed, and the manual's names match the code's."""
 
 import os
 import re
@@ -10,8 +10,13 @@ from pathlib import Path
 
 import pytest
 
+import gpudec as package
 from gpudec.demo.sentences import read_sentences
+from gpudec.settings import as_table, flatten
+from gpudec.systems.decoder import settings_class
+from gpudec.train.recipe import load_recipe, shipped_recipes
 from tests import moses_models
+from tests.toy_models import word_for_word
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -104,3 +109,25 @@ def test_commands_have_the_flags_shown(gpudec, monkeypatch, page):
             assert usage.status == 0, line
             flags = {word.partition("=")[0] for word in words if re.match("--?[a-z]", word)}
             assert flags <= set(re.findall(r"--?[a-z][a-z-]*", usage.out)), line
+
+
+def test_every_recipe_and_setting_is_named():
+    manual = "".join(map(prose, PAGES))
+    named = {word for code in re.findall("`(.*?)`", manual) for word in re.findall(r"\w+", code)}
+    for name in shipped_recipes():
+        assert f"`{name}`" in prose(ROOT / "docs" / "training.md")
+        recipe = load_recipe(name)
+        settings = as_table(recipe) | {"search": as_table(settings_class(recipe.system)())}
+        assert {key.rpartition(".")[2] for key in flatten(settings)} - named == set()
+
+
+def test_the_api_page_has_the_public_names():
+    sections = re.findall(
+        r"^## `(\w+)`\n(.*?)(?=^## |\Z)", prose(ROOT / "docs" / "python-api.md"), re.M | re.S
+    )
+    members = {name: re.findall(r"^\| `(?:\w+\.)?(\w+)", text, re.M) for name, text in sections}
+    assert members.keys() == set(package.__all__)
+    translator = package.Translator(word_for_word({"a": "A"}).model(), tokenized=True)
+    assert members["Translator"] and set(members["Translator"]) <= set(dir(translator))
+    public = {name for name in dir(package.Translation) if not name.startswith("_")}
+    assert set(members["Translation"]) == public

@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns a user's mistake into one message."""
 
+import gc
 import logging
 import os
 import sys
@@ -95,4 +96,6 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     # Idle OpenMP threads otherwise spin on the cores that the search threads need.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # Python would otherwise walk all of torch several times on its way out.
+    sys.exit(status)

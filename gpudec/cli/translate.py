@@ -138,8 +138,9 @@ def command(
 
         @cache
         def engine() -> Engine:
-            started = stack.enter_context(start_engine(order, device, scheduler))
-            stack.enter_context(_frozen_heap())
+            with _paused_collector():
+                started = stack.enter_context(start_engine(order, device, scheduler))
+                stack.enter_context(_frozen_heap())
             return started
 
         Run(order, reading, Repeats(repeat_memory << 20), resume, has_bar).translate(jobs, engine)
@@ -157,6 +158,16 @@ def _check_reading(reading: Reading, form: Format, trees: Path | None) -> None:
             "a bad line cannot be checked against its tree, so later lines might get wrong ones: "
             "leave out --on-error copy, or use --parser"
         )
+
+
+@contextmanager
+def _paused_collector() -> Iterator[None]:
+    """Importing torch and Warp makes many objects that stay, and each collection walks them."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from gpudec.kernels.templates import fill_templates, rank_rules
 from gpudec.model.lm import LanguageModel
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.nbest import PathFinder
-from gpudec.search.room import Room, rounded_up
+from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 
@@ -163,7 +163,8 @@ class ChartSearch(BatchedSearch):
 
     def _allocate_chart(self, room: Room, cells: int, rows: int) -> Any:
         hypotheses = cells * self._settings.beam
-        templates = rounded_up(room.tokens + room.options)
+        # A template's slot is its option's low bits, and lanes that shared one would race.
+        templates = 1 << (room.tokens + room.options - 1).bit_length()
         chart, tensors = allocate(
             Chart,
             self._tables.device,

@@ -3,12 +3,13 @@
 import dataclasses
 import random
 
+import numpy as np
 import pytest
 
 from gpudec.device import launch
 from gpudec.device.runtime import CPU, CUDA_LANES, DRY, Device, choose_device
 from gpudec.errors import UserError
-from gpudec.search import batched
+from gpudec.search import batched, chart
 from gpudec.search.chart import ChartSearch
 from gpudec.search.settings import ChartSettings
 from gpudec.systems.decoder import search_settings
@@ -120,6 +121,20 @@ def test_what_a_charts_cache_forgets_is_made_again(monkeypatch, cache):
     roomy = search(decoder_for(model), CHART_SENTENCES, 5)
     monkeypatch.setattr(f"gpudec.search.chart.{cache}", 2)
     assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
+
+
+def test_no_two_options_share_a_template_where_there_are_many_lanes(monkeypatch):
+    sizes = []
+
+    def allocate(struct, device, **fields):
+        sizes.extend(fields.get("templates", ()))
+        return launch.allocate(struct, device, **fields)
+
+    monkeypatch.setattr(chart, "allocate", allocate)
+    dry = decoder_for(TOYS["hiero"].model(), DRY).new_search()
+    dry.load(CHART_SENTENCES, 1)
+    options = np.arange(dry.room.tokens + dry.room.options)
+    assert (options & (sizes[-1] - 1) == options).all()
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from .batch import EDGES, NONE, length_of, report_full
 from .bits import larger, unordered
 from .cells import Cell, Chart, Turn
 from .faces import Face, face_of, has_words, junction, no_face
-from .hints import Hint, hint_of
+from .hints import hint_of
 from .histogram import bound_cutoff, floor_of
 from .lm import SENTENCE_END
 from .rankings import ranked_score
@@ -77,12 +77,12 @@ def reach_of(search: Search, edges: int) -> int:
 
 @wp.func
 def open_listing(row: int, best: float, limit: int) -> Listing:
-    return Listing(row, NONE, 0.0, Hint(), best, best, -wp.inf, limit, limit)
+    return Listing(row, best, best, -wp.inf, limit, limit)
 
 
 @wp.func(inline=True)
 def raise_floor(search: Search, listing: wp.ref[Listing]) -> None:
-    last_bin = bound_cutoff(search.stacks.edge_bins[listing.sentence], listing.limit)
+    last_bin = bound_cutoff(search.stacks.edge_bins[listing.row], listing.limit)
     listing.floor = floor_of(last_bin, listing.best, search.stacks.sharpness)
 
 

@@ -8,8 +8,7 @@ bytes: four bits of the word as a check, and four of the lift. A collision only 
 import warp as wp
 
 from . import MODULE_OPTIONS
-from .lm import EMPTY_CONTEXT, FREE_CELL, Automaton, follow, home_cell
-from .prefetch import prefetch
+from .lm import EMPTY_CONTEXT, FREE_CELL, Automaton, follow
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -53,29 +52,10 @@ def lift_at(lifts: wp.array[wp.uint8], row: int, word: int) -> int:
 
 
 @wp.func
-def lift_in(lifts: wp.array[wp.uint8], state: int, word: int) -> int:
-    return lift_at(lifts, row_of(state), word)
-
-
-@wp.func
-def guess_gain(lifts: wp.array[wp.uint8], hint: Hint, word: int) -> float:
-    """About how much more than its unigram score a word gets."""
-    steps = lift_in(lifts, hint.short_state, word) + lift_in(lifts, hint.long_state, word)
-    gain = hint.backoff + LIFT_STEP * float(steps)
-    return wp.where(gain < LARGEST_GAIN, gain, LARGEST_GAIN)
-
-
-@wp.func
 def guess_junction(lifts: wp.array[wp.uint8], lm: Automaton, ending: int, word: int) -> float:
-    """Like `guess_gain`, for the state of a one-word context."""
-    gain = lm.contexts[ending].backoff + LIFT_STEP * float(lift_in(lifts, ending, word))
+    """About how much more than its unigram score a word gets after a one-word context."""
+    gain = lm.contexts[ending].backoff + LIFT_STEP * float(lift_at(lifts, row_of(ending), word))
     return wp.where(gain < LARGEST_JUNCTION, gain, LARGEST_JUNCTION)
-
-
-@wp.func
-def prefetch_arcs(lm: Automaton, hint: Hint, word: int) -> None:
-    prefetch(lm.arcs, home_cell(hint.short_state, word, lm.home_cells))
-    prefetch(lm.arcs, home_cell(hint.long_state, word, lm.home_cells))
 
 
 @wp.kernel

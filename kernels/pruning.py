@@ -9,34 +9,34 @@ from .stacks import LISTED, SCORED, Arc, Hypothesis, ScoredEdge, Search, Stacks
 
 
 @wp.func(inline=True)
-def cut_edges(search: Search, sentence: int, lane: int, stride: int, last_bin: int) -> int:
+def cut_edges(search: Search, row: int, lane: int, stride: int, last_bin: int) -> int:
     """Move a lane's edges that make the first cut to its first places, and return their end."""
     stacks = search.stacks
     end = int(lane)
-    for index in range(lane, stacks.counts[sentence, LISTED], stride):
-        listed = stacks.listed[sentence, index]
-        stacks.listed[sentence, end] = listed
+    for index in range(lane, stacks.counts[row, LISTED], stride):
+        listed = stacks.listed[row, index]
+        stacks.listed[row, end] = listed
         end += wp.where(listed.bin <= last_bin, stride, 0)
     return end
 
 
 @wp.func(inline=True)
-def recombine(search: Search, sentence: int, cells: int, key: wp.uint64, new: Hypothesis) -> int:
+def recombine(search: Search, row: int, cells: int, key: wp.uint64, new: Hypothesis) -> int:
     """Enter a scored edge in the contest among the edges that have its key. Returns its place."""
     stacks = search.stacks
     key = wp.max(key, wp.uint64(1))
     cell = cell_of(key, cells)
-    owner = wp.atomic_cas(stacks.keys, sentence, cell, wp.uint64(0), key)
+    owner = wp.atomic_cas(stacks.keys, row, cell, wp.uint64(0), key)
     while owner != wp.uint64(0) and owner != key:
         cell = wp.where(cell + 1 == cells, 0, cell + 1)
-        owner = wp.atomic_cas(stacks.keys, sentence, cell, wp.uint64(0), key)
-    wp.atomic_max(stacks.rankings, sentence, cell, ranking(new.score, new.identity))
-    index = wp.atomic_add(stacks.counts, sentence, SCORED, 1)
-    stacks.scored[sentence, index] = ScoredEdge(new, cell, NONE)
+        owner = wp.atomic_cas(stacks.keys, row, cell, wp.uint64(0), key)
+    wp.atomic_max(stacks.rankings, row, cell, ranking(new.score, new.identity))
+    index = wp.atomic_add(stacks.counts, row, SCORED, 1)
+    stacks.scored[row, index] = ScoredEdge(new, cell, NONE)
     if stacks.arcs.shape[0] > 0:
         arc = wp.atomic_add(stacks.arc_count, 0, 1)
         if arc < stacks.arcs.shape[0]:
-            previous = wp.atomic_exch(stacks.arc_lists, sentence, cell, arc + 1) - 1
+            previous = wp.atomic_exch(stacks.arc_lists, row, cell, arc + 1) - 1
             stacks.arcs[arc] = Arc(new.edge, new.score, new.identity, previous)
         else:
             report_full(search.batch, ARCS, arc + 1)

@@ -27,7 +27,7 @@ from .bits import larger, low_half, mix, ordered, pair
 from .edge_words import WordQueues, follow_edges
 from .features import LM
 from .floors import Floors, count_above, guess_next, highest_ceiling, set_guess, was_too_high
-from .hints import LIFT_STEP, Hint, hint_of
+from .hints import LIFT_STEP, hint_of
 from .histogram import BINS, find_cutoff
 from .lanes import Lanes, wait_for_lanes
 from .lm import SENTENCE_END, follow
@@ -105,7 +105,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         limit = stacks.edge_limit
         offers = Offers()
         best = highest_ceiling(search, turn)
-        offers.listing = Listing(turn.row, 0, 0.0, Hint(), 0.0, best, floor, limit, limit)
+        offers.listing = Listing(turn.row, 0.0, best, floor, limit, limit)
         offers.sentence = turn.sentence
         offers.step_worth = weight * LIFT_STEP
         offers.roof = roof

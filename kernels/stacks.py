@@ -71,15 +71,15 @@ class Stacks:
     hints: wp.array[Hint]  # [hypothesis]
     sizes: wp.array[wp.int32]  # [stack]
     best: wp.array[wp.uint32]  # [stack] the best priority, as `bits.ordered`
-    listed: wp.array2d[ListedEdge]  # [sentence, edge]
-    scored: wp.array2d[ScoredEdge]  # [sentence, edge]
-    counts: wp.array2d[wp.int32]  # [sentence, LISTED or SCORED]
-    edge_bins: wp.array2d[wp.int32]  # [sentence, bin] counts of listed edges
-    winner_bins: wp.array2d[wp.int32]  # [sentence, bin] counts of recombination's winners
-    winner_lists: wp.array2d[wp.int32]  # [sentence, bin] the last winner added
-    keys: wp.array2d[wp.uint64]  # [sentence, cell] recombination table; 0 is free
-    rankings: wp.array2d[wp.uint64]  # [sentence, cell] the best edge with that key
-    arc_lists: wp.array2d[wp.int32]  # [sentence, cell] 1 + the last arc with that key
+    listed: wp.array2d[ListedEdge]  # [row, edge]
+    scored: wp.array2d[ScoredEdge]  # [row, edge]
+    counts: wp.array2d[wp.int32]  # [row, LISTED or SCORED]
+    edge_bins: wp.array2d[wp.int32]  # [row, bin] counts of listed edges
+    winner_bins: wp.array2d[wp.int32]  # [row, bin] counts of recombination's winners
+    winner_lists: wp.array2d[wp.int32]  # [row, bin] the last winner added
+    keys: wp.array2d[wp.uint64]  # [row, cell] recombination table; 0 is free
+    rankings: wp.array2d[wp.uint64]  # [row, cell] the best edge with that key
+    arc_lists: wp.array2d[wp.int32]  # [row, cell] 1 + the last arc with that key
     arcs: wp.array[Arc]  # [arc] empty when no n-best list is wanted
     arc_count: wp.array[wp.int32]  # [1]
     beam: int  # hypotheses kept in a stack
@@ -113,10 +113,7 @@ class Turn:
 class Listing:
     """One lane's place in the listing of a stack's edges."""
 
-    sentence: int
-    parent: int
-    parent_score: float
-    hint: Hint  # of the parent's LM state
+    row: int
     ceiling: float  # the parent's priority plus the largest bonus: it caps its edges' estimates
     best: float  # the highest ceiling of any parent
     floor: float  # edges under it are sure to be cut
@@ -136,14 +133,14 @@ def hint_weight(search: Search) -> float:
 
 @wp.func(inline=True)
 def list_edge(stacks: Stacks, listing: wp.ref[Listing], edge: Edge, estimate: float) -> None:
-    sentence = listing.sentence
+    row = listing.row
     capped = wp.where(estimate < listing.ceiling, estimate, listing.ceiling)
     own_bin = bin_of(capped, listing.best, stacks.sharpness)
-    wp.atomic_add(stacks.edge_bins, sentence, own_bin, 1)
-    index = wp.atomic_add(stacks.counts, sentence, LISTED, 1)
+    wp.atomic_add(stacks.edge_bins, row, own_bin, 1)
+    index = wp.atomic_add(stacks.counts, row, LISTED, 1)
     if index < stacks.listed.shape[1]:
-        stacks.listed[sentence, index] = ListedEdge(edge, own_bin)
+        stacks.listed[row, index] = ListedEdge(edge, own_bin)
     if index >= listing.next_review:
-        last_bin = bound_cutoff(stacks.edge_bins[sentence], listing.limit)
+        last_bin = bound_cutoff(stacks.edge_bins[row], listing.limit)
         listing.floor = larger(listing.floor, floor_of(last_bin, listing.best, stacks.sharpness))
         listing.next_review = index + 16 + (listing.limit >> 2)

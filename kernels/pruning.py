@@ -3,7 +3,7 @@
 import warp as wp
 
 from .batch import ARCS, NONE, report_full
-from .bits import cell_of, ordered, ranking, unordered
+from .bits import cell_of, larger, ordered, ranking, unordered
 from .histogram import bin_of, clear_bins
 from .stacks import LISTED, SCORED, Arc, Hypothesis, ScoredEdge, Search, Stacks
 
@@ -48,6 +48,17 @@ def note_best(stacks: Stacks, stack: int, priority: float) -> None:
     wp.atomic_max(stacks.best, stack, ordered(priority))
 
 
+@wp.func
+def winning_priority(stacks: Stacks, row: int, cell: int) -> float:
+    priority = float(-wp.inf)
+    for index in range(stacks.counts[row, SCORED]):
+        if stacks.scored[row, index].cell == cell:
+            other = stacks.scored[row, index].hypothesis
+            if ranking(other.score, other.identity) == stacks.rankings[row, cell]:
+                priority = larger(priority, other.priority)
+    return priority
+
+
 @wp.func(inline=True)
 def bin_row(stacks: Stacks, row: int, stack: int, lane: int, stride: int) -> None:
     """Put each key's best edge in a bin by priority, unless the threshold drops it."""
@@ -59,11 +70,12 @@ def bin_row(stacks: Stacks, row: int, stack: int, lane: int, stride: int) -> Non
         if stacks.arcs.shape[0] > 0 and wins:
             arcs = wp.atomic_exch(stacks.arc_lists, row, scored.cell, 0) - 1
             stacks.scored[row, index].hypothesis.arcs = arcs
+        stays = wins and best - new.priority <= stacks.threshold
         # Outlooks are not quite functions of the key, so the best priority may be a loser's. That
-        # edge stays too, or a tight threshold could empty the stack.
-        top = unordered(wp.uint32(stacks.rankings[row, scored.cell] >> wp.uint64(32)))
-        leads = new.priority == best and new.score < top
-        if leads or (wins and best - new.priority <= stacks.threshold):
+        # edge stays if the threshold drops its winner, or the stack could be left empty.
+        if new.priority == best and not wins and stacks.threshold < wp.inf:
+            stays = best - winning_priority(stacks, row, scored.cell) > stacks.threshold
+        if stays:
             own_bin = bin_of(new.priority, best, stacks.sharpness)
             wp.atomic_add(stacks.winner_bins, row, own_bin, 1)
             previous = wp.atomic_exch(stacks.winner_lists, row, own_bin, index)

@@ -1,3 +1,4 @@
+import dataclasses
 import random
 
 import pytest
@@ -40,6 +41,17 @@ def test_pruned_derivations_are_legal_and_have_their_features(seed):
             assert_rescores(reference, toy, sentence, decoder.settings, candidate)
             words = " ".join(step["target"] for step in candidate.steps).split()
             assert candidate.text.split() == words
+
+
+def test_no_threshold_empties_a_stack_whose_scores_tie():
+    """With the LM alone many edges tie, while their outlooks differ in the last bit."""
+    toy = random_phrase_toy(0)
+    weights = {name: (0.0,) * len(values) for name, values in toy.weights.items()}
+    toy = dataclasses.replace(toy, weights=weights | {"lm": (3.0,)})
+    decoder = decoder_for(toy.model(), beam=3, threshold=0)
+    sentences = random_sentences(3, 40, 1, 16)
+    for sentence, [best] in zip(sentences, search(decoder, sentences), strict=True):
+        assert_rescores(reference, toy, sentence, decoder.settings, best)
 
 
 def test_without_a_limit_every_order_is_reached():

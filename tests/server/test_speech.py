@@ -19,6 +19,12 @@ def test_english_speech_is_recognised_and_translated(server):
     assert answer["translations"] == [{"target": "de", "translatedText": "guten Morgen"}]
 
 
+@pytest.mark.parametrize("samples", [[0] * 16_000, ([0] * 999 + [1]) * 48], ids=["muted", "gated"])
+def test_silence_has_no_words(server, samples):
+    status, answer = server.call("/translate_speech?source=en&target=de", wav(samples))
+    assert (status, answer["recognizedText"]) == (200, "")
+
+
 def test_a_recogniser_of_ones_own_which_may_even_crash(server):
     heard = [language["code"] for language in server.call("/languages")[1] if language["speech"]]
     assert heard == ["de", "en"]

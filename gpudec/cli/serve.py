@@ -87,8 +87,11 @@ def command(
         from gpudec.stream.batches import default_threads
 
         chosen = choose_device(device)
-        names = models or [str(demo_models(chosen, threads))]
-        translators = load_translators(names, settings, chosen)
+        if models:
+            translators = load_translators(models, settings, chosen)
+        else:
+            with demo_models(chosen, threads) as folder:
+                translators = load_translators([str(folder)], settings, chosen)
         service = Service(
             translators,
             threads=threads or default_threads(chosen),

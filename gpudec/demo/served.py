@@ -1,6 +1,8 @@
 """The models of `gpudec serve --demo`, which are trained once and kept in the cache."""
 
 import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,20 +25,40 @@ logger = logging.getLogger(__name__)
 _PIVOT = "en"
 
 
-def demo_models(device: Device, threads: int | None) -> Path:
-    """The folder of the models. They are not tuned, so that the first start is quick."""
+@contextmanager
+def demo_models(device: Device, threads: int | None) -> Iterator[Path]:
+    """The folder of the models, to load them from. Untuned, so that the first start is quick."""
     sentences = {language: read_sentences(language).train for language in LANGUAGE_NAMES}
     recipe = load_recipe()
     made_from = [version("gpudec"), as_table(recipe), sentences]
-    folder = cache_folder() / "demo" / digest_of(made_from)[:24]
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{folder}.lock"):
-        if folder.exists():
-            return folder
-        logger.info("training the demo on model-written sentences; later runs reuse %s", folder)
-        with TemporaryDirectory(dir=folder.parent, ignore_cleanup_errors=True) as name:
-            train = {code: written(Path(name, code), own) for code, own in sentences.items()}
-            corpus, output = MultiCorpus(train, {}, {}), Path(name, "models")
-            train_directions(corpus, recipe, output, device=device, pivot=_PIVOT, threads=threads)
-            output.rename(folder)
-    return folder
+    cached = cache_folder() / "demo" / digest_of(made_from)[:24]
+
+    def train_in(work: Path) -> Path:
+        logger.info("training the demo on model-written sentences")
+        train = {code: written(work / code, own) for code, own in sentences.items()}
+        corpus, output = MultiCorpus(train, {}, {}), work / "models"
+        train_directions(corpus, recipe, output, device=device, pivot=_PIVOT, threads=threads)
+        return output
+
+    try:
+        _fill(cached, train_in)
+    except OSError as error:
+        message = "the cache cannot be written (%s), so every start trains the demo anew: %s"
+        logger.warning(message, error, "set GPUDEC_CACHE to a writable folder")
+    else:
+        yield cached
+        return
+    with TemporaryDirectory(prefix="gpudec-demo-", ignore_cleanup_errors=True) as name:
+        yield train_in(Path(name))
+
+
+def _fill(cached: Path, train_in: Callable[[Path], Path]) -> None:
+    """The folder appears whole, so reading it needs no lock, nor a cache that can be written."""
+    if cached.exists():
+        return
+    cached.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{cached}.lock"):
+        if not cached.exists():
+            with TemporaryDirectory(dir=cached.parent, ignore_cleanup_errors=True) as name:
+                train_in(Path(name)).rename(cached)
+            logger.info("later runs reuse %s", cached)

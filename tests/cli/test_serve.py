@@ -7,10 +7,12 @@ import socket
 import ssl
 import subprocess
 import sys
+import tempfile
 
 import pytest
 import trustme
 
+from gpudec.demo.served import demo_models
 from gpudec.device.runtime import CPU
 from gpudec.model.folder import save_model
 from gpudec.server.models import load_translators
@@ -60,6 +62,17 @@ def test_the_demo_over_https_with_a_key_until_ctrl_c(tmp_path):
     assert "station" in english["translatedText"]
     assert "駅" in japanese["translatedText"]
     assert japanese["pivot"] == "en"
+
+
+def test_the_demo_needs_no_cache(tmp_path, monkeypatch, caplog):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("GPUDEC_CACHE", str(tmp_path / "file" / "cache"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with demo_models(CPU, 1) as folder:
+        translators = load_translators([str(folder)], {}, CPU)
+    assert "set GPUDEC_CACHE" in caplog.text
+    assert list(tmp_path.iterdir()) == [tmp_path / "file"]
+    assert "station" in translators["de", "en"].translate(["Wo ist der Bahnhof?"])[0].text
 
 
 def test_folders_of_models_and_models_of_other_systems(models, tmp_path):

@@ -1,11 +1,15 @@
 """`gpudec train`."""
 
+import logging
+import time
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from gpudec.cli import options
+
+logger = logging.getLogger(__name__)
 
 
 def _option(flag: str, metavar: str, description: str) -> Any:
@@ -107,4 +111,6 @@ def command(
     recipe = load_recipe(config, options.overrides(assignments))
     if threads:
         torch.set_num_threads(threads)
+    start = time.perf_counter()
     train(files, recipe, output, force=force, work_dir=work_dir, threads=threads, device=device)
+    logger.info("wrote %s after %.1f s", output, time.perf_counter() - start)

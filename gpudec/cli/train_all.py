@@ -3,6 +3,7 @@
 import json
 import logging
 import shlex
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -62,6 +63,7 @@ def command(
     chosen = choose_device(device)
     if threads:
         torch.set_num_threads(threads)
+    start = time.perf_counter()
     models = train_directions(
         corpus,
         recipe,
@@ -72,6 +74,8 @@ def command(
         work_dir=work_dir,
         threads=threads,
     )
+    seconds = time.perf_counter() - start
+    logger.info("wrote %d models to %s after %.1f s", len(models), output, seconds)
     if test:
         figures = evaluate(corpus, models, chosen, threads)
         print(json.dumps(figures, indent=2) if as_json else tables(figures))

@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import logging
-import time
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +58,6 @@ def train(
     device: str | Device = "auto",
 ) -> None:
     """Write a model to `output`. A `work_dir` is kept, so that later runs reuse its stages."""
-    start = time.perf_counter()
     check_destination(output, force)
     if work_dir and work_dir.resolve().is_relative_to(output.resolve()):
         raise UserError("the work folder cannot lie in the model's: choose another", work_dir)
@@ -72,7 +70,6 @@ def train(
     with open_work_dir(folder, keep=work_dir is not None) as work:
         stages = Stages(work, recipe, threads or usable_cores(), chosen)
         save_model(_model(stages, files, inputs), output, force)
-    logger.info("wrote %s after %.1f s", output, time.perf_counter() - start)
 
 
 def trained_model(stages: Stages, files: TrainingFiles, links: tuple[Ragged, str]) -> Model:

@@ -52,6 +52,7 @@ def test_english_to_japanese_leaves_nothing_behind(gpudec, tmp_path, monkeypatch
     assert sacrebleu.corpus_chrf(translations, [read_sentences("ja").held_out]).score > 40
     assert not re.search("[ ▁]", "".join(translations))
     assert list(tmp_path.iterdir()) == []
+    assert str(tmp_path) not in outcome.err
 
 
 @pytest.mark.parametrize(

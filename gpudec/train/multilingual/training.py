@@ -1,7 +1,6 @@
 """Training the directions in one work folder, where they share tokens, links and LMs."""
 
 import logging
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,7 +34,7 @@ def train_directions(
     threads: int | None = None,
 ) -> dict[Direction, Path]:
     """Write a model for each direction, named such as de-en, into the folder `output`."""
-    start, pairs = time.perf_counter(), corpus.pairs(pivot)
+    pairs = corpus.pairs(pivot)
     places = {way: output / "-".join(way) for pair in pairs for way in (pair, pair[::-1])}
     for place in places.values():
         check_destination(place, force)
@@ -49,9 +48,6 @@ def train_directions(
                 save_model(model, folder / "models" / places[direction].name, force=True)
         for place in places.values():
             save_model(load_folder(folder / "models" / place.name), place, force)
-    logger.info(
-        "wrote %d models to %s after %.1f s", len(places), output, time.perf_counter() - start
-    )
     return places
 
 

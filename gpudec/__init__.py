@@ -1,5 +1,6 @@
 """gpudec: a batched statistical translation decoder."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,11 @@ if TYPE_CHECKING:
     from gpudec.translator import Translation, Translator
 
 __all__ = ["Translation", "Translator", "UserError"]
+
+# Python started in a checkout imports this folder and not the installed package. Here `kernels`
+# and `configs` lie beside it, and not inside.
+if not os.path.isdir(os.path.join(__path__[0], "kernels")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 
 def __getattr__(name: str) -> Any:

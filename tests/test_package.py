@@ -28,3 +28,12 @@ def test_the_wheel_holds_every_file(tmp_path):
     subprocess.run(build, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
+
+
+def test_python_started_in_the_checkout_finds_every_folder():
+    """-S leaves out the editable installation, which would find them too."""
+    for folder, installed in FOLDERS.items():
+        name = installed.replace("/", ".")
+        program = f"from importlib.util import find_spec; print(find_spec({name!r}).origin)"
+        found = subprocess.check_output([sys.executable, "-S", "-c", program], cwd=ROOT, text=True)
+        assert Path(found.strip()).samefile(ROOT / folder / "__init__.py")

@@ -66,6 +66,12 @@ def start_warp() -> str:
         os.dup2(captured.fileno(), 2)
         try:
             wp.init()
+        except OSError as error:
+            if not error.filename:
+                raise
+            seen = f"the cache of compiled kernels cannot be made ({error.strerror})"
+            cure = "set WARP_CACHE_PATH to a writable folder"
+            raise UserError(f"{seen}: {cure}", error.filename) from None
         finally:
             os.dup2(terminal, 2)
             os.close(terminal)

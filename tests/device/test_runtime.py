@@ -1,4 +1,7 @@
 import logging
+import os
+import subprocess
+import sys
 
 import pytest
 import torch
@@ -45,3 +48,11 @@ def test_unknown_devices_are_refused(name):
 def test_a_tensor_that_a_kernel_would_misread_is_refused(order):
     with pytest.raises(TypeError):
         bind(Lanes, runtime.CPU, count=2, order=order)
+
+
+def test_a_kernel_cache_that_cannot_be_made_names_its_variable(tmp_path):
+    (tmp_path / "file").touch()
+    environment = os.environ | {"WARP_CACHE_PATH": str(tmp_path / "file" / "cache")}
+    command = [sys.executable, "-m", "gpudec", "doctor"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 2 and "set WARP_CACHE_PATH" in done.stderr

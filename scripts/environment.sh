@@ -1,4 +1,4 @@
-# Sourced by scripts/demo and scripts/test.
+# Sourced by scripts/demo, scripts/bench and scripts/test.
 # use_environment FOLDER REQUIREMENT makes a virtual environment in the checkout, and puts it on PATH.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 

@@ -1,6 +1,7 @@
 """The decoders that a benchmark times: gpudec, and any command that translates standard input."""
 
 import copy
+import logging
 import os
 import re
 import shlex
@@ -17,6 +18,7 @@ from gpudec.bench.demands import Demands, count_demands
 from gpudec.device.runtime import CPU, Device
 from gpudec.errors import UserError
 from gpudec.model.load import load_model
+from gpudec.model.model import Model
 from gpudec.stream.trees import needs_trees
 from gpudec.systems.decoder import search_settings
 from gpudec.text.tokenizer import Tokenizer
@@ -76,7 +78,7 @@ class Gpudec:
     def translate(self, lines: Sequence[str], setting: str, threads: int) -> Run:
         """The model is loaded anew, so that no run profits from the caches of an earlier one."""
         translator = Translator(
-            load_model(self._path),
+            _loaded_again(self._path),
             device=self._device,
             threads=threads,
             tokenized=self.tokenized,
@@ -95,6 +97,15 @@ class Gpudec:
             *(["--tokenized"] if self.tokenized else []),
             *(f"--set={key}={_as_typed(value)}" for key, value in self._settings.items()),
         ]
+
+
+def _loaded_again(path: Path) -> Model:
+    """Without the notes that the first loading gave."""
+    logging.disable(logging.WARNING)
+    try:
+        return load_model(path)
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def tokenized_rows(tokenizer: Tokenizer | None, lines: Sequence[str]) -> list[list[str]]:

@@ -57,7 +57,10 @@ def load_parser(name: str) -> Parser:
     package = name.replace("-", "_")
     if package not in installed and not _is_folder(name):
         others = f", or name one of {', '.join(installed)}" if installed else ""
-        raise UserError(f"there is no spaCy pipeline {name[:80]!r}: install it with pip{others}")
+        raise UserError(
+            f"there is no spaCy pipeline {name[:80]!r}: "
+            f"install it with `python -m spacy download NAME` or with pip{others}"
+        )
     pipeline = spacy.load(package if package in installed else Path(name), exclude=_UNNEEDED)
     if not any("token.dep" in pipeline.get_pipe_meta(n).assigns for n in pipeline.pipe_names):
         raise UserError(f"the spaCy pipeline {name} has no dependency parser: name one that has")

@@ -74,7 +74,7 @@ def compare_systems(
         size = sum(file.stat().st_size for file in system.folder.iterdir()) / 1e6
         peak = run_command(system.command(point.setting, 1), lines).peak_megabytes
         amounts = point.words_per_second, peak, size, training.cpu_seconds, training.peak_megabytes
-        p_value = "" if system is systems[0] else f"{test.p_value:.2f}"
+        p_value = "" if system is systems[0] else f"{test.p_value:.3f}"
         row = [f"`{system.name}`", system.beam, f"{point.bleu:.1f}", p_value]
         rows.append([*row, *(f"{amount:,.0f}" for amount in amounts)])
     for peer in peers:

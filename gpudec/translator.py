@@ -18,11 +18,11 @@ from gpudec.model.load import load_model
 from gpudec.model.model import Model
 from gpudec.settings import require
 from gpudec.stream.batches import Batching, default_threads
+from gpudec.stream.decoder import MAX_N_BEST, Decoder, search_settings
 from gpudec.stream.lines import LineDecoder
 from gpudec.stream.translation import Translation, feature_columns, translations, with_runners_up
 from gpudec.stream.trees import SourceTrees
 from gpudec.stream.workers import Workers
-from gpudec.systems.decoder import MAX_N_BEST, Decoder, search_settings
 from gpudec.text.strings import checked_lines
 from gpudec.text.tokens import split_tokens
 from gpudec.text.trees.files import Trees

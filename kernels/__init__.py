@@ -6,7 +6,7 @@ writes, except through an atomic.
 
 import warp as wp
 
-from .indexing import PREAMBLE
+from .base.indexing import PREAMBLE
 
 wp.config.log_level = wp.LOG_WARNING
 

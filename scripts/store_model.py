@@ -1,7 +1,7 @@
 """Train a small model, and store it with its translations as a case of tests/stored_models.
 
-    python scripts/store_model.py hiero --config hiero
-    python scripts/store_model.py raw-de-en --raw de en
+    python -m scripts.store_model hiero --config hiero
+    python -m scripts.store_model raw-de-en --raw de en
 
 The text is a toy language pair with trees and links, or with --raw the start of the demo corpus.
 """
@@ -18,10 +18,10 @@ from typing import Any
 
 from gpudec.demo.sentences import read_sentences
 from gpudec.demo.training import written
-from gpudec.model.description import FORMAT_VERSION
+from gpudec.model.store.description import FORMAT_VERSION
 from gpudec.settings import as_table, parse_assignments
-from gpudec.systems.decoder import settings_class
-from gpudec.train.inputs import TrainingFiles
+from gpudec.stream.decoder import settings_class
+from gpudec.train.data.inputs import TrainingFiles
 from gpudec.train.pipeline import train
 from gpudec.train.recipe import load_recipe
 from gpudec.translator import Translator

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 from gpudec.device.runtime import CPU
-from gpudec.systems.decoder import Decoder, search_settings
+from gpudec.stream.decoder import Decoder, search_settings
 from tests.reference import scoring
 
 NO_PRUNING = {"beam": 20_000, "edges_per_hypothesis": math.inf, "threshold": math.inf}

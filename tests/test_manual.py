@@ -13,7 +13,7 @@ import pytest
 import gpudec as package
 from gpudec.demo.sentences import read_sentences
 from gpudec.settings import as_table, flatten
-from gpudec.systems.decoder import settings_class
+from gpudec.stream.decoder import settings_class
 from gpudec.train.recipe import load_recipe, shipped_recipes
 from tests import moses_models
 from tests.toy_models import word_for_word

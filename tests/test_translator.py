@@ -11,7 +11,7 @@ import pytest
 import torch
 
 from gpudec import Translation, Translator, UserError
-from gpudec.model.folder import save_model
+from gpudec.model.store.folder import save_model
 from gpudec.text.files import MAX_LINE_BYTES
 from gpudec.text.tokenizer import TokenizerSettings, train_tokenizer
 from tests.toy_models import (

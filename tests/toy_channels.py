@@ -9,14 +9,14 @@ from itertools import product
 import torch
 
 from gpudec.model.assemble import assemble
-from gpudec.model.chunk_tables import ChunkTables, table_shapes
-from gpudec.model.chunk_words import ChunkWords
 from gpudec.model.features import FEATURES
-from gpudec.model.model4 import FERTILITIES, Model4Tables
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import GAP, RuleTable
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.model.word_table import WordTable
+from gpudec.systems.channel.tables.chunk import ChunkTables, table_shapes
+from gpudec.systems.channel.tables.chunk_words import ChunkWords
+from gpudec.systems.channel.tables.model4 import FERTILITIES, Model4Tables
 from tests.toy_models import SOURCE_WORDS, TARGET_WORDS, Rule, Toy, random_ngrams
 
 JUMP = 48

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import torch
 
-from gpudec.model.arpa import read_arpa
 from gpudec.model.assemble import assemble
-from gpudec.model.lm import LanguageModel
-from gpudec.model.merge_classifier import TEMPLATES, MergeClassifier, feature_keys
+from gpudec.model.formats.arpa import read_arpa
+from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import GAP, RuleTable
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.systems.btg.tables import TEMPLATES, MergeClassifier, feature_keys
 
 SOURCE_WORDS = list("abcde")
 TARGET_WORDS = list("PQRSTU")

@@ -10,9 +10,9 @@ from gpudec.model.assemble import assemble
 from gpudec.model.rules import GAP
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.model.word_table import WordTable
-from gpudec.train.transfer.rules import PAD, Rules
-from gpudec.train.transfer.table import build_table
-from gpudec.train.transfer.thesaurus import Thesaurus
+from gpudec.systems.transfer.train.rules import PAD, Rules
+from gpudec.systems.transfer.train.table import build_table
+from gpudec.systems.transfer.train.thesaurus import Thesaurus
 from tests.toy_models import (
     SOURCE_WORDS,
     TARGET_WORDS,

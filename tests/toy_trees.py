@@ -6,8 +6,8 @@ from itertools import pairwise, product
 
 import torch
 
-from gpudec.model.subtrees import SubtreeModel
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.systems.phrase.tables import SubtreeModel
 from gpudec.text.trees.files import TreeFile
 from gpudec.text.trees.subtrees import TreeRow, tree_row
 from tests.toy_models import Toy, random_phrase_toy

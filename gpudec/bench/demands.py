@@ -8,7 +8,7 @@ from gpudec.device.traffic import Traffic, TrafficMeter
 from gpudec.model.model import Model
 from gpudec.search.settings import StackSettings
 from gpudec.stream.batches import Batching
-from gpudec.systems.decoder import Decoder
+from gpudec.stream.decoder import Decoder
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ import torch
 
 from gpudec.device.runtime import CPU, Device
 from gpudec.errors import UserError, import_extra
-from gpudec.model.arpa_writer import write_arpa
-from gpudec.model.lm import LanguageModel
-from gpudec.model.ngrams import spell
+from gpudec.model.formats.arpa_writer import write_arpa
+from gpudec.model.lm.language_model import LanguageModel
+from gpudec.model.lm.ngrams import spell
 from gpudec.model.ragged import Ragged
 
 logger = logging.getLogger(__name__)

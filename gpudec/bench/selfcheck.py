@@ -8,7 +8,7 @@ import numpy as np
 from gpudec.device.runtime import CPU, CUDA_LANES, Device
 from gpudec.model.model import Model
 from gpudec.search.candidates import Candidates
-from gpudec.systems.decoder import Decoder, search_settings
+from gpudec.stream.decoder import Decoder, search_settings
 
 _N_BEST = 5
 _BATCH = 32

@@ -57,7 +57,7 @@ class Engine(Protocol):
 
 class LocalEngine:
     def __init__(self, order: Order, device: str) -> None:
-        from gpudec.model.identity import model_identity
+        from gpudec.model.store.identity import model_identity
 
         self._order, self._n_best = order, order.n_best or 1
         self._translator = translator = load_translator(
@@ -95,7 +95,7 @@ def load_translator(
 ) -> "Translator":
     from gpudec.device.runtime import choose_device
     from gpudec.model.load import load_model
-    from gpudec.systems.decoder import search_settings
+    from gpudec.stream.decoder import search_settings
     from gpudec.translator import Translator
 
     device = choose_device(device_name)

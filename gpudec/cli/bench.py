@@ -78,7 +78,7 @@ def command(
     from gpudec.device.runtime import choose_device
     from gpudec.metrics.scoring import check_parallel
     from gpudec.stream.batches import default_threads
-    from gpudec.systems.decoder import search_settings
+    from gpudec.stream.decoder import search_settings
 
     if texts:
         check_parallel(list(zip(map(str, paths), texts, strict=True)))

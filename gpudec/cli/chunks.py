@@ -29,14 +29,14 @@ def command(
 ) -> None:
     """Show how a chunk model cuts and aligns sentence pairs."""
     from gpudec.device.runtime import choose_device, usable_cores
-    from gpudec.kernels.chunk_tables import MAX_JUMP
+    from gpudec.kernels.systems.channel.tables import MAX_JUMP
     from gpudec.model.load import load_model
+    from gpudec.systems.channel.train.expectation import Aligner
+    from gpudec.systems.channel.train.settings import ChannelSettings
+    from gpudec.systems.channel.train.viterbi import as_lines, best_chunks
     from gpudec.text.files import open_output
     from gpudec.text.tokenizer import token_rows
-    from gpudec.train.channel.expectation import Aligner
-    from gpudec.train.channel.settings import ChannelSettings
-    from gpudec.train.channel.viterbi import as_lines, best_chunks
-    from gpudec.train.inputs import read_parallel
+    from gpudec.train.data.inputs import read_parallel
 
     texts, loaded = read_parallel([source, target], encoding), load_model(model)
     if loaded.chunk_tables is None:

@@ -37,7 +37,7 @@ def command(
     from gpudec.demo.report import show_speed, show_translations
     from gpudec.demo.training import train_demo_model
     from gpudec.device.runtime import choose_device
-    from gpudec.model.folder import check_destination
+    from gpudec.model.store.folder import check_destination
     from gpudec.translator import Translator
 
     if output:

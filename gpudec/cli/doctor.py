@@ -69,7 +69,7 @@ def _facts() -> Iterator[tuple[str, object]]:
     import warp as wp
 
     from gpudec.device.runtime import cuda_obstacle, start_warp, usable_cores
-    from gpudec.model.cache import cache_folder
+    from gpudec.model.store.cache import cache_folder
 
     start_warp()
     yield from ((name, version(name)) for name in ("gpudec", "torch", "warp-lang"))

@@ -17,10 +17,10 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Write a phrase or hiero model as moses.ini, text tables and an ARPA file."""
+    from gpudec.model.formats.moses.writer import check_exportable, export_moses
     from gpudec.model.load import load_model
-    from gpudec.model.moses_export import check_exportable, export_moses
     from gpudec.settings import as_table
-    from gpudec.systems.decoder import search_settings
+    from gpudec.stream.decoder import search_settings
 
     model = load_model(path)
     check_exportable(model)

@@ -22,9 +22,9 @@ def command(
 ) -> None:
     """Turn a Moses model, or a Joshua or cdec grammar, into a model folder."""
     from gpudec.errors import UserError
-    from gpudec.model.bracket_grammar import import_grammar, is_bracket_grammar
-    from gpudec.model.folder import check_destination, save_model
-    from gpudec.model.moses_import import import_moses
+    from gpudec.model.formats.joshua import import_grammar, is_bracket_grammar
+    from gpudec.model.formats.moses.reader import import_moses
+    from gpudec.model.store.folder import check_destination, save_model
 
     check_destination(output, force)
     if is_bracket_grammar(ini, encoding):

@@ -24,8 +24,8 @@ def command(
     ] = False,
 ) -> None:
     """Show a model's system, languages, sizes, weights, settings and origin."""
-    from gpudec.model.description import to_json
     from gpudec.model.load import load_model
+    from gpudec.model.store.description import to_json
 
     summary = _summary(load_model(path, verify))
     print(to_json(summary) if as_json else "\n".join(_outline(json.loads(to_json(summary)))))
@@ -35,8 +35,8 @@ def command(
 
 def _summary(model: "Model") -> dict[str, Any]:
     from gpudec.model.features import LIST_FEATURES
-    from gpudec.model.parts import tensor_bytes
-    from gpudec.systems.decoder import search_settings
+    from gpudec.model.store.parts import tensor_bytes
+    from gpudec.stream.decoder import search_settings
 
     tokenizers = {"source": model.source_tokenizer, "target": model.target_tokenizer}
     return {

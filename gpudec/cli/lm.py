@@ -13,7 +13,7 @@ from gpudec.cli import options
 from gpudec.errors import UserError
 
 if TYPE_CHECKING:
-    from gpudec.model.lm import LanguageModel
+    from gpudec.model.lm.language_model import LanguageModel
     from gpudec.text.tokenizer import Tokenizer
 
 logger = logging.getLogger(__name__)
@@ -73,11 +73,11 @@ def train(
     force: options.Force = False,
 ) -> None:
     """Estimate a modified Kneser-Ney model, and write it as an ARPA file."""
-    from gpudec.model.arpa_writer import format_arpa
+    from gpudec.model.formats.arpa_writer import format_arpa
     from gpudec.model.token_block import read_token_rows
     from gpudec.text.files import open_output
-    from gpudec.train.kneser_ney import estimate
-    from gpudec.train.lm_settings import LmSettings
+    from gpudec.train.lm.kneser_ney import estimate
+    from gpudec.train.lm.settings import LmSettings
 
     settings = LmSettings(order, _parse_counts(prune))
     paths = _text_paths(texts, inputs, output)
@@ -118,7 +118,7 @@ def score(
 ) -> None:
     """Give a text's log probability, perplexity and entropy."""
     from gpudec.device.runtime import choose_device
-    from gpudec.model.perplexity import SentenceScores, TextScore, encoded
+    from gpudec.model.lm.perplexity import SentenceScores, TextScore, encoded
     from gpudec.text.files import open_output, read_blocks
 
     paths = _text_paths(texts, inputs, output, model)
@@ -158,8 +158,8 @@ def _text_paths(
 
 
 def _load(path: Path, encoding: str | None) -> tuple["LanguageModel", "Tokenizer | None"]:
-    from gpudec.model.arpa import read_arpa
-    from gpudec.model.lm import LanguageModel
+    from gpudec.model.formats.arpa import read_arpa
+    from gpudec.model.lm.language_model import LanguageModel
 
     if path.is_dir() or {".ini", ".json"} & set(path.suffixes):
         return _load_translation_model(path)

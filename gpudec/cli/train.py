@@ -83,7 +83,7 @@ def command(
     """Train and tune a model on parallel text. After an interruption, run it again to go on."""
     import torch
 
-    from gpudec.train.inputs import TrainingFiles
+    from gpudec.train.data.inputs import TrainingFiles
     from gpudec.train.pipeline import train
     from gpudec.train.recipe import load_recipe
 

@@ -45,8 +45,8 @@ def command(
 
     source_lines, *reference_lines = read_parallel([source, *references], encoding)
 
-    from gpudec.model.folder import save_weights
     from gpudec.model.load import load_model
+    from gpudec.model.store.folder import save_weights
     from gpudec.text.trees.files import TreeFile
     from gpudec.tune.loop import tune
 
@@ -85,7 +85,7 @@ def command(
 
 def _writable_folder(path: Path) -> Path:
     """Refuse, before any work, a model whose weights could not be saved."""
-    from gpudec.model.folder import MANIFEST
+    from gpudec.model.store.folder import MANIFEST
 
     folder = path.parent if path.name == MANIFEST else path
     ini = folder if folder.is_file() else folder / "moses.ini"
@@ -99,7 +99,7 @@ def _writable_folder(path: Path) -> Path:
 
 def _settings(model: "Model", values: dict[str, Any]) -> tuple[TuneSettings, dict[str, Any]]:
     """The tuning settings, and the search settings that differ from the model's."""
-    from gpudec.systems.decoder import search_settings
+    from gpudec.stream.decoder import search_settings
 
     own = search_settings(model, {})
     both = make_dataclass("Settings", [("tune", TuneSettings), ("search", type(own))])

@@ -12,9 +12,9 @@ from filelock import FileLock
 from gpudec.demo.sentences import LANGUAGE_NAMES, read_sentences
 from gpudec.demo.training import written
 from gpudec.device.runtime import Device
-from gpudec.model.cache import cache_folder
+from gpudec.model.store.cache import cache_folder
 from gpudec.settings import as_table
-from gpudec.train.inputs import digest_of
+from gpudec.train.data.inputs import digest_of
 from gpudec.train.multilingual.corpus import MultiCorpus
 from gpudec.train.multilingual.training import train_directions
 from gpudec.train.recipe import load_recipe

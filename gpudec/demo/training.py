@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 from gpudec.demo.sentences import LANGUAGE_NAMES, read_sentences
 from gpudec.device.runtime import Device
-from gpudec.train.inputs import TrainingFiles
+from gpudec.train.data.inputs import TrainingFiles
 from gpudec.train.pipeline import train
 from gpudec.train.recipe import DEFAULT_RECIPE, load_recipe
 

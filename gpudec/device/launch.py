@@ -15,7 +15,7 @@ import torch
 import warp as wp
 
 from gpudec.device.runtime import WARP_LOCK, Device, start_warp
-from gpudec.kernels.lanes import Lanes
+from gpudec.kernels.base.threads import Lanes
 
 logger = logging.getLogger(__name__)
 

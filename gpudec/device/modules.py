@@ -7,7 +7,8 @@ from typing import Any
 import warp as wp
 
 import gpudec.kernels
-from gpudec.kernels import chart_search, stack_search
+from gpudec.kernels.search.chart import loop as chart_search
+from gpudec.kernels.search.stack import loop as stack_search
 
 # A plug-in is known by a function that its search loop asks of it.
 _LOOPS = {"advance": stack_search, "own_gain": chart_search}

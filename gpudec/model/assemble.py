@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from gpudec.model.hints import tabulate_lifts
-from gpudec.model.lm import LanguageModel
+from gpudec.model.lm.language_model import LanguageModel
+from gpudec.model.lm.lookahead import tabulate_lifts
 from gpudec.model.model import Model, Weights
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import RuleTable

@@ -4,8 +4,8 @@ from os import PathLike
 from pathlib import Path
 
 from gpudec.errors import UserError
-from gpudec.model.folder import MANIFEST, load_folder
 from gpudec.model.model import Model
+from gpudec.model.store.folder import MANIFEST, load_folder
 
 
 def load_model(path: str | PathLike[str], verify: bool = False) -> Model:
@@ -18,6 +18,6 @@ def load_model(path: str | PathLike[str], verify: bool = False) -> Model:
     if path.is_dir() and ((path / MANIFEST).exists() or not (path / "moses.ini").exists()):
         return load_folder(path, verify)
     # Only Moses's formats need pyarrow, which is slow to import.
-    from gpudec.model.import_cache import load_through_cache
+    from gpudec.model.formats.import_cache import load_through_cache
 
     return load_through_cache(path, verify)

@@ -6,16 +6,16 @@ from typing import Any
 
 import torch
 
-from gpudec.model.chunk_tables import ChunkTables
-from gpudec.model.chunk_words import ChunkWords
-from gpudec.model.lm import LanguageModel
-from gpudec.model.merge_classifier import MergeClassifier
-from gpudec.model.model4 import Model4Tables
+from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.rules import RuleTable
-from gpudec.model.subtrees import SubtreeModel
-from gpudec.model.transfer_rules import TransferRules
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.model.word_table import WordTable
+from gpudec.systems.btg.tables import MergeClassifier
+from gpudec.systems.channel.tables.chunk import ChunkTables
+from gpudec.systems.channel.tables.chunk_words import ChunkWords
+from gpudec.systems.channel.tables.model4 import Model4Tables
+from gpudec.systems.phrase.tables import SubtreeModel
+from gpudec.systems.transfer.tables import TransferRules
 from gpudec.text.tokenizer import Tokenizer
 
 # Feature name to weights, in the order of a candidate's feature vector.

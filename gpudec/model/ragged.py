@@ -11,7 +11,7 @@ import torch
 
 from gpudec.device.launch import bind
 from gpudec.device.runtime import Device
-from gpudec.kernels.rows import Rows
+from gpudec.kernels.base.rows import Rows
 
 
 @dataclass(frozen=True)

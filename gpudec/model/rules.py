@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import torch
 
-from gpudec.kernels.gapped_matches import MAX_GAPS
+from gpudec.kernels.rules.match_gapped import MAX_GAPS
 from gpudec.model.ragged import Ragged
 
 GAP = -1

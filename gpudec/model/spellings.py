@@ -7,7 +7,14 @@ import torch
 
 from gpudec.device.launch import bind, launch, struct_words
 from gpudec.device.runtime import CPU
-from gpudec.kernels.spellings import LINE_FEED, Entry, Tokens, enter_words, find_words, hash_tokens
+from gpudec.kernels.text.word_ids import (
+    LINE_FEED,
+    Entry,
+    Tokens,
+    enter_words,
+    find_words,
+    hash_tokens,
+)
 from gpudec.model.ragged import Ragged
 
 

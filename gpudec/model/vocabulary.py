@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import torch
 
-from gpudec.model.tensor_checks import TensorError, checked_array
+from gpudec.model.store.tensor_checks import TensorError, checked_array
 
 
 class Vocabulary:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from gpudec.errors import UserError
-from gpudec.model.config_lines import read_config_lines
 from gpudec.model.features import LIST_FEATURES
+from gpudec.model.formats.config_lines import read_config_lines
 from gpudec.model.model import Weights
 from gpudec.text.files import open_output
 

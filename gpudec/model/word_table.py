@@ -7,11 +7,11 @@ import torch
 
 from gpudec.device.launch import launch
 from gpudec.device.runtime import CPU, Device
-from gpudec.kernels import word_table
-from gpudec.kernels.word_table import NULL, total_probabilities
+from gpudec.kernels.base import word_table
+from gpudec.kernels.base.word_table import NULL, total_probabilities
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import offsets_of
-from gpudec.model.tensor_checks import check_probabilities, checked_ids, checked_offsets
+from gpudec.model.store.tensor_checks import check_probabilities, checked_ids, checked_offsets
 from gpudec.model.tensor_group import TensorGroup
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 from gpudec.device.graphs import Graphs
 from gpudec.device.launch import allocate, bind
-from gpudec.device.parcel import Parcel
-from gpudec.kernels.batch import OPTIONS, Batch
-from gpudec.kernels.histogram import BINS
-from gpudec.kernels.stacks import Search, Stacks
+from gpudec.device.staging_buffer import Parcel
+from gpudec.kernels.base.batch import OPTIONS, Batch
+from gpudec.kernels.base.histogram import BINS
+from gpudec.kernels.search.beam import Search, Stacks
 from gpudec.search.candidates import Candidates
+from gpudec.search.capacity import Room, rounded_up
 from gpudec.search.nbest import PathFinder
-from gpudec.search.pool import OptionPool
-from gpudec.search.room import Room, rounded_up
+from gpudec.search.option_cache import OptionPool
 from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
 

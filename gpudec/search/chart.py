@@ -8,16 +8,16 @@ from typing import Any, Protocol
 
 from gpudec.device.launch import Launch, allocate, lanes_of
 from gpudec.device.runtime import WARP_LOCK
-from gpudec.kernels.batch import MAX_LENGTH, NONE
-from gpudec.kernels.boundary import MOST_LEFT_WORDS, ByLength, StateLengths
-from gpudec.kernels.cells import Chart
-from gpudec.kernels.chart_search import STEPS, specialise
-from gpudec.kernels.forest import Forest, find_trees
-from gpudec.kernels.templates import fill_templates, rank_rules
-from gpudec.model.lm import LanguageModel
+from gpudec.kernels.base.batch import MAX_LENGTH, NONE
+from gpudec.kernels.search.chart.cells import Chart
+from gpudec.kernels.search.chart.kbest import Forest, find_trees
+from gpudec.kernels.search.chart.lm_state import MOST_LEFT_WORDS, ByLength, StateLengths
+from gpudec.kernels.search.chart.loop import STEPS, specialise
+from gpudec.kernels.search.chart.templates import fill_templates, rank_rules
+from gpudec.model.lm.language_model import LanguageModel
 from gpudec.search.batched import BatchedSearch
+from gpudec.search.capacity import Room
 from gpudec.search.nbest import PathFinder
-from gpudec.search.room import Room
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 

@@ -4,10 +4,10 @@ import numpy as np
 import torch
 
 from gpudec.device.launch import Launch, allocate
-from gpudec.device.parcel import Parcel
-from gpudec.kernels.nbest import Paths
+from gpudec.device.staging_buffer import Parcel
+from gpudec.kernels.search.nbest import Paths
 from gpudec.search.candidates import Candidates
-from gpudec.search.room import NEED_COUNT, Room
+from gpudec.search.capacity import NEED_COUNT, Room
 from gpudec.search.tables import Tables
 
 _ZERO = np.zeros(1, np.int64)

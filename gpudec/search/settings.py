@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gpudec.kernels.batch import MAX_LENGTH
+from gpudec.kernels.base.batch import MAX_LENGTH
 from gpudec.settings import require
 
 MAX_BEAM = 100_000

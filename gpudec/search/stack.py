@@ -8,13 +8,13 @@ from typing import Any, Protocol
 
 from gpudec.device.launch import Launch, allocate, bind, lanes_of
 from gpudec.device.runtime import WARP_LOCK
-from gpudec.kernels.edge_words import WordQueues
-from gpudec.kernels.floors import Floors
-from gpudec.kernels.nbest import find_paths
-from gpudec.kernels.stack_search import STEPS, Scratch, specialise
+from gpudec.kernels.search.nbest import find_paths
+from gpudec.kernels.search.stack.loop import STEPS, Scratch, specialise
+from gpudec.kernels.search.stack.score_lm import WordQueues
+from gpudec.kernels.search.stack.thresholds import Floors
 from gpudec.search.batched import BatchedSearch
+from gpudec.search.capacity import Room
 from gpudec.search.nbest import PathFinder
-from gpudec.search.room import Room
 from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
 

@@ -9,8 +9,8 @@ import torch
 
 from gpudec.device.launch import bind
 from gpudec.device.runtime import Device
-from gpudec.kernels import features
-from gpudec.kernels.rules import Rules
+from gpudec.kernels.features import columns as features
+from gpudec.kernels.rules.table import Rules
 from gpudec.model.model import Model
 from gpudec.model.rules import GAP
 

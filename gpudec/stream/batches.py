@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudec.device.runtime import Device, usable_cores
-from gpudec.systems.decoder import Decoder
+from gpudec.stream.decoder import Decoder
 
 _USUAL_LENGTH = 20  # tokens
 # Enough batches that each holds lines of about one length, but few lines where batches are large.

@@ -11,9 +11,9 @@ import numpy as np
 
 from gpudec.search.candidates import Candidates
 from gpudec.stream.batches import Batching
+from gpudec.stream.decoder import Decoder
 from gpudec.stream.merge import Choice, best_joins
 from gpudec.stream.segments import may_hold_sentences, piece_spans
-from gpudec.systems.decoder import Decoder
 
 Row = Sequence[str]
 Derivation = list[dict[str, Any]]

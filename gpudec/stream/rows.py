@@ -8,9 +8,9 @@ from threading import Event
 import numpy as np
 
 from gpudec.stream.batches import Batching, default_threads
+from gpudec.stream.decoder import Decoder
 from gpudec.stream.lines import LineDecoder, Row
 from gpudec.stream.workers import Workers
-from gpudec.systems.decoder import Decoder
 
 
 @dataclass(frozen=True)

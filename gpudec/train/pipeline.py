@@ -10,20 +10,20 @@ from gpudec.device.runtime import Device, choose_device, usable_cores
 from gpudec.errors import UserError
 from gpudec.model.assemble import assemble
 from gpudec.model.features import feature_sizes
-from gpudec.model.folder import check_destination, save_model
-from gpudec.model.lm import LanguageModel
+from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
+from gpudec.model.store.folder import check_destination, save_model
 from gpudec.settings import as_table
-from gpudec.systems.decoder import search_settings, settings_class
+from gpudec.stream.decoder import search_settings, settings_class
 from gpudec.text.splitters import make_splitter
 from gpudec.text.tokenizer import Side
 from gpudec.text.trees.files import TreeFile
 from gpudec.text.trees.parser import lasting_name
-from gpudec.train.distortion import choose_limit
-from gpudec.train.given_lm import fit_language_model
-from gpudec.train.inputs import Text, TrainingFiles, read_parallel, read_text
-from gpudec.train.pharaoh import read_links
+from gpudec.train.align.distortion import choose_limit
+from gpudec.train.align.pharaoh import read_links
+from gpudec.train.data.inputs import Text, TrainingFiles, read_parallel, read_text
+from gpudec.train.lm.given import fit_language_model
 from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages, text_of, tokenizer_of
 from gpudec.train.system_training import Prepared, SystemTraining

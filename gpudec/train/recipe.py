@@ -13,23 +13,23 @@ from typing import Any
 from gpudec.errors import UserError, shown
 from gpudec.model.features import FEATURES
 from gpudec.model.model import Weights
-from gpudec.model.model4 import SCORES as MODEL4_SCORES
 from gpudec.model.rules import REORDERING_SCORES
-from gpudec.model.transfer_rules import SCORES
 from gpudec.model.weights import is_weight
 from gpudec.settings import as_table, flatten, require, updated
-from gpudec.systems.decoder import settings_class
+from gpudec.stream.decoder import settings_class
+from gpudec.systems.btg.train.merges import MergeSettings
+from gpudec.systems.channel.tables.model4 import SCORES as MODEL4_SCORES
+from gpudec.systems.channel.train.settings import ChannelSettings
+from gpudec.systems.phrase.train.subtrees import SubtreeSettings
+from gpudec.systems.transfer.tables import SCORES
+from gpudec.systems.transfer.train.settings import TransferSettings
 from gpudec.text.files import read_lines
 from gpudec.text.tokenizer import TokenizerSettings
-from gpudec.train.align import AlignSettings
-from gpudec.train.channel.settings import ChannelSettings
-from gpudec.train.clean import CleanSettings
-from gpudec.train.distortion import DistortionSettings
+from gpudec.train.align.directions import AlignSettings
+from gpudec.train.align.distortion import DistortionSettings
+from gpudec.train.data.clean import CleanSettings
 from gpudec.train.extract import ExtractSettings
-from gpudec.train.lm_settings import LmSettings
-from gpudec.train.merges import MergeSettings
-from gpudec.train.subtrees import SubtreeSettings
-from gpudec.train.transfer.settings import TransferSettings
+from gpudec.train.lm.settings import LmSettings
 from gpudec.tune.settings import TuneSettings
 
 DEFAULT_RECIPE = "phrase"

@@ -12,28 +12,28 @@ from pathlib import Path
 import torch
 
 from gpudec.device.runtime import Device
-from gpudec.model.arpa import read_arpa
-from gpudec.model.lm import LanguageModel
-from gpudec.model.parts import PARTS
+from gpudec.model.formats.arpa import read_arpa
+from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.ragged import Ragged
+from gpudec.model.store.parts import PARTS
 from gpudec.settings import as_table
+from gpudec.systems.btg.train.classifier import describe_report, train_classifier
+from gpudec.systems.btg.train.merges import extract_examples
 from gpudec.text.tokenizer import Side, Tokenizer, token_rows, train_tokenizer
 from gpudec.text.tokenizer_files import load_tokenizer, save_tokenizer
-from gpudec.train import encoding
-from gpudec.train.align import Directions, align_both_ways
-from gpudec.train.clean import describe_skipped, usable_pairs
-from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.distortion import count_jumps
-from gpudec.train.encoding import Encoded, encode_rows
+from gpudec.train.align.directions import Directions, align_both_ways
+from gpudec.train.align.distortion import count_jumps
+from gpudec.train.align.symmetrize import symmetrize
+from gpudec.train.data import encoding
+from gpudec.train.data.clean import describe_skipped, usable_pairs
+from gpudec.train.data.corpus import AlignedCorpus
+from gpudec.train.data.encoding import Encoded, encode_rows
+from gpudec.train.data.inputs import Text, file_digest
 from gpudec.train.extract import Lexicon, estimate_lexicon, extract_rules, score_rules
 from gpudec.train.extract.settings import EXTRACTION_KEYS
-from gpudec.train.inputs import Text, file_digest
-from gpudec.train.kneser_ney import estimate
-from gpudec.train.merge_classifier import describe_report, train_classifier
-from gpudec.train.merges import extract_examples
+from gpudec.train.lm.kneser_ney import estimate
 from gpudec.train.progress import Progress
 from gpudec.train.recipe import Recipe
-from gpudec.train.symmetrize import symmetrize
 from gpudec.train.workdir import Stage, WorkDir
 
 _LINES_AT_A_TIME = 5000

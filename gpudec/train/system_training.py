@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gpudec.model.parts import PARTS
-from gpudec.train.inputs import Text
+from gpudec.model.store.parts import PARTS
+from gpudec.train.data.inputs import Text
 from gpudec.train.stages import Stages
 from gpudec.train.workdir import Stage
 

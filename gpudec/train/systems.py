@@ -5,13 +5,13 @@ from typing import Any
 
 from gpudec.errors import UserError
 from gpudec.model.features import FEATURES
-from gpudec.train.channel.stages import channel_training
-from gpudec.train.inputs import Text, TrainingFiles
+from gpudec.systems.channel.train.stages import channel_training
+from gpudec.systems.phrase.train.stages import TreeInputs, count_subtrees, read_subtrees
+from gpudec.systems.transfer.train.stages import transfer_training
+from gpudec.train.data.inputs import Text, TrainingFiles
 from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages
 from gpudec.train.system_training import Prepared, SystemTraining, parts_of
-from gpudec.train.transfer.stages import transfer_training
-from gpudec.train.tree_stages import TreeInputs, count_subtrees, read_subtrees
 from gpudec.train.workdir import Stage
 
 

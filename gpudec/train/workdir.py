@@ -21,8 +21,8 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from gpudec.errors import UserError
-from gpudec.model.heap import release_freed_memory
-from gpudec.model.tensor_file import Tensors, map_tensors, write_tensors
+from gpudec.model.formats.release import release_freed_memory
+from gpudec.model.store.tensor_file import Tensors, map_tensors, write_tensors
 from gpudec.train.progress import Progress, stage_progress
 
 logger = logging.getLogger(__name__)

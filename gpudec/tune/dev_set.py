@@ -16,9 +16,9 @@ from gpudec.metrics.measurement import Lines
 from gpudec.metrics.scoring import check_parallel, numbered
 from gpudec.metrics.words import WordSplitter, choose_tokenization
 from gpudec.model.model import Model, Weights
+from gpudec.stream.decoder import Decoder, search_settings
 from gpudec.stream.rows import NBest, decode_rows
 from gpudec.stream.trees import SourceTrees
-from gpudec.systems.decoder import Decoder, search_settings
 from gpudec.text import spacing
 from gpudec.text.strings import checked_lines, cleaned_lines
 from gpudec.text.tokenizer import token_rows

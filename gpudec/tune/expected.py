@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from gpudec.kernels.bleu import COLUMNS, LENGTH, MATCHES, ORDER, REFERENCE_LENGTH, TOTALS
+from gpudec.kernels.tune.bleu import COLUMNS, LENGTH, MATCHES, ORDER, REFERENCE_LENGTH, TOTALS
 from gpudec.tune.axes import unit
 from gpudec.tune.pool import Pool
 from gpudec.tune.settings import TuneSettings

@@ -5,7 +5,7 @@ import torch
 
 from gpudec.device.launch import Launch, allocate
 from gpudec.device.runtime import CPU
-from gpudec.kernels.envelope import Envelopes, trace_envelopes
+from gpudec.kernels.tune.envelope import Envelopes, trace_envelopes
 from gpudec.tune.pool import Pool
 from gpudec.tune.statistics import corpus_bleu
 

@@ -5,7 +5,7 @@ import torch
 
 from gpudec.device.launch import allocate, launch
 from gpudec.device.runtime import CPU
-from gpudec.kernels.mira import Mira, run_mira
+from gpudec.kernels.tune.mira import Mira, run_mira
 from gpudec.tune.pool import Pool
 from gpudec.tune.settings import TuneSettings
 

@@ -9,7 +9,7 @@ import torch
 
 from gpudec.device.launch import launch
 from gpudec.device.runtime import CPU
-from gpudec.kernels.envelope import find_winners
+from gpudec.kernels.tune.envelope import find_winners
 from gpudec.tune.statistics import corpus_bleu
 
 

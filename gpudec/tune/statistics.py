@@ -10,7 +10,7 @@ import torch
 
 from gpudec.device.launch import allocate, bind, launch
 from gpudec.device.runtime import CPU
-from gpudec.kernels import bleu
+from gpudec.kernels.tune import bleu
 from gpudec.metrics.measurement import Rows
 from gpudec.metrics.words import WordSplitter
 from gpudec.model.ragged import Ragged

@@ -6,9 +6,9 @@ Gaps are made in target order, so that each rule of a box is reached once.
 import warp as wp
 
 from .. import MODULE_OPTIONS
-from ..bits import mix, trailing_zeros
-from ..rules import GAP
-from .boxes import Bitext, Box, Boxes, Text, orientation
+from ..base.bits import mix, trailing_zeros
+from ..rules.table import GAP
+from .phrase_pairs import Bitext, Box, Boxes, Text, orientation
 from .records import (
     NO_BITS,
     ONE_BIT,

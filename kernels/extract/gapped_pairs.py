@@ -7,9 +7,9 @@ pair's mark names: CL is `X f -> e X e`, CR `f X`, EL `f X f -> X e`, and ER `e 
 import warp as wp
 
 from .. import MODULE_OPTIONS
-from ..bits import leading_zeros, trailing_zeros
-from .boxes import LINK_SHIFT, NO_FIRST_LINK, NO_LAST_LINK, Bitext, Box, has_link
+from ..base.bits import leading_zeros, trailing_zeros
 from .cut import Cut, Limits, Output, make_instance, share_of
+from .phrase_pairs import LINK_SHIFT, NO_FIRST_LINK, NO_LAST_LINK, Bitext, Box, has_link
 from .records import NO_BITS, ONE_BIT, Instance, bits_below
 
 wp.set_module_options(MODULE_OPTIONS)

@@ -6,8 +6,8 @@ A box is a phrase pair that agrees with the alignment. An instance is one rule c
 import warp as wp
 
 from .. import MODULE_OPTIONS
-from ..bits import trailing_zeros
-from ..rules import GAP
+from ..base.bits import trailing_zeros
+from ..rules.table import GAP
 
 wp.set_module_options(MODULE_OPTIONS)
 

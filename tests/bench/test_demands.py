@@ -8,7 +8,7 @@ from gpudec.device.runtime import CUDA_LANES, DRY
 from gpudec.device.traffic import Traffic, TrafficMeter
 from gpudec.model.load import load_model
 from gpudec.search.settings import ChartSettings
-from gpudec.systems import decoder
+from gpudec.stream import decoder
 from tests.stored_cases import CASES, case_name
 
 SENTENCES = [["a"] * (5 + number % 20) for number in range(8_000)]

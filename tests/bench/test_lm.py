@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from gpudec.bench.lm import measure_lm
-from gpudec.model.arpa import read_arpa
-from gpudec.model.lm import LanguageModel
+from gpudec.model.formats.arpa import read_arpa
+from gpudec.model.lm.language_model import LanguageModel
 from tests.reference import lm as reference
 
 SENTENCES = [["a", "b", "unseen"], [], ["b", "</s>", "a", "a"]]

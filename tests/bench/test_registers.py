@@ -1,5 +1,5 @@
 import pytest
-from gpudec.kernels import lm_build
+from gpudec.kernels.lm import build as lm_build
 
 from gpudec.bench.registers import Usage, find_ptxas, measure_usage, occupancy, read_usage
 from gpudec.device.modules import kernel_modules

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from gpudec.bulk import output, resumable
-from gpudec.model.folder import save_model
+from gpudec.model.store.folder import save_model
 from gpudec.translator import Translator
 from tests.bulk_runs import DICTIONARY
 from tests.toy_models import word_for_word

@@ -10,7 +10,7 @@ from gpudec.bench.curve import Footprint
 from gpudec.bench.engines import Peer, Run
 from gpudec.device import runtime
 from gpudec.device.runtime import CPU, Device
-from gpudec.model.folder import save_model
+from gpudec.model.store.folder import save_model
 from tests.toy_models import word_for_word
 
 # Prints minus its setting as the score, and the line in capitals.

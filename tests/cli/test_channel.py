@@ -10,8 +10,8 @@ from gpudec import Translator
 from gpudec.cli.main import run
 from gpudec.model.load import load_model
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.train.channel.classes import Tags
-from gpudec.train.inputs import read_text
+from gpudec.systems.channel.train.classes import Tags
+from gpudec.train.data.inputs import read_text
 
 PEOPLE = {"kare": "he", "ken": "ken", "yumi": "yumi", "kanojo": "she"}
 THINGS = {"hon": "book", "inu": "dog", "kuruma": "car", "mado": "window", "neko": "cat"}

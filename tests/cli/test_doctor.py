@@ -1,7 +1,7 @@
 import dataclasses
 
-from gpudec.model.folder import save_model
-from gpudec.systems.decoder import Decoder
+from gpudec.model.store.folder import save_model
+from gpudec.stream.decoder import Decoder
 from tests.toy_models import random_phrase_toy
 
 

@@ -4,9 +4,9 @@ import re
 from xml.etree import ElementTree
 
 from gpudec.bulk.explain import as_table
-from gpudec.model.folder import save_model
+from gpudec.model.store.folder import save_model
+from tests.systems.lr_hiero.test_lr_hiero import FIGURE_2_SENTENCE, figure_2
 from tests.systems.test_chart_systems import grem_toy
-from tests.systems.test_lr_hiero import FIGURE_2_SENTENCE, figure_2
 from tests.toy_models import word_for_word
 
 FIGURE_2_SOURCE = " ".join(f"f{position}" for position in range(1, 12))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import kenlm
 import pytest
 
-from gpudec.model.folder import save_model
+from gpudec.model.store.folder import save_model
 from gpudec.text.tokenizer import TokenizerSettings, train_tokenizer
 from tests.toy_models import word_for_word
 

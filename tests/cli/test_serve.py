@@ -14,7 +14,7 @@ import trustme
 
 from gpudec.demo.served import demo_models
 from gpudec.device.runtime import CPU
-from gpudec.model.folder import save_model
+from gpudec.model.store.folder import save_model
 from gpudec.server.models import load_translators
 from tests.serving import serving, toy_model
 from tests.toy_models import random_chart_toy, random_lr_hiero_toy

@@ -7,8 +7,8 @@ import torch
 
 from gpudec.demo.sentences import read_sentences
 from gpudec.model.ragged import Ragged
-from gpudec.train.corpus import LINK_SHIFT
-from gpudec.train.encoding import encode_rows
+from gpudec.train.data.corpus import LINK_SHIFT
+from gpudec.train.data.encoding import encode_rows
 from gpudec.train.multilingual.corpus import MultiCorpus
 from gpudec.train.multilingual.links import carried_links, overlaps, reversed_links
 

@@ -12,7 +12,7 @@ import time
 import pytest
 
 from gpudec.bulk import resumable
-from gpudec.model.folder import save_model
+from gpudec.model.store.folder import save_model
 from tests.toy_models import random_phrase_toy, random_sentences, word_for_word
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from gpudec.model.folder import save_model
+from gpudec.model.store.folder import save_model
 from tests.moses_models import write_moses
 from tests.toy_models import random_phrase_toy
 from tests.tune.tasks import dev_lines, mistuned, translated

@@ -9,10 +9,10 @@ import torch
 from hypothesis import given
 
 from gpudec.errors import UserError
-from gpudec.model.description import to_json
 from gpudec.model.features import FEATURES
 from gpudec.model.load import load_model
-from gpudec.model.tensor_file import map_tensors, write_tensors
+from gpudec.model.store.description import to_json
+from gpudec.model.store.tensor_file import map_tensors, write_tensors
 from gpudec.text.checksum import crc32
 from tests.damage import chances, clear_error_or_none, damaged_text, damaged_value, examples
 from tests.stored_cases import ROOT, expected, translations

@@ -8,19 +8,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.systems.channel.train.classes import Tags
+from gpudec.systems.channel.train.settings import MOST_CLASSES
+from gpudec.systems.transfer.train.thesaurus import Thesaurus, read_thesaurus
+from gpudec.systems.transfer.train.user_dictionary import MOST_WORDS, UserDictionary
+from gpudec.systems.transfer.train.wordnet import read_wordnet
 from gpudec.text.files import read_lines
 from gpudec.text.tokens import split_tokens
 from gpudec.text.trees.files import TreeFile
 from gpudec.text.trees.subtrees import tree_row
 from gpudec.text.trees.tree import NO_HEAD, NO_NODE
-from gpudec.train.channel.classes import Tags
-from gpudec.train.channel.settings import MOST_CLASSES
-from gpudec.train.corpus import LINK_MASK, LINK_SHIFT
-from gpudec.train.inputs import Text
-from gpudec.train.pharaoh import read_links
-from gpudec.train.transfer.thesaurus import Thesaurus, read_thesaurus
-from gpudec.train.transfer.user_dictionary import MOST_WORDS, UserDictionary
-from gpudec.train.transfer.wordnet import read_wordnet
+from gpudec.train.align.pharaoh import read_links
+from gpudec.train.data.corpus import LINK_MASK, LINK_SHIFT
+from gpudec.train.data.inputs import Text
 from tests.damage import chances, clear_error_or_none, damaged_text, examples
 
 SENTENCES = ["the cat sees ( it", "zum Hotel heute ."]

@@ -6,19 +6,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpudec.model.arpa import read_arpa
-from gpudec.model.arpa_writer import write_arpa
-from gpudec.model.bracket_grammar import import_grammar
 from gpudec.model.features import feature_sizes
-from gpudec.model.lm import LanguageModel
-from gpudec.model.lm_checks import check_lm
+from gpudec.model.formats.arpa import read_arpa
+from gpudec.model.formats.arpa_writer import write_arpa
+from gpudec.model.formats.joshua import import_grammar
+from gpudec.model.formats.moses.reader import MosesModel, import_moses
+from gpudec.model.formats.moses.writer import export_moses
+from gpudec.model.lm.checks import check_lm
+from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.load import load_model
-from gpudec.model.moses_export import export_moses
-from gpudec.model.moses_import import MosesModel, import_moses
-from gpudec.model.validation import check_model
+from gpudec.model.store.validation import check_model
 from gpudec.model.weights import is_weight, read_weights
 from gpudec.settings import as_table
-from gpudec.systems.decoder import search_settings
+from gpudec.stream.decoder import search_settings
 from tests import moses_models as moses
 from tests.damage import chances, clear_error_or_none, damaged_text, damaged_value, examples
 from tests.stored_cases import ROOT

@@ -20,7 +20,8 @@ def test_every_file_with_a_kernel_is_found():
         ".".join(["gpudec.kernels", *p.relative_to(root).with_suffix("").parts]) for p in files
     }
     assert (
-        names | {f"gpudec.kernels.{name}.search" for name in ("phrase", "hiero", "btg")}
+        names
+        | {f"gpudec.kernels.systems.{name}.plugin.search" for name in ("phrase", "hiero", "btg")}
         <= MODULES.keys()
     )
 

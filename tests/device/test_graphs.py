@@ -11,8 +11,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from gpudec.bench.selfcheck import compare_devices
 from gpudec.device import graphs, runtime
 from gpudec.device.launch import Launch
-from gpudec.device.parcel import Parcel
 from gpudec.device.runtime import CPU, choose_device
+from gpudec.device.staging_buffer import Parcel
 from gpudec.errors import UserError
 from gpudec.search import batched
 from tests.searching import decoder_for, search

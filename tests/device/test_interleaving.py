@@ -11,8 +11,8 @@ import pytest
 import torch
 import warp as wp
 from gpudec.kernels import MODULE_OPTIONS
-from gpudec.kernels.indexing import PREAMBLE
-from gpudec.kernels.lanes import wait_for_lanes
+from gpudec.kernels.base.indexing import PREAMBLE
+from gpudec.kernels.base.threads import wait_for_lanes
 
 from gpudec.device.launch import Launch, launch
 from gpudec.device.runtime import CPU, Device

@@ -4,7 +4,7 @@ import torch
 from gpudec.device import memory
 from gpudec.device.runtime import CPU
 from gpudec.search.batched import BatchedSearch
-from gpudec.systems import decoder
+from gpudec.stream import decoder
 from gpudec.translator import Translator
 from tests.toy_models import random_phrase_toy, random_sentences
 

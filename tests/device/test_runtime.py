@@ -5,7 +5,7 @@ import sys
 
 import pytest
 import torch
-from gpudec.kernels.lanes import Lanes
+from gpudec.kernels.base.threads import Lanes
 
 from gpudec.device import runtime
 from gpudec.device.launch import bind

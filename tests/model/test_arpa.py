@@ -6,7 +6,7 @@ import random
 import pytest
 
 from gpudec.errors import UserError
-from gpudec.model import arpa, arpa_writer
+from gpudec.model.formats import arpa, arpa_writer
 from gpudec.text import files
 from tests.reference import lm as reference
 

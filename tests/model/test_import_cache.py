@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from gpudec.errors import UserError
+from gpudec.model.formats.moses.reader import MosesModel, import_moses
 from gpudec.model.load import load_model
-from gpudec.model.moses_import import MosesModel, import_moses
 from tests.moses_models import INI, TABLE, listed_rules, write_moses
 
 

@@ -7,9 +7,9 @@ import torch
 from safetensors.torch import load_file, save_file
 
 from gpudec.device.runtime import CPU, CUDA_LANES, Device, choose_device
-from gpudec.model.arpa import read_arpa
-from gpudec.model.arpa_writer import write_arpa
-from gpudec.model.lm import LanguageModel
+from gpudec.model.formats.arpa import read_arpa
+from gpudec.model.formats.arpa_writer import write_arpa
+from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.ragged import Ragged
 from tests.reference import lm as reference
 

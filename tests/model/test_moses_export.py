@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpudec.errors import UserError
-from gpudec.model import moses_table_writer
-from gpudec.model.moses_escape import escape, unescape
-from gpudec.model.moses_export import export_moses
-from gpudec.model.moses_import import import_moses
-from gpudec.model.ngrams import spell
+from gpudec.model.formats.moses import table_writer as moses_table_writer
+from gpudec.model.formats.moses.escape import escape, unescape
+from gpudec.model.formats.moses.reader import import_moses
+from gpudec.model.formats.moses.writer import export_moses
+from gpudec.model.lm.ngrams import spell
 from gpudec.text.compose import compose
 from gpudec.text.tokenizer import TokenizerSettings, train_tokenizer
 from tests.moses_models import INI, listed_rules, write_moses

@@ -3,8 +3,8 @@ import logging
 import pytest
 
 from gpudec.errors import UserError
-from gpudec.model.moses_import import import_moses
-from gpudec.model.moses_ini import read_ini
+from gpudec.model.formats.moses.ini import read_ini
+from gpudec.model.formats.moses.reader import import_moses
 from tests.moses_models import INI, write_moses
 
 

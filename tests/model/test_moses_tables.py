@@ -8,7 +8,7 @@ import unicodedata
 import pytest
 
 from gpudec.errors import UserError
-from gpudec.model.moses_import import import_moses
+from gpudec.model.formats.moses.reader import import_moses
 from gpudec.text import files
 from tests.moses_models import INI, REORDERING, TABLE, listed_rules, write_moses
 

@@ -3,7 +3,7 @@
 from collections import namedtuple
 from itertools import combinations
 
-from gpudec.train.transfer.nodes import spans_of
+from gpudec.systems.transfer.train.nodes import spans_of
 
 Phrase = namedtuple("Phrase", "source target label head")
 

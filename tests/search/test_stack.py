@@ -12,7 +12,7 @@ from gpudec.errors import UserError
 from gpudec.search import batched, chart
 from gpudec.search.chart import ChartSearch
 from gpudec.search.settings import ChartSettings
-from gpudec.systems.decoder import search_settings
+from gpudec.stream.decoder import search_settings
 from tests.searching import decoder_for, search
 from tests.toy_channels import random_chunk_toy, random_model4_toy
 from tests.toy_models import (
@@ -111,7 +111,7 @@ def test_a_full_workspace_grows_and_loses_nothing(model, sentences, expected, wo
 def test_a_full_table_of_matches_grows(monkeypatch, system):
     model = TOYS[system].model()
     roomy = search(decoder_for(model), CHART_SENTENCES, 5)
-    monkeypatch.setattr("gpudec.systems.spans._MATCHES_PER_TOKEN", 0)
+    monkeypatch.setattr("gpudec.search.matching._MATCHES_PER_TOKEN", 0)
     assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
 
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from gpudec.model.description import FORMAT_VERSION
 from gpudec.model.load import load_model
+from gpudec.model.store.description import FORMAT_VERSION
 from gpudec.train.recipe import shipped_recipes
 from tests.stored_cases import CASES, ROOT, case_name, expected, translations
 

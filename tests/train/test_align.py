@@ -6,12 +6,12 @@ import pytest
 from gpudec.errors import UserError
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.train import align_process
-from gpudec.train.align import AlignSettings, Directions, align_both_ways
-from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.distortion import DistortionSettings, choose_limit, count_jumps
-from gpudec.train.encoding import encode_rows
-from gpudec.train.symmetrize import symmetrize
+from gpudec.train.align import process as align_process
+from gpudec.train.align.directions import AlignSettings, Directions, align_both_ways
+from gpudec.train.align.distortion import DistortionSettings, choose_limit, count_jumps
+from gpudec.train.align.symmetrize import symmetrize
+from gpudec.train.data.corpus import AlignedCorpus
+from gpudec.train.data.encoding import encode_rows
 
 WORDS = ["NULL", "UNKNOWN_WORD", "<s>", *map(str, range(20))]
 
@@ -82,7 +82,7 @@ def plain_symmetrize(forward, backward, method):
     "method", ["grow-diag-final-and", "grow-diag-final", "grow-diag", "intersection", "union"]
 )
 def test_symmetrization_follows_the_paper(method, monkeypatch):
-    monkeypatch.setattr("gpudec.train.symmetrize._CHUNK_PAIRS", 64)
+    monkeypatch.setattr("gpudec.train.align.symmetrize._CHUNK_PAIRS", 64)
     rng = random.Random(2)
     sizes = [(rng.randint(1, 7), rng.randint(1, 7)) for _ in range(300)]
     of_source = [[rng.randint(0, m) for _ in range(n)] for n, m in sizes]

@@ -4,15 +4,15 @@ import pytest
 import torch
 
 from gpudec.errors import UserError
-from gpudec.model.arpa import read_arpa
-from gpudec.model.arpa_writer import format_arpa
-from gpudec.model.lm import LanguageModel
-from gpudec.model.perplexity import SentenceScores
+from gpudec.model.formats.arpa import read_arpa
+from gpudec.model.formats.arpa_writer import format_arpa
+from gpudec.model.lm.language_model import LanguageModel
+from gpudec.model.lm.perplexity import SentenceScores
 from gpudec.model.ragged import Ragged
 from gpudec.model.token_block import read_token_rows
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.train.kneser_ney import estimate
-from gpudec.train.lm_settings import LmSettings
+from gpudec.train.lm.kneser_ney import estimate
+from gpudec.train.lm.settings import LmSettings
 from tests.reference.kneser_ney import KneserNey
 from tests.reference.lm import log10_probability, parse_arpa
 

@@ -8,7 +8,7 @@ import torch
 
 from gpudec.device.runtime import CPU, Device
 from gpudec.kernels.extract.records import Instance
-from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.extract.extraction import has_gaps, require_room, rule_hashes
 from gpudec.train.extract.instances import Chunk, Cutter, estimate_instances
 from gpudec.train.extract.partitions import Partitions, column, partitions_for

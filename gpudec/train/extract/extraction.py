@@ -18,7 +18,7 @@ from gpudec.device.runtime import CPU, Device
 from gpudec.errors import UserError
 from gpudec.kernels.extract.merge import list_places, merge_instances
 from gpudec.kernels.extract.records import UNIT_COUNT, Instance, Rule, Side
-from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.extract.instances import Chunk, Cutter, estimate_instances
 from gpudec.train.extract.lexicon import Lexicon
 from gpudec.train.extract.partitions import Partitions, column, partitions_for

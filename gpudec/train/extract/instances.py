@@ -9,7 +9,9 @@ import torch
 from gpudec.device.launch import bind, launch, struct_words
 from gpudec.device.runtime import Device
 from gpudec.errors import UserError
-from gpudec.kernels.extract.boxes import (
+from gpudec.kernels.extract.cut import Limits, count_instances, write_instances
+from gpudec.kernels.extract.gapped_pairs import cut_gapped_pairs
+from gpudec.kernels.extract.phrase_pairs import (
     NO_FIRST_LINK,
     NO_LAST_LINK,
     Bitext,
@@ -18,11 +20,9 @@ from gpudec.kernels.extract.boxes import (
     Text,
     find_boxes,
 )
-from gpudec.kernels.extract.cut import Limits, count_instances, write_instances
-from gpudec.kernels.extract.gapped_pairs import cut_gapped_pairs
 from gpudec.kernels.extract.records import Instance
 from gpudec.model.ragged import Ragged
-from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.extract.lexicon import Lexicon
 from gpudec.train.extract.settings import ExtractSettings
 from gpudec.train.grouping import running_offsets

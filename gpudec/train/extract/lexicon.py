@@ -6,7 +6,7 @@ from typing import Self
 import torch
 
 from gpudec.model.tensor_group import TensorGroup
-from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.grouping import Groups
 
 

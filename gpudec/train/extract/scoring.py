@@ -16,7 +16,7 @@ from gpudec.kernels.extract.records import (
 )
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import RuleTable
-from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.extract.extraction import Extraction, has_gaps, rule_hashes, rule_partitions
 from gpudec.train.extract.partitions import column
 from gpudec.train.extract.pieces import Piece, join_pieces

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from gpudec.errors import UserError
-from gpudec.train.inputs import TrainingFiles
+from gpudec.train.data.inputs import TrainingFiles
 
 Files = dict[str, Path]  # by language
 

@@ -13,8 +13,8 @@ import torch
 
 from gpudec.model.ragged import Ragged
 from gpudec.text.spacing import unmarked
-from gpudec.train.corpus import LINK_MASK, LINK_SHIFT
-from gpudec.train.encoding import Encoded
+from gpudec.train.data.corpus import LINK_MASK, LINK_SHIFT
+from gpudec.train.data.encoding import Encoded
 
 _LONGEST_GAP = 4  # letters that cutting a compound drops, with room to spare
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from gpudec.device.runtime import Device
 from gpudec.metrics.scoring import score
+from gpudec.model.lm.perplexity import SentenceScores
 from gpudec.model.model import Model
-from gpudec.model.perplexity import SentenceScores
 from gpudec.text.tokenizer import token_rows
-from gpudec.train.encoding import encode_rows
-from gpudec.train.inputs import read_parallel
+from gpudec.train.data.encoding import encode_rows
+from gpudec.train.data.inputs import read_parallel
 from gpudec.train.multilingual.corpus import MultiCorpus
 from gpudec.translator import Translator
 

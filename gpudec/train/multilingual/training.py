@@ -6,10 +6,10 @@ from pathlib import Path
 
 from gpudec.device.runtime import Device, usable_cores
 from gpudec.errors import UserError
-from gpudec.model.folder import check_destination, load_folder, save_model
 from gpudec.model.model import Model
+from gpudec.model.store.folder import check_destination, load_folder, save_model
 from gpudec.text.tokenizer import Side
-from gpudec.train.inputs import digest_of, read_parallel
+from gpudec.train.data.inputs import digest_of, read_parallel
 from gpudec.train.multilingual.corpus import MultiCorpus
 from gpudec.train.multilingual.links import carried_links, reversed_links
 from gpudec.train.pipeline import trained_model

@@ -6,7 +6,7 @@ import torch
 
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.train.corpus import LINK_SHIFT, AlignedCorpus
+from gpudec.train.data.corpus import LINK_SHIFT, AlignedCorpus
 from gpudec.train.extract import estimate_lexicon, extract_rules, score_rules
 
 

@@ -8,11 +8,11 @@ import pyarrow.compute as pc
 import pytest
 import torch
 
-from gpudec.train.corpus import AlignedCorpus
-from gpudec.train.encoding import encode_rows
+from gpudec.train.align.pharaoh import read_links
+from gpudec.train.data.corpus import AlignedCorpus
+from gpudec.train.data.encoding import encode_rows
+from gpudec.train.data.inputs import read_text
 from gpudec.train.extract import ExtractSettings, count_rules
-from gpudec.train.inputs import read_text
-from gpudec.train.pharaoh import read_links
 from tests.train.extract.pairs import table_of
 
 MOSES_HIERO_RULES = 5_274_873

@@ -3,22 +3,18 @@
 import runpy
 import shlex
 import sys
-from pathlib import Path
 
 import pytest
 from safetensors.torch import save_file
 
 from tests.train.extract.pairs import corpus_of
 
-SCRIPTS = Path(__file__).resolve().parents[3] / "scripts"
-
 
 @pytest.fixture
 def script(monkeypatch, capsys):
     def invoke(name, *arguments):
-        monkeypatch.syspath_prepend(SCRIPTS)
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
-        runpy.run_path(str(SCRIPTS / name), run_name="__main__")
+        runpy.run_module(f"scripts.{name}", run_name="__main__")
         return capsys.readouterr().out
 
     return invoke
@@ -38,7 +34,7 @@ def test_rule_counts_from_text_and_from_a_work_folder(script, files, tmp_path):
     save_file(corpus.tensors(), tmp_path / "links-0/corpus.safetensors")
     for given in (files, [tmp_path]):
         rows = [
-            line.split(" | ")[1:4] for line in script("count_rules.py", *given).splitlines()[2:]
+            line.split(" | ")[1:4] for line in script("papers.count_rules", *given).splitlines()[2:]
         ]
         # Six phrase pairs; "a X" is normalized, and "X c" is not.
         assert rows == [["6", "0", "6"], ["6", "1", "7"], ["6", "1", "7"], ["6", "2", "8"]]
@@ -46,14 +42,16 @@ def test_rule_counts_from_text_and_from_a_work_folder(script, files, tmp_path):
 
 def test_benchmark_hands_the_peer_its_files(script, files):
     check = "import sys; sys.exit(open(sys.argv[3]).read().split() != ['0-0', '1-1', '2-2'])"
-    out = script("bench_extract.py", *files, "--peer", shlex.join([sys.executable, "-c", check]))
+    out = script("benchmarks.extract", *files, "--peer", shlex.join([sys.executable, "-c", check]))
     assert "6 instances, 6 rules" in out
     assert "the peer takes" in out
 
 
 def test_failed_peer_gives_no_ratio(script, files, capsys):
     with pytest.raises(SystemExit, match="2"):
-        script("bench_extract.py", *files, "--peer", shlex.join([sys.executable, "-c", "exit(3)"]))
+        script(
+            "benchmarks.extract", *files, "--peer", shlex.join([sys.executable, "-c", "exit(3)"])
+        )
     out, err = capsys.readouterr()
     assert "the peer takes" not in out
     assert "status 3" in err
@@ -61,5 +59,5 @@ def test_failed_peer_gives_no_ratio(script, files, capsys):
 
 def test_folder_with_no_corpus_is_refused(script, tmp_path, capsys):
     with pytest.raises(SystemExit, match="2"):
-        script("count_rules.py", tmp_path)
+        script("papers.count_rules", tmp_path)
     assert "--work-dir" in capsys.readouterr().err

@@ -11,7 +11,7 @@ from safetensors.torch import load, save
 from gpudec.device.runtime import choose_device
 from gpudec.errors import UserError
 from gpudec.settings import updated
-from gpudec.train.corpus import AlignedCorpus
+from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.extract import (
     ExtractSettings,
     Lexicon,

@@ -1,0 +1,1 @@
+"""Moses's configuration and tables."""

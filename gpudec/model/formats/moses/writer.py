@@ -1,0 +1,157 @@
+"""Writing a phrase or Hiero model as moses.ini, text tables and an ARPA file."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from gpudec.errors import UserError
+from gpudec.model.features import MOSES_NAMES
+from gpudec.model.formats.arpa_writer import write_arpa
+from gpudec.model.formats.moses.escape import escape
+from gpudec.model.formats.moses.features import CLASSES, REORDERING_TYPE
+from gpudec.model.formats.moses.glue import glue_grammar
+from gpudec.model.formats.moses.reader import (
+    INI,
+    MOSES_SPELLING,
+    SIDECAR,
+    SIDECAR_FORMAT,
+    read_sidecar,
+)
+from gpudec.model.formats.moses.table_writer import write_tables
+from gpudec.model.lm.ngrams import MARKS, Level, Ngrams, spell
+from gpudec.model.model import Model
+from gpudec.model.store.description import describe, write_document
+from gpudec.model.store.staging import check_free, staged
+from gpudec.model.vocabulary import Vocabulary
+
+_FILES = {
+    "translation": "phrase-table.gz",
+    "reordering": "reordering-table.gz",
+    "lm": "lm.arpa.gz",
+    "glue": "glue-grammar",
+}
+_RULE_TABLE = "rule-table.gz"
+_LARGEST_LOG = 88  # of a float32
+
+
+def export_moses(
+    model: Model, folder: str | PathLike[str], defaults: Mapping[str, Any], force: bool = False
+) -> None:
+    """Write the folder whole or not at all. `force` replaces an earlier export, and nothing else.
+
+    `defaults` are the search's settings, for the limits that the model leaves to them.
+    """
+    check_exportable(model)
+    folder = Path(folder)
+    old_files = _own_files(folder)
+    check_free(folder, force, bool(old_files), "an exported model")
+    is_escaped = not model.provenance.get(MOSES_SPELLING)
+    with staged(folder, old_files) as stage:
+        write_tables(model, is_escaped, {key: stage / name for key, name in _files(model).items()})
+        if "lm" in model.weights:
+            write_arpa(_ngrams(model, is_escaped), stage / _FILES["lm"])
+        search = {**defaults, **model.search}
+        if model.system == "hiero":
+            (stage / _FILES["glue"]).write_text(glue_grammar(search["glue_score"]))
+        ini = _ini(model, search, is_escaped)
+        (stage / INI).write_bytes(ini.encode())
+        sidecar = describe(model, SIDECAR_FORMAT, stage) | {"escaped": is_escaped}
+        sidecar["files"] = sorted(path.name for path in stage.iterdir())
+        write_document(sidecar, stage / SIDECAR)
+
+
+def check_exportable(model: Model) -> None:
+    if model.rules.scores.numel() and float(model.rules.scores.max()) > _LARGEST_LOG:
+        cure = "remove such rules, or scale the feature down"
+        raise UserError(
+            f"a rule's score is over {_LARGEST_LOG}, too large for Moses's tables: {cure}"
+        )
+    if model.system not in ("phrase", "hiero"):
+        raise UserError(
+            f"only phrase and hiero models can be exported, and this is a {model.system} model: "
+            "train one with --config phrase or hiero"
+        )
+    if "subtree" in model.weights or model.search.get("constraint", "none") != "none":
+        raise UserError(
+            "a moses.ini cannot hold this model's reordering constraint or subtree model: "
+            "train one with --config phrase"
+        )
+
+
+def _files(model: Model) -> dict[str, str]:
+    return _FILES | {"translation": _RULE_TABLE} if model.system == "hiero" else _FILES
+
+
+def _own_files(folder: Path) -> list[str]:
+    try:
+        return [SIDECAR, *read_sidecar(folder / SIDECAR)["files"]]
+    except UserError:
+        return []
+
+
+def _ini(model: Model, search: Mapping[str, Any], is_escaped: bool) -> str:
+    names, files = MOSES_NAMES | model.moses_names, _files(model)
+    # A moses.ini always has these two, so where they are off they get the weight 0.
+    weights = {"translation": (0.0,) * model.rules.scores.shape[1], "unknown_word": (0.0,)}
+    weights |= model.weights
+    if model.system == "hiero":
+        weights.setdefault("glue", (0.0,))
+    factors = "input-factor=0 output-factor=0"
+    arguments = {
+        "translation": f"num-features={len(weights['translation'])} {factors} "
+        f"table-limit={search['table_limit']}",
+        "reordering": f"num-features=6 {factors} type={REORDERING_TYPE}",
+        "glue": f"num-features=1 {factors}",
+        "lm": f"factor=0 order={max(model.lm.order, 2)}",
+    }
+    sections = {
+        "input-factors": ["0"],
+        **_search_sections(model, search),
+        "max-phrase-length": [search["max_phrase_length"]],
+        "feature": [
+            f"{CLASSES[name]} name={names[name]}"
+            + (f" {arguments[name]} path={files[name]}" if name in files else "")
+            for name in weights
+        ],
+        "weight": [
+            f"{names[name]}= {' '.join(str(float(value)) for value in values)}"
+            for name, values in weights.items()
+        ],
+    }
+    words = model.source_words.words + model.target_words.words
+    if not is_escaped and any("|" in word for word in words):
+        sections["factor-delimiter"] = ["|||"]  # which no word of a table can hold
+    return "\n".join(
+        f"[{name}]\n" + "".join(f"{line}\n" for line in lines) for name, lines in sections.items()
+    )
+
+
+def _search_sections(model: Model, search: Mapping[str, Any]) -> dict[str, list[Any]]:
+    if model.system == "phrase":
+        return {"mapping": ["0 T 0"], "distortion-limit": [search["distortion_limit"]]}
+    return {
+        "mapping": ["0 T 0", "1 T 1"],
+        "search-algorithm": [3],
+        "inputtype": [3],
+        "non-terminals": ["X"],
+        "max-chart-span": [search["max_span"], 1000],
+    }
+
+
+def _ngrams(model: Model, is_escaped: bool) -> Ngrams:
+    ngrams = model.lm.ngrams()
+    if ngrams.order == 1:
+        # KenLM refuses a model of order 1, but takes one with no 2-grams.
+        ids, values = torch.zeros(0, dtype=torch.int32), torch.zeros(0)
+        ngrams = replace(ngrams, levels=(*ngrams.levels, Level(ids, ids, values, values)))
+    if not is_escaped:
+        return ngrams
+    # The language model has its own spelling of words like <s>, which the tables do not share.
+    originals = [*MARKS, *model.target_words.words]
+    unspelt = dict(zip(spell(originals), originals, strict=True))
+    words = [escape(unspelt.get(word, word)) for word in ngrams.words.words[len(MARKS) :]]
+    return replace(ngrams, words=Vocabulary([*MARKS, *words]))

@@ -1,0 +1,212 @@
+"""From a trie of n-grams to the tensors of the automaton in kernels/lm/automaton.py, and back.
+
+States are numbered in the trie's order. So arcs sorted by origin and word are the trie again, and
+an arc leads to its own n-gram's state exactly when that state is of the arc's order.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+
+from gpudec.device.launch import bind, launch, struct_words
+from gpudec.device.runtime import CPU, Device
+from gpudec.errors import UserError
+from gpudec.kernels.lm import build as lm_build
+from gpudec.kernels.lm.automaton import (
+    EMPTY_CONTEXT,
+    FREE_CELL,
+    SENTENCE_START,
+    Arc,
+    Automaton,
+    Context,
+    Step,
+)
+from gpudec.model.lm.ngrams import Level
+
+LN_10 = math.log(10)
+CELLS_PER_ARC = 1.75
+MOST_ARCS = 1_000_000_000  # cells are numbered in 31 bits
+
+
+@dataclass(frozen=True)
+class Tables:
+    contexts: torch.Tensor  # [state, 4] int32, a Context
+    unigrams: torch.Tensor  # [word, 2] int32, a Step
+    arcs: torch.Tensor  # [cell, 4] int32, an Arc
+    home_cells: torch.Tensor  # [1] int64
+    state_ends: torch.Tensor  # [order] int64, the number of states of at most 0, 1, ... words
+
+    def bound(self, device: Device) -> Any:
+        """The `Automaton` struct, over these very tensors if they are on the device already."""
+        return bind(
+            Automaton,
+            device,
+            contexts=self.contexts.to(device.memory),
+            unigrams=self.unigrams.to(device.memory),
+            arcs=self.arcs.to(device.memory),
+            home_cells=int(self.home_cells),
+            start=int(_field(self.unigrams, Step, "state")[SENTENCE_START]),
+        )
+
+
+def build_tables(levels: tuple[Level, ...]) -> Tables:
+    """Fill the automaton order by order: the part that is done finds the next order's suffixes."""
+    states, state_ends = _number_states(levels)
+    origins = [own[level.context] for own, level in zip(states, levels, strict=False)]
+    arcs, home_cells, cells = _place_arcs(origins[1:], [level.word for level in levels[1:]])
+    tables = Tables(
+        contexts=_table(int(state_ends[-1]), Context, 0),
+        unigrams=_table(len(levels[0]), Step, 0),
+        arcs=arcs,
+        home_cells=torch.tensor([home_cells]),
+        state_ends=state_ends,
+    )
+    _field(tables.unigrams, Step, "score")[:] = _natural(levels[0].probability)
+    _field(tables.unigrams, Step, "state")[:] = states[1].clamp(min=0)
+    _field(tables.contexts, Context, "backoff")[states[1][states[1] >= 0]] = _natural(
+        levels[0].backoff[states[1] >= 0]
+    )
+    for level, origin, own, cell in zip(levels[1:], origins[1:], states[2:], cells, strict=True):
+        _add_level(tables, level, origin, own, cell)
+    return tables
+
+
+def recover_levels(tables: Tables) -> tuple[Level, ...]:
+    """The trie that `build_tables` was given, with the probabilities that it filled in."""
+    arcs = tables.arcs[_field(tables.arcs, Arc, "origin") != FREE_CELL]
+    keys = (_field(arcs, Arc, "origin").long() << 32) | _field(arcs, Arc, "word")
+    arcs = arcs[torch.from_numpy(np.argsort(keys.numpy()))]
+    bounds = torch.searchsorted(_field(arcs, Arc, "origin").contiguous(), tables.state_ends)
+    words = torch.arange(len(tables.unigrams), dtype=torch.int32)
+    level, owners = _recover_level(tables, 1, torch.zeros_like(words), words, tables.unigrams, Step)
+    levels = [level]
+    for order, (begin, end) in enumerate(pairwise(bounds.tolist()), 2):
+        part = arcs[begin:end]
+        context = owners[_field(part, Arc, "origin") - int(tables.state_ends[order - 2])]
+        word = _field(part, Arc, "word").clone()
+        level, owners = _recover_level(tables, order, context, word, part, Arc)
+        levels.append(level)
+    return tuple(levels)
+
+
+def suffixes_are_states(tables: Tables) -> bool:
+    parents, ends = _field(tables.contexts, Context, "parent"), tables.state_ends.tolist()
+    return all(
+        bool((parents[start:end] >= shortest).all())
+        for shortest, start, end in zip(ends, ends[1:], ends[2:], strict=False)
+    )
+
+
+def _recover_level(
+    tables: Tables,
+    order: int,
+    context: torch.Tensor,
+    word: torch.Tensor,
+    steps: torch.Tensor,
+    struct: Any,
+) -> tuple[Level, torch.Tensor]:
+    """A level, and the n-gram that each state of its order stands for."""
+    state = _field(steps, struct, "state")
+    is_own = state >= int(tables.state_ends[order - 1])
+    backoff = torch.where(is_own, _field(tables.contexts, Context, "backoff")[state], 0)
+    level = Level(context, word, _decimal(_field(steps, struct, "score")), _decimal(backoff))
+    return level, is_own.nonzero()[:, 0].int()
+
+
+def _number_states(levels: tuple[Level, ...]) -> tuple[list[torch.Tensor], torch.Tensor]:
+    """For each order from 0, each n-gram's own state or -1; and `Tables.state_ends`."""
+    states, ends = [torch.zeros(1, dtype=torch.int32)], [1]
+    for level, longer in pairwise(levels):
+        is_state = level.backoff != 0
+        is_state[longer.context] = True
+        numbers = is_state.cumsum(0, dtype=torch.int32).add_(ends[-1] - 1)
+        states.append(numbers.masked_fill_(~is_state, -1))
+        ends.append(ends[-1] + int(is_state.sum()))
+    states.append(torch.full_like(levels[-1].word, -1))
+    return states, torch.tensor(ends)
+
+
+def _place_arcs(
+    origins: list[torch.Tensor], words: list[torch.Tensor]
+) -> tuple[torch.Tensor, int, tuple[torch.Tensor, ...]]:
+    """A table with a cell reserved for each arc, its number of home cells, each order's cells."""
+    sizes = [len(part) for part in words]
+    count = sum(sizes)
+    if count > MOST_ARCS:
+        raise UserError(f"the language model has {count:,} n-grams: prune it to {MOST_ARCS:,}")
+    home_cells = int(count * CELLS_PER_ARC) + 1
+    cells = torch.empty(count, dtype=torch.int32)
+    parts = cells.split(sizes) if sizes else ()
+    for origin, word, homes in zip(origins, words, parts, strict=True):
+        launch(lm_build.find_homes, len(word), CPU, origin, word, home_cells, homes)
+    ranks = torch.arange(count, dtype=torch.int32)
+    by_home = (cells.long() << 32).bitwise_or_(ranks)
+    by_home.numpy().sort()
+    # In order of home, an arc takes its home or the cell after the last arc's, whichever is later.
+    slack = (by_home >> 32).int().sub_(ranks)
+    np.maximum.accumulate(slack.numpy(), out=slack.numpy())
+    taken = slack.add_(ranks)
+    cells[by_home.bitwise_and_(0xFFFFFFFF)] = taken
+    del by_home, ranks
+    arcs = _table(max([home_cells, *taken[-1:].tolist()]) + 2, Arc, FREE_CELL)
+    # Probes must pass over the orders still to come, and none looks for the empty context.
+    _field(arcs, Arc, "origin")[taken] = EMPTY_CONTEXT
+    return arcs, home_cells, parts
+
+
+def _add_level(
+    tables: Tables, level: Level, origin: torch.Tensor, own: torch.Tensor, cells: torch.Tensor
+) -> None:
+    backoffs = _field(tables.contexts, Context, "backoff")
+    parents = _field(tables.contexts, Context, "parent")
+    shorter = _table(len(level), Step, 0)
+    lm = tables.bound(CPU)
+    launch(lm_build.follow_each, len(level), CPU, lm, parents[origin], level.word, shorter)
+    suffix, is_state = _field(shorter, Step, "state"), own >= 0
+    backed_off = backoffs[origin].add_(_field(shorter, Step, "score"))
+    score = torch.where(level.probability.isnan(), backed_off, _natural(level.probability))
+
+    arcs = _table(len(level), Arc, 0)
+    _field(arcs, Arc, "origin")[:] = origin
+    _field(arcs, Arc, "word")[:] = level.word
+    _field(arcs, Arc, "score")[:] = score
+    _field(arcs, Arc, "state")[:] = torch.where(is_state, own, suffix)
+    tables.arcs[cells] = arcs
+    new_states = own[is_state]
+    backoffs[new_states] = _natural(level.backoff[is_state])
+    parents[new_states] = suffix[is_state]
+    _sign_contexts(tables, origin, level.word)
+
+
+def _sign_contexts(tables: Tables, origin: torch.Tensor, word: torch.Tensor) -> None:
+    states, counts = origin.unique_consecutive(return_counts=True)
+    offsets = torch.cat([counts.new_zeros(1), counts.cumsum(0)])
+    signatures = torch.empty_like(counts)
+    launch(lm_build.sign_contexts, len(states), CPU, offsets, word, signatures)
+    _field(tables.contexts, Context, "signature")[states] = signatures
+
+
+def _table(rows: int, struct: Any, fill: int) -> torch.Tensor:
+    # numpy asks the system for huge pages, which spare random probes most of their TLB misses.
+    table = np.full((max(rows, 1), struct_words(struct)), fill, np.int32)
+    return torch.from_numpy(table)[:rows]
+
+
+def _field(table: torch.Tensor, struct: Any, name: str) -> torch.Tensor:
+    """A view of one field in an array of structs."""
+    kinds = {"signature": torch.int64, "score": torch.float32, "backoff": torch.float32}
+    values = table.view(kinds.get(name, torch.int32))
+    return values[:, getattr(struct.ctype, name).offset // values.element_size()]
+
+
+# Rounding once each way makes log10 -> ln -> log10 -> ln give the first ln again.
+def _natural(log10: torch.Tensor) -> torch.Tensor:
+    return log10.double().mul_(LN_10).float()
+
+
+def _decimal(ln: torch.Tensor) -> torch.Tensor:
+    return ln.double().div_(LN_10).float()

@@ -1,0 +1,107 @@
+"""The n-gram language model that searches use. Its scores are natural logarithms."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from functools import cached_property
+from typing import Any, Self
+
+import torch
+
+from gpudec.device.launch import allocate, launch
+from gpudec.device.runtime import CPU, Device
+from gpudec.kernels.lm import score as lm_score
+from gpudec.kernels.lm.automaton import UNKNOWN_WORD
+from gpudec.model.lm.automaton import Tables, build_tables, recover_levels, suffixes_are_states
+from gpudec.model.lm.ngrams import RESPELT, Ngrams, spell
+from gpudec.model.ragged import Ragged
+from gpudec.model.spellings import Spellings
+from gpudec.model.vocabulary import Vocabulary
+
+_ROWS_AT_ONCE = 64  # on a CPU
+
+
+class LanguageModel:
+    def __init__(self, tables: Tables, spellings: torch.Tensor) -> None:
+        self._tables = tables
+        self._spellings = spellings  # as `Vocabulary.to_tensor` gives them
+        self._automata: dict[torch.device, Any] = {}
+
+    @classmethod
+    def build(cls, ngrams: Ngrams) -> Self:
+        return cls(build_tables(ngrams.levels), ngrams.words.to_tensor())
+
+    @classmethod
+    def from_tensors(cls, tensors: Mapping[str, torch.Tensor]) -> Self:
+        """The inverse of `tensors`. Nothing is read or copied, so the tensors may be mapped."""
+        tables = Tables(**{field.name: tensors[field.name] for field in fields(Tables)})
+        return cls(tables, tensors["words"])
+
+    def tensors(self) -> dict[str, torch.Tensor]:
+        return vars(self._tables) | {"words": self._spellings}
+
+    def ngrams(self) -> Ngrams:
+        """The model as a trie. A context that pruning took is there, with its backed-off score."""
+        return Ngrams(self.words, recover_levels(self._tables))
+
+    @property
+    def order(self) -> int:
+        return len(self._tables.state_ends)
+
+    @cached_property
+    def words(self) -> Vocabulary:
+        return Vocabulary.from_tensor(self._spellings)
+
+    def encode(self, words: Iterable[str]) -> torch.Tensor:
+        """The int32 id of each of a user's words, among which `<s>` is a word like any other."""
+        return self.words.encode(spell(words), UNKNOWN_WORD)
+
+    def encode_rows(self, rows: Ragged, words: Vocabulary) -> Ragged:
+        """Like `encode`, for rows of ids in a vocabulary of their own."""
+        return Ragged(self.encode(words.words)[rows.values], rows.offsets)
+
+    def encode_lines(self, block: bytes) -> Ragged:
+        """Like `encode`, for tokenized UTF-8 lines that each end in a line feed."""
+        return self._by_spelling.encode(block)
+
+    @cached_property
+    def _by_spelling(self) -> Spellings:
+        words = [*self.words.words, *RESPELT]
+        return Spellings(words, self.encode(words))
+
+    def automaton(self, device: Device) -> Any:
+        """The `Automaton` argument of a kernel. Each device gets one copy, and the CPU none."""
+        if device.memory not in self._automata:
+            self._automata[device.memory] = self._tables.bound(device)
+        return self._automata[device.memory]
+
+    @cached_property
+    def is_suffix_closed(self) -> bool:
+        """Whether each state less its first word is a state too, as it is unless pruned apart."""
+        return suffixes_are_states(self._tables)
+
+    def score(self, rows: Ragged, sentence_marks: bool, device: Device = CPU) -> torch.Tensor:
+        """[row] float32, on the device: each row's log probability. Negative ids are skipped.
+
+        With `sentence_marks`, a row follows <s> and is followed by </s>; else it has no context.
+        """
+        return self.score_parts(rows, sentence_marks, device)[0].float()
+
+    def score_parts(
+        self, rows: Ragged, sentence_marks: bool, device: Device = CPU
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """Like `score`, in float64, and beside it the part that unknown words make up."""
+        if len(rows.values) and int(rows.values.max()) >= len(self._tables.unigrams):
+            raise ValueError("these ids are not the language model's: use its `encode`")
+        is_parallel = len(device.lane_order) > 1
+        threads, places = (len(rows), len(rows)) if is_parallel else (1, _ROWS_AT_ONCE)
+        batch, results = allocate(
+            lm_score.Sentences,
+            device,
+            rows=rows.on(device),
+            sentence_marks=int(sentence_marks),
+            total=(len(rows),),
+            unknown=(len(rows),),
+            **dict.fromkeys(("cursors", "queries", "steps"), (places,)),
+        )
+        launch(lm_score.score_rows, threads, device, self.automaton(device), batch, threads)
+        return results["total"], results["unknown"]

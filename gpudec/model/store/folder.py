@@ -1,0 +1,150 @@
+"""The model folder: model.json, weights.toml and memory-mapped tensors."""
+
+import logging
+import re
+from collections.abc import Collection
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from gpudec.errors import UserError
+from gpudec.model.features import FEATURES, feature_sizes
+from gpudec.model.model import Model, Weights
+from gpudec.model.store.checksums import ModelFiles, list_checksums
+from gpudec.model.store.description import (
+    DAMAGED,
+    describe,
+    described_fields,
+    is_file_name,
+    read_document,
+    write_document,
+)
+from gpudec.model.store.parts import PARTS, packed_parts
+from gpudec.model.store.staging import check_free, staged
+from gpudec.model.store.tensor_checks import TensorError
+from gpudec.model.store.tensor_file import map_tensors, write_tensors
+from gpudec.model.store.validation import CHECKS_VERSION, check_model
+from gpudec.model.weights import read_weights, write_weights
+
+logger = logging.getLogger(__name__)
+
+MANIFEST = "model.json"
+WEIGHTS = "weights.toml"
+
+_FORMAT = "gpudec-model"
+_FEATURE_NAME = re.compile("[^ \t\n\ud800-\udfff]+")
+_FIELDS = {"system": str, "features": list, "moses_names": dict, "checksums": dict}
+
+
+def check_destination(folder: str | PathLike[str], force: bool) -> None:
+    """Refuse now what `save_model` would refuse after the work is done."""
+    check_free(Path(folder), force, bool(_own_files(Path(folder))), "a model folder")
+
+
+def save_model(model: Model, folder: str | PathLike[str], force: bool = False) -> None:
+    """Write the folder whole or not at all. `force` replaces a model folder, and nothing else."""
+    check_destination(folder, force)
+    with staged(Path(folder), _own_files(Path(folder))) as stage:
+        for name, tensors in packed_parts(model):
+            write_tensors(tensors, stage / _file_of(name))
+        manifest = describe(model, _FORMAT, stage) | {
+            "system": model.system,
+            "features": list(model.weights),
+            "moses_names": model.moses_names,
+            "checksums": list_checksums(stage),
+        }
+        write_weights(model.weights, stage / WEIGHTS)
+        write_document(manifest, stage / MANIFEST)
+        # Another run may have taken the name while this one was writing.
+        check_destination(folder, force)
+
+
+def save_weights(weights: Weights, folder: str | PathLike[str]) -> None:
+    """Replace a model folder's weights, and nothing else."""
+    read_manifest(Path(folder))
+    write_weights(weights, Path(folder) / WEIGHTS)
+
+
+def load_folder(folder: Path, verify: bool = False) -> Model:
+    """Map a model. `verify` reads every file, even one that was checked before."""
+    manifest = read_manifest(folder)
+    system, checksums = manifest["system"], manifest["checksums"]
+    if system not in FEATURES:
+        seen = f"this gpudec has no system {system[:40]!r}, only {', '.join(FEATURES)}"
+        raise UserError(f"{seen}: upgrade gpudec", folder / MANIFEST)
+    files = ModelFiles(folder, checksums, [system, CHECKS_VERSION])
+    if files.passed_before() and not verify:
+        model = _map_model(folder, manifest)
+    else:
+        with files.verifying():
+            model = _map_model(folder, manifest)
+            try:
+                check_model(model)
+            except TensorError as error:
+                raise UserError(f"{error}: {DAMAGED}", folder / _file_of(error.part)) from None
+    model.weights.update(read_weights(folder / WEIGHTS, feature_sizes(system, model.rules)))
+    files.check_unchanged()
+    if missing := [name for name in manifest["features"] if name not in model.weights]:
+        logger.warning(
+            "%s has no weight for %s, which is therefore off; if that is meant, give it weight 0",
+            *(folder / WEIGHTS, ", ".join(missing)),
+        )
+    return model
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    if not path.is_file():
+        cure = "make one with gpudec train or gpudec import"
+        raise UserError(f"this is not a model folder, which has a {MANIFEST}: {cure}", folder)
+    manifest = read_document(path, _FORMAT, _FIELDS)
+    names = [*manifest["features"], *manifest["moses_names"].values()]
+    if not all(isinstance(name, str) and _FEATURE_NAME.fullmatch(name) for name in names):
+        raise UserError(f"a feature's name is not one word: {DAMAGED}", path)
+    for name, entry in manifest["checksums"].items():
+        is_whole = isinstance(entry, dict) and "crc32" in entry and type(entry.get("bytes")) is int
+        if not (is_whole and is_file_name(name)):
+            raise UserError(f"the checksum of {name[:60]!r} is not valid: {DAMAGED}", path)
+    return manifest
+
+
+def _file_of(part: str) -> str:
+    return f"{part}.safetensors"
+
+
+def _map_model(folder: Path, manifest: dict[str, Any]) -> Model:
+    """The model without its weights."""
+    fields = {name: manifest[name] for name in ("system", "moses_names", "checksums")}
+    fields |= _map_parts(folder, manifest["checksums"])
+    fields |= described_fields(manifest, folder / MANIFEST, manifest["checksums"])
+    return Model(weights={}, **fields)
+
+
+def _map_parts(folder: Path, checked: Collection[str]) -> dict[str, Any]:
+    fields = {}
+    for name, part in PARTS.items():
+        path = folder / _file_of(name)
+        if path.name in checked:
+            try:
+                fields[name] = part.unpack(map_tensors(path))
+            except KeyError as error:
+                raise UserError(f"the tensor {error} is missing: {DAMAGED}", path) from None
+            except TensorError as error:
+                raise UserError(f"{error}: {DAMAGED}", path) from None
+        elif not part.is_optional:
+            raise UserError(f"{path.name} has no checksum: {DAMAGED}", folder / MANIFEST)
+    return fields
+
+
+def _own_files(folder: Path) -> set[str]:
+    """The entries that belong to the model in `folder`; none if it is no model folder."""
+    own = {MANIFEST, WEIGHTS, *map(_file_of, PARTS)}
+    try:
+        return own | set(read_manifest(folder)["checksums"])
+    except UserError:
+        # A model whose model.json is damaged still has to be replaceable.
+        return (
+            own
+            if all((folder / name).is_file() for name in (WEIGHTS, _file_of("rules")))
+            else set()
+        )

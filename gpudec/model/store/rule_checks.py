@@ -1,0 +1,77 @@
+"""Checking a stored rule table, and what each system's kernels assume of its rules."""
+
+import numpy as np
+import torch
+
+from gpudec.kernels.rules.match_gapped import MAX_GAPS
+from gpudec.model.model import Model
+from gpudec.model.rules import GAP, REORDERING_SCORES, RuleTable
+from gpudec.model.store.tensor_checks import (
+    blocks,
+    check_range,
+    check_scores,
+    checked_array,
+    checked_ids,
+    checked_offsets,
+    expect,
+)
+from gpudec.systems.channel.tables.model4 import SCORES as MODEL4_SCORES
+
+MOST_SCORES = 1 << 20
+
+_CHANNEL_SCORES = {"model4": len(MODEL4_SCORES), "chunk": 1}
+
+
+def check_rules(model: Model) -> None:
+    table, system = model.rules, model.system
+    check_scores("scores", table.scores, (None, _CHANNEL_SCORES.get(system)))
+    expect(table.scores.shape[1] <= MOST_SCORES, "scores", f"has over {MOST_SCORES:,} columns")
+    orientations = 0 if table.reordering.shape[1:] == (0,) else REORDERING_SCORES
+    check_scores("reordering", table.reordering, (len(table), orientations))
+    _check_trie(table, len(model.source_words))
+    lowest = 0 if system in _CHANNEL_SCORES else GAP - MAX_GAPS + 1
+    targets = checked_ids("targets", table.targets.values, (None,), lowest, len(model.target_words))
+    checked_offsets("target_offsets", table.targets.offsets, torch.int64, len(table), len(targets))
+    if system in _CHANNEL_SCORES:
+        _check_channel_lengths(model)
+    elif table.trie.symbols.numpy().min() == GAP or targets.min(initial=0) < 0:
+        _check_gaps(table, words_lead=system == "lr-hiero")
+
+
+def _check_trie(table: RuleTable, source_words: int) -> None:
+    trie = table.trie
+    nodes = len(checked_array("symbols", trie.symbols, torch.int32, (None,)))
+    expect(nodes > 0, "symbols", "has no root")
+    check_range("symbols", trie.symbols[1:].numpy(), GAP, source_words - 1)
+    expect(int(trie.symbols[0]) == 0, "symbols", "gives the root a symbol")
+    children = checked_offsets("children", trie.children, torch.int32, nodes, nodes, first=1)
+    descends = all((children[run] > np.arange(run.start, run.stop)).all() for run in blocks(nodes))
+    expect(descends, "children", "makes a node its own descendant")
+    checked_offsets("rules", trie.rules, torch.int32, nodes, len(table))
+
+
+def _check_gaps(table: RuleTable, words_lead: bool) -> None:
+    """Each source gap is on the target side once, and with `words_lead` no word follows it."""
+    counts = table.gap_counts()
+    expect(counts.max(initial=0) <= MAX_GAPS, "symbols", f"has a rule with over {MAX_GAPS} gaps")
+    for block in blocks(len(table)):
+        offsets = table.targets.offsets.numpy()[block.start : block.stop + 1]
+        symbols = table.targets.values.numpy()[offsets[0] : offsets[-1]]
+        places = np.flatnonzero(symbols < 0)
+        rows = np.arange(len(offsets) - 1).repeat(np.diff(offsets))[places]
+        wanted = (counts[block, None] > np.arange(MAX_GAPS)).ravel()
+        found = np.bincount(rows * MAX_GAPS + GAP - symbols[places], minlength=len(wanted))
+        expect((found == wanted).all(), "targets", "has a rule whose two sides' gaps do not pair")
+        if words_lead:
+            first_gaps = (offsets[1:] - offsets[0] - counts[block])[rows]
+            expect((places >= first_gaps).all(), "targets", "has a word after a gap, in lr-hiero")
+
+
+def _check_channel_lengths(model: Model) -> None:
+    """Every rule writes a word but Model 4's blank, and an example is no longer than a chunk."""
+    lengths = model.rules.targets.lengths().numpy()
+    has_words = (lengths > 0) | (model.rules.gap_counts() > 0)
+    expect(has_words.all(), "target_offsets", f"has a rule with no words, in {model.system}")
+    if model.system == "chunk" and model.chunk_tables:
+        fits = lengths.max(initial=0) <= model.chunk_tables.limit
+        expect(fits, "target_offsets", "has an example that is longer than a chunk")

@@ -1,0 +1,73 @@
+"""The sizes of a search's workspaces."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from gpudec.kernels.base import batch
+
+_NEEDS = {
+    batch.OPTIONS: "options",
+    batch.MATCHES: "matches",
+    batch.EDGES: "edges",
+    batch.ARCS: "arcs",
+    batch.TRAIL: "trail",
+    batch.WORDS: "words",
+    batch.CELLS: "cells",
+    batch.LABELS: "labels",
+    batch.USES: "uses",
+}
+NEED_COUNT = len(_NEEDS)
+_FINE_FROM = 1024
+
+
+@dataclass(frozen=True)
+class Room:
+    """How much a search can hold. Sizes affect speed and memory, never a result."""
+
+    sentences: int = 0
+    tokens: int = 0
+    longest: int = 0  # sentence, in a chart
+    n_best: int = 1
+    options: int = 1 << 17  # in the pool
+    matches: int = 0  # of hierarchical rules, in a batch
+    edges: int = 0  # listed for one stack
+    arcs: int = 0  # in a batch
+    trail: int = 1  # links of n-best paths, for each token
+    words: int = 0  # in a batch's translations
+    # In a chart that opens only the cells that it needs:
+    cells: int = 0  # in a batch
+    labels: int = 0  # rounds in which those of one width are filled
+    uses: int = 0  # of rules, in a batch
+
+    def holding(self, sentences: int, tokens: int, n_best: int, edge_limit: int) -> Self:
+        """This room if the batch fits, else one with a first guess at what the batch needs."""
+        if sentences <= self.sentences and tokens <= self.tokens and n_best == self.n_best:
+            return self
+        kept = self if n_best == self.n_best else type(self)()
+        sentences = max(kept.sentences, rounded_up(sentences))
+        tokens = max(kept.tokens, rounded_up(tokens))
+        return replace(
+            self,
+            sentences=sentences,
+            tokens=tokens,
+            n_best=n_best,
+            options=max(self.options, 32 * tokens),
+            edges=max(self.edges, min(6 * edge_limit + 256, 1 << 15)),
+            arcs=max(kept.arcs, tokens * min(edge_limit + 16, 1 << 12)) if n_best > 1 else 0,
+            trail=max(kept.trail, 1 if n_best == 1 else 4 * min(n_best, 1 << 10)),
+            words=max(kept.words, 2 * tokens * n_best),
+        )
+
+    def meeting(self, needs: list[int]) -> Self:
+        """A room with twice the sizes that the kernels asked for."""
+        sizes = {_NEEDS[kind]: 2 * need for kind, need in enumerate(needs) if need}
+        if needs[batch.LABELS]:  # each round costs launches, even where it is empty
+            sizes["labels"] = needs[batch.LABELS] + 1
+        return replace(self, **sizes)
+
+
+def rounded_up(size: int) -> int:
+    """To a power of two while that wastes little memory, and then to an eighth of one."""
+    power = 1 << (size - 1).bit_length()
+    step = max(min(power, _FINE_FROM), power // 8)
+    return -(-size // step) * step

@@ -1,0 +1,92 @@
+"""The tables of matching phrases and of matching rules with gaps, which systems share."""
+
+from typing import Any
+
+from gpudec.device.launch import Launch, allocate
+from gpudec.device.runtime import Device
+from gpudec.kernels.base.batch import MAX_LENGTH, NONE
+from gpudec.kernels.rules.match_gapped import Matches, match_gapped
+from gpudec.kernels.rules.match_phrases import MAX_PHRASE_LENGTH, Spans, match_phrases
+from gpudec.kernels.search.chart.cell_rules import CellRules, note_runs
+from gpudec.search.capacity import Room
+from gpudec.search.settings import ChartSettings
+
+_MATCHES_PER_TOKEN = 128
+
+
+class PhraseSpans:
+    def __init__(self, device: Device, room: Room, longest: int, search: Any, lanes: Any) -> None:
+        self.longest = min(longest, MAX_PHRASE_LENGTH)
+        self.struct, tensors = allocate(
+            Spans,
+            device,
+            groups=(room.tokens, self.longest),
+            choices=(room.tokens, self.longest),
+            starts=(room.sentences, self.longest, 2),
+            future=(room.tokens + 1, MAX_LENGTH + 1),
+        )
+        self._starts = tensors["starts"]
+        self._match = Launch(match_phrases, device, self.struct, search, lanes)
+
+    def match(self, shape: tuple[int, int]) -> None:
+        self._starts.zero_()
+        self._match(shape)
+
+
+class GappedMatches:
+    """Matches the phrases in `spans`, and the rules with gaps."""
+
+    def __init__(
+        self,
+        device: Device,
+        room: Room,
+        spans: PhraseSpans,
+        search: Any,
+        lanes: Any,
+        *,
+        max_gaps: int,
+        span_limit: int = MAX_LENGTH,
+        max_span: int = MAX_LENGTH,
+    ) -> None:
+        self._spans = spans
+        self.struct, self._tensors = allocate(
+            Matches,
+            device,
+            matches=(max(room.matches, _MATCHES_PER_TOKEN * room.tokens),),
+            count=(1,),
+            lists=(room.tokens, spans.longest, 3),
+            max_gaps=max_gaps,
+            max_span=min(max_span, MAX_LENGTH),
+            span_limit=span_limit,
+        )
+        self._match = Launch(match_gapped, device, self.struct, search, lanes)
+
+    def match(self, shape: tuple[int, int]) -> None:
+        self._tensors["count"].zero_()
+        self._tensors["lists"].fill_(NONE)
+        self._spans.match(shape)
+        self._match(shape)
+
+
+class RulesOfCells:
+    """The phrases and the rules with gaps that a chart system offers its cells."""
+
+    def __init__(
+        self,
+        device: Device,
+        settings: ChartSettings,
+        room: Room,
+        search: Any,
+        lanes: Any,
+        max_gaps: int,
+    ) -> None:
+        spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
+        matches = GappedMatches(
+            device, room, spans, search, lanes, max_gaps=max_gaps, max_span=settings.max_span
+        )
+        runs = (matches.struct.matches.shape[0],)
+        self.struct, _ = allocate(
+            CellRules, device, spans=spans.struct, matches=matches.struct, runs=runs
+        )
+        self.match = matches.match if max_gaps else spans.match
+        self.fill_options = [Launch(note_runs, device, self.struct, search, 0)] if max_gaps else []

@@ -1,0 +1,151 @@
+"""Token rows in, candidates out, for a model of any system."""
+
+import logging
+import math
+import threading
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from gpudec.device.memory import free_bytes, is_out_of_memory
+from gpudec.device.runtime import WARP_LOCK, Device
+from gpudec.errors import UserError, shown
+from gpudec.model.model import Model
+from gpudec.search.batched import BatchedSearch
+from gpudec.search.candidates import Candidates
+from gpudec.search.chart import sentence_bytes as chart_bytes
+from gpudec.search.settings import ChartSettings, StackSettings
+from gpudec.search.tables import Tables
+from gpudec.settings import require, updated
+from gpudec.systems.system import System
+
+logger = logging.getLogger(__name__)
+
+_MODULES = {
+    "phrase": "phrase.decode",
+    "lr-hiero": "lr_hiero.decode",
+    "hiero": "hiero.decode",
+    "mebtg": "btg.decode",
+    "grem": "btg.decode",
+    "transfer": "transfer.decode",
+    "model4": "channel.model4",
+    "chunk": "channel.chunk",
+}
+
+MAX_N_BEST = 10_000
+
+# A CPU batch is sized to stay in the core's cache, and a GPU batch to keep its threads busy.
+_CPU_EDGES = 8_000
+_CUDA_EDGES = 1_000_000
+_CPU_BYTES = 64 << 20
+_CUDA_BYTES = 2 << 30
+# The rest is for workspaces that outgrow their estimate, and for other programs.
+_SHARE_OF_FREE_MEMORY = 0.5
+
+
+def _system_named(name: str) -> System[Any]:
+    """Imported on demand, because defining a system's kernels takes time."""
+    if name not in _MODULES:
+        raise UserError(f"there is no system {shown(name)!r}: use one of {', '.join(_MODULES)}")
+    with WARP_LOCK:
+        return import_module(f"gpudec.systems.{_MODULES[name]}").SYSTEM
+
+
+def settings_class(system: str) -> type[StackSettings]:
+    return _system_named(system).settings
+
+
+def search_settings(model: Model, overrides: Mapping[str, Any]) -> StackSettings:
+    """The system's defaults, overridden by the model's own settings and then by `overrides`."""
+    unprefixed = {key.removeprefix("search."): value for key, value in overrides.items()}
+    try:
+        own = updated(settings_class(model.system)(), model.search)
+    except UserError as error:
+        raise UserError(str(error), model.search_file) from None
+    return updated(own, unprefixed)
+
+
+class Decoder:
+    """Threads may share a decoder: each gets a search of its own."""
+
+    def __init__(self, model: Model, settings: StackSettings, device: Device) -> None:
+        self._system = _system_named(model.system)
+        model, settings = self._system.prepared(model, settings)
+        self.model = model
+        self.settings = settings
+        self.device = device
+        self.max_length = settings.max_length
+        self._tables = Tables(model, settings.table_limit, device, settings.ignores_weights)
+        self._idle: list[BatchedSearch] = []
+        self._lock = threading.Lock()
+        self._free_bytes = free_bytes(device)
+        self._most_tokens = math.inf  # in a batch; it falls whenever memory runs out
+
+    def batch_size(self, length: int, n_best: int = 1, threads: int = 1) -> int:
+        """How many sentences of this length make a good batch for each of so many threads."""
+        beam, edges = self.settings.beam, min(self.settings.edge_limit, 1 << 20)
+        token_bytes = 100 * beam + 1000 + (24 * edges + 400 * n_best if n_best > 1 else 0)
+        sentence_bytes = max(length, 1) * token_bytes + 850 * edges
+        if isinstance(self.settings, ChartSettings):
+            sentence_bytes = chart_bytes(self.settings, max(length, 1), n_best)
+        most_edges, most_bytes = (
+            (_CUDA_EDGES, _CUDA_BYTES) if self.device.is_cuda else (_CPU_EDGES, _CPU_BYTES)
+        )
+        if self._free_bytes is not None:
+            most_bytes = min(most_bytes, int(self._free_bytes * _SHARE_OF_FREE_MEMORY / threads))
+        sentences = min(most_edges // (edges + 20), most_bytes // sentence_bytes)
+        if not self.device.is_cuda:
+            sentences = min(sentences, self._system.cpu_tokens // max(length, 1))
+        return max(1, sentences)
+
+    def decode(self, sentences: Sequence[Sequence[str]], n_best: int = 1) -> Candidates:
+        """Up to `n_best` distinct translations of sentences of 1 to `max_length` tokens."""
+        require(1 <= n_best <= MAX_N_BEST, "n_best", n_best, f"from 1 to {MAX_N_BEST:,}")
+        if not sentences or not all(sentences) or max(map(len, sentences)) > self.max_length:
+            raise ValueError(f"a batch needs sentences of 1 to {self.max_length} tokens")
+        tokens = sum(map(len, sentences))
+        if len(sentences) == 1 or tokens <= self._most_tokens:
+            try:
+                return self._search(sentences, n_best)
+            except Exception as error:
+                if not is_out_of_memory(error):
+                    raise
+            # Only out here has the traceback let go of the failed search's memory.
+            self._shrink_batches(len(sentences), tokens)
+        half = len(sentences) // 2
+        return Candidates.joined(
+            self.decode(sentences[:half], n_best), self.decode(sentences[half:], n_best)
+        )
+
+    def _search(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
+        with self._lock:
+            idle = self._idle
+            search = idle.pop() if idle else self.new_search()
+        candidates = search.decode(sentences, n_best)
+        # After an interruption the workspaces are in no known state, so they are not kept.
+        idle.append(search)
+        return candidates
+
+    def _shrink_batches(self, sentences: int, tokens: int) -> None:
+        if sentences == 1:
+            name = self.settings.beam_name
+            raise UserError(
+                f"{self.device} has too little memory for one sentence of {tokens} tokens with "
+                f"{name}={self.settings.beam:,}: lower {name} or max_length with --set, "
+                "or lower --n-best or --threads"
+            )
+        logger.info("%s ran out of memory for %d sentences: halving", self.device, sentences)
+        with self._lock:
+            self._most_tokens = min(self._most_tokens, (tokens + 1) // 2)
+            self._idle = []  # drops every large workspace, those in use once they are done
+
+    def new_search(self) -> BatchedSearch:
+        return self._system.search(self._tables, self.settings)
+
+    def derivation(
+        self, steps: np.ndarray, tokens: Sequence[str], offset: int = 0
+    ) -> list[dict[str, Any]]:
+        """One candidate's rules in order, as JSON values. `offset` shifts their spans."""
+        return self._system.derivation(self.model, steps, tokens, offset)

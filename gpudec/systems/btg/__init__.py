@@ -1,0 +1,1 @@
+"""MaxEnt BTG and GREM (He and Zong 2008)."""

@@ -1,0 +1,1 @@
+"""The noisy-channel systems: IBM Model 4 and chunks (Watanabe et al. 2003)."""

@@ -1,0 +1,158 @@
+"""Chunk-based translation (Watanabe et al. 2003)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from gpudec.device.launch import Launch, allocate, bind
+from gpudec.kernels.base.batch import MAX_LENGTH
+from gpudec.kernels.base.word_table import NULL
+from gpudec.kernels.rules.match_phrases import Spans, estimate_future
+from gpudec.kernels.rules.table import Rules
+from gpudec.kernels.systems.channel import plugin
+from gpudec.kernels.systems.channel.chunks.hypotheses import Chunks
+from gpudec.kernels.systems.channel.chunks.options import make_chunks
+from gpudec.kernels.systems.channel.chunks.scores import Logs
+from gpudec.kernels.systems.channel.tables import MAX_CHUNK
+from gpudec.model.model import Model
+from gpudec.model.ragged import Ragged
+from gpudec.search.capacity import Room
+from gpudec.search.stack import StackSearch
+from gpudec.search.tables import Tables
+from gpudec.settings import require
+from gpudec.systems.channel import decode as channel
+from gpudec.systems.channel.decode import logarithms
+from gpudec.systems.channel.tables.chunk import ChunkTables, patterns_of
+from gpudec.systems.system import System
+
+_MOST_CHUNKS = 1000
+
+
+@dataclass(frozen=True)
+class Settings(channel.Settings):
+    table_limit: int = 20  # output chunks kept for a span and its anchor
+    chunk_beam: int = 3  # unfinished output chunks that are grown by a word
+    chunk_threshold: float = float("inf")  # output chunks this far under their best are dropped
+    use_examples: bool = True  # the paper's chunk3+; false is its chunk3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("table_limit", "chunk_beam"):
+            value = getattr(self, key)
+            require(1 <= value <= _MOST_CHUNKS, key, value, f"from 1 to {_MOST_CHUNKS:,} for chunk")
+        threshold = self.chunk_threshold
+        require(threshold >= 0, "chunk_threshold", threshold, "at least 0, or inf")
+
+
+class Workspace:
+    def __init__(
+        self,
+        tables: Tables,
+        settings: Settings,
+        room: Room,
+        hypotheses: int,
+        search: Any,
+        lanes: Any,
+    ) -> None:
+        device, limit = tables.device, _tables_of(tables.model).limit
+        options = room.tokens * limit * (limit + 1) // 2 * settings.table_limit
+        # The options are made for each batch, so the search reads their words from a workspace.
+        fields = {name: getattr(tables.rules, name) for name in Rules.vars}
+        own = {"targets": (options * MAX_CHUNK,), "scores": (0, 0)}
+        search.rules, _ = allocate(Rules, device, **fields | own)
+        widest = min(limit, settings.max_phrase_length)
+        spans, tensors = allocate(
+            Spans,
+            device,
+            groups=(room.tokens, widest),
+            choices=(room.tokens, widest),
+            starts=(room.sentences, widest, 2),
+            future=(room.tokens + 1, MAX_LENGTH + 1),
+        )
+        chunks, _ = allocate(
+            Chunks,
+            device,
+            **tables.shared("chunks", lambda: _shared(tables)),
+            examples=tables.rules,
+            uses_examples=settings.use_examples,
+            beam=settings.chunk_beam,
+            threshold=settings.chunk_threshold,
+            lists=(room.tokens, 3, max(settings.table_limit, settings.chunk_beam)),
+            stems=(room.tokens, settings.chunk_beam),
+            drafts=(options,),
+        )
+        self.struct = channel.system_struct(device, settings, hypotheses, spans, chunks=chunks)
+        self._starts = tensors["starts"]
+        self._make = Launch(make_chunks, device, chunks, spans, search, lanes)
+        self._estimate = Launch(estimate_future, device, spans, search, lanes)
+
+    def match(self, shape: tuple[int, int]) -> None:
+        self._starts.zero_()
+        self._make(shape)
+
+    def estimate(self, shape: tuple[int, int], longest: int) -> None:
+        self._estimate(shape)
+
+
+def _tables_of(model: Model) -> ChunkTables:
+    if model.chunk_tables is None:
+        raise channel.lacking_tables("chunk")
+    return model.chunk_tables
+
+
+def _shared(tables: Tables) -> dict[str, Any]:
+    own, words, device = _tables_of(tables.model), tables.model.chunk_words, tables.device
+    if words is None:
+        raise channel.lacking_tables("chunk")
+    shares = own.probabilities + own.backoffs[own.givens - NULL] * own.unigrams[own.lexicon.words()]
+    values = replace(own, fertility=own.fertility / torch.arange(1, own.limit + 1)).flat()
+    dense = {"values": values, "backoffs": own.backoffs, "unigrams": own.unigrams}
+    logs = bind(
+        Logs,
+        device,
+        layout=own.layout(device),
+        lexicon=replace(own.lexicon, probabilities=logarithms(shares)).on(device),
+        **{name: logarithms(table).to(device.memory) for name, table in dense.items()},
+    )
+    inverted = Ragged(words.inverted, words.inverted_offsets).on(device)
+    inserted = Ragged(words.inserted, words.inserted_offsets).on(device)
+    return {"logs": logs, "inverted": inverted, "inserted": inserted}
+
+
+def derivation(
+    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
+) -> list[dict[str, Any]]:
+    """The chunk pairs in target order. A copied word has no heads and no links.
+
+    `heads` are places in the source and in the target chunk. `links` has each source word's place
+    in the target chunk, or None for NULL.
+    """
+    patterns, spellings = patterns_of(_tables_of(model).limit), model.target_words.words
+    chunks = []
+    for first, *packed in steps.tolist():
+        start, width, target, links = ~first, 1, None, {}
+        if first >= 0:
+            start, head, pattern = first & 255, first >> 8 & 255, patterns[first >> 16]
+            words = [value & 0xFFFFFF for value in packed]
+            words.append(sum((value >> 24 & 255) << 8 * n for n, value in enumerate(packed)))
+            width, target = pattern.width, " ".join(spellings[w] for w in words[: pattern.size])
+            places = [head, *(place for place in range(pattern.size) if place != head)]
+            links = {
+                "heads": [pattern.anchor, head],
+                "links": [None if row == NULL else places[row] for row in pattern.links],
+            }
+        source = " ".join(tokens[start : start + width])
+        span = [offset + start, offset + start + width]
+        chunks.append({"source": source, "target": target or source, "span": span, **links})
+    return chunks
+
+
+def _search(tables: Tables, settings: Settings) -> StackSearch:
+    return StackSearch(tables, settings, plugin, partial(Workspace, tables, settings))
+
+
+SYSTEM = System(Settings, _search, derivation, cpu_tokens=512)

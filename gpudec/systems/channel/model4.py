@@ -1,0 +1,98 @@
+"""IBM Model 4 as a translation model, decoded from left to right."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from gpudec.device.launch import Launch, allocate
+from gpudec.kernels.base.batch import MAX_LENGTH
+from gpudec.kernels.systems.channel import plugin
+from gpudec.kernels.systems.channel.model4 import (
+    Model4,
+    add_up_future,
+    estimate_words,
+    request_blanks,
+)
+from gpudec.model.model import Model
+from gpudec.search.capacity import Room
+from gpudec.search.matching import PhraseSpans
+from gpudec.search.stack import StackSearch
+from gpudec.search.tables import Tables
+from gpudec.systems.channel import decode as channel
+from gpudec.systems.channel.decode import logarithms
+from gpudec.systems.phrase import decode as phrase
+from gpudec.systems.system import System
+
+_KINDS = ("opens", "extends", "null")
+
+
+@dataclass(frozen=True)
+class Settings(channel.Settings):
+    beam: int = 200
+    edges_per_hypothesis: float = 3.5
+    table_limit: int = 50
+
+
+class Workspace:
+    def __init__(
+        self,
+        tables: Tables,
+        settings: Settings,
+        room: Room,
+        hypotheses: int,
+        search: Any,
+        lanes: Any,
+    ) -> None:
+        device = tables.device
+        self._spans = spans = PhraseSpans(device, room, 1, search, lanes)
+        logs = tables.shared("model4", lambda: _logs(tables))
+        model, _ = allocate(Model4, device, **logs, blanks=(room.sentences,))
+        self.struct = channel.system_struct(
+            device, settings, hypotheses, spans.struct, model4=model
+        )
+        self._request = Launch(request_blanks, device, model, search)
+        self._estimate = Launch(estimate_words, device, model, spans.struct, search, lanes)
+        self._add_up = Launch(add_up_future, device, spans.struct, search, lanes)
+
+    def match(self, shape: tuple[int, int]) -> None:
+        self._request(shape[:1])
+        self._spans.match(shape)
+
+    def estimate(self, shape: tuple[int, int], longest: int) -> None:
+        self._estimate(shape)
+        self._add_up(shape)
+
+
+def _logs(tables: Tables) -> dict[str, Any]:
+    own, lexicon, device = tables.model.model4, tables.model.lexicon, tables.device
+    if own is None or lexicon is None:
+        raise channel.lacking_tables("model4")
+    tensors = own.tensors() | {"integers": torch.arange(MAX_LENGTH + 1.0)}
+    logs = {k: logarithms(v) if v.is_floating_point() else v for k, v in tensors.items()}
+    lexicon = replace(lexicon, probabilities=logarithms(lexicon.probabilities))
+    return {k: v.to(device.memory) for k, v in logs.items()} | {"lexicon": lexicon.on(device)}
+
+
+def derivation(
+    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
+) -> list[dict[str, Any]]:
+    """A step for each source word: it opens a cept, extends the open one, or comes from NULL.
+
+    An opening step's last target word is the cept's, and those before it generate nothing.
+    """
+    kinds = [_KINDS[kind] for kind in steps[:, 2]]
+    spans = steps.copy()
+    spans[:, 2] = spans[:, 1] + 1
+    rules = phrase.derivation(model, spans, tokens, offset)
+    return [rule | {"step": kind} for rule, kind in zip(rules, kinds, strict=True)]
+
+
+def _search(tables: Tables, settings: Settings) -> StackSearch:
+    return StackSearch(tables, settings, plugin, partial(Workspace, tables, settings))
+
+
+SYSTEM = System(Settings, _search, derivation, cpu_tokens=1024)

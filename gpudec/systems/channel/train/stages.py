@@ -1,0 +1,148 @@
+"""The stages of model4 and chunk."""
+
+from typing import Any
+
+from gpudec.errors import UserError
+from gpudec.model.store.parts import PARTS
+from gpudec.model.word_table import WordTable
+from gpudec.settings import as_table
+from gpudec.systems.channel.tables.model4 import Model4Tables
+from gpudec.systems.channel.train.candidates import chunk_candidates, model4_rules
+from gpudec.systems.channel.train.classes import Tags, clustered_classes
+from gpudec.systems.channel.train.estimation import estimate, first_tables
+from gpudec.systems.channel.train.expectation import Aligner, Pairs
+from gpudec.systems.channel.train.model4 import Model4, train_model4
+from gpudec.systems.channel.train.settings import CANDIDATE_KEYS
+from gpudec.train.data.clean import describe_skipped
+from gpudec.train.data.inputs import TrainingFiles, digest_of, read_text
+from gpudec.train.stages import Stages, text_of
+from gpudec.train.system_training import Prepared, SystemTraining, parts_of
+from gpudec.train.workdir import Stage
+
+_SIDES = ("source", "target")
+
+
+def channel_training(files: TrainingFiles, system: str) -> SystemTraining:
+    if files.alignments:
+        raise UserError(f"{system} learns its own alignments: leave out --alignments")
+    if files.source_trees or files.dev_trees or files.parsers:
+        raise UserError(f"{system} reads no trees: give word classes with --src-tags, if any")
+    tags = [
+        Tags.read(read_text(path, files.encoding)) if path else None
+        for path in (files.source_tags, files.target_tags)
+    ]
+
+    def train(stages: Stages, data: Prepared) -> tuple[dict[str, Any], list[Stage]]:
+        clean, settings = data.clean, stages.recipe.channel
+
+        def classes(*counts: int) -> list[Stage]:
+            sides = zip(_SIDES, tags, counts, strict=True)
+            return [classify_words(stages, clean, *side) for side in sides]
+
+        model4 = estimate_model4(stages, clean, classes(*[settings.word_classes] * 2))
+        if system == "model4":
+            made = list_cepts(stages, clean, model4)
+            return parts_of(model4, "model4") | parts_of(made, "rules", "lexicon"), [made]
+        own_classes = classes(settings.source_classes, settings.target_classes)
+        em = estimate_chunks(stages, clean, model4, own_classes)
+        made = list_chunks(stages, clean, em)
+        parts = parts_of(em, "chunk_tables") | parts_of(made, "rules", "chunk_words")
+        return parts | {"provenance": {"em": em.findings}}, [made]
+
+    return SystemTraining(train, uses_links=False)
+
+
+def classify_words(stages: Stages, clean: Stage, side: str, tags: Tags | None, count: int) -> Stage:
+    def make(stage: Stage) -> str:
+        rows, words = text_of(clean, side)
+        classes = tags.classes(words) if tags else clustered_classes(rows, words, count)
+        stage.save("classes", {"classes": classes})
+        return f"{side}: {int(classes.max())} word classes"
+
+    how = digest_of(tags.of_word) if tags else count
+    return stages.work.run("classes", [clean, side, how], make)
+
+
+def estimate_model4(stages: Stages, clean: Stage, classes: list[Stage]) -> Stage:
+    effort = stages.recipe.align.effort
+
+    def make(stage: Stage) -> str:
+        source_classes, target_classes = (each.load("classes")["classes"] for each in classes)
+        pairs = _pairs_of(clean)
+        model = train_model4(
+            pairs.source,
+            pairs.target,
+            (source_classes, target_classes),
+            effort,
+            threads=stages.threads,
+            scratch=stage.folder,
+            progress=stage.progress,
+        )
+        stage.save("model4", model.tables.tensors())
+        stage.save("lexicon", model.lexicon.tensors())
+        stage.save("partners", {"partners": model.partners})
+        return f"{len(model.lexicon.givens):,} word pairs, p1 {model.tables.null[1]:.3f}"
+
+    return stages.work.run("model4", [*classes, effort], make)
+
+
+def list_cepts(stages: Stages, clean: Stage, model4: Stage) -> Stage:
+    settings = stages.recipe.channel
+
+    def make(stage: Stage) -> str:
+        rules, lexicon = model4_rules(_model4_of(model4), _pairs_of(clean).target, settings)
+        stage.save("rules", PARTS["rules"].pack(rules))
+        stage.save("lexicon", lexicon.tensors())
+        return f"{len(rules) - 1:,} ways to translate a word"
+
+    how = [settings.inverted_words, settings.inserted_strings]
+    return stages.work.run("candidates", [model4, *how], make)
+
+
+def estimate_chunks(stages: Stages, clean: Stage, model4: Stage, classes: list[Stage]) -> Stage:
+    settings, seed = stages.recipe.channel, stages.recipe.seed
+
+    def make(stage: Stage) -> str:
+        pairs, sides = _pairs_of(clean), [each.load("classes")["classes"] for each in classes]
+        tables = first_tables(_model4_of(model4), sides, pairs.source, settings.chunk_size)
+        rows, skipped = pairs.usable(settings.chunk_size, settings.em_max_tokens)
+        if not len(rows):
+            raise UserError(
+                f"no sentence pair can be cut into chunks ({describe_skipped(skipped)}): raise "
+                f"em_max_tokens ({settings.em_max_tokens}) or chunk_size ({settings.chunk_size})"
+            )
+        pairs, aligner = pairs.take(rows), Aligner(settings, stages.device, stages.threads)
+        found = estimate(tables, pairs, aligner, seed, stage.progress)
+        best = aligner.run(found.tables, pairs, best_only=True)
+        skipped["impossible"] = int(best.likelihoods.isinf().sum())
+        stage.save("chunk_tables", found.tables.tensors())
+        stage.save("viterbi", {"rows": rows, "chunks": best.chunks})
+        stage.findings.update(skipped=skipped, likelihoods=found.history)
+        return f"{len(found.history)} iterations; skipped {describe_skipped(skipped)}"
+
+    how = {key: value for key, value in as_table(settings).items() if key not in CANDIDATE_KEYS}
+    return stages.work.run("em", [model4, *classes, how, seed], make)
+
+
+def list_chunks(stages: Stages, clean: Stage, em: Stage) -> Stage:
+    settings = stages.recipe.channel
+
+    def make(stage: Stage) -> str:
+        tables, best = parts_of(em, "chunk_tables")["chunk_tables"], em.load("viterbi")
+        pairs = _pairs_of(clean).take(best["rows"])
+        rules, words = chunk_candidates(tables, pairs, best["chunks"], settings)
+        stage.save("rules", PARTS["rules"].pack(rules))
+        stage.save("chunk_words", words.tensors())
+        return f"{len(rules):,} example chunk pairs"
+
+    return stages.work.run("candidates", [em, [getattr(settings, k) for k in CANDIDATE_KEYS]], make)
+
+
+def _pairs_of(clean: Stage) -> Pairs:
+    return Pairs(*(text_of(clean, side)[0] for side in _SIDES))
+
+
+def _model4_of(stage: Stage) -> Model4:
+    tables = Model4Tables.from_tensors(stage.load("model4"))
+    lexicon = WordTable.from_tensors(stage.load("lexicon"))
+    return Model4(tables, lexicon, stage.load("partners")["partners"])

@@ -1,0 +1,1 @@
+"""Left-to-right hierarchical translation (Watanabe et al. 2006)."""

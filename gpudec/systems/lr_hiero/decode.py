@@ -1,0 +1,123 @@
+"""Left-to-right hierarchical translation (Watanabe et al. 2006)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpudec.device.launch import Launch, allocate
+from gpudec.kernels.base.batch import MAX_LENGTH
+from gpudec.kernels.rules.match_gapped import MAX_GAPS
+from gpudec.kernels.systems.lr_hiero import plugin as lr_hiero
+from gpudec.kernels.systems.lr_hiero.future_cost import estimate_spans, rescue_sentences
+from gpudec.kernels.systems.lr_hiero.span_rules import MONOTONE_KINDS, Grammar
+from gpudec.model.model import Model
+from gpudec.search.capacity import Room
+from gpudec.search.derivations import Span, read_steps, source_side, spelt
+from gpudec.search.matching import GappedMatches, PhraseSpans
+from gpudec.search.settings import StackSettings
+from gpudec.search.stack import StackSearch
+from gpudec.search.tables import Tables
+from gpudec.settings import require
+from gpudec.systems.system import System
+
+PHRASE_RULES = (8, 9, 10, 11, 12)
+
+
+@dataclass(frozen=True)
+class Settings(StackSettings):
+    phrase_rules: tuple[int, ...] = PHRASE_RULES  # the paper's equations that are in use
+    max_gaps: int = MAX_GAPS  # stored rules with more non-terminals are not used
+    span_limit: int = 7  # of a rule's several non-terminals, one is no wider; -1 for none
+    future_cost: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        rules = list(self.phrase_rules)
+        require({*rules} <= {*PHRASE_RULES}, "phrase_rules", rules, "a list of numbers 8 to 12")
+        require(0 <= self.max_gaps <= MAX_GAPS, "max_gaps", self.max_gaps, f"0 to {MAX_GAPS}")
+        require(self.span_limit >= -1, "span_limit", self.span_limit, "at least 0, or -1 for none")
+
+
+class Workspace:
+    def __init__(
+        self,
+        tables: Tables,
+        settings: Settings,
+        room: Room,
+        hypotheses: int,
+        search: Any,
+        lanes: Any,
+    ) -> None:
+        device = tables.device
+        self._spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
+        limit = settings.span_limit if 0 <= settings.span_limit < MAX_LENGTH else MAX_LENGTH
+        self._matches = GappedMatches(
+            device, room, self._spans, search, lanes, max_gaps=settings.max_gaps, span_limit=limit
+        )
+        matches = self._matches.struct
+        grammar, tensors = allocate(
+            Grammar,
+            device,
+            spans=self._spans.struct,
+            outlines=(room.tokens, MAX_LENGTH + 1),
+            matches=matches,
+            kinds=(room.sentences,),
+        )
+        self._kinds = tensors["kinds"]
+        self._chosen_kinds = sum(1 << kind for kind in {*settings.phrase_rules})
+        self.struct, _ = allocate(
+            lr_hiero.System,
+            device,
+            grammar=grammar,
+            states=(hypotheses,),
+            future_weight=float(settings.future_cost),
+            tracks_height="height" in tables.model.weights,
+        )
+        self._estimate = Launch(estimate_spans, device, grammar, search, lanes, 0, 0)
+        self._rescue = Launch(rescue_sentences, device, grammar, search)
+
+    def match(self, shape: tuple[int, int]) -> None:
+        self._matches.match(shape)
+
+    def estimate(self, shape: tuple[int, int], longest: int) -> None:
+        self._kinds.fill_(self._chosen_kinds)
+        self._estimate.in_steps(shape, 1, longest + 1)
+        if self._chosen_kinds & MONOTONE_KINDS != MONOTONE_KINDS:
+            self._rescue(shape[:1])
+            self._estimate.in_steps(shape, 1, longest + 1)
+
+
+def derivation(
+    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
+) -> list[dict[str, Any]]:
+    """The rules in target order, each with its span, its gaps and the stack that it leaves."""
+    rules = []
+    stack: list[Span] = [[0, len(tokens)]]
+    for rule, span, kind, gaps in read_steps(steps):
+        stack = gaps + stack[1:]
+        source = source_side(tokens, span, gaps)
+        if rule < 0:
+            target = [word for word in source if isinstance(word, str)]
+        else:
+            target = [model.target_words.words[i] for i in model.rules.targets.row(rule) if i >= 0]
+        rules.append(
+            {
+                "source": spelt(source),
+                "target": spelt([*target, *range(len(gaps))]),
+                "span": [offset + span[0], offset + span[1]],
+                "gaps": [[offset + start, offset + end] for start, end in gaps],
+                "stack": [[offset + start, offset + end] for start, end in stack],
+                "kind": kind,
+            }
+        )
+    return rules
+
+
+def _search(tables: Tables, settings: Settings) -> StackSearch:
+    return StackSearch(tables, settings, lr_hiero, partial(Workspace, tables, settings))
+
+
+SYSTEM = System(Settings, _search, derivation, cpu_tokens=256)

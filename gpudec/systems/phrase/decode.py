@@ -1,0 +1,95 @@
+"""Phrase-based translation with Moses's features."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from gpudec.device.launch import Launch, allocate
+from gpudec.device.runtime import WARP_LOCK
+from gpudec.kernels.base.batch import MAX_LENGTH
+from gpudec.kernels.rules.match_phrases import estimate_future
+from gpudec.kernels.systems.phrase import plugin as phrase
+from gpudec.model.model import Model
+from gpudec.search.capacity import Room
+from gpudec.search.matching import PhraseSpans
+from gpudec.search.settings import StackSettings
+from gpudec.search.stack import StackSearch
+from gpudec.search.tables import Tables
+from gpudec.settings import require
+from gpudec.systems.system import System
+from gpudec.text.trees.subtrees import Bracketing
+
+
+@dataclass(frozen=True)
+class Settings(StackSettings):
+    edges_per_hypothesis: float = 3.5
+    distortion_limit: int = 6  # -1 for none
+    constraint: Literal["none", "monotone", "itg", "ist"] = "none"
+    parser: str = ""  # the spaCy pipeline that gives "ist" its trees, where no file does
+    bracketing: Bracketing = "flat"  # of dependency trees
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        limit = self.distortion_limit
+        require(limit >= -1, "distortion_limit", limit, "at least 0, or -1 for none")
+
+
+class Workspace:
+    def __init__(
+        self,
+        tables: Tables,
+        settings: Settings,
+        room: Room,
+        hypotheses: int,
+        search: Any,
+        lanes: Any,
+    ) -> None:
+        device = tables.device
+        spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
+        limit = 0 if settings.constraint == "monotone" else settings.distortion_limit
+        is_limited = 0 <= limit < MAX_LENGTH
+        self.struct, _ = allocate(
+            phrase.System,
+            device,
+            spans=spans.struct,
+            states=(hypotheses,),
+            distortion_limit=limit if is_limited else MAX_LENGTH,
+            remembers_end=is_limited
+            or bool({"distortion", "reordering"} & {*tables.model.weights}),
+        )
+        self.match = spans.match
+        self._estimate = Launch(estimate_future, device, spans.struct, search, lanes)
+
+    def estimate(self, shape: tuple[int, int], longest: int) -> None:
+        self._estimate(shape)
+
+
+def derivation(
+    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
+) -> list[dict[str, Any]]:
+    """The phrase pairs in target order, each with its source span [start, end)."""
+    words, targets = model.target_words.words, model.rules.targets
+    return [
+        {
+            "source": " ".join(tokens[start:end]),
+            "target": " ".join(words[i] for i in targets.row(rule)) if rule >= 0 else tokens[start],
+            "span": [offset + start, offset + end],
+        }
+        for rule, start, end, _ in steps.tolist()
+    ]
+
+
+def _search(tables: Tables, settings: Settings) -> StackSearch:
+    make = partial(Workspace, tables, settings)
+    if settings.constraint in ("none", "monotone"):
+        return StackSearch(tables, settings, phrase, make)
+    # The constraints have kernels of their own, so that the plain search pays nothing for them.
+    with WARP_LOCK:
+        from gpudec.systems.phrase.constrained import constrained_search
+    return constrained_search(tables, settings, make, has_trees=settings.constraint == "ist")
+
+
+SYSTEM = System(Settings, _search, derivation, cpu_tokens=1024)

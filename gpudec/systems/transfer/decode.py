@@ -1,0 +1,176 @@
+"""Example-based syntactic transfer with statistical generation (Imamura et al. 2004)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import torch
+
+from gpudec.device.launch import Launch, allocate
+from gpudec.errors import UserError
+from gpudec.kernels.search.chart.cube import NARROW_SHARE
+from gpudec.kernels.systems.transfer import parse as transfer_parse
+from gpudec.kernels.systems.transfer import plugin as transfer
+from gpudec.kernels.systems.transfer.distance import LABEL, MOST_LABELS, WORD_LABEL, Examples
+from gpudec.model.model import Model
+from gpudec.search.capacity import Room
+from gpudec.search.chart import ChartSearch
+from gpudec.search.derivations import chart_derivation
+from gpudec.search.matching import RulesOfCells
+from gpudec.search.settings import ChartSettings
+from gpudec.search.tables import Tables
+from gpudec.settings import require
+from gpudec.systems.system import System
+from gpudec.systems.transfer.search import AllSearch, TransferSearch
+
+_MOST_CANDIDATES = 10_000
+_USES_PER_TOKEN = 256
+_DISTANCES_PER_TOKEN = 256
+
+
+@dataclass(frozen=True)
+class Settings(ChartSettings):
+    beam: int = 100
+    edges_per_hypothesis: float = 1.0
+    table_limit: int = 100
+    scoring: Literal["log-linear", "paper"] = "log-linear"
+    generation: Literal["baseline", "bottom-up", "all-search", "lm-only"] = "bottom-up"
+    margin: float = 0.7  # log-linear: rules are kept whose best parse is this near the best
+    label_margin: float = 0.3  # log-linear: and a span's labels, this near its best
+    candidates: int = 1000  # the cap of all-search and lm-only
+    seed: int = 0  # of the baseline's choice, and of every tie
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("margin", "label_margin"):
+            require(getattr(self, key) >= 0, key, getattr(self, key), "at least 0, or inf")
+        is_valid = 1 <= self.candidates <= _MOST_CANDIDATES
+        require(is_valid, "candidates", self.candidates, f"from 1 to {_MOST_CANDIDATES:,}")
+        require(0 <= self.seed < 2**31, "seed", self.seed, f"from 0 to {2**31 - 1}")
+
+    @property
+    def ignores_weights(self) -> bool:
+        return self.scoring == "paper" or self.generation in ("baseline", "lm-only")
+
+    @property
+    def lists_all(self) -> bool:
+        return self.generation in ("all-search", "lm-only")
+
+    @property
+    def beam_name(self) -> str:
+        return "candidates" if self.lists_all else "beam"
+
+
+def _prepared(model: Model, settings: Settings) -> tuple[Model, Settings]:
+    """The weights and the pruning that a way of generating stands for."""
+    if model.transfer_rules is None or model.lexicon is None:
+        raise UserError("this transfer model has no examples: train it again")
+    if settings.lists_all:
+        edges = 1 / NARROW_SHARE
+        settings = replace(settings, beam=settings.candidates, edges_per_hypothesis=edges)
+    if settings.generation == "baseline":
+        settings = replace(settings, beam=1)
+    if not settings.ignores_weights:
+        return model, settings
+    used = {"baseline": (), "lm-only": ("lm",)}.get(settings.generation, ("lm", "translation"))
+    # The first translation score is the lexicon model.
+    weights = {k: (float(k in used), *[0.0] * (len(v) - 1)) for k, v in model.weights.items()}
+    settings = replace(settings, margin=0.0, label_margin=math.inf)
+    return replace(model, weights=weights), settings
+
+
+class Workspace:
+    def __init__(
+        self,
+        tables: Tables,
+        settings: Settings,
+        bars_blanks: torch.Tensor,
+        room: Room,
+        hypotheses: int,
+        search: Any,
+        lanes: Any,
+        chart: Any,
+    ) -> None:
+        device, examples = tables.device, tables.model.transfer_rules
+        assert examples is not None
+        rules = RulesOfCells(device, settings, room, search, lanes, max_gaps=2)
+        self._match = rules.match
+        self._widest = min(settings.max_span, room.longest)
+        spans = room.tokens * (self._widest + 1)
+        self.struct, tensors = allocate(
+            transfer.System,
+            device,
+            rules=rules.struct,
+            examples=tables.shared("examples", lambda: examples.bound(Examples, device)),
+            distances=(_DISTANCES_PER_TOKEN * max(room.tokens, 256),),
+            shapes=(room.tokens + room.options,),
+            wordless=(2,),
+            labels=(spans,),
+            bests=(spans,),
+            floors=(spans,),
+            nodes=(spans * MOST_LABELS,),
+            slacks=(spans * MOST_LABELS,),
+            uses=(max(room.uses, _USES_PER_TOKEN * room.tokens),),
+            use_lists=(room.cells,),
+            heads=(room.cells,),
+            dealt=(room.tokens,),
+            counters=(2,),
+            bars_blanks=bars_blanks,
+            widths=self._widest + 1,
+            margin=settings.margin,
+            label_margin=settings.label_margin,
+            by_distance=settings.ignores_weights,
+            commonest_only=settings.generation == "baseline",
+        )
+        self._counters = tensors["counters"]
+        shared = (device, self.struct, search)
+        self._request = Launch(transfer_parse.request_wordless, *shared)
+        self.fill_options = [Launch(transfer_parse.fill_shapes, *shared, 0)]
+        self._prepare = Launch(transfer_parse.prepare_words, *shared)
+        self._parse = Launch(transfer_parse.parse_spans, *shared, 0)
+        self._join = Launch(transfer_parse.join_parses, *shared, chart)
+        self._keep = Launch(transfer_parse.keep_spans, *shared, chart, 0)
+        self.chart_arguments = (*shared, chart)
+
+    def match(self, shape: tuple[int, int]) -> None:
+        self._request((1,))
+        self._match(shape)
+
+    def open_cells(self, sentences: int, longest: int) -> None:
+        self._counters.zero_()
+        self._prepare((sentences, longest))
+        widths = range(1, min(longest, self._widest) + 1)
+        for width in widths:
+            self._parse((sentences, longest - width + 1), width)
+        self._join((sentences,))
+        for width in reversed(widths):
+            self._keep((sentences, longest - width + 1), width)
+
+
+def derivation(
+    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
+) -> list[dict[str, Any]]:
+    """A step's `kind` is join, rule or word. The first is `capped` where candidates were lost."""
+    assert model.transfer_rules is not None
+    found = chart_derivation(model, steps[:, :3], tokens, offset)
+    shapes, names = model.transfer_rules.shapes.numpy(), model.transfer_rules.label_names
+    for rule, step in zip(steps[:, 0].tolist(), found, strict=True):
+        if step["kind"] == transfer.JOIN:
+            step.update(kind="join", label="join")
+            continue
+        label = shapes[rule, LABEL] if rule >= 0 else WORD_LABEL
+        step.update(kind="word" if label == WORD_LABEL else "rule", label=names[label])
+    if steps[0, 3]:
+        found[0]["capped"] = True
+    return found
+
+
+def _search(tables: Tables, settings: Settings) -> ChartSearch:
+    kind = AllSearch if settings.lists_all else TransferSearch
+    return kind(tables, settings, partial(Workspace, tables, settings))
+
+
+SYSTEM = System(Settings, _search, derivation, cpu_tokens=256, prepared=_prepared)

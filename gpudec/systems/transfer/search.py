@@ -1,0 +1,97 @@
+"""What the transfer system adds to the chart search."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from gpudec.device.launch import launch
+from gpudec.kernels.features.columns import TRANSLATION
+from gpudec.kernels.systems.transfer import plugin as transfer
+from gpudec.model.ragged import Ragged
+from gpudec.model.word_table import lexicon_scores
+from gpudec.search.candidates import Candidates
+from gpudec.search.chart import ChartSearch
+from gpudec.search.settings import ChartSettings
+from gpudec.search.tables import Tables
+
+logger = logging.getLogger(__name__)
+
+
+class TransferSearch(ChartSearch):
+    """A sentence that comes out empty is searched again, without the rules that write nothing."""
+
+    def __init__(self, tables: Tables, settings: ChartSettings, make: Callable[..., Any]) -> None:
+        """`make` takes the flag that bars those rules, and then a workspace's arguments."""
+        self._bars_blanks = torch.zeros(1, dtype=torch.int32, device=tables.device.memory)
+        make = partial(make, self._bars_blanks)
+        super().__init__(tables, settings, transfer, make, labels=None, has_prefixes=True)
+
+    def decode(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
+        found = self._candidates(sentences, n_best)
+        (empty,) = (np.diff(found.word_offsets)[found.offsets[:-1]] == 0).nonzero()
+        if not len(empty):
+            return found
+        self._bars_blanks.fill_(1)
+        again = self._candidates([sentences[place] for place in empty], n_best)
+        self._bars_blanks.zero_()
+        return found.replacing(empty, again)
+
+    def _candidates(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
+        return super().decode(sentences, n_best)
+
+
+class AllSearch(TransferSearch):
+    """The search of every candidate, up to a cap (Imamura et al. 2004, §4.1).
+
+    The candidates are the chart's n-best list, ranked again by the whole sentence's lexicon.
+    """
+
+    _system: Any
+
+    def _candidates(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
+        cap = self._settings.beam
+        found = super()._candidates(sentences, cap + 1)
+        owners = np.repeat(np.arange(len(sentences)), np.diff(found.offsets))
+        found = self._rescored(found, sentences, owners)
+        is_capped = self._pruned(sentences) | (np.diff(found.offsets) > cap)
+        if is_capped.any():
+            _warn_of_cap(cap)
+        found.steps[found.step_offsets[:-1], 3] = is_capped[owners]
+        order = np.lexsort((-found.scores, owners))
+        return found.take(order[np.arange(len(order)) - found.offsets[owners] < n_best])
+
+    def _rescored(
+        self, found: Candidates, sentences: Sequence[Sequence[str]], owners: np.ndarray
+    ) -> Candidates:
+        tables, lexicon = self._tables, self._tables.model.lexicon
+        if lexicon is None or "translation" not in tables.model.weights:
+            return found
+        encoded = tables.encode(sentences, 1)
+        sources = Ragged(encoded["words"], encoded["offsets"].long()).take(torch.from_numpy(owners))
+        targets = Ragged(torch.from_numpy(found.words), torch.from_numpy(found.word_offsets))
+        table = tables.shared("lexicon", lambda: lexicon.on(tables.device))
+        whole = lexicon_scores(table, sources, targets, tables.device).numpy()
+        column = tables.columns.tolist().index(TRANSLATION)
+        change = tables.model.weights["translation"][0] * (whole - found.features[:, column])
+        found.features[:, column] = whole
+        return replace(found, scores=found.scores + change)
+
+    def _pruned(self, sentences: Sequence[Sequence[str]]) -> np.ndarray:
+        pruned = torch.zeros(len(sentences), dtype=torch.int32, device=self._tables.device.memory)
+        shape = (len(sentences), max(map(len, sentences)))
+        launch(transfer.find_pruned, shape, *self._system.chart_arguments, pruned)
+        return pruned.bool().numpy(force=True)
+
+
+@cache
+def _warn_of_cap(cap: int) -> None:
+    logger.warning(
+        "some sentences met the cap of %d candidates, and only their best were searched: "
+        '--format jsonl marks them "capped", and --set candidates=N raises the cap',
+        cap,
+    )

@@ -1,0 +1,1 @@
+"""The user's text, read, cleaned and numbered."""

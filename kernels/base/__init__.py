@@ -1,0 +1,1 @@
+"""Primitives that know nothing of translation models: bits, hashing, histograms, a batch."""

@@ -1,0 +1,65 @@
+"""Histograms of scores, which find the best items without sorting.
+
+Bin 0 holds the best scores. Bins widen with their distance from the best, 32 to each doubling.
+"""
+
+import warp as wp
+
+from .bits import bits_float, float_bits
+from .threads import count_so_far
+
+BINS = 256
+_ONE = 0x3F800000  # the bits of 1.0
+_DROPPED_MANTISSA_BITS = 18
+
+
+@wp.func
+def bin_of(score: float, best: float, sharpness: float) -> int:
+    """The bin of a score that is at most `best`. `sharpness` undoes the scale of the weights."""
+    distance = 1.0 + (best - score) * sharpness
+    return wp.clamp((float_bits(distance) - _ONE) >> _DROPPED_MANTISSA_BITS, 0, BINS - 1)
+
+
+@wp.func
+def floor_of(last_bin: int, best: float, sharpness: float) -> float:
+    """A score that is lower than any in the bins up to `last_bin`, whatever the rounding."""
+    distance = bits_float(_ONE + ((last_bin + 1) << _DROPPED_MANTISSA_BITS))
+    floor = best - (1.001 * distance - 1.0) / sharpness - 1.0e-6 * wp.abs(best)
+    return wp.where(last_bin < BINS - 1, floor, -wp.inf)
+
+
+@wp.func(inline=True)
+def clear_bins(counts: wp.array2d[wp.int32], row: int, lane: int, lanes: int) -> None:
+    if lanes == 1:  # a CPU's compiler makes this a few wide stores
+        for own_bin in range(BINS):
+            counts[row, own_bin] = 0
+    else:
+        for own_bin in range(lane, BINS, lanes):
+            counts[row, own_bin] = 0
+
+
+@wp.struct
+class Cutoff:
+    bin: int  # the first bin by which the wanted count is reached, or the last
+    count: int  # the items up to and including that bin
+
+
+@wp.func
+def find_cutoff(counts: wp.array[wp.int32], wanted: int) -> Cutoff:
+    last = int(0)
+    total = int(counts[0])
+    while total < wanted and last < BINS - 1:
+        last += 1
+        total += counts[last]
+    return Cutoff(last, total)
+
+
+@wp.func
+def bound_cutoff(counts: wp.array[wp.int32], wanted: int) -> int:
+    """A bin no lower than the final cutoff of a histogram that other lanes are still filling."""
+    last = int(0)
+    total = count_so_far(counts, 0)
+    while total < wanted and last < BINS - 1:
+        last += 1
+        total += count_so_far(counts, last)
+    return last

@@ -1,0 +1,142 @@
+"""Finding the boxes, the phrase pairs that agree with the alignment (Koehn et al. 2003).
+
+Positions count tokens from the start of the corpus, and a range leaves out its end.
+"""
+
+import warp as wp
+
+from .. import MODULE_OPTIONS
+from ..features.columns import DISCONTINUOUS, MONOTONE, SWAP
+
+wp.set_module_options(MODULE_OPTIONS)
+
+NO_FIRST_LINK = 0x7FFFFFFF
+NO_LAST_LINK = -1
+LINK_SHIFT = 16  # a link is its source position shifted so far, and its target position
+
+
+@wp.struct
+class Text:
+    """One language of the corpus."""
+
+    offsets: wp.array[wp.int32]  # [pair + 1]
+    words: wp.array[wp.int32]  # [position]
+    weights: wp.array[wp.float32]  # [position] the word's term in a log lexical weight
+    first_links: wp.array[wp.int32]  # [position] the first position linked to it, or NO_FIRST_LINK
+    last_links: wp.array[wp.int32]  # [position] the last, or NO_LAST_LINK
+
+
+@wp.struct
+class Bitext:
+    source: Text
+    target: Text
+    pairs: wp.array[wp.int32]  # [target position] its sentence pair
+    link_offsets: wp.array[wp.int64]  # [pair + 1]
+    links: wp.array[wp.int32]  # [link] with positions counted within the sentence
+
+
+@wp.struct
+class Box:
+    source_start: int
+    source_end: int
+    target_start: int
+    target_end: int
+    aligned: int  # the number of target words that have a link
+    tight: int  # 1 if the first and last words of both sides have links
+
+
+@wp.struct
+class Boxes:
+    """The boxes of a run of whole sentences, by their first target position."""
+
+    start: int  # the run's first target position
+    offsets: wp.array[wp.int32]  # [position - start + 1]
+    items: wp.array[Box]  # [box]
+
+
+@wp.func
+def has_link(text: Text, position: int) -> bool:
+    return text.last_links[position] != NO_LAST_LINK
+
+
+@wp.func
+def links_stay_inside(source: Text, box: Box) -> bool:
+    for position in range(box.source_start, box.source_end):
+        if source.first_links[position] < box.target_start:
+            return False
+        if source.last_links[position] >= box.target_end:
+            return False
+    return True
+
+
+@wp.func
+def widen(source: Text, pair: int, core: Box, longest: int, boxes: Boxes, slot: int) -> int:
+    """Add `core` and each widening of it over unaligned source words. Returns the next slot."""
+    lowest = wp.max(source.offsets[pair], core.source_end - longest)
+    for start in range(core.source_start, lowest - 1, -1):
+        if start < core.source_start and has_link(source, start):
+            break
+        highest = wp.min(source.offsets[pair + 1], start + longest)
+        for end in range(core.source_end, highest + 1):
+            if end > core.source_end and has_link(source, end - 1):
+                break
+            if slot < boxes.items.shape[0]:
+                box = Box(start, end, core.target_start, core.target_end, core.aligned, 0)
+                if start == core.source_start and end == core.source_end:
+                    box.tight = core.tight
+                boxes.items[slot] = box
+            slot += 1
+    return slot
+
+
+@wp.kernel
+def find_boxes(bitext: Bitext, longest: int, boxes: Boxes, counts: wp.array[wp.int32]) -> None:
+    """Count the boxes that start at each target position, and write them if `boxes` has room."""
+    index = wp.tid()
+    start = boxes.start + index
+    pair = bitext.pairs[start]
+    slot = boxes.offsets[index]
+    core = Box(NO_FIRST_LINK, 0, start, start, 0, 0)
+    for last in range(start, wp.min(bitext.target.offsets[pair + 1], start + longest)):
+        core.target_end = last + 1
+        core.tight = 0
+        if has_link(bitext.target, last):
+            core.source_start = wp.min(core.source_start, bitext.target.first_links[last])
+            core.source_end = wp.max(core.source_end, bitext.target.last_links[last] + 1)
+            core.aligned += 1
+            core.tight = int(has_link(bitext.target, start))
+        if core.aligned > 0:
+            if core.source_end - core.source_start > longest:
+                break
+            if links_stay_inside(bitext.source, core):
+                slot = widen(bitext.source, pair, core, longest, boxes, slot)
+    counts[index] = slot - boxes.offsets[index]
+
+
+@wp.func
+def are_linked(bitext: Bitext, pair: int, source: int, target: int) -> bool:
+    """The positions just before both sentences count as linked, as do those just after."""
+    source_start = bitext.source.offsets[pair]
+    target_start = bitext.target.offsets[pair]
+    if target < target_start:
+        return source < source_start
+    if target >= bitext.target.offsets[pair + 1]:
+        return source >= bitext.source.offsets[pair + 1]
+    first = bitext.target.first_links[target]
+    last = bitext.target.last_links[target]
+    if source <= first or source >= last:
+        return last != NO_LAST_LINK and (source == first or source == last)
+    link = ((source - source_start) << LINK_SHIFT) | (target - target_start)
+    for index in range(int(bitext.link_offsets[pair]), int(bitext.link_offsets[pair + 1])):
+        if bitext.links[index] == link:
+            return True
+    return False
+
+
+@wp.func
+def orientation(bitext: Bitext, pair: int, target: int, in_order: int, swapped: int) -> int:
+    """How a phrase stands to the word `target` beside it, by its links to the source neighbours."""
+    monotone = are_linked(bitext, pair, in_order, target)
+    if monotone == are_linked(bitext, pair, swapped, target):
+        return DISCONTINUOUS
+    return wp.where(monotone, MONOTONE, SWAP)

@@ -1,0 +1,64 @@
+"""Many LM look-ups at once, for a lane that would otherwise wait on memory for each in turn.
+
+In a round, each open query reads one arc, which was prefetched in the round before. No branch
+depends on what it finds.
+"""
+
+import warp as wp
+
+from ..base.bits import pair, pick, pick_score
+from ..base.prefetch import prefetch
+from .automaton import EMPTY_CONTEXT, FREE_CELL, Automaton, Step, home_cell, signature_bit
+
+
+@wp.struct
+class Query:
+    owner: int  # where its answer goes
+    word: int
+    state: int
+    cell: int  # the next arc to read
+    score: float  # so far
+
+
+@wp.func(inline=True)
+def first_cell(lm: Automaton, state: int, word: int) -> int:
+    """Where the signature rules the word out, this is the last cell, which is always free."""
+    is_possible = (lm.contexts[state].signature & signature_bit(word)) != wp.uint64(0)
+    return pick(is_possible, home_cell(state, word, lm.home_cells), lm.arcs.shape[0] - 1)
+
+
+@wp.func(inline=True)
+def query_after(lm: Automaton, owner: int, step: Step, word: int) -> Query:
+    cell = first_cell(lm, step.state, word)
+    prefetch(lm.arcs, cell)
+    return Query(owner, word, step.state, cell, step.score)
+
+
+@wp.func(inline=True)
+def answer_queries(
+    lm: Automaton,
+    queries: wp.array[Query],
+    answers: wp.array[Step],
+    lane: int,
+    lanes: int,
+    end: int,
+) -> None:
+    """Answer a lane's queries, which have every place up to `end` from its own number on."""
+    while end > lane:
+        open_end = int(lane)
+        for place in range(lane, end, lanes):
+            query = queries[place]
+            arc, context = lm.arcs[query.cell], lm.contexts[query.state]
+            unigram = lm.unigrams[query.word]
+            is_found = pair(arc.origin, arc.word) == pair(query.state, query.word)
+            is_absent = arc.origin == FREE_CELL
+            backed_off = query.score + context.backoff
+            score = pick_score(is_found, query.score + arc.score, backed_off + unigram.score)
+            answers[query.owner] = Step(score, pick(is_found, arc.state, unigram.state))
+            state = pick(is_absent, context.parent, query.state)
+            cell = pick(is_absent, first_cell(lm, context.parent, query.word), query.cell + 1)
+            prefetch(lm.arcs, cell)
+            score = pick_score(is_absent, backed_off, query.score)
+            queries[open_end] = Query(query.owner, query.word, state, cell, score)
+            open_end += pick(pick(is_found, EMPTY_CONTEXT, state) == EMPTY_CONTEXT, 0, lanes)
+        end = open_end

@@ -1,0 +1,1 @@
+"""The rule table, matching it to sentences, and translation options."""

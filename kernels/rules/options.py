@@ -1,0 +1,329 @@
+"""Options: rules made ready for the search under the current weights.
+
+A group holds the options of one source side, best first. Groups stay in a pool from batch to batch,
+so a frequent word's thousands of rules are ranked once. The pool's first slots are for copies of
+the batch's tokens. Where an option lies in the pool affects no result.
+"""
+
+import warp as wp
+
+from .. import MODULE_OPTIONS
+from ..base.batch import IMPOSSIBLE, NONE, OPTIONS, Batch, report_full
+from ..base.bits import cell_of, larger, mix
+from ..base.prefetch import prefetch, prefetch_row
+from ..base.rankings import enter_ranking, is_leading, ranked_rule, rule_ranking
+from ..base.threads import Lanes
+from ..features.columns import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD_PENALTY
+from ..lm.automaton import EMPTY_CONTEXT, Automaton, Step, follow, home_cell
+from .table import (
+    Rules,
+    gap_count,
+    gap_order,
+    is_straight,
+    isolated_score,
+    orientation_scores,
+    rule_count,
+    static_score,
+    target_length,
+    word_count,
+    words_lead,
+)
+
+wp.set_module_options(MODULE_OPTIONS)
+
+USED_OPTIONS, USED_GROUPS, JOBS = range(3)
+BEST_ORIENTATION = 3
+_JOBS_AHEAD, _OPTIONS_AHEAD = 2, 4
+
+
+@wp.struct
+class Option:
+    rule: int  # or ~token, for a copy
+    score: float  # weighted, of the features that need no context
+    backward: wp.vec3  # [orientation] weighted, to the previous phrase
+    forward: wp.vec3  # [orientation] weighted, to the next phrase
+    word_start: int  # into the table's targets
+    word_count: int
+    gap_order: int
+    first_word: int  # LM id; this and what follows are set only if no gap comes before a word
+    # Scored with no context: the LM state after the first word, the rest's score, the last state.
+    first_state: int
+    rest_score: float
+    last_state: int
+    ending: int  # the LM state after its last word alone
+
+
+@wp.struct
+class Estimate:
+    """What listing reads of an option."""
+
+    # Its score, LM estimate and reordering, for each backward orientation and then for the best.
+    scores: wp.vec4
+    forward: wp.vec3  # [orientation] less the best, which `scores` count on
+    first_word: int
+
+
+@wp.struct
+class Group:
+    first: int
+    count: int
+    inverted: int  # options that reorder their gaps: a second run, after the `count` others
+
+
+@wp.struct
+class Job:
+    """A group that is still to be filled."""
+
+    group: int
+    first: int  # option
+    count: int
+    first_rule: int
+    candidates: int  # the rules that the table limit chooses among
+
+
+@wp.struct
+class Pool:
+    options: wp.array[Option]  # [option]
+    estimates: wp.array[Estimate]  # [option]
+    # [option] both start as zeros, and then hold each group's words of rankings.py in order
+    chosen: wp.array[wp.uint64]  # by what the table limit ranks by, where it has to choose
+    rankings: wp.array[wp.uint64]  # by the search's estimate
+    groups: wp.array[Group]  # [token + cell]
+    nodes: wp.array[wp.int32]  # [cell] hash table of the trie nodes that have a group; 0 is free
+    jobs: wp.array[Job]  # [job]
+    counters: wp.array[wp.int32]  # [USED_OPTIONS, USED_GROUPS, JOBS]
+    copies: int  # the slots kept for tokens, in both `options` and `groups`
+
+
+@wp.func
+def largest(scores: wp.vec3) -> float:
+    return larger(larger(scores[0], scores[1]), scores[2])
+
+
+@wp.func
+def best_estimate(pool: Pool, group: Group) -> float:
+    return wp.where(
+        group.count > 0, pool.estimates[group.first].scores[BEST_ORIENTATION], IMPOSSIBLE
+    )
+
+
+@wp.func
+def sequel_loss(pool: Pool, option: int, sequel: wp.vec3) -> float:
+    """What an option's estimate loses when the next phrase's orientations are worth `sequel`."""
+    return largest(pool.estimates[option].forward + sequel)
+
+
+@wp.func
+def inverted_run(group: Group) -> Group:
+    return Group(group.first + group.count, group.inverted, 0)
+
+
+@wp.func
+def open_group(pool: Pool, rules: Rules, batch: Batch, node: int, group: int) -> None:
+    count = wp.min(rule_count(rules, node), rules.table_limit)
+    first = pool.copies + wp.atomic_add(pool.counters, USED_OPTIONS, count)
+    if first + count > pool.rankings.shape[0]:
+        report_full(batch, OPTIONS, first + count)
+        pool.groups[group] = Group(0, 0, 0)
+        return
+    pool.groups[group] = Group(first, count, 0)
+    candidates = wp.min(rule_count(rules, node), rules.scan_limit)
+    job = Job(group, first, count, rules.offsets[node], candidates)
+    pool.jobs[wp.atomic_add(pool.counters, JOBS, 1)] = job
+
+
+@wp.func
+def request_group(pool: Pool, rules: Rules, batch: Batch, node: int) -> int:
+    """The group of a trie node, or NONE if it has no rules. It is readable once it is filled."""
+    if rule_count(rules, node) == 0:
+        return NONE
+    cells = pool.nodes.shape[0]
+    cell = cell_of(mix(wp.uint64(0), wp.uint64(node)), cells)
+    while wp.atomic_add(pool.counters, USED_GROUPS, 0) < cells // 2:
+        owner = wp.atomic_cas(pool.nodes, cell, 0, node)
+        if owner == 0:
+            wp.atomic_add(pool.counters, USED_GROUPS, 1)
+            open_group(pool, rules, batch, node, pool.copies + cell)
+        if owner == 0 or owner == node:
+            return pool.copies + cell
+        cell = wp.where(cell + 1 == cells, 0, cell + 1)
+    report_full(batch, OPTIONS, pool.rankings.shape[0] + 1)
+    return NONE
+
+
+@wp.func
+def rule_in(pool: Pool, option: int) -> int:
+    """An option's rule, or ~token for a copy."""
+    return wp.where(option < pool.copies, ~option, ranked_rule(pool.rankings[option]))
+
+
+@wp.func
+def copy_group(pool: Pool, rules: Rules, lm: Automaton, batch: Batch, token: int) -> int:
+    """Make the group whose one option copies an unknown word."""
+    option = Option()
+    option.rule = ~token
+    option.score = rules.weights[PHRASE_PENALTY] - rules.weights[WORD_PENALTY]
+    option.score += rules.weights[UNKNOWN_WORD] * UNKNOWN_WORD_SCORE
+    option.word_count = 1
+    option.first_word = batch.lm_words[token]
+    step = follow(lm, EMPTY_CONTEXT, option.first_word)
+    option.first_state = step.state
+    option.last_state = step.state
+    option.ending = step.state
+    estimate = option.score + rules.weights[LM] * step.score
+    pool.options[token] = option
+    pool.estimates[token] = Estimate(wp.vec4(estimate), wp.vec3(), option.first_word)
+    pool.rankings[token] = rule_ranking(True, estimate, 0)
+    pool.groups[token] = Group(token, 1, 0)
+    return token
+
+
+@wp.func
+def follow_rest(rules: Rules, lm: Automaton, option: Option, state: int) -> Step:
+    """Score an option's words from the second on."""
+    total = float(0.0)
+    for position in range(option.word_start + 1, option.word_start + option.word_count):
+        step = follow(lm, state, rules.lm_words[rules.targets[position]])
+        total += step.score
+        state = step.state
+    return Step(total, state)
+
+
+@wp.func
+def follow_option(rules: Rules, lm: Automaton, option: Option, state: int) -> Step:
+    """The LM score of an option's words in `state`, and the state after them."""
+    if option.word_count == 0:
+        return Step(0.0, state)
+    first = follow(lm, state, option.first_word)
+    # Usually the first word already leaves the context behind, and the rest is known.
+    if first.state == option.first_state:
+        return Step(first.score + option.rest_score, option.last_state)
+    rest = follow_rest(rules, lm, option, first.state)
+    return Step(first.score + rest.score, rest.state)
+
+
+@wp.func
+def make_option(rules: Rules, lm: Automaton, rule: int) -> Option:
+    option = Option()
+    option.rule = rule
+    option.backward = orientation_scores(rules, rule, 0)
+    option.forward = orientation_scores(rules, rule, 3)
+    option.word_start = int(rules.target_offsets[rule])
+    option.word_count = word_count(rules, rule)
+    option.score = static_score(rules, rule, option.word_count)
+    option.gap_order = gap_order(rules, rule)
+    if option.word_count > 0 and words_lead(rules, rule, option.word_count):
+        option.first_word = rules.lm_words[rules.targets[option.word_start]]
+        option.first_state = follow(lm, EMPTY_CONTEXT, option.first_word).state
+        rest = follow_rest(rules, lm, option, option.first_state)
+        option.rest_score = rest.score
+        option.last_state = rest.state
+        last_word = rules.lm_words[rules.targets[option.word_start + option.word_count - 1]]
+        option.ending = lm.unigrams[last_word].state
+    return option
+
+
+@wp.func
+def make_estimate(rules: Rules, option: Option) -> Estimate:
+    isolated = option.score + rules.weights[LM] * rules.lm_estimates[option.rule]
+    backward, best_forward = option.backward, largest(option.forward)
+    scores = wp.vec4(backward[0], backward[1], backward[2], largest(backward))
+    forward = option.forward - wp.vec3(best_forward)
+    return Estimate(scores + wp.vec4(isolated + best_forward), forward, option.first_word)
+
+
+@wp.func(inline=True)
+def job_at(pool: Pool, rules: Rules, index: int) -> Job:
+    """A job. The rules of those that follow it lie far apart, so they are asked for early."""
+    last = pool.counters[JOBS] - 1
+    near = pool.jobs[wp.min(index + _JOBS_AHEAD, last)].first_rule
+    prefetch(rules.targets, int(rules.target_offsets[near]))
+    far = pool.jobs[wp.min(index + 2 * _JOBS_AHEAD, last)]
+    for rule in range(far.first_rule, far.first_rule + wp.min(far.count, 32), 4):
+        prefetch(rules.target_offsets, rule)
+        prefetch(rules.lm_estimates, rule)
+        prefetch_row(rules.scores, rule)
+        prefetch_row(rules.reordering, rule)
+    return pool.jobs[index]
+
+
+@wp.func
+def chosen_rule(pool: Pool, job: Job, offset: int) -> int:
+    if job.candidates == job.count:
+        return job.first_rule + offset
+    return ranked_rule(pool.chosen[job.first + offset])
+
+
+@wp.kernel
+def choose_rules(pool: Pool, rules: Rules, lanes: Lanes, teams: int) -> None:
+    """Apply the table limit. A team of lanes takes one new group at a time."""
+    team, thread = wp.tid()
+    for index in range(team, pool.counters[JOBS], teams):
+        job = pool.jobs[index]
+        if job.candidates == job.count:
+            continue
+        end = job.first_rule + job.candidates
+        gaps = gap_count(rules, job.first_rule)
+        for rule in range(job.first_rule + lanes.order[thread], end, lanes.count):
+            word = rule_ranking(True, isolated_score(rules, rule, gaps), rule)
+            enter_ranking(pool.chosen, job.first, job.count, word)
+
+
+@wp.kernel
+def rank_options(pool: Pool, rules: Rules, lanes: Lanes, teams: int) -> None:
+    """Order the chosen rules by their best estimate, the straight ones first."""
+    team, thread = wp.tid()
+    for index in range(team, pool.counters[JOBS], teams):
+        job = job_at(pool, rules, index)
+        gaps = gap_count(rules, job.first_rule)
+        for offset in range(lanes.order[thread], job.count, lanes.count):
+            rule = chosen_rule(pool, job, offset)
+            score = isolated_score(rules, rule, gaps) + largest(orientation_scores(rules, rule, 3))
+            score += largest(orientation_scores(rules, rule, 0))
+            leads = bool(True)
+            if gaps > 1:
+                leads = is_straight(gap_order(rules, rule))
+            word = rule_ranking(leads, score, rule)
+            enter_ranking(pool.rankings, job.first, job.count, word)
+
+
+@wp.func(inline=True)
+def scout_options(pool: Pool, rules: Rules, lm: Automaton, slot: int) -> None:
+    """Ask for what the next options are made from. Each level needs the one before it."""
+    far = slot + 3 * _OPTIONS_AHEAD
+    if far >= pool.rankings.shape[0]:
+        return
+    for level in range(3):
+        word = pool.rankings[far - level * _OPTIONS_AHEAD]
+        if word != wp.uint64(0):
+            rule = ranked_rule(word)
+            if level == 0:
+                prefetch(rules.target_offsets, rule)
+                prefetch(rules.lm_estimates, rule)
+                prefetch_row(rules.scores, rule)
+                prefetch_row(rules.reordering, rule)
+            elif level == 1:
+                prefetch(rules.targets, int(rules.target_offsets[rule]))
+            elif target_length(rules, rule) > 1:
+                start = int(rules.target_offsets[rule])
+                first = int(rules.targets[start])
+                second = int(rules.targets[start + 1])
+                if first >= 0 and second >= 0:
+                    state = lm.unigrams[rules.lm_words[first]].state
+                    prefetch(lm.arcs, home_cell(state, rules.lm_words[second], lm.home_cells))
+
+
+@wp.kernel
+def make_options(pool: Pool, rules: Rules, lm: Automaton, lanes: Lanes, teams: int) -> None:
+    team, thread = wp.tid()
+    for index in range(team, pool.counters[JOBS], teams):
+        job = pool.jobs[index]
+        end = job.first + job.count
+        for slot in range(job.first + lanes.order[thread], end, lanes.count):
+            scout_options(pool, rules, lm, slot)
+            option = make_option(rules, lm, ranked_rule(pool.rankings[slot]))
+            pool.options[slot] = option
+            pool.estimates[slot] = make_estimate(rules, option)
+            if not is_straight(option.gap_order):
+                if slot == job.first or is_leading(pool.rankings[slot - 1]):
+                    pool.groups[job.group] = Group(job.first, slot - job.first, end - slot)

@@ -1,0 +1,146 @@
+"""The data of the stack search, and the functions that a system calls on it.
+
+Stack n of a sentence holds the hypotheses that cover n source words. An edge extends a parent
+hypothesis by an option; its `move` is the system's own note of where the option applies.
+"""
+
+import warp as wp
+
+from ..base.batch import Batch
+from ..base.bits import larger
+from ..base.histogram import bin_of, bound_cutoff, floor_of
+from ..features.columns import LM
+from ..lm.automaton import Automaton
+from ..lm.lookahead import Hint
+from ..rules.options import Pool
+from ..rules.table import Rules
+
+LISTED, SCORED = range(2)
+
+
+@wp.struct
+class Edge:
+    parent: int
+    move: int
+    option: int
+
+
+@wp.struct
+class ListedEdge:
+    edge: Edge
+    bin: int  # of its estimate, which needs no LM look-up
+
+
+@wp.struct
+class Hypothesis:
+    score: float
+    priority: float  # the score plus an estimate of what is still to come
+    lm_state: int
+    identity: int  # a hash of the derivation: it breaks ties, whatever the order of work
+    edge: Edge  # the best way to reach it
+    arcs: int  # the list of all ways to reach it, or NONE when no n-best list is wanted
+
+
+@wp.struct
+class ScoredEdge:
+    hypothesis: Hypothesis
+    cell: int  # in the recombination table
+    next_in_bin: int
+
+
+@wp.struct
+class Arc:
+    edge: Edge
+    score: float
+    identity: int
+    next: int
+
+
+@wp.struct
+class Advance:
+    """What a system says about the hypothesis that an edge leads to."""
+
+    gain: float  # the weighted score of the system's own features
+    outlook: float  # an estimate of the score still to come
+    key: wp.uint64  # a hash of everything but the LM state that the future depends on
+
+
+@wp.struct
+class Stacks:
+    hypotheses: wp.array[Hypothesis]  # [stack * beam + slot]
+    hints: wp.array[Hint]  # [hypothesis]
+    sizes: wp.array[wp.int32]  # [stack]
+    best: wp.array[wp.uint32]  # [stack] the best priority, as `bits.ordered`
+    listed: wp.array2d[ListedEdge]  # [row, edge]
+    scored: wp.array2d[ScoredEdge]  # [row, edge]
+    counts: wp.array2d[wp.int32]  # [row, LISTED or SCORED]
+    edge_bins: wp.array2d[wp.int32]  # [row, bin] counts of listed edges
+    winner_bins: wp.array2d[wp.int32]  # [row, bin] counts of recombination's winners
+    winner_lists: wp.array2d[wp.int32]  # [row, bin] the last winner added
+    keys: wp.array2d[wp.uint64]  # [row, cell] recombination table; 0 is free
+    rankings: wp.array2d[wp.uint64]  # [row, cell] the best edge with that key
+    arc_lists: wp.array2d[wp.int32]  # [row, cell] 1 + the last arc with that key
+    arcs: wp.array[Arc]  # [arc] empty when no n-best list is wanted
+    arc_count: wp.array[wp.int32]  # [1]
+    beam: int  # hypotheses kept in a stack
+    edge_limit: int  # edges scored with the LM for a stack; a tie at the boundary adds more
+    threshold: float
+    sharpness: float
+
+
+@wp.struct
+class Search:
+    batch: Batch
+    rules: Rules
+    lm: Automaton
+    pool: Pool
+    stacks: Stacks
+
+
+@wp.struct
+class Turn:
+    """A lane at work on a stack."""
+
+    sentence: int
+    row: int  # of the scratch space; sentences that run one after another share one
+    lane: int
+    lanes: int
+    covered: int
+    stack: int
+
+
+@wp.struct
+class Listing:
+    """One lane's place in the listing of a stack's edges."""
+
+    row: int
+    ceiling: float  # the parent's priority plus the largest bonus: it caps its edges' estimates
+    best: float  # the highest ceiling of any parent
+    floor: float  # edges under it are sure to be cut
+    limit: int  # the edges that are wanted
+    next_review: int  # the edge count at which to raise the floor
+
+
+@wp.func
+def stack_of(batch: Batch, sentence: int, covered: int) -> int:
+    return batch.offsets[sentence] + sentence + covered
+
+
+@wp.func
+def hint_weight(search: Search) -> float:
+    return wp.max(search.rules.weights[LM], 0.0)
+
+
+@wp.func(inline=True)
+def list_edge(stacks: Stacks, listing: wp.ref[Listing], edge: Edge, estimate: float) -> None:
+    row = listing.row
+    capped = wp.where(estimate < listing.ceiling, estimate, listing.ceiling)
+    own_bin = bin_of(capped, listing.best, stacks.sharpness)
+    wp.atomic_add(stacks.edge_bins, row, own_bin, 1)
+    index = wp.atomic_add(stacks.counts, row, LISTED, 1)
+    if index < stacks.listed.shape[1]:
+        stacks.listed[row, index] = ListedEdge(edge, own_bin)
+    if index >= listing.next_review:
+        last_bin = bound_cutoff(stacks.edge_bins[row], listing.limit)
+        listing.floor = larger(listing.floor, floor_of(last_bin, listing.best, stacks.sharpness))
+        listing.next_review = index + 16 + (listing.limit >> 2)

@@ -1,0 +1,1 @@
+"""The bottom-up chart search, with cube pruning."""

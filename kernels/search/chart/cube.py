@@ -1,0 +1,183 @@
+"""The chart's first cut, which needs no LM look-up.
+
+A corner is an option or a join with the best hypothesis of each child cell. The best corners are
+seeds, and each grows into edges with the cells' other hypotheses. An edge's estimate has a guess at
+the LM across every junction. Stepping to another child may raise that guess by the chart's slack
+and no more, so a scan of a sorted cell can stop early, and where it stops changes no result.
+"""
+
+import warp as wp
+
+from ...base.batch import EDGES, NONE, length_of, report_full
+from ...base.bits import larger, unordered
+from ...base.histogram import bound_cutoff, floor_of
+from ...base.rankings import ranked_score
+from ...lm.automaton import SENTENCE_END
+from ...lm.lookahead import hint_of
+from ..beam import Edge, Listing, Search, hint_weight, list_edge
+from .boundary_words import Face, face_of, has_words, junction, no_face
+from .cells import Cell, Chart, Turn
+from .templates import template_of
+
+LIKELY_GAIN = 6.0  # in nats; estimates further above the best corner's share the first bin
+SEEDS_PER_EDGE = 2
+SPARE_SEEDS = 4  # a corner's estimate has no guesses, so the best few say little
+
+# Search errors cost most in wide cells, which are few. These scale a cell's number of edges.
+NARROW_SHARE = 0.3
+WIDE_SHARE = 1.5  # more, times the cell's part of the sentence
+WHOLE_SHARE = 9.0
+MOST_EDGES = float(1 << 29)
+
+
+@wp.struct
+class Frame:
+    """The sentence marks that are sure to stand next to a cell's translations."""
+
+    start: Face
+    end: Face
+
+
+@wp.func
+def frame_of(search: Search, cell: Cell) -> Frame:
+    frame = Frame(no_face(), no_face())
+    if cell.is_anchored or cell.is_whole:
+        frame.start = face_of(NONE, hint_of(search.lm, search.lm.start))
+    if cell.is_whole:
+        frame.end.first_word = SENTENCE_END
+    return frame
+
+
+@wp.func
+def corner_row(chart: Chart, turn: Turn) -> int:
+    return chart.ceilings.shape[0] + turn.row
+
+
+@wp.func
+def edge_limit(search: Search, cell: Cell) -> int:
+    part = float(cell.end - cell.start) / float(length_of(search.batch, cell.sentence))
+    share = wp.where(cell.is_whole, WHOLE_SHARE, NARROW_SHARE + WIDE_SHARE * part)
+    return int(wp.min(cell.share * share * float(search.stacks.edge_limit), MOST_EDGES)) + 1
+
+
+@wp.func
+def seed_limit(search: Search, cell: Cell) -> int:
+    return SEEDS_PER_EDGE * edge_limit(search, cell) + SPARE_SEEDS
+
+
+@wp.func
+def reach_of(search: Search, edges: int) -> int:
+    """The largest product of its children's ranks that an edge may have, in a cell of `edges`.
+
+    That product counts the edges of the same seed that are no worse before the guesses. It stops
+    the scan where the slack cannot: in wide cells, whose hypotheses have almost equal scores.
+    """
+    return search.stacks.beam + (edges >> 2)
+
+
+@wp.func
+def open_listing(row: int, best: float, limit: int) -> Listing:
+    return Listing(row, best, best, -wp.inf, limit, limit)
+
+
+@wp.func(inline=True)
+def raise_floor(search: Search, listing: wp.ref[Listing]) -> None:
+    last_bin = bound_cutoff(search.stacks.edge_bins[listing.row], listing.limit)
+    listing.floor = floor_of(last_bin, listing.best, search.stacks.sharpness)
+
+
+@wp.func(inline=True)
+def list_corners(search: Search, chart: Chart, turn: Turn) -> None:
+    """List the corners that may be seeds: each way's best first, so that the floor rises soon."""
+    ways = chart.way_counts[turn.row]
+    if ways > chart.ways.shape[1]:
+        report_full(search.batch, EDGES, ways)
+        return
+    best = unordered(chart.ceilings[turn.row])
+    corners = open_listing(corner_row(chart, turn), best, seed_limit(search, turn.cell))
+    for index in range(turn.lane, ways, turn.lanes):
+        way = chart.ways[turn.row, index]
+        if way.estimate >= corners.floor:
+            corner = Edge(way.children[0], way.children[1], way.option)
+            list_edge(search.stacks, corners, corner, way.estimate)
+    if ways >= corners.limit:
+        raise_floor(search, corners)
+    for index in range(turn.lane, ways, turn.lanes):
+        way = chart.ways[turn.row, index]
+        if way.estimate >= corners.floor:
+            for option in range(way.option + 1, way.option + way.count):
+                estimate = way.base + ranked_score(search.pool.rankings[option])
+                if estimate < corners.floor:
+                    break
+                corner = Edge(way.children[0], way.children[1], option)
+                list_edge(search.stacks, corners, corner, estimate)
+
+
+@wp.func(inline=True)
+def grow_seed(
+    search: Search, chart: Chart, edges: wp.ref[Listing], frame: Frame, seed: Edge, gain: float
+) -> None:
+    """List the edges that differ from a corner only in their children."""
+    lifts, summaries = search.rules.lm_lifts, chart.summaries
+    template = template_of(search, chart, seed.option)
+    weight = hint_weight(search)
+    last_run = wp.where(seed.parent == NONE, template.lead, template.tail)
+    marks = junction(lifts, frame.start, template.lead) + junction(lifts, last_run, frame.end)
+    base = gain + template.estimate + weight * marks
+    if seed.parent == NONE:
+        if base >= edges.floor:
+            list_edge(search.stacks, edges, seed, base)
+        return
+    before = wp.where(has_words(template.lead), template.lead, frame.start)
+    after = wp.where(has_words(template.tail), template.tail, frame.end)
+    slack = weight * chart.slack
+    # The inner loop is over the last child of the target. With one child, the outer loop runs once.
+    has_two = seed.move != NONE
+    is_last_first = template.is_inverted or not has_two
+    inner_best = wp.where(is_last_first, seed.parent, seed.move)
+    outer_best = wp.where(is_last_first, seed.move, seed.parent)
+    inner_size = search.stacks.sizes[inner_best // search.stacks.beam]
+    reach = reach_of(search, edges.limit)
+    outer_end = int(NONE + 1)
+    if has_two:
+        outer_end = outer_best + wp.min(
+            search.stacks.sizes[outer_best // search.stacks.beam], reach
+        )
+    outer_cap = float(wp.inf)
+    inner_cap = float(wp.inf)
+    inner_bound = float(wp.inf)  # on all that the inner child adds
+    for outer in range(outer_best, outer_end):
+        total = float(base)
+        left = Face(NONE, before.short_row, before.long_row, before.backoff)
+        if has_two:
+            total += summaries[outer].priority
+            if total + outer_cap + inner_bound < edges.floor:
+                return
+            left = summaries[outer].face
+            guess = weight * (
+                junction(lifts, before, left) + junction(lifts, left, template.middle)
+            )
+            outer_cap = wp.where(outer == outer_best, guess + slack, outer_cap)
+            total += wp.where(guess < outer_cap, guess, outer_cap)
+            if total + inner_bound < edges.floor:
+                continue
+            left = wp.where(has_words(template.middle), template.middle, left)
+        highest = float(-wp.inf)
+        inner_end = inner_best + wp.min(inner_size, reach // (outer - outer_best + 1))
+        for inner in range(inner_best, inner_end):
+            added = summaries[inner].priority + inner_cap
+            if total + added < edges.floor:
+                highest = larger(highest, added)
+                break
+            face = summaries[inner].face
+            guess = weight * (junction(lifts, left, face) + junction(lifts, face, after))
+            inner_cap = wp.where(inner_cap == wp.inf, guess + slack, inner_cap)
+            added = summaries[inner].priority + wp.where(guess < inner_cap, guess, inner_cap)
+            highest = larger(highest, added)
+            if total + added >= edges.floor:
+                first = wp.where(is_last_first, inner, outer)
+                edge = Edge(first, wp.where(is_last_first, outer, inner), seed.option)
+                list_edge(search.stacks, edges, edge, total + added)
+        # Words between the children make the inner one's part the same for every outer one.
+        inner_bound = summaries[inner_best].priority + inner_cap
+        inner_bound = wp.where(has_words(template.middle), highest, inner_bound)

@@ -1,0 +1,86 @@
+"""The ways to make a cell, which a system offers: a group or a join, with its children's cells."""
+
+import warp as wp
+
+from ...base.batch import NONE
+from ...base.bits import larger, unordered
+from ...base.prefetch import prefetch
+from ...base.rankings import ranked_score
+from ..beam import Search
+from .cells import Cell, Chart, Way
+
+
+@wp.struct
+class Offers:
+    """One lane's place among the ways to make a cell."""
+
+    cell: Cell
+    lane: int
+    stride: int
+    row: int  # of the scratch space
+    highest: float  # of this lane's estimates
+
+
+@wp.struct
+class Run:
+    """What a way needs of a group, in one place."""
+
+    first: int  # option
+    count: int
+    best: float  # the first option's estimate
+
+
+@wp.func
+def run_of(search: Search, group: int) -> Run:
+    own = search.pool.groups[group]
+    return Run(own.first, own.count, ranked_score(search.pool.rankings[own.first]))
+
+
+@wp.func
+def best_in(search: Search, cell: int) -> int:
+    """The best hypothesis of a cell, or NONE for no cell."""
+    return wp.where(cell == NONE, NONE, cell * search.stacks.beam)
+
+
+@wp.func
+def best_priority(search: Search, cell: int) -> float:
+    if cell == NONE:
+        return 0.0
+    return unordered(search.stacks.best[cell])
+
+
+@wp.func
+def is_empty(search: Search, cell: int) -> bool:
+    if cell == NONE:
+        return False
+    return search.stacks.sizes[cell] == 0
+
+
+@wp.func(inline=True)
+def offer_run(
+    search: Search, chart: Chart, offers: wp.ref[Offers], run: Run, first: int, second: int
+) -> None:
+    """Offer options with the cells of their gaps, in source order, or NONE."""
+    if run.count == 0 or is_empty(search, first) or is_empty(search, second):
+        return
+    base = best_priority(search, first) + best_priority(search, second)
+    prefetch(search.pool.rankings, run.first + 1)  # for `list_corners`
+    offers.highest = larger(base + run.best, offers.highest)
+    index = wp.atomic_add(chart.way_counts, offers.row, 1)
+    if index < chart.ways.shape[1]:
+        children = wp.vec2i(best_in(search, first), best_in(search, second))
+        chart.ways[offers.row, index] = Way(children, run.first, run.count, base, base + run.best)
+
+
+@wp.func(inline=True)
+def offer_edge(
+    search: Search,
+    chart: Chart,
+    offers: wp.ref[Offers],
+    option: int,
+    first: int,
+    second: int,
+    gain: float,
+) -> None:
+    """Offer one option or join. `gain` is all of its estimate but its children's priorities."""
+    offer_run(search, chart, offers, Run(option, 1, gain), first, second)

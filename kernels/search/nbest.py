@@ -1,0 +1,231 @@
+"""The best paths with distinct strings through the recombined search graph.
+
+The search runs backwards from the finished hypothesis. A path that has come to a hypothesis is best
+finished by that hypothesis's own best edges, so paths leave the queue in order of their final
+score. One that comes to a hypothesis with the same words after it as an earlier path can only
+repeat that path's strings, and is dropped.
+"""
+
+import warp as wp
+
+from .. import MODULE_OPTIONS
+from ..base import heap
+from ..base.batch import NONE, TRAIL, WORDS, length_of, report_full
+from ..base.bits import cell_of, low_half, mix, ranking
+from ..features.columns import (
+    LM,
+    PHRASE_PENALTY,
+    TRANSLATION,
+    UNKNOWN_WORD,
+    UNKNOWN_WORD_SCORE,
+    WORD_PENALTY,
+)
+from ..rules.options import Option, follow_option
+from ..rules.table import Rules
+from .beam import Edge, Search, Stacks, stack_of
+
+wp.set_module_options(MODULE_OPTIONS)
+
+
+@wp.struct
+class Link:
+    """An edge of a path, with what is known of the path from there to its end."""
+
+    edge: Edge
+    next: int
+    suffix: wp.uint64  # a hash of the words
+    words: int
+    steps: int
+
+
+@wp.struct
+class Detour:
+    """A path that reaches `hypothesis` by an arc other than its best."""
+
+    hypothesis: int
+    arc: int
+    link: int  # the rest of the path
+    base: float  # the path's score if it took the best arc instead
+
+
+@wp.struct
+class Paths:
+    wanted: int
+    room: int  # trail links for each token
+    trail: wp.array[Link]  # [token * room]
+    detours: wp.array[Detour]  # [token * room]
+    queue: wp.array[wp.uint64]  # [token * room] a heap of detours for each sentence
+    visited: wp.array[wp.uint64]  # [2 * token * room] hashes of (hypothesis, suffix); 0 is free
+    found: wp.array[wp.int32]  # [sentence]
+    heads: wp.array[wp.int32]  # [path] its first link; a path is sentence * wanted + rank
+    scores: wp.array[wp.float32]  # [path]
+    word_counts: wp.array[wp.int32]  # [path]
+    word_ends: wp.array[wp.int32]  # [path] the running total of `word_counts`
+    step_counts: wp.array[wp.int32]  # [path]
+    step_ends: wp.array[wp.int32]  # [path]
+    features: wp.array2d[wp.float32]  # [path, feature column]
+    words: wp.array[wp.int32]  # [word]
+    steps: wp.array[wp.vec4i]  # [step]
+
+
+@wp.func
+def link_before(search: Search, paths: Paths, edge: Edge, following: int) -> Link:
+    link = Link(edge, following, wp.uint64(1), 0, 0)
+    if following != NONE:
+        after = paths.trail[following]
+        link = Link(edge, following, after.suffix, after.words, after.steps)
+    option = search.pool.options[edge.option]
+    link.words += option.word_count
+    link.steps += 1
+    if option.rule < 0:
+        link.suffix = mix(link.suffix, wp.uint64(search.batch.spellings[~option.rule]))
+    else:
+        for offset in range(option.word_count - 1, -1, -1):
+            word = search.rules.targets[option.word_start + offset]
+            link.suffix = mix(link.suffix, wp.uint64(word))
+    return link
+
+
+@wp.func
+def first_sight(paths: Paths, base: int, room: int, key: wp.uint64) -> bool:
+    key = wp.max(key, wp.uint64(1))
+    cell = cell_of(key, 2 * room)
+    while paths.visited[2 * base + cell] != wp.uint64(0):
+        if paths.visited[2 * base + cell] == key:
+            return False
+        cell = wp.where(cell + 1 == 2 * room, 0, cell + 1)
+    paths.visited[2 * base + cell] = key
+    return True
+
+
+@wp.func
+def first_visit(paths: Paths, base: int, room: int, link: Link) -> bool:
+    key = mix(mix(wp.uint64(0), link.suffix), wp.uint64(link.edge.parent))
+    return first_sight(paths, base, room, key)
+
+
+@wp.func
+def next_arc(stacks: Stacks, hypothesis: int, below: wp.uint64) -> int:
+    """The best arc into a hypothesis whose ranking is under `below`, or NONE."""
+    chosen = int(NONE)
+    best = wp.uint64(0)
+    arc = stacks.hypotheses[hypothesis].arcs
+    while arc != NONE:
+        word = ranking(stacks.arcs[arc].score, stacks.arcs[arc].identity)
+        if word < below and word > best:
+            chosen = arc
+            best = word
+        arc = stacks.arcs[arc].next
+    return chosen
+
+
+@wp.func
+def score_of(stacks: Stacks, detour: Detour) -> float:
+    loss = stacks.hypotheses[detour.hypothesis].score - stacks.arcs[detour.arc].score
+    return detour.base - loss
+
+
+@wp.func
+def clear_paths(paths: Paths, sentence: int, base: int, room: int) -> None:
+    for cell in range(2 * base, 2 * (base + room)):
+        paths.visited[cell] = wp.uint64(0)
+    for path in range(sentence * paths.wanted, (sentence + 1) * paths.wanted):
+        paths.word_counts[path] = 0
+        paths.step_counts[path] = 0
+    paths.found[sentence] = 0
+
+
+@wp.kernel
+def find_paths(search: Search, paths: Paths) -> None:
+    sentence = wp.tid()
+    stacks = search.stacks
+    length = length_of(search.batch, sentence)
+    base = search.batch.offsets[sentence] * paths.room
+    room = length * paths.room
+    clear_paths(paths, sentence, base, room)
+    last_stack = stack_of(search.batch, sentence, length)
+    if stacks.sizes[last_stack] == 0:
+        return  # a workspace was full, and the batch will run again
+
+    at = Detour(last_stack * stacks.beam, NONE, NONE, 0.0)
+    at.base = stacks.hypotheses[at.hypothesis].score
+    queued = int(0)
+    for link in range(base, base + room):
+        # Take one edge backwards: the best one, unless the path has just left the queue.
+        arrival = stacks.hypotheses[at.hypothesis]
+        edge = arrival.edge
+        taken = ranking(arrival.score, arrival.identity)
+        score = at.base
+        if at.arc != NONE:
+            edge = stacks.arcs[at.arc].edge
+            taken = ranking(stacks.arcs[at.arc].score, stacks.arcs[at.arc].identity)
+            score = score_of(stacks, at)
+        paths.trail[link] = link_before(search, paths, edge, at.link)
+        at.arc = next_arc(stacks, at.hypothesis, taken)
+        if at.arc != NONE:
+            paths.detours[link] = at
+            heap.push(paths.queue, base, queued, ~ranking(score_of(stacks, at), ~link))
+            queued += 1
+
+        if first_visit(paths, base, room, paths.trail[link]):
+            if stacks.hypotheses[edge.parent].edge.parent != NONE:
+                at = Detour(edge.parent, NONE, link, score)
+                continue
+            path = sentence * paths.wanted + paths.found[sentence]
+            paths.heads[path] = link
+            paths.scores[path] = score
+            paths.word_counts[path] = paths.trail[link].words
+            paths.step_counts[path] = paths.trail[link].steps
+            paths.found[sentence] = paths.found[sentence] + 1
+        if queued == 0 or paths.found[sentence] == paths.wanted:
+            return
+        at = paths.detours[low_half(heap.pop(paths.queue, base, queued))]
+        queued -= 1
+    report_full(search.batch, TRAIL, paths.room + 1)
+
+
+@wp.func
+def open_path(search: Search, paths: Paths, path: int) -> bool:
+    """Clear a path's features, and tell whether its words fit."""
+    for column in range(paths.features.shape[1]):
+        paths.features[path, column] = 0.0
+    if paths.word_ends[path] > paths.words.shape[0]:
+        report_full(search.batch, WORDS, paths.word_ends[path])
+        return False
+    return True
+
+
+@wp.func
+def record_rule(rules: Rules, option: Option, features: wp.array[wp.float32]) -> None:
+    """Add an option's features that need no context."""
+    features[WORD_PENALTY] = features[WORD_PENALTY] - float(option.word_count)
+    features[PHRASE_PENALTY] = features[PHRASE_PENALTY] + 1.0
+    if option.rule < 0:
+        features[UNKNOWN_WORD] = features[UNKNOWN_WORD] + UNKNOWN_WORD_SCORE
+        return
+    for column in range(rules.scores.shape[1]):
+        total = features[TRANSLATION + column] + rules.scores[option.rule, column]
+        features[TRANSLATION + column] = total
+
+
+@wp.func
+def record_option(
+    search: Search,
+    paths: Paths,
+    sentence: int,
+    option: Option,
+    state: int,
+    word: int,
+    features: wp.array[wp.float32],
+) -> int:
+    """Write an option's words, add the features that all systems share, and return the LM state."""
+    rules = search.rules
+    step = follow_option(rules, search.lm, option, state)
+    features[LM] = features[LM] + step.score
+    record_rule(rules, option, features)
+    if option.rule < 0:
+        paths.words[word] = ~(~option.rule - search.batch.offsets[sentence])
+        return step.state
+    for offset in range(option.word_count):
+        paths.words[word + offset] = rules.targets[option.word_start + offset]
+    return step.state

@@ -1,0 +1,135 @@
+"""Recombination and pruning of a stack's scored edges: the steps that need no system."""
+
+import warp as wp
+
+from ..base.batch import ARCS, NONE, report_full
+from ..base.bits import cell_of, larger, ordered, ranking, unordered
+from ..base.histogram import bin_of, clear_bins
+from .beam import LISTED, SCORED, Arc, Hypothesis, ScoredEdge, Search, Stacks
+
+
+@wp.func(inline=True)
+def cut_edges(search: Search, row: int, lane: int, stride: int, last_bin: int) -> int:
+    """Move a lane's edges that make the first cut to its first places, and return their end."""
+    stacks = search.stacks
+    end = int(lane)
+    for index in range(lane, stacks.counts[row, LISTED], stride):
+        listed = stacks.listed[row, index]
+        stacks.listed[row, end] = listed
+        end += wp.where(listed.bin <= last_bin, stride, 0)
+    return end
+
+
+@wp.func(inline=True)
+def recombine(search: Search, row: int, cells: int, key: wp.uint64, new: Hypothesis) -> int:
+    """Enter a scored edge in the contest among the edges that have its key. Returns its place."""
+    stacks = search.stacks
+    key = wp.max(key, wp.uint64(1))
+    cell = cell_of(key, cells)
+    owner = wp.atomic_cas(stacks.keys, row, cell, wp.uint64(0), key)
+    while owner != wp.uint64(0) and owner != key:
+        cell = wp.where(cell + 1 == cells, 0, cell + 1)
+        owner = wp.atomic_cas(stacks.keys, row, cell, wp.uint64(0), key)
+    wp.atomic_max(stacks.rankings, row, cell, ranking(new.score, new.identity))
+    index = wp.atomic_add(stacks.counts, row, SCORED, 1)
+    stacks.scored[row, index] = ScoredEdge(new, cell, NONE)
+    if stacks.arcs.shape[0] > 0:
+        arc = wp.atomic_add(stacks.arc_count, 0, 1)
+        if arc < stacks.arcs.shape[0]:
+            previous = wp.atomic_exch(stacks.arc_lists, row, cell, arc + 1) - 1
+            stacks.arcs[arc] = Arc(new.edge, new.score, new.identity, previous)
+        else:
+            report_full(search.batch, ARCS, arc + 1)
+    return index
+
+
+@wp.func
+def note_best(stacks: Stacks, stack: int, priority: float) -> None:
+    wp.atomic_max(stacks.best, stack, ordered(priority))
+
+
+@wp.func
+def winning_priority(stacks: Stacks, row: int, cell: int) -> float:
+    priority = float(-wp.inf)
+    for index in range(stacks.counts[row, SCORED]):
+        if stacks.scored[row, index].cell == cell:
+            other = stacks.scored[row, index].hypothesis
+            if ranking(other.score, other.identity) == stacks.rankings[row, cell]:
+                priority = larger(priority, other.priority)
+    return priority
+
+
+@wp.func(inline=True)
+def bin_row(stacks: Stacks, row: int, stack: int, lane: int, stride: int) -> None:
+    """Put each key's best edge in a bin by priority, unless the threshold drops it."""
+    best = unordered(stacks.best[stack])
+    for index in range(lane, stacks.counts[row, SCORED], stride):
+        scored = stacks.scored[row, index]
+        new = scored.hypothesis
+        wins = stacks.rankings[row, scored.cell] == ranking(new.score, new.identity)
+        if stacks.arcs.shape[0] > 0 and wins:
+            arcs = wp.atomic_exch(stacks.arc_lists, row, scored.cell, 0) - 1
+            stacks.scored[row, index].hypothesis.arcs = arcs
+        stays = wins and best - new.priority <= stacks.threshold
+        # Outlooks are not quite functions of the key, so the best priority may be a loser's. That
+        # edge stays if the threshold drops its winner, or the stack could be left empty.
+        if new.priority == best and not wins and stacks.threshold < wp.inf:
+            stays = best - winning_priority(stacks, row, scored.cell) > stacks.threshold
+        if stays:
+            own_bin = bin_of(new.priority, best, stacks.sharpness)
+            wp.atomic_add(stacks.winner_bins, row, own_bin, 1)
+            previous = wp.atomic_exch(stacks.winner_lists, row, own_bin, index)
+            stacks.scored[row, index].next_in_bin = previous
+    clear_bins(stacks.edge_bins, row, lane, stride)
+    if lane == 0:
+        stacks.counts[row, LISTED] = 0
+
+
+@wp.struct
+class BinWalk:
+    """A place among a row's winners, which are counted bin by bin."""
+
+    bin: int
+    start: int  # the place of the bin's first winner
+    end: int
+    place: int
+    winner: int
+
+
+@wp.func(inline=True)
+def walk_to(stacks: Stacks, row: int, walk: wp.ref[BinWalk], place: int) -> None:
+    while walk.end <= place:
+        walk.bin += 1
+        walk.start = walk.end
+        walk.place = walk.end
+        walk.end += stacks.winner_bins[row, walk.bin]
+        walk.winner = stacks.winner_lists[row, walk.bin]
+    while walk.place < place:
+        walk.winner = stacks.scored[row, walk.winner].next_in_bin
+        walk.place += 1
+
+
+@wp.func
+def rank_in_bin(stacks: Stacks, row: int, own_bin: int, winner: int, enough: int) -> int:
+    """How many winners in a bin are better than this one, counted no further than `enough`."""
+    new = stacks.scored[row, winner].hypothesis
+    own = ranking(new.priority, new.identity)
+    better = int(0)
+    index = stacks.winner_lists[row, own_bin]
+    for _ in range(stacks.winner_bins[row, own_bin]):
+        other = stacks.scored[row, index]
+        word = ranking(other.hypothesis.priority, other.hypothesis.identity)
+        # Should two identities ever collide, the ranks must still differ.
+        better += wp.where(word > own or (word == own and index < winner), 1, 0)
+        if better == enough:
+            break
+        index = other.next_in_bin
+    return better
+
+
+@wp.func
+def clear_keys(stacks: Stacks, row: int, lane: int, stride: int) -> None:
+    for index in range(lane, stacks.counts[row, SCORED], stride):
+        cell = stacks.scored[row, index].cell
+        stacks.keys[row, cell] = wp.uint64(0)
+        stacks.rankings[row, cell] = wp.uint64(0)

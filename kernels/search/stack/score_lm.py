@@ -1,0 +1,75 @@
+"""Scoring the words of a stack's edges with the LM: all first words, then all second words, ..."""
+
+import warp as wp
+
+from ...base.bits import pick, pick_score
+from ...base.prefetch import prefetch
+from ...lm.automaton import Step
+from ...lm.queries import Query, answer_queries, query_after
+from ..beam import Search, Turn
+
+
+@wp.struct
+class Rest:
+    """An edge's words that are still to be scored."""
+
+    edge: int  # its place among the listed edges
+    position: int  # in the table's targets
+    end: int
+
+
+@wp.struct
+class WordQueues:
+    """Each is [row, place], and a lane has every place from its own number on, in strides."""
+
+    queries: wp.array2d[Query]
+    rests: wp.array2d[Rest]
+    steps: wp.array2d[Step]  # each listed edge's LM score, and the state after it
+
+
+@wp.func(inline=True)
+def follow_first_words(search: Search, queues: WordQueues, turn: Turn, end: int) -> int:
+    """Returns the end of the lane's `rests`."""
+    row, lane, lanes = turn.row, turn.lane, turn.lanes
+    stacks, queries, steps = search.stacks, queues.queries[row], queues.steps[row]
+    for place in range(lane, end, lanes):
+        edge = stacks.listed[row, place].edge
+        before = Step(0.0, stacks.hypotheses[edge.parent].lm_state)
+        word = search.pool.estimates[edge.option].first_word
+        queries[place] = query_after(search.lm, place, before, word)
+        prefetch(search.pool.options, edge.option)
+    answer_queries(search.lm, queries, steps, lane, lanes, end)
+    rests_end = int(lane)
+    for place in range(lane, end, lanes):
+        edge = stacks.listed[row, place].edge
+        option, first = search.pool.options[edge.option], steps[place]
+        # Usually the first word already leaves the context behind, and the rest is known.
+        is_known = first.state == option.first_state
+        score = pick_score(is_known, first.score + option.rest_score, first.score)
+        step = Step(score, pick(is_known, option.last_state, first.state))
+        if option.word_count == 0:
+            step = Step(0.0, stacks.hypotheses[edge.parent].lm_state)
+        steps[place] = step
+        prefetch(search.lm.contexts, step.state)
+        words_end = option.word_start + option.word_count
+        queues.rests[row, rests_end] = Rest(place, option.word_start + 1, words_end)
+        rests_end += pick(pick(is_known, 0, option.word_count) > 1, lanes, 0)
+    return rests_end
+
+
+@wp.func(inline=True)
+def follow_edges(search: Search, queues: WordQueues, turn: Turn, end: int) -> None:
+    """Fill `steps` for a lane's listed edges, up to `end`."""
+    row, lane, lanes = turn.row, turn.lane, turn.lanes
+    queries, steps, rules = queues.queries[row], queues.steps[row], search.rules
+    end = follow_first_words(search, queues, turn, end)
+    while end > lane:
+        next_end = int(lane)
+        for place in range(lane, end, lanes):
+            rest = queues.rests[row, place]
+            word = rules.lm_words[rules.targets[rest.position]]
+            queries[place] = query_after(search.lm, rest.edge, steps[rest.edge], word)
+            queues.rests[row, next_end] = Rest(rest.edge, rest.position + 1, rest.end)
+            next_end += pick(rest.position + 1 < rest.end, lanes, 0)
+        answer_queries(search.lm, queries, steps, lane, lanes, end)
+        end = next_end

@@ -1,0 +1,1 @@
+"""Each system's plug-in of a search loop."""

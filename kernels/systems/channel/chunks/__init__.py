@@ -1,0 +1,1 @@
+"""Building the output chunks of a source chunk."""

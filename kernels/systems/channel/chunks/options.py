@@ -1,0 +1,172 @@
+"""The first stage of the chunk decoder (Watanabe et al. 2003, section 3.4): output chunks.
+
+Each span of the batch gets a group of options for each choice of its anchor. A chunk starts as a
+head from the inverted lexicon, and grows at either end, in a beam, by a translation of another
+source word or by an inserted word. The training corpus's chunk pairs join as examples.
+"""
+
+import warp as wp
+
+from .... import MODULE_OPTIONS
+from ....base.batch import IMPOSSIBLE, NONE, OPTIONS, length_of, report_full
+from ....base.threads import Lanes
+from ....features.columns import CHUNK_REORDER, EXAMPLE
+from ....lm.automaton import EMPTY_CONTEXT, follow
+from ....rules.match_phrases import Spans
+from ....rules.options import Estimate, Group, Option, best_estimate, copy_group, follow_rest
+from ....rules.table import ROOT, child
+from ....search.beam import Search
+from ..tables import MAX_CHUNK, shape_of
+from .growth import add_insertions, add_translations, chunk_score, follow_chunk, stem_of
+from .hypotheses import (
+    FINISHED,
+    Chunks,
+    Draft,
+    Proposal,
+    begin_size,
+    enter,
+    example_chunk,
+    has_place,
+    insert,
+    within_threshold,
+)
+from .scores import Chunk, best_alignment, frame_of
+
+wp.set_module_options(MODULE_OPTIONS)
+
+TYPICAL_JUMP = -2.0  # stands in for the chunk reorder model in estimates
+
+
+@wp.func(inline=True)
+def source_chunk(search: Search, token: int, width: int, anchor: int) -> Chunk:
+    words = wp.vec4i()
+    for place in range(width):
+        words[place] = search.batch.words[token + place]
+    return Chunk(words, width, anchor)
+
+
+@wp.func(inline=True)
+def group_number(chunks: Chunks, token: int, width: int, anchor: int) -> int:
+    """Counted from the end of the pool's copies."""
+    return token * chunks.logs.layout.shapes + shape_of(width, anchor)
+
+
+@wp.func(inline=True)
+def draft_of(chunks: Chunks, search: Search, source: Chunk, chunk: Chunk, bonus: float) -> Draft:
+    logs, weights = chunks.logs, search.rules.weights
+    score = best_alignment(logs.layout, frame_of(logs, weights, source, chunk)).score
+    score += chunk_score(chunks, weights, chunk, chunk.size) + weights[EXAMPLE] * bonus
+    return Draft(chunk, bonus, score, score + follow_chunk(search, chunk).score)
+
+
+@wp.func(inline=True)
+def enter_examples(chunks: Chunks, search: Search, token: int, node: int, source: Chunk) -> int:
+    count = int(0)
+    if node == NONE:
+        return count
+    finished = chunks.lists[token, FINISHED]
+    for rule in range(chunks.examples.offsets[node], chunks.examples.offsets[node + 1]):
+        for head in range(example_chunk(chunks.examples, rule, 0).size):
+            chunk = example_chunk(chunks.examples, rule, head)
+            draft = draft_of(chunks, search, source, chunk, chunks.examples.scores[rule, 0])
+            if has_place(finished, count, search.rules.table_limit, draft):
+                count = insert(finished, count, search.rules.table_limit, draft)
+    return count
+
+
+@wp.func(inline=True)
+def find_chunks(chunks: Chunks, search: Search, token: int, node: int, source: Chunk) -> int:
+    """Fill the token's list of finished chunks, and return their number."""
+    most, heads, anchor = search.rules.table_limit, chunks.inverted, source.words[source.head]
+    examples = enter_examples(chunks, search, token, node, source)
+    work = Proposal(token, node, source, 1, 0, examples, IMPOSSIBLE)
+    for item in range(int(heads.offsets[anchor]), int(heads.offsets[anchor + 1])):
+        chunk = Chunk(wp.vec4i(heads.values[item], 0, 0, 0), 1, 0)
+        enter(chunks, work, draft_of(chunks, search, source, chunk, 0.0), most)
+    for size in range(1, chunks.logs.layout.limit):
+        beam = chunks.lists[token, size & 1]
+        stems = within_threshold(chunks, beam, work.growing)
+        for rank in range(stems):
+            chunks.stems[token, rank] = stem_of(chunks, search, source, beam[rank].chunk)
+        begin_size(chunks, work, size + 1, most)
+        add_insertions(chunks, search, work, stems)
+        add_translations(chunks, search, work, stems)
+    return within_threshold(chunks, chunks.lists[token, FINISHED], work.finished)
+
+
+@wp.func(inline=True)
+def write_option(chunks: Chunks, search: Search, slot: int, name: int, draft: Draft) -> None:
+    """The search's rule table has no scores, and its target words are a workspace."""
+    rules = search.rules
+    option = Option()
+    option.rule = name
+    option.score = draft.score
+    option.word_start = slot * MAX_CHUNK
+    option.word_count = draft.chunk.size
+    for place in range(draft.chunk.size):
+        rules.targets[option.word_start + place] = draft.chunk.words[place]
+    option.first_word = rules.lm_words[draft.chunk.words[0]]
+    option.first_state = follow(search.lm, EMPTY_CONTEXT, option.first_word).state
+    rest = follow_rest(rules, search.lm, option, option.first_state)
+    option.rest_score = rest.score
+    option.last_state = rest.state
+    pool = search.pool
+    pool.options[pool.copies + slot] = option
+    estimate = wp.vec4(draft.estimate + rules.weights[CHUNK_REORDER] * TYPICAL_JUMP)
+    pool.estimates[pool.copies + slot] = Estimate(estimate, wp.vec3(), option.first_word)
+    chunks.drafts[slot] = draft
+
+
+@wp.func(inline=True)
+def fill_span(chunks: Chunks, search: Search, token: int, width: int, node: int) -> int:
+    """Make the group of each anchor. Returns the best of them, or NONE if all are empty."""
+    pool = search.pool
+    most = search.rules.table_limit
+    best = int(NONE)
+    top = float(IMPOSSIBLE)
+    for anchor in range(width):
+        number = group_number(chunks, token, width, anchor)
+        count = find_chunks(chunks, search, token, node, source_chunk(search, token, width, anchor))
+        for rank in range(count):
+            draft = chunks.lists[token, FINISHED, rank]
+            write_option(chunks, search, number * most + rank, anchor * most + rank, draft)
+        group = Group(pool.copies + number * most, count, 0)
+        pool.groups[pool.copies + number] = group
+        if best_estimate(pool, group) > top:
+            top = best_estimate(pool, group)
+            best = pool.copies + number
+    return best
+
+
+@wp.kernel
+def make_chunks(chunks: Chunks, spans: Spans, search: Search, lanes: Lanes) -> None:
+    sentence, thread = wp.tid()
+    batch = search.batch
+    pool = search.pool
+    length = length_of(batch, sentence)
+    # The pool has half as many groups as options.
+    needed = group_number(chunks, batch.offsets[sentence + 1], 1, 0)
+    needed *= wp.max(search.rules.table_limit, 2)
+    fits = pool.copies + needed <= pool.options.shape[0]
+    if not fits:
+        report_full(batch, OPTIONS, needed)
+    for start in range(lanes.order[thread], length, lanes.count):
+        token = batch.offsets[sentence] + start
+        node = wp.where(chunks.uses_examples, ROOT, NONE)
+        is_known = bool(fits)
+        for width in range(1, wp.min(spans.groups.shape[1], length - start) + 1):
+            is_known = is_known and batch.words[token + width - 1] >= 0
+            group = int(NONE)
+            if is_known:
+                if node != NONE:
+                    node = child(chunks.examples, node, batch.words[token + width - 1])
+                group = fill_span(chunks, search, token, width, node)
+            if group == NONE and width == 1:
+                group = copy_group(pool, search.rules, search.lm, batch, token)
+                jump = wp.vec4(search.rules.weights[CHUNK_REORDER] * TYPICAL_JUMP)
+                pool.estimates[token].scores = pool.estimates[token].scores + jump
+            spans.groups[token, width - 1] = group
+            if group != NONE:
+                bit = wp.uint64(1) << wp.uint64(start & 63)
+                wp.atomic_or(spans.starts, sentence, width - 1, start >> 6, bit)
+                wp.atomic_max(batch.reach, sentence, width)

@@ -1,0 +1,1 @@
+"""The expectation step of the chunk model's training."""

@@ -1,0 +1,84 @@
+"""Hierarchical phrase-based translation (Chiang 2007), on the chart search, counted as in Moses.
+
+The glue rules are S -> <s>, S -> S X and S -> S </s>. Each is a rule for the phrase penalty, and
+the two marks are words for the word penalty.
+"""
+
+import warp as wp
+
+from ...base.batch import NONE
+from ...features.columns import GLUE, PHRASE_PENALTY, WORD_PENALTY
+from ...search.beam import Edge, Search
+from ...search.chart.cell_rules import PHRASE, CellRules, offer_rules
+from ...search.chart.cells import STRAIGHT_JOIN, Cell, Chart, cell_of_span
+from ...search.chart.hyperedges import Offers, offer_edge
+from ...search.chart.lm_state import Boundary
+
+PREFIX = 1  # the label S
+MARKS = 2.0
+STORED_RULE, GLUE_RULE = range(2)
+
+
+@wp.struct
+class System:
+    rules: CellRules
+    glue_score: float
+
+
+@wp.func
+def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
+    if edge.option >= 0:
+        return 0.0
+    weights = search.rules.weights
+    marks = wp.where(
+        edge.move == NONE, MARKS * (weights[PHRASE_PENALTY] - weights[WORD_PENALTY]), 0.0
+    )
+    return marks + weights[PHRASE_PENALTY] + weights[GLUE] * system.glue_score
+
+
+@wp.func(inline=True)
+def offer_ways(system: System, search: Search, chart: Chart, offers: wp.ref[Offers]) -> None:
+    cell = offers.cell
+    if cell.label == PHRASE:
+        offer_rules(system.rules, search, chart, offers)
+        return
+    earliest = wp.max(cell.end - system.rules.matches.max_span, 0)
+    for split in range(earliest + offers.lane, cell.end, offers.stride):
+        last = cell_of_span(chart, cell, split, cell.end, PHRASE)
+        glue = Edge(last, NONE, STRAIGHT_JOIN)  # of cells
+        if split > 0:
+            glue = Edge(cell_of_span(chart, cell, 0, split, PREFIX), last, STRAIGHT_JOIN)
+        gain = own_gain(system, search, chart, cell, glue)
+        offer_edge(search, chart, offers, STRAIGHT_JOIN, glue.parent, glue.move, gain)
+
+
+@wp.func
+def state_key(
+    system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, boundary: Boundary
+) -> wp.uint64:
+    return wp.uint64(0)
+
+
+@wp.func
+def commit(
+    system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, hypothesis: int
+) -> None:
+    pass
+
+
+@wp.func
+def describe(
+    system: System,
+    search: Search,
+    chart: Chart,
+    cell: Cell,
+    edge: Edge,
+    features: wp.array[wp.float32],
+) -> int:
+    if cell.label == PHRASE:
+        return STORED_RULE
+    marks = wp.where(edge.move == NONE, MARKS, 0.0)
+    features[WORD_PENALTY] = features[WORD_PENALTY] - marks
+    features[PHRASE_PENALTY] = features[PHRASE_PENALTY] + marks + 1.0
+    features[GLUE] = features[GLUE] + system.glue_score
+    return GLUE_RULE

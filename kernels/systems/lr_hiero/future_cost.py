@@ -1,0 +1,182 @@
+"""The future cost of spans, and of stacks of spans.
+
+A span is estimated by its best derivation, found bottom-up under the whole model but for the LM,
+which is guessed where two phrases meet. A left-to-right search fixes the order of a rule's gaps
+long before the LM sees their words; without those guesses, hopeless orders would fill the
+beam.
+"""
+
+import warp as wp
+
+from ... import MODULE_OPTIONS
+from ...base.batch import IMPOSSIBLE, NONE, length_of
+from ...base.bits import pair
+from ...base.threads import Lanes, wait_for_lanes
+from ...features.columns import DISCONTINUOUS, HEIGHT, MONOTONE, REORDERING, SWAP
+from ...lm.lookahead import LARGEST_JUNCTION, guess_junction
+from ...rules.match_gapped import Gaps, end_of, gap_at, span_of, start_of
+from ...rules.options import Group, best_estimate, sequel_loss
+from ...search.beam import Search, hint_weight
+from .span_rules import (
+    MONOTONE_KINDS,
+    Grammar,
+    Outline,
+    Site,
+    is_derivable,
+    outline_of,
+    rule_lister,
+    site_score,
+)
+
+wp.set_module_options(MODULE_OPTIONS)
+
+_OPTIONS_TRIED = 2  # of each group
+_ROUNDING = 1.0e-5
+
+
+@wp.func
+def junction(search: Search, ending: int, word: int) -> float:
+    """The weighted guess at what a word gains from the one before it."""
+    return hint_weight(search) * guess_junction(search.rules.lm_lifts, search.lm, ending, word)
+
+
+@wp.func
+def shortfall(search: Search) -> float:
+    """How far an orientation's score may lie under the discontinuous one before it is clamped."""
+    weights = search.rules.weights
+    forward = REORDERING + 3
+    return wp.abs(weights[forward]) + wp.abs(weights[forward + 1]) + wp.abs(weights[forward + 2])
+
+
+@wp.func
+def span_future(search: Search, outline: Outline, enclosing: int, next_word: int) -> float:
+    """A span's future cost inside `enclosing` subtrees whose heights count, before `next_word`."""
+    future = outline.scores[DISCONTINUOUS]
+    future += search.rules.weights[HEIGHT] * float(enclosing * outline.height)
+    if next_word != NONE:
+        future += junction(search, outline.ending, next_word)
+    return future
+
+
+@wp.func
+def gaps_future(
+    grammar: Grammar, search: Search, first: int, gaps: Gaps, enclosing: int, next_word: int
+) -> float:
+    future = float(0.0)
+    for index in range(gaps.count - 1, -1, -1):
+        outline = outline_of(grammar, first, gap_at(gaps, index))
+        is_last = index == gaps.count - 1
+        future += span_future(
+            search, outline, wp.where(is_last, enclosing, enclosing + 1), next_word
+        )
+        next_word = outline.first_word
+    return future
+
+
+@wp.func
+def sequel_of(grammar: Grammar, first: int, site: Site) -> wp.vec3:
+    """What each orientation from a rule to the next adds to the future cost of its first gap."""
+    # A span that was waiting is parted from this rule by the terminals of an ancestor.
+    if site.gaps.count == 0:
+        return wp.vec3(IMPOSSIBLE, IMPOSSIBLE, 0.0)
+    gap = gap_at(site.gaps, 0)
+    scores = outline_of(grammar, first, gap).scores
+    monotone = wp.where(start_of(gap) > start_of(site.span), scores[MONOTONE], IMPOSSIBLE)
+    swap = wp.where(end_of(gap) < end_of(site.span), scores[SWAP], IMPOSSIBLE)
+    return wp.vec3(monotone, swap, scores[DISCONTINUOUS]) - wp.vec3(scores[DISCONTINUOUS])
+
+
+@wp.func
+def tie_breaker(outline: Outline) -> wp.uint64:
+    return pair(outline.first_word, outline.ending) << wp.uint64(7) ^ wp.uint64(outline.height)
+
+
+@wp.func
+def better_of(best: Outline, other: Outline) -> Outline:
+    """Matches come in no fixed order, so ties are broken by content."""
+    scores = wp.max(best.scores, other.scores)
+    lead = other.scores[DISCONTINUOUS] - best.scores[DISCONTINUOUS]
+    if lead > 0.0 or (lead == 0.0 and tie_breaker(other) < tie_breaker(best)):
+        best = other
+    best.scores = scores
+    return best
+
+
+@wp.struct
+class Best:
+    first: int  # the sentence's first token
+    outline: Outline
+
+
+@wp.func(inline=True)
+def keep_best_rule(
+    grammar: Grammar, search: Search, best: wp.ref[Best], move: int, site: Site, group: Group
+) -> None:
+    # Most rules fall short whatever their junctions bring, and stop before the LM is read.
+    base = site_score(search, site)
+    sequel = sequel_of(grammar, best.first, site)
+    hope = base + best_estimate(search.pool, group) + wp.max(sequel)
+    for index in range(site.gaps.count):
+        inner = outline_of(grammar, best.first, gap_at(site.gaps, index))
+        hope += span_future(search, inner, wp.where(index < site.gaps.count - 1, 1, 0), NONE)
+        hope += LARGEST_JUNCTION * hint_weight(search)
+    hope += _ROUNDING * (1.0 + wp.abs(hope))
+    if hope < best.outline.scores[DISCONTINUOUS] - shortfall(search):
+        return
+    base += gaps_future(grammar, search, best.first, site.gaps, 0, NONE)
+    own = Outline(wp.vec3(), 0, 0, 1)
+    for index in range(site.gaps.count):
+        inner = outline_of(grammar, best.first, gap_at(site.gaps, index))
+        own.height = wp.max(own.height, 1 + inner.height)
+        own.ending = inner.ending
+    monotone = wp.where(start_of(site.terminals) == start_of(site.span), 0.0, IMPOSSIBLE)
+    swap = wp.where(end_of(site.terminals) == end_of(site.span), 0.0, IMPOSSIBLE)
+    for option in range(group.first, group.first + wp.min(group.count, _OPTIONS_TRIED)):
+        score = base + sequel_loss(search.pool, option, sequel)
+        ending = search.pool.options[option].ending
+        if site.gaps.count == 0:
+            own.ending = ending
+        else:
+            next_word = outline_of(grammar, best.first, gap_at(site.gaps, 0)).first_word
+            score += junction(search, ending, next_word)
+        estimate = search.pool.estimates[option]
+        scores = estimate.scores
+        own.scores = wp.vec3(scores[0] + monotone, scores[1] + swap, scores[2]) + wp.vec3(score)
+        own.first_word = estimate.first_word
+        best.outline = better_of(best.outline, own)
+
+
+find_best_rule = rule_lister("find_best_rule", Best, keep_best_rule)
+
+
+@wp.func(inline=True)
+def outline_span(grammar: Grammar, search: Search, sentence: int, start: int, width: int) -> None:
+    first = search.batch.offsets[sentence]
+    best = Best(first, Outline(wp.vec3(IMPOSSIBLE), 0, 0, 0))
+    span = span_of(start, start + width)
+    for terminals in range(1, wp.min(search.batch.reach[sentence], width) + 1):
+        find_best_rule(grammar, search, best, sentence, span, terminals)
+    # Which rules stopped early depends on their order; the clamp hides that.
+    scores = best.outline.scores
+    best.outline.scores = wp.max(scores, wp.vec3(scores[DISCONTINUOUS] - shortfall(search)))
+    grammar.outlines[first + start, width] = best.outline
+
+
+@wp.kernel
+def estimate_spans(grammar: Grammar, search: Search, lanes: Lanes, first: int, end: int) -> None:
+    """Outline the spans of each width from `first` to `end`, from those of narrower spans."""
+    sentence, thread = wp.tid()
+    length = length_of(search.batch, sentence)
+    for width in range(first, wp.min(end, length + 1)):
+        for start in range(lanes.order[thread], length - width + 1, lanes.count):
+            outline_span(grammar, search, sentence, start, width)
+        wait_for_lanes()
+
+
+@wp.kernel
+def rescue_sentences(grammar: Grammar, search: Search) -> None:
+    """Give rules (8) and (9), which derive anything, to the sentences that have no derivation."""
+    sentence = wp.tid()
+    whole = Gaps(wp.uint64(span_of(0, length_of(search.batch, sentence))), 1)
+    if not is_derivable(grammar, search.batch.offsets[sentence], whole):
+        grammar.kinds[sentence] = grammar.kinds[sentence] | MONOTONE_KINDS

@@ -1,0 +1,258 @@
+"""Left-to-right hierarchical translation (Watanabe et al. 2006, §3), on the stack search."""
+
+import warp as wp
+
+from ...base.batch import NONE, length_of
+from ...base.bits import float_bits, mix, pair
+from ...features.columns import (
+    DISCONTINUOUS,
+    HEIGHT,
+    MONOTONE,
+    PHRASE_RULE_COUNT,
+    RULE_COUNT,
+    SWAP,
+    SWAPS,
+    WIDTH,
+)
+from ...features.orientation import record_jump
+from ...lm.automaton import SENTENCE_END
+from ...rules.match_gapped import end_of, span_of, start_of
+from ...rules.options import Group
+from ...search.beam import Advance, Edge, Search
+from ...search.stack.expansion import Offers, offer
+from .future_cost import gaps_future, junction, sequel_of, span_future
+from .span_rules import (
+    Grammar,
+    Site,
+    backtracked_width,
+    distortion_of,
+    outline_of,
+    rule_lister,
+    site_of,
+    site_score,
+)
+from .span_stack import SpanStack, descend, pop_span, push_gaps, stack_key
+
+# The top span's first word is only that of its best derivation out of context, so it counts less.
+_NEXT_WORD_SHARE = 0.5
+
+
+@wp.struct
+class Neighbours:
+    """What lexicalized reordering remembers of the last rule."""
+
+    # Its forward score is charged at once, as if discontinuous; these refund the difference.
+    monotone_refund: float
+    swap_refund: float
+    on_left: bool  # one of its terminals lies just before the top span
+    on_right: bool
+
+
+@wp.struct
+class State:
+    stack: SpanStack
+    future: float  # of all spans on the stack
+    last: Neighbours
+
+
+@wp.struct
+class System:
+    grammar: Grammar
+    states: wp.array[State]  # [hypothesis]
+    future_weight: float  # 0 switches the future cost off
+    tracks_height: bool
+
+
+@wp.struct
+class Expansion:
+    offers: Offers
+    last: Neighbours
+    waiting_future: float  # of the spans under the top
+    frames: int
+    next_word: int
+    future_weight: float
+
+
+@wp.struct
+class Successor:
+    state: State
+    site: Site
+    orientation: int
+    height: int
+
+
+@wp.func
+def orientation_after(last: Neighbours, site: Site) -> int:
+    is_monotone = last.on_left and start_of(site.terminals) == start_of(site.span)
+    is_swap = last.on_right and end_of(site.terminals) == end_of(site.span)
+    return wp.where(is_monotone, MONOTONE, wp.where(is_swap, SWAP, DISCONTINUOUS))
+
+
+@wp.func
+def refund_for(last: Neighbours, orientation: int) -> float:
+    refund = wp.where(orientation == SWAP, last.swap_refund, 0.0)
+    return wp.where(orientation == MONOTONE, last.monotone_refund, refund)
+
+
+@wp.func
+def word_after_top(grammar: Grammar, first: int, stack: SpanStack) -> int:
+    if stack.frames == 0:
+        return SENTENCE_END
+    return outline_of(grammar, first, int(wp.uint16(stack.frame.waiting))).first_word
+
+
+@wp.func
+def top_future(grammar: Grammar, search: Search, first: int, stack: SpanStack) -> float:
+    outline = outline_of(grammar, first, stack.top)
+    return span_future(search, outline, stack.frames, word_after_top(grammar, first, stack))
+
+
+@wp.func
+def unpaid(search: Search, stack: SpanStack) -> float:
+    """About what the enclosing subtree will be charged when the innermost one is finished."""
+    return search.rules.weights[HEIGHT] * float(stack.inner.height)
+
+
+@wp.func
+def begin(system: System, search: Search, sentence: int, hypothesis: int) -> float:
+    stack = SpanStack()
+    stack.top = span_of(0, length_of(search.batch, sentence))
+    first = search.batch.offsets[sentence]
+    future = top_future(system.grammar, search, first, stack)
+    system.states[hypothesis] = State(stack, future, Neighbours(0.0, 0.0, True, False))
+    scores = outline_of(system.grammar, first, stack.top).scores
+    entry = wp.max(scores[MONOTONE] - scores[DISCONTINUOUS], 0.0)
+    return system.future_weight * (future + entry)
+
+
+@wp.func(inline=True)
+def offer_rule(
+    grammar: Grammar,
+    search: Search,
+    expansion: wp.ref[Expansion],
+    move: int,
+    site: Site,
+    group: Group,
+) -> None:
+    first = search.batch.offsets[expansion.offers.sentence]
+    orientation = orientation_after(expansion.last, site)
+    sequel = sequel_of(grammar, first, site)
+    future = expansion.waiting_future + wp.max(sequel)
+    future += gaps_future(grammar, search, first, site.gaps, expansion.frames, expansion.next_word)
+    gain = site_score(search, site) + refund_for(expansion.last, orientation)
+    gain += (
+        search.rules.weights[HEIGHT] * float(expansion.frames) + expansion.future_weight * future
+    )
+    sequel = expansion.future_weight * (sequel - wp.vec3(wp.max(sequel)))
+    offer(search, expansion.offers, move, group, orientation, sequel, gain)
+
+
+offer_rules = rule_lister("offer_rules", Expansion, offer_rule)
+
+
+@wp.func(inline=True)
+def expand(
+    system: System, search: Search, offers: wp.ref[Offers], covered: int, length: int
+) -> None:
+    state = system.states[offers.parent]
+    first = search.batch.offsets[offers.sentence]
+    waiting = state.future - top_future(system.grammar, search, first, state.stack)
+    expansion = Expansion(
+        offers,
+        state.last,
+        waiting + unpaid(search, state.stack),
+        state.stack.frames,
+        word_after_top(system.grammar, first, state.stack),
+        system.future_weight,
+    )
+    offer_rules(system.grammar, search, expansion, offers.sentence, state.stack.top, length)
+    offers = expansion.offers
+
+
+@wp.func
+def neighbours_after(search: Search, site: Site, top: int, forward: wp.vec3) -> Neighbours:
+    is_own_gap = site.gaps.count > 0 and search.rules.reordering.shape[1] > 0
+    on_left = is_own_gap and start_of(top) > start_of(site.span)
+    on_right = is_own_gap and end_of(top) < end_of(site.span)
+    monotone = wp.where(on_left, forward[MONOTONE] - forward[DISCONTINUOUS], 0.0)
+    swap = wp.where(on_right, forward[SWAP] - forward[DISCONTINUOUS], 0.0)
+    return Neighbours(monotone, swap, on_left, on_right)
+
+
+@wp.func(inline=True)
+def successor(system: System, search: Search, sentence: int, edge: Edge) -> Successor:
+    state = system.states[edge.parent]
+    option = search.pool.options[edge.option]
+    stack = state.stack
+    site = site_of(system.grammar, stack.top, edge.move, option.gap_order)
+    height = int(0)
+    if system.tracks_height:
+        height += descend(stack)
+    if site.gaps.count > 0:
+        push_gaps(stack, site.gaps, edge.parent)
+    else:
+        height += pop_span(stack, system.states[stack.frame.below].stack.frame)
+    first = search.batch.offsets[sentence]
+    next_word = word_after_top(system.grammar, first, state.stack)
+    future = state.future - top_future(system.grammar, search, first, state.stack)
+    future += gaps_future(system.grammar, search, first, site.gaps, state.stack.frames, next_word)
+    after = State(stack, future, neighbours_after(search, site, stack.top, option.forward))
+    return Successor(after, site, orientation_after(state.last, site), height)
+
+
+@wp.func(inline=True)
+def advance(system: System, search: Search, sentence: int, covered: int, edge: Edge) -> Advance:
+    option = search.pool.options[edge.option]
+    after = successor(system, search, sentence, edge)
+    gain = site_score(search, after.site) + search.rules.weights[HEIGHT] * float(after.height)
+    gain += refund_for(system.states[edge.parent].last, after.orientation)
+    gain += option.backward[after.orientation]
+    gain += wp.where(after.state.stack.top != 0, option.forward[DISCONTINUOUS], 0.0)
+
+    last = after.state.last
+    sides = wp.where(last.on_left, 1, 0) + wp.where(last.on_right, 2, 0)
+    key = mix(stack_key(after.state.stack), wp.uint64(sides))
+    key = mix(key, pair(float_bits(last.monotone_refund), float_bits(last.swap_refund)))
+    first = search.batch.offsets[sentence]
+    sequel = sequel_of(system.grammar, first, after.site)
+    next_word = outline_of(system.grammar, first, after.state.stack.top).first_word
+    future = after.state.future + unpaid(search, after.state.stack)
+    future += wp.max(sequel + wp.vec3(last.monotone_refund, last.swap_refund, 0.0))
+    future += _NEXT_WORD_SHARE * junction(search, option.ending, next_word)
+    return Advance(gain, system.future_weight * future, key)
+
+
+@wp.func(inline=True)
+def commit(
+    system: System, search: Search, sentence: int, covered: int, edge: Edge, hypothesis: int
+) -> None:
+    system.states[hypothesis] = successor(system, search, sentence, edge).state
+
+
+@wp.func
+def describe(
+    system: System,
+    search: Search,
+    sentence: int,
+    previous: Edge,
+    edge: Edge,
+    features: wp.array[wp.float32],
+) -> wp.vec4i:
+    """The step is the rule (negative for a copy), then six 16-bit fields: the rule's span, its
+    kind, and its gaps in target order, where 0 is none."""
+    after = successor(system, search, sentence, edge)
+    site = after.site
+    rule = search.pool.options[edge.option].rule
+    last_rule = int(NONE)
+    if previous.option != NONE:
+        last_rule = search.pool.options[previous.option].rule
+    record_jump(search.rules, last_rule, rule, after.orientation, distortion_of(site), features)
+    if site.kind > 8:
+        features[RULE_COUNT] = features[RULE_COUNT] - 1.0
+        features[PHRASE_RULE_COUNT] = features[PHRASE_RULE_COUNT] + 1.0
+    features[HEIGHT] = features[HEIGHT] + float(after.height)
+    features[WIDTH] = features[WIDTH] + float(backtracked_width(site))
+    features[SWAPS] = features[SWAPS] + float(site.swaps)
+    low = int(wp.uint32(site.gaps.spans))
+    high = int(site.gaps.spans >> wp.uint64(32))
+    return wp.vec4i(wp.max(rule, NONE), site.span | site.kind << 16, low, high)

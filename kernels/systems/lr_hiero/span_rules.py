@@ -1,0 +1,250 @@
+"""The rules that rewrite a span, stored or phrase-based (Watanabe et al. 2006, §2.1 and §2.2).
+
+A move is a match's index or a phrase's place, and a bit that tells whether the gaps are reordered.
+"""
+
+from typing import Any
+
+import warp as wp
+
+from ...base.batch import IMPOSSIBLE, NONE
+from ...features.columns import (
+    DISCONTINUOUS,
+    DISTORTION,
+    PHRASE_RULE_COUNT,
+    RULE_COUNT,
+    SWAPS,
+    WIDTH,
+)
+from ...rules.match_gapped import (
+    ENDING,
+    FLOATING,
+    STARTING,
+    Gaps,
+    Match,
+    Matches,
+    end_of,
+    gap_at,
+    narrowest,
+    span_of,
+    start_of,
+    width_of,
+    with_gap,
+)
+from ...rules.match_phrases import Spans
+from ...rules.options import inverted_run
+from ...rules.table import STRAIGHT
+from ...search.beam import Search
+
+STORED = 7  # a rule's kind is its equation in the paper: (7) has gaps, (8) to (12) are phrases
+MONOTONE_KINDS = 1 << 8 | 1 << 9
+_REVERSED = 0b00_01_10
+
+
+@wp.struct
+class Outline:
+    """What span_costs.py knows of a span's best derivation."""
+
+    scores: wp.vec3  # [orientation to the phrase before] IMPOSSIBLE without a derivation
+    first_word: int  # LM id
+    ending: int  # the LM state after its last word alone
+    height: int
+
+
+@wp.struct
+class Grammar:
+    spans: Spans
+    matches: Matches
+    kinds: wp.array[wp.int32]  # [sentence] a bit for each kind of phrase rule that is in use
+    outlines: wp.array2d[Outline]  # [first token, width]
+
+
+@wp.struct
+class Site:
+    """A rule laid over a span."""
+
+    span: int
+    terminals: int  # the span from its first terminal to its last
+    gaps: Gaps  # in target order
+    swaps: int  # pairs of gaps whose order differs on the two sides
+    kind: int
+
+
+@wp.func
+def reversed_order(count: int) -> int:
+    return _REVERSED >> 2 * (3 - count)
+
+
+@wp.func
+def reordered(site: Site, order: int) -> Site:
+    """Put a site's gaps, which are in source order, in the target order of `rules.gap_order`."""
+    gaps = Gaps()
+    for index in range(site.gaps.count):
+        gaps = with_gap(gaps, gap_at(site.gaps, order >> 2 * index & 3))
+        for earlier in range(index):
+            site.swaps += wp.where((order >> 2 * earlier & 3) > (order >> 2 * index & 3), 1, 0)
+    site.gaps = gaps
+    return site
+
+
+@wp.func
+def phrase_site(span: int, start: int, end: int, inverted: int) -> Site:
+    left = span_of(start_of(span), start)
+    right = span_of(end, end_of(span))
+    gaps = Gaps()
+    kind = int(8)
+    if width_of(left) > 0:
+        gaps = with_gap(gaps, wp.where(inverted == 1, right, left))
+        kind += 2
+    if width_of(right) > 0:
+        gaps = with_gap(gaps, wp.where(inverted == 1, left, right))
+        kind += 1
+    return Site(span, span_of(start, end), gaps, inverted, kind + inverted)
+
+
+@wp.func
+def match_site(span: int, match: Match) -> Site:
+    """The site of a match, with its gaps in source order."""
+    gaps = match.inner
+    if match.leads:
+        leading = wp.uint64(span_of(start_of(span), match.start))
+        gaps = Gaps(gaps.spans << wp.uint64(16) | leading, gaps.count + 1)
+    if match.trails:
+        gaps = with_gap(gaps, span_of(match.end, end_of(span)))
+    return Site(span, span_of(match.start, match.end), gaps, 0, STORED)
+
+
+@wp.func
+def site_of(grammar: Grammar, span: int, move: int, order: int) -> Site:
+    """The site of a move, given the `gap_order` of its option."""
+    if move < 0:
+        return phrase_site(span, start_of(~move >> 1), end_of(~move >> 1), ~move & 1)
+    site = match_site(span, grammar.matches.matches[move >> 1])
+    return reordered(site, wp.where((move & 1) == 1, order, STRAIGHT))
+
+
+@wp.func
+def distortion_of(site: Site) -> int:
+    """The jumps from the span's start to the terminals, to each gap, and to the span's end."""
+    distance = start_of(site.terminals) - start_of(site.span)
+    position = end_of(site.terminals)
+    for index in range(site.gaps.count):
+        distance += wp.abs(start_of(gap_at(site.gaps, index)) - position)
+        position = end_of(gap_at(site.gaps, index))
+    return distance + end_of(site.span) - position
+
+
+@wp.func
+def backtracked_width(site: Site) -> int:
+    """Equation 20: the decoder has to come back out of every gap but the last."""
+    width = int(0)
+    for index in range(site.gaps.count - 1):
+        width += width_of(gap_at(site.gaps, index))
+    return width
+
+
+@wp.func
+def site_score(search: Search, site: Site) -> float:
+    """The weighted features that a site decides. Its option has counted it as a stored rule."""
+    weights = search.rules.weights
+    score = wp.where(site.kind > 8, weights[PHRASE_RULE_COUNT] - weights[RULE_COUNT], 0.0)
+    score += weights[WIDTH] * float(backtracked_width(site)) + weights[SWAPS] * float(site.swaps)
+    return score - weights[DISTORTION] * float(distortion_of(site))
+
+
+@wp.func
+def outline_of(grammar: Grammar, first: int, span: int) -> Outline:
+    return grammar.outlines[first + start_of(span), width_of(span)]
+
+
+@wp.func
+def is_derivable(grammar: Grammar, first: int, gaps: Gaps) -> bool:
+    """A rule is only used if its gaps can be filled, so no hypothesis is a dead end."""
+    for index in range(gaps.count):
+        if outline_of(grammar, first, gap_at(gaps, index)).scores[DISCONTINUOUS] < 0.5 * IMPOSSIBLE:
+            return False
+    return True
+
+
+@wp.func
+def is_copy(search: Search, group: int) -> bool:
+    return group != NONE and group < search.pool.copies
+
+
+def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
+    """A function that calls `visit(grammar, search, cursor, move, site, group)` for each
+    way to rewrite a span with so many terminals."""
+
+    @wp.func(name=f"{name}_matches", inline=True)
+    def list_matches(
+        grammar: Grammar,
+        search: Search,
+        cursor: wp.ref[cursor_type],
+        first: int,
+        span: int,
+        index: int,
+    ) -> None:
+        while index != NONE:
+            match = grammar.matches.matches[index]
+            move = index << 1
+            index = match.next
+            starts_inside = not match.leads or match.start > start_of(span)
+            ends_inside = wp.where(
+                match.trails, match.end < end_of(span), match.end == end_of(span)
+            )
+            if not (starts_inside and ends_inside):
+                continue
+            site = match_site(span, match)
+            if site.gaps.count > 1 and narrowest(site.gaps) > grammar.matches.span_limit:
+                continue
+            if not is_derivable(grammar, first, site.gaps):
+                continue
+            group = search.pool.groups[match.group]
+            for inverted in range(wp.where(group.inverted > 0, 2, 1)):
+                if inverted == 1:
+                    # With three gaps this order is a guess, which only the estimate relies on.
+                    site = reordered(site, reversed_order(site.gaps.count))
+                    group = inverted_run(group)
+                visit(grammar, search, cursor, move | inverted, site, group)
+
+    @wp.func(name=name, inline=True)
+    def list_rules(
+        grammar: Grammar,
+        search: Search,
+        cursor: wp.ref[cursor_type],
+        sentence: int,
+        span: int,
+        terminals: int,
+    ) -> None:
+        if terminals > width_of(span):
+            return
+        first = search.batch.offsets[sentence]
+        lists = grammar.matches.lists
+        limit = grammar.matches.span_limit
+        for start in range(start_of(span), end_of(span) - terminals + 1):
+            end = start + terminals
+            margin = wp.min(start - start_of(span), end_of(span) - end)
+            if margin > limit and grammar.matches.max_gaps <= 2:
+                continue
+            group = grammar.spans.groups[first + start, terminals - 1]
+            if is_copy(search, group) and start > start_of(span):
+                # Nothing scores the order of unknown words, so a run of them keeps its own.
+                group = wp.where(
+                    is_copy(search, grammar.spans.groups[first + start - 1, 0]), NONE, group
+                )
+            if group != NONE and margin <= limit:
+                for inverted in range(wp.where(margin > 0, 2, 1)):
+                    site = phrase_site(span, start, end, inverted)
+                    if (grammar.kinds[sentence] >> site.kind & 1) == 1 and is_derivable(
+                        grammar, first, site.gaps
+                    ):
+                        move = ~(site.terminals << 1 | inverted)
+                        visit(grammar, search, cursor, move, site, search.pool.groups[group])
+            # Inside the span the floating list applies; at its edges, the other two.
+            kind = wp.where(
+                start == start_of(span), STARTING, wp.where(margin > 0, FLOATING, ENDING)
+            )
+            token = first + wp.where(kind == ENDING, end - 1, start)
+            list_matches(grammar, search, cursor, first, span, lists[token, terminals - 1, kind])
+
+    return list_rules

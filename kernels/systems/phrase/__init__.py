@@ -1,0 +1,1 @@
+"""Phrase-based translation, and its reordering constraints."""

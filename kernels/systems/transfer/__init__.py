@@ -1,0 +1,1 @@
+"""Example-based transfer (Imamura et al. 2004)."""

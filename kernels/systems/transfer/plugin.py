@@ -1,0 +1,126 @@
+"""Bottom-up generation over the kept uses of transfer rules (Imamura et al. 2004, §3.2)."""
+
+import warp as wp
+
+from ... import MODULE_OPTIONS
+from ...base.batch import NONE, length_of
+from ...base.rankings import ranked_score
+from ...features.columns import DISTANCE
+from ...search.beam import Edge, Search
+from ...search.chart.cells import Cell, Chart, cell_at, rule_of
+from ...search.chart.cube import edge_limit, reach_of
+from ...search.chart.hyperedges import Offers, best_in, is_empty, offer_edge
+from ...search.chart.lm_state import Boundary
+from .distance import FAR, NO_VARIABLE, step_length
+from .distance_cache import cached_distance
+from .nodes import Parser
+
+wp.set_module_options(MODULE_OPTIONS)
+
+System = Parser
+RULE, JOIN = range(2)
+
+
+@wp.func
+def cell_of_node(system: System, node: int) -> int:
+    if node == NONE:
+        return NONE
+    return system.nodes[node].cell
+
+
+@wp.func(inline=True)
+def edge_distance(system: System, search: Search, edge: Edge) -> float:
+    heads = wp.vec2i(NO_VARIABLE, NO_VARIABLE)
+    if edge.parent != NONE:
+        heads[0] = system.heads[edge.parent // search.stacks.beam]
+    if edge.move != NONE:
+        heads[1] = system.heads[edge.move // search.stacks.beam]
+    steps = cached_distance(system.examples, system.distances, rule_of(search, edge), heads, FAR)
+    return step_length(system.examples) * float(steps)
+
+
+@wp.func(inline=True)
+def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
+    if search.rules.weights[DISTANCE] == 0.0:
+        return 0.0
+    return -search.rules.weights[DISTANCE] * edge_distance(system, search, edge)
+
+
+@wp.func(inline=True)
+def offer_ways(system: System, search: Search, chart: Chart, offers: wp.ref[Offers]) -> None:
+    index = system.use_lists[offers.cell.index]
+    turn = int(0)
+    while index != NONE:
+        use = system.uses[index]
+        index = use.next
+        is_ready = turn == offers.lane
+        turn = wp.where(turn + 1 == offers.stride, 0, turn + 1)
+        cells = wp.vec2i(NONE, NONE)
+        for side in range(2):
+            cells[side] = cell_of_node(system, use.children[side])
+            # A child is missing or empty only where a workspace was full.
+            is_ready = is_ready and (cells[side] == NONE) == (use.children[side] == NONE)
+            is_ready = is_ready and not is_empty(search, cells[side])
+        if is_ready:
+            edge = Edge(best_in(search, cells[0]), best_in(search, cells[1]), use.option)
+            gain = own_gain(system, search, chart, offers.cell, edge)
+            if use.option >= 0:
+                gain += ranked_score(search.pool.rankings[use.option])
+            offer_edge(search, chart, offers, use.option, cells[0], cells[1], gain)
+
+
+@wp.func
+def state_key(
+    system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, boundary: Boundary
+) -> wp.uint64:
+    """A cell has one label and one head word, so its hypotheses differ only in their words."""
+    return wp.uint64(0)
+
+
+@wp.func
+def commit(
+    system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, hypothesis: int
+) -> None:
+    pass
+
+
+@wp.func
+def describe(
+    system: System,
+    search: Search,
+    chart: Chart,
+    cell: Cell,
+    edge: Edge,
+    features: wp.array[wp.float32],
+) -> int:
+    features[DISTANCE] = features[DISTANCE] - edge_distance(system, search, edge)
+    return wp.where(edge.option < 0, JOIN, RULE)
+
+
+@wp.func
+def may_be_pruned(system: System, search: Search, cell: Cell) -> bool:
+    edges = float(0.0)
+    index = system.use_lists[cell.index]
+    while index != NONE:
+        use = system.uses[index]
+        index = use.next
+        combinations = float(1.0)
+        for side in range(2):
+            if use.children[side] != NONE:
+                combinations *= float(search.stacks.sizes[system.nodes[use.children[side]].cell])
+        if combinations > float(reach_of(search, edge_limit(search, cell))):
+            return True
+        edges += combinations
+    is_full = search.stacks.sizes[cell.index] == search.stacks.beam
+    return is_full or edges > float(edge_limit(search, cell))
+
+
+@wp.kernel
+def find_pruned(system: System, search: Search, chart: Chart, pruned: wp.array[wp.int32]) -> None:
+    """Mark the sentences of a finished search that may have lost a candidate."""
+    sentence, start = wp.tid()
+    for width in range(1, length_of(search.batch, sentence) + 1):
+        for label in range(chart.labels):
+            cell = cell_at(search, chart, sentence, start, width, label)
+            if cell.index != NONE and may_be_pruned(system, search, cell):
+                wp.atomic_max(pruned, sentence, 1)

@@ -1,0 +1,60 @@
+"""Make the tables and the plot of docs/results.md again. Its prose is left as it is.
+
+Models and tuned weights are kept in the output folder, so a stopped run goes on where it was.
+"""
+
+import argparse
+import logging
+import re
+import sys
+from pathlib import Path
+
+from gpudec.bench.engines import Peer
+from scripts.papers.results_papers import paper_tables
+from scripts.papers.results_systems import compare_systems
+from scripts.papers.results_training import Workshop
+
+PAGE = Path(__file__).parents[2] / "docs" / "results.md"
+
+
+def fill(page: Path, name: str, text: str) -> None:
+    """Replace what stands between the page's two marks for `name`."""
+    start, end = f"<!-- {name} -->\n", "<!-- end -->"
+    pattern = re.compile(f"{re.escape(start)}.*?{end}", re.DOTALL)
+    filled, count = pattern.subn(lambda _: f"{start}{text}\n{end}", page.read_text("utf-8"))
+    if count != 1:
+        sys.exit(f"{page} must have the marks {start.strip()} and {end} once")
+    page.write_text(filled, "utf-8")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder that holds tanaka/ and multi30k/")
+    parser.add_argument("output", type=Path, help="where models are kept for reuse")
+    parser.add_argument(
+        "--peer",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "COMMAND"),
+        help="another decoder, as for `gpudec bench --match bleu`",
+    )
+    parser.add_argument("--peer-settings", default="20,100,400")
+    parser.add_argument("--rounds", type=int, default=3, help="the fastest counts")
+    parser.add_argument("--only", choices=["systems", "papers"])
+    parser.add_argument("--page", type=Path, default=PAGE)
+    arguments = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    workshop, page = Workshop(arguments.data, arguments.output), arguments.page
+    if arguments.only != "papers":
+        peers = [Peer(command, has_scores=False, name=name) for name, command in arguments.peer]
+        settings, plot = arguments.peer_settings.split(","), page.with_suffix(".svg")
+        fill(page, "systems", compare_systems(workshop, peers, settings, arguments.rounds, plot))
+    if arguments.only != "systems":
+        for name, text in paper_tables(workshop):
+            fill(page, name, text)
+
+
+if __name__ == "__main__":
+    main()

@@ -11,7 +11,7 @@ import torch
 from gpudec.model.assemble import assemble
 from gpudec.model.features import FEATURES
 from gpudec.model.ragged import Ragged
-from gpudec.model.rules import GAP, RuleTable
+from gpudec.model.rules import NONTERMINAL, RuleTable
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.model.word_table import WordTable
 from gpudec.systems.channel.tables.chunk import ChunkTables, table_shapes
@@ -176,7 +176,7 @@ class Model4Toy:
             for word, (*silent, last) in rules
         ]
         table = RuleTable.build(
-            Ragged.from_rows([*([sources.ids[word]] for word, _ in rules), [GAP]]),
+            Ragged.from_rows([*([sources.ids[word]] for word, _ in rules), [NONTERMINAL]]),
             Ragged.from_rows([*([targets.ids[e] for e in target] for _, target in rules), []]),
             torch.tensor([*scores, [0.0, 0.0]]),
         )

@@ -13,7 +13,7 @@ from gpudec.model.assemble import assemble
 from gpudec.model.formats.arpa import read_arpa
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.ragged import Ragged
-from gpudec.model.rules import GAP, RuleTable
+from gpudec.model.rules import NONTERMINAL, RuleTable
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.systems.btg.tables import TEMPLATES, MergeClassifier, feature_keys
 
@@ -42,8 +42,12 @@ class Toy:
     merge_bias: float = 0.0
 
     def model(self):
-        sources, source_words = _encode([rule.source for rule in self.rules], lambda gap: GAP)
-        targets, target_words = _encode([rule.target for rule in self.rules], lambda gap: GAP - gap)
+        sources, source_words = _encode(
+            [rule.source for rule in self.rules], lambda gap: NONTERMINAL
+        )
+        targets, target_words = _encode(
+            [rule.target for rule in self.rules], lambda gap: NONTERMINAL - gap
+        )
         table = RuleTable.build(
             sources,
             targets,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import torch
 
 from gpudec.model.assemble import assemble
-from gpudec.model.rules import GAP
+from gpudec.model.rules import NONTERMINAL
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.model.word_table import WordTable
 from gpudec.systems.transfer.train.rules import PAD, Rules
@@ -60,7 +60,7 @@ class TransferToy:
         labels = [WORD, *sorted({x for r in self.rules for x in (r.label, *r.labels)} - {WORD})]
 
         def ids(words, items):
-            return [words.ids[x] if isinstance(x, str) else GAP - x for x in items]
+            return [words.ids[x] if isinstance(x, str) else NONTERMINAL - x for x in items]
 
         def shape(rule):
             own = [labels.index(label) for label in (rule.label, *rule.labels)]
@@ -72,7 +72,10 @@ class TransferToy:
             for example in rule.examples
         ]
         rows = (
-            [_filled([max(x, GAP) for x in ids(sources, r.source)], 8, PAD) for r in self.rules],
+            [
+                _filled([max(x, NONTERMINAL) for x in ids(sources, r.source)], 8, PAD)
+                for r in self.rules
+            ],
             [_filled(ids(targets, rule.target), 8, PAD) for rule in self.rules],
             list(map(shape, self.rules)),
         )

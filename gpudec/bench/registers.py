@@ -11,7 +11,7 @@ from typing import Any
 
 import warp as wp
 
-from gpudec.device.runtime import CUDA_LANES, start_warp
+from gpudec.device.runtime import CUDA_BLOCK_THREADS, start_warp
 from gpudec.errors import UserError
 
 _INSTALL = 'run pip install ".[ptxas]" in gpudec\'s source folder'
@@ -73,7 +73,7 @@ def occupancy(registers: int, architecture: int) -> float:
     most_warps = RESIDENT_WARPS[architecture]
     pages = -(-registers * _WARP_THREADS // _PAGE_REGISTERS)
     warps = min(_REGISTER_FILES * (_FILE_REGISTERS // (pages * _PAGE_REGISTERS)), most_warps)
-    block_warps = CUDA_LANES // _WARP_THREADS
+    block_warps = CUDA_BLOCK_THREADS // _WARP_THREADS
     return warps // block_warps * block_warps / most_warps
 
 

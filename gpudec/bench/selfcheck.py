@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gpudec.device.runtime import CPU, CUDA_LANES, Device
+from gpudec.device.runtime import CPU, CUDA_BLOCK_THREADS, Device
 from gpudec.model.model import Model
 from gpudec.search.candidates import Candidates
 from gpudec.stream.decoder import Decoder, search_settings
@@ -37,8 +37,8 @@ def compare_devices(
         return found[len(found) - len(batches) :]
 
     expected = decode(CPU)
-    backwards = Device(CPU.memory, tuple(reversed(range(CUDA_LANES))))
-    others = {f"cpu with {CUDA_LANES} lanes": backwards} | ({str(gpu): gpu} if gpu else {})
+    backwards = Device(CPU.memory, tuple(reversed(range(CUDA_BLOCK_THREADS))))
+    others = {f"cpu with {CUDA_BLOCK_THREADS} lanes": backwards} | ({str(gpu): gpu} if gpu else {})
     for name, device in others.items():
         yield Check(name, sum(map(_differ, expected, decode(device))), len(batches))
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
-from gpudec.bulk.engine import Order
+from gpudec.bulk.engine import JobSpec
 from gpudec.bulk.formats import copied_answer
 from gpudec.bulk.records import BadLineError, Column, Field, Layout, Record, WholeLine
 from gpudec.errors import UserError
@@ -77,7 +77,7 @@ class Chunk:
 class Chunker:
     file: str
     reading: Reading
-    order: Order
+    order: JobSpec
 
     def chunks(
         self, groups: Iterable[list[str]], start: int, end: int | None, trees: TreeFile | None

@@ -22,7 +22,7 @@ _CANDIDATES_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
-class Order:
+class JobSpec:
     """All that a worker must know to answer."""
 
     model: Path
@@ -56,7 +56,7 @@ class Engine(Protocol):
 
 
 class LocalEngine:
-    def __init__(self, order: Order, device: str) -> None:
+    def __init__(self, order: JobSpec, device: str) -> None:
         from gpudec.model.store.identity import model_identity
 
         self._order, self._n_best = order, order.n_best or 1

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
-from gpudec.bulk.engine import LOCAL, Engine, LocalEngine, Order
+from gpudec.bulk.engine import LOCAL, Engine, JobSpec, LocalEngine
 from gpudec.device.cores import usable_cores
 from gpudec.errors import UserError
 
@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 
 
 @contextmanager
-def start_engine(order: Order, device: str, scheduler: str | None) -> Iterator[Engine]:
+def start_engine(order: JobSpec, device: str, scheduler: str | None) -> Iterator[Engine]:
     devices = device_names(device) if scheduler in (None, LOCAL) else [device]
     if scheduler is None and len(devices) == 1:
         yield LocalEngine(order, device)

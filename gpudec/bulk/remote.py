@@ -14,7 +14,7 @@ from pickle import dumps, loads
 from typing import Any, Protocol
 from uuid import uuid4
 
-from gpudec.bulk.engine import Description, LocalEngine, Order, first_difference
+from gpudec.bulk.engine import Description, JobSpec, LocalEngine, first_difference
 from gpudec.errors import UserError
 from gpudec.stream.workers import Workers
 
@@ -38,7 +38,7 @@ class Pool(Protocol):
 @dataclass(frozen=True)
 class _Run:
     name: str
-    order: Order = field(compare=False)
+    order: JobSpec = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class _Sharing:
 
 
 class RemoteEngine:
-    def __init__(self, order: Order, pool: Pool) -> None:
+    def __init__(self, order: JobSpec, pool: Pool) -> None:
         self._run, self._pool = _Run(uuid4().hex, order), pool
         # Every worker is asked, so that they all load the model at the same time.
         size = max(1, pool.size())

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gpudec.bulk.checkpoint import remove_checkpoint
 from gpudec.bulk.chunks import Chunk, Chunker, Reading
-from gpudec.bulk.engine import Engine, Order
+from gpudec.bulk.engine import Engine, JobSpec
 from gpudec.bulk.formats import output_lines
 from gpudec.bulk.jobs import Job
 from gpudec.bulk.output import Output
@@ -31,7 +31,7 @@ _LINE_OVERHEAD = 64
 
 @dataclass(frozen=True)
 class Run:
-    order: Order
+    order: JobSpec
     reading: Reading
     repeats: Repeats
     resumes: bool = False

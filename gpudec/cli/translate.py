@@ -18,7 +18,7 @@ import typer
 from typer import Argument, Option
 
 from gpudec.bulk.chunks import Reading
-from gpudec.bulk.engine import Engine, Order
+from gpudec.bulk.engine import Engine, JobSpec
 from gpudec.bulk.jobs import Shard, list_jobs
 from gpudec.bulk.placement import start_engine
 from gpudec.bulk.repeats import Repeats
@@ -130,7 +130,9 @@ def command(
     _check_reading(reading, form, trees)
     inputs = [*(sources or []), *(more_sources or [])]
     jobs = list_jobs(inputs, target, trees, None if shard is None else Shard.parse(shard), encoding)
-    order = Order(model, settings, tokenized, form.value, n_best, bool(trees), threads, batch_size)
+    order = JobSpec(
+        model, settings, tokenized, form.value, n_best, bool(trees), threads, batch_size
+    )
     is_typed = any(job.source is None for job in jobs) and sys.stdin.isatty()
     has_bar = not quiet and sys.stderr.isatty() and not is_typed
     with ExitStack() as stack:

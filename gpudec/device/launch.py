@@ -15,7 +15,7 @@ import torch
 import warp as wp
 
 from gpudec.device.runtime import WARP_LOCK, Device, start_warp
-from gpudec.kernels.base.threads import Lanes
+from gpudec.kernels.base.threads import ThreadBlock
 
 logger = logging.getLogger(__name__)
 
@@ -56,10 +56,10 @@ def allocate(struct: Any, device: Device, **fields: Any) -> tuple[Any, dict[str,
 
 
 @cache
-def lanes_of(device: Device) -> Any:
-    """The `Lanes` argument of a kernel that is launched over (sentence, lane)."""
-    order = torch.tensor(device.lane_order, dtype=torch.int32).to(device.memory)
-    return bind(Lanes, device, count=len(device.lane_order), order=order)
+def threads_of(device: Device) -> Any:
+    """The `ThreadBlock` argument of a kernel that is launched over (sentence, lane)."""
+    order = torch.tensor(device.thread_order, dtype=torch.int32).to(device.memory)
+    return bind(ThreadBlock, device, count=len(device.thread_order), order=order)
 
 
 class Launch:
@@ -102,7 +102,7 @@ class Launch:
 
     def in_steps(self, shape: tuple[int, ...], first: int, end: int) -> None:
         """For a kernel whose last arguments are a range of steps, between which lanes wait."""
-        if not self._device.imitates_lanes:
+        if not self._device.imitates_block:
             self(shape, first, end)
             return
         for step in range(first, end):
@@ -121,7 +121,7 @@ class Launch:
                     shape,
                     self._arguments,
                     device=str(self._device),
-                    block_dim=len(self._device.lane_order),
+                    block_dim=len(self._device.thread_order),
                     record_cmd=True,
                 )
             finally:

@@ -11,7 +11,7 @@ from gpudec.kernels.search.chart import loop as chart_search
 from gpudec.kernels.search.stack import loop as stack_search
 
 # A plug-in is known by a function that its search loop asks of it.
-_LOOPS = {"advance": stack_search, "own_gain": chart_search}
+_LOOPS = {"advance": stack_search, "own_score": chart_search}
 
 
 def kernel_modules() -> dict[str, Any]:

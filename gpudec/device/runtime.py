@@ -18,7 +18,7 @@ from gpudec.errors import UserError
 
 logger = logging.getLogger(__name__)
 
-CUDA_LANES = 128
+CUDA_BLOCK_THREADS = 128
 GRAPHS_VARIABLE = "GPUDEC_CUDA_GRAPHS"
 
 # Warp's module loader and code generator are not thread-safe.
@@ -30,7 +30,7 @@ class Device:
     """Where kernels run, and how a sentence's items are shared out there."""
 
     memory: torch.device
-    lane_order: tuple[int, ...] = (0,)  # the lane that each of a sentence's threads plays
+    thread_order: tuple[int, ...] = (0,)  # the lane that each of a sentence's threads plays
     uses_graphs: bool = False  # whether a search's loop is replayed as a CUDA graph
 
     @cached_property
@@ -44,16 +44,16 @@ class Device:
         return self.memory.type == "meta"
 
     @property
-    def imitates_lanes(self) -> bool:
+    def imitates_block(self) -> bool:
         """Whether lanes run one after another, so that only a launch's end makes them all wait."""
-        return self.memory.type == "cpu" and len(self.lane_order) > 1
+        return self.memory.type == "cpu" and len(self.thread_order) > 1
 
     def __str__(self) -> str:
         return str(self.memory)
 
 
 CPU = Device(torch.device("cpu"))
-DRY = Device(torch.device("meta"), tuple(range(CUDA_LANES)))
+DRY = Device(torch.device("meta"), tuple(range(CUDA_BLOCK_THREADS)))
 
 
 @cache
@@ -112,7 +112,7 @@ def choose_device(name: str | torch.device | Device = "auto") -> Device:
         raise UserError(f"cannot use {name}: the GPUs here are cuda:0 to cuda:{count - 1}")
     if name == "auto":
         logger.info("device: cuda:%d (%s)", index, torch.cuda.get_device_name(index))
-    return Device(torch.device("cuda", index), tuple(range(CUDA_LANES)), _wants_graphs())
+    return Device(torch.device("cuda", index), tuple(range(CUDA_BLOCK_THREADS)), _wants_graphs())
 
 
 def _wants_graphs() -> bool:

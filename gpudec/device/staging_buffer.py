@@ -11,7 +11,7 @@ from gpudec.device.runtime import Device
 _ALIGNMENT = 4  # words, for the widest load that a kernel makes
 
 
-class Parcel:
+class StagingBuffer:
     """Arrays of zeros, side by side in the order given: int32, or float32 if named in `floats`.
 
     Kernels see `tensors` and the host sees `arrays`. On a CPU they are the same memory.

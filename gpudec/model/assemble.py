@@ -3,7 +3,7 @@
 from typing import Any
 
 from gpudec.model.lm.language_model import LanguageModel
-from gpudec.model.lm.lookahead import tabulate_lifts
+from gpudec.model.lm.lookahead import tabulate_ngram_bonuses
 from gpudec.model.model import Model, Weights
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import RuleTable
@@ -25,5 +25,5 @@ def assemble(
     if len(lm_words):
         symbols = lm_words.index_select(0, symbols.clamp(min=0)).masked_fill_(symbols < 0, -1)
     estimates = lm.score(Ragged(symbols, rules.targets.offsets), sentence_marks=False)
-    derived = lm_words, estimates, tabulate_lifts(lm)
+    derived = lm_words, estimates, tabulate_ngram_bonuses(lm)
     return Model(system, source_words, target_words, rules, lm, *derived, weights, **other_fields)

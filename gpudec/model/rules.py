@@ -1,7 +1,7 @@
 """The rule table: phrase pairs and hierarchical rules under a trie of their source sides.
 
-A source side is a row of source word ids, with GAP for each non-terminal. In a target side, GAP - k
-stands for the source side's non-terminal number k, counted from 0 and from the left.
+A source side is a row of source word ids, with NONTERMINAL for each non-terminal. In a target side,
+NONTERMINAL - k stands for the source side's non-terminal number k, counted from 0 at the left.
 """
 
 from dataclasses import dataclass
@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 import torch
 
-from gpudec.kernels.rules.match_gapped import MAX_GAPS
+from gpudec.kernels.rules.match_gapped import MAX_NONTERMINALS
 from gpudec.model.ragged import Ragged
 
-GAP = -1
+NONTERMINAL = -1
 REORDERING_SCORES = 6
 
 
@@ -48,10 +48,12 @@ def number_nodes(sources: Ragged) -> tuple[torch.Tensor, torch.Tensor, torch.Ten
     count, depth = 1, 0
     rows = torch.nonzero(lengths > 0)[:, 0]
     while len(rows):
-        keys = nodes[rows].long() << 32 | (sources.values[sources.offsets[rows] + depth] - GAP)
+        keys = nodes[rows].long() << 32 | (
+            sources.values[sources.offsets[rows] + depth] - NONTERMINAL
+        )
         distinct, numbers = torch.unique(keys, return_inverse=True)
         nodes[rows] = (numbers + count).int()
-        symbols.append((distinct & 0xFFFFFFFF).int() + GAP)
+        symbols.append((distinct & 0xFFFFFFFF).int() + NONTERMINAL)
         parents.append((distinct >> 32).int())
         count, depth = count + len(distinct), depth + 1
         rows = rows[lengths[rows] > depth]
@@ -94,15 +96,15 @@ class RuleTable:
     def __len__(self) -> int:
         return len(self.scores)
 
-    def gap_counts(self) -> np.ndarray:
-        """[rule] uint8, the gaps on its source side, counted no further than MAX_GAPS + 1."""
+    def nonterminal_counts(self) -> np.ndarray:
+        """[rule] uint8, its non-terminals, counted no further than MAX_NONTERMINALS + 1."""
         children = self.trie.children.numpy()
-        counts = (self.trie.symbols.numpy() == GAP).view(np.uint8)
+        counts = (self.trie.symbols.numpy() == NONTERMINAL).view(np.uint8)
         start, end = 0, 1
         while end < len(counts):
             level = counts[end : children[end]]
             level += counts[start:end].repeat(np.diff(children[start : end + 1]))
-            np.minimum(level, MAX_GAPS + 1, out=level)
+            np.minimum(level, MAX_NONTERMINALS + 1, out=level)
             start, end = end, children[end]
         return counts.repeat(np.diff(self.trie.rules.numpy()))
 

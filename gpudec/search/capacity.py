@@ -5,23 +5,23 @@ from typing import Self
 
 from gpudec.kernels.base import batch
 
-_NEEDS = {
+_WORKSPACES = {
     batch.OPTIONS: "options",
     batch.MATCHES: "matches",
     batch.EDGES: "edges",
-    batch.ARCS: "arcs",
-    batch.TRAIL: "trail",
+    batch.IN_EDGES: "in_edges",
+    batch.BACKPOINTERS: "backpointers",
     batch.WORDS: "words",
     batch.CELLS: "cells",
     batch.LABELS: "labels",
     batch.USES: "uses",
 }
-NEED_COUNT = len(_NEEDS)
+WORKSPACE_COUNT = len(_WORKSPACES)
 _FINE_FROM = 1024
 
 
 @dataclass(frozen=True)
-class Room:
+class Capacity:
     """How much a search can hold. Sizes affect speed and memory, never a result."""
 
     sentences: int = 0
@@ -31,8 +31,8 @@ class Room:
     options: int = 1 << 17  # in the pool
     matches: int = 0  # of hierarchical rules, in a batch
     edges: int = 0  # listed for one stack
-    arcs: int = 0  # in a batch
-    trail: int = 1  # links of n-best paths, for each token
+    in_edges: int = 0  # in a batch
+    backpointers: int = 1  # links of n-best paths, for each token
     words: int = 0  # in a batch's translations
     # In a chart that opens only the cells that it needs:
     cells: int = 0  # in a batch
@@ -53,16 +53,18 @@ class Room:
             n_best=n_best,
             options=max(self.options, 32 * tokens),
             edges=max(self.edges, min(6 * edge_limit + 256, 1 << 15)),
-            arcs=max(kept.arcs, tokens * min(edge_limit + 16, 1 << 12)) if n_best > 1 else 0,
-            trail=max(kept.trail, 1 if n_best == 1 else 4 * min(n_best, 1 << 10)),
+            in_edges=max(kept.in_edges, tokens * min(edge_limit + 16, 1 << 12))
+            if n_best > 1
+            else 0,
+            backpointers=max(kept.backpointers, 1 if n_best == 1 else 4 * min(n_best, 1 << 10)),
             words=max(kept.words, 2 * tokens * n_best),
         )
 
-    def meeting(self, needs: list[int]) -> Self:
+    def meeting(self, required_sizes: list[int]) -> Self:
         """A room with twice the sizes that the kernels asked for."""
-        sizes = {_NEEDS[kind]: 2 * need for kind, need in enumerate(needs) if need}
-        if needs[batch.LABELS]:  # each round costs launches, even where it is empty
-            sizes["labels"] = needs[batch.LABELS] + 1
+        sizes = {_WORKSPACES[kind]: 2 * size for kind, size in enumerate(required_sizes) if size}
+        if required_sizes[batch.LABELS]:  # each round costs launches, even where it is empty
+            sizes["labels"] = required_sizes[batch.LABELS] + 1
         return replace(self, **sizes)
 
 

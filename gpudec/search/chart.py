@@ -6,7 +6,7 @@ from itertools import product
 from types import ModuleType
 from typing import Any, Protocol
 
-from gpudec.device.launch import Launch, allocate, lanes_of
+from gpudec.device.launch import Launch, allocate, threads_of
 from gpudec.device.runtime import WARP_LOCK
 from gpudec.kernels.base.batch import MAX_LENGTH, NONE
 from gpudec.kernels.search.chart.cells import Chart
@@ -16,7 +16,7 @@ from gpudec.kernels.search.chart.loop import STEPS, specialise
 from gpudec.kernels.search.chart.templates import fill_templates, rank_rules
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.search.batched import BatchedSearch
-from gpudec.search.capacity import Room
+from gpudec.search.capacity import Capacity
 from gpudec.search.nbest import PathFinder
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
@@ -25,7 +25,7 @@ _MOST_HYPOTHESES = 1 << 27
 _HYPOTHESIS_BYTES = 150
 _NO_STATE = 2**31 - 1
 _LARGEST_SLACK = 100.0
-_CACHED_TEMPLATES, _MEMOS = 1 << 13, 1 << 14  # small enough to stay near a core
+_CACHED_TEMPLATES, _CACHED_LOOKUPS = 1 << 13, 1 << 14  # small enough to stay near a core
 # Growing empties the pool, so what is cheap starts large: options, sentences and a lone row.
 _FIRST_OPTIONS, _FIRST_EDGES, _SHORT_SENTENCE = 1 << 19, 1 << 13, 4
 _STEPS_PER_TOKEN = 4  # in a derivation: a leaf, a unary rule, a binary rule and a join
@@ -45,8 +45,8 @@ class SystemWorkspace(Protocol):
         """Find the batch's rules, and request their groups. `shape` is (sentences, lanes)."""
 
 
-# Takes the room, the number of hypotheses, and the `Search`, `Lanes` and `Chart` structs.
-MakeWorkspace = Callable[[Room, int, Any, Any, Any], SystemWorkspace]
+# Takes the room, the number of hypotheses, and the `Search`, `ThreadBlock` and `Chart` structs.
+MakeWorkspace = Callable[[Capacity, int, Any, Any, Any], SystemWorkspace]
 
 
 def sentence_bytes(settings: ChartSettings, length: int, n_best: int) -> int:
@@ -81,31 +81,31 @@ class ChartSearch(BatchedSearch):
         self._has_prefixes = has_prefixes
         self._make_workspace = make
         self._widest = min(settings.max_span, MAX_LENGTH) if has_prefixes else MAX_LENGTH
-        self._has_one_lane = len(tables.device.lane_order) == 1
+        self._has_one_thread = len(tables.device.thread_order) == 1
         with WARP_LOCK:
             self._kernels = specialise(plugin)
 
     def run(self, sentences: int, longest: int) -> None:
-        lanes = len(self._tables.device.lane_order)
-        self._system.match((sentences, lanes))
-        self._pool.fill(self._fill_pool, self._system.fill_options)
+        threads = len(self._tables.device.thread_order)
+        self._system.match((sentences, threads))
+        self._cache.fill(self._fill_cache, self._system.fill_options)
         if hasattr(self._system, "open_cells"):
             self._directory.fill_(NONE)
             self._system.open_cells(sentences, longest)
-        self._fill_cells(sentences, longest, lanes)
+        self._fill_cells(sentences, longest, threads)
         self._paths.trace(sentences, self._find, self._replay)
 
-    def _fill_cells(self, sentences: int, longest: int, lanes: int) -> None:
+    def _fill_cells(self, sentences: int, longest: int, threads: int) -> None:
         """One lane takes a sentence from start to end, while its chart is in the core's cache."""
-        if self._has_one_lane:
+        if self._has_one_thread:
             self._fill((sentences, 1, 1), 1, 0, STEPS * longest * self._labels)
             return
-        steps = 1 if self._tables.device.imitates_lanes else STEPS  # in a launch
+        steps = 1 if self._tables.device.imitates_block else STEPS  # in a launch
         rounds = product(range(1, longest + 1), range(self._labels))
         for number, (width, label) in enumerate(rounds):
-            if teams := self._row_count(width, label, longest):
+            if blocks := self._row_count(width, label, longest):
                 for first in range(STEPS * number, STEPS * (number + 1), steps):
-                    self._fill((sentences, teams, lanes), teams, first, first + steps)
+                    self._fill((sentences, blocks, threads), blocks, first, first + steps)
 
     def _row_count(self, width: int, label: int, longest: int) -> int:
         """The most that `cells.row_count` gives for any sentence."""
@@ -115,74 +115,89 @@ class ChartSearch(BatchedSearch):
             return 0
         return longest if self._is_sparse else longest - width + 1
 
-    def resize(self, room: Room) -> None:
+    def resize(self, capacity: Capacity) -> None:
         tables, kernels, device = self._tables, self._kernels, self._tables.device
-        self._labels = room.labels if self._is_sparse else self._labels
-        cells = room.cells if self._is_sparse else self._labels * room.tokens * room.longest
+        self._labels = capacity.labels if self._is_sparse else self._labels
+        cells = (
+            capacity.cells if self._is_sparse else self._labels * capacity.tokens * capacity.longest
+        )
         hypotheses = cells * self._settings.beam
         if hypotheses > _MOST_HYPOTHESES:
             raise MemoryError(f"a chart of {hypotheses:,} hypotheses is too large")
-        paths = PathFinder(tables, room, 0, _STEPS_PER_TOKEN)
-        rows = 1 if self._has_one_lane else room.tokens
-        search = self._allocate_search(room, paths, cells, rows, 2 * rows)
-        chart, lanes = self._allocate_chart(room, cells, rows), lanes_of(device)
-        self._system = self._make_workspace(room, hypotheses, search, lanes, chart)
+        paths = PathFinder(tables, capacity, 0, _STEPS_PER_TOKEN)
+        rows = 1 if self._has_one_thread else capacity.tokens
+        search = self._allocate_search(capacity, paths, cells, rows, 2 * rows)
+        chart, threads = self._allocate_chart(capacity, cells, rows), threads_of(device)
+        self._system = self._make_workspace(capacity, hypotheses, search, threads, chart)
         shared = (self._system.struct, search, chart)
-        self._fill_pool = [Launch(rank_rules, device, search, self._pool.lanes, 0)]
-        if not self._has_one_lane:
-            self._fill_pool.append(
-                Launch(fill_templates, device, search, chart, self._pool.lanes, 0)
+        self._fill_cache = [Launch(rank_rules, device, search, self._cache.threads, 0)]
+        if not self._has_one_thread:
+            self._fill_cache.append(
+                Launch(fill_templates, device, search, chart, self._cache.threads, 0)
             )
-        self._fill = Launch(kernels.fill_cells, device, *shared, lanes, 0, 0, 0)
-        trees = (room.tokens * room.trail,)
+        self._fill = Launch(kernels.fill_cells, device, *shared, threads, 0, 0, 0)
+        trees = (capacity.tokens * capacity.backpointers,)
         forest, _ = allocate(Forest, device, trees=trees, nodes=trees)
         self._find = Launch(find_trees, device, search, chart, forest, self._paths.struct)
         self._replay = Launch(kernels.replay_trees, device, *shared, forest, self._paths.struct)
 
-    def _room_for(self, sentences: Sequence[Sequence[str]], tokens: int, n_best: int) -> Room:
+    def _capacity_for(
+        self, sentences: Sequence[Sequence[str]], tokens: int, n_best: int
+    ) -> Capacity:
         longest = -(-max(map(len, sentences)) // 8) * 8
-        room = self.room
+        capacity = self.capacity
         # A chart is its tokens times its longest sentence, so a batch of long sentences does not
         # inherit the tokens of many short ones, nor the other way round.
-        if longest > room.longest or (tokens > room.tokens and longest < room.longest):
-            room = replace(room, sentences=0, tokens=0, longest=longest)
+        if longest > capacity.longest or (tokens > capacity.tokens and longest < capacity.longest):
+            capacity = replace(capacity, sentences=0, tokens=0, longest=longest)
         limit = self._settings.edge_limit
-        room = room.holding(len(sentences), tokens, n_best, 6 * limit)
-        if room is self.room:
-            return room
-        arcs = room.tokens * room.longest * min(limit, 1 << 10) // 2 if n_best > 1 else 0
+        capacity = capacity.holding(len(sentences), tokens, n_best, 6 * limit)
+        if capacity is self.capacity:
+            return capacity
+        in_edges = (
+            capacity.tokens * capacity.longest * min(limit, 1 << 10) // 2 if n_best > 1 else 0
+        )
         if self._is_sparse:
-            cells = max(room.cells, _FIRST_CELLS * room.tokens)
-            room = replace(room, cells=cells, labels=max(room.labels, _FIRST_LABELS))
-        if self._has_one_lane:
-            sentences_held = max(room.sentences, room.tokens // _SHORT_SENTENCE)
-            room = replace(room, sentences=sentences_held, edges=max(room.edges, _FIRST_EDGES))
-        trail = max(room.trail, 3 * _STEPS_PER_TOKEN)
-        options = max(room.options, _FIRST_OPTIONS)
-        return replace(room, arcs=max(room.arcs, arcs), trail=trail, options=options)
+            cells = max(capacity.cells, _FIRST_CELLS * capacity.tokens)
+            capacity = replace(capacity, cells=cells, labels=max(capacity.labels, _FIRST_LABELS))
+        if self._has_one_thread:
+            sentences_held = max(capacity.sentences, capacity.tokens // _SHORT_SENTENCE)
+            capacity = replace(
+                capacity, sentences=sentences_held, edges=max(capacity.edges, _FIRST_EDGES)
+            )
+        backpointers = max(capacity.backpointers, 3 * _STEPS_PER_TOKEN)
+        options = max(capacity.options, _FIRST_OPTIONS)
+        return replace(
+            capacity,
+            in_edges=max(capacity.in_edges, in_edges),
+            backpointers=backpointers,
+            options=options,
+        )
 
-    def _allocate_chart(self, room: Room, cells: int, rows: int) -> Any:
+    def _allocate_chart(self, capacity: Capacity, cells: int, rows: int) -> Any:
         hypotheses = cells * self._settings.beam
         # A template's slot is its option's low bits, and lanes that shared one would race.
-        templates = 1 << (room.tokens + room.options - 1).bit_length()
+        templates = 1 << (capacity.tokens + capacity.options - 1).bit_length()
         chart, tensors = allocate(
             Chart,
             self._tables.device,
             summaries=(hypotheses,),
             boundaries=(hypotheses,),
             nodes=(hypotheses,),
-            scored=(rows, room.edges),
-            ceilings=(rows,),
-            ways=(rows, room.edges),
-            way_counts=(rows,),
-            templates=(_CACHED_TEMPLATES if self._has_one_lane else templates,),
-            memos=(_MEMOS if self._has_one_lane else 0,),
-            tokens=room.tokens,
+            scored=(rows, capacity.edges),
+            upper_bounds=(rows,),
+            cubes=(rows, capacity.edges),
+            cube_counts=(rows,),
+            templates=(_CACHED_TEMPLATES if self._has_one_thread else templates,),
+            lookup_cache=(_CACHED_LOOKUPS if self._has_one_thread else 0,),
+            tokens=capacity.tokens,
             widest=self._widest,
-            directory=(self._labels * room.tokens * room.longest if self._is_sparse else 0,),
-            opened=(room.cells,),
+            directory=(
+                self._labels * capacity.tokens * capacity.longest if self._is_sparse else 0,
+            ),
+            opened=(capacity.cells,),
             lengths=_state_lengths(self._tables.model.lm),
-            longest=room.longest,
+            longest=capacity.longest,
             labels=self._labels,
             prefix_label=self._labels - 1 if self._has_prefixes else NONE,
             seed=getattr(self._settings, "seed", 0),

@@ -8,25 +8,27 @@ from gpudec.kernels.base.batch import MAX_LENGTH, NONE
 from gpudec.kernels.rules.match_gapped import Matches, match_gapped
 from gpudec.kernels.rules.match_phrases import MAX_PHRASE_LENGTH, Spans, match_phrases
 from gpudec.kernels.search.chart.cell_rules import CellRules, note_runs
-from gpudec.search.capacity import Room
+from gpudec.search.capacity import Capacity
 from gpudec.search.settings import ChartSettings
 
 _MATCHES_PER_TOKEN = 128
 
 
 class PhraseSpans:
-    def __init__(self, device: Device, room: Room, longest: int, search: Any, lanes: Any) -> None:
+    def __init__(
+        self, device: Device, capacity: Capacity, longest: int, search: Any, threads: Any
+    ) -> None:
         self.longest = min(longest, MAX_PHRASE_LENGTH)
         self.struct, tensors = allocate(
             Spans,
             device,
-            groups=(room.tokens, self.longest),
-            choices=(room.tokens, self.longest),
-            starts=(room.sentences, self.longest, 2),
-            future=(room.tokens + 1, MAX_LENGTH + 1),
+            option_lists=(capacity.tokens, self.longest),
+            choices=(capacity.tokens, self.longest),
+            starts=(capacity.sentences, self.longest, 2),
+            future=(capacity.tokens + 1, MAX_LENGTH + 1),
         )
         self._starts = tensors["starts"]
-        self._match = Launch(match_phrases, device, self.struct, search, lanes)
+        self._match = Launch(match_phrases, device, self.struct, search, threads)
 
     def match(self, shape: tuple[int, int]) -> None:
         self._starts.zero_()
@@ -39,10 +41,10 @@ class GappedMatches:
     def __init__(
         self,
         device: Device,
-        room: Room,
+        capacity: Capacity,
         spans: PhraseSpans,
         search: Any,
-        lanes: Any,
+        threads: Any,
         *,
         max_gaps: int,
         span_limit: int = MAX_LENGTH,
@@ -52,14 +54,14 @@ class GappedMatches:
         self.struct, self._tensors = allocate(
             Matches,
             device,
-            matches=(max(room.matches, _MATCHES_PER_TOKEN * room.tokens),),
+            matches=(max(capacity.matches, _MATCHES_PER_TOKEN * capacity.tokens),),
             count=(1,),
-            lists=(room.tokens, spans.longest, 3),
+            lists=(capacity.tokens, spans.longest, 3),
             max_gaps=max_gaps,
             max_span=min(max_span, MAX_LENGTH),
             span_limit=span_limit,
         )
-        self._match = Launch(match_gapped, device, self.struct, search, lanes)
+        self._match = Launch(match_gapped, device, self.struct, search, threads)
 
     def match(self, shape: tuple[int, int]) -> None:
         self._tensors["count"].zero_()
@@ -75,14 +77,14 @@ class RulesOfCells:
         self,
         device: Device,
         settings: ChartSettings,
-        room: Room,
+        capacity: Capacity,
         search: Any,
-        lanes: Any,
+        threads: Any,
         max_gaps: int,
     ) -> None:
-        spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
+        spans = PhraseSpans(device, capacity, settings.max_phrase_length, search, threads)
         matches = GappedMatches(
-            device, room, spans, search, lanes, max_gaps=max_gaps, max_span=settings.max_span
+            device, capacity, spans, search, threads, max_gaps=max_gaps, max_span=settings.max_span
         )
         runs = (matches.struct.matches.shape[0],)
         self.struct, _ = allocate(

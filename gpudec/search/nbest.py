@@ -4,47 +4,49 @@ import numpy as np
 import torch
 
 from gpudec.device.launch import Launch, allocate
-from gpudec.device.staging_buffer import Parcel
+from gpudec.device.staging_buffer import StagingBuffer
 from gpudec.kernels.search.nbest import Paths
 from gpudec.search.candidates import Candidates
-from gpudec.search.capacity import NEED_COUNT, Room
+from gpudec.search.capacity import WORKSPACE_COUNT, Capacity
 from gpudec.search.tables import Tables
 
 _ZERO = np.zeros(1, np.int64)
 
 
 class PathFinder:
-    """It holds all that the host reads of a search, the batch's `needs` included."""
+    """It holds all that the host reads of a search, the batch's `required_sizes` included."""
 
-    def __init__(self, tables: Tables, room: Room, links: int, steps_per_token: int) -> None:
+    def __init__(
+        self, tables: Tables, capacity: Capacity, links: int, steps_per_token: int
+    ) -> None:
         self._columns = tables.columns
         self._is_dry = tables.device.is_dry
-        self._wanted = room.n_best
-        self._most_steps = room.n_best * steps_per_token  # for each token
-        paths = room.sentences * room.n_best
-        self._results = Parcel(
+        self._wanted = capacity.n_best
+        self._most_steps = capacity.n_best * steps_per_token  # for each token
+        paths = capacity.sentences * capacity.n_best
+        self._results = StagingBuffer(
             tables.device,
             floats=("scores", "features"),
-            needs=(NEED_COUNT,),
-            found=(room.sentences,),
+            required_sizes=(WORKSPACE_COUNT,),
+            found=(capacity.sentences,),
             scores=(paths,),
             word_ends=(paths,),
             step_ends=(paths,),
             features=(paths, tables.column_count),
-            words=(room.words,),
-            steps=(room.tokens * self._most_steps, 4),
+            words=(capacity.words,),
+            steps=(capacity.tokens * self._most_steps, 4),
         )
         results = dict(self._results.tensors)
-        self.needs = results.pop("needs")
+        self.required_sizes = results.pop("required_sizes")
         self.struct, scratch = allocate(
             Paths,
             tables.device,
-            wanted=room.n_best,
-            room=room.trail,
-            trail=(links,),
-            detours=(links,),
+            wanted=capacity.n_best,
+            capacity=capacity.backpointers,
+            backpointers=(links,),
+            sidetracks=(links,),
             queue=(links,),
-            visited=(2 * room.tokens * room.trail,),
+            visited=(2 * capacity.tokens * capacity.backpointers,),
             heads=(paths,),
             word_counts=(paths,),
             step_counts=(paths,),
@@ -60,9 +62,9 @@ class PathFinder:
         replay((sentences, self._wanted))
 
     def fetch(self, tokens: int) -> list[int]:
-        """Wait for the paths of a batch of so many tokens, and return its `needs`."""
+        """Wait for the paths of a batch of so many tokens, and return its `required_sizes`."""
         self._results.fetch("steps", tokens * self._most_steps)
-        return self._results.arrays["needs"].tolist()
+        return self._results.arrays["required_sizes"].tolist()
 
     def collect(self, sentences: int) -> Candidates:
         """The fetched paths, in arrays that the next batch does not overwrite."""

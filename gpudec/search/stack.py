@@ -6,14 +6,14 @@ from dataclasses import replace
 from types import ModuleType
 from typing import Any, Protocol
 
-from gpudec.device.launch import Launch, allocate, bind, lanes_of
+from gpudec.device.launch import Launch, allocate, bind, threads_of
 from gpudec.device.runtime import WARP_LOCK
 from gpudec.kernels.search.nbest import find_paths
 from gpudec.kernels.search.stack.loop import STEPS, Scratch, specialise
 from gpudec.kernels.search.stack.score_lm import WordQueues
-from gpudec.kernels.search.stack.thresholds import Floors
+from gpudec.kernels.search.stack.thresholds import Thresholds
 from gpudec.search.batched import BatchedSearch
-from gpudec.search.capacity import Room
+from gpudec.search.capacity import Capacity
 from gpudec.search.nbest import PathFinder
 from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
@@ -37,8 +37,8 @@ class SystemWorkspace(Protocol):
         """Work out future costs, now that the groups are filled."""
 
 
-# Takes the room, the number of hypotheses, and the `Search` and `Lanes` structs.
-MakeWorkspace = Callable[[Room, int, Any, Any], SystemWorkspace]
+# Takes the room, the number of hypotheses, and the `Search` and `ThreadBlock` structs.
+MakeWorkspace = Callable[[Capacity, int, Any, Any], SystemWorkspace]
 
 
 class StackSearch(BatchedSearch):
@@ -56,37 +56,41 @@ class StackSearch(BatchedSearch):
             self._system.load(sentences)
 
     def run(self, sentences: int, longest: int) -> None:
-        shape = (sentences, len(self._tables.device.lane_order))
+        shape = (sentences, len(self._tables.device.thread_order))
         self._system.match(shape)
-        self._pool.fill()
+        self._cache.fill()
         self._system.estimate(shape, longest)
         self._fill_stacks.in_steps(shape, 0, STEPS * (longest + 1))
         self._paths.trace(sentences, self._find, self._replay)
 
-    def _room_for(self, sentences: Sequence[Sequence[str]], tokens: int, n_best: int) -> Room:
+    def _capacity_for(
+        self, sentences: Sequence[Sequence[str]], tokens: int, n_best: int
+    ) -> Capacity:
         """A new room has an empty pool. Where sentences share their scratch space, room for more
         of them costs next to nothing, so it is made before the short ones come."""
-        room = super()._room_for(sentences, tokens, n_best)
-        if room is self.room or len(self._tables.device.lane_order) > 1:
-            return room
-        return replace(room, sentences=max(room.sentences, room.tokens // _SHORT_SENTENCE))
+        capacity = super()._capacity_for(sentences, tokens, n_best)
+        if capacity is self.capacity or len(self._tables.device.thread_order) > 1:
+            return capacity
+        return replace(
+            capacity, sentences=max(capacity.sentences, capacity.tokens // _SHORT_SENTENCE)
+        )
 
-    def resize(self, room: Room) -> None:
+    def resize(self, capacity: Capacity) -> None:
         tables, kernels, device = self._tables, self._kernels, self._tables.device
-        stacks = room.tokens + room.sentences
-        rows = room.sentences if len(device.lane_order) > 1 else 1
-        paths = PathFinder(tables, room, room.tokens * room.trail, 1)
-        search = self._allocate_search(room, paths, stacks, rows, rows)
-        lanes = lanes_of(device)
-        self._system = self._make_workspace(room, stacks * self._settings.beam, search, lanes)
+        stacks = capacity.tokens + capacity.sentences
+        rows = capacity.sentences if len(device.thread_order) > 1 else 1
+        paths = PathFinder(tables, capacity, capacity.tokens * capacity.backpointers, 1)
+        search = self._allocate_search(capacity, paths, stacks, rows, rows)
+        threads = threads_of(device)
+        self._system = self._make_workspace(capacity, stacks * self._settings.beam, search, threads)
         system = self._system.struct
-        places = (rows, room.edges)
+        places = (rows, capacity.edges)
         words, _ = allocate(WordQueues, device, queries=places, rests=places, steps=places)
         fewest = math.ceil(_LEAST_SHARE * self._settings.edge_limit)
-        floors, _ = allocate(Floors, device, guesses=(rows,), above=(rows,), fewest=fewest)
-        scratch = bind(Scratch, device, words=words, floors=floors)
+        thresholds, _ = allocate(Thresholds, device, guesses=(rows,), above=(rows,), fewest=fewest)
+        scratch = bind(Scratch, device, words=words, thresholds=thresholds)
         self._fill_stacks = Launch(
-            kernels.fill_stacks, device, system, search, scratch, lanes, 0, 0
+            kernels.fill_stacks, device, system, search, scratch, threads, 0, 0
         )
         self._find = Launch(find_paths, device, search, self._paths.struct)
         self._replay = Launch(kernels.replay_paths, device, system, search, self._paths.struct)

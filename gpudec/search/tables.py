@@ -12,9 +12,9 @@ from gpudec.device.runtime import Device
 from gpudec.kernels.features import columns as features
 from gpudec.kernels.rules.table import Rules
 from gpudec.model.model import Model
-from gpudec.model.rules import GAP
+from gpudec.model.rules import NONTERMINAL
 
-_NO_SYMBOL = GAP - 1
+_NO_SYMBOL = NONTERMINAL - 1
 _NO_LIMIT = 2**31 - 1
 
 
@@ -54,7 +54,7 @@ class Tables:
             "reordering": table.reordering if uses_reordering else torch.zeros(0, 0),
             "lm_estimates": model.lm_estimates,
             "lm_words": model.lm_words,
-            "lm_lifts": model.lm_lifts,
+            "ngram_bonuses": model.lm_lifts,
             "weights": torch.from_numpy(weights),
         }
         self.rules: Any = bind(

@@ -8,7 +8,7 @@ IMPOSSIBLE = -1.0e30
 
 # The workspaces that can fill up. A kernel that finds one full reports the size it would take, and
 # leaves the item out; the host then runs the batch again with more room.
-OPTIONS, MATCHES, EDGES, ARCS, TRAIL, WORDS, CELLS, LABELS, USES = range(9)
+OPTIONS, MATCHES, EDGES, IN_EDGES, BACKPOINTERS, WORDS, CELLS, LABELS, USES = range(9)
 
 
 @wp.struct
@@ -19,7 +19,9 @@ class Batch:
     # [token] equal for equal tokens, and the target word's id where there is one; n-best only
     spellings: wp.array[wp.int32]
     reach: wp.array[wp.int32]  # [sentence] the most words that one of its options covers
-    needs: wp.array[wp.int32]  # [workspace] 0, or the size that a full workspace should have
+    required_sizes: wp.array[
+        wp.int32
+    ]  # [workspace] 0, or the size that a full workspace should have
 
 
 @wp.func
@@ -29,4 +31,4 @@ def length_of(batch: Batch, sentence: int) -> int:
 
 @wp.func
 def report_full(batch: Batch, workspace: int, size: int) -> None:
-    wp.atomic_max(batch.needs, workspace, size)
+    wp.atomic_max(batch.required_sizes, workspace, size)

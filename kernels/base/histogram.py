@@ -14,27 +14,27 @@ _DROPPED_MANTISSA_BITS = 18
 
 
 @wp.func
-def bin_of(score: float, best: float, sharpness: float) -> int:
+def bin_of(score: float, best: float, bin_scale: float) -> int:
     """The bin of a score that is at most `best`. `sharpness` undoes the scale of the weights."""
-    distance = 1.0 + (best - score) * sharpness
+    distance = 1.0 + (best - score) * bin_scale
     return wp.clamp((float_bits(distance) - _ONE) >> _DROPPED_MANTISSA_BITS, 0, BINS - 1)
 
 
 @wp.func
-def floor_of(last_bin: int, best: float, sharpness: float) -> float:
+def threshold_of(last_bin: int, best: float, bin_scale: float) -> float:
     """A score that is lower than any in the bins up to `last_bin`, whatever the rounding."""
     distance = bits_float(_ONE + ((last_bin + 1) << _DROPPED_MANTISSA_BITS))
-    floor = best - (1.001 * distance - 1.0) / sharpness - 1.0e-6 * wp.abs(best)
-    return wp.where(last_bin < BINS - 1, floor, -wp.inf)
+    threshold = best - (1.001 * distance - 1.0) / bin_scale - 1.0e-6 * wp.abs(best)
+    return wp.where(last_bin < BINS - 1, threshold, -wp.inf)
 
 
 @wp.func(inline=True)
-def clear_bins(counts: wp.array2d[wp.int32], row: int, lane: int, lanes: int) -> None:
-    if lanes == 1:  # a CPU's compiler makes this a few wide stores
+def clear_bins(counts: wp.array2d[wp.int32], row: int, thread: int, threads: int) -> None:
+    if threads == 1:  # a CPU's compiler makes this a few wide stores
         for own_bin in range(BINS):
             counts[row, own_bin] = 0
     else:
-        for own_bin in range(lane, BINS, lanes):
+        for own_bin in range(thread, BINS, threads):
             counts[row, own_bin] = 0
 
 

@@ -4,14 +4,14 @@ import warp as wp
 
 
 @wp.struct
-class Lanes:
+class ThreadBlock:
     count: int
     # [thread] the lane that each thread plays. Tests permute it to mimic a GPU's free ordering.
     order: wp.array[wp.int32]
 
 
 @wp.func_native("WP_TILE_SYNC();")
-def wait_for_lanes() -> None:
+def sync_threads() -> None:
     """A barrier for one block, which is a row's lanes: all of them must come to it.
 
     On a CPU it does nothing, so there is one lane, or a launch for each step.

@@ -7,8 +7,8 @@ import warp as wp
 
 from .. import MODULE_OPTIONS
 from ..base.bits import mix, trailing_zeros
-from ..rules.table import GAP
-from .phrase_pairs import Bitext, Box, Boxes, Text, orientation
+from ..rules.table import NONTERMINAL
+from .phrase_pairs import Bitext, PhrasePair, PhrasePairs, Text, orientation
 from .records import (
     NO_BITS,
     ONE_BIT,
@@ -36,8 +36,8 @@ class Limits:
     phrase_target: int
     span: int  # words a side of a box that gets gaps
     source_symbols: int
-    gaps: int
-    gap_words: int
+    nonterminals: int
+    nonterminal_words: int
     tight: int  # 1 if only tight boxes become gaps
     normalized: int  # 1 if gaps end the target side, and phrase pairs keep whole counts
     fractional: int
@@ -48,11 +48,11 @@ class Cut:
     """A box with some gaps made. Bits count from the box's start, as in a Side."""
 
     source_words: wp.uint64
-    source_gaps: wp.uint64
+    source_nonterminals: wp.uint64
     target_words: wp.uint64
-    target_gaps: wp.uint64
+    target_nonterminals: wp.uint64
     origins: int  # a byte for each gap, in target order: its bit in source_gaps
-    gaps: int
+    nonterminals: int
     aligned: int  # linked target words that are left; 0 where the cut is not allowed
     resume: int  # the target position after the last gap
 
@@ -69,68 +69,77 @@ class Output:
     instances: wp.array[Instance]  # empty when rules are only counted
     slot: int
     phrase_count: int
-    gap_rule_count: int
+    nonterminal_rule_count: int
 
 
 @wp.func
-def uncut(box: Box) -> Cut:
-    source = bits_below(box.source_end - box.source_start)
-    target = bits_below(box.target_end - box.target_start)
-    return Cut(source, NO_BITS, target, NO_BITS, 0, 0, box.aligned, box.target_start)
+def uncut(phrase: PhrasePair) -> Cut:
+    source = bits_below(phrase.source_end - phrase.source_start)
+    target = bits_below(phrase.target_end - phrase.target_start)
+    return Cut(source, NO_BITS, target, NO_BITS, 0, 0, phrase.aligned, phrase.target_start)
 
 
 @wp.func
-def with_gap(limits: Limits, box: Box, cut: Cut, gap: Box) -> Cut:
+def with_nonterminal(limits: Limits, phrase: PhrasePair, cut: Cut, nonterminal: PhrasePair) -> Cut:
     refused = Cut()
-    if gap.target_end > box.target_end or gap.tight < limits.tight:
+    if nonterminal.target_end > phrase.target_end or nonterminal.tight < limits.tight:
         return refused
-    if gap.source_start < box.source_start or gap.source_end > box.source_end:
+    if nonterminal.source_start < phrase.source_start or nonterminal.source_end > phrase.source_end:
         return refused
-    if gap.source_end - gap.source_start < limits.gap_words:
+    if nonterminal.source_end - nonterminal.source_start < limits.nonterminal_words:
         return refused
-    origin = gap.source_start - box.source_start
-    source = bits_below(gap.source_end - box.source_start) ^ bits_below(origin)
-    taken = bits_below(box.source_end - box.source_start) ^ cut.source_words
+    origin = nonterminal.source_start - phrase.source_start
+    source = bits_below(nonterminal.source_end - phrase.source_start) ^ bits_below(origin)
+    taken = bits_below(phrase.source_end - phrase.source_start) ^ cut.source_words
     if ((source | (source << ONE_BIT) | (source >> ONE_BIT)) & taken) != NO_BITS:
         return refused
-    offset = gap.target_start - box.target_start
-    target = bits_below(gap.target_end - box.target_start) ^ bits_below(offset)
+    offset = nonterminal.target_start - phrase.target_start
+    target = bits_below(nonterminal.target_end - phrase.target_start) ^ bits_below(offset)
     return Cut(
         cut.source_words ^ source,
-        cut.source_gaps | (ONE_BIT << wp.uint64(origin)),
+        cut.source_nonterminals | (ONE_BIT << wp.uint64(origin)),
         cut.target_words ^ target,
-        cut.target_gaps | (ONE_BIT << wp.uint64(offset)),
-        cut.origins | (origin << (8 * cut.gaps)),
-        cut.gaps + 1,
-        cut.aligned - gap.aligned,
-        gap.target_end,
+        cut.target_nonterminals | (ONE_BIT << wp.uint64(offset)),
+        cut.origins | (origin << (8 * cut.nonterminals)),
+        cut.nonterminals + 1,
+        cut.aligned - nonterminal.aligned,
+        nonterminal.target_end,
     )
 
 
 @wp.func
-def gap_candidates(limits: Limits, boxes: Boxes, box: Box, cut: Cut) -> wp.vec2i:
+def nonterminal_candidates(
+    limits: Limits, phrase_pairs: PhrasePairs, phrase: PhrasePair, cut: Cut
+) -> wp.vec2i:
     """The range of boxes that start where the next gap may."""
-    if cut.aligned <= 0 or cut.gaps == limits.gaps or cut.resume == box.target_end:
+    if (
+        cut.aligned <= 0
+        or cut.nonterminals == limits.nonterminals
+        or cut.resume == phrase.target_end
+    ):
         return wp.vec2i(0, 0)
     start = cut.resume
-    end = box.target_end
+    end = phrase.target_end
     if limits.normalized != 0:
-        if cut.gaps == 0:
+        if cut.nonterminals == 0:
             start += 1
         else:
             end = start + 1
-    return wp.vec2i(boxes.offsets[start - boxes.start], boxes.offsets[end - boxes.start])
+    return wp.vec2i(
+        phrase_pairs.offsets[start - phrase_pairs.start],
+        phrase_pairs.offsets[end - phrase_pairs.start],
+    )
 
 
 @wp.func
-def is_rule(limits: Limits, box: Box, cut: Cut) -> bool:
+def is_rule(limits: Limits, phrase: PhrasePair, cut: Cut) -> bool:
     if cut.aligned <= 0:
         return False
-    symbols = count_bits(cut.source_words) + cut.gaps
-    if cut.gaps == 0:
-        target_length = box.target_end - box.target_start
+    symbols = count_bits(cut.source_words) + cut.nonterminals
+    if cut.nonterminals == 0:
+        target_length = phrase.target_end - phrase.target_start
         return symbols <= limits.phrase_source and target_length <= limits.phrase_target
-    if limits.normalized != 0 and cut.resume != box.target_end:
+    if limits.normalized != 0 and cut.resume != phrase.target_end:
         return False
     return symbols <= limits.source_symbols
 
@@ -143,7 +152,7 @@ def summarise(text: Text, side: Side, seed: wp.uint64) -> Summary:
     while left != NO_BITS:
         offset = trailing_zeros(left)
         symbol = symbol_at(text.words, side, offset)
-        summary.hashed = mix(summary.hashed, wp.uint64(wp.uint32(wp.max(symbol, GAP))))
+        summary.hashed = mix(summary.hashed, wp.uint64(wp.uint32(wp.max(symbol, NONTERMINAL))))
         if symbol >= 0:
             summary.weight += text.weights[side.start + offset]
             summary.last_word = side.start + offset
@@ -152,18 +161,25 @@ def summarise(text: Text, side: Side, seed: wp.uint64) -> Summary:
 
 
 @wp.func
-def make_instance(bitext: Bitext, box: Box, cut: Cut, count: int) -> Instance:
+def make_instance(bitext: Bitext, phrase: PhrasePair, cut: Cut, count: int) -> Instance:
     numbers = int(0)
-    for gap in range(cut.gaps):
-        origin = (cut.origins >> (8 * gap)) & 0xFF
-        numbers = numbers | (count_bits(cut.source_gaps & bits_below(origin)) << (2 * gap))
-    source = Side(box.source_start, wp.uint32(cut.source_words), wp.uint32(cut.source_gaps), 0)
+    for nonterminal in range(cut.nonterminals):
+        origin = (cut.origins >> (8 * nonterminal)) & 0xFF
+        numbers = numbers | (
+            count_bits(cut.source_nonterminals & bits_below(origin)) << (2 * nonterminal)
+        )
+    source = Side(
+        phrase.source_start, wp.uint32(cut.source_words), wp.uint32(cut.source_nonterminals), 0
+    )
     target = Side(
-        box.target_start, wp.uint32(cut.target_words), wp.uint32(cut.target_gaps), numbers
+        phrase.target_start,
+        wp.uint32(cut.target_words),
+        wp.uint32(cut.target_nonterminals),
+        numbers,
     )
     of_source = summarise(bitext.source, source, SOURCE_SEED)
     of_target = summarise(bitext.target, target, TARGET_SEED)
-    pair = bitext.pairs[box.target_start]
+    pair = bitext.pairs[phrase.target_start]
     before = first_word(source) - 1
     after = of_source.last_word + 1
     to_previous = orientation(bitext, pair, first_word(target) - 1, before, after)
@@ -188,66 +204,73 @@ def share_of(limits: Limits, sharers: int) -> int:
 
 
 @wp.func
-def emit(bitext: Bitext, limits: Limits, box: Box, cut: Cut, output: Output, made: int) -> int:
+def emit(
+    bitext: Bitext, limits: Limits, phrase: PhrasePair, cut: Cut, output: Output, made: int
+) -> int:
     """1 if the cut is a rule, which is then written after the `made` before it."""
-    if not is_rule(limits, box, cut):
+    if not is_rule(limits, phrase, cut):
         return 0
     if output.instances.shape[0] > 0:
-        count = wp.where(cut.gaps == 0, output.phrase_count, output.gap_rule_count)
-        output.instances[output.slot + made] = make_instance(bitext, box, cut, count)
+        count = wp.where(cut.nonterminals == 0, output.phrase_count, output.nonterminal_rule_count)
+        output.instances[output.slot + made] = make_instance(bitext, phrase, cut, count)
     return 1
 
 
 @wp.func
-def cut_rules(bitext: Bitext, limits: Limits, boxes: Boxes, box: Box, output: Output) -> int:
-    whole = uncut(box)
-    made = emit(bitext, limits, box, whole, output, 0)
-    if wp.max(box.source_end - box.source_start, box.target_end - box.target_start) > limits.span:
+def cut_rules(
+    bitext: Bitext, limits: Limits, phrase_pairs: PhrasePairs, phrase: PhrasePair, output: Output
+) -> int:
+    whole = uncut(phrase)
+    made = emit(bitext, limits, phrase, whole, output, 0)
+    if (
+        wp.max(phrase.source_end - phrase.source_start, phrase.target_end - phrase.target_start)
+        > limits.span
+    ):
         return made
-    firsts = gap_candidates(limits, boxes, box, whole)
+    firsts = nonterminal_candidates(limits, phrase_pairs, phrase, whole)
     for first in range(firsts[0], firsts[1]):
-        one = with_gap(limits, box, whole, boxes.items[first])
-        made += emit(bitext, limits, box, one, output, made)
-        seconds = gap_candidates(limits, boxes, box, one)
+        one = with_nonterminal(limits, phrase, whole, phrase_pairs.items[first])
+        made += emit(bitext, limits, phrase, one, output, made)
+        seconds = nonterminal_candidates(limits, phrase_pairs, phrase, one)
         for second in range(seconds[0], seconds[1]):
-            two = with_gap(limits, box, one, boxes.items[second])
-            made += emit(bitext, limits, box, two, output, made)
-            thirds = gap_candidates(limits, boxes, box, two)
+            two = with_nonterminal(limits, phrase, one, phrase_pairs.items[second])
+            made += emit(bitext, limits, phrase, two, output, made)
+            thirds = nonterminal_candidates(limits, phrase_pairs, phrase, two)
             for third in range(thirds[0], thirds[1]):
-                three = with_gap(limits, box, two, boxes.items[third])
-                made += emit(bitext, limits, box, three, output, made)
+                three = with_nonterminal(limits, phrase, two, phrase_pairs.items[third])
+                made += emit(bitext, limits, phrase, three, output, made)
     return made
 
 
 @wp.kernel
 def count_instances(
-    bitext: Bitext, limits: Limits, boxes: Boxes, counts: wp.array[wp.int32]
+    bitext: Bitext, limits: Limits, phrase_pairs: PhrasePairs, counts: wp.array[wp.int32]
 ) -> None:
     index = wp.tid()
-    counts[index] = cut_rules(bitext, limits, boxes, boxes.items[index], Output())
+    counts[index] = cut_rules(bitext, limits, phrase_pairs, phrase_pairs.items[index], Output())
 
 
 @wp.kernel
 def write_instances(
     bitext: Bitext,
     limits: Limits,
-    boxes: Boxes,
+    phrase_pairs: PhrasePairs,
     offsets: wp.array[wp.int64],
-    first_box: int,
+    first_phrase: int,
     instances: wp.array[Instance],
 ) -> None:
     """Write the rules of the boxes from `first_box` on. `offsets` sums count_instances's counts."""
-    index = first_box + wp.tid()
-    box = boxes.items[index]
+    index = first_phrase + wp.tid()
+    phrase = phrase_pairs.items[index]
     sharers = int(offsets[index + 1] - offsets[index])
     if sharers == 0:
         return
-    if limits.normalized != 0 and is_rule(limits, box, uncut(box)):
+    if limits.normalized != 0 and is_rule(limits, phrase, uncut(phrase)):
         sharers = wp.max(sharers - 1, 1)
     share = share_of(limits, sharers)
     output = Output()
     output.instances = instances
-    output.slot = int(offsets[index] - offsets[first_box])
+    output.slot = int(offsets[index] - offsets[first_phrase])
     output.phrase_count = wp.where(limits.normalized != 0, UNIT_COUNT, share)
-    output.gap_rule_count = share
-    cut_rules(bitext, limits, boxes, box, output)
+    output.nonterminal_rule_count = share
+    cut_rules(bitext, limits, phrase_pairs, phrase, output)

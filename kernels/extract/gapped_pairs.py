@@ -9,7 +9,7 @@ import warp as wp
 from .. import MODULE_OPTIONS
 from ..base.bits import leading_zeros, trailing_zeros
 from .cut import Cut, Limits, Output, make_instance, share_of
-from .phrase_pairs import LINK_SHIFT, NO_FIRST_LINK, NO_LAST_LINK, Bitext, Box, has_link
+from .phrase_pairs import LINK_SHIFT, NO_FIRST_LINK, NO_LAST_LINK, Bitext, PhrasePair, has_link
 from .records import NO_BITS, ONE_BIT, Instance, bits_below
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -22,25 +22,25 @@ class Phrase:
     """The words from `start` to `end`, less those of the gap. With no gap, it is empty at `end`."""
 
     start: int
-    gap_start: int
-    gap_end: int
+    nonterminal_start: int
+    nonterminal_end: int
     end: int
 
 
 @wp.func
-def has_gap(phrase: Phrase) -> bool:
-    return phrase.gap_start < phrase.gap_end
+def has_nonterminal(phrase: Phrase) -> bool:
+    return phrase.nonterminal_start < phrase.nonterminal_end
 
 
 @wp.func
 def holds(phrase: Phrase, position: int) -> bool:
-    in_gap = position >= phrase.gap_start and position < phrase.gap_end
-    return position >= phrase.start and position < phrase.end and not in_gap
+    in_nonterminal = position >= phrase.nonterminal_start and position < phrase.nonterminal_end
+    return position >= phrase.start and position < phrase.end and not in_nonterminal
 
 
 @wp.func
 def phrase_words(phrase: Phrase) -> int:
-    return phrase.end - phrase.start - (phrase.gap_end - phrase.gap_start)
+    return phrase.end - phrase.start - (phrase.nonterminal_end - phrase.nonterminal_start)
 
 
 @wp.func
@@ -82,7 +82,7 @@ def mark_of(
     """The side of `other` that holds every link of the gap, which must have one."""
     first = int(NO_FIRST_LINK)
     last = int(NO_LAST_LINK)
-    for position in range(gapped.gap_start, gapped.gap_end):
+    for position in range(gapped.nonterminal_start, gapped.nonterminal_end):
         first = wp.min(first, first_links[position])
         last = wp.max(last, last_links[position])
     if last == NO_LAST_LINK:
@@ -91,7 +91,7 @@ def mark_of(
 
 
 @wp.func
-def with_marked_gap(phrase: Phrase, mark: int) -> Phrase:
+def with_marked_nonterminal(phrase: Phrase, mark: int) -> Phrase:
     if mark == LEFT:
         return Phrase(phrase.start - 1, phrase.start - 1, phrase.start, phrase.end)
     return Phrase(phrase.start, phrase.end, phrase.end + 1, phrase.end + 1)
@@ -99,20 +99,22 @@ def with_marked_gap(phrase: Phrase, mark: int) -> Phrase:
 
 @wp.func
 def word_bits(phrase: Phrase) -> wp.uint64:
-    gap = bits_below(phrase.gap_end - phrase.start) ^ bits_below(phrase.gap_start - phrase.start)
-    return bits_below(phrase.end - phrase.start) ^ gap
+    nonterminal = bits_below(phrase.nonterminal_end - phrase.start) ^ bits_below(
+        phrase.nonterminal_start - phrase.start
+    )
+    return bits_below(phrase.end - phrase.start) ^ nonterminal
 
 
 @wp.func
 def emit_pair(bitext: Bitext, source: Phrase, target: Phrase, output: Output, made: int) -> int:
     if output.instances.shape[0] > 0:
-        box = Box(source.start, source.end, target.start, target.end, 1, 0)
+        phrase = PhrasePair(source.start, source.end, target.start, target.end, 1, 0)
         cut = Cut()
         cut.source_words = word_bits(source)
-        cut.source_gaps = ONE_BIT << wp.uint64(source.gap_start - source.start)
+        cut.source_nonterminals = ONE_BIT << wp.uint64(source.nonterminal_start - source.start)
         cut.target_words = word_bits(target)
-        cut.target_gaps = ONE_BIT << wp.uint64(target.gap_start - target.start)
-        instance = make_instance(bitext, box, cut, output.gap_rule_count)
+        cut.target_nonterminals = ONE_BIT << wp.uint64(target.nonterminal_start - target.start)
+        instance = make_instance(bitext, phrase, cut, output.nonterminal_rule_count)
         output.instances[output.slot + made] = instance
     return made + 1
 
@@ -133,14 +135,14 @@ def emit_widenings(
         for end in range(core.end, wp.min(bitext.target.offsets[pair + 1], start + longest) + 1):
             if end > core.end and has_link(bitext.target, end - 1):
                 break
-            target = with_marked_gap(Phrase(start, end, end, end), mark)
+            target = with_marked_nonterminal(Phrase(start, end, end, end), mark)
             made = emit_pair(bitext, source, target, output, made)
     return made
 
 
 @wp.func
-def gap_has_link(bitext: Bitext, source: Phrase) -> bool:
-    for position in range(source.gap_start, source.gap_end):
+def nonterminal_has_link(bitext: Bitext, source: Phrase) -> bool:
+    for position in range(source.nonterminal_start, source.nonterminal_end):
         if has_link(bitext.source, position):
             return True
     return False
@@ -155,24 +157,29 @@ def cut_extent(
     if end - start < limits.source_symbols:
         source = Phrase(start, end, end, end)
         target = target_of(bitext, pair, source, limits.span)
-        if has_gap(target) and phrase_words(target) <= limits.phrase_target:
+        if has_nonterminal(target) and phrase_words(target) <= limits.phrase_target:
             mark = mark_of(bitext.target.first_links, bitext.target.last_links, target, source)
             if mark != NO_MARK:
-                made = emit_pair(bitext, with_marked_gap(source, mark), target, output, made)
+                made = emit_pair(
+                    bitext, with_marked_nonterminal(source, mark), target, output, made
+                )
     if not (has_link(bitext.source, start) and has_link(bitext.source, end - 1)):
         return made
-    for gap_start in range(start + 1, wp.min(start + limits.source_symbols - 1, end - 1)):
-        words_after = limits.source_symbols - 1 - (gap_start - start)
-        for gap_end in range(wp.max(gap_start + 1, end - words_after), end):
-            source = Phrase(start, gap_start, gap_end, end)
-            if not (has_link(bitext.source, gap_start - 1) and has_link(bitext.source, gap_end)):
+    for nonterminal_start in range(start + 1, wp.min(start + limits.source_symbols - 1, end - 1)):
+        words_after = limits.source_symbols - 1 - (nonterminal_start - start)
+        for nonterminal_end in range(wp.max(nonterminal_start + 1, end - words_after), end):
+            source = Phrase(start, nonterminal_start, nonterminal_end, end)
+            if not (
+                has_link(bitext.source, nonterminal_start - 1)
+                and has_link(bitext.source, nonterminal_end)
+            ):
                 continue
             target = target_of(bitext, pair, source, limits.span)
             if phrase_words(target) == 0 or phrase_words(target) > limits.phrase_target:
                 continue
-            if not has_gap(target):
+            if not has_nonterminal(target):
                 made = emit_widenings(bitext, limits, source, target, output, made)
-            elif gap_has_link(bitext, source):
+            elif nonterminal_has_link(bitext, source):
                 made = emit_pair(bitext, source, target, output, made)
     return made
 

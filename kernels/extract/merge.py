@@ -50,7 +50,7 @@ def merge_instances(
         # Equation 17 of Watanabe et al. 2006.
         rule.source_weight = wp.max(rule.source_weight, instance.source_weight)
         rule.target_weight = wp.max(rule.target_weight, instance.target_weight)
-        if instance.source.gaps == wp.uint32(0) or place(instance) != last_place:
+        if instance.source.nonterminals == wp.uint32(0) or place(instance) != last_place:
             orientations[instance.orientation // ORIENTATIONS] += 1
             orientations[ORIENTATIONS + instance.orientation % ORIENTATIONS] += 1
         last_place = place(instance)

@@ -36,7 +36,7 @@ class Bitext:
 
 
 @wp.struct
-class Box:
+class PhrasePair:
     source_start: int
     source_end: int
     target_start: int
@@ -46,12 +46,12 @@ class Box:
 
 
 @wp.struct
-class Boxes:
+class PhrasePairs:
     """The boxes of a run of whole sentences, by their first target position."""
 
     start: int  # the run's first target position
     offsets: wp.array[wp.int32]  # [position - start + 1]
-    items: wp.array[Box]  # [box]
+    items: wp.array[PhrasePair]  # [box]
 
 
 @wp.func
@@ -60,17 +60,19 @@ def has_link(text: Text, position: int) -> bool:
 
 
 @wp.func
-def links_stay_inside(source: Text, box: Box) -> bool:
-    for position in range(box.source_start, box.source_end):
-        if source.first_links[position] < box.target_start:
+def links_stay_inside(source: Text, phrase: PhrasePair) -> bool:
+    for position in range(phrase.source_start, phrase.source_end):
+        if source.first_links[position] < phrase.target_start:
             return False
-        if source.last_links[position] >= box.target_end:
+        if source.last_links[position] >= phrase.target_end:
             return False
     return True
 
 
 @wp.func
-def widen(source: Text, pair: int, core: Box, longest: int, boxes: Boxes, slot: int) -> int:
+def widen(
+    source: Text, pair: int, core: PhrasePair, longest: int, phrase_pairs: PhrasePairs, slot: int
+) -> int:
     """Add `core` and each widening of it over unaligned source words. Returns the next slot."""
     lowest = wp.max(source.offsets[pair], core.source_end - longest)
     for start in range(core.source_start, lowest - 1, -1):
@@ -80,23 +82,25 @@ def widen(source: Text, pair: int, core: Box, longest: int, boxes: Boxes, slot: 
         for end in range(core.source_end, highest + 1):
             if end > core.source_end and has_link(source, end - 1):
                 break
-            if slot < boxes.items.shape[0]:
-                box = Box(start, end, core.target_start, core.target_end, core.aligned, 0)
+            if slot < phrase_pairs.items.shape[0]:
+                phrase = PhrasePair(start, end, core.target_start, core.target_end, core.aligned, 0)
                 if start == core.source_start and end == core.source_end:
-                    box.tight = core.tight
-                boxes.items[slot] = box
+                    phrase.tight = core.tight
+                phrase_pairs.items[slot] = phrase
             slot += 1
     return slot
 
 
 @wp.kernel
-def find_boxes(bitext: Bitext, longest: int, boxes: Boxes, counts: wp.array[wp.int32]) -> None:
+def find_phrase_pairs(
+    bitext: Bitext, longest: int, phrase_pairs: PhrasePairs, counts: wp.array[wp.int32]
+) -> None:
     """Count the boxes that start at each target position, and write them if `boxes` has room."""
     index = wp.tid()
-    start = boxes.start + index
+    start = phrase_pairs.start + index
     pair = bitext.pairs[start]
-    slot = boxes.offsets[index]
-    core = Box(NO_FIRST_LINK, 0, start, start, 0, 0)
+    slot = phrase_pairs.offsets[index]
+    core = PhrasePair(NO_FIRST_LINK, 0, start, start, 0, 0)
     for last in range(start, wp.min(bitext.target.offsets[pair + 1], start + longest)):
         core.target_end = last + 1
         core.tight = 0
@@ -109,8 +113,8 @@ def find_boxes(bitext: Bitext, longest: int, boxes: Boxes, counts: wp.array[wp.i
             if core.source_end - core.source_start > longest:
                 break
             if links_stay_inside(bitext.source, core):
-                slot = widen(bitext.source, pair, core, longest, boxes, slot)
-    counts[index] = slot - boxes.offsets[index]
+                slot = widen(bitext.source, pair, core, longest, phrase_pairs, slot)
+    counts[index] = slot - phrase_pairs.offsets[index]
 
 
 @wp.func

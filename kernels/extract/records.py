@@ -7,7 +7,7 @@ import warp as wp
 
 from .. import MODULE_OPTIONS
 from ..base.bits import trailing_zeros
-from ..rules.table import GAP
+from ..rules.table import NONTERMINAL
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -29,7 +29,7 @@ class Side:
 
     start: int  # the corpus position of bit 0
     words: wp.uint32
-    gaps: wp.uint32  # the first position of each gap
+    nonterminals: wp.uint32  # the first position of each gap
     numbers: int  # two bits for each gap, from the left: which source gap it is. 0 on a source side
 
 
@@ -77,7 +77,7 @@ def bits_below(position: int) -> wp.uint64:
 
 @wp.func
 def symbol_bits(side: Side) -> wp.uint64:
-    return wp.uint64(side.words | side.gaps)
+    return wp.uint64(side.words | side.nonterminals)
 
 
 @wp.func
@@ -91,8 +91,8 @@ def symbol_at(words: wp.array[wp.int32], side: Side, offset: int) -> int:
     """The word or gap that starts `offset` positions into the side, as a rule table writes it."""
     if ((wp.uint64(side.words) >> wp.uint64(offset)) & ONE_BIT) != NO_BITS:
         return words[side.start + offset]
-    earlier = count_bits(wp.uint64(side.gaps) & bits_below(offset))
-    return GAP - ((side.numbers >> (2 * earlier)) & 3)
+    earlier = count_bits(wp.uint64(side.nonterminals) & bits_below(offset))
+    return NONTERMINAL - ((side.numbers >> (2 * earlier)) & 3)
 
 
 @wp.kernel

@@ -12,14 +12,14 @@ from .automaton import EMPTY_CONTEXT, FREE_CELL, Automaton, follow
 
 wp.set_module_options(MODULE_OPTIONS)
 
-LIFT_STEP = 0.4
-LARGEST_GAIN = 3.0  # a cap on guesses, so that a scan of sorted options can stop early
+NGRAM_BONUS_STEP = 0.4
+LARGEST_DELTA = 3.0  # a cap on guesses, so that a scan of sorted options can stop early
 LARGEST_JUNCTION = 2.0
 _SCRAMBLER = wp.uint32(0x9E3779B1)
 
 
 @wp.struct
-class Hint:
+class Lookahead:
     """The two shortest contexts of an LM state."""
 
     short_state: int
@@ -34,39 +34,43 @@ def row_of(state: int) -> int:
 
 
 @wp.func
-def hint_of(lm: Automaton, state: int) -> Hint:
-    hint = Hint()
+def lookahead_of(lm: Automaton, state: int) -> Lookahead:
+    lookahead = Lookahead()
     last_backoff = float(0.0)
     while state != EMPTY_CONTEXT:
         context = lm.contexts[state]
-        hint = Hint(state, hint.short_state, context.backoff + last_backoff)
+        lookahead = Lookahead(state, lookahead.short_state, context.backoff + last_backoff)
         last_backoff = context.backoff
         state = context.parent
-    return hint
+    return lookahead
 
 
 @wp.func
-def lift_at(lifts: wp.array[wp.uint8], row: int, word: int) -> int:
-    entry = int(lifts[(row + word) & (lifts.shape[0] - 1)]) ^ (word & 15) << 4
+def ngram_bonus_at(ngram_bonuses: wp.array[wp.uint8], row: int, word: int) -> int:
+    entry = int(ngram_bonuses[(row + word) & (ngram_bonuses.shape[0] - 1)]) ^ (word & 15) << 4
     return wp.where(entry < 16, entry, 0)
 
 
 @wp.func
-def guess_junction(lifts: wp.array[wp.uint8], lm: Automaton, ending: int, word: int) -> float:
+def guess_junction(
+    ngram_bonuses: wp.array[wp.uint8], lm: Automaton, ending: int, word: int
+) -> float:
     """About how much more than its unigram score a word gets after a one-word context."""
-    gain = lm.contexts[ending].backoff + LIFT_STEP * float(lift_at(lifts, row_of(ending), word))
-    return wp.where(gain < LARGEST_JUNCTION, gain, LARGEST_JUNCTION)
+    delta = lm.contexts[ending].backoff + NGRAM_BONUS_STEP * float(
+        ngram_bonus_at(ngram_bonuses, row_of(ending), word)
+    )
+    return wp.where(delta < LARGEST_JUNCTION, delta, LARGEST_JUNCTION)
 
 
 @wp.kernel
-def enter_lifts(lm: Automaton, states: int, entries: wp.array[wp.int32]) -> None:
+def enter_ngram_bonuses(lm: Automaton, states: int, entries: wp.array[wp.int32]) -> None:
     """Enter each arc from the first `states` states. An entry's low byte goes into the table."""
     arc = lm.arcs[wp.tid()]
     if arc.origin == FREE_CELL or arc.origin >= states:
         return
     context = lm.contexts[arc.origin]
-    lift = arc.score - context.backoff - follow(lm, context.parent, arc.word).score
-    steps = int(wp.clamp(lift / LIFT_STEP + 0.5, 0.0, 15.0))
+    ngram_bonus = arc.score - context.backoff - follow(lm, context.parent, arc.word).score
+    steps = int(wp.clamp(ngram_bonus / NGRAM_BONUS_STEP + 0.5, 0.0, 15.0))
     # Of arcs that collide, the one from the shorter context wins, and then the likelier.
     rank = wp.where(context.parent == EMPTY_CONTEXT, 2048, 1024) + int(
         wp.clamp(arc.score, -60.0, 0.0)

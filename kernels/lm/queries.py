@@ -39,14 +39,14 @@ def answer_queries(
     lm: Automaton,
     queries: wp.array[Query],
     answers: wp.array[Step],
-    lane: int,
-    lanes: int,
+    thread: int,
+    threads: int,
     end: int,
 ) -> None:
     """Answer a lane's queries, which have every place up to `end` from its own number on."""
-    while end > lane:
-        open_end = int(lane)
-        for place in range(lane, end, lanes):
+    while end > thread:
+        open_end = int(thread)
+        for place in range(thread, end, threads):
             query = queries[place]
             arc, context = lm.arcs[query.cell], lm.contexts[query.state]
             unigram = lm.unigrams[query.word]
@@ -60,5 +60,5 @@ def answer_queries(
             prefetch(lm.arcs, cell)
             score = pick_score(is_absent, backed_off, query.score)
             queries[open_end] = Query(query.owner, query.word, state, cell, score)
-            open_end += pick(pick(is_found, EMPTY_CONTEXT, state) == EMPTY_CONTEXT, 0, lanes)
+            open_end += pick(pick(is_found, EMPTY_CONTEXT, state) == EMPTY_CONTEXT, 0, threads)
         end = open_end

@@ -48,15 +48,15 @@ def has_word(sentences: Sentences, cursor: Cursor) -> bool:
 
 
 @wp.func(inline=True)
-def add_words(lm: Automaton, sentences: Sentences, thread: int, threads: int, end: int) -> int:
+def add_words(lm: Automaton, sentences: Sentences, thread_id: int, threads: int, end: int) -> int:
     """Score the word at each of a thread's cursors. Returns the end of those that go on."""
     cursors, queries, steps = sentences.cursors, sentences.queries, sentences.steps
-    for place in range(thread, end, threads):
+    for place in range(thread_id, end, threads):
         word = wp.max(word_at(sentences.rows, cursors[place]), UNKNOWN_WORD)
         queries[place] = query_after(lm, place, Step(0.0, cursors[place].state), word)
-    answer_queries(lm, queries, steps, thread, threads, end)
-    next_end = int(thread)
-    for place in range(thread, end, threads):
+    answer_queries(lm, queries, steps, thread_id, threads, end)
+    next_end = int(thread_id)
+    for place in range(thread_id, end, threads):
         cursor, step = cursors[place], steps[place]
         word, row = word_at(sentences.rows, cursor), cursor.row
         if word >= 0:
@@ -73,14 +73,14 @@ def add_words(lm: Automaton, sentences: Sentences, thread: int, threads: int, en
 
 @wp.kernel
 def score_rows(lm: Automaton, sentences: Sentences, threads: int) -> None:
-    thread = wp.tid()
+    thread_id = wp.tid()
     start = wp.where(sentences.sentence_marks != 0, lm.start, EMPTY_CONTEXT)
-    row = int(thread)
-    end = int(thread)
-    while row < sentences.total.shape[0] or end > thread:
+    row = int(thread_id)
+    end = int(thread_id)
+    while row < sentences.total.shape[0] or end > thread_id:
         while row < sentences.total.shape[0] and end < sentences.cursors.shape[0]:
             cursor = Cursor(row, int(sentences.rows.offsets[row]), start)
             sentences.cursors[end] = cursor
             end += pick(has_word(sentences, cursor), threads, 0)
             row += threads
-        end = add_words(lm, sentences, thread, threads, end)
+        end = add_words(lm, sentences, thread_id, threads, end)

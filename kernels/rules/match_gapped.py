@@ -10,14 +10,14 @@ import warp as wp
 
 from .. import MODULE_OPTIONS
 from ..base.batch import MATCHES, NONE, length_of, report_full
-from ..base.threads import Lanes
+from ..base.threads import ThreadBlock
 from ..search.beam import Search
-from .options import request_group
-from .table import GAP, ROOT, child
+from .options import request_option_list
+from .table import NONTERMINAL, ROOT, child
 
 wp.set_module_options(MODULE_OPTIONS)
 
-MAX_GAPS = 3
+MAX_NONTERMINALS = 3
 
 # The lists that a token has: matches with no leading gap that start there, those with only a
 # leading gap that end there, and those open on both sides that start there.
@@ -25,7 +25,7 @@ STARTING, ENDING, FLOATING = range(3)
 
 
 @wp.struct
-class Gaps:
+class Nonterminals:
     """Up to three spans."""
 
     spans: wp.uint64  # 16 bits each, the first lowest: start, then end
@@ -34,8 +34,8 @@ class Gaps:
 
 @wp.struct
 class Match:
-    inner: Gaps
-    group: int
+    inner: Nonterminals
+    option_list: int
     next: int  # in its list
     start: int  # of the first terminal
     end: int  # of the last terminal
@@ -74,20 +74,23 @@ def width_of(span: int) -> int:
 
 
 @wp.func
-def gap_at(gaps: Gaps, index: int) -> int:
-    return int(wp.uint16(gaps.spans >> wp.uint64(16 * index)))
+def nonterminal_at(nonterminals: Nonterminals, index: int) -> int:
+    return int(wp.uint16(nonterminals.spans >> wp.uint64(16 * index)))
 
 
 @wp.func
-def with_gap(gaps: Gaps, span: int) -> Gaps:
-    return Gaps(gaps.spans | wp.uint64(span) << wp.uint64(16 * gaps.count), gaps.count + 1)
+def with_nonterminal(nonterminals: Nonterminals, span: int) -> Nonterminals:
+    return Nonterminals(
+        nonterminals.spans | wp.uint64(span) << wp.uint64(16 * nonterminals.count),
+        nonterminals.count + 1,
+    )
 
 
 @wp.func
-def narrowest(gaps: Gaps) -> int:
+def narrowest(nonterminals: Nonterminals) -> int:
     width = int(255)
-    for index in range(gaps.count):
-        width = wp.min(width, width_of(gap_at(gaps, index)))
+    for index in range(nonterminals.count):
+        width = wp.min(width, width_of(nonterminal_at(nonterminals, index)))
     return width
 
 
@@ -95,7 +98,7 @@ def narrowest(gaps: Gaps) -> int:
 def add_match(
     table: Matches, search: Search, sentence: int, match: Match, node: int, terminals: int
 ) -> None:
-    match.group = request_group(search.pool, search.rules, search.batch, node)
+    match.group = request_option_list(search.cache, search.rules, search.batch, node)
     if match.group == NONE:
         return
     index = wp.atomic_add(table.count, 0, 1)
@@ -124,47 +127,51 @@ def _run_matcher(runs_left: int) -> Any:
         first = search.batch.offsets[sentence]
         length = length_of(search.batch, sentence)
         limit = wp.min(length, match.start + table.max_span)
-        gaps = match.inner.count + wp.where(match.leads, 1, 0)
+        nonterminals = match.inner.count + wp.where(match.leads, 1, 0)
         while match.end < limit and terminals < table.lists.shape[1]:
             node = child(search.rules, node, search.batch.words[first + match.end])
             if node == NONE:
                 return
             match.end += 1
             terminals += 1
-            if gaps > 0:
+            if nonterminals > 0:
                 add_match(table, search, sentence, match, node, terminals)
-            gap_node = int(NONE)
-            if gaps < table.max_gaps and match.end < length:
-                gap_node = child(search.rules, node, GAP)
-            if gap_node == NONE:
+            nonterminal_node = int(NONE)
+            if nonterminals < table.max_gaps and match.end < length:
+                nonterminal_node = child(search.rules, node, NONTERMINAL)
+            if nonterminal_node == NONE:
                 continue
             trailing = match
             trailing.trails = True
-            add_match(table, search, sentence, trailing, gap_node, terminals)
+            add_match(table, search, sentence, trailing, nonterminal_node, terminals)
             if wp.static(runs_left > 1):
                 last = limit - 1
-                if gaps > 0 and gaps + 1 == table.max_gaps and not match.leads:
+                if nonterminals > 0 and nonterminals + 1 == table.max_gaps and not match.leads:
                     if narrowest(match.inner) > table.span_limit:
                         last = wp.min(last, match.end + table.span_limit)
                 for resume in range(match.end + 1, last + 1):
                     longer = match
-                    longer.inner = with_gap(match.inner, span_of(match.end, resume))
+                    longer.inner = with_nonterminal(match.inner, span_of(match.end, resume))
                     longer.end = resume
-                    match_next_run(table, search, sentence, longer, gap_node, terminals)
+                    match_next_run(table, search, sentence, longer, nonterminal_node, terminals)
 
     return match_run
 
 
-match_first_run = _run_matcher(MAX_GAPS + 1)
+match_first_run = _run_matcher(MAX_NONTERMINALS + 1)
 
 
 @wp.kernel
-def match_gapped(table: Matches, search: Search, lanes: Lanes) -> None:
+def match_gapped(table: Matches, search: Search, threads: ThreadBlock) -> None:
     """An item is the place of a first terminal, with or without a gap before it."""
-    sentence, thread = wp.tid()
-    after_gap = child(search.rules, ROOT, GAP)
-    for item in range(lanes.order[thread], 2 * length_of(search.batch, sentence), lanes.count):
+    sentence, thread_id = wp.tid()
+    after_nonterminal = child(search.rules, ROOT, NONTERMINAL)
+    for item in range(
+        threads.order[thread_id], 2 * length_of(search.batch, sentence), threads.count
+    ):
         start, leads = item >> 1, (item & 1) == 1
-        if not leads or (start > 0 and after_gap != NONE and table.max_gaps > 0):
-            match = Match(Gaps(), NONE, NONE, start, start, leads, False)
-            match_first_run(table, search, sentence, match, wp.where(leads, after_gap, ROOT), 0)
+        if not leads or (start > 0 and after_nonterminal != NONE and table.max_gaps > 0):
+            match = Match(Nonterminals(), NONE, NONE, start, start, leads, False)
+            match_first_run(
+                table, search, sentence, match, wp.where(leads, after_nonterminal, ROOT), 0
+            )

@@ -12,15 +12,15 @@ from ..base.batch import IMPOSSIBLE, NONE, OPTIONS, Batch, report_full
 from ..base.bits import cell_of, larger, mix
 from ..base.prefetch import prefetch, prefetch_row
 from ..base.rankings import enter_ranking, is_leading, ranked_rule, rule_ranking
-from ..base.threads import Lanes
+from ..base.threads import ThreadBlock
 from ..features.columns import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD_PENALTY
 from ..lm.automaton import EMPTY_CONTEXT, Automaton, Step, follow, home_cell
 from .table import (
     Rules,
-    gap_count,
-    gap_order,
     is_straight,
     isolated_score,
+    nonterminal_count,
+    nonterminal_order,
     orientation_scores,
     rule_count,
     static_score,
@@ -31,7 +31,7 @@ from .table import (
 
 wp.set_module_options(MODULE_OPTIONS)
 
-USED_OPTIONS, USED_GROUPS, JOBS = range(3)
+USED_OPTIONS, USED_OPTION_LISTS, JOBS = range(3)
 BEST_ORIENTATION = 3
 _JOBS_AHEAD, _OPTIONS_AHEAD = 2, 4
 
@@ -44,7 +44,7 @@ class Option:
     forward: wp.vec3  # [orientation] weighted, to the next phrase
     word_start: int  # into the table's targets
     word_count: int
-    gap_order: int
+    nonterminal_order: int
     first_word: int  # LM id; this and what follows are set only if no gap comes before a word
     # Scored with no context: the LM state after the first word, the rest's score, the last state.
     first_state: int
@@ -64,7 +64,7 @@ class Estimate:
 
 
 @wp.struct
-class Group:
+class OptionList:
     first: int
     count: int
     inverted: int  # options that reorder their gaps: a second run, after the `count` others
@@ -74,7 +74,7 @@ class Group:
 class Job:
     """A group that is still to be filled."""
 
-    group: int
+    option_list: int
     first: int  # option
     count: int
     first_rule: int
@@ -82,13 +82,13 @@ class Job:
 
 
 @wp.struct
-class Pool:
+class OptionCache:
     options: wp.array[Option]  # [option]
     estimates: wp.array[Estimate]  # [option]
     # [option] both start as zeros, and then hold each group's words of rankings.py in order
     chosen: wp.array[wp.uint64]  # by what the table limit ranks by, where it has to choose
     rankings: wp.array[wp.uint64]  # by the search's estimate
-    groups: wp.array[Group]  # [token + cell]
+    option_lists: wp.array[OptionList]  # [token + cell]
     nodes: wp.array[wp.int32]  # [cell] hash table of the trie nodes that have a group; 0 is free
     jobs: wp.array[Job]  # [job]
     counters: wp.array[wp.int32]  # [USED_OPTIONS, USED_GROUPS, JOBS]
@@ -101,64 +101,70 @@ def largest(scores: wp.vec3) -> float:
 
 
 @wp.func
-def best_estimate(pool: Pool, group: Group) -> float:
+def best_estimate(cache: OptionCache, option_list: OptionList) -> float:
     return wp.where(
-        group.count > 0, pool.estimates[group.first].scores[BEST_ORIENTATION], IMPOSSIBLE
+        option_list.count > 0,
+        cache.estimates[option_list.first].scores[BEST_ORIENTATION],
+        IMPOSSIBLE,
     )
 
 
 @wp.func
-def sequel_loss(pool: Pool, option: int, sequel: wp.vec3) -> float:
+def forward_loss(cache: OptionCache, option: int, next_orientations: wp.vec3) -> float:
     """What an option's estimate loses when the next phrase's orientations are worth `sequel`."""
-    return largest(pool.estimates[option].forward + sequel)
+    return largest(cache.estimates[option].forward + next_orientations)
 
 
 @wp.func
-def inverted_run(group: Group) -> Group:
-    return Group(group.first + group.count, group.inverted, 0)
+def inverted_run(option_list: OptionList) -> OptionList:
+    return OptionList(option_list.first + option_list.count, option_list.inverted, 0)
 
 
 @wp.func
-def open_group(pool: Pool, rules: Rules, batch: Batch, node: int, group: int) -> None:
+def open_option_list(
+    cache: OptionCache, rules: Rules, batch: Batch, node: int, option_list: int
+) -> None:
     count = wp.min(rule_count(rules, node), rules.table_limit)
-    first = pool.copies + wp.atomic_add(pool.counters, USED_OPTIONS, count)
-    if first + count > pool.rankings.shape[0]:
+    first = cache.copies + wp.atomic_add(cache.counters, USED_OPTIONS, count)
+    if first + count > cache.rankings.shape[0]:
         report_full(batch, OPTIONS, first + count)
-        pool.groups[group] = Group(0, 0, 0)
+        cache.option_lists[option_list] = OptionList(0, 0, 0)
         return
-    pool.groups[group] = Group(first, count, 0)
+    cache.option_lists[option_list] = OptionList(first, count, 0)
     candidates = wp.min(rule_count(rules, node), rules.scan_limit)
-    job = Job(group, first, count, rules.offsets[node], candidates)
-    pool.jobs[wp.atomic_add(pool.counters, JOBS, 1)] = job
+    job = Job(option_list, first, count, rules.offsets[node], candidates)
+    cache.jobs[wp.atomic_add(cache.counters, JOBS, 1)] = job
 
 
 @wp.func
-def request_group(pool: Pool, rules: Rules, batch: Batch, node: int) -> int:
+def request_option_list(cache: OptionCache, rules: Rules, batch: Batch, node: int) -> int:
     """The group of a trie node, or NONE if it has no rules. It is readable once it is filled."""
     if rule_count(rules, node) == 0:
         return NONE
-    cells = pool.nodes.shape[0]
+    cells = cache.nodes.shape[0]
     cell = cell_of(mix(wp.uint64(0), wp.uint64(node)), cells)
-    while wp.atomic_add(pool.counters, USED_GROUPS, 0) < cells // 2:
-        owner = wp.atomic_cas(pool.nodes, cell, 0, node)
+    while wp.atomic_add(cache.counters, USED_OPTION_LISTS, 0) < cells // 2:
+        owner = wp.atomic_cas(cache.nodes, cell, 0, node)
         if owner == 0:
-            wp.atomic_add(pool.counters, USED_GROUPS, 1)
-            open_group(pool, rules, batch, node, pool.copies + cell)
+            wp.atomic_add(cache.counters, USED_OPTION_LISTS, 1)
+            open_option_list(cache, rules, batch, node, cache.copies + cell)
         if owner == 0 or owner == node:
-            return pool.copies + cell
+            return cache.copies + cell
         cell = wp.where(cell + 1 == cells, 0, cell + 1)
-    report_full(batch, OPTIONS, pool.rankings.shape[0] + 1)
+    report_full(batch, OPTIONS, cache.rankings.shape[0] + 1)
     return NONE
 
 
 @wp.func
-def rule_in(pool: Pool, option: int) -> int:
+def rule_in(cache: OptionCache, option: int) -> int:
     """An option's rule, or ~token for a copy."""
-    return wp.where(option < pool.copies, ~option, ranked_rule(pool.rankings[option]))
+    return wp.where(option < cache.copies, ~option, ranked_rule(cache.rankings[option]))
 
 
 @wp.func
-def copy_group(pool: Pool, rules: Rules, lm: Automaton, batch: Batch, token: int) -> int:
+def copy_option_list(
+    cache: OptionCache, rules: Rules, lm: Automaton, batch: Batch, token: int
+) -> int:
     """Make the group whose one option copies an unknown word."""
     option = Option()
     option.rule = ~token
@@ -171,10 +177,10 @@ def copy_group(pool: Pool, rules: Rules, lm: Automaton, batch: Batch, token: int
     option.last_state = step.state
     option.ending = step.state
     estimate = option.score + rules.weights[LM] * step.score
-    pool.options[token] = option
-    pool.estimates[token] = Estimate(wp.vec4(estimate), wp.vec3(), option.first_word)
-    pool.rankings[token] = rule_ranking(True, estimate, 0)
-    pool.groups[token] = Group(token, 1, 0)
+    cache.options[token] = option
+    cache.estimates[token] = Estimate(wp.vec4(estimate), wp.vec3(), option.first_word)
+    cache.rankings[token] = rule_ranking(True, estimate, 0)
+    cache.option_lists[token] = OptionList(token, 1, 0)
     return token
 
 
@@ -211,7 +217,7 @@ def make_option(rules: Rules, lm: Automaton, rule: int) -> Option:
     option.word_start = int(rules.target_offsets[rule])
     option.word_count = word_count(rules, rule)
     option.score = static_score(rules, rule, option.word_count)
-    option.gap_order = gap_order(rules, rule)
+    option.nonterminal_order = nonterminal_order(rules, rule)
     if option.word_count > 0 and words_lead(rules, rule, option.word_count):
         option.first_word = rules.lm_words[rules.targets[option.word_start]]
         option.first_state = follow(lm, EMPTY_CONTEXT, option.first_word).state
@@ -233,68 +239,70 @@ def make_estimate(rules: Rules, option: Option) -> Estimate:
 
 
 @wp.func(inline=True)
-def job_at(pool: Pool, rules: Rules, index: int) -> Job:
+def job_at(cache: OptionCache, rules: Rules, index: int) -> Job:
     """A job. The rules of those that follow it lie far apart, so they are asked for early."""
-    last = pool.counters[JOBS] - 1
-    near = pool.jobs[wp.min(index + _JOBS_AHEAD, last)].first_rule
+    last = cache.counters[JOBS] - 1
+    near = cache.jobs[wp.min(index + _JOBS_AHEAD, last)].first_rule
     prefetch(rules.targets, int(rules.target_offsets[near]))
-    far = pool.jobs[wp.min(index + 2 * _JOBS_AHEAD, last)]
+    far = cache.jobs[wp.min(index + 2 * _JOBS_AHEAD, last)]
     for rule in range(far.first_rule, far.first_rule + wp.min(far.count, 32), 4):
         prefetch(rules.target_offsets, rule)
         prefetch(rules.lm_estimates, rule)
         prefetch_row(rules.scores, rule)
         prefetch_row(rules.reordering, rule)
-    return pool.jobs[index]
+    return cache.jobs[index]
 
 
 @wp.func
-def chosen_rule(pool: Pool, job: Job, offset: int) -> int:
+def chosen_rule(cache: OptionCache, job: Job, offset: int) -> int:
     if job.candidates == job.count:
         return job.first_rule + offset
-    return ranked_rule(pool.chosen[job.first + offset])
+    return ranked_rule(cache.chosen[job.first + offset])
 
 
 @wp.kernel
-def choose_rules(pool: Pool, rules: Rules, lanes: Lanes, teams: int) -> None:
+def choose_rules(cache: OptionCache, rules: Rules, threads: ThreadBlock, blocks: int) -> None:
     """Apply the table limit. A team of lanes takes one new group at a time."""
-    team, thread = wp.tid()
-    for index in range(team, pool.counters[JOBS], teams):
-        job = pool.jobs[index]
+    block, thread_id = wp.tid()
+    for index in range(block, cache.counters[JOBS], blocks):
+        job = cache.jobs[index]
         if job.candidates == job.count:
             continue
         end = job.first_rule + job.candidates
-        gaps = gap_count(rules, job.first_rule)
-        for rule in range(job.first_rule + lanes.order[thread], end, lanes.count):
-            word = rule_ranking(True, isolated_score(rules, rule, gaps), rule)
-            enter_ranking(pool.chosen, job.first, job.count, word)
+        nonterminals = nonterminal_count(rules, job.first_rule)
+        for rule in range(job.first_rule + threads.order[thread_id], end, threads.count):
+            word = rule_ranking(True, isolated_score(rules, rule, nonterminals), rule)
+            enter_ranking(cache.chosen, job.first, job.count, word)
 
 
 @wp.kernel
-def rank_options(pool: Pool, rules: Rules, lanes: Lanes, teams: int) -> None:
+def rank_options(cache: OptionCache, rules: Rules, threads: ThreadBlock, blocks: int) -> None:
     """Order the chosen rules by their best estimate, the straight ones first."""
-    team, thread = wp.tid()
-    for index in range(team, pool.counters[JOBS], teams):
-        job = job_at(pool, rules, index)
-        gaps = gap_count(rules, job.first_rule)
-        for offset in range(lanes.order[thread], job.count, lanes.count):
-            rule = chosen_rule(pool, job, offset)
-            score = isolated_score(rules, rule, gaps) + largest(orientation_scores(rules, rule, 3))
+    block, thread_id = wp.tid()
+    for index in range(block, cache.counters[JOBS], blocks):
+        job = job_at(cache, rules, index)
+        nonterminals = nonterminal_count(rules, job.first_rule)
+        for offset in range(threads.order[thread_id], job.count, threads.count):
+            rule = chosen_rule(cache, job, offset)
+            score = isolated_score(rules, rule, nonterminals) + largest(
+                orientation_scores(rules, rule, 3)
+            )
             score += largest(orientation_scores(rules, rule, 0))
             leads = bool(True)
-            if gaps > 1:
-                leads = is_straight(gap_order(rules, rule))
+            if nonterminals > 1:
+                leads = is_straight(nonterminal_order(rules, rule))
             word = rule_ranking(leads, score, rule)
-            enter_ranking(pool.rankings, job.first, job.count, word)
+            enter_ranking(cache.rankings, job.first, job.count, word)
 
 
 @wp.func(inline=True)
-def scout_options(pool: Pool, rules: Rules, lm: Automaton, slot: int) -> None:
+def scout_options(cache: OptionCache, rules: Rules, lm: Automaton, slot: int) -> None:
     """Ask for what the next options are made from. Each level needs the one before it."""
     far = slot + 3 * _OPTIONS_AHEAD
-    if far >= pool.rankings.shape[0]:
+    if far >= cache.rankings.shape[0]:
         return
     for level in range(3):
-        word = pool.rankings[far - level * _OPTIONS_AHEAD]
+        word = cache.rankings[far - level * _OPTIONS_AHEAD]
         if word != wp.uint64(0):
             rule = ranked_rule(word)
             if level == 0:
@@ -314,16 +322,20 @@ def scout_options(pool: Pool, rules: Rules, lm: Automaton, slot: int) -> None:
 
 
 @wp.kernel
-def make_options(pool: Pool, rules: Rules, lm: Automaton, lanes: Lanes, teams: int) -> None:
-    team, thread = wp.tid()
-    for index in range(team, pool.counters[JOBS], teams):
-        job = pool.jobs[index]
+def make_options(
+    cache: OptionCache, rules: Rules, lm: Automaton, threads: ThreadBlock, blocks: int
+) -> None:
+    block, thread_id = wp.tid()
+    for index in range(block, cache.counters[JOBS], blocks):
+        job = cache.jobs[index]
         end = job.first + job.count
-        for slot in range(job.first + lanes.order[thread], end, lanes.count):
-            scout_options(pool, rules, lm, slot)
-            option = make_option(rules, lm, ranked_rule(pool.rankings[slot]))
-            pool.options[slot] = option
-            pool.estimates[slot] = make_estimate(rules, option)
-            if not is_straight(option.gap_order):
-                if slot == job.first or is_leading(pool.rankings[slot - 1]):
-                    pool.groups[job.group] = Group(job.first, slot - job.first, end - slot)
+        for slot in range(job.first + threads.order[thread_id], end, threads.count):
+            scout_options(cache, rules, lm, slot)
+            option = make_option(rules, lm, ranked_rule(cache.rankings[slot]))
+            cache.options[slot] = option
+            cache.estimates[slot] = make_estimate(rules, option)
+            if not is_straight(option.nonterminal_order):
+                if slot == job.first or is_leading(cache.rankings[slot - 1]):
+                    cache.option_lists[job.option_list] = OptionList(
+                        job.first, slot - job.first, end - slot
+                    )

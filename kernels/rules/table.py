@@ -5,7 +5,7 @@ import warp as wp
 from ..base.batch import NONE
 from ..features.columns import LM, PHRASE_PENALTY, REORDERING, TRANSLATION, WORD_PENALTY
 
-GAP = -1
+NONTERMINAL = -1
 ROOT = 0
 STRAIGHT = 0b10_01_00  # the `gap_order` of non-terminals that keep their order
 
@@ -21,7 +21,7 @@ class Rules:
     reordering: wp.array2d[wp.float32]  # [rule, 6 or 0]
     lm_estimates: wp.array[wp.float32]  # [rule]
     lm_words: wp.array[wp.int32]  # [target word]
-    lm_lifts: wp.array[wp.uint8]  # see hints.py
+    ngram_bonuses: wp.array[wp.uint8]  # see hints.py
     weights: wp.array[wp.float32]  # [feature column]
     table_limit: int
     scan_limit: int  # the table limit chooses among so many of a source side's first rules
@@ -61,7 +61,7 @@ def target_length(rules: Rules, rule: int) -> int:
 
 
 @wp.func
-def gap_count(rules: Rules, rule: int) -> int:
+def nonterminal_count(rules: Rules, rule: int) -> int:
     """The number of non-terminals, which is the same for all rules of a source side."""
     return target_length(rules, rule) - word_count(rules, rule)
 
@@ -76,13 +76,13 @@ def words_lead(rules: Rules, rule: int, count: int) -> bool:
 
 
 @wp.func
-def gap_order(rules: Rules, rule: int) -> int:
+def nonterminal_order(rules: Rules, rule: int) -> int:
     """Two bits for each target non-terminal, the first lowest: its number on the source side."""
     order = int(0)
     shift = int(0)
     for position in range(int(rules.target_offsets[rule]), int(rules.target_offsets[rule + 1])):
         if rules.targets[position] < 0:
-            order = order | (GAP - rules.targets[position]) << shift
+            order = order | (NONTERMINAL - rules.targets[position]) << shift
             shift += 2
     return order
 
@@ -103,9 +103,9 @@ def static_score(rules: Rules, rule: int, words: int) -> float:
 
 
 @wp.func
-def isolated_score(rules: Rules, rule: int, gaps: int) -> float:
+def isolated_score(rules: Rules, rule: int, nonterminals: int) -> float:
     """What the table limit ranks by: the static score and the rule's own LM estimate."""
-    score = static_score(rules, rule, target_length(rules, rule) - gaps)
+    score = static_score(rules, rule, target_length(rules, rule) - nonterminals)
     return score + rules.weights[LM] * rules.lm_estimates[rule]
 
 

@@ -8,11 +8,11 @@ import warp as wp
 
 from ..base.batch import Batch
 from ..base.bits import larger
-from ..base.histogram import bin_of, bound_cutoff, floor_of
+from ..base.histogram import bin_of, bound_cutoff, threshold_of
 from ..features.columns import LM
 from ..lm.automaton import Automaton
-from ..lm.lookahead import Hint
-from ..rules.options import Pool
+from ..lm.lookahead import Lookahead
+from ..rules.options import OptionCache
 from ..rules.table import Rules
 
 LISTED, SCORED = range(2)
@@ -36,9 +36,9 @@ class Hypothesis:
     score: float
     priority: float  # the score plus an estimate of what is still to come
     lm_state: int
-    identity: int  # a hash of the derivation: it breaks ties, whatever the order of work
+    derivation_hash: int  # a hash of the derivation: it breaks ties, whatever the order of work
     edge: Edge  # the best way to reach it
-    arcs: int  # the list of all ways to reach it, or NONE when no n-best list is wanted
+    in_edges: int  # the list of all ways to reach it, or NONE when no n-best list is wanted
 
 
 @wp.struct
@@ -49,10 +49,10 @@ class ScoredEdge:
 
 
 @wp.struct
-class Arc:
+class InEdge:
     edge: Edge
     score: float
-    identity: int
+    derivation_hash: int
     next: int
 
 
@@ -60,15 +60,15 @@ class Arc:
 class Advance:
     """What a system says about the hypothesis that an edge leads to."""
 
-    gain: float  # the weighted score of the system's own features
-    outlook: float  # an estimate of the score still to come
+    delta: float  # the weighted score of the system's own features
+    future_cost: float  # an estimate of the score still to come
     key: wp.uint64  # a hash of everything but the LM state that the future depends on
 
 
 @wp.struct
 class Stacks:
     hypotheses: wp.array[Hypothesis]  # [stack * beam + slot]
-    hints: wp.array[Hint]  # [hypothesis]
+    lookaheads: wp.array[Lookahead]  # [hypothesis]
     sizes: wp.array[wp.int32]  # [stack]
     best: wp.array[wp.uint32]  # [stack] the best priority, as `bits.ordered`
     listed: wp.array2d[ListedEdge]  # [row, edge]
@@ -79,13 +79,13 @@ class Stacks:
     winner_lists: wp.array2d[wp.int32]  # [row, bin] the last winner added
     keys: wp.array2d[wp.uint64]  # [row, cell] recombination table; 0 is free
     rankings: wp.array2d[wp.uint64]  # [row, cell] the best edge with that key
-    arc_lists: wp.array2d[wp.int32]  # [row, cell] 1 + the last arc with that key
-    arcs: wp.array[Arc]  # [arc] empty when no n-best list is wanted
-    arc_count: wp.array[wp.int32]  # [1]
+    in_edge_lists: wp.array2d[wp.int32]  # [row, cell] 1 + the last arc with that key
+    in_edges: wp.array[InEdge]  # [arc] empty when no n-best list is wanted
+    in_edge_count: wp.array[wp.int32]  # [1]
     beam: int  # hypotheses kept in a stack
     edge_limit: int  # edges scored with the LM for a stack; a tie at the boundary adds more
     threshold: float
-    sharpness: float
+    bin_scale: float
 
 
 @wp.struct
@@ -93,18 +93,18 @@ class Search:
     batch: Batch
     rules: Rules
     lm: Automaton
-    pool: Pool
+    cache: OptionCache
     stacks: Stacks
 
 
 @wp.struct
-class Turn:
+class ThreadContext:
     """A lane at work on a stack."""
 
     sentence: int
     row: int  # of the scratch space; sentences that run one after another share one
-    lane: int
-    lanes: int
+    thread: int
+    threads: int
     covered: int
     stack: int
 
@@ -114,9 +114,9 @@ class Listing:
     """One lane's place in the listing of a stack's edges."""
 
     row: int
-    ceiling: float  # the parent's priority plus the largest bonus: it caps its edges' estimates
+    upper_bound: float  # the parent's priority plus the largest bonus: it caps its edges' estimates
     best: float  # the highest ceiling of any parent
-    floor: float  # edges under it are sure to be cut
+    threshold: float  # edges under it are sure to be cut
     limit: int  # the edges that are wanted
     next_review: int  # the edge count at which to raise the floor
 
@@ -127,20 +127,22 @@ def stack_of(batch: Batch, sentence: int, covered: int) -> int:
 
 
 @wp.func
-def hint_weight(search: Search) -> float:
+def lookahead_weight(search: Search) -> float:
     return wp.max(search.rules.weights[LM], 0.0)
 
 
 @wp.func(inline=True)
 def list_edge(stacks: Stacks, listing: wp.ref[Listing], edge: Edge, estimate: float) -> None:
     row = listing.row
-    capped = wp.where(estimate < listing.ceiling, estimate, listing.ceiling)
-    own_bin = bin_of(capped, listing.best, stacks.sharpness)
+    capped = wp.where(estimate < listing.upper_bound, estimate, listing.upper_bound)
+    own_bin = bin_of(capped, listing.best, stacks.bin_scale)
     wp.atomic_add(stacks.edge_bins, row, own_bin, 1)
     index = wp.atomic_add(stacks.counts, row, LISTED, 1)
     if index < stacks.listed.shape[1]:
         stacks.listed[row, index] = ListedEdge(edge, own_bin)
     if index >= listing.next_review:
         last_bin = bound_cutoff(stacks.edge_bins[row], listing.limit)
-        listing.floor = larger(listing.floor, floor_of(last_bin, listing.best, stacks.sharpness))
+        listing.threshold = larger(
+            listing.threshold, threshold_of(last_bin, listing.best, stacks.bin_scale)
+        )
         listing.next_review = index + 16 + (listing.limit >> 2)

@@ -10,7 +10,7 @@ import warp as wp
 
 from .. import MODULE_OPTIONS
 from ..base import heap
-from ..base.batch import NONE, TRAIL, WORDS, length_of, report_full
+from ..base.batch import BACKPOINTERS, NONE, WORDS, length_of, report_full
 from ..base.bits import cell_of, low_half, mix, ranking
 from ..features.columns import (
     LM,
@@ -39,11 +39,11 @@ class Link:
 
 
 @wp.struct
-class Detour:
+class Sidetrack:
     """A path that reaches `hypothesis` by an arc other than its best."""
 
     hypothesis: int
-    arc: int
+    in_edge: int
     link: int  # the rest of the path
     base: float  # the path's score if it took the best arc instead
 
@@ -51,9 +51,9 @@ class Detour:
 @wp.struct
 class Paths:
     wanted: int
-    room: int  # trail links for each token
-    trail: wp.array[Link]  # [token * room]
-    detours: wp.array[Detour]  # [token * room]
+    capacity: int  # trail links for each token
+    backpointers: wp.array[Link]  # [token * room]
+    sidetracks: wp.array[Sidetrack]  # [token * room]
     queue: wp.array[wp.uint64]  # [token * room] a heap of detours for each sentence
     visited: wp.array[wp.uint64]  # [2 * token * room] hashes of (hypothesis, suffix); 0 is free
     found: wp.array[wp.int32]  # [sentence]
@@ -72,9 +72,9 @@ class Paths:
 def link_before(search: Search, paths: Paths, edge: Edge, following: int) -> Link:
     link = Link(edge, following, wp.uint64(1), 0, 0)
     if following != NONE:
-        after = paths.trail[following]
+        after = paths.backpointers[following]
         link = Link(edge, following, after.suffix, after.words, after.steps)
-    option = search.pool.options[edge.option]
+    option = search.cache.options[edge.option]
     link.words += option.word_count
     link.steps += 1
     if option.rule < 0:
@@ -87,47 +87,47 @@ def link_before(search: Search, paths: Paths, edge: Edge, following: int) -> Lin
 
 
 @wp.func
-def first_sight(paths: Paths, base: int, room: int, key: wp.uint64) -> bool:
+def first_sight(paths: Paths, base: int, capacity: int, key: wp.uint64) -> bool:
     key = wp.max(key, wp.uint64(1))
-    cell = cell_of(key, 2 * room)
+    cell = cell_of(key, 2 * capacity)
     while paths.visited[2 * base + cell] != wp.uint64(0):
         if paths.visited[2 * base + cell] == key:
             return False
-        cell = wp.where(cell + 1 == 2 * room, 0, cell + 1)
+        cell = wp.where(cell + 1 == 2 * capacity, 0, cell + 1)
     paths.visited[2 * base + cell] = key
     return True
 
 
 @wp.func
-def first_visit(paths: Paths, base: int, room: int, link: Link) -> bool:
+def first_visit(paths: Paths, base: int, capacity: int, link: Link) -> bool:
     key = mix(mix(wp.uint64(0), link.suffix), wp.uint64(link.edge.parent))
-    return first_sight(paths, base, room, key)
+    return first_sight(paths, base, capacity, key)
 
 
 @wp.func
-def next_arc(stacks: Stacks, hypothesis: int, below: wp.uint64) -> int:
+def next_in_edge(stacks: Stacks, hypothesis: int, below: wp.uint64) -> int:
     """The best arc into a hypothesis whose ranking is under `below`, or NONE."""
     chosen = int(NONE)
     best = wp.uint64(0)
-    arc = stacks.hypotheses[hypothesis].arcs
-    while arc != NONE:
-        word = ranking(stacks.arcs[arc].score, stacks.arcs[arc].identity)
+    in_edge = stacks.hypotheses[hypothesis].in_edges
+    while in_edge != NONE:
+        word = ranking(stacks.in_edges[in_edge].score, stacks.in_edges[in_edge].derivation_hash)
         if word < below and word > best:
-            chosen = arc
+            chosen = in_edge
             best = word
-        arc = stacks.arcs[arc].next
+        in_edge = stacks.in_edges[in_edge].next
     return chosen
 
 
 @wp.func
-def score_of(stacks: Stacks, detour: Detour) -> float:
-    loss = stacks.hypotheses[detour.hypothesis].score - stacks.arcs[detour.arc].score
-    return detour.base - loss
+def score_of(stacks: Stacks, sidetrack: Sidetrack) -> float:
+    loss = stacks.hypotheses[sidetrack.hypothesis].score - stacks.in_edges[sidetrack.in_edge].score
+    return sidetrack.base - loss
 
 
 @wp.func
-def clear_paths(paths: Paths, sentence: int, base: int, room: int) -> None:
-    for cell in range(2 * base, 2 * (base + room)):
+def clear_paths(paths: Paths, sentence: int, base: int, capacity: int) -> None:
+    for cell in range(2 * base, 2 * (base + capacity)):
         paths.visited[cell] = wp.uint64(0)
     for path in range(sentence * paths.wanted, (sentence + 1) * paths.wanted):
         paths.word_counts[path] = 0
@@ -140,48 +140,50 @@ def find_paths(search: Search, paths: Paths) -> None:
     sentence = wp.tid()
     stacks = search.stacks
     length = length_of(search.batch, sentence)
-    base = search.batch.offsets[sentence] * paths.room
-    room = length * paths.room
-    clear_paths(paths, sentence, base, room)
+    base = search.batch.offsets[sentence] * paths.capacity
+    capacity = length * paths.capacity
+    clear_paths(paths, sentence, base, capacity)
     last_stack = stack_of(search.batch, sentence, length)
     if stacks.sizes[last_stack] == 0:
         return  # a workspace was full, and the batch will run again
 
-    at = Detour(last_stack * stacks.beam, NONE, NONE, 0.0)
+    at = Sidetrack(last_stack * stacks.beam, NONE, NONE, 0.0)
     at.base = stacks.hypotheses[at.hypothesis].score
     queued = int(0)
-    for link in range(base, base + room):
+    for link in range(base, base + capacity):
         # Take one edge backwards: the best one, unless the path has just left the queue.
         arrival = stacks.hypotheses[at.hypothesis]
         edge = arrival.edge
-        taken = ranking(arrival.score, arrival.identity)
+        taken = ranking(arrival.score, arrival.derivation_hash)
         score = at.base
-        if at.arc != NONE:
-            edge = stacks.arcs[at.arc].edge
-            taken = ranking(stacks.arcs[at.arc].score, stacks.arcs[at.arc].identity)
+        if at.in_edge != NONE:
+            edge = stacks.in_edges[at.in_edge].edge
+            taken = ranking(
+                stacks.in_edges[at.in_edge].score, stacks.in_edges[at.in_edge].derivation_hash
+            )
             score = score_of(stacks, at)
-        paths.trail[link] = link_before(search, paths, edge, at.link)
-        at.arc = next_arc(stacks, at.hypothesis, taken)
-        if at.arc != NONE:
-            paths.detours[link] = at
+        paths.backpointers[link] = link_before(search, paths, edge, at.link)
+        at.in_edge = next_in_edge(stacks, at.hypothesis, taken)
+        if at.in_edge != NONE:
+            paths.sidetracks[link] = at
             heap.push(paths.queue, base, queued, ~ranking(score_of(stacks, at), ~link))
             queued += 1
 
-        if first_visit(paths, base, room, paths.trail[link]):
+        if first_visit(paths, base, capacity, paths.backpointers[link]):
             if stacks.hypotheses[edge.parent].edge.parent != NONE:
-                at = Detour(edge.parent, NONE, link, score)
+                at = Sidetrack(edge.parent, NONE, link, score)
                 continue
             path = sentence * paths.wanted + paths.found[sentence]
             paths.heads[path] = link
             paths.scores[path] = score
-            paths.word_counts[path] = paths.trail[link].words
-            paths.step_counts[path] = paths.trail[link].steps
+            paths.word_counts[path] = paths.backpointers[link].words
+            paths.step_counts[path] = paths.backpointers[link].steps
             paths.found[sentence] = paths.found[sentence] + 1
         if queued == 0 or paths.found[sentence] == paths.wanted:
             return
-        at = paths.detours[low_half(heap.pop(paths.queue, base, queued))]
+        at = paths.sidetracks[low_half(heap.pop(paths.queue, base, queued))]
         queued -= 1
-    report_full(search.batch, TRAIL, paths.room + 1)
+    report_full(search.batch, BACKPOINTERS, paths.capacity + 1)
 
 
 @wp.func

@@ -2,18 +2,18 @@
 
 import warp as wp
 
-from ..base.batch import ARCS, NONE, report_full
+from ..base.batch import IN_EDGES, NONE, report_full
 from ..base.bits import cell_of, larger, ordered, ranking, unordered
 from ..base.histogram import bin_of, clear_bins
-from .beam import LISTED, SCORED, Arc, Hypothesis, ScoredEdge, Search, Stacks
+from .beam import LISTED, SCORED, Hypothesis, InEdge, ScoredEdge, Search, Stacks
 
 
 @wp.func(inline=True)
-def cut_edges(search: Search, row: int, lane: int, stride: int, last_bin: int) -> int:
+def cut_edges(search: Search, row: int, thread: int, stride: int, last_bin: int) -> int:
     """Move a lane's edges that make the first cut to its first places, and return their end."""
     stacks = search.stacks
-    end = int(lane)
-    for index in range(lane, stacks.counts[row, LISTED], stride):
+    end = int(thread)
+    for index in range(thread, stacks.counts[row, LISTED], stride):
         listed = stacks.listed[row, index]
         stacks.listed[row, end] = listed
         end += wp.where(listed.bin <= last_bin, stride, 0)
@@ -30,16 +30,16 @@ def recombine(search: Search, row: int, cells: int, key: wp.uint64, new: Hypothe
     while owner != wp.uint64(0) and owner != key:
         cell = wp.where(cell + 1 == cells, 0, cell + 1)
         owner = wp.atomic_cas(stacks.keys, row, cell, wp.uint64(0), key)
-    wp.atomic_max(stacks.rankings, row, cell, ranking(new.score, new.identity))
+    wp.atomic_max(stacks.rankings, row, cell, ranking(new.score, new.derivation_hash))
     index = wp.atomic_add(stacks.counts, row, SCORED, 1)
     stacks.scored[row, index] = ScoredEdge(new, cell, NONE)
-    if stacks.arcs.shape[0] > 0:
-        arc = wp.atomic_add(stacks.arc_count, 0, 1)
-        if arc < stacks.arcs.shape[0]:
-            previous = wp.atomic_exch(stacks.arc_lists, row, cell, arc + 1) - 1
-            stacks.arcs[arc] = Arc(new.edge, new.score, new.identity, previous)
+    if stacks.in_edges.shape[0] > 0:
+        in_edge = wp.atomic_add(stacks.in_edge_count, 0, 1)
+        if in_edge < stacks.in_edges.shape[0]:
+            previous = wp.atomic_exch(stacks.in_edge_lists, row, cell, in_edge + 1) - 1
+            stacks.in_edges[in_edge] = InEdge(new.edge, new.score, new.derivation_hash, previous)
         else:
-            report_full(search.batch, ARCS, arc + 1)
+            report_full(search.batch, IN_EDGES, in_edge + 1)
     return index
 
 
@@ -54,34 +54,34 @@ def winning_priority(stacks: Stacks, row: int, cell: int) -> float:
     for index in range(stacks.counts[row, SCORED]):
         if stacks.scored[row, index].cell == cell:
             other = stacks.scored[row, index].hypothesis
-            if ranking(other.score, other.identity) == stacks.rankings[row, cell]:
+            if ranking(other.score, other.derivation_hash) == stacks.rankings[row, cell]:
                 priority = larger(priority, other.priority)
     return priority
 
 
 @wp.func(inline=True)
-def bin_row(stacks: Stacks, row: int, stack: int, lane: int, stride: int) -> None:
+def bin_row(stacks: Stacks, row: int, stack: int, thread: int, stride: int) -> None:
     """Put each key's best edge in a bin by priority, unless the threshold drops it."""
     best = unordered(stacks.best[stack])
-    for index in range(lane, stacks.counts[row, SCORED], stride):
+    for index in range(thread, stacks.counts[row, SCORED], stride):
         scored = stacks.scored[row, index]
         new = scored.hypothesis
-        wins = stacks.rankings[row, scored.cell] == ranking(new.score, new.identity)
-        if stacks.arcs.shape[0] > 0 and wins:
-            arcs = wp.atomic_exch(stacks.arc_lists, row, scored.cell, 0) - 1
-            stacks.scored[row, index].hypothesis.arcs = arcs
+        wins = stacks.rankings[row, scored.cell] == ranking(new.score, new.derivation_hash)
+        if stacks.in_edges.shape[0] > 0 and wins:
+            in_edges = wp.atomic_exch(stacks.in_edge_lists, row, scored.cell, 0) - 1
+            stacks.scored[row, index].hypothesis.in_edges = in_edges
         stays = wins and best - new.priority <= stacks.threshold
         # Outlooks are not quite functions of the key, so the best priority may be a loser's. That
         # edge stays if the threshold drops its winner, or the stack could be left empty.
         if new.priority == best and not wins and stacks.threshold < wp.inf:
             stays = best - winning_priority(stacks, row, scored.cell) > stacks.threshold
         if stays:
-            own_bin = bin_of(new.priority, best, stacks.sharpness)
+            own_bin = bin_of(new.priority, best, stacks.bin_scale)
             wp.atomic_add(stacks.winner_bins, row, own_bin, 1)
             previous = wp.atomic_exch(stacks.winner_lists, row, own_bin, index)
             stacks.scored[row, index].next_in_bin = previous
-    clear_bins(stacks.edge_bins, row, lane, stride)
-    if lane == 0:
+    clear_bins(stacks.edge_bins, row, thread, stride)
+    if thread == 0:
         stacks.counts[row, LISTED] = 0
 
 
@@ -113,12 +113,12 @@ def walk_to(stacks: Stacks, row: int, walk: wp.ref[BinWalk], place: int) -> None
 def rank_in_bin(stacks: Stacks, row: int, own_bin: int, winner: int, enough: int) -> int:
     """How many winners in a bin are better than this one, counted no further than `enough`."""
     new = stacks.scored[row, winner].hypothesis
-    own = ranking(new.priority, new.identity)
+    own = ranking(new.priority, new.derivation_hash)
     better = int(0)
     index = stacks.winner_lists[row, own_bin]
     for _ in range(stacks.winner_bins[row, own_bin]):
         other = stacks.scored[row, index]
-        word = ranking(other.hypothesis.priority, other.hypothesis.identity)
+        word = ranking(other.hypothesis.priority, other.hypothesis.derivation_hash)
         # Should two identities ever collide, the ranks must still differ.
         better += wp.where(word > own or (word == own and index < winner), 1, 0)
         if better == enough:
@@ -128,8 +128,8 @@ def rank_in_bin(stacks: Stacks, row: int, own_bin: int, winner: int, enough: int
 
 
 @wp.func
-def clear_keys(stacks: Stacks, row: int, lane: int, stride: int) -> None:
-    for index in range(lane, stacks.counts[row, SCORED], stride):
+def clear_keys(stacks: Stacks, row: int, thread: int, stride: int) -> None:
+    for index in range(thread, stacks.counts[row, SCORED], stride):
         cell = stacks.scored[row, index].cell
         stacks.keys[row, cell] = wp.uint64(0)
         stacks.rankings[row, cell] = wp.uint64(0)

@@ -11,7 +11,7 @@ from pathlib import Path
 from gpudec.metrics.scoring import measure
 from gpudec.model.load import load_model
 from gpudec.model.model import Model
-from gpudec.model.rules import GAP
+from gpudec.model.rules import NONTERMINAL
 from gpudec.settings import parse_assignments
 from gpudec.text.tokenizer import token_rows
 from gpudec.train.pipeline import train
@@ -27,11 +27,11 @@ def matching_rules(model: Model, lines: list[str]) -> int:
     symbols, children, rules = trie.symbols.numpy(), trie.children.numpy(), trie.rules.numpy()
     matched = set()
     for tokens in token_rows(model.source_tokenizer, lines):
-        words = model.source_words.encode(tokens, GAP - 1).tolist()
+        words = model.source_words.encode(tokens, NONTERMINAL - 1).tolist()
         reached = [{0} for _ in range(len(words) + 1)]  # [position] trie nodes
         for position, word in enumerate(words):
             for node in reached[position]:
-                for symbol, last in ((word, position + 1), (GAP, len(words))):
+                for symbol, last in ((word, position + 1), (NONTERMINAL, len(words))):
                     child = bisect_left(symbols, symbol, children[node], children[node + 1])
                     if child < children[node + 1] and symbols[child] == symbol:
                         for nodes in reached[position + 1 : last + 1]:

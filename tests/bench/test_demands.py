@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from gpudec.bench.demands import count_demands
-from gpudec.device.runtime import CUDA_LANES, DRY
+from gpudec.device.runtime import CUDA_BLOCK_THREADS, DRY
 from gpudec.device.traffic import Traffic, TrafficMeter
 from gpudec.model.load import load_model
 from gpudec.search.settings import ChartSettings
@@ -36,5 +36,5 @@ def test_a_batch_fills_a_gpu_within_its_memory_and_waits_once(case):
     is_chart = isinstance(settings, ChartSettings)
     demands = count_demands(model, settings, SENTENCES[: 800 if is_chart else None])
     assert demands.traffic.waits == demands.traffic.copies_out == demands.batches > 1
-    assert demands.traffic.most_threads >= 1000 * CUDA_LANES
+    assert demands.traffic.most_threads >= 1000 * CUDA_BLOCK_THREADS
     assert demands.held_bytes < decoder._CUDA_BYTES / decoder._SHARE_OF_FREE_MEMORY

@@ -132,7 +132,7 @@ def test_endless_repeats_are_read_only_a_bounded_way_ahead():
     )
     read = itertools.count()
     groups = (["x" * 60] * 256 for _ in read)
-    chunks = Chunker("in", Reading(), engine.Order(Path())).chunks(groups, 0, None, None)
+    chunks = Chunker("in", Reading(), engine.JobSpec(Path())).chunks(groups, 0, None, None)
     answered = _answered(chunks, Repeats(1 << 20), echo)
     assert next(answered)[1] == ["x" * 60] * 256
     time.sleep(0.1)

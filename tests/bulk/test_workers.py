@@ -49,7 +49,7 @@ class PoolInThisProcess:
 @pytest.fixture
 def order(words_model, monkeypatch):
     monkeypatch.setattr(remote.gc, "freeze", lambda: None)
-    return engine.Order(words_model, {"beam": 2}, tokenized=True, threads=1, batch_size=1)
+    return engine.JobSpec(words_model, {"beam": 2}, tokenized=True, threads=1, batch_size=1)
 
 
 def test_work_in_flight_is_bounded_and_follows_the_number_of_workers(order, monkeypatch):

@@ -20,7 +20,7 @@ def test_it_notices_a_device_that_differs(gpudec, tmp_path, monkeypatch):
 
     def skewed(decoder, *arguments):
         found = decode(decoder, *arguments)
-        return dataclasses.replace(found, scores=found.scores + len(decoder.device.lane_order))
+        return dataclasses.replace(found, scores=found.scores + len(decoder.device.thread_order))
 
     monkeypatch.setattr(Decoder, "decode", skewed)
     outcome = gpudec("doctor", "-m", tmp_path / "model", "-i", tmp_path / "in", "--device", "cpu")

@@ -12,7 +12,7 @@ from gpudec.bench.selfcheck import compare_devices
 from gpudec.device import graphs, runtime
 from gpudec.device.launch import Launch
 from gpudec.device.runtime import CPU, choose_device
-from gpudec.device.staging_buffer import Parcel
+from gpudec.device.staging_buffer import StagingBuffer
 from gpudec.errors import UserError
 from gpudec.search import batched
 from tests.searching import decoder_for, search
@@ -86,8 +86,8 @@ def tapes(monkeypatch):
 def separate_memories(monkeypatch):
     apart = SimpleNamespace(is_cuda=True, is_dry=True, memory=CPU.memory)
     for module in ("batched", "nbest"):
-        make = lambda _, **shapes: Parcel(apart, **shapes)  # noqa: E731
-        monkeypatch.setattr(f"gpudec.search.{module}.Parcel", make)
+        make = lambda _, **shapes: StagingBuffer(apart, **shapes)  # noqa: E731
+        monkeypatch.setattr(f"gpudec.search.{module}.StagingBuffer", make)
 
 
 def decoded(model, device, n_best):
@@ -112,17 +112,17 @@ def test_cuda_graphs_give_the_cpu_result(system):
     assert decoded(model, device, 3) == decoded(model, CPU, 3)
 
 
-def test_a_pool_that_fills_up_under_replays_is_emptied(tapes, monkeypatch):
+def test_a_cache_that_fills_up_under_replays_is_emptied(tapes, monkeypatch):
     monkeypatch.setattr(batched, "_POOL_OPTIONS", 1)
     model, sentences = TOYS["phrase"]().model(), random_sentences(5, 60, 3, 3)
     decoder = decoder_for(model, replace(CPU, uses_graphs=True))
     cramped = decoder.new_search()
     cramped.load(sentences[:1], 1)
-    cramped.resize(replace(cramped.room, options=24))
+    cramped.resize(replace(cramped.capacity, options=24))
     decoder.new_search = lambda: cramped
     found = [search(decoder, [sentence])[0] for sentence in sentences]
     assert found == search(decoder_for(model), sentences)
-    assert (cramped.room.options, len(tapes)) == (24, 1)
+    assert (cramped.capacity.options, len(tapes)) == (24, 1)
     assert tapes[0].replays > len(sentences)
 
 

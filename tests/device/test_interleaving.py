@@ -12,7 +12,7 @@ import torch
 import warp as wp
 from gpudec.kernels import MODULE_OPTIONS
 from gpudec.kernels.base.indexing import PREAMBLE
-from gpudec.kernels.base.threads import wait_for_lanes
+from gpudec.kernels.base.threads import sync_threads
 
 from gpudec.device.launch import Launch, launch
 from gpudec.device.runtime import CPU, Device
@@ -20,7 +20,7 @@ from tests.search.test_stack import CHART_SENTENCES, TOYS
 from tests.searching import decoder_for, search
 from tests.toy_trees import with_random_trees
 
-LANES = 8
+THREADS = 8
 # Warp's own barrier lets the other fibres run up to their next one, which makes it a way to yield.
 # `PREAMBLE` has an assertion in every array access.
 INTERLEAVING = r"""
@@ -55,7 +55,7 @@ def count_carelessly(total: wp.array[wp.int32]) -> None:
 def count_arrivals(arrived: wp.array[wp.int32], seen: wp.array3d[wp.int32]) -> None:
     sentence, start, thread = wp.tid()
     wp.atomic_add(arrived, 0, 1)
-    wait_for_lanes()
+    sync_threads()
     seen[sentence, start, thread] = arrived[0]
 
 
@@ -75,7 +75,7 @@ def interleave(monkeypatch):
         monkeypatch.setattr(wp.config, "enable_cpu_blocks", True)
         monkeypatch.setattr(Launch, "_record", recompile)
         monkeypatch.setattr(Device, "imitates_lanes", False)
-        return Device(CPU.memory, tuple(range(LANES)))
+        return Device(CPU.memory, tuple(range(THREADS)))
 
     yield start
     for module in modules:
@@ -88,15 +88,15 @@ def test_a_race_does_show(interleave):
     assert 0 < total < 100
 
 
-def test_the_lanes_of_a_row_are_exactly_one_block(interleave):
+def test_the_threads_of_a_row_are_exactly_one_block(interleave):
     """Blocks run one after another, so each lane has seen its own row arrive, and no later one."""
-    arrived, seen = (torch.zeros(size, dtype=torch.int32) for size in (1, (3, 2, LANES)))
+    arrived, seen = (torch.zeros(size, dtype=torch.int32) for size in (1, (3, 2, THREADS)))
     launch(count_arrivals, seen.shape, interleave(), arrived, seen)
-    assert seen.view(6, -1).tolist() == [[LANES * row] * LANES for row in range(1, 7)]
+    assert seen.view(6, -1).tolist() == [[THREADS * row] * THREADS for row in range(1, 7)]
 
 
 @pytest.mark.parametrize("name", TOYS)
-def test_interleaved_lanes_give_the_one_lane_result(name, interleave):
+def test_interleaved_threads_give_the_one_thread_result(name, interleave):
     if not name.startswith("phrase") and os.environ.get("GPUDEC_TEST_RACES") != "all":
         pytest.skip("set GPUDEC_TEST_RACES=all to compile this system once more")
     model, sentences = TOYS[name].model(), with_random_trees(0, CHART_SENTENCES)

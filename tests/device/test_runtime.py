@@ -5,7 +5,7 @@ import sys
 
 import pytest
 import torch
-from gpudec.kernels.base.threads import Lanes
+from gpudec.kernels.base.threads import ThreadBlock
 
 from gpudec.device import runtime
 from gpudec.device.launch import bind
@@ -47,7 +47,7 @@ def test_unknown_devices_are_refused(name):
 )
 def test_a_tensor_that_a_kernel_would_misread_is_refused(order):
     with pytest.raises(TypeError):
-        bind(Lanes, runtime.CPU, count=2, order=order)
+        bind(ThreadBlock, runtime.CPU, count=2, order=order)
 
 
 def test_a_kernel_cache_that_cannot_be_made_names_its_variable(tmp_path):

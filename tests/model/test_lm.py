@@ -6,7 +6,7 @@ import pytest
 import torch
 from safetensors.torch import load_file, save_file
 
-from gpudec.device.runtime import CPU, CUDA_LANES, Device, choose_device
+from gpudec.device.runtime import CPU, CUDA_BLOCK_THREADS, Device, choose_device
 from gpudec.model.formats.arpa import read_arpa
 from gpudec.model.formats.arpa_writer import write_arpa
 from gpudec.model.lm.language_model import LanguageModel
@@ -47,7 +47,7 @@ def test_a_row_scores_alike_alone_in_a_batch_and_with_a_gpus_threads(tmp_path, c
     lm = build(tmp_path, reference.random_model(rng, list("abc"), 4), 4)
     rows = random_rows(rng, list("abc"), count)
     alone = [lm.score(encode(lm, [row]), True).item() for row in rows]
-    for device in (CPU, Device(CPU.memory, tuple(range(CUDA_LANES)))):
+    for device in (CPU, Device(CPU.memory, tuple(range(CUDA_BLOCK_THREADS)))):
         assert lm.score(encode(lm, rows), True, device).tolist() == alone
 
 

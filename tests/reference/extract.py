@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise, product
 
-GAP = -1
+NONTERMINAL = -1
 
 
 @dataclass
@@ -132,8 +132,8 @@ def tally_rules(corpus, settings):
             for gaps in found:
                 f_holes, e_holes = [gap for gap, _ in gaps], [gap for _, gap in gaps]
                 sides = (
-                    spell(source, f, f_holes, [GAP] * 3),
-                    spell(target, e, e_holes, [GAP, GAP - 1, GAP - 2]),
+                    spell(source, f, f_holes, [NONTERMINAL] * 3),
+                    spell(target, e, e_holes, [NONTERMINAL, NONTERMINAL - 1, NONTERMINAL - 2]),
                 )
                 rule, js, eyes = rules[sides], words_of(f, f_holes), words_of(e, e_holes)
                 shared = settings.fractional_counts and gaps in sharing
@@ -168,7 +168,7 @@ def kneser_ney(count, tally, partners):
 
 
 def is_frequent_enough(source, rule, settings):
-    if GAP in source:
+    if NONTERMINAL in source:
         return len(rule.sightings) >= settings.min_gap_rule_sightings
     limit = settings.max_singleton_length or math.inf
     return len(rule.sightings) > 1 or len(source) <= limit
@@ -180,10 +180,10 @@ def score_rules(corpus, settings):
     totals, partners, tallies = Counter(), Counter(), defaultdict(Counter)
 
     def kind(source):
-        return settings.grammar == "normalized" and GAP in source
+        return settings.grammar == "normalized" and NONTERMINAL in source
 
     def sides(source, target):
-        return ("f", source), ("e", tuple(max(symbol, GAP) for symbol in target))
+        return ("f", source), ("e", tuple(max(symbol, NONTERMINAL) for symbol in target))
 
     for (source, target), rule in rules.items():
         rule.count = round(rule.count, 9)

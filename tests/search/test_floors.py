@@ -23,9 +23,9 @@ def falling_toy(unhurt):
     return Toy(rules, ngrams, {"translation": (1.0,), "lm": (1.0,)})
 
 
-def translations(unhurt, lanes):
+def translations(unhurt, threads):
     settings = {"beam": BEAM, "edges_per_hypothesis": 1, "distortion_limit": 0}
-    decoder = decoder_for(falling_toy(unhurt).model(), Device(CPU.memory, lanes), **settings)
+    decoder = decoder_for(falling_toy(unhurt).model(), Device(CPU.memory, threads), **settings)
     return [each.text for each in search(decoder, [["a", "b"]], 2 * BEAM)[0]]
 
 
@@ -34,10 +34,10 @@ each_order = pytest.mark.parametrize("lanes", [(0,), (2, 0, 1)])
 
 @each_order
 @pytest.mark.parametrize("unhurt", [0, 2])
-def test_edges_under_a_guess_that_was_too_high_are_listed_once(unhurt, lanes):
-    assert translations(unhurt, lanes) == [f"{word} B" for word in FIRST_WORDS]
+def test_edges_under_a_guess_that_was_too_high_are_listed_once(unhurt, threads):
+    assert translations(unhurt, threads) == [f"{word} B" for word in FIRST_WORDS]
 
 
 @each_order
-def test_a_guess_with_enough_edges_above_it_stands(lanes):
-    assert translations(BEAM - 1, lanes) == [f"{word} B" for word in FIRST_WORDS[:-1]]
+def test_a_guess_with_enough_edges_above_it_stands(threads):
+    assert translations(BEAM - 1, threads) == [f"{word} B" for word in FIRST_WORDS[:-1]]

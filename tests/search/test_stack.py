@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gpudec.device import launch
-from gpudec.device.runtime import CPU, CUDA_LANES, DRY, Device, choose_device
+from gpudec.device.runtime import CPU, CUDA_BLOCK_THREADS, DRY, Device, choose_device
 from gpudec.errors import UserError
 from gpudec.search import batched, chart
 from gpudec.search.chart import ChartSearch
@@ -26,10 +26,10 @@ from tests.toy_trees import random_tree_toy, with_random_trees
 
 SENTENCES = with_random_trees(0, [*random_sentences(1, 12, 1, 20), *random_sentences(2, 1, 70, 70)])
 CHART_SENTENCES = [*random_sentences(1, 8, 1, 10), *random_sentences(2, 1, 23, 23)]
-LANE_ORDERS = {
-    "in order": tuple(range(CUDA_LANES)),
-    "reversed": tuple(reversed(range(CUDA_LANES))),
-    "shuffled": tuple(random.Random(0).sample(range(CUDA_LANES), CUDA_LANES)),
+THREAD_ORDERS = {
+    "in order": tuple(range(CUDA_BLOCK_THREADS)),
+    "reversed": tuple(reversed(range(CUDA_BLOCK_THREADS))),
+    "shuffled": tuple(random.Random(0).sample(range(CUDA_BLOCK_THREADS), CUDA_BLOCK_THREADS)),
     "three": (2, 0, 1),
 }
 
@@ -78,9 +78,9 @@ def expected(model, sentences):
     return search(decoder_for(model, beam=12), sentences, 5)
 
 
-@pytest.mark.parametrize("order", LANE_ORDERS)
-def test_any_lanes_give_the_one_lane_result(model, sentences, expected, order):
-    device = Device(CPU.memory, LANE_ORDERS[order])
+@pytest.mark.parametrize("order", THREAD_ORDERS)
+def test_any_threads_give_the_one_thread_result(model, sentences, expected, order):
+    device = Device(CPU.memory, THREAD_ORDERS[order])
     assert search(decoder_for(model, device, beam=12), sentences, 5) == expected
 
 
@@ -96,15 +96,15 @@ def test_any_batch_gives_the_same_result(model, sentences, expected):
     assert search(decoder, sentences, 1) == [found[:1] for found in expected]
 
 
-@pytest.mark.parametrize("workspace", ["options", "edges", "arcs", "trail", "words"])
+@pytest.mark.parametrize("workspace", ["options", "edges", "in_edges", "backpointers", "words"])
 def test_a_full_workspace_grows_and_loses_nothing(model, sentences, expected, workspace):
     decoder = decoder_for(model, beam=12)
     cramped = decoder.new_search()
     cramped.load(sentences, 5)
-    cramped.resize(dataclasses.replace(cramped.room, **{workspace: 1}))
+    cramped.resize(dataclasses.replace(cramped.capacity, **{workspace: 1}))
     decoder.new_search = lambda: cramped
     assert search(decoder, sentences, 5) == expected
-    assert getattr(cramped.room, workspace) > 1
+    assert getattr(cramped.capacity, workspace) > 1
 
 
 @pytest.mark.parametrize("system", ["lr-hiero", "hiero", "grem"])
@@ -115,7 +115,7 @@ def test_a_full_table_of_matches_grows(monkeypatch, system):
     assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
 
 
-@pytest.mark.parametrize("cache", ["_CACHED_TEMPLATES", "_MEMOS"])
+@pytest.mark.parametrize("cache", ["_CACHED_TEMPLATES", "_CACHED_LOOKUPS"])
 def test_what_a_charts_cache_forgets_is_made_again(monkeypatch, cache):
     model = TOYS["grem"].model()
     roomy = search(decoder_for(model), CHART_SENTENCES, 5)
@@ -123,7 +123,7 @@ def test_what_a_charts_cache_forgets_is_made_again(monkeypatch, cache):
     assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
 
 
-def test_no_two_options_share_a_template_where_there_are_many_lanes(monkeypatch):
+def test_no_two_options_share_a_template_where_there_are_many_threads(monkeypatch):
     sizes = []
 
     def allocate(struct, device, **fields):
@@ -133,13 +133,17 @@ def test_no_two_options_share_a_template_where_there_are_many_lanes(monkeypatch)
     monkeypatch.setattr(chart, "allocate", allocate)
     dry = decoder_for(TOYS["hiero"].model(), DRY).new_search()
     dry.load(CHART_SENTENCES, 1)
-    options = np.arange(dry.room.tokens + dry.room.options)
+    options = np.arange(dry.capacity.tokens + dry.capacity.options)
     assert (options & (sizes[-1] - 1) == options).all()
 
 
 @pytest.mark.parametrize(
     "first_guess",
-    ["systems.transfer._USES_PER_TOKEN", "search.chart._FIRST_CELLS", "search.chart._FIRST_LABELS"],
+    [
+        "systems.transfer.decode._USES_PER_TOKEN",
+        "search.chart._FIRST_CELLS",
+        "search.chart._FIRST_LABELS",
+    ],
 )
 def test_a_full_chart_of_chosen_cells_grows(monkeypatch, first_guess):
     model = TOYS["transfer"].model()
@@ -148,18 +152,18 @@ def test_a_full_chart_of_chosen_cells_grows(monkeypatch, first_guess):
     assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
 
 
-def test_a_large_full_pool_is_emptied_rather_than_grown(monkeypatch):
-    monkeypatch.setattr(batched, "_POOL_OPTIONS", 1)
+def test_a_large_full_cache_is_emptied_rather_than_grown(monkeypatch):
+    monkeypatch.setattr(batched, "_CACHED_OPTIONS", 1)
     model = TOYS["phrase"].model()
     sentences = random_sentences(5, 60, 3, 3)
     decoder = decoder_for(model)
     cramped = decoder.new_search()
     cramped.load(sentences[:1], 1)
-    cramped.resize(dataclasses.replace(cramped.room, options=24))
+    cramped.resize(dataclasses.replace(cramped.capacity, options=24))
     decoder.new_search = lambda: cramped
     found = [search(decoder, [sentence])[0] for sentence in sentences]
     assert found == search(decoder_for(model), sentences)
-    assert cramped.room.options == 24
+    assert cramped.capacity.options == 24
 
 
 def test_the_loop_reads_nothing_back(model, monkeypatch):
@@ -171,7 +175,7 @@ def test_the_loop_reads_nothing_back(model, monkeypatch):
     dry.run(len(SENTENCES), 70)
     expected = ["fill_stacks", "find_paths", "replay_paths"]
     if isinstance(dry, ChartSearch):
-        rounds = {"hiero": 70 + 20, "transfer": 70 + 20 * (dry.room.labels - 1)}.get(
+        rounds = {"hiero": 70 + 20, "transfer": 70 + 20 * (dry.capacity.labels - 1)}.get(
             model.system, 70
         )
         expected = [*["fill_cells"] * rounds, "find_trees", "replay_trees"]

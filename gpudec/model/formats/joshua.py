@@ -16,7 +16,7 @@ from gpudec.errors import UserError
 from gpudec.model.assemble import assemble
 from gpudec.model.formats.arpa import read_arpa
 from gpudec.model.formats.config_lines import read_config_lines
-from gpudec.model.formats.nonterminals import LEFT_SIDE, check_gaps, gap_places
+from gpudec.model.formats.nonterminals import LEFT_SIDE, check_nonterminals, nonterminal_places
 from gpudec.model.formats.table_lines import (
     filled_lines,
     parse_numbers,
@@ -27,7 +27,7 @@ from gpudec.model.formats.table_lines import (
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
-from gpudec.model.rules import GAP, RuleTable
+from gpudec.model.rules import NONTERMINAL, RuleTable
 from gpudec.model.token_block import TokenBlock, distinct_tokens
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.text.files import read_blocks
@@ -39,7 +39,7 @@ LARGEST_VALUE = 1e9  # so that no sentence's sum overflows
 
 _NON_TERMINAL = re.compile(r"\[(?:X,)?([12])\]|\[X\]")
 _OTHER_LABEL = re.compile(r"\[[^\[\]]+,[0-9]+\]|\[[0-9]\]")
-_UNNUMBERED = GAP - 2
+_UNNUMBERED = NONTERMINAL - 2
 _WEIGHTS = {
     "lm": 0.2,
     "word_penalty": -0.2,
@@ -74,7 +74,7 @@ def import_grammar(path: Path, lm_path: Path, encoding: str | None = None) -> Mo
             source, target = (
                 _symbols(*pair, path, lines) for pair in zip(sides, words, strict=True)
             )
-            _number_gaps(source, target, path, lines)
+            _number_nonterminals(source, target, path, lines)
             sources.append(source)
             targets.append(target)
             blocks.append(_values(values, columns, path, lines))
@@ -118,8 +118,8 @@ def _symbols(side: TokenBlock, words: dict[str, int], path: Path, lines: np.ndar
     distinct, places = distinct_tokens(side.tokens)
     ids = np.zeros(len(distinct), np.int32)
     for place, token in enumerate(distinct):
-        if gap := _NON_TERMINAL.fullmatch(token):
-            ids[place] = -int(gap[1]) if gap[1] else _UNNUMBERED
+        if nonterminal := _NON_TERMINAL.fullmatch(token):
+            ids[place] = -int(nonterminal[1]) if nonterminal[1] else _UNNUMBERED
         elif _OTHER_LABEL.fullmatch(token):
             message = f"{token[:40]} is neither [X,1] nor [X,2]: use a grammar with only those"
             refuse_rows(places == place, message, path, lines.repeat(np.diff(side.offsets)))
@@ -128,22 +128,22 @@ def _symbols(side: TokenBlock, words: dict[str, int], path: Path, lines: np.ndar
     return Ragged(torch.from_numpy(ids[places]), torch.from_numpy(side.offsets))
 
 
-def _number_gaps(sources: Ragged, targets: Ragged, path: Path, lines: np.ndarray) -> None:
+def _number_nonterminals(sources: Ragged, targets: Ragged, path: Path, lines: np.ndarray) -> None:
     """In place, from the file's indices to the numbers of a rule table."""
     refuse_rows(sources.lengths().numpy() == 0, "the source side is empty: remove it", path, lines)
-    check_gaps(sources, targets, path, lines)
-    source_places, rows, numbers = gap_places(sources)
-    target_places = gap_places(targets)[0]
+    check_nonterminals(sources, targets, path, lines)
+    source_places, rows, numbers = nonterminal_places(sources)
+    target_places = nonterminal_places(targets)[0]
     given = sources.values.numpy()[source_places]
-    given = np.where(given == _UNNUMBERED, GAP - numbers, given)
+    given = np.where(given == _UNNUMBERED, NONTERMINAL - numbers, given)
     wanted = targets.values.numpy()[target_places]
     firsts = np.arange(len(rows)) - numbers
     partners = np.where(wanted == given[firsts], firsts, rows.searchsorted(rows, "right") - 1)
     is_unpaired = (given[partners] != wanted) | (np.bincount(partners, minlength=len(rows)) != 1)
     message = "each non-terminal needs its index once on each side: mend the rule"
     refuse_rows(is_unpaired, message, path, lines[rows])
-    sources.values.numpy()[source_places] = GAP
-    targets.values.numpy()[target_places] = GAP - numbers[partners]
+    sources.values.numpy()[source_places] = NONTERMINAL
+    targets.values.numpy()[target_places] = NONTERMINAL - numbers[partners]
 
 
 def _unnamed_counts(field: TokenBlock, lines: np.ndarray) -> dict[int, int]:

@@ -92,7 +92,7 @@ class LanguageModel:
         """Like `score`, in float64, and beside it the part that unknown words make up."""
         if len(rows.values) and int(rows.values.max()) >= len(self._tables.unigrams):
             raise ValueError("these ids are not the language model's: use its `encode`")
-        is_parallel = len(device.lane_order) > 1
+        is_parallel = len(device.thread_order) > 1
         threads, places = (len(rows), len(rows)) if is_parallel else (1, _ROWS_AT_ONCE)
         batch, results = allocate(
             lm_score.Sentences,

@@ -4,14 +4,14 @@ import torch
 
 from gpudec.device.launch import launch
 from gpudec.device.runtime import CPU
-from gpudec.kernels.lm.lookahead import enter_lifts
+from gpudec.kernels.lm.lookahead import enter_ngram_bonuses
 from gpudec.model.lm.language_model import LanguageModel
 
 _CELLS_PER_ARC = 3
 _MOST_CELLS = 1 << 28
 
 
-def tabulate_lifts(lm: LanguageModel) -> torch.Tensor:
+def tabulate_ngram_bonuses(lm: LanguageModel) -> torch.Tensor:
     """[cell] uint8, a power of two of them."""
     tensors = lm.tensors()
     origins = tensors["arcs"][:, 0]
@@ -20,5 +20,5 @@ def tabulate_lifts(lm: LanguageModel) -> torch.Tensor:
     entries = torch.zeros(
         min(1 << (_CELLS_PER_ARC * arcs).bit_length(), _MOST_CELLS), dtype=torch.int32
     )
-    launch(enter_lifts, len(origins), CPU, lm.automaton(CPU), states, entries)
+    launch(enter_ngram_bonuses, len(origins), CPU, lm.automaton(CPU), states, entries)
     return entries.to(torch.uint8)

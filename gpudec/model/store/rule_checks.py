@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
-from gpudec.kernels.rules.match_gapped import MAX_GAPS
+from gpudec.kernels.rules.match_gapped import MAX_NONTERMINALS
 from gpudec.model.model import Model
-from gpudec.model.rules import GAP, REORDERING_SCORES, RuleTable
+from gpudec.model.rules import NONTERMINAL, REORDERING_SCORES, RuleTable
 from gpudec.model.store.tensor_checks import (
     blocks,
     check_range,
@@ -29,20 +29,20 @@ def check_rules(model: Model) -> None:
     orientations = 0 if table.reordering.shape[1:] == (0,) else REORDERING_SCORES
     check_scores("reordering", table.reordering, (len(table), orientations))
     _check_trie(table, len(model.source_words))
-    lowest = 0 if system in _CHANNEL_SCORES else GAP - MAX_GAPS + 1
+    lowest = 0 if system in _CHANNEL_SCORES else NONTERMINAL - MAX_NONTERMINALS + 1
     targets = checked_ids("targets", table.targets.values, (None,), lowest, len(model.target_words))
     checked_offsets("target_offsets", table.targets.offsets, torch.int64, len(table), len(targets))
     if system in _CHANNEL_SCORES:
         _check_channel_lengths(model)
-    elif table.trie.symbols.numpy().min() == GAP or targets.min(initial=0) < 0:
-        _check_gaps(table, words_lead=system == "lr-hiero")
+    elif table.trie.symbols.numpy().min() == NONTERMINAL or targets.min(initial=0) < 0:
+        _check_nonterminals(table, words_lead=system == "lr-hiero")
 
 
 def _check_trie(table: RuleTable, source_words: int) -> None:
     trie = table.trie
     nodes = len(checked_array("symbols", trie.symbols, torch.int32, (None,)))
     expect(nodes > 0, "symbols", "has no root")
-    check_range("symbols", trie.symbols[1:].numpy(), GAP, source_words - 1)
+    check_range("symbols", trie.symbols[1:].numpy(), NONTERMINAL, source_words - 1)
     expect(int(trie.symbols[0]) == 0, "symbols", "gives the root a symbol")
     children = checked_offsets("children", trie.children, torch.int32, nodes, nodes, first=1)
     descends = all((children[run] > np.arange(run.start, run.stop)).all() for run in blocks(nodes))
@@ -50,27 +50,37 @@ def _check_trie(table: RuleTable, source_words: int) -> None:
     checked_offsets("rules", trie.rules, torch.int32, nodes, len(table))
 
 
-def _check_gaps(table: RuleTable, words_lead: bool) -> None:
+def _check_nonterminals(table: RuleTable, words_lead: bool) -> None:
     """Each source gap is on the target side once, and with `words_lead` no word follows it."""
-    counts = table.gap_counts()
-    expect(counts.max(initial=0) <= MAX_GAPS, "symbols", f"has a rule with over {MAX_GAPS} gaps")
+    counts = table.nonterminal_counts()
+    expect(
+        counts.max(initial=0) <= MAX_NONTERMINALS,
+        "symbols",
+        f"has a rule with over {MAX_NONTERMINALS} gaps",
+    )
     for block in blocks(len(table)):
         offsets = table.targets.offsets.numpy()[block.start : block.stop + 1]
         symbols = table.targets.values.numpy()[offsets[0] : offsets[-1]]
         places = np.flatnonzero(symbols < 0)
         rows = np.arange(len(offsets) - 1).repeat(np.diff(offsets))[places]
-        wanted = (counts[block, None] > np.arange(MAX_GAPS)).ravel()
-        found = np.bincount(rows * MAX_GAPS + GAP - symbols[places], minlength=len(wanted))
+        wanted = (counts[block, None] > np.arange(MAX_NONTERMINALS)).ravel()
+        found = np.bincount(
+            rows * MAX_NONTERMINALS + NONTERMINAL - symbols[places], minlength=len(wanted)
+        )
         expect((found == wanted).all(), "targets", "has a rule whose two sides' gaps do not pair")
         if words_lead:
-            first_gaps = (offsets[1:] - offsets[0] - counts[block])[rows]
-            expect((places >= first_gaps).all(), "targets", "has a word after a gap, in lr-hiero")
+            first_nonterminals = (offsets[1:] - offsets[0] - counts[block])[rows]
+            expect(
+                (places >= first_nonterminals).all(),
+                "targets",
+                "has a word after a gap, in lr-hiero",
+            )
 
 
 def _check_channel_lengths(model: Model) -> None:
     """Every rule writes a word but Model 4's blank, and an example is no longer than a chunk."""
     lengths = model.rules.targets.lengths().numpy()
-    has_words = (lengths > 0) | (model.rules.gap_counts() > 0)
+    has_words = (lengths > 0) | (model.rules.nonterminal_counts() > 0)
     expect(has_words.all(), "target_offsets", f"has a rule with no words, in {model.system}")
     if model.system == "chunk" and model.chunk_tables:
         fits = lengths.max(initial=0) <= model.chunk_tables.limit

@@ -10,7 +10,7 @@ from gpudec.device.launch import allocate
 from gpudec.errors import UserError
 from gpudec.kernels.systems.btg import plugin as btg
 from gpudec.model.model import Model
-from gpudec.search.capacity import Room
+from gpudec.search.capacity import Capacity
 from gpudec.search.chart import ChartSearch
 from gpudec.search.derivations import chart_derivation
 from gpudec.search.matching import RulesOfCells
@@ -24,17 +24,17 @@ class Workspace:
         self,
         tables: Tables,
         settings: ChartSettings,
-        room: Room,
+        capacity: Capacity,
         hypotheses: int,
         search: Any,
-        lanes: Any,
+        threads: Any,
         chart: Any,
     ) -> None:
         model, device = tables.model, tables.device
         if model.merge_classifier is None:
             raise UserError(f"this {model.system} model has no classifier: train it again")
-        gaps = int(model.system == "grem")
-        rules = RulesOfCells(device, settings, room, search, lanes, max_gaps=gaps)
+        nonterminals = int(model.system == "grem")
+        rules = RulesOfCells(device, settings, capacity, search, threads, max_gaps=nonterminals)
         self.match, self.fill_options = rules.match, rules.fill_options
         classifier = tables.shared("classifier", partial(model.merge_classifier.on, device))
         self.struct, _ = allocate(
@@ -57,9 +57,9 @@ def derivation(
     return found
 
 
-def _pair_rules(span: list[int], gap: list[int], target: list[int]) -> list[int]:
-    if gap[0] == span[0] or gap[1] == span[1]:
-        return [2, 7 if gap[0] == span[0] else 8]
+def _pair_rules(span: list[int], nonterminal: list[int], target: list[int]) -> list[int]:
+    if nonterminal[0] == span[0] or nonterminal[1] == span[1]:
+        return [2, 7 if nonterminal[0] == span[0] else 8]
     if target[0] < 0 or target[-1] < 0:
         return [3, 9 if target[0] < 0 else 10]
     return [4, 11]

@@ -20,7 +20,7 @@ from gpudec.kernels.systems.channel.chunks.scores import Logs
 from gpudec.kernels.systems.channel.tables import MAX_CHUNK
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
-from gpudec.search.capacity import Room
+from gpudec.search.capacity import Capacity
 from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.settings import require
@@ -53,13 +53,13 @@ class Workspace:
         self,
         tables: Tables,
         settings: Settings,
-        room: Room,
+        capacity: Capacity,
         hypotheses: int,
         search: Any,
-        lanes: Any,
+        threads: Any,
     ) -> None:
         device, limit = tables.device, _tables_of(tables.model).limit
-        options = room.tokens * limit * (limit + 1) // 2 * settings.table_limit
+        options = capacity.tokens * limit * (limit + 1) // 2 * settings.table_limit
         # The options are made for each batch, so the search reads their words from a workspace.
         fields = {name: getattr(tables.rules, name) for name in Rules.vars}
         own = {"targets": (options * MAX_CHUNK,), "scores": (0, 0)}
@@ -68,10 +68,10 @@ class Workspace:
         spans, tensors = allocate(
             Spans,
             device,
-            groups=(room.tokens, widest),
-            choices=(room.tokens, widest),
-            starts=(room.sentences, widest, 2),
-            future=(room.tokens + 1, MAX_LENGTH + 1),
+            option_lists=(capacity.tokens, widest),
+            choices=(capacity.tokens, widest),
+            starts=(capacity.sentences, widest, 2),
+            future=(capacity.tokens + 1, MAX_LENGTH + 1),
         )
         chunks, _ = allocate(
             Chunks,
@@ -81,14 +81,14 @@ class Workspace:
             uses_examples=settings.use_examples,
             beam=settings.chunk_beam,
             threshold=settings.chunk_threshold,
-            lists=(room.tokens, 3, max(settings.table_limit, settings.chunk_beam)),
-            stems=(room.tokens, settings.chunk_beam),
-            drafts=(options,),
+            lists=(capacity.tokens, 3, max(settings.table_limit, settings.chunk_beam)),
+            stems=(capacity.tokens, settings.chunk_beam),
+            chunk_hypotheses=(options,),
         )
         self.struct = channel.system_struct(device, settings, hypotheses, spans, chunks=chunks)
         self._starts = tensors["starts"]
-        self._make = Launch(make_chunks, device, chunks, spans, search, lanes)
-        self._estimate = Launch(estimate_future, device, spans, search, lanes)
+        self._make = Launch(make_chunks, device, chunks, spans, search, threads)
+        self._estimate = Launch(estimate_future, device, spans, search, threads)
 
     def match(self, shape: tuple[int, int]) -> None:
         self._starts.zero_()

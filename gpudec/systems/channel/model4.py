@@ -18,7 +18,7 @@ from gpudec.kernels.systems.channel.model4 import (
     request_blanks,
 )
 from gpudec.model.model import Model
-from gpudec.search.capacity import Room
+from gpudec.search.capacity import Capacity
 from gpudec.search.matching import PhraseSpans
 from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
@@ -42,21 +42,21 @@ class Workspace:
         self,
         tables: Tables,
         settings: Settings,
-        room: Room,
+        capacity: Capacity,
         hypotheses: int,
         search: Any,
-        lanes: Any,
+        threads: Any,
     ) -> None:
         device = tables.device
-        self._spans = spans = PhraseSpans(device, room, 1, search, lanes)
+        self._spans = spans = PhraseSpans(device, capacity, 1, search, threads)
         logs = tables.shared("model4", lambda: _logs(tables))
-        model, _ = allocate(Model4, device, **logs, blanks=(room.sentences,))
+        model, _ = allocate(Model4, device, **logs, blanks=(capacity.sentences,))
         self.struct = channel.system_struct(
             device, settings, hypotheses, spans.struct, model4=model
         )
         self._request = Launch(request_blanks, device, model, search)
-        self._estimate = Launch(estimate_words, device, model, spans.struct, search, lanes)
-        self._add_up = Launch(add_up_future, device, spans.struct, search, lanes)
+        self._estimate = Launch(estimate_words, device, model, spans.struct, search, threads)
+        self._add_up = Launch(add_up_future, device, spans.struct, search, threads)
 
     def match(self, shape: tuple[int, int]) -> None:
         self._request(shape[:1])

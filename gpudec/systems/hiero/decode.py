@@ -10,7 +10,7 @@ import numpy as np
 from gpudec.device.launch import bind
 from gpudec.kernels.systems.hiero import plugin as hiero
 from gpudec.model.model import Model
-from gpudec.search.capacity import Room
+from gpudec.search.capacity import Capacity
 from gpudec.search.chart import ChartSearch
 from gpudec.search.derivations import chart_derivation
 from gpudec.search.matching import RulesOfCells
@@ -38,13 +38,13 @@ class Workspace:
         self,
         tables: Tables,
         settings: Settings,
-        room: Room,
+        capacity: Capacity,
         hypotheses: int,
         search: Any,
-        lanes: Any,
+        threads: Any,
         chart: Any,
     ) -> None:
-        rules = RulesOfCells(tables.device, settings, room, search, lanes, max_gaps=2)
+        rules = RulesOfCells(tables.device, settings, capacity, search, threads, max_gaps=2)
         self.match, self.fill_options = rules.match, rules.fill_options
         self.struct = bind(
             hiero.System, tables.device, rules=rules.struct, glue_score=settings.glue_score

@@ -9,12 +9,12 @@ import numpy as np
 
 from gpudec.device.launch import Launch, allocate
 from gpudec.kernels.base.batch import MAX_LENGTH
-from gpudec.kernels.rules.match_gapped import MAX_GAPS
+from gpudec.kernels.rules.match_gapped import MAX_NONTERMINALS
 from gpudec.kernels.systems.lr_hiero import plugin as lr_hiero
 from gpudec.kernels.systems.lr_hiero.future_cost import estimate_spans, rescue_sentences
 from gpudec.kernels.systems.lr_hiero.span_rules import MONOTONE_KINDS, Grammar
 from gpudec.model.model import Model
-from gpudec.search.capacity import Room
+from gpudec.search.capacity import Capacity
 from gpudec.search.derivations import Span, read_steps, source_side, spelt
 from gpudec.search.matching import GappedMatches, PhraseSpans
 from gpudec.search.settings import StackSettings
@@ -29,7 +29,7 @@ PHRASE_RULES = (8, 9, 10, 11, 12)
 @dataclass(frozen=True)
 class Settings(StackSettings):
     phrase_rules: tuple[int, ...] = PHRASE_RULES  # the paper's equations that are in use
-    max_gaps: int = MAX_GAPS  # stored rules with more non-terminals are not used
+    max_gaps: int = MAX_NONTERMINALS  # stored rules with more non-terminals are not used
     span_limit: int = 7  # of a rule's several non-terminals, one is no wider; -1 for none
     future_cost: bool = True
 
@@ -37,7 +37,12 @@ class Settings(StackSettings):
         super().__post_init__()
         rules = list(self.phrase_rules)
         require({*rules} <= {*PHRASE_RULES}, "phrase_rules", rules, "a list of numbers 8 to 12")
-        require(0 <= self.max_gaps <= MAX_GAPS, "max_gaps", self.max_gaps, f"0 to {MAX_GAPS}")
+        require(
+            0 <= self.max_gaps <= MAX_NONTERMINALS,
+            "max_gaps",
+            self.max_gaps,
+            f"0 to {MAX_NONTERMINALS}",
+        )
         require(self.span_limit >= -1, "span_limit", self.span_limit, "at least 0, or -1 for none")
 
 
@@ -46,25 +51,31 @@ class Workspace:
         self,
         tables: Tables,
         settings: Settings,
-        room: Room,
+        capacity: Capacity,
         hypotheses: int,
         search: Any,
-        lanes: Any,
+        threads: Any,
     ) -> None:
         device = tables.device
-        self._spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
+        self._spans = PhraseSpans(device, capacity, settings.max_phrase_length, search, threads)
         limit = settings.span_limit if 0 <= settings.span_limit < MAX_LENGTH else MAX_LENGTH
         self._matches = GappedMatches(
-            device, room, self._spans, search, lanes, max_gaps=settings.max_gaps, span_limit=limit
+            device,
+            capacity,
+            self._spans,
+            search,
+            threads,
+            max_gaps=settings.max_gaps,
+            span_limit=limit,
         )
         matches = self._matches.struct
         grammar, tensors = allocate(
             Grammar,
             device,
             spans=self._spans.struct,
-            outlines=(room.tokens, MAX_LENGTH + 1),
+            outlines=(capacity.tokens, MAX_LENGTH + 1),
             matches=matches,
-            kinds=(room.sentences,),
+            kinds=(capacity.sentences,),
         )
         self._kinds = tensors["kinds"]
         self._chosen_kinds = sum(1 << kind for kind in {*settings.phrase_rules})
@@ -76,7 +87,7 @@ class Workspace:
             future_weight=float(settings.future_cost),
             tracks_height="height" in tables.model.weights,
         )
-        self._estimate = Launch(estimate_spans, device, grammar, search, lanes, 0, 0)
+        self._estimate = Launch(estimate_spans, device, grammar, search, threads, 0, 0)
         self._rescue = Launch(rescue_sentences, device, grammar, search)
 
     def match(self, shape: tuple[int, int]) -> None:
@@ -96,9 +107,9 @@ def derivation(
     """The rules in target order, each with its span, its gaps and the stack that it leaves."""
     rules = []
     stack: list[Span] = [[0, len(tokens)]]
-    for rule, span, kind, gaps in read_steps(steps):
-        stack = gaps + stack[1:]
-        source = source_side(tokens, span, gaps)
+    for rule, span, kind, nonterminals in read_steps(steps):
+        stack = nonterminals + stack[1:]
+        source = source_side(tokens, span, nonterminals)
         if rule < 0:
             target = [word for word in source if isinstance(word, str)]
         else:
@@ -106,9 +117,9 @@ def derivation(
         rules.append(
             {
                 "source": spelt(source),
-                "target": spelt([*target, *range(len(gaps))]),
+                "target": spelt([*target, *range(len(nonterminals))]),
                 "span": [offset + span[0], offset + span[1]],
-                "gaps": [[offset + start, offset + end] for start, end in gaps],
+                "gaps": [[offset + start, offset + end] for start, end in nonterminals],
                 "stack": [[offset + start, offset + end] for start, end in stack],
                 "kind": kind,
             }

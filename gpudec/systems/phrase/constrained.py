@@ -7,11 +7,11 @@ from typing import Any
 import torch
 
 from gpudec.device.launch import Launch, allocate
-from gpudec.device.staging_buffer import Parcel
+from gpudec.device.staging_buffer import StagingBuffer
 from gpudec.errors import UserError
 from gpudec.kernels.systems.phrase import constrained
 from gpudec.kernels.systems.phrase.source_tree import Trees, link_nodes
-from gpudec.search.capacity import Room
+from gpudec.search.capacity import Capacity
 from gpudec.search.settings import StackSettings
 from gpudec.search.stack import MakeWorkspace, StackSearch
 from gpudec.search.tables import Tables
@@ -25,13 +25,13 @@ class Workspace:
         tables: Tables,
         make_phrases: MakeWorkspace,
         has_trees: bool,
-        room: Room,
+        capacity: Capacity,
         hypotheses: int,
         search: Any,
-        lanes: Any,
+        threads: Any,
     ) -> None:
         device = tables.device
-        self._phrases = make_phrases(room, hypotheses, search, lanes)
+        self._phrases = make_phrases(capacity, hypotheses, search, threads)
         self._has_trees = has_trees
         has_model = has_trees and "subtree" in tables.model.weights
         self._types, self._pooled_type, scores = {}, _UNSCORED, torch.zeros(1, 2)
@@ -43,15 +43,17 @@ class Workspace:
                 )
             self._types = {name: row for row, name in enumerate(model.types.words, 1)}
             self._pooled_type, scores = len(model.counts), torch.cat([scores, model.scores()])
-        self._given = Parcel(device, given_offsets=(room.sentences + 1,), given=(room.tokens, 3))
+        self._given = StagingBuffer(
+            device, given_offsets=(capacity.sentences + 1,), given=(capacity.tokens, 3)
+        )
         trees, _ = allocate(
             Trees,
             device,
             **self._given.tensors,
             type_scores=scores.to(device.memory),
-            nodes=(room.tokens,),
-            owners=(room.tokens,),
-            best_scores=(room.sentences,),
+            nodes=(capacity.tokens,),
+            owners=(capacity.tokens,),
+            best_scores=(capacity.sentences,),
         )
         self.struct, _ = allocate(
             constrained.System,

@@ -13,7 +13,7 @@ from gpudec.kernels.base.batch import MAX_LENGTH
 from gpudec.kernels.rules.match_phrases import estimate_future
 from gpudec.kernels.systems.phrase import plugin as phrase
 from gpudec.model.model import Model
-from gpudec.search.capacity import Room
+from gpudec.search.capacity import Capacity
 from gpudec.search.matching import PhraseSpans
 from gpudec.search.settings import StackSettings
 from gpudec.search.stack import StackSearch
@@ -42,13 +42,13 @@ class Workspace:
         self,
         tables: Tables,
         settings: Settings,
-        room: Room,
+        capacity: Capacity,
         hypotheses: int,
         search: Any,
-        lanes: Any,
+        threads: Any,
     ) -> None:
         device = tables.device
-        spans = PhraseSpans(device, room, settings.max_phrase_length, search, lanes)
+        spans = PhraseSpans(device, capacity, settings.max_phrase_length, search, threads)
         limit = 0 if settings.constraint == "monotone" else settings.distortion_limit
         is_limited = 0 <= limit < MAX_LENGTH
         self.struct, _ = allocate(
@@ -61,7 +61,7 @@ class Workspace:
             or bool({"distortion", "reordering"} & {*tables.model.weights}),
         )
         self.match = spans.match
-        self._estimate = Launch(estimate_future, device, spans.struct, search, lanes)
+        self._estimate = Launch(estimate_future, device, spans.struct, search, threads)
 
     def estimate(self, shape: tuple[int, int], longest: int) -> None:
         self._estimate(shape)

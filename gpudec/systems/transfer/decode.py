@@ -16,7 +16,7 @@ from gpudec.kernels.systems.transfer import parse as transfer_parse
 from gpudec.kernels.systems.transfer import plugin as transfer
 from gpudec.kernels.systems.transfer.distance import LABEL, MOST_LABELS, WORD_LABEL, Examples
 from gpudec.model.model import Model
-from gpudec.search.capacity import Room
+from gpudec.search.capacity import Capacity
 from gpudec.search.chart import ChartSearch
 from gpudec.search.derivations import chart_derivation
 from gpudec.search.matching import RulesOfCells
@@ -88,35 +88,35 @@ class Workspace:
         tables: Tables,
         settings: Settings,
         bars_blanks: torch.Tensor,
-        room: Room,
+        capacity: Capacity,
         hypotheses: int,
         search: Any,
-        lanes: Any,
+        threads: Any,
         chart: Any,
     ) -> None:
         device, examples = tables.device, tables.model.transfer_rules
         assert examples is not None
-        rules = RulesOfCells(device, settings, room, search, lanes, max_gaps=2)
+        rules = RulesOfCells(device, settings, capacity, search, threads, max_gaps=2)
         self._match = rules.match
-        self._widest = min(settings.max_span, room.longest)
-        spans = room.tokens * (self._widest + 1)
+        self._widest = min(settings.max_span, capacity.longest)
+        spans = capacity.tokens * (self._widest + 1)
         self.struct, tensors = allocate(
             transfer.System,
             device,
             rules=rules.struct,
             examples=tables.shared("examples", lambda: examples.bound(Examples, device)),
-            distances=(_DISTANCES_PER_TOKEN * max(room.tokens, 256),),
-            shapes=(room.tokens + room.options,),
+            distances=(_DISTANCES_PER_TOKEN * max(capacity.tokens, 256),),
+            shapes=(capacity.tokens + capacity.options,),
             wordless=(2,),
             labels=(spans,),
             bests=(spans,),
-            floors=(spans,),
+            thresholds=(spans,),
             nodes=(spans * MOST_LABELS,),
             slacks=(spans * MOST_LABELS,),
-            uses=(max(room.uses, _USES_PER_TOKEN * room.tokens),),
-            use_lists=(room.cells,),
-            heads=(room.cells,),
-            dealt=(room.tokens,),
+            uses=(max(capacity.uses, _USES_PER_TOKEN * capacity.tokens),),
+            use_lists=(capacity.cells,),
+            heads=(capacity.cells,),
+            dealt=(capacity.tokens,),
             counters=(2,),
             bars_blanks=bars_blanks,
             widths=self._widest + 1,

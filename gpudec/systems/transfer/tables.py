@@ -17,7 +17,7 @@ from gpudec.kernels.systems.transfer.distance import (
     WORD_LABEL,
 )
 from gpudec.kernels.systems.transfer.distance_cache import MOST_STEPS
-from gpudec.model.rules import GAP, RuleTable
+from gpudec.model.rules import NONTERMINAL, RuleTable
 from gpudec.model.store.tensor_checks import (
     check_range,
     checked_array,
@@ -63,15 +63,18 @@ class TransferRules(TensorGroup):
 
     def _check_shapes(self, rules: RuleTable, source_words: int) -> None:
         shapes = checked_array("shapes", self.shapes, torch.int32, (len(rules), IS_COMMONEST + 1))
-        gaps, last_label = rules.gap_counts(), min(len(self.label_names), MOST_LABELS) - 1
+        nonterminals, last_label = (
+            rules.nonterminal_counts(),
+            min(len(self.label_names), MOST_LABELS) - 1,
+        )
         expect(last_label >= WORD_LABEL, "label_text", "has no labels")
         for variables, column in enumerate((LABEL, FIRST_LABEL, SECOND_LABEL)):
-            check_range("shapes", shapes[gaps >= variables, column], 0, last_label)
-        check_range("shapes", shapes[:, HEAD], GAP - 1, source_words - 1)
+            check_range("shapes", shapes[nonterminals >= variables, column], 0, last_label)
+        check_range("shapes", shapes[:, HEAD], NONTERMINAL - 1, source_words - 1)
         # The rules of the root's children: those of one word, and the unary ones.
         offsets = rules.trie.rules.numpy()[1 : rules.trie.children[1] + 1]
         own = shapes[offsets[0] : offsets[-1]]
-        is_unary = gaps[offsets[0] : offsets[-1]] > 0
+        is_unary = nonterminals[offsets[0] : offsets[-1]] > 0
         rises = (own[:, FIRST_LABEL] == WORD_LABEL) & (own[:, LABEL] != WORD_LABEL)
         expect(rises[is_unary].all(), "shapes", "has a unary rule that makes no phrase of a word")
         owners = np.arange(len(offsets) - 1).repeat(np.diff(offsets))

@@ -9,7 +9,7 @@ import torch
 from gpudec.device.runtime import CPU, Device
 from gpudec.kernels.extract.records import Instance
 from gpudec.train.data.corpus import AlignedCorpus
-from gpudec.train.extract.extraction import has_gaps, require_room, rule_hashes
+from gpudec.train.extract.extraction import has_nonterminals, require_room, rule_hashes
 from gpudec.train.extract.instances import Chunk, Cutter, estimate_instances
 from gpudec.train.extract.partitions import Partitions, column, partitions_for
 from gpudec.train.extract.settings import ExtractSettings
@@ -20,8 +20,8 @@ _KEY_WORDS = 2
 
 
 class RuleCounts(NamedTuple):
-    without_gaps: int
-    with_gaps: int
+    without_nonterminals: int
+    with_nonterminals: int
 
 
 def count_rules(
@@ -43,7 +43,7 @@ def count_rules(
 
         def cut(chunk: Chunk) -> None:
             for batch in cutter.instances(chunk):
-                keys = rule_hashes(batch, Instance) & ~1 | has_gaps(batch, Instance)
+                keys = rule_hashes(batch, Instance) & ~1 | has_nonterminals(batch, Instance)
                 records = keys.view(torch.int32).view(-1, _KEY_WORDS)
                 partitions.add(records, column(batch, Instance, "target_hash"))
 

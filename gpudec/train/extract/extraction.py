@@ -59,8 +59,8 @@ def rule_partitions(folder: Path, count: int) -> Partitions:
     return Partitions(folder / "rules", count, struct_words(Rule))
 
 
-def has_gaps(records: torch.Tensor, struct: Any) -> torch.Tensor:
-    return column(column(records, struct, "source"), Side, "gaps") != 0
+def has_nonterminals(records: torch.Tensor, struct: Any) -> torch.Tensor:
+    return column(column(records, struct, "source"), Side, "nonterminals") != 0
 
 
 def rule_hashes(records: torch.Tensor, struct: Any) -> torch.Tensor:
@@ -138,7 +138,7 @@ def _made_from(corpus: AlignedCorpus, settings: ExtractSettings) -> dict[str, An
 
 def _merged(instances: torch.Tensor, device: Device) -> torch.Tensor:
     keys = [rule_hashes(instances, Instance)]
-    if has_gaps(instances, Instance).any():
+    if has_nonterminals(instances, Instance).any():
         keys.append(torch.empty_like(keys[0]))
         launch(list_places, len(instances), device, instances, keys[1])
     order = sorted_by(torch.arange(len(instances), device=device.memory), *keys)
@@ -157,5 +157,5 @@ def _total_targets(rules: torch.Tensor) -> None:
 
 def _tallies(rules: torch.Tensor) -> torch.Tensor:
     cells = buckets(column(rules, Rule, "count").double() / UNIT_COUNT)
-    cells += BUCKETS * has_gaps(rules, Rule)
+    cells += BUCKETS * has_nonterminals(rules, Rule)
     return cells.bincount(minlength=2 * BUCKETS).view(2, BUCKETS).cpu()

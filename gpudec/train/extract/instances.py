@@ -15,10 +15,10 @@ from gpudec.kernels.extract.phrase_pairs import (
     NO_FIRST_LINK,
     NO_LAST_LINK,
     Bitext,
-    Box,
-    Boxes,
+    PhrasePair,
+    PhrasePairs,
     Text,
-    find_boxes,
+    find_phrase_pairs,
 )
 from gpudec.kernels.extract.records import Instance
 from gpudec.model.ragged import Ragged
@@ -65,19 +65,19 @@ class Cutter:
     def count(self, chunk: Chunk) -> int:
         """The number of instances in the chunk."""
         gapped = int(self._gapped_offsets(chunk)[1][-1])
-        return int(self._instance_offsets(self._boxes(chunk))[-1]) + gapped
+        return int(self._instance_offsets(self._phrase_pairs(chunk))[-1]) + gapped
 
     def spans(self, chunk: Chunk) -> torch.Tensor:
         """[box, 4] the source start and end and the target start and end of each phrase pair."""
-        return self._boxes(chunk).items.owner[:, :4]
+        return self._phrase_pairs(chunk).items.owner[:, :4]
 
     def instances(self, chunk: Chunk) -> Iterator[torch.Tensor]:
         """The chunk's Instance records, in batches."""
-        boxes = self._boxes(chunk)
-        offsets = self._instance_offsets(boxes)
+        phrase_pairs = self._phrase_pairs(chunk)
+        offsets = self._instance_offsets(phrase_pairs)
         for first, end in pairwise(_breaks(offsets, BATCH_INSTANCES)):
             instances = self._empty(int(offsets[end] - offsets[first]), struct_words(Instance))
-            arguments = (self._bitext, self._limits, boxes, offsets, first, instances)
+            arguments = (self._bitext, self._limits, phrase_pairs, offsets, first, instances)
             launch(write_instances, end - first, self._device, *arguments)
             yield instances
         first_pair, offsets = self._gapped_offsets(chunk)
@@ -101,23 +101,37 @@ class Cutter:
         launch(cut_gapped_pairs, len(counts), self._device, *arguments)
         return counts
 
-    def _boxes(self, chunk: Chunk) -> Any:
+    def _phrase_pairs(self, chunk: Chunk) -> Any:
         """The first launch has no room and only counts."""
         start, end = chunk
         counts = self._empty(end - start).zero_()
         for _ in range(2):
             offsets = running_offsets(counts, torch.int32)
-            items = self._empty(int(offsets[-1]), struct_words(Box))
-            boxes = bind(Boxes, self._device, start=start, offsets=offsets, items=items)
-            launch(
-                find_boxes, end - start, self._device, self._bitext, self._longest, boxes, counts
+            items = self._empty(int(offsets[-1]), struct_words(PhrasePair))
+            phrase_pairs = bind(
+                PhrasePairs, self._device, start=start, offsets=offsets, items=items
             )
-        return boxes
+            launch(
+                find_phrase_pairs,
+                end - start,
+                self._device,
+                self._bitext,
+                self._longest,
+                phrase_pairs,
+                counts,
+            )
+        return phrase_pairs
 
-    def _instance_offsets(self, boxes: Any) -> torch.Tensor:
-        counts = self._empty(boxes.items.shape[0])
+    def _instance_offsets(self, phrase_pairs: Any) -> torch.Tensor:
+        counts = self._empty(phrase_pairs.items.shape[0])
         launch(
-            count_instances, len(counts), self._device, self._bitext, self._limits, boxes, counts
+            count_instances,
+            len(counts),
+            self._device,
+            self._bitext,
+            self._limits,
+            phrase_pairs,
+            counts,
         )
         return running_offsets(counts)
 
@@ -141,16 +155,16 @@ def _breaks(offsets: torch.Tensor, size: int) -> list[int]:
 
 def _limits(settings: ExtractSettings) -> dict[str, int]:
     hierarchical = settings.grammar == "hierarchical"
-    has_gaps = hierarchical or settings.grammar == "normalized"  # that are cut from boxes
+    has_nonterminals = hierarchical or settings.grammar == "normalized"  # that are cut from boxes
     return {
         "phrase_source": settings.max_source_symbols
         if hierarchical
         else settings.max_phrase_length,
         "phrase_target": settings.max_span if hierarchical else settings.max_phrase_length,
-        "span": settings.max_span if has_gaps else 0,
+        "span": settings.max_span if has_nonterminals else 0,
         "source_symbols": settings.max_source_symbols,
-        "gaps": settings.max_gaps,
-        "gap_words": settings.min_gap_words,
+        "nonterminals": settings.max_gaps,
+        "nonterminal_words": settings.min_gap_words,
         "tight": int(settings.tight_gaps),
         "normalized": int(not hierarchical),
         "fractional": int(settings.fractional_counts),

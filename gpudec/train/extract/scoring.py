@@ -17,7 +17,12 @@ from gpudec.kernels.extract.records import (
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import RuleTable
 from gpudec.train.data.corpus import AlignedCorpus
-from gpudec.train.extract.extraction import Extraction, has_gaps, rule_hashes, rule_partitions
+from gpudec.train.extract.extraction import (
+    Extraction,
+    has_nonterminals,
+    rule_hashes,
+    rule_partitions,
+)
 from gpudec.train.extract.partitions import column
 from gpudec.train.extract.pieces import Piece, join_pieces
 from gpudec.train.extract.settings import ExtractSettings
@@ -107,7 +112,9 @@ def _scores(
 
     if settings.grammar in ("normalized", "gapped"):
         # Smoothed apart, its rules with no gap are exactly the phrase table.
-        counts = torch.where(has_gaps(rules, Rule), smoothed(tallies[1]), smoothed(tallies[0]))
+        counts = torch.where(
+            has_nonterminals(rules, Rule), smoothed(tallies[1]), smoothed(tallies[0])
+        )
     else:
         counts = smoothed([sum(cells) for cells in zip(*tallies, strict=True)])
     inverse, direct = (
@@ -125,7 +132,9 @@ def _frequent_enough(
     if settings.max_singleton_length:
         lengths = _lengths(column(rules, Rule, "source").contiguous(), device)
         phrases = (sightings > 1) | (lengths <= settings.max_singleton_length)
-    return torch.where(has_gaps(rules, Rule), sightings >= settings.min_gap_rule_sightings, phrases)
+    return torch.where(
+        has_nonterminals(rules, Rule), sightings >= settings.min_gap_rule_sightings, phrases
+    )
 
 
 def _reordering(rules: torch.Tensor, settings: ExtractSettings) -> torch.Tensor:

@@ -6,7 +6,7 @@ from typing import Literal
 from gpudec.settings import require, require_within
 
 LONGEST_SPAN = 32  # the words of a rule's side are a 32-bit mask
-MOST_GAPS = 3
+MOST_NONTERMINALS = 3
 
 # Rules that were extracted once can be scored again under any other settings than these.
 EXTRACTION_KEYS = (
@@ -50,7 +50,7 @@ class ExtractSettings:
         require_within(self, dict.fromkeys(lengths, (1, LONGEST_SPAN)))
         fits = self.grammar != "gapped" or self.max_span < LONGEST_SPAN  # a mark takes a place
         require(fits, "max_span", self.max_span, f"under {LONGEST_SPAN} for gapped pairs")
-        require(1 <= self.max_gaps <= MOST_GAPS, "max_gaps", self.max_gaps, "1, 2 or 3")
+        require(1 <= self.max_gaps <= MOST_NONTERMINALS, "max_gaps", self.max_gaps, "1, 2 or 3")
         for key in ("max_targets", "min_gap_rule_sightings", "max_singleton_length"):
             value = getattr(self, key)
             require(0 <= value <= 10**9, key, value, "from 1 to a billion, or 0 for no limit")

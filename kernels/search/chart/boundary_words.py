@@ -3,11 +3,11 @@
 import warp as wp
 
 from ...base.batch import NONE
-from ...lm.lookahead import LIFT_STEP, Hint, lift_at, row_of
+from ...lm.lookahead import NGRAM_BONUS_STEP, Lookahead, ngram_bonus_at, row_of
 
 
 @wp.struct
-class Face:
+class BoundaryWords:
     """What listing reads of a hypothesis, or of a run of a rule's target words."""
 
     first_word: int  # LM id; NONE if it has no words, or if their context is settled
@@ -17,25 +17,29 @@ class Face:
 
 
 @wp.func
-def no_face() -> Face:
-    return Face(NONE, NONE, NONE, 0.0)
+def no_boundary_words() -> BoundaryWords:
+    return BoundaryWords(NONE, NONE, NONE, 0.0)
 
 
 @wp.func
-def has_words(face: Face) -> bool:
-    return face.short_row != NONE
+def has_words(boundary_words: BoundaryWords) -> bool:
+    return boundary_words.short_row != NONE
 
 
 @wp.func
-def face_of(first_word: int, hint: Hint) -> Face:
-    return Face(first_word, row_of(hint.short_state), row_of(hint.long_state), hint.backoff)
+def boundary_words_of(first_word: int, lookahead: Lookahead) -> BoundaryWords:
+    return BoundaryWords(
+        first_word, row_of(lookahead.short_state), row_of(lookahead.long_state), lookahead.backoff
+    )
 
 
 @wp.func(inline=True)
-def junction(lifts: wp.array[wp.uint8], left: Face, right: Face) -> float:
+def junction(ngram_bonuses: wp.array[wp.uint8], left: BoundaryWords, right: BoundaryWords) -> float:
     """About how much more than its unigram score the first word on the right gets, in nats."""
     if left.short_row == NONE or right.first_word == NONE:
         return 0.0
     word = right.first_word
-    steps = lift_at(lifts, left.short_row, word) + lift_at(lifts, left.long_row, word)
-    return left.backoff + LIFT_STEP * float(steps)
+    steps = ngram_bonus_at(ngram_bonuses, left.short_row, word) + ngram_bonus_at(
+        ngram_bonuses, left.long_row, word
+    )
+    return left.backoff + NGRAM_BONUS_STEP * float(steps)

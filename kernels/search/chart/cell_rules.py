@@ -8,19 +8,19 @@ from ...rules.match_gapped import (
     ENDING,
     FLOATING,
     STARTING,
-    Gaps,
     Match,
     Matches,
+    Nonterminals,
     end_of,
-    gap_at,
+    nonterminal_at,
     span_of,
     start_of,
-    with_gap,
+    with_nonterminal,
 )
 from ...rules.match_phrases import Spans
 from ..beam import Search
 from .cells import Cell, Chart, cell_of_span
-from .hyperedges import Offers, Run, offer_run, run_of
+from .hyperedges import Expansion, Run, propose_run, run_of
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -38,7 +38,7 @@ class CellRules:
 def note_runs(rules: CellRules, search: Search, threads: int) -> None:
     """Groups lie far apart. Here their reads overlap, which in a cell they would not."""
     for index in range(wp.tid(), wp.min(rules.matches.count[0], rules.runs.shape[0]), threads):
-        rules.runs[index] = run_of(search, rules.matches.matches[index].group)
+        rules.runs[index] = run_of(search, rules.matches.matches[index].option_list)
 
 
 @wp.func
@@ -54,43 +54,48 @@ def covers(match: Match, cell: Cell) -> bool:
 
 
 @wp.func
-def gaps_in(match: Match, cell: Cell) -> Gaps:
-    gaps = Gaps()
+def nonterminals_in(match: Match, cell: Cell) -> Nonterminals:
+    nonterminals = Nonterminals()
     if match.leads:
-        gaps = with_gap(gaps, span_of(cell.start, match.start))
+        nonterminals = with_nonterminal(nonterminals, span_of(cell.start, match.start))
     for index in range(match.inner.count):
-        gaps = with_gap(gaps, gap_at(match.inner, index))
+        nonterminals = with_nonterminal(nonterminals, nonterminal_at(match.inner, index))
     if match.trails:
-        gaps = with_gap(gaps, span_of(match.end, cell.end))
-    return gaps
+        nonterminals = with_nonterminal(nonterminals, span_of(match.end, cell.end))
+    return nonterminals
 
 
 @wp.func
-def filler(chart: Chart, cell: Cell, gaps: Gaps, index: int) -> int:
-    if index >= gaps.count:
+def filler(chart: Chart, cell: Cell, nonterminals: Nonterminals, index: int) -> int:
+    if index >= nonterminals.count:
         return NONE
-    gap = gap_at(gaps, index)
-    return cell_of_span(chart, cell, start_of(gap), end_of(gap), PHRASE)
+    nonterminal = nonterminal_at(nonterminals, index)
+    return cell_of_span(chart, cell, start_of(nonterminal), end_of(nonterminal), PHRASE)
 
 
 @wp.func(inline=True)
-def offer_rules(rules: CellRules, search: Search, chart: Chart, offers: wp.ref[Offers]) -> None:
-    cell = offers.cell
+def propose_rules(
+    rules: CellRules, search: Search, chart: Chart, expansion: wp.ref[Expansion]
+) -> None:
+    cell = expansion.cell
     width = cell.end - cell.start
-    if offers.lane == 0 and width <= rules.spans.groups.shape[1]:
-        group = rules.spans.groups[cell.row, width - 1]
-        if group != NONE:
-            offer_run(search, chart, offers, run_of(search, group), NONE, NONE)
+    if expansion.thread == 0 and width <= rules.spans.option_lists.shape[1]:
+        option_list = rules.spans.option_lists[cell.row, width - 1]
+        if option_list != NONE:
+            propose_run(search, chart, expansion, run_of(search, option_list), NONE, NONE)
     if width > rules.matches.max_span or rules.matches.max_gaps == 0:
         return
     most_terminals = wp.min(search.batch.reach[cell.sentence], width - 1)
-    for offset in range(offers.lane, width, offers.stride):
+    for offset in range(expansion.thread, width, expansion.stride):
         for extra in range(most_terminals):
             index = rules.matches.lists[cell.row + offset, extra, list_kind(offset, width)]
             while index != NONE:
                 match = rules.matches.matches[index]
                 if covers(match, cell):
-                    gaps = gaps_in(match, cell)
-                    first, second = filler(chart, cell, gaps, 0), filler(chart, cell, gaps, 1)
-                    offer_run(search, chart, offers, rules.runs[index], first, second)
+                    nonterminals = nonterminals_in(match, cell)
+                    first, second = (
+                        filler(chart, cell, nonterminals, 0),
+                        filler(chart, cell, nonterminals, 1),
+                    )
+                    propose_run(search, chart, expansion, rules.runs[index], first, second)
                 index = match.next

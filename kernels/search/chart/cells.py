@@ -12,11 +12,11 @@ import warp as wp
 
 from ...base.batch import NONE, length_of
 from ...rules.options import rule_in
-from ...rules.table import GAP
+from ...rules.table import NONTERMINAL
 from ..beam import Edge, Search
-from .boundary_words import Face
+from .boundary_words import BoundaryWords
 from .lm_state import Boundary, StateLengths
-from .lookup_cache import Memo
+from .lookup_cache import CachedLookup
 
 STRAIGHT_JOIN = -2  # of one child or two
 INVERTED_JOIN = -3
@@ -25,7 +25,7 @@ INVERTED_JOIN = -3
 @wp.struct
 class Summary:
     priority: float
-    face: Face
+    boundary_words: BoundaryWords
 
 
 @wp.struct
@@ -36,13 +36,13 @@ class Template:
     score: float  # weighted, of the features that need no context
     estimate: float  # with the LM score of each run alone
     is_inverted: bool
-    lead: Face
-    middle: Face  # where there are two gaps
-    tail: Face
+    lead: BoundaryWords
+    middle: BoundaryWords  # where there are two gaps
+    tail: BoundaryWords
 
 
 @wp.struct
-class Way:
+class Cube:
     """The corners that differ only in their option."""
 
     children: wp.vec2i  # the best hypothesis of each child cell, or NONE
@@ -66,11 +66,11 @@ class Chart:
     boundaries: wp.array[Boundary]  # [hypothesis]
     nodes: wp.array[wp.int32]  # [hypothesis] its place in the n-best forest, or NONE
     scored: wp.array2d[Boundary]  # [row, edge] beside `Stacks.scored`
-    ceilings: wp.array[wp.uint32]  # [row] the highest estimate of a corner, as `bits.ordered`
-    ways: wp.array2d[Way]  # [row, way]
-    way_counts: wp.array[wp.int32]  # [row]
+    upper_bounds: wp.array[wp.uint32]  # [row] the highest estimate of a corner, as `bits.ordered`
+    cubes: wp.array2d[Cube]  # [row, way]
+    cube_counts: wp.array[wp.int32]  # [row]
     templates: wp.array[Template]  # [option, modulo a power of two]
-    memos: wp.array[Memo]  # see memos.py
+    lookup_cache: wp.array[CachedLookup]  # see memos.py
     # Both are empty where every cell is open, and a cell's place is then its index.
     directory: wp.array[wp.int32]  # [place] the index of its cell, or NONE
     opened: wp.array[Opened]  # [cell]
@@ -98,13 +98,13 @@ class Cell:
 
 
 @wp.struct
-class Turn:
+class ThreadContext:
     """A lane at work on a cell."""
 
     cell: Cell
     row: int  # of the scratch space; cells that are filled one after another share one
-    lane: int
-    lanes: int
+    thread: int
+    threads: int
 
 
 @wp.struct
@@ -194,14 +194,14 @@ def rule_of(search: Search, edge: Edge) -> int:
     """The edge's rule; NONE for a copy; the join for a join."""
     if edge.option < 0:
         return edge.option
-    return wp.max(rule_in(search.pool, edge.option), NONE)
+    return wp.max(rule_in(search.cache, edge.option), NONE)
 
 
 @wp.func
 def target_of(search: Search, edge: Edge) -> Target:
     if edge.option < 0:
         return Target(NONE, 0, wp.where(edge.move == NONE, 1, 2))
-    rule = rule_in(search.pool, edge.option)
+    rule = rule_in(search.cache, edge.option)
     if rule < 0:
         return Target(rule, 0, 1)
     start = int(search.rules.target_offsets[rule])
@@ -215,7 +215,7 @@ def piece_at(search: Search, edge: Edge, target: Target, place: int) -> Piece:
     if target.rule < 0:
         return Piece(NONE, target.rule)
     symbol = search.rules.targets[target.start + place]
-    return Piece(wp.where(symbol < 0, GAP - symbol, NONE), symbol)
+    return Piece(wp.where(symbol < 0, NONTERMINAL - symbol, NONE), symbol)
 
 
 @wp.func

@@ -10,18 +10,18 @@ import warp as wp
 
 from ...base.batch import EDGES, NONE, length_of, report_full
 from ...base.bits import larger, unordered
-from ...base.histogram import bound_cutoff, floor_of
+from ...base.histogram import bound_cutoff, threshold_of
 from ...base.rankings import ranked_score
 from ...lm.automaton import SENTENCE_END
-from ...lm.lookahead import hint_of
-from ..beam import Edge, Listing, Search, hint_weight, list_edge
-from .boundary_words import Face, face_of, has_words, junction, no_face
-from .cells import Cell, Chart, Turn
+from ...lm.lookahead import lookahead_of
+from ..beam import Edge, Listing, Search, list_edge, lookahead_weight
+from .boundary_words import BoundaryWords, boundary_words_of, has_words, junction, no_boundary_words
+from .cells import Cell, Chart, ThreadContext
 from .templates import template_of
 
-LIKELY_GAIN = 6.0  # in nats; estimates further above the best corner's share the first bin
-SEEDS_PER_EDGE = 2
-SPARE_SEEDS = 4  # a corner's estimate has no guesses, so the best few say little
+LIKELY_DELTA = 6.0  # in nats; estimates further above the best corner's share the first bin
+CORNERS_PER_EDGE = 2
+SPARE_CORNERS = 4  # a corner's estimate has no guesses, so the best few say little
 
 # Search errors cost most in wide cells, which are few. These scale a cell's number of edges.
 NARROW_SHARE = 0.3
@@ -34,23 +34,23 @@ MOST_EDGES = float(1 << 29)
 class Frame:
     """The sentence marks that are sure to stand next to a cell's translations."""
 
-    start: Face
-    end: Face
+    start: BoundaryWords
+    end: BoundaryWords
 
 
 @wp.func
 def frame_of(search: Search, cell: Cell) -> Frame:
-    frame = Frame(no_face(), no_face())
+    frame = Frame(no_boundary_words(), no_boundary_words())
     if cell.is_anchored or cell.is_whole:
-        frame.start = face_of(NONE, hint_of(search.lm, search.lm.start))
+        frame.start = boundary_words_of(NONE, lookahead_of(search.lm, search.lm.start))
     if cell.is_whole:
         frame.end.first_word = SENTENCE_END
     return frame
 
 
 @wp.func
-def corner_row(chart: Chart, turn: Turn) -> int:
-    return chart.ceilings.shape[0] + turn.row
+def corner_row(chart: Chart, context: ThreadContext) -> int:
+    return chart.upper_bounds.shape[0] + context.row
 
 
 @wp.func
@@ -61,8 +61,8 @@ def edge_limit(search: Search, cell: Cell) -> int:
 
 
 @wp.func
-def seed_limit(search: Search, cell: Cell) -> int:
-    return SEEDS_PER_EDGE * edge_limit(search, cell) + SPARE_SEEDS
+def corner_limit(search: Search, cell: Cell) -> int:
+    return CORNERS_PER_EDGE * edge_limit(search, cell) + SPARE_CORNERS
 
 
 @wp.func
@@ -81,61 +81,63 @@ def open_listing(row: int, best: float, limit: int) -> Listing:
 
 
 @wp.func(inline=True)
-def raise_floor(search: Search, listing: wp.ref[Listing]) -> None:
+def raise_threshold(search: Search, listing: wp.ref[Listing]) -> None:
     last_bin = bound_cutoff(search.stacks.edge_bins[listing.row], listing.limit)
-    listing.floor = floor_of(last_bin, listing.best, search.stacks.sharpness)
+    listing.threshold = threshold_of(last_bin, listing.best, search.stacks.bin_scale)
 
 
 @wp.func(inline=True)
-def list_corners(search: Search, chart: Chart, turn: Turn) -> None:
+def list_corners(search: Search, chart: Chart, context: ThreadContext) -> None:
     """List the corners that may be seeds: each way's best first, so that the floor rises soon."""
-    ways = chart.way_counts[turn.row]
-    if ways > chart.ways.shape[1]:
-        report_full(search.batch, EDGES, ways)
+    cubes = chart.cube_counts[context.row]
+    if cubes > chart.cubes.shape[1]:
+        report_full(search.batch, EDGES, cubes)
         return
-    best = unordered(chart.ceilings[turn.row])
-    corners = open_listing(corner_row(chart, turn), best, seed_limit(search, turn.cell))
-    for index in range(turn.lane, ways, turn.lanes):
-        way = chart.ways[turn.row, index]
-        if way.estimate >= corners.floor:
-            corner = Edge(way.children[0], way.children[1], way.option)
-            list_edge(search.stacks, corners, corner, way.estimate)
-    if ways >= corners.limit:
-        raise_floor(search, corners)
-    for index in range(turn.lane, ways, turn.lanes):
-        way = chart.ways[turn.row, index]
-        if way.estimate >= corners.floor:
-            for option in range(way.option + 1, way.option + way.count):
-                estimate = way.base + ranked_score(search.pool.rankings[option])
-                if estimate < corners.floor:
+    best = unordered(chart.upper_bounds[context.row])
+    corners = open_listing(corner_row(chart, context), best, corner_limit(search, context.cell))
+    for index in range(context.thread, cubes, context.threads):
+        cube = chart.cubes[context.row, index]
+        if cube.estimate >= corners.threshold:
+            corner = Edge(cube.children[0], cube.children[1], cube.option)
+            list_edge(search.stacks, corners, corner, cube.estimate)
+    if cubes >= corners.limit:
+        raise_threshold(search, corners)
+    for index in range(context.thread, cubes, context.threads):
+        cube = chart.cubes[context.row, index]
+        if cube.estimate >= corners.threshold:
+            for option in range(cube.option + 1, cube.option + cube.count):
+                estimate = cube.base + ranked_score(search.cache.rankings[option])
+                if estimate < corners.threshold:
                     break
-                corner = Edge(way.children[0], way.children[1], option)
+                corner = Edge(cube.children[0], cube.children[1], option)
                 list_edge(search.stacks, corners, corner, estimate)
 
 
 @wp.func(inline=True)
-def grow_seed(
-    search: Search, chart: Chart, edges: wp.ref[Listing], frame: Frame, seed: Edge, gain: float
+def explore_cube(
+    search: Search, chart: Chart, edges: wp.ref[Listing], frame: Frame, corner: Edge, delta: float
 ) -> None:
     """List the edges that differ from a corner only in their children."""
-    lifts, summaries = search.rules.lm_lifts, chart.summaries
-    template = template_of(search, chart, seed.option)
-    weight = hint_weight(search)
-    last_run = wp.where(seed.parent == NONE, template.lead, template.tail)
-    marks = junction(lifts, frame.start, template.lead) + junction(lifts, last_run, frame.end)
-    base = gain + template.estimate + weight * marks
-    if seed.parent == NONE:
-        if base >= edges.floor:
-            list_edge(search.stacks, edges, seed, base)
+    ngram_bonuses, summaries = search.rules.ngram_bonuses, chart.summaries
+    template = template_of(search, chart, corner.option)
+    weight = lookahead_weight(search)
+    last_run = wp.where(corner.parent == NONE, template.lead, template.tail)
+    marks = junction(ngram_bonuses, frame.start, template.lead) + junction(
+        ngram_bonuses, last_run, frame.end
+    )
+    base = delta + template.estimate + weight * marks
+    if corner.parent == NONE:
+        if base >= edges.threshold:
+            list_edge(search.stacks, edges, corner, base)
         return
     before = wp.where(has_words(template.lead), template.lead, frame.start)
     after = wp.where(has_words(template.tail), template.tail, frame.end)
     slack = weight * chart.slack
     # The inner loop is over the last child of the target. With one child, the outer loop runs once.
-    has_two = seed.move != NONE
+    has_two = corner.move != NONE
     is_last_first = template.is_inverted or not has_two
-    inner_best = wp.where(is_last_first, seed.parent, seed.move)
-    outer_best = wp.where(is_last_first, seed.move, seed.parent)
+    inner_best = wp.where(is_last_first, corner.parent, corner.move)
+    outer_best = wp.where(is_last_first, corner.move, corner.parent)
     inner_size = search.stacks.sizes[inner_best // search.stacks.beam]
     reach = reach_of(search, edges.limit)
     outer_end = int(NONE + 1)
@@ -148,35 +150,39 @@ def grow_seed(
     inner_bound = float(wp.inf)  # on all that the inner child adds
     for outer in range(outer_best, outer_end):
         total = float(base)
-        left = Face(NONE, before.short_row, before.long_row, before.backoff)
+        left = BoundaryWords(NONE, before.short_row, before.long_row, before.backoff)
         if has_two:
             total += summaries[outer].priority
-            if total + outer_cap + inner_bound < edges.floor:
+            if total + outer_cap + inner_bound < edges.threshold:
                 return
-            left = summaries[outer].face
+            left = summaries[outer].boundary_words
             guess = weight * (
-                junction(lifts, before, left) + junction(lifts, left, template.middle)
+                junction(ngram_bonuses, before, left)
+                + junction(ngram_bonuses, left, template.middle)
             )
             outer_cap = wp.where(outer == outer_best, guess + slack, outer_cap)
             total += wp.where(guess < outer_cap, guess, outer_cap)
-            if total + inner_bound < edges.floor:
+            if total + inner_bound < edges.threshold:
                 continue
             left = wp.where(has_words(template.middle), template.middle, left)
         highest = float(-wp.inf)
         inner_end = inner_best + wp.min(inner_size, reach // (outer - outer_best + 1))
         for inner in range(inner_best, inner_end):
             added = summaries[inner].priority + inner_cap
-            if total + added < edges.floor:
+            if total + added < edges.threshold:
                 highest = larger(highest, added)
                 break
-            face = summaries[inner].face
-            guess = weight * (junction(lifts, left, face) + junction(lifts, face, after))
+            boundary_words = summaries[inner].boundary_words
+            guess = weight * (
+                junction(ngram_bonuses, left, boundary_words)
+                + junction(ngram_bonuses, boundary_words, after)
+            )
             inner_cap = wp.where(inner_cap == wp.inf, guess + slack, inner_cap)
             added = summaries[inner].priority + wp.where(guess < inner_cap, guess, inner_cap)
             highest = larger(highest, added)
-            if total + added >= edges.floor:
+            if total + added >= edges.threshold:
                 first = wp.where(is_last_first, inner, outer)
-                edge = Edge(first, wp.where(is_last_first, outer, inner), seed.option)
+                edge = Edge(first, wp.where(is_last_first, outer, inner), corner.option)
                 list_edge(search.stacks, edges, edge, total + added)
         # Words between the children make the inner one's part the same for every outer one.
         inner_bound = summaries[inner_best].priority + inner_cap

@@ -7,15 +7,15 @@ from ...base.bits import larger, unordered
 from ...base.prefetch import prefetch
 from ...base.rankings import ranked_score
 from ..beam import Search
-from .cells import Cell, Chart, Way
+from .cells import Cell, Chart, Cube
 
 
 @wp.struct
-class Offers:
+class Expansion:
     """One lane's place among the ways to make a cell."""
 
     cell: Cell
-    lane: int
+    thread: int
     stride: int
     row: int  # of the scratch space
     highest: float  # of this lane's estimates
@@ -31,9 +31,9 @@ class Run:
 
 
 @wp.func
-def run_of(search: Search, group: int) -> Run:
-    own = search.pool.groups[group]
-    return Run(own.first, own.count, ranked_score(search.pool.rankings[own.first]))
+def run_of(search: Search, option_list: int) -> Run:
+    own = search.cache.option_lists[option_list]
+    return Run(own.first, own.count, ranked_score(search.cache.rankings[own.first]))
 
 
 @wp.func
@@ -57,30 +57,32 @@ def is_empty(search: Search, cell: int) -> bool:
 
 
 @wp.func(inline=True)
-def offer_run(
-    search: Search, chart: Chart, offers: wp.ref[Offers], run: Run, first: int, second: int
+def propose_run(
+    search: Search, chart: Chart, expansion: wp.ref[Expansion], run: Run, first: int, second: int
 ) -> None:
     """Offer options with the cells of their gaps, in source order, or NONE."""
     if run.count == 0 or is_empty(search, first) or is_empty(search, second):
         return
     base = best_priority(search, first) + best_priority(search, second)
-    prefetch(search.pool.rankings, run.first + 1)  # for `list_corners`
-    offers.highest = larger(base + run.best, offers.highest)
-    index = wp.atomic_add(chart.way_counts, offers.row, 1)
-    if index < chart.ways.shape[1]:
+    prefetch(search.cache.rankings, run.first + 1)  # for `list_corners`
+    expansion.highest = larger(base + run.best, expansion.highest)
+    index = wp.atomic_add(chart.cube_counts, expansion.row, 1)
+    if index < chart.cubes.shape[1]:
         children = wp.vec2i(best_in(search, first), best_in(search, second))
-        chart.ways[offers.row, index] = Way(children, run.first, run.count, base, base + run.best)
+        chart.cubes[expansion.row, index] = Cube(
+            children, run.first, run.count, base, base + run.best
+        )
 
 
 @wp.func(inline=True)
-def offer_edge(
+def propose_edge(
     search: Search,
     chart: Chart,
-    offers: wp.ref[Offers],
+    expansion: wp.ref[Expansion],
     option: int,
     first: int,
     second: int,
-    gain: float,
+    delta: float,
 ) -> None:
     """Offer one option or join. `gain` is all of its estimate but its children's priorities."""
-    offer_run(search, chart, offers, Run(option, 1, gain), first, second)
+    propose_run(search, chart, expansion, Run(option, 1, delta), first, second)

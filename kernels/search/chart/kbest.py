@@ -8,13 +8,13 @@ trees so far, and a heap of those that may come next.
 import warp as wp
 
 from ... import MODULE_OPTIONS
-from ...base.batch import NONE, TRAIL, length_of, report_full
+from ...base.batch import BACKPOINTERS, NONE, length_of, report_full
 from ...base.bits import FIRST_MULTIPLIER, low_half, mix, pair, ranking
 from ...lm.automaton import SENTENCE_END, follow
 from ...rules.match_gapped import span_of
 from ...rules.options import Option
 from ..beam import Edge, Search
-from ..nbest import Paths, clear_paths, first_sight, next_arc, record_rule
+from ..nbest import Paths, clear_paths, first_sight, next_in_edge, record_rule
 from .cells import (
     Cell,
     Chart,
@@ -39,7 +39,7 @@ class Tree:
     edge: Edge
     children: wp.vec2i  # trees, in source order; NONE for a child's best, until it is looked up
     score: float
-    identity: int
+    derivation_hash: int
     next: int  # the next distinct tree of the hypothesis, NONE or UNKNOWN
     below: wp.vec2i  # in the skew heap
     words: int
@@ -64,15 +64,17 @@ class Forest:
 
 
 @wp.func
-def new_tree(hypothesis: int, edge: Edge, score: float, identity: int) -> Tree:
+def new_tree(hypothesis: int, edge: Edge, score: float, derivation_hash: int) -> Tree:
     none = wp.vec2i(NONE, NONE)
     one = wp.uint64(1)
-    return Tree(hypothesis, edge, none, score, identity, UNKNOWN, none, 0, 1, wp.uint64(0), one)
+    return Tree(
+        hypothesis, edge, none, score, derivation_hash, UNKNOWN, none, 0, 1, wp.uint64(0), one
+    )
 
 
 @wp.func
 def tree_ranking(forest: Forest, tree: int) -> wp.uint64:
-    return ranking(forest.trees[tree].score, forest.trees[tree].identity)
+    return ranking(forest.trees[tree].score, forest.trees[tree].derivation_hash)
 
 
 @wp.func
@@ -108,7 +110,7 @@ def add_candidate(forest: Forest, node: int, slot: int, tree: Tree) -> int:
 @wp.func
 def open_node(search: Search, chart: Chart, forest: Forest, hypothesis: int, slot: int) -> None:
     best = search.stacks.hypotheses[hypothesis]
-    forest.trees[slot] = new_tree(hypothesis, best.edge, best.score, best.identity)
+    forest.trees[slot] = new_tree(hypothesis, best.edge, best.score, best.derivation_hash)
     forest.nodes[slot] = Node(UNKNOWN, NONE, slot, NONE, NONE)
     chart.nodes[hypothesis] = slot
 
@@ -151,26 +153,28 @@ def add_successors(search: Search, chart: Chart, forest: Forest, node: int, slot
     taken = forest.nodes[node].taken
     tree = forest.trees[taken]
     forest.nodes[node].taken = NONE
-    is_arcs_best = bool(True)
+    is_best_in_edge = bool(True)
     for child in range(2):
         old = tree.children[child]
         if old != NONE and old != chart.nodes[child_of(tree.edge, child)]:
-            is_arcs_best = False
+            is_best_in_edge = False
         if varies(chart, tree, child) and forest.trees[old].next != NONE:
             new = forest.trees[old].next
             score = tree.score - (forest.trees[old].score - forest.trees[new].score)
-            identity = low_half(mix(wp.uint64(0), pair(tree.identity, child)))
-            successor = new_tree(tree.hypothesis, tree.edge, score, identity)
+            derivation_hash = low_half(mix(wp.uint64(0), pair(tree.derivation_hash, child)))
+            successor = new_tree(tree.hypothesis, tree.edge, score, derivation_hash)
             successor.children = wp.vec2i(
                 wp.where(child == 0, new, tree.children[0]),
                 wp.where(child == 1, new, tree.children[1]),
             )
             slot = add_candidate(forest, node, slot, successor)
-    if is_arcs_best:
-        index = next_arc(search.stacks, tree.hypothesis, tree_ranking(forest, taken))
+    if is_best_in_edge:
+        index = next_in_edge(search.stacks, tree.hypothesis, tree_ranking(forest, taken))
         if index != NONE:
-            arc = search.stacks.arcs[index]
-            following = new_tree(tree.hypothesis, arc.edge, arc.score, arc.identity)
+            in_edge = search.stacks.in_edges[index]
+            following = new_tree(
+                tree.hypothesis, in_edge.edge, in_edge.score, in_edge.derivation_hash
+            )
             slot = add_candidate(forest, node, slot, following)
     return slot
 
@@ -201,7 +205,7 @@ def spell(search: Search, chart: Chart, forest: Forest, tree: Tree) -> Tree:
 
 @wp.func
 def take_best(
-    search: Search, chart: Chart, forest: Forest, paths: Paths, node: int, base: int, room: int
+    search: Search, chart: Chart, forest: Forest, paths: Paths, node: int, base: int, capacity: int
 ) -> bool:
     """Take a tree from the heap, and tell whether the node's list has grown or ended."""
     own = forest.nodes[node]
@@ -212,7 +216,7 @@ def take_best(
         forest.nodes[node].heap = meld(forest, tree.below[0], tree.below[1])
         forest.nodes[node].taken = top
         key = mix(mix(wp.uint64(0), tree.spelling), pair(tree.words, tree.hypothesis))
-        if not first_sight(paths, base, room, key):
+        if not first_sight(paths, base, capacity, key):
             return False
     if own.last == NONE:
         forest.nodes[node].first = top
@@ -226,16 +230,16 @@ def take_best(
 def find_trees(search: Search, chart: Chart, forest: Forest, paths: Paths) -> None:
     sentence = wp.tid()
     length = length_of(search.batch, sentence)
-    base = search.batch.offsets[sentence] * paths.room
-    room = length * paths.room
-    clear_paths(paths, sentence, base, room)
+    base = search.batch.offsets[sentence] * paths.capacity
+    capacity = length * paths.capacity
+    clear_paths(paths, sentence, base, capacity)
     goal = cell_at(search, chart, sentence, 0, length, chart.labels - 1).index
     if goal == NONE or search.stacks.sizes[goal] == 0:
         return  # a workspace was full, and the batch will run again
     open_node(search, chart, forest, goal * search.stacks.beam, base)
     node = int(base)
     slot = base + 1
-    while slot + _MOST_PER_TURN <= base + room:
+    while slot + _MOST_PER_TURN <= base + capacity:
         hypothesis = awaited(chart, forest, forest.nodes[node])
         if hypothesis != NONE:
             if chart.nodes[hypothesis] == NONE:
@@ -245,7 +249,7 @@ def find_trees(search: Search, chart: Chart, forest: Forest, paths: Paths) -> No
             node = chart.nodes[hypothesis]
         elif forest.nodes[node].taken != NONE:
             slot = add_successors(search, chart, forest, node, slot)
-        elif take_best(search, chart, forest, paths, node, base, room):
+        elif take_best(search, chart, forest, paths, node, base, capacity):
             if node != base:
                 node = forest.nodes[node].caller
                 continue
@@ -260,7 +264,7 @@ def find_trees(search: Search, chart: Chart, forest: Forest, paths: Paths) -> No
             paths.found[sentence] = paths.found[sentence] + 1
             if paths.found[sentence] == paths.wanted:
                 return
-    report_full(search.batch, TRAIL, paths.room + 1)
+    report_full(search.batch, BACKPOINTERS, paths.capacity + 1)
 
 
 @wp.func
@@ -281,7 +285,7 @@ def record_step(
     tree = forest.trees[paths.steps[step][0]]
     word = int(paths.steps[step][1])
     later = step + 1
-    gaps = int(0)
+    nonterminals = int(0)
     option = Option()
     target = target_of(search, tree.edge)
     for place in range(target.count):
@@ -294,15 +298,17 @@ def record_step(
         else:
             child = forest.trees[tree.children[piece.child]]
             paths.steps[later] = wp.vec4i(tree.children[piece.child], word, 0, 0)
-            gap = cell_holding(search, chart, cell.sentence, child.hypothesis)
-            gaps = gaps | span_of(gap.start, gap.end) << wp.where(gaps == 0, 0, 16)
+            nonterminal = cell_holding(search, chart, cell.sentence, child.hypothesis)
+            nonterminals = nonterminals | span_of(nonterminal.start, nonterminal.end) << wp.where(
+                nonterminals == 0, 0, 16
+            )
             word += child.words
             later += child.steps
     if tree.edge.option >= 0:
         option.rule = target.rule
         record_rule(search.rules, option, features)
     span = span_of(cell.start, cell.end)
-    paths.steps[step] = wp.vec4i(rule_of(search, tree.edge), span | kind << 16, gaps, 0)
+    paths.steps[step] = wp.vec4i(rule_of(search, tree.edge), span | kind << 16, nonterminals, 0)
 
 
 @wp.func

@@ -9,7 +9,7 @@ import warp as wp
 from ...base.batch import NONE
 from ...base.bits import mix, pair
 from ...lm.automaton import EMPTY_CONTEXT, SENTENCE_END, Automaton
-from .lookup_cache import Memo, recall
+from .lookup_cache import CachedLookup, recall
 
 MOST_LEFT_WORDS = 6
 LeftWords = wp.types.vector(MOST_LEFT_WORDS, wp.int32)
@@ -59,13 +59,13 @@ def note_ends(boundary: wp.ref[Boundary], first: int, last: int) -> None:
 @wp.func(inline=True)
 def add_word(
     lm: Automaton,
-    memos: wp.array[Memo],
+    lookup_cache: wp.array[CachedLookup],
     lengths: StateLengths,
     boundary: wp.ref[Boundary],
     word: int,
 ) -> float:
     """Put an LM word at the end, and return its score."""
-    step = recall(lm, memos, boundary.state, word)
+    step = recall(lm, lookup_cache, boundary.state, word)
     boundary.state = step.state
     if boundary.is_open:
         count = boundary.count
@@ -79,7 +79,7 @@ def add_word(
 @wp.func(inline=True)
 def add_part(
     lm: Automaton,
-    memos: wp.array[Memo],
+    lookup_cache: wp.array[CachedLookup],
     lengths: StateLengths,
     boundary: wp.ref[Boundary],
     part: Boundary,
@@ -98,7 +98,7 @@ def add_part(
     before = float(0.0)
     is_settled = bool(not part.is_open)
     for index in range(part.count):
-        total += add_word(lm, memos, lengths, boundary, part.words[index])
+        total += add_word(lm, lookup_cache, lengths, boundary, part.words[index])
         before = part.scores[index]
         # Once the state lies within the part, the rest of it scores as it did alone.
         if not boundary.is_open and boundary.state < lengths.ends[index + 1]:
@@ -111,12 +111,12 @@ def add_part(
 
 @wp.func
 def marks_score(
-    lm: Automaton, memos: wp.array[Memo], lengths: StateLengths, whole: Boundary
+    lm: Automaton, lookup_cache: wp.array[CachedLookup], lengths: StateLengths, whole: Boundary
 ) -> float:
     """What <s> and </s> add to the score of a whole sentence."""
     boundary = sentence_start(lm)
-    change = add_part(lm, memos, lengths, boundary, whole)
-    return change + recall(lm, memos, boundary.state, SENTENCE_END).score
+    change = add_part(lm, lookup_cache, lengths, boundary, whole)
+    return change + recall(lm, lookup_cache, boundary.state, SENTENCE_END).score
 
 
 @wp.func

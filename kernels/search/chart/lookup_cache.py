@@ -13,40 +13,40 @@ OWN_KEYS = wp.uint64(1 << 63)
 
 
 @wp.struct
-class Memo:
+class CachedLookup:
     key: wp.uint64  # never 0
     step: Step
 
 
 @wp.func
-def memo_cell(memos: wp.array[Memo], key: wp.uint64) -> int:
-    return cell_of(key * FIRST_MULTIPLIER, memos.shape[0])
+def lookup_slot(lookup_cache: wp.array[CachedLookup], key: wp.uint64) -> int:
+    return cell_of(key * FIRST_MULTIPLIER, lookup_cache.shape[0])
 
 
 @wp.func
-def remembers(memos: wp.array[Memo], key: wp.uint64) -> bool:
-    if memos.shape[0] == 0:
+def remembers(lookup_cache: wp.array[CachedLookup], key: wp.uint64) -> bool:
+    if lookup_cache.shape[0] == 0:
         return False
-    return memos[memo_cell(memos, key)].key == key
+    return lookup_cache[lookup_slot(lookup_cache, key)].key == key
 
 
 @wp.func
-def remembered(memos: wp.array[Memo], key: wp.uint64) -> Step:
-    return memos[memo_cell(memos, key)].step
+def remembered(lookup_cache: wp.array[CachedLookup], key: wp.uint64) -> Step:
+    return lookup_cache[lookup_slot(lookup_cache, key)].step
 
 
 @wp.func
-def remember(memos: wp.array[Memo], key: wp.uint64, step: Step) -> None:
-    if memos.shape[0] > 0:
-        memos[memo_cell(memos, key)] = Memo(key, step)
+def remember(lookup_cache: wp.array[CachedLookup], key: wp.uint64, step: Step) -> None:
+    if lookup_cache.shape[0] > 0:
+        lookup_cache[lookup_slot(lookup_cache, key)] = CachedLookup(key, step)
 
 
 @wp.func(inline=True)
-def recall(lm: Automaton, memos: wp.array[Memo], state: int, word: int) -> Step:
+def recall(lm: Automaton, lookup_cache: wp.array[CachedLookup], state: int, word: int) -> Step:
     """`follow`, through the cache."""
     key = pair(state + 1, word)
-    if remembers(memos, key):
-        return remembered(memos, key)
+    if remembers(lookup_cache, key):
+        return remembered(lookup_cache, key)
     step = follow(lm, state, word)
-    remember(memos, key, step)
+    remember(lookup_cache, key, step)
     return step

@@ -9,30 +9,30 @@ import warp as wp
 from ... import MODULE_OPTIONS
 from ...base.prefetch import prefetch, prefetch_row
 from ...base.rankings import enter_ranking, ranked_rule, ranked_score, rule_ranking
-from ...base.threads import Lanes
+from ...base.threads import ThreadBlock
 from ...lm.automaton import EMPTY_CONTEXT, follow
-from ...lm.lookahead import hint_of
+from ...lm.lookahead import lookahead_of
 from ...rules.options import JOBS, chosen_rule, job_at
-from ...rules.table import GAP, gap_count, isolated_score, static_score
+from ...rules.table import NONTERMINAL, isolated_score, nonterminal_count, static_score
 from ..beam import Search
-from .boundary_words import face_of, no_face
+from .boundary_words import boundary_words_of, no_boundary_words
 from .cells import INVERTED_JOIN, Chart, Template
 
 wp.set_module_options(MODULE_OPTIONS)
 
 
 @wp.kernel
-def rank_rules(search: Search, lanes: Lanes, teams: int) -> None:
+def rank_rules(search: Search, threads: ThreadBlock, blocks: int) -> None:
     """Order the rules that `choose_rules` chose."""
-    team, thread = wp.tid()
-    pool = search.pool
-    for index in range(team, pool.counters[JOBS], teams):
-        job = job_at(pool, search.rules, index)
-        gaps = gap_count(search.rules, job.first_rule)
-        for offset in range(lanes.order[thread], job.count, lanes.count):
-            rule = chosen_rule(pool, job, offset)
-            word = rule_ranking(True, isolated_score(search.rules, rule, gaps), rule)
-            enter_ranking(pool.rankings, job.first, job.count, word)
+    block, thread_id = wp.tid()
+    cache = search.cache
+    for index in range(block, cache.counters[JOBS], blocks):
+        job = job_at(cache, search.rules, index)
+        nonterminals = nonterminal_count(search.rules, job.first_rule)
+        for offset in range(threads.order[thread_id], job.count, threads.count):
+            rule = chosen_rule(cache, job, offset)
+            word = rule_ranking(True, isolated_score(search.rules, rule, nonterminals), rule)
+            enter_ranking(cache.rankings, job.first, job.count, word)
 
 
 @wp.func
@@ -40,17 +40,23 @@ def make_template(search: Search, ranking: wp.uint64) -> Template:
     rules = search.rules
     rule = ranked_rule(ranking)
     template = Template(
-        rule + 1, 0.0, ranked_score(ranking), False, no_face(), no_face(), no_face()
+        rule + 1,
+        0.0,
+        ranked_score(ranking),
+        False,
+        no_boundary_words(),
+        no_boundary_words(),
+        no_boundary_words(),
     )
     end = int(rules.target_offsets[rule + 1])
     position = int(rules.target_offsets[rule])
     words = int(0)
-    gaps = int(0)
+    nonterminals = int(0)
     while position < end:
         symbol = rules.targets[position]
         if symbol < 0:
-            template.is_inverted = gaps == 1 and symbol == GAP
-            gaps += 1
+            template.is_inverted = nonterminals == 1 and symbol == NONTERMINAL
+            nonterminals += 1
             position += 1
             continue
         first_word = rules.lm_words[symbol]
@@ -62,13 +68,13 @@ def make_template(search: Search, ranking: wp.uint64) -> Template:
         # A hint is of the last two words.
         for last in range(wp.max(start, position - 2), position):
             state = follow(search.lm, state, rules.lm_words[rules.targets[last]]).state
-        face = face_of(first_word, hint_of(search.lm, state))
-        if gaps == 0:
-            template.lead = face
+        boundary_words = boundary_words_of(first_word, lookahead_of(search.lm, state))
+        if nonterminals == 0:
+            template.lead = boundary_words
         elif position == end:
-            template.tail = face
+            template.tail = boundary_words
         else:
-            template.middle = face
+            template.middle = boundary_words
     template.score = static_score(rules, rule, words)
     return template
 
@@ -76,45 +82,55 @@ def make_template(search: Search, ranking: wp.uint64) -> Template:
 @wp.func(inline=True)
 def template_of(search: Search, chart: Chart, option: int) -> Template:
     """A copy is its cell's only option, so it needs no guess."""
-    if option < search.pool.copies:
-        bare = Template(0, 0.0, 0.0, option == INVERTED_JOIN, no_face(), no_face(), no_face())
+    if option < search.cache.copies:
+        bare = Template(
+            0,
+            0.0,
+            0.0,
+            option == INVERTED_JOIN,
+            no_boundary_words(),
+            no_boundary_words(),
+            no_boundary_words(),
+        )
         if option >= 0:
-            bare.score = search.pool.options[option].score
-            bare.estimate = ranked_score(search.pool.rankings[option])
+            bare.score = search.cache.options[option].score
+            bare.estimate = ranked_score(search.cache.rankings[option])
         return bare
     slot = option & (chart.templates.shape[0] - 1)
-    if chart.templates[slot].owner != ranked_rule(search.pool.rankings[option]) + 1:
-        chart.templates[slot] = make_template(search, search.pool.rankings[option])
+    if chart.templates[slot].owner != ranked_rule(search.cache.rankings[option]) + 1:
+        chart.templates[slot] = make_template(search, search.cache.rankings[option])
     return chart.templates[slot]
 
 
 @wp.func(inline=True)
 def prefetch_templates(
-    search: Search, chart: Chart, row: int, lane: int, end: int, lanes: int
+    search: Search, chart: Chart, row: int, thread: int, end: int, threads: int
 ) -> None:
     """Ask for what the templates of a lane's listed edges are made from, a level at a time."""
     rules = search.rules
-    for index in range(lane, end, lanes):
+    for index in range(thread, end, threads):
         option = search.stacks.listed[row, index].edge.option
-        if option >= search.pool.copies:
-            rule = ranked_rule(search.pool.rankings[option])
+        if option >= search.cache.copies:
+            rule = ranked_rule(search.cache.rankings[option])
             slot = option & (chart.templates.shape[0] - 1)
             prefetch(chart.templates, slot)
             prefetch(chart.templates, slot + 1)  # it may end in the next cache line
             prefetch(rules.target_offsets, rule)
             prefetch_row(rules.scores, rule)
-    for index in range(lane, end, lanes):
+    for index in range(thread, end, threads):
         option = search.stacks.listed[row, index].edge.option
-        if option >= search.pool.copies:
-            rule = ranked_rule(search.pool.rankings[option])
+        if option >= search.cache.copies:
+            rule = ranked_rule(search.cache.rankings[option])
             prefetch(rules.targets, int(rules.target_offsets[rule]))
 
 
 @wp.kernel
-def fill_templates(search: Search, chart: Chart, lanes: Lanes, teams: int) -> None:
-    team, thread = wp.tid()
-    pool = search.pool
-    for index in range(team, pool.counters[JOBS], teams):
-        job = pool.jobs[index]
-        for option in range(job.first + lanes.order[thread], job.first + job.count, lanes.count):
-            chart.templates[option] = make_template(search, pool.rankings[option])
+def fill_templates(search: Search, chart: Chart, threads: ThreadBlock, blocks: int) -> None:
+    block, thread_id = wp.tid()
+    cache = search.cache
+    for index in range(block, cache.counters[JOBS], blocks):
+        job = cache.jobs[index]
+        for option in range(
+            job.first + threads.order[thread_id], job.first + job.count, threads.count
+        ):
+            chart.templates[option] = make_template(search, cache.rankings[option])

@@ -7,13 +7,13 @@ so all that it needs of the parent is worked out beforehand.
 import warp as wp
 
 from ...base.bits import smaller
-from ...lm.lookahead import LARGEST_GAIN, Hint, lift_at, row_of
-from ...rules.options import BEST_ORIENTATION, Estimate, Group, sequel_loss
-from ..beam import Edge, Listing, Search, hint_weight, list_edge
+from ...lm.lookahead import LARGEST_DELTA, Lookahead, ngram_bonus_at, row_of
+from ...rules.options import BEST_ORIENTATION, Estimate, OptionList, forward_loss
+from ..beam import Edge, Listing, Search, list_edge, lookahead_weight
 
 
 @wp.struct
-class Offers:
+class Expansion:
     """One lane's place among the parents of a stack."""
 
     listing: Listing
@@ -23,23 +23,25 @@ class Offers:
     short_row: int  # of the lifts
     long_row: int
     step_worth: float  # of a lift's step, weighted
-    largest_lift: float  # weighted
-    roof: float  # edges from here up have been listed before
+    largest_ngram_bonus: float  # weighted
+    last_threshold: float  # edges from here up have been listed before
 
 
 @wp.func
 def largest_bonus(search: Search) -> float:
     """The most that the guess at its first word's LM score adds to an edge's estimate."""
-    return hint_weight(search) * LARGEST_GAIN
+    return lookahead_weight(search) * LARGEST_DELTA
 
 
 @wp.func(inline=True)
-def turn_to(offers: wp.ref[Offers], parent: int, score: float, hint: Hint, weight: float) -> None:
-    offers.parent = parent
-    offers.base = score + weight * hint.backoff
-    offers.short_row = row_of(hint.short_state)
-    offers.long_row = row_of(hint.long_state)
-    offers.largest_lift = weight * (LARGEST_GAIN - hint.backoff)
+def set_parent(
+    expansion: wp.ref[Expansion], parent: int, score: float, lookahead: Lookahead, weight: float
+) -> None:
+    expansion.parent = parent
+    expansion.base = score + weight * lookahead.backoff
+    expansion.short_row = row_of(lookahead.short_state)
+    expansion.long_row = row_of(lookahead.long_state)
+    expansion.largest_ngram_bonus = weight * (LARGEST_DELTA - lookahead.backoff)
 
 
 @wp.func_native("return wp::address(estimates, option)->scores.c[orientation];")
@@ -48,39 +50,43 @@ def score_in(estimates: wp.array[Estimate], option: int, orientation: int) -> fl
 
 
 @wp.func(inline=True)
-def is_hopeless(offers: Offers, gain: float, best: float) -> bool:
+def is_hopeless(expansion: Expansion, delta: float, best: float) -> bool:
     """Whether a move's options stay under the floor, if none has an estimate above `best`."""
-    return offers.base + gain + best + offers.largest_lift < offers.listing.floor
+    return (
+        expansion.base + delta + best + expansion.largest_ngram_bonus < expansion.listing.threshold
+    )
 
 
 @wp.func(inline=True)
-def offer(
+def propose(
     search: Search,
-    offers: wp.ref[Offers],
+    expansion: wp.ref[Expansion],
     move: int,
-    group: Group,
+    option_list: OptionList,
     orientation: int,
-    sequel: wp.vec3,
-    gain: float,
+    next_orientations: wp.vec3,
+    delta: float,
 ) -> None:
     """List the edges that extend the current parent by a group's options.
 
     `gain` estimates all that does not depend on the option, the successor's outlook included.
     `sequel` is what each orientation to the next phrase would take from that outlook.
     """
-    estimates, lifts = search.pool.estimates, search.rules.lm_lifts
-    base = offers.base + gain
-    for option in range(group.first, group.first + group.count):
-        if is_hopeless(offers, gain, estimates[option].scores[BEST_ORIENTATION]):
+    estimates, ngram_bonuses = search.cache.estimates, search.rules.ngram_bonuses
+    base = expansion.base + delta
+    for option in range(option_list.first, option_list.first + option_list.count):
+        if is_hopeless(expansion, delta, estimates[option].scores[BEST_ORIENTATION]):
             break
         word = estimates[option].first_word
-        steps = lift_at(lifts, offers.short_row, word) + lift_at(lifts, offers.long_row, word)
-        lift = offers.step_worth * float(steps)
+        steps = ngram_bonus_at(ngram_bonuses, expansion.short_row, word) + ngram_bonus_at(
+            ngram_bonuses, expansion.long_row, word
+        )
+        ngram_bonus = expansion.step_worth * float(steps)
         estimate = base + score_in(estimates, option, orientation)
-        estimate += smaller(lift, offers.largest_lift)
-        if estimate >= offers.listing.floor:
-            estimate += sequel_loss(search.pool, option, sequel)
-            estimate = smaller(estimate, offers.listing.ceiling)
-            if estimate >= offers.listing.floor and estimate < offers.roof:
-                edge = Edge(offers.parent, move, option)
-                list_edge(search.stacks, offers.listing, edge, estimate)
+        estimate += smaller(ngram_bonus, expansion.largest_ngram_bonus)
+        if estimate >= expansion.listing.threshold:
+            estimate += forward_loss(search.cache, option, next_orientations)
+            estimate = smaller(estimate, expansion.listing.upper_bound)
+            if estimate >= expansion.listing.threshold and estimate < expansion.last_threshold:
+                edge = Edge(expansion.parent, move, option)
+                list_edge(search.stacks, expansion.listing, edge, estimate)

@@ -25,10 +25,10 @@ from ... import MODULE_OPTIONS
 from ...base.batch import EDGES, IMPOSSIBLE, NONE, length_of, report_full
 from ...base.bits import larger, low_half, mix, ordered, pair
 from ...base.histogram import BINS, find_cutoff
-from ...base.threads import Lanes, wait_for_lanes
+from ...base.threads import ThreadBlock, sync_threads
 from ...features.columns import LM
 from ...lm.automaton import SENTENCE_END, follow
-from ...lm.lookahead import LIFT_STEP, hint_of
+from ...lm.lookahead import NGRAM_BONUS_STEP, lookahead_of
 from ..beam import (
     LISTED,
     SCORED,
@@ -37,8 +37,8 @@ from ..beam import (
     Listing,
     Search,
     Stacks,
-    Turn,
-    hint_weight,
+    ThreadContext,
+    lookahead_weight,
     stack_of,
 )
 from ..nbest import Paths, open_path, record_option
@@ -52,9 +52,16 @@ from ..pruning import (
     recombine,
     walk_to,
 )
-from .expansion import Offers, largest_bonus, turn_to
+from .expansion import Expansion, largest_bonus, set_parent
 from .score_lm import WordQueues, follow_edges
-from .thresholds import Floors, count_above, guess_next, highest_ceiling, set_guess, was_too_high
+from .thresholds import (
+    Thresholds,
+    count_above,
+    guess_next,
+    highest_upper_bound,
+    set_guess,
+    was_too_high,
+)
 
 LIST, LIST_LOWER, SCORE, BIN, KEEP, STEPS = range(6)
 
@@ -62,17 +69,17 @@ LIST, LIST_LOWER, SCORE, BIN, KEEP, STEPS = range(6)
 @wp.struct
 class Scratch:
     words: WordQueues
-    floors: Floors
+    thresholds: Thresholds
 
 
 @wp.func(inline=True)
-def open_stack(stacks: Stacks, turn: Turn) -> None:
+def open_stack(stacks: Stacks, context: ThreadContext) -> None:
     """Clear what the steps after listing count."""
-    for own_bin in range(turn.lane, BINS, turn.lanes):
-        stacks.winner_bins[turn.row, own_bin] = 0
-    if turn.lane == 0:
-        stacks.counts[turn.row, SCORED] = 0
-        stacks.best[turn.stack] = ordered(IMPOSSIBLE)
+    for own_bin in range(context.thread, BINS, context.threads):
+        stacks.winner_bins[context.row, own_bin] = 0
+    if context.thread == 0:
+        stacks.counts[context.row, SCORED] = 0
+        stacks.best[context.stack] = ordered(IMPOSSIBLE)
 
 
 @cache
@@ -85,131 +92,143 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
     commit, describe = plugin.commit, plugin.describe
 
     @wp.func(module=module, inline=True)
-    def start(system: System, search: Search, turn: Turn) -> None:
+    def start(system: System, search: Search, context: ThreadContext) -> None:
         """Put the empty hypothesis on the first stack."""
         stacks = search.stacks
-        hypothesis = turn.stack * stacks.beam
-        outlook = begin(system, search, turn.sentence, hypothesis)
-        empty = Hypothesis(0.0, outlook, search.lm.start, 0, Edge(NONE, 0, NONE), NONE)
+        hypothesis = context.stack * stacks.beam
+        future_cost = begin(system, search, context.sentence, hypothesis)
+        empty = Hypothesis(0.0, future_cost, search.lm.start, 0, Edge(NONE, 0, NONE), NONE)
         stacks.hypotheses[hypothesis] = empty
-        stacks.hints[hypothesis] = hint_of(search.lm, search.lm.start)
-        stacks.sizes[turn.stack] = 1
-        stacks.best[turn.stack] = ordered(outlook)
+        stacks.lookaheads[hypothesis] = lookahead_of(search.lm, search.lm.start)
+        stacks.sizes[context.stack] = 1
+        stacks.best[context.stack] = ordered(future_cost)
 
     @wp.func(module=module, inline=True)
-    def list_edges(system: System, search: Search, turn: Turn, floor: float, roof: float) -> None:
+    def list_edges(
+        system: System,
+        search: Search,
+        context: ThreadContext,
+        threshold: float,
+        last_threshold: float,
+    ) -> None:
         """List the edges estimated from `floor` up to `roof` that may be among a stack's best."""
         stacks = search.stacks
-        reach = wp.min(search.batch.reach[turn.sentence], turn.covered)
-        weight, bonus = hint_weight(search), largest_bonus(search)
+        reach = wp.min(search.batch.reach[context.sentence], context.covered)
+        weight, bonus = lookahead_weight(search), largest_bonus(search)
         limit = stacks.edge_limit
-        offers = Offers()
-        best = highest_ceiling(search, turn)
-        offers.listing = Listing(turn.row, 0.0, best, floor, limit, limit)
-        offers.sentence = turn.sentence
-        offers.step_worth = weight * LIFT_STEP
-        offers.roof = roof
-        slot = int(turn.lane)  # runs on from stack to stack, so that all lanes have parents
+        expansion = Expansion()
+        best = highest_upper_bound(search, context)
+        expansion.listing = Listing(context.row, 0.0, best, threshold, limit, limit)
+        expansion.sentence = context.sentence
+        expansion.step_worth = weight * NGRAM_BONUS_STEP
+        expansion.last_threshold = last_threshold
+        slot = int(context.thread)  # runs on from stack to stack, so that all lanes have parents
         for length in range(1, reach + 1):
-            size = stacks.sizes[turn.stack - length]
+            size = stacks.sizes[context.stack - length]
             while slot < size:
-                parent = (turn.stack - length) * stacks.beam + slot
-                slot += turn.lanes
-                offers.listing.ceiling = stacks.hypotheses[parent].priority + bonus
-                if offers.listing.ceiling >= offers.listing.floor:
+                parent = (context.stack - length) * stacks.beam + slot
+                slot += context.threads
+                expansion.listing.upper_bound = stacks.hypotheses[parent].priority + bonus
+                if expansion.listing.upper_bound >= expansion.listing.threshold:
                     score = stacks.hypotheses[parent].score
-                    turn_to(offers, parent, score, stacks.hints[parent], weight)
-                    expand(system, search, offers, turn.covered, length)
+                    set_parent(expansion, parent, score, stacks.lookaheads[parent], weight)
+                    expand(system, search, expansion, context.covered, length)
             slot -= size
 
     @wp.func(module=module, inline=True)
-    def score_edges(system: System, search: Search, scratch: Scratch, turn: Turn) -> None:
+    def score_edges(
+        system: System, search: Search, scratch: Scratch, context: ThreadContext
+    ) -> None:
         """Score the best listed edges in full, and recombine them."""
         stacks = search.stacks
-        listed = stacks.counts[turn.row, LISTED]
+        listed = stacks.counts[context.row, LISTED]
         if listed > stacks.listed.shape[1]:
             report_full(search.batch, EDGES, listed)
             return
-        cutoff = find_cutoff(stacks.edge_bins[turn.row], stacks.edge_limit)
-        if turn.lane == 0:
-            guess_next(search, scratch.floors, turn, cutoff)
+        cutoff = find_cutoff(stacks.edge_bins[context.row], stacks.edge_limit)
+        if context.thread == 0:
+            guess_next(search, scratch.thresholds, context, cutoff)
         cells = wp.min(4 * cutoff.count, stacks.keys.shape[1])
-        is_last = turn.covered == length_of(search.batch, turn.sentence)
+        is_last = context.covered == length_of(search.batch, context.sentence)
         lm_weight = search.rules.weights[LM]
         best = float(IMPOSSIBLE)
-        end = cut_edges(search, turn.row, turn.lane, turn.lanes, cutoff.bin)
-        follow_edges(search, scratch.words, turn, end)
-        for index in range(turn.lane, end, turn.lanes):
-            edge = stacks.listed[turn.row, index].edge
+        end = cut_edges(search, context.row, context.thread, context.threads, cutoff.bin)
+        follow_edges(search, scratch.words, context, end)
+        for index in range(context.thread, end, context.threads):
+            edge = stacks.listed[context.row, index].edge
             parent = stacks.hypotheses[edge.parent]
-            option = search.pool.options[edge.option]
-            step = scratch.words.steps[turn.row, index]
-            successor = advance(system, search, turn.sentence, turn.covered, edge)
+            option = search.cache.options[edge.option]
+            step = scratch.words.steps[context.row, index]
+            successor = advance(system, search, context.sentence, context.covered, edge)
             key = mix(successor.key, wp.uint64(step.state))
-            identity = low_half(mix(key, pair(parent.identity, wp.max(option.rule, NONE))))
-            score = parent.score + option.score + successor.gain + lm_weight * step.score
-            priority = score + successor.outlook
+            derivation_hash = low_half(
+                mix(key, pair(parent.derivation_hash, wp.max(option.rule, NONE)))
+            )
+            score = parent.score + option.score + successor.delta + lm_weight * step.score
+            priority = score + successor.future_cost
             if is_last:
                 score += lm_weight * follow(search.lm, step.state, SENTENCE_END).score
                 priority = score
                 key = wp.uint64(1)
             best = larger(best, priority)
-            new = Hypothesis(score, priority, step.state, identity, edge, NONE)
-            recombine(search, turn.row, cells, key, new)
-        note_best(stacks, turn.stack, best)
+            new = Hypothesis(score, priority, step.state, derivation_hash, edge, NONE)
+            recombine(search, context.row, cells, key, new)
+        note_best(stacks, context.stack, best)
 
     @wp.func(module=module, inline=True)
-    def keep_best(system: System, search: Search, turn: Turn) -> None:
+    def keep_best(system: System, search: Search, context: ThreadContext) -> None:
         """Write the best winners to the stack, in the order of their bins."""
-        stacks, row = search.stacks, turn.row
+        stacks, row = search.stacks, context.row
         winners = find_cutoff(stacks.winner_bins[row], stacks.beam).count
         walk = BinWalk(NONE, 0, 0, 0, NONE)
-        for place in range(turn.lane, winners, turn.lanes):
+        for place in range(context.thread, winners, context.threads):
             walk_to(stacks, row, walk, place)
             slot = int(place)
             if walk.end > stacks.beam:
-                room = stacks.beam - walk.start
-                slot = walk.start + rank_in_bin(stacks, row, walk.bin, walk.winner, room)
+                capacity = stacks.beam - walk.start
+                slot = walk.start + rank_in_bin(stacks, row, walk.bin, walk.winner, capacity)
             if slot < stacks.beam:
                 new = stacks.scored[row, walk.winner].hypothesis
-                hypothesis = turn.stack * stacks.beam + slot
+                hypothesis = context.stack * stacks.beam + slot
                 stacks.hypotheses[hypothesis] = new
-                stacks.hints[hypothesis] = hint_of(search.lm, new.lm_state)
-                commit(system, search, turn.sentence, turn.covered, new.edge, hypothesis)
-        if turn.lane == 0:
-            stacks.sizes[turn.stack] = wp.min(winners, stacks.beam)
-        clear_keys(stacks, row, turn.lane, turn.lanes)
+                stacks.lookaheads[hypothesis] = lookahead_of(search.lm, new.lm_state)
+                commit(system, search, context.sentence, context.covered, new.edge, hypothesis)
+        if context.thread == 0:
+            stacks.sizes[context.stack] = wp.min(winners, stacks.beam)
+        clear_keys(stacks, row, context.thread, context.threads)
 
     @wp.kernel(module=module)
     def fill_stacks(
-        system: System, search: Search, scratch: Scratch, lanes: Lanes, first: int, end: int
+        system: System, search: Search, scratch: Scratch, threads: ThreadBlock, first: int, end: int
     ) -> None:
         """Take the steps from `first` to `end`, of which each stack has `STEPS`."""
-        sentence, thread = wp.tid()
+        sentence, thread_id = wp.tid()
         row = sentence % search.stacks.scored.shape[0]
-        turn = Turn(sentence, row, lanes.order[thread], lanes.count, 0, 0)
+        context = ThreadContext(sentence, row, threads.order[thread_id], threads.count, 0, 0)
         for step in range(first, wp.min(end, STEPS * (length_of(search.batch, sentence) + 1))):
-            turn.covered = step // STEPS
-            turn.stack = stack_of(search.batch, sentence, turn.covered)
-            if turn.covered == 0:
-                if step == 0 and turn.lane == 0:
-                    start(system, search, turn)
-                    set_guess(scratch.floors, row, -wp.inf)
+            context.covered = step // STEPS
+            context.stack = stack_of(search.batch, sentence, context.covered)
+            if context.covered == 0:
+                if step == 0 and context.thread == 0:
+                    start(system, search, context)
+                    set_guess(scratch.thresholds, row, -wp.inf)
             elif step % STEPS <= LIST_LOWER:
-                is_first, guess = step % STEPS == LIST, scratch.floors.guesses[row]
-                if is_first or was_too_high(scratch.floors, row):
-                    floor = wp.where(is_first, guess, -wp.inf)
-                    list_edges(system, search, turn, floor, wp.where(is_first, wp.inf, guess))
+                is_first, guess = step % STEPS == LIST, scratch.thresholds.guesses[row]
+                if is_first or was_too_high(scratch.thresholds, row):
+                    threshold = wp.where(is_first, guess, -wp.inf)
+                    list_edges(
+                        system, search, context, threshold, wp.where(is_first, wp.inf, guess)
+                    )
                 if is_first:
-                    count_above(search, scratch.floors, row)
-                    open_stack(search.stacks, turn)
+                    count_above(search, scratch.thresholds, row)
+                    open_stack(search.stacks, context)
             elif step % STEPS == SCORE:
-                score_edges(system, search, scratch, turn)
+                score_edges(system, search, scratch, context)
             elif step % STEPS == BIN:
-                bin_row(search.stacks, row, turn.stack, turn.lane, turn.lanes)
+                bin_row(search.stacks, row, context.stack, context.thread, context.threads)
             else:
-                keep_best(system, search, turn)
-            wait_for_lanes()
+                keep_best(system, search, context)
+            sync_threads()
 
     @wp.kernel(module=module)
     def replay_paths(system: System, search: Search, paths: Paths) -> None:
@@ -225,14 +244,14 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         previous = Edge(NONE, 0, NONE)
         link = paths.heads[path]
         while link != NONE:
-            edge = paths.trail[link].edge
-            option = search.pool.options[edge.option]
+            edge = paths.backpointers[link].edge
+            option = search.cache.options[edge.option]
             state = record_option(search, paths, sentence, option, state, word, features)
             paths.steps[step] = describe(system, search, sentence, previous, edge, features)
             word += option.word_count
             step += 1
             previous = edge
-            link = paths.trail[link].next
+            link = paths.backpointers[link].next
         features[LM] = features[LM] + follow(search.lm, state, SENTENCE_END).score
 
     return SimpleNamespace(module=module, fill_stacks=fill_stacks, replay_paths=replay_paths)

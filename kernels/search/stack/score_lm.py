@@ -6,7 +6,7 @@ from ...base.bits import pick, pick_score
 from ...base.prefetch import prefetch
 from ...lm.automaton import Step
 from ...lm.queries import Query, answer_queries, query_after
-from ..beam import Search, Turn
+from ..beam import Search, ThreadContext
 
 
 @wp.struct
@@ -28,21 +28,21 @@ class WordQueues:
 
 
 @wp.func(inline=True)
-def follow_first_words(search: Search, queues: WordQueues, turn: Turn, end: int) -> int:
+def follow_first_words(search: Search, queues: WordQueues, context: ThreadContext, end: int) -> int:
     """Returns the end of the lane's `rests`."""
-    row, lane, lanes = turn.row, turn.lane, turn.lanes
+    row, thread, threads = context.row, context.thread, context.threads
     stacks, queries, steps = search.stacks, queues.queries[row], queues.steps[row]
-    for place in range(lane, end, lanes):
+    for place in range(thread, end, threads):
         edge = stacks.listed[row, place].edge
         before = Step(0.0, stacks.hypotheses[edge.parent].lm_state)
-        word = search.pool.estimates[edge.option].first_word
+        word = search.cache.estimates[edge.option].first_word
         queries[place] = query_after(search.lm, place, before, word)
-        prefetch(search.pool.options, edge.option)
-    answer_queries(search.lm, queries, steps, lane, lanes, end)
-    rests_end = int(lane)
-    for place in range(lane, end, lanes):
+        prefetch(search.cache.options, edge.option)
+    answer_queries(search.lm, queries, steps, thread, threads, end)
+    rests_end = int(thread)
+    for place in range(thread, end, threads):
         edge = stacks.listed[row, place].edge
-        option, first = search.pool.options[edge.option], steps[place]
+        option, first = search.cache.options[edge.option], steps[place]
         # Usually the first word already leaves the context behind, and the rest is known.
         is_known = first.state == option.first_state
         score = pick_score(is_known, first.score + option.rest_score, first.score)
@@ -53,23 +53,23 @@ def follow_first_words(search: Search, queues: WordQueues, turn: Turn, end: int)
         prefetch(search.lm.contexts, step.state)
         words_end = option.word_start + option.word_count
         queues.rests[row, rests_end] = Rest(place, option.word_start + 1, words_end)
-        rests_end += pick(pick(is_known, 0, option.word_count) > 1, lanes, 0)
+        rests_end += pick(pick(is_known, 0, option.word_count) > 1, threads, 0)
     return rests_end
 
 
 @wp.func(inline=True)
-def follow_edges(search: Search, queues: WordQueues, turn: Turn, end: int) -> None:
+def follow_edges(search: Search, queues: WordQueues, context: ThreadContext, end: int) -> None:
     """Fill `steps` for a lane's listed edges, up to `end`."""
-    row, lane, lanes = turn.row, turn.lane, turn.lanes
+    row, thread, threads = context.row, context.thread, context.threads
     queries, steps, rules = queues.queries[row], queues.steps[row], search.rules
-    end = follow_first_words(search, queues, turn, end)
-    while end > lane:
-        next_end = int(lane)
-        for place in range(lane, end, lanes):
+    end = follow_first_words(search, queues, context, end)
+    while end > thread:
+        next_end = int(thread)
+        for place in range(thread, end, threads):
             rest = queues.rests[row, place]
             word = rules.lm_words[rules.targets[rest.position]]
             queries[place] = query_after(search.lm, rest.edge, steps[rest.edge], word)
             queues.rests[row, next_end] = Rest(rest.edge, rest.position + 1, rest.end)
-            next_end += pick(rest.position + 1 < rest.end, lanes, 0)
-        answer_queries(search.lm, queries, steps, lane, lanes, end)
+            next_end += pick(rest.position + 1 < rest.end, threads, 0)
+        answer_queries(search.lm, queries, steps, thread, threads, end)
         end = next_end

@@ -9,7 +9,7 @@ import warp as wp
 
 from ...base.bits import FIRST_MULTIPLIER
 from ...lm.automaton import Step
-from ...search.chart.lookup_cache import OWN_KEYS, Memo, remember, remembered, remembers
+from ...search.chart.lookup_cache import OWN_KEYS, CachedLookup, remember, remembered, remembers
 
 FIRST, LAST = range(2)
 SOURCE, TARGET = 0, 2
@@ -39,38 +39,53 @@ def stored_weight(model: Classifier, key: wp.int64) -> float:
 
 @wp.func(inline=True)
 def weight_of(
-    model: Classifier, memos: wp.array[Memo], slot: int, word: int, other_slot: int, other_word: int
+    model: Classifier,
+    lookup_cache: wp.array[CachedLookup],
+    slot: int,
+    word: int,
+    other_slot: int,
+    other_word: int,
 ) -> float:
     key = wp.int64(8 * slot + other_slot) << wp.int64(WORD_BITS) | wp.int64(word - LOWEST_WORD)
     key = key << wp.int64(WORD_BITS) | wp.int64(other_word - LOWEST_WORD)
-    memo_key = wp.uint64(key) | OWN_KEYS
-    if remembers(memos, memo_key):
-        return remembered(memos, memo_key).score
+    lookup_key = wp.uint64(key) | OWN_KEYS
+    if remembers(lookup_cache, lookup_key):
+        return remembered(lookup_cache, lookup_key).score
     weight = stored_weight(model, key)
-    remember(memos, memo_key, Step(weight, 0))
+    remember(lookup_cache, lookup_key, Step(weight, 0))
     return weight
 
 
 @wp.func
-def block_weight(model: Classifier, memos: wp.array[Memo], block: int, words: wp.vec4i) -> float:
+def block_weight(
+    model: Classifier, lookup_cache: wp.array[CachedLookup], block: int, words: wp.vec4i
+) -> float:
     """The features within one block, whose words are in the order of their slots."""
     total = float(0.0)
     for end in range(2):
         source, target = block + SOURCE + end, block + TARGET + end
-        total += weight_of(model, memos, source, words[SOURCE + end], source, words[SOURCE + end])
-        total += weight_of(model, memos, target, words[TARGET + end], target, words[TARGET + end])
-        total += weight_of(model, memos, source, words[SOURCE + end], target, words[TARGET + end])
+        total += weight_of(
+            model, lookup_cache, source, words[SOURCE + end], source, words[SOURCE + end]
+        )
+        total += weight_of(
+            model, lookup_cache, target, words[TARGET + end], target, words[TARGET + end]
+        )
+        total += weight_of(
+            model, lookup_cache, source, words[SOURCE + end], target, words[TARGET + end]
+        )
     return total
 
 
 @wp.func
 def pair_weight(
-    model: Classifier, memos: wp.array[Memo], first: wp.vec4i, second: wp.vec4i
+    model: Classifier, lookup_cache: wp.array[CachedLookup], first: wp.vec4i, second: wp.vec4i
 ) -> float:
     """The bias, and the collocations of a word with its counterpart in the other block."""
     total = float(model.bias)
     for slot in range(4):
-        total += weight_of(model, memos, slot, first[slot], SECOND_BLOCK + slot, second[slot])
+        total += weight_of(
+            model, lookup_cache, slot, first[slot], SECOND_BLOCK + slot, second[slot]
+        )
     return total
 
 

@@ -5,9 +5,9 @@ import warp as wp
 from ...base.bits import mix, pair
 from ...features.columns import MERGE_ORDER
 from ...search.beam import Edge, Search
-from ...search.chart.cell_rules import PHRASE, CellRules, offer_rules
+from ...search.chart.cell_rules import PHRASE, CellRules, propose_rules
 from ...search.chart.cells import INVERTED_JOIN, STRAIGHT_JOIN, Cell, Chart, cell_of_span
-from ...search.chart.hyperedges import Offers, best_in, is_empty, offer_edge
+from ...search.chart.hyperedges import Expansion, best_in, is_empty, propose_edge
 from ...search.chart.lm_state import Boundary
 from .merge_order import SECOND_BLOCK, Classifier, block_weight, log_sigmoid, pair_weight
 
@@ -33,7 +33,7 @@ def inversion_logit(system: System, chart: Chart, edge: Edge) -> float:
     return (
         first.as_first
         + second.as_second
-        + pair_weight(system.classifier, chart.memos, first.words, second.words)
+        + pair_weight(system.classifier, chart.lookup_cache, first.words, second.words)
     )
 
 
@@ -44,7 +44,7 @@ def order_score(logit: float, join: int) -> float:
 
 
 @wp.func
-def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
+def own_score(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
     if edge.option >= 0:
         return 0.0
     return search.rules.weights[MERGE_ORDER] * order_score(
@@ -53,11 +53,13 @@ def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edg
 
 
 @wp.func(inline=True)
-def offer_ways(system: System, search: Search, chart: Chart, offers: wp.ref[Offers]) -> None:
+def propose_cubes(
+    system: System, search: Search, chart: Chart, expansion: wp.ref[Expansion]
+) -> None:
     """The combining step, r7 to r11, and then the reordering step, r5 and r6."""
-    cell = offers.cell
-    offer_rules(system.rules, search, chart, offers)
-    for split in range(cell.start + 1 + offers.lane, cell.end, offers.stride):
+    cell = expansion.cell
+    propose_rules(system.rules, search, chart, expansion)
+    for split in range(cell.start + 1 + expansion.thread, cell.end, expansion.stride):
         first = cell_of_span(chart, cell, cell.start, split, PHRASE)
         second = cell_of_span(chart, cell, split, cell.end, PHRASE)
         if is_empty(search, first) or is_empty(search, second):
@@ -66,8 +68,8 @@ def offer_ways(system: System, search: Search, chart: Chart, offers: wp.ref[Offe
             system, chart, Edge(best_in(search, first), best_in(search, second), 0)
         )
         for join in range(INVERTED_JOIN, STRAIGHT_JOIN + 1):
-            gain = search.rules.weights[MERGE_ORDER] * order_score(logit, join)
-            offer_edge(search, chart, offers, join, first, second, gain)
+            delta = search.rules.weights[MERGE_ORDER] * order_score(logit, join)
+            propose_edge(search, chart, expansion, join, first, second, delta)
 
 
 @wp.func
@@ -84,8 +86,8 @@ def commit(
     boundary = chart.boundaries[hypothesis]
     last = search.batch.words[cell.row + cell.end - cell.start - 1]
     words = wp.vec4i(search.batch.words[cell.row], last, boundary.first, boundary.last)
-    as_first = block_weight(system.classifier, chart.memos, 0, words)
-    as_second = block_weight(system.classifier, chart.memos, SECOND_BLOCK, words)
+    as_first = block_weight(system.classifier, chart.lookup_cache, 0, words)
+    as_second = block_weight(system.classifier, chart.lookup_cache, SECOND_BLOCK, words)
     system.blocks[hypothesis] = Block(words, as_first, as_second)
 
 

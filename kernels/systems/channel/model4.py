@@ -8,12 +8,12 @@ import warp as wp
 
 from ... import MODULE_OPTIONS
 from ...base.batch import NONE, length_of
-from ...base.threads import Lanes
+from ...base.threads import ThreadBlock
 from ...base.word_table import NULL, WordTable, entry_of
 from ...features.columns import DISTORTION, NULL_WORDS, TRANSLATION
 from ...rules.match_phrases import Spans
-from ...rules.options import best_estimate, request_group
-from ...rules.table import GAP, ROOT, child
+from ...rules.options import best_estimate, request_option_list
+from ...rules.table import NONTERMINAL, ROOT, child
 from ...search.beam import Search
 from .tables import MAX_JUMP, NO_CLASS
 
@@ -83,9 +83,9 @@ def step_scores(
         return Scores(scores, True)
     length = length_of(search.batch, sentence)
     spare = length - 2 * cept.nulls
-    has_room = cept.word != NONE and start >= last_end
-    has_room = has_room and cept.fertility + 1 < model.fertility.shape[1]
-    if not wp.where(kind == EXTEND, has_room, spare >= 2):
+    has_vacancy = cept.word != NONE and start >= last_end
+    has_vacancy = has_vacancy and cept.fertility + 1 < model.fertility.shape[1]
+    if not wp.where(kind == EXTEND, has_vacancy, spare >= 2):
         return Scores(scores, False)
     entry = entry_of(model.lexicon, word, wp.where(kind == EXTEND, cept.word, NULL))
     if entry == NONE:
@@ -111,7 +111,7 @@ def cept_after(
     if kind == EXTEND:
         place_sum = cept.place_sum + start + 1
         return Cept(cept.word_class, cept.word, cept.fertility + 1, place_sum, cept.nulls)
-    chosen = search.pool.options[option]
+    chosen = search.cache.options[option]
     if chosen.rule < 0:
         return Cept(NO_CLASS, NONE, 1, start + 1, cept.nulls)
     word = search.rules.targets[chosen.word_start + chosen.word_count - 1]
@@ -120,24 +120,26 @@ def cept_after(
 
 @wp.kernel
 def request_blanks(model: Model4, search: Search) -> None:
-    node = child(search.rules, ROOT, GAP)
-    model.blanks[wp.tid()] = request_group(search.pool, search.rules, search.batch, node)
+    node = child(search.rules, ROOT, NONTERMINAL)
+    model.blanks[wp.tid()] = request_option_list(search.cache, search.rules, search.batch, node)
 
 
 @wp.func
 def word_estimate(model: Model4, spans: Spans, search: Search, sentence: int, start: int) -> float:
     """The best of opening a cept, going to NULL, and joining a cept just before."""
     first = search.batch.offsets[sentence]
-    groups = search.pool.groups
-    best = best_estimate(search.pool, groups[spans.groups[first + start, 0]])
+    option_lists = search.cache.option_lists
+    best = best_estimate(search.cache, option_lists[spans.option_lists[first + start, 0]])
     best += weighted(search, wp.vec4(0.0, 0.0, model.null[0], _TYPICAL_DISTORTION))
     typical = Cept(NO_CLASS, NONE, 0, 0, length_of(search.batch, sentence) // 6)
     step = step_scores(model, search, sentence, typical, 0, start, SPURIOUS)
     if step.is_possible:
         best = wp.max(best, weighted(search, step.values))
     for before in range(wp.max(start - _NEIGHBOURS, 0), start):
-        group = groups[spans.groups[first + before, 0]]
-        for option in range(group.first, group.first + wp.min(group.count, _NEIGHBOURS)):
+        option_list = option_lists[spans.option_lists[first + before, 0]]
+        for option in range(
+            option_list.first, option_list.first + wp.min(option_list.count, _NEIGHBOURS)
+        ):
             cept = cept_after(model, search, typical, before, OPEN, option)
             step = step_scores(model, search, sentence, cept, before + 1, start, EXTEND)
             if step.is_possible:
@@ -146,18 +148,18 @@ def word_estimate(model: Model4, spans: Spans, search: Search, sentence: int, st
 
 
 @wp.kernel
-def estimate_words(model: Model4, spans: Spans, search: Search, lanes: Lanes) -> None:
-    sentence, thread = wp.tid()
-    for start in range(lanes.order[thread], length_of(search.batch, sentence), lanes.count):
+def estimate_words(model: Model4, spans: Spans, search: Search, threads: ThreadBlock) -> None:
+    sentence, thread_id = wp.tid()
+    for start in range(threads.order[thread_id], length_of(search.batch, sentence), threads.count):
         token = search.batch.offsets[sentence] + start
         spans.future[token, 1] = word_estimate(model, spans, search, sentence, start)
 
 
 @wp.kernel
-def add_up_future(spans: Spans, search: Search, lanes: Lanes) -> None:
-    sentence, thread = wp.tid()
+def add_up_future(spans: Spans, search: Search, threads: ThreadBlock) -> None:
+    sentence, thread_id = wp.tid()
     length = length_of(search.batch, sentence)
-    for start in range(lanes.order[thread], length, lanes.count):
+    for start in range(threads.order[thread_id], length, threads.count):
         token = search.batch.offsets[sentence] + start
         for width in range(2, length - start + 1):
             last = spans.future[token + width - 1, 1]

@@ -10,11 +10,11 @@ from ...base.bits import mix, pair, trailing_zeros
 from ...base.coverage import after_last_before, first_from
 from ...features.columns import CHUNK_REORDER, DISTORTION, EXAMPLE, HEAD, NULL_WORDS, TRANSLATION
 from ...search.beam import Advance, Edge, Search
-from ...search.stack.expansion import Offers, offer
+from ...search.stack.expansion import Expansion, propose
 from ..phrase import plugin as phrase
 from ..phrase.plugin import WINDOW_STARTS, State, free_starts, last_start
 from .chunks.hypotheses import Chunks
-from .chunks.options import TYPICAL_JUMP, group_number, source_chunk
+from .chunks.options import TYPICAL_JUMP, option_list_number, source_chunk
 from .chunks.scores import TABLES, best_alignment, frame_of, table_scores
 from .model4 import (
     EXTEND,
@@ -93,8 +93,8 @@ def cept_of(system: System, search: Search, edge: Edge) -> Cept:
         cept = system.cepts[edge.parent]
         return cept_after(system.model4, search, cept, move.start, move.variant, edge.option)
     own = int(NO_CLASS)
-    if edge.option >= search.pool.copies:
-        chunk = system.chunks.drafts[edge.option - search.pool.copies].chunk
+    if edge.option >= search.cache.copies:
+        chunk = system.chunks.chunk_hypotheses[edge.option - search.cache.copies].chunk
         own = system.chunks.logs.layout.target_classes[chunk.words[chunk.head]]
     return Cept(own, NONE, 0, 0, 0)
 
@@ -106,75 +106,103 @@ def begin(system: System, search: Search, sentence: int, hypothesis: int) -> flo
 
 
 @wp.func(inline=True)
-def offer_chunks(
-    system: System, search: Search, offers: wp.ref[Offers], state: State, start: int, length: int
+def propose_chunks(
+    system: System,
+    search: Search,
+    expansion: wp.ref[Expansion],
+    state: State,
+    start: int,
+    length: int,
 ) -> None:
-    sentence = offers.sentence
+    sentence = expansion.sentence
     token = search.batch.offsets[sentence] + start
     future = moved(system, search, sentence, state, Move(start, start + length, 0)).future
     for anchor in range(length):
         move = Move(start, start + length, anchor)
-        group = system.phrases.spans.groups[token, 0]
+        option_list = system.phrases.spans.option_lists[token, 0]
         if length > 1:
-            group = search.pool.copies + group_number(system.chunks, token, length, anchor)
-        jump = jump_score(system, search, sentence, offers.parent, move)
-        gain = search.rules.weights[CHUNK_REORDER] * (jump - TYPICAL_JUMP)
-        offer(search, offers, pack(move), search.pool.groups[group], 0, wp.vec3(), gain + future)
+            option_list = search.cache.copies + option_list_number(
+                system.chunks, token, length, anchor
+            )
+        jump = jump_score(system, search, sentence, expansion.parent, move)
+        delta = search.rules.weights[CHUNK_REORDER] * (jump - TYPICAL_JUMP)
+        propose(
+            search,
+            expansion,
+            pack(move),
+            search.cache.option_lists[option_list],
+            0,
+            wp.vec3(),
+            delta + future,
+        )
 
 
 @wp.func(inline=True)
-def offer_step(
-    system: System, search: Search, offers: wp.ref[Offers], state: State, start: int, kind: int
+def propose_step(
+    system: System,
+    search: Search,
+    expansion: wp.ref[Expansion],
+    state: State,
+    start: int,
+    kind: int,
 ) -> None:
     move = Move(start, start + 1, kind)
-    token = search.batch.offsets[offers.sentence] + start
-    group = system.model4.blanks[offers.sentence]
+    token = search.batch.offsets[expansion.sentence] + start
+    option_list = system.model4.blanks[expansion.sentence]
     if kind == OPEN:
-        group = system.phrases.spans.groups[token, 0]
-    step = word_scores(system, search, offers.sentence, offers.parent, move)
-    if step.is_possible and group != NONE:
+        option_list = system.phrases.spans.option_lists[token, 0]
+    step = word_scores(system, search, expansion.sentence, expansion.parent, move)
+    if step.is_possible and option_list != NONE:
         # Model 4's future cost is a sum over the words.
-        gain = weighted(search, step.values) + state.future - system.phrases.spans.future[token, 1]
-        offer(search, offers, pack(move), search.pool.groups[group], 0, wp.vec3(), gain)
+        delta = weighted(search, step.values) + state.future - system.phrases.spans.future[token, 1]
+        propose(
+            search,
+            expansion,
+            pack(move),
+            search.cache.option_lists[option_list],
+            0,
+            wp.vec3(),
+            delta,
+        )
 
 
 @wp.func(inline=True)
 def expand(
-    system: System, search: Search, offers: wp.ref[Offers], covered: int, length: int
+    system: System, search: Search, expansion: wp.ref[Expansion], covered: int, length: int
 ) -> None:
-    state = system.phrases.states[offers.parent]
+    state = system.phrases.states[expansion.parent]
     last = last_start(system.phrases, state, length)
     for origin in range(int(state.first_gap), last + 1, WINDOW_STARTS):
-        starts = free_starts(system.phrases, offers.sentence, state, origin, last, length)
+        starts = free_starts(system.phrases, expansion.sentence, state, origin, last, length)
         while starts != wp.uint64(0):
             start = origin + trailing_zeros(starts)
             starts = starts & (starts - wp.uint64(1))
             if system.has_chunks:
-                offer_chunks(system, search, offers, state, start, length)
+                propose_chunks(system, search, expansion, state, start, length)
             else:
-                offer_step(system, search, offers, state, start, OPEN)
-                offer_step(system, search, offers, state, start, EXTEND)
+                propose_step(system, search, expansion, state, start, OPEN)
+                propose_step(system, search, expansion, state, start, EXTEND)
                 # Words from NULL have no order, so each is taken only once it is the first gap.
                 if start == int(state.first_gap):
-                    offer_step(system, search, offers, state, start, SPURIOUS)
+                    propose_step(system, search, expansion, state, start, SPURIOUS)
 
 
 @wp.func(inline=True)
 def advance(system: System, search: Search, sentence: int, covered: int, edge: Edge) -> Advance:
     move = unpack(edge.move)
-    gain = float(0.0)
+    delta = float(0.0)
     if system.has_chunks:
         jump = jump_score(system, search, sentence, edge.parent, move)
-        gain = search.rules.weights[CHUNK_REORDER] * jump
+        delta = search.rules.weights[CHUNK_REORDER] * jump
     else:
-        gain = weighted(search, word_scores(system, search, sentence, edge.parent, move).values)
+        delta = weighted(search, word_scores(system, search, sentence, edge.parent, move).values)
     after = moved(system, search, sentence, system.phrases.states[edge.parent], move)
     cept = cept_of(system, search, edge)
     last = int(after.last_start) | int(after.last_end) << 8 | cept.word_class << 16
     key = mix(mix(wp.uint64(last), wp.uint64(0)), after.covered.low)
     key = mix(key, after.covered.high)
     key = mix(key, pair(cept.word, cept.fertility | cept.nulls << 8 | cept.place_sum << 16))
-    return Advance(gain, after.future, key)
+    return Advance(delta, after.future, key)
 
 
 @wp.func(inline=True)
@@ -194,21 +222,24 @@ def describe_chunk(
     move = unpack(edge.move)
     jump = jump_score(system, search, sentence, edge.parent, move)
     features[CHUNK_REORDER] = features[CHUNK_REORDER] + jump
-    if edge.option < search.pool.copies:
+    if edge.option < search.cache.copies:
         return wp.vec4i(~move.start, 0, 0, 0)
     logs = system.chunks.logs
-    draft = system.chunks.drafts[edge.option - search.pool.copies]
+    chunk_hypothesis = system.chunks.chunk_hypotheses[edge.option - search.cache.copies]
     token = search.batch.offsets[sentence] + move.start
     source = source_chunk(search, token, move.end - move.start, move.variant)
-    frame = frame_of(logs, search.rules.weights, source, draft.chunk)
+    frame = frame_of(logs, search.rules.weights, source, chunk_hypothesis.chunk)
     pattern = best_alignment(logs.layout, frame).pattern
-    scores = table_scores(logs, source, draft.chunk, logs.layout.patterns[pattern])
+    scores = table_scores(logs, source, chunk_hypothesis.chunk, logs.layout.patterns[pattern])
     for table in range(TABLES):
         features[HEAD + table] = features[HEAD + table] + scores[table]
-    features[EXAMPLE] = features[EXAMPLE] + draft.bonus
-    step = wp.vec4i(move.start | draft.chunk.head << 8 | pattern << 16, 0, 0, 0)
+    features[EXAMPLE] = features[EXAMPLE] + chunk_hypothesis.bonus
+    step = wp.vec4i(move.start | chunk_hypothesis.chunk.head << 8 | pattern << 16, 0, 0, 0)
     for place in range(3):
-        step[place + 1] = draft.chunk.words[place] | (draft.chunk.words[3] >> 8 * place) << 24
+        step[place + 1] = (
+            chunk_hypothesis.chunk.words[place]
+            | (chunk_hypothesis.chunk.words[3] >> 8 * place) << 24
+        )
     return step
 
 
@@ -231,5 +262,5 @@ def describe(
     features[NULL_WORDS] = features[NULL_WORDS] + scores[2]
     features[DISTORTION] = features[DISTORTION] + scores[3]
     return wp.vec4i(
-        wp.max(search.pool.options[edge.option].rule, NONE), move.start, move.variant, 0
+        wp.max(search.cache.options[edge.option].rule, NONE), move.start, move.variant, 0
     )

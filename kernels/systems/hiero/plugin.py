@@ -9,9 +9,9 @@ import warp as wp
 from ...base.batch import NONE
 from ...features.columns import GLUE, PHRASE_PENALTY, WORD_PENALTY
 from ...search.beam import Edge, Search
-from ...search.chart.cell_rules import PHRASE, CellRules, offer_rules
+from ...search.chart.cell_rules import PHRASE, CellRules, propose_rules
 from ...search.chart.cells import STRAIGHT_JOIN, Cell, Chart, cell_of_span
-from ...search.chart.hyperedges import Offers, offer_edge
+from ...search.chart.hyperedges import Expansion, propose_edge
 from ...search.chart.lm_state import Boundary
 
 PREFIX = 1  # the label S
@@ -26,7 +26,7 @@ class System:
 
 
 @wp.func
-def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
+def own_score(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
     if edge.option >= 0:
         return 0.0
     weights = search.rules.weights
@@ -37,19 +37,21 @@ def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edg
 
 
 @wp.func(inline=True)
-def offer_ways(system: System, search: Search, chart: Chart, offers: wp.ref[Offers]) -> None:
-    cell = offers.cell
+def propose_cubes(
+    system: System, search: Search, chart: Chart, expansion: wp.ref[Expansion]
+) -> None:
+    cell = expansion.cell
     if cell.label == PHRASE:
-        offer_rules(system.rules, search, chart, offers)
+        propose_rules(system.rules, search, chart, expansion)
         return
     earliest = wp.max(cell.end - system.rules.matches.max_span, 0)
-    for split in range(earliest + offers.lane, cell.end, offers.stride):
+    for split in range(earliest + expansion.thread, cell.end, expansion.stride):
         last = cell_of_span(chart, cell, split, cell.end, PHRASE)
         glue = Edge(last, NONE, STRAIGHT_JOIN)  # of cells
         if split > 0:
             glue = Edge(cell_of_span(chart, cell, 0, split, PREFIX), last, STRAIGHT_JOIN)
-        gain = own_gain(system, search, chart, cell, glue)
-        offer_edge(search, chart, offers, STRAIGHT_JOIN, glue.parent, glue.move, gain)
+        delta = own_score(system, search, chart, cell, glue)
+        propose_edge(search, chart, expansion, STRAIGHT_JOIN, glue.parent, glue.move, delta)
 
 
 @wp.func

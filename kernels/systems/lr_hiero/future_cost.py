@@ -11,12 +11,12 @@ import warp as wp
 from ... import MODULE_OPTIONS
 from ...base.batch import IMPOSSIBLE, NONE, length_of
 from ...base.bits import pair
-from ...base.threads import Lanes, wait_for_lanes
+from ...base.threads import ThreadBlock, sync_threads
 from ...features.columns import DISCONTINUOUS, HEIGHT, MONOTONE, REORDERING, SWAP
 from ...lm.lookahead import LARGEST_JUNCTION, guess_junction
-from ...rules.match_gapped import Gaps, end_of, gap_at, span_of, start_of
-from ...rules.options import Group, best_estimate, sequel_loss
-from ...search.beam import Search, hint_weight
+from ...rules.match_gapped import Nonterminals, end_of, nonterminal_at, span_of, start_of
+from ...rules.options import OptionList, best_estimate, forward_loss
+from ...search.beam import Search, lookahead_weight
 from .span_rules import (
     MONOTONE_KINDS,
     Grammar,
@@ -37,7 +37,9 @@ _ROUNDING = 1.0e-5
 @wp.func
 def junction(search: Search, ending: int, word: int) -> float:
     """The weighted guess at what a word gains from the one before it."""
-    return hint_weight(search) * guess_junction(search.rules.lm_lifts, search.lm, ending, word)
+    return lookahead_weight(search) * guess_junction(
+        search.rules.ngram_bonuses, search.lm, ending, word
+    )
 
 
 @wp.func
@@ -59,13 +61,18 @@ def span_future(search: Search, outline: Outline, enclosing: int, next_word: int
 
 
 @wp.func
-def gaps_future(
-    grammar: Grammar, search: Search, first: int, gaps: Gaps, enclosing: int, next_word: int
+def nonterminals_future(
+    grammar: Grammar,
+    search: Search,
+    first: int,
+    nonterminals: Nonterminals,
+    enclosing: int,
+    next_word: int,
 ) -> float:
     future = float(0.0)
-    for index in range(gaps.count - 1, -1, -1):
-        outline = outline_of(grammar, first, gap_at(gaps, index))
-        is_last = index == gaps.count - 1
+    for index in range(nonterminals.count - 1, -1, -1):
+        outline = outline_of(grammar, first, nonterminal_at(nonterminals, index))
+        is_last = index == nonterminals.count - 1
         future += span_future(
             search, outline, wp.where(is_last, enclosing, enclosing + 1), next_word
         )
@@ -74,15 +81,15 @@ def gaps_future(
 
 
 @wp.func
-def sequel_of(grammar: Grammar, first: int, site: Site) -> wp.vec3:
+def next_orientations_of(grammar: Grammar, first: int, site: Site) -> wp.vec3:
     """What each orientation from a rule to the next adds to the future cost of its first gap."""
     # A span that was waiting is parted from this rule by the terminals of an ancestor.
-    if site.gaps.count == 0:
+    if site.nonterminals.count == 0:
         return wp.vec3(IMPOSSIBLE, IMPOSSIBLE, 0.0)
-    gap = gap_at(site.gaps, 0)
-    scores = outline_of(grammar, first, gap).scores
-    monotone = wp.where(start_of(gap) > start_of(site.span), scores[MONOTONE], IMPOSSIBLE)
-    swap = wp.where(end_of(gap) < end_of(site.span), scores[SWAP], IMPOSSIBLE)
+    nonterminal = nonterminal_at(site.nonterminals, 0)
+    scores = outline_of(grammar, first, nonterminal).scores
+    monotone = wp.where(start_of(nonterminal) > start_of(site.span), scores[MONOTONE], IMPOSSIBLE)
+    swap = wp.where(end_of(nonterminal) < end_of(site.span), scores[SWAP], IMPOSSIBLE)
     return wp.vec3(monotone, swap, scores[DISCONTINUOUS]) - wp.vec3(scores[DISCONTINUOUS])
 
 
@@ -110,36 +117,47 @@ class Best:
 
 @wp.func(inline=True)
 def keep_best_rule(
-    grammar: Grammar, search: Search, best: wp.ref[Best], move: int, site: Site, group: Group
+    grammar: Grammar,
+    search: Search,
+    best: wp.ref[Best],
+    move: int,
+    site: Site,
+    option_list: OptionList,
 ) -> None:
     # Most rules fall short whatever their junctions bring, and stop before the LM is read.
     base = site_score(search, site)
-    sequel = sequel_of(grammar, best.first, site)
-    hope = base + best_estimate(search.pool, group) + wp.max(sequel)
-    for index in range(site.gaps.count):
-        inner = outline_of(grammar, best.first, gap_at(site.gaps, index))
-        hope += span_future(search, inner, wp.where(index < site.gaps.count - 1, 1, 0), NONE)
-        hope += LARGEST_JUNCTION * hint_weight(search)
+    next_orientations = next_orientations_of(grammar, best.first, site)
+    hope = base + best_estimate(search.cache, option_list) + wp.max(next_orientations)
+    for index in range(site.nonterminals.count):
+        inner = outline_of(grammar, best.first, nonterminal_at(site.nonterminals, index))
+        hope += span_future(
+            search, inner, wp.where(index < site.nonterminals.count - 1, 1, 0), NONE
+        )
+        hope += LARGEST_JUNCTION * lookahead_weight(search)
     hope += _ROUNDING * (1.0 + wp.abs(hope))
     if hope < best.outline.scores[DISCONTINUOUS] - shortfall(search):
         return
-    base += gaps_future(grammar, search, best.first, site.gaps, 0, NONE)
+    base += nonterminals_future(grammar, search, best.first, site.nonterminals, 0, NONE)
     own = Outline(wp.vec3(), 0, 0, 1)
-    for index in range(site.gaps.count):
-        inner = outline_of(grammar, best.first, gap_at(site.gaps, index))
+    for index in range(site.nonterminals.count):
+        inner = outline_of(grammar, best.first, nonterminal_at(site.nonterminals, index))
         own.height = wp.max(own.height, 1 + inner.height)
         own.ending = inner.ending
     monotone = wp.where(start_of(site.terminals) == start_of(site.span), 0.0, IMPOSSIBLE)
     swap = wp.where(end_of(site.terminals) == end_of(site.span), 0.0, IMPOSSIBLE)
-    for option in range(group.first, group.first + wp.min(group.count, _OPTIONS_TRIED)):
-        score = base + sequel_loss(search.pool, option, sequel)
-        ending = search.pool.options[option].ending
-        if site.gaps.count == 0:
+    for option in range(
+        option_list.first, option_list.first + wp.min(option_list.count, _OPTIONS_TRIED)
+    ):
+        score = base + forward_loss(search.cache, option, next_orientations)
+        ending = search.cache.options[option].ending
+        if site.nonterminals.count == 0:
             own.ending = ending
         else:
-            next_word = outline_of(grammar, best.first, gap_at(site.gaps, 0)).first_word
+            next_word = outline_of(
+                grammar, best.first, nonterminal_at(site.nonterminals, 0)
+            ).first_word
             score += junction(search, ending, next_word)
-        estimate = search.pool.estimates[option]
+        estimate = search.cache.estimates[option]
         scores = estimate.scores
         own.scores = wp.vec3(scores[0] + monotone, scores[1] + swap, scores[2]) + wp.vec3(score)
         own.first_word = estimate.first_word
@@ -163,20 +181,22 @@ def outline_span(grammar: Grammar, search: Search, sentence: int, start: int, wi
 
 
 @wp.kernel
-def estimate_spans(grammar: Grammar, search: Search, lanes: Lanes, first: int, end: int) -> None:
+def estimate_spans(
+    grammar: Grammar, search: Search, threads: ThreadBlock, first: int, end: int
+) -> None:
     """Outline the spans of each width from `first` to `end`, from those of narrower spans."""
-    sentence, thread = wp.tid()
+    sentence, thread_id = wp.tid()
     length = length_of(search.batch, sentence)
     for width in range(first, wp.min(end, length + 1)):
-        for start in range(lanes.order[thread], length - width + 1, lanes.count):
+        for start in range(threads.order[thread_id], length - width + 1, threads.count):
             outline_span(grammar, search, sentence, start, width)
-        wait_for_lanes()
+        sync_threads()
 
 
 @wp.kernel
 def rescue_sentences(grammar: Grammar, search: Search) -> None:
     """Give rules (8) and (9), which derive anything, to the sentences that have no derivation."""
     sentence = wp.tid()
-    whole = Gaps(wp.uint64(span_of(0, length_of(search.batch, sentence))), 1)
+    whole = Nonterminals(wp.uint64(span_of(0, length_of(search.batch, sentence))), 1)
     if not is_derivable(grammar, search.batch.offsets[sentence], whole):
         grammar.kinds[sentence] = grammar.kinds[sentence] | MONOTONE_KINDS

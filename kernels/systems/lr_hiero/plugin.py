@@ -17,10 +17,10 @@ from ...features.columns import (
 from ...features.orientation import record_jump
 from ...lm.automaton import SENTENCE_END
 from ...rules.match_gapped import end_of, span_of, start_of
-from ...rules.options import Group
+from ...rules.options import OptionList
 from ...search.beam import Advance, Edge, Search
-from ...search.stack.expansion import Offers, offer
-from .future_cost import gaps_future, junction, sequel_of, span_future
+from ...search.stack.expansion import Expansion, propose
+from .future_cost import junction, next_orientations_of, nonterminals_future, span_future
 from .span_rules import (
     Grammar,
     Site,
@@ -31,7 +31,7 @@ from .span_rules import (
     site_of,
     site_score,
 )
-from .span_stack import SpanStack, descend, pop_span, push_gaps, stack_key
+from .span_stack import SpanStack, descend, pop_span, push_nonterminals, stack_key
 
 # The top span's first word is only that of its best derivation out of context, so it counts less.
 _NEXT_WORD_SHARE = 0.5
@@ -42,8 +42,8 @@ class Neighbours:
     """What lexicalized reordering remembers of the last rule."""
 
     # Its forward score is charged at once, as if discontinuous; these refund the difference.
-    monotone_refund: float
-    swap_refund: float
+    monotone_correction: float
+    swap_correction: float
     on_left: bool  # one of its terminals lies just before the top span
     on_right: bool
 
@@ -64,8 +64,8 @@ class System:
 
 
 @wp.struct
-class Expansion:
-    offers: Offers
+class Rewriting:
+    expansion: Expansion
     last: Neighbours
     waiting_future: float  # of the spans under the top
     frames: int
@@ -89,9 +89,9 @@ def orientation_after(last: Neighbours, site: Site) -> int:
 
 
 @wp.func
-def refund_for(last: Neighbours, orientation: int) -> float:
-    refund = wp.where(orientation == SWAP, last.swap_refund, 0.0)
-    return wp.where(orientation == MONOTONE, last.monotone_refund, refund)
+def correction_for(last: Neighbours, orientation: int) -> float:
+    correction = wp.where(orientation == SWAP, last.swap_correction, 0.0)
+    return wp.where(orientation == MONOTONE, last.monotone_correction, correction)
 
 
 @wp.func
@@ -126,54 +126,58 @@ def begin(system: System, search: Search, sentence: int, hypothesis: int) -> flo
 
 
 @wp.func(inline=True)
-def offer_rule(
+def propose_rule(
     grammar: Grammar,
     search: Search,
-    expansion: wp.ref[Expansion],
+    rewriting: wp.ref[Rewriting],
     move: int,
     site: Site,
-    group: Group,
+    option_list: OptionList,
 ) -> None:
-    first = search.batch.offsets[expansion.offers.sentence]
-    orientation = orientation_after(expansion.last, site)
-    sequel = sequel_of(grammar, first, site)
-    future = expansion.waiting_future + wp.max(sequel)
-    future += gaps_future(grammar, search, first, site.gaps, expansion.frames, expansion.next_word)
-    gain = site_score(search, site) + refund_for(expansion.last, orientation)
-    gain += (
-        search.rules.weights[HEIGHT] * float(expansion.frames) + expansion.future_weight * future
+    first = search.batch.offsets[rewriting.expansion.sentence]
+    orientation = orientation_after(rewriting.last, site)
+    next_orientations = next_orientations_of(grammar, first, site)
+    future = rewriting.waiting_future + wp.max(next_orientations)
+    future += nonterminals_future(
+        grammar, search, first, site.nonterminals, rewriting.frames, rewriting.next_word
     )
-    sequel = expansion.future_weight * (sequel - wp.vec3(wp.max(sequel)))
-    offer(search, expansion.offers, move, group, orientation, sequel, gain)
+    delta = site_score(search, site) + correction_for(rewriting.last, orientation)
+    delta += (
+        search.rules.weights[HEIGHT] * float(rewriting.frames) + rewriting.future_weight * future
+    )
+    next_orientations = rewriting.future_weight * (
+        next_orientations - wp.vec3(wp.max(next_orientations))
+    )
+    propose(search, rewriting.expansion, move, option_list, orientation, next_orientations, delta)
 
 
-offer_rules = rule_lister("offer_rules", Expansion, offer_rule)
+propose_rules = rule_lister("propose_rules", Rewriting, propose_rule)
 
 
 @wp.func(inline=True)
 def expand(
-    system: System, search: Search, offers: wp.ref[Offers], covered: int, length: int
+    system: System, search: Search, expansion: wp.ref[Expansion], covered: int, length: int
 ) -> None:
-    state = system.states[offers.parent]
-    first = search.batch.offsets[offers.sentence]
+    state = system.states[expansion.parent]
+    first = search.batch.offsets[expansion.sentence]
     waiting = state.future - top_future(system.grammar, search, first, state.stack)
-    expansion = Expansion(
-        offers,
+    rewriting = Rewriting(
+        expansion,
         state.last,
         waiting + unpaid(search, state.stack),
         state.stack.frames,
         word_after_top(system.grammar, first, state.stack),
         system.future_weight,
     )
-    offer_rules(system.grammar, search, expansion, offers.sentence, state.stack.top, length)
-    offers = expansion.offers
+    propose_rules(system.grammar, search, rewriting, expansion.sentence, state.stack.top, length)
+    expansion = rewriting.expansion
 
 
 @wp.func
 def neighbours_after(search: Search, site: Site, top: int, forward: wp.vec3) -> Neighbours:
-    is_own_gap = site.gaps.count > 0 and search.rules.reordering.shape[1] > 0
-    on_left = is_own_gap and start_of(top) > start_of(site.span)
-    on_right = is_own_gap and end_of(top) < end_of(site.span)
+    is_own_nonterminal = site.nonterminals.count > 0 and search.rules.reordering.shape[1] > 0
+    on_left = is_own_nonterminal and start_of(top) > start_of(site.span)
+    on_right = is_own_nonterminal and end_of(top) < end_of(site.span)
     monotone = wp.where(on_left, forward[MONOTONE] - forward[DISCONTINUOUS], 0.0)
     swap = wp.where(on_right, forward[SWAP] - forward[DISCONTINUOUS], 0.0)
     return Neighbours(monotone, swap, on_left, on_right)
@@ -182,44 +186,48 @@ def neighbours_after(search: Search, site: Site, top: int, forward: wp.vec3) -> 
 @wp.func(inline=True)
 def successor(system: System, search: Search, sentence: int, edge: Edge) -> Successor:
     state = system.states[edge.parent]
-    option = search.pool.options[edge.option]
+    option = search.cache.options[edge.option]
     stack = state.stack
-    site = site_of(system.grammar, stack.top, edge.move, option.gap_order)
+    site = site_of(system.grammar, stack.top, edge.move, option.nonterminal_order)
     height = int(0)
     if system.tracks_height:
         height += descend(stack)
-    if site.gaps.count > 0:
-        push_gaps(stack, site.gaps, edge.parent)
+    if site.nonterminals.count > 0:
+        push_nonterminals(stack, site.nonterminals, edge.parent)
     else:
         height += pop_span(stack, system.states[stack.frame.below].stack.frame)
     first = search.batch.offsets[sentence]
     next_word = word_after_top(system.grammar, first, state.stack)
     future = state.future - top_future(system.grammar, search, first, state.stack)
-    future += gaps_future(system.grammar, search, first, site.gaps, state.stack.frames, next_word)
+    future += nonterminals_future(
+        system.grammar, search, first, site.nonterminals, state.stack.frames, next_word
+    )
     after = State(stack, future, neighbours_after(search, site, stack.top, option.forward))
     return Successor(after, site, orientation_after(state.last, site), height)
 
 
 @wp.func(inline=True)
 def advance(system: System, search: Search, sentence: int, covered: int, edge: Edge) -> Advance:
-    option = search.pool.options[edge.option]
+    option = search.cache.options[edge.option]
     after = successor(system, search, sentence, edge)
-    gain = site_score(search, after.site) + search.rules.weights[HEIGHT] * float(after.height)
-    gain += refund_for(system.states[edge.parent].last, after.orientation)
-    gain += option.backward[after.orientation]
-    gain += wp.where(after.state.stack.top != 0, option.forward[DISCONTINUOUS], 0.0)
+    delta = site_score(search, after.site) + search.rules.weights[HEIGHT] * float(after.height)
+    delta += correction_for(system.states[edge.parent].last, after.orientation)
+    delta += option.backward[after.orientation]
+    delta += wp.where(after.state.stack.top != 0, option.forward[DISCONTINUOUS], 0.0)
 
     last = after.state.last
     sides = wp.where(last.on_left, 1, 0) + wp.where(last.on_right, 2, 0)
     key = mix(stack_key(after.state.stack), wp.uint64(sides))
-    key = mix(key, pair(float_bits(last.monotone_refund), float_bits(last.swap_refund)))
+    key = mix(key, pair(float_bits(last.monotone_correction), float_bits(last.swap_correction)))
     first = search.batch.offsets[sentence]
-    sequel = sequel_of(system.grammar, first, after.site)
+    next_orientations = next_orientations_of(system.grammar, first, after.site)
     next_word = outline_of(system.grammar, first, after.state.stack.top).first_word
     future = after.state.future + unpaid(search, after.state.stack)
-    future += wp.max(sequel + wp.vec3(last.monotone_refund, last.swap_refund, 0.0))
+    future += wp.max(
+        next_orientations + wp.vec3(last.monotone_correction, last.swap_correction, 0.0)
+    )
     future += _NEXT_WORD_SHARE * junction(search, option.ending, next_word)
-    return Advance(gain, system.future_weight * future, key)
+    return Advance(delta, system.future_weight * future, key)
 
 
 @wp.func(inline=True)
@@ -242,10 +250,10 @@ def describe(
     kind, and its gaps in target order, where 0 is none."""
     after = successor(system, search, sentence, edge)
     site = after.site
-    rule = search.pool.options[edge.option].rule
+    rule = search.cache.options[edge.option].rule
     last_rule = int(NONE)
     if previous.option != NONE:
-        last_rule = search.pool.options[previous.option].rule
+        last_rule = search.cache.options[previous.option].rule
     record_jump(search.rules, last_rule, rule, after.orientation, distortion_of(site), features)
     if site.kind > 8:
         features[RULE_COUNT] = features[RULE_COUNT] - 1.0
@@ -253,6 +261,6 @@ def describe(
     features[HEIGHT] = features[HEIGHT] + float(after.height)
     features[WIDTH] = features[WIDTH] + float(backtracked_width(site))
     features[SWAPS] = features[SWAPS] + float(site.swaps)
-    low = int(wp.uint32(site.gaps.spans))
-    high = int(site.gaps.spans >> wp.uint64(32))
+    low = int(wp.uint32(site.nonterminals.spans))
+    high = int(site.nonterminals.spans >> wp.uint64(32))
     return wp.vec4i(wp.max(rule, NONE), site.span | site.kind << 16, low, high)

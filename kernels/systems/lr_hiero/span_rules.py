@@ -20,16 +20,16 @@ from ...rules.match_gapped import (
     ENDING,
     FLOATING,
     STARTING,
-    Gaps,
     Match,
     Matches,
+    Nonterminals,
     end_of,
-    gap_at,
     narrowest,
+    nonterminal_at,
     span_of,
     start_of,
     width_of,
-    with_gap,
+    with_nonterminal,
 )
 from ...rules.match_phrases import Spans
 from ...rules.options import inverted_run
@@ -65,7 +65,7 @@ class Site:
 
     span: int
     terminals: int  # the span from its first terminal to its last
-    gaps: Gaps  # in target order
+    nonterminals: Nonterminals  # in target order
     swaps: int  # pairs of gaps whose order differs on the two sides
     kind: int
 
@@ -78,12 +78,14 @@ def reversed_order(count: int) -> int:
 @wp.func
 def reordered(site: Site, order: int) -> Site:
     """Put a site's gaps, which are in source order, in the target order of `rules.gap_order`."""
-    gaps = Gaps()
-    for index in range(site.gaps.count):
-        gaps = with_gap(gaps, gap_at(site.gaps, order >> 2 * index & 3))
+    nonterminals = Nonterminals()
+    for index in range(site.nonterminals.count):
+        nonterminals = with_nonterminal(
+            nonterminals, nonterminal_at(site.nonterminals, order >> 2 * index & 3)
+        )
         for earlier in range(index):
             site.swaps += wp.where((order >> 2 * earlier & 3) > (order >> 2 * index & 3), 1, 0)
-    site.gaps = gaps
+    site.nonterminals = nonterminals
     return site
 
 
@@ -91,27 +93,29 @@ def reordered(site: Site, order: int) -> Site:
 def phrase_site(span: int, start: int, end: int, inverted: int) -> Site:
     left = span_of(start_of(span), start)
     right = span_of(end, end_of(span))
-    gaps = Gaps()
+    nonterminals = Nonterminals()
     kind = int(8)
     if width_of(left) > 0:
-        gaps = with_gap(gaps, wp.where(inverted == 1, right, left))
+        nonterminals = with_nonterminal(nonterminals, wp.where(inverted == 1, right, left))
         kind += 2
     if width_of(right) > 0:
-        gaps = with_gap(gaps, wp.where(inverted == 1, left, right))
+        nonterminals = with_nonterminal(nonterminals, wp.where(inverted == 1, left, right))
         kind += 1
-    return Site(span, span_of(start, end), gaps, inverted, kind + inverted)
+    return Site(span, span_of(start, end), nonterminals, inverted, kind + inverted)
 
 
 @wp.func
 def match_site(span: int, match: Match) -> Site:
     """The site of a match, with its gaps in source order."""
-    gaps = match.inner
+    nonterminals = match.inner
     if match.leads:
         leading = wp.uint64(span_of(start_of(span), match.start))
-        gaps = Gaps(gaps.spans << wp.uint64(16) | leading, gaps.count + 1)
+        nonterminals = Nonterminals(
+            nonterminals.spans << wp.uint64(16) | leading, nonterminals.count + 1
+        )
     if match.trails:
-        gaps = with_gap(gaps, span_of(match.end, end_of(span)))
-    return Site(span, span_of(match.start, match.end), gaps, 0, STORED)
+        nonterminals = with_nonterminal(nonterminals, span_of(match.end, end_of(span)))
+    return Site(span, span_of(match.start, match.end), nonterminals, 0, STORED)
 
 
 @wp.func
@@ -128,9 +132,9 @@ def distortion_of(site: Site) -> int:
     """The jumps from the span's start to the terminals, to each gap, and to the span's end."""
     distance = start_of(site.terminals) - start_of(site.span)
     position = end_of(site.terminals)
-    for index in range(site.gaps.count):
-        distance += wp.abs(start_of(gap_at(site.gaps, index)) - position)
-        position = end_of(gap_at(site.gaps, index))
+    for index in range(site.nonterminals.count):
+        distance += wp.abs(start_of(nonterminal_at(site.nonterminals, index)) - position)
+        position = end_of(nonterminal_at(site.nonterminals, index))
     return distance + end_of(site.span) - position
 
 
@@ -138,8 +142,8 @@ def distortion_of(site: Site) -> int:
 def backtracked_width(site: Site) -> int:
     """Equation 20: the decoder has to come back out of every gap but the last."""
     width = int(0)
-    for index in range(site.gaps.count - 1):
-        width += width_of(gap_at(site.gaps, index))
+    for index in range(site.nonterminals.count - 1):
+        width += width_of(nonterminal_at(site.nonterminals, index))
     return width
 
 
@@ -158,17 +162,20 @@ def outline_of(grammar: Grammar, first: int, span: int) -> Outline:
 
 
 @wp.func
-def is_derivable(grammar: Grammar, first: int, gaps: Gaps) -> bool:
+def is_derivable(grammar: Grammar, first: int, nonterminals: Nonterminals) -> bool:
     """A rule is only used if its gaps can be filled, so no hypothesis is a dead end."""
-    for index in range(gaps.count):
-        if outline_of(grammar, first, gap_at(gaps, index)).scores[DISCONTINUOUS] < 0.5 * IMPOSSIBLE:
+    for index in range(nonterminals.count):
+        if (
+            outline_of(grammar, first, nonterminal_at(nonterminals, index)).scores[DISCONTINUOUS]
+            < 0.5 * IMPOSSIBLE
+        ):
             return False
     return True
 
 
 @wp.func
-def is_copy(search: Search, group: int) -> bool:
-    return group != NONE and group < search.pool.copies
+def is_copy(search: Search, option_list: int) -> bool:
+    return option_list != NONE and option_list < search.cache.copies
 
 
 def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
@@ -195,17 +202,20 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             if not (starts_inside and ends_inside):
                 continue
             site = match_site(span, match)
-            if site.gaps.count > 1 and narrowest(site.gaps) > grammar.matches.span_limit:
+            if (
+                site.nonterminals.count > 1
+                and narrowest(site.nonterminals) > grammar.matches.span_limit
+            ):
                 continue
-            if not is_derivable(grammar, first, site.gaps):
+            if not is_derivable(grammar, first, site.nonterminals):
                 continue
-            group = search.pool.groups[match.group]
-            for inverted in range(wp.where(group.inverted > 0, 2, 1)):
+            option_list = search.cache.option_lists[match.group]
+            for inverted in range(wp.where(option_list.inverted > 0, 2, 1)):
                 if inverted == 1:
                     # With three gaps this order is a guess, which only the estimate relies on.
-                    site = reordered(site, reversed_order(site.gaps.count))
-                    group = inverted_run(group)
-                visit(grammar, search, cursor, move | inverted, site, group)
+                    site = reordered(site, reversed_order(site.nonterminals.count))
+                    option_list = inverted_run(option_list)
+                visit(grammar, search, cursor, move | inverted, site, option_list)
 
     @wp.func(name=name, inline=True)
     def list_rules(
@@ -226,20 +236,29 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             margin = wp.min(start - start_of(span), end_of(span) - end)
             if margin > limit and grammar.matches.max_gaps <= 2:
                 continue
-            group = grammar.spans.groups[first + start, terminals - 1]
-            if is_copy(search, group) and start > start_of(span):
+            option_list = grammar.spans.option_lists[first + start, terminals - 1]
+            if is_copy(search, option_list) and start > start_of(span):
                 # Nothing scores the order of unknown words, so a run of them keeps its own.
-                group = wp.where(
-                    is_copy(search, grammar.spans.groups[first + start - 1, 0]), NONE, group
+                option_list = wp.where(
+                    is_copy(search, grammar.spans.option_lists[first + start - 1, 0]),
+                    NONE,
+                    option_list,
                 )
-            if group != NONE and margin <= limit:
+            if option_list != NONE and margin <= limit:
                 for inverted in range(wp.where(margin > 0, 2, 1)):
                     site = phrase_site(span, start, end, inverted)
                     if (grammar.kinds[sentence] >> site.kind & 1) == 1 and is_derivable(
-                        grammar, first, site.gaps
+                        grammar, first, site.nonterminals
                     ):
                         move = ~(site.terminals << 1 | inverted)
-                        visit(grammar, search, cursor, move, site, search.pool.groups[group])
+                        visit(
+                            grammar,
+                            search,
+                            cursor,
+                            move,
+                            site,
+                            search.cache.option_lists[option_list],
+                        )
             # Inside the span the floating list applies; at its edges, the other two.
             kind = wp.where(
                 start == start_of(span), STARTING, wp.where(margin > 0, FLOATING, ENDING)

@@ -12,7 +12,7 @@ that as many hypotheses as possible recombine.
 import warp as wp
 
 from ...base.bits import mix, pair
-from ...rules.match_gapped import Gaps, gap_at
+from ...rules.match_gapped import Nonterminals, nonterminal_at
 
 
 @wp.struct
@@ -64,11 +64,11 @@ def descend(stack: wp.ref[SpanStack]) -> int:
 
 
 @wp.func
-def push_gaps(stack: wp.ref[SpanStack], gaps: Gaps, owner: int) -> None:
+def push_nonterminals(stack: wp.ref[SpanStack], nonterminals: Nonterminals, owner: int) -> None:
     """Replace the top span by gaps in target order. `owner` is the hypothesis with this stack."""
-    stack.top = gap_at(gaps, 0)
-    if gaps.count > 1:
-        waiting = wp.uint32(gaps.spans >> wp.uint64(16))
+    stack.top = nonterminal_at(nonterminals, 0)
+    if nonterminals.count > 1:
+        waiting = wp.uint32(nonterminals.spans >> wp.uint64(16))
         stack.frame = Frame(frame_key(stack.frame), waiting, owner, stack.inner)
         stack.frames += 1
         stack.inner = Progress()

@@ -10,10 +10,10 @@ from ...base.bits import mix, trailing_zeros
 from ...base.coverage import after_last_before, complement, first_from
 from ...features.columns import SUBTREE
 from ...search.beam import Advance, Edge, Search
-from ...search.stack.expansion import Offers
+from ...search.stack.expansion import Expansion
 from . import plugin as phrase
 from .itg import Block, pushed
-from .plugin import WINDOW_STARTS, free_starts, last_start, offer_phrase, unpack
+from .plugin import WINDOW_STARTS, free_starts, last_start, propose_phrase, unpack
 from .source_tree import Trees, branch_span, open_node_at, tears
 from .subtree_model import Orders, Verdict, judge_phrase
 
@@ -99,22 +99,22 @@ def span_of(edge: Edge) -> wp.vec2i:
 
 @wp.func
 def begin(system: System, search: Search, sentence: int, hypothesis: int) -> float:
-    outlook = phrase.begin(system.phrases, search, sentence, hypothesis)
+    future_cost = phrase.begin(system.phrases, search, sentence, hypothesis)
     system.blocks[hypothesis] = Block()
     system.bounds[hypothesis] = bounds_of(system, search, sentence, hypothesis)
     if has_model(system):
         system.orders[hypothesis] = Orders()
-        outlook += search.rules.weights[SUBTREE] * system.trees.best_scores[sentence]
-    return outlook
+        future_cost += search.rules.weights[SUBTREE] * system.trees.best_scores[sentence]
+    return future_cost
 
 
 @wp.func(inline=True)
 def expand(
-    system: System, search: Search, offers: wp.ref[Offers], covered: int, length: int
+    system: System, search: Search, expansion: wp.ref[Expansion], covered: int, length: int
 ) -> None:
-    sentence = offers.sentence
-    state = system.phrases.states[offers.parent]
-    bounds = system.bounds[offers.parent]
+    sentence = expansion.sentence
+    state = system.phrases.states[expansion.parent]
+    bounds = system.bounds[expansion.parent]
     inner = inner_of(bounds)
     first_gap = int(state.first_gap)
     earliest = wp.max(wp.max(int(bounds.start), inner[0] + 1 - length), first_gap)
@@ -131,11 +131,11 @@ def expand(
             if system.has_trees:
                 if tears(system.trees, first, state.covered, inner, span):
                     continue
-            gain = float(0.0)
+            delta = float(0.0)
             if has_model(system):
-                verdict = verdict_of(system, search, sentence, offers.parent, span)
-                gain = search.rules.weights[SUBTREE] * verdict.score
-            offer_phrase(system.phrases, search, offers, state, span, covered, gain)
+                verdict = verdict_of(system, search, sentence, expansion.parent, span)
+                delta = search.rules.weights[SUBTREE] * verdict.score
+            propose_phrase(system.phrases, search, expansion, state, span, covered, delta)
 
 
 @wp.func(inline=True)
@@ -145,7 +145,7 @@ def advance(system: System, search: Search, sentence: int, covered: int, edge: E
     after.key = mix(after.key, pushed(system.blocks, edge.parent, span[0], span[1]).key)
     if has_model(system):
         verdict = verdict_of(system, search, sentence, edge.parent, span)
-        after.gain += search.rules.weights[SUBTREE] * verdict.score
+        after.delta += search.rules.weights[SUBTREE] * verdict.score
         orders = verdict.orders
         after.key = mix(mix(after.key, orders.pending.low), orders.pending.high)
         after.key = mix(mix(after.key, orders.hidden.low), orders.hidden.high)

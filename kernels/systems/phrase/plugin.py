@@ -20,7 +20,7 @@ from ...features.columns import DISCONTINUOUS, DISTORTION, MONOTONE, SWAP
 from ...features.orientation import orientation_of, record_jump
 from ...rules.match_phrases import MAX_PHRASE_LENGTH, Spans
 from ...search.beam import Advance, Edge, Search
-from ...search.stack.expansion import Offers, is_hopeless, offer
+from ...search.stack.expansion import Expansion, is_hopeless, propose
 
 # A 64-bit window of the coverage shows every phrase that starts in its first part.
 WINDOW_STARTS = 64 - MAX_PHRASE_LENGTH
@@ -32,8 +32,8 @@ class State:
     future: float  # of the uncovered spans
     # The last phrase's forward score is charged at once, as if discontinuous. These are the
     # refunds for the other two orientations, and 0 where the coverage rules them out.
-    monotone_refund: float
-    swap_refund: float
+    monotone_correction: float
+    swap_correction: float
     first_gap: wp.uint8
     gaps_end: wp.uint8  # one past the last uncovered word
     last_start: wp.uint8
@@ -72,16 +72,18 @@ def orientation_after(state: State, move: Move) -> int:
 
 
 @wp.func
-def jump_gain(search: Search, state: State, move: Move, orientation: int) -> float:
+def jump_score(search: Search, state: State, move: Move, orientation: int) -> float:
     """The score of reaching the phrase, but for its own backward reordering score."""
-    refund = wp.where(orientation == SWAP, state.swap_refund, 0.0)
-    refund = wp.where(orientation == MONOTONE, state.monotone_refund, refund)
+    correction = wp.where(orientation == SWAP, state.swap_correction, 0.0)
+    correction = wp.where(orientation == MONOTONE, state.monotone_correction, correction)
     distance = wp.abs(move.start - int(state.last_end))
-    return refund - search.rules.weights[DISTORTION] * float(distance)
+    return correction - search.rules.weights[DISTORTION] * float(distance)
 
 
 @wp.func(inline=True)
-def future_after(system: System, search: Search, sentence: int, state: State, move: Move) -> float:
+def uncovered_cost_after(
+    system: System, search: Search, sentence: int, state: State, move: Move
+) -> float:
     first = search.batch.offsets[sentence]
     spans = system.spans.future
     future = state.future - spans[first + move.gap_start, move.gap_end - move.gap_start]
@@ -94,7 +96,7 @@ def moved(system: System, search: Search, sentence: int, state: State, move: Mov
     """The state after a move, but for the refunds, which depend on the option."""
     after = State()
     after.covered = with_span(state.covered, move.start, move.end)
-    after.future = future_after(system, search, sentence, state, move)
+    after.future = uncovered_cost_after(system, search, sentence, state, move)
     free = complement(after.covered)
     length = length_of(search.batch, sentence)
     after.first_gap = wp.uint8(first_from(free, int(state.first_gap), length))
@@ -105,7 +107,7 @@ def moved(system: System, search: Search, sentence: int, state: State, move: Mov
 
 
 @wp.func(inline=True)
-def outlook_after(
+def future_cost_after(
     system: System, search: Search, sentence: int, state: State, move: Move, covered: int
 ) -> float:
     """The future cost, less the distortion of going to the first gap and on from left to right."""
@@ -117,7 +119,7 @@ def outlook_after(
     to_skip = covered - (length - gaps_end)
     distance = to_skip + wp.where(move.start == first_gap, -move.end, move.end - 2 * first_gap)
     distortion = search.rules.weights[DISTORTION] * float(wp.where(covered == length, 0, distance))
-    return future_after(system, search, sentence, state, move) - distortion
+    return uncovered_cost_after(system, search, sentence, state, move) - distortion
 
 
 @wp.func
@@ -157,50 +159,52 @@ def free_starts(
 
 
 @wp.func(inline=True)
-def offer_phrase(
+def propose_phrase(
     system: System,
     search: Search,
-    offers: wp.ref[Offers],
+    expansion: wp.ref[Expansion],
     state: State,
     span: wp.vec2i,
     covered: int,
-    other_gain: float,
+    other_delta: float,
 ) -> None:
-    sentence = offers.sentence
+    sentence = expansion.sentence
     words = length_of(search.batch, sentence)
     start = span[0]
     gap_start = after_last_before(state.covered, start)
     move = Move(start, span[1], gap_start, first_from(state.covered, start, words))
     orientation = orientation_after(state, move)
-    gain = jump_gain(search, state, move, orientation) + other_gain
-    gain += outlook_after(system, search, sentence, state, move, covered)
+    delta = jump_score(search, state, move, orientation) + other_delta
+    delta += future_cost_after(system, search, sentence, state, move, covered)
     choice = system.spans.choices[search.batch.offsets[sentence] + start, span[1] - start - 1]
-    if is_hopeless(offers, gain, choice.best):
+    if is_hopeless(expansion, delta, choice.best):
         return
     monotone = wp.where(move.end < move.gap_end, 0.0, IMPOSSIBLE)
-    sequel = wp.vec3(monotone, wp.where(start > gap_start, 0.0, IMPOSSIBLE), 0.0)
-    offer(search, offers, pack(move), choice.group, orientation, sequel, gain)
+    next_orientations = wp.vec3(monotone, wp.where(start > gap_start, 0.0, IMPOSSIBLE), 0.0)
+    propose(
+        search, expansion, pack(move), choice.option_list, orientation, next_orientations, delta
+    )
 
 
 @wp.func(inline=True)
 def expand(
-    system: System, search: Search, offers: wp.ref[Offers], covered: int, length: int
+    system: System, search: Search, expansion: wp.ref[Expansion], covered: int, length: int
 ) -> None:
-    state = system.states[offers.parent]
+    state = system.states[expansion.parent]
     last = last_start(system, state, length)
     for origin in range(int(state.first_gap), last + 1, WINDOW_STARTS):
-        starts = free_starts(system, offers.sentence, state, origin, last, length)
+        starts = free_starts(system, expansion.sentence, state, origin, last, length)
         while starts != wp.uint64(0):
             start = origin + trailing_zeros(starts)
             starts = starts & (starts - wp.uint64(1))
             span = wp.vec2i(start, start + length)
-            offer_phrase(system, search, offers, state, span, covered, 0.0)
+            propose_phrase(system, search, expansion, state, span, covered, 0.0)
 
 
 @wp.func(inline=True)
-def refunds_of(search: Search, move: Move, option: int) -> wp.vec2:
+def corrections_of(search: Search, move: Move, option: int) -> wp.vec2:
     """For a monotone and for a swapped next phrase."""
-    forward = search.pool.options[option].forward
+    forward = search.cache.options[option].forward
     return wp.vec2(
         wp.where(move.end < move.gap_end, forward[MONOTONE] - forward[DISCONTINUOUS], 0.0),
         wp.where(move.start > move.gap_start, forward[SWAP] - forward[DISCONTINUOUS], 0.0),
@@ -212,21 +216,21 @@ def advance(system: System, search: Search, sentence: int, covered: int, edge: E
     length = length_of(search.batch, sentence)
     move = unpack(edge.move)
     state = system.states[edge.parent]
-    option = search.pool.options[edge.option]
+    option = search.cache.options[edge.option]
     orientation = orientation_after(state, move)
-    gain = jump_gain(search, state, move, orientation) + option.backward[orientation]
-    gain += wp.where(covered < length, option.forward[DISCONTINUOUS], 0.0)
+    delta = jump_score(search, state, move, orientation) + option.backward[orientation]
+    delta += wp.where(covered < length, option.forward[DISCONTINUOUS], 0.0)
 
-    refunds = refunds_of(search, move, edge.option)
+    corrections = corrections_of(search, move, edge.option)
     can_swap = move.start > move.gap_start and search.rules.reordering.shape[1] > 0
     last_span = wp.where(can_swap, move.start, 0) << 8 | wp.where(system.remembers_end, move.end, 0)
     after = with_span(state.covered, move.start, move.end)
     key = mix(wp.uint64(last_span) * FIRST_MULTIPLIER, after.low)
     if length > 64:
         key = mix(key, after.high)
-    key = mix(key, pair(float_bits(refunds[0]), float_bits(refunds[1])))
-    outlook = outlook_after(system, search, sentence, state, move, covered)
-    return Advance(gain, outlook + larger(larger(refunds[0], refunds[1]), 0.0), key)
+    key = mix(key, pair(float_bits(corrections[0]), float_bits(corrections[1])))
+    future_cost = future_cost_after(system, search, sentence, state, move, covered)
+    return Advance(delta, future_cost + larger(larger(corrections[0], corrections[1]), 0.0), key)
 
 
 @wp.func(inline=True)
@@ -235,9 +239,9 @@ def commit(
 ) -> None:
     move = unpack(edge.move)
     after = moved(system, search, sentence, system.states[edge.parent], move)
-    refunds = refunds_of(search, move, edge.option)
-    after.monotone_refund = refunds[0]
-    after.swap_refund = refunds[1]
+    corrections = corrections_of(search, move, edge.option)
+    after.monotone_correction = corrections[0]
+    after.swap_correction = corrections[1]
     system.states[hypothesis] = after
 
 
@@ -253,10 +257,10 @@ def describe(
     """The step is (rule, start, end, 0); the rule of a copy is negative."""
     move = unpack(edge.move)
     last = unpack(previous.move)
-    rule = search.pool.options[edge.option].rule
+    rule = search.cache.options[edge.option].rule
     last_rule = int(NONE)
     if previous.option != NONE:
-        last_rule = search.pool.options[previous.option].rule
+        last_rule = search.cache.options[previous.option].rule
     orientation = orientation_of(last.start, last.end, move.start, move.end)
     record_jump(search.rules, last_rule, rule, orientation, wp.abs(move.start - last.end), features)
     return wp.vec4i(wp.max(rule, NONE), move.start, move.end, 0)

@@ -6,7 +6,7 @@ range. Two senses are as many steps apart as there are levels on which their cat
 
 import warp as wp
 
-# Columns of `Examples.shapes`. A head is a source word, or GAP - k for the head of variable k.
+# Columns of `Examples.shapes`. A head is a source word, or NONTERMINAL - k for that of variable k.
 LABEL, FIRST_LABEL, SECOND_LABEL, HEAD, IS_COMMONEST = range(5)
 WORD_LABEL = 0  # of dictionary entries
 MOST_LABELS = 64

@@ -33,7 +33,7 @@ class Shape:
     """What parsing reads of an option."""
 
     merit: float
-    ceiling: float  # the best merit from here to the end of its run
+    upper_bound: float  # the best merit from here to the end of its run
     rule: int
     head: int
     label: wp.uint8
@@ -52,7 +52,7 @@ class Parser:
     # token, which has one node.
     labels: wp.array[wp.uint64]  # [span] the labels that it has
     bests: wp.array[wp.float32]  # [span] the best merit of its nodes
-    floors: wp.array[wp.float32]  # [span] no use with a lower merit matters
+    thresholds: wp.array[wp.float32]  # [span] no use with a lower merit matters
     nodes: wp.array[Node]  # [span * MOST_LABELS + label]
     slacks: wp.array[wp.uint32]  # [node] what its uses may lose, as `bits.ordered`, or UNREACHED
     uses: wp.array[Use]  # [use]

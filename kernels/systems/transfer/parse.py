@@ -10,8 +10,8 @@ import warp as wp
 from ... import MODULE_OPTIONS
 from ...base.batch import IMPOSSIBLE, LABELS, NONE, length_of, report_full
 from ...base.bits import ordered, trailing_zeros, unordered
-from ...rules.options import JOBS, copy_group, request_group
-from ...rules.table import GAP, ROOT, child, target_length
+from ...rules.options import JOBS, copy_option_list, request_option_list
+from ...rules.table import NONTERMINAL, ROOT, child, target_length
 from ...search.beam import Search
 from ...search.chart.cells import Cell, Chart, place_of
 from .distance import MOST_LABELS, WORD_LABEL
@@ -34,22 +34,24 @@ def request_wordless(parser: Parser, search: Search) -> None:
     for rank in range(2):
         parser.wordless[rank] = NONE
         if node != NONE:
-            node = child(search.rules, node, GAP)
+            node = child(search.rules, node, NONTERMINAL)
         if node != NONE:
-            parser.wordless[rank] = request_group(search.pool, search.rules, search.batch, node)
+            parser.wordless[rank] = request_option_list(
+                search.cache, search.rules, search.batch, node
+            )
 
 
 @wp.kernel
 def fill_shapes(parser: Parser, search: Search, threads: int) -> None:
     """Follows `rank_rules`, for the same groups."""
-    pool = search.pool
-    for job in range(wp.tid(), pool.counters[JOBS], threads):
-        group = pool.groups[pool.jobs[job].group]
-        ceiling = float(IMPOSSIBLE)
-        for option in range(group.first + group.count - 1, group.first - 1, -1):
+    cache = search.cache
+    for job in range(wp.tid(), cache.counters[JOBS], threads):
+        option_list = cache.option_lists[cache.jobs[job].option_list]
+        upper_bound = float(IMPOSSIBLE)
+        for option in range(option_list.first + option_list.count - 1, option_list.first - 1, -1):
             shape = shape_of(parser, search, option)
-            ceiling = wp.max(ceiling, shape.merit)
-            shape.ceiling = ceiling
+            upper_bound = wp.max(upper_bound, shape.merit)
+            shape.upper_bound = upper_bound
             parser.shapes[option] = shape
 
 
@@ -59,20 +61,20 @@ def prepare_words(parser: Parser, search: Search) -> None:
     sentence, start = wp.tid()
     if start >= length_of(search.batch, sentence):
         return
-    pool = search.pool
+    cache = search.cache
     token = search.batch.offsets[sentence] + start
-    group = parser.rules.spans.groups[token, 0]
-    is_copy = group < pool.copies
+    option_list = parser.rules.spans.option_lists[token, 0]
+    is_copy = option_list < cache.copies
     if not is_copy and parser.bars_blanks[0] != 0:
         is_copy = bool(True)
-        own = pool.groups[group]
+        own = cache.option_lists[option_list]
         for option in range(own.first, own.first + own.count):
             shape = parser.shapes[option]
             if shape.is_used and target_length(search.rules, shape.rule) > 0:
                 is_copy = False
     if is_copy:
-        group = copy_group(pool, search.rules, search.lm, search.batch, token)
-        parser.rules.spans.groups[token, 0] = group
+        option_list = copy_option_list(cache, search.rules, search.lm, search.batch, token)
+        parser.rules.spans.option_lists[token, 0] = option_list
         parser.shapes[token] = shape_of(parser, search, token)
 
 
@@ -85,7 +87,7 @@ def parse_spans(parser: Parser, search: Search, width: int) -> None:
     span = span_number(parser, cell.row, width)
     parser.labels[span] = wp.uint64(0)
     parser.bests[span] = IMPOSSIBLE
-    parser.floors[span] = IMPOSSIBLE
+    parser.thresholds[span] = IMPOSSIBLE
     weigh_span(parser, search, cell, False)
     labels = parser.labels[span]
     while labels != wp.uint64(0):
@@ -93,7 +95,7 @@ def parse_spans(parser: Parser, search: Search, width: int) -> None:
         labels &= labels - wp.uint64(1)
         node = span * MOST_LABELS + label
         parser.slacks[node] = wp.uint32(UNREACHED)
-        if parser.nodes[node].merit < parser.floors[span] and label != WORD_LABEL:
+        if parser.nodes[node].merit < parser.thresholds[span] and label != WORD_LABEL:
             parser.labels[span] = parser.labels[span] ^ bit_of(label)
 
 
@@ -127,17 +129,17 @@ def keep_spans(parser: Parser, search: Search, chart: Chart, width: int) -> None
     span = span_number(parser, cell.row, width)
     labels = parser.labels[span]
     reached = wp.uint64(0)
-    floor = float(wp.inf)
+    threshold = float(wp.inf)
     while labels != wp.uint64(0):
         label = trailing_zeros(labels)
         labels &= labels - wp.uint64(1)
         node = span * MOST_LABELS + label
         if parser.slacks[node] != wp.uint32(UNREACHED):
             reached |= bit_of(label)
-            floor = wp.min(floor, parser.nodes[node].merit - unordered(parser.slacks[node]))
+            threshold = wp.min(threshold, parser.nodes[node].merit - unordered(parser.slacks[node]))
     if reached == wp.uint64(0):
         return
-    parser.floors[span] = floor
+    parser.thresholds[span] = threshold
     # A unary rule may yet reach the dictionary's node.
     reached |= parser.labels[span] & bit_of(WORD_LABEL)
     first = search.batch.offsets[sentence]

@@ -9,7 +9,7 @@ from ...features.columns import DISTANCE
 from ...search.beam import Edge, Search
 from ...search.chart.cells import Cell, Chart, cell_at, rule_of
 from ...search.chart.cube import edge_limit, reach_of
-from ...search.chart.hyperedges import Offers, best_in, is_empty, offer_edge
+from ...search.chart.hyperedges import Expansion, best_in, is_empty, propose_edge
 from ...search.chart.lm_state import Boundary
 from .distance import FAR, NO_VARIABLE, step_length
 from .distance_cache import cached_distance
@@ -40,21 +40,23 @@ def edge_distance(system: System, search: Search, edge: Edge) -> float:
 
 
 @wp.func(inline=True)
-def own_gain(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
+def own_score(system: System, search: Search, chart: Chart, cell: Cell, edge: Edge) -> float:
     if search.rules.weights[DISTANCE] == 0.0:
         return 0.0
     return -search.rules.weights[DISTANCE] * edge_distance(system, search, edge)
 
 
 @wp.func(inline=True)
-def offer_ways(system: System, search: Search, chart: Chart, offers: wp.ref[Offers]) -> None:
-    index = system.use_lists[offers.cell.index]
+def propose_cubes(
+    system: System, search: Search, chart: Chart, expansion: wp.ref[Expansion]
+) -> None:
+    index = system.use_lists[expansion.cell.index]
     turn = int(0)
     while index != NONE:
         use = system.uses[index]
         index = use.next
-        is_ready = turn == offers.lane
-        turn = wp.where(turn + 1 == offers.stride, 0, turn + 1)
+        is_ready = turn == expansion.thread
+        turn = wp.where(turn + 1 == expansion.stride, 0, turn + 1)
         cells = wp.vec2i(NONE, NONE)
         for side in range(2):
             cells[side] = cell_of_node(system, use.children[side])
@@ -63,10 +65,10 @@ def offer_ways(system: System, search: Search, chart: Chart, offers: wp.ref[Offe
             is_ready = is_ready and not is_empty(search, cells[side])
         if is_ready:
             edge = Edge(best_in(search, cells[0]), best_in(search, cells[1]), use.option)
-            gain = own_gain(system, search, chart, offers.cell, edge)
+            delta = own_score(system, search, chart, expansion.cell, edge)
             if use.option >= 0:
-                gain += ranked_score(search.pool.rankings[use.option])
-            offer_edge(search, chart, offers, use.option, cells[0], cells[1], gain)
+                delta += ranked_score(search.cache.rankings[use.option])
+            propose_edge(search, chart, expansion, use.option, cells[0], cells[1], delta)
 
 
 @wp.func

@@ -6,11 +6,18 @@ from ...base.batch import IMPOSSIBLE, NONE
 from ...base.bits import unordered
 from ...base.rankings import ranked_score
 from ...features.columns import DISTANCE
-from ...rules.match_gapped import Gaps, end_of, gap_at, span_of, start_of, with_gap
+from ...rules.match_gapped import (
+    Nonterminals,
+    end_of,
+    nonterminal_at,
+    span_of,
+    start_of,
+    with_nonterminal,
+)
 from ...rules.options import rule_in
-from ...rules.table import GAP, gap_count, isolated_score, target_length
-from ...search.beam import Search, hint_weight
-from ...search.chart.cell_rules import covers, gaps_in, list_kind
+from ...rules.table import NONTERMINAL, isolated_score, nonterminal_count, target_length
+from ...search.beam import Search, lookahead_weight
+from ...search.chart.cell_rules import covers, list_kind, nonterminals_in
 from ...search.chart.cells import Cell
 from .distance import (
     FAR,
@@ -27,14 +34,14 @@ from .distance import (
 from .distance_cache import cached_distance
 from .nodes import UNREACHED, Node, Parser, Shape, Use, bit_of, keep_use, span_number
 
-JUNCTION_GAIN = 1.5  # nats that a run of target words usually gains from the words before it
+JUNCTION_DELTA = 1.5  # nats that a run of target words usually gains from the words before it
 _COPY_STEPS = 1000.0  # so that any rule which knows a word is nearer than a copy of it
 
 
 @wp.func
-def bound_of(floor: float) -> float:
+def bound_of(threshold: float) -> float:
     """A little under a floor, so that rounding cannot make an early cut change a result."""
-    return floor - 1.0e-4 * (1.0 + wp.abs(floor))
+    return threshold - 1.0e-4 * (1.0 + wp.abs(threshold))
 
 
 @wp.func(inline=True)
@@ -45,11 +52,13 @@ def weigh_use(
     node = span * MOST_LABELS + label
     is_new = (parser.labels[span] & bit_of(label)) == wp.uint64(0)
     best = wp.where(is_new, IMPOSSIBLE, parser.nodes[node].merit)
-    floor = wp.max(best, wp.where(label == WORD_LABEL, IMPOSSIBLE, bound_of(parser.floors[span])))
+    threshold = wp.max(
+        best, wp.where(label == WORD_LABEL, IMPOSSIBLE, bound_of(parser.thresholds[span]))
+    )
     if is_keeping:
         if is_new or parser.slacks[node] == wp.uint32(UNREACHED):
             return
-        floor = bound_of(best - unordered(parser.slacks[node]))
+        threshold = bound_of(best - unordered(parser.slacks[node]))
     merit = float(shape.merit)
     heads = wp.vec2i(NO_VARIABLE, NO_VARIABLE)
     for side in range(2):
@@ -58,15 +67,15 @@ def weigh_use(
             heads[side] = parser.nodes[use.children[side]].head
     head = int(shape.head)
     if head < 0:
-        head = wp.max(heads[GAP - head], NONE)
+        head = wp.max(heads[NONTERMINAL - head], NONE)
     # Matches come in no fixed order, so a tie goes to the word with the higher number.
     wins_ties = is_keeping or head > parser.nodes[node].head
-    if merit < floor or (merit == best and not wins_ties):
+    if merit < threshold or (merit == best and not wins_ties):
         return
     cost = wp.max(search.rules.weights[DISTANCE], 0.0) * step_length(parser.examples)
     cost = wp.where(parser.by_distance, 1.0, cost)
     if cost > 0.0:
-        beaten = int(wp.min(1.001 * (merit - floor) / cost, float(FAR))) + 1
+        beaten = int(wp.min(1.001 * (merit - threshold) / cost, float(FAR))) + 1
         steps = cached_distance(parser.examples, parser.distances, shape.rule, heads, beaten)
         if steps == beaten:
             return
@@ -77,24 +86,24 @@ def weigh_use(
         parser.nodes[node] = Node(merit, head, NONE)
         parser.labels[span] = parser.labels[span] | bit_of(label)
         parser.bests[span] = wp.max(parser.bests[span], merit)
-        parser.floors[span] = parser.bests[span] - parser.label_margin
+        parser.thresholds[span] = parser.bests[span] - parser.label_margin
 
 
 @wp.func
 def shape_of(parser: Parser, search: Search, option: int) -> Shape:
-    rule = rule_in(search.pool, option)
+    rule = rule_in(search.cache, option)
     if rule < 0:
         merit = wp.where(
-            parser.by_distance, -_COPY_STEPS, ranked_score(search.pool.rankings[option])
+            parser.by_distance, -_COPY_STEPS, ranked_score(search.cache.rankings[option])
         )
-        return Shape(merit, merit, rule, GAP, wp.uint8(WORD_LABEL), wp.vec2ub(), True)
+        return Shape(merit, merit, rule, NONTERMINAL, wp.uint8(WORD_LABEL), wp.vec2ub(), True)
     runs = int(0)
     start = int(search.rules.target_offsets[rule])
     for place in range(start, int(search.rules.target_offsets[rule + 1])):
         if search.rules.targets[place] >= 0:
             runs += wp.where(place == start or search.rules.targets[wp.max(place - 1, 0)] < 0, 1, 0)
-    merit = isolated_score(search.rules, rule, gap_count(search.rules, rule))
-    merit += hint_weight(search) * JUNCTION_GAIN * float(runs)
+    merit = isolated_score(search.rules, rule, nonterminal_count(search.rules, rule))
+    merit += lookahead_weight(search) * JUNCTION_DELTA * float(runs)
     shapes = parser.examples.shapes
     variables = wp.vec2ub(wp.uint8(shapes[rule, FIRST_LABEL]), wp.uint8(shapes[rule, SECOND_LABEL]))
     is_used = not parser.commonest_only or shapes[rule, IS_COMMONEST] == 1
@@ -105,29 +114,34 @@ def shape_of(parser: Parser, search: Search, option: int) -> Shape:
 
 
 @wp.func(inline=True)
-def weigh_group(
-    parser: Parser, search: Search, cell: Cell, group: int, gaps: Gaps, is_keeping: bool
+def weigh_option_list(
+    parser: Parser,
+    search: Search,
+    cell: Cell,
+    option_list: int,
+    nonterminals: Nonterminals,
+    is_keeping: bool,
 ) -> None:
-    if group == NONE:
+    if option_list == NONE:
         return
     span = span_number(parser, cell.row, cell.end - cell.start)
     spans = wp.vec2i(NONE, NONE)
     hope = float(0.0)
-    for side in range(gaps.count):
-        gap = gap_at(gaps, side)
-        token = cell.row - cell.start + start_of(gap)
-        spans[side] = span_number(parser, token, end_of(gap) - start_of(gap))
+    for side in range(nonterminals.count):
+        nonterminal = nonterminal_at(nonterminals, side)
+        token = cell.row - cell.start + start_of(nonterminal)
+        spans[side] = span_number(parser, token, end_of(nonterminal) - start_of(nonterminal))
         hope += parser.bests[spans[side]]
-    run = search.pool.groups[group]
+    run = search.cache.option_lists[option_list]
     for option in range(run.first, run.first + run.count):
         shape = parser.shapes[option]
-        if gaps.count > 0 and shape.ceiling + hope < bound_of(parser.floors[span]):
+        if nonterminals.count > 0 and shape.upper_bound + hope < bound_of(parser.thresholds[span]):
             break
         use = Use(wp.vec2i(NONE, NONE), option, NONE)
         fits = bool(shape.is_used)
-        if gaps.count == 0 and parser.bars_blanks[0] != 0 and shape.rule >= 0:
+        if nonterminals.count == 0 and parser.bars_blanks[0] != 0 and shape.rule >= 0:
             fits = fits and target_length(search.rules, shape.rule) > 0
-        for side in range(gaps.count):
+        for side in range(nonterminals.count):
             wanted = int(shape.variables[side])
             fits = fits and (parser.labels[spans[side]] & bit_of(wanted)) != wp.uint64(0)
             use.children[side] = spans[side] * MOST_LABELS + wanted
@@ -140,16 +154,20 @@ def weigh_span(parser: Parser, search: Search, cell: Cell, is_keeping: bool) -> 
     """Unary rules rewrite a dictionary entry of the same span: last going up, first going down."""
     width = cell.end - cell.start
     phrases = int(NONE)
-    if width <= parser.rules.spans.groups.shape[1]:
-        phrases = parser.rules.spans.groups[cell.row, width - 1]
-    whole = with_gap(Gaps(), span_of(cell.start, cell.end))
+    if width <= parser.rules.spans.option_lists.shape[1]:
+        phrases = parser.rules.spans.option_lists[cell.row, width - 1]
+    whole = with_nonterminal(Nonterminals(), span_of(cell.start, cell.end))
     for turn in range(2):
         is_unary = (turn == 0) == is_keeping
-        group = wp.where(is_unary, parser.wordless[0], phrases)
-        weigh_group(parser, search, cell, group, wp.where(is_unary, whole, Gaps()), is_keeping)
+        option_list = wp.where(is_unary, parser.wordless[0], phrases)
+        weigh_option_list(
+            parser, search, cell, option_list, wp.where(is_unary, whole, Nonterminals()), is_keeping
+        )
     for split in range(cell.start + 1, cell.end):
-        halves = with_gap(with_gap(Gaps(), span_of(cell.start, split)), span_of(split, cell.end))
-        weigh_group(parser, search, cell, parser.wordless[1], halves, is_keeping)
+        halves = with_nonterminal(
+            with_nonterminal(Nonterminals(), span_of(cell.start, split)), span_of(split, cell.end)
+        )
+        weigh_option_list(parser, search, cell, parser.wordless[1], halves, is_keeping)
     matches = parser.rules.matches
     for offset in range(width):
         for extra in range(wp.min(search.batch.reach[cell.sentence], width - 1)):
@@ -158,4 +176,6 @@ def weigh_span(parser: Parser, search: Search, cell: Cell, is_keeping: bool) -> 
                 match = matches.matches[index]
                 index = match.next
                 if covers(match, cell):
-                    weigh_group(parser, search, cell, match.group, gaps_in(match, cell), is_keeping)
+                    weigh_option_list(
+                        parser, search, cell, match.group, nonterminals_in(match, cell), is_keeping
+                    )

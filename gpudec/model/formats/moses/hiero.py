@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 import torch
 
 from gpudec.model.formats.moses.lines import Pairs
-from gpudec.model.formats.nonterminals import LEFT_SIDE, check_gaps, gap_places
+from gpudec.model.formats.nonterminals import LEFT_SIDE, check_nonterminals, nonterminal_places
 from gpudec.model.formats.table_lines import refuse_rows
 from gpudec.model.ragged import Ragged
-from gpudec.model.rules import GAP
+from gpudec.model.rules import NONTERMINAL
 from gpudec.model.token_block import TokenBlock
 
 NON_TERMINAL = "[X][X]"
@@ -34,11 +34,11 @@ def without_left_sides(pairs: Pairs, path: Path) -> Pairs:
     return replace(pairs, sources=stripped(pairs.sources), targets=stripped(pairs.targets))
 
 
-def number_gaps(sources: Ragged, targets: Ragged, pairs: Pairs, path: Path) -> None:
+def number_nonterminals(sources: Ragged, targets: Ragged, pairs: Pairs, path: Path) -> None:
     """Give each target gap, in place, the number of the source gap that it is linked to."""
-    check_gaps(sources, targets, path, pairs.lines)
-    source_places, rows, numbers = gap_places(sources)
-    target_places = gap_places(targets)[0]
+    check_nonterminals(sources, targets, path, pairs.lines)
+    source_places, rows, numbers = nonterminal_places(sources)
+    target_places = nonterminal_places(targets)[0]
     seconds = np.flatnonzero(numbers == 1)
     rows = rows[seconds]
     assert pairs.links is not None
@@ -46,8 +46,10 @@ def number_gaps(sources: Ragged, targets: Ragged, pairs: Pairs, path: Path) -> N
 
     def has_link(source: int, target: int) -> np.ndarray:
         ends = (
-            pa.array(places[seconds - 1 + gap] - side.offsets.numpy()[rows]).cast(pa.string())
-            for places, gap, side in (
+            pa.array(places[seconds - 1 + nonterminal] - side.offsets.numpy()[rows]).cast(
+                pa.string()
+            )
+            for places, nonterminal, side in (
                 (source_places, source, sources),
                 (target_places, target, targets),
             )
@@ -61,14 +63,14 @@ def number_gaps(sources: Ragged, targets: Ragged, pairs: Pairs, path: Path) -> N
     is_straight, is_inverted = has_link(0, 0) & has_link(1, 1), has_link(0, 1) & has_link(1, 0)
     message = "the links after the scores must pair the non-terminals, as 0-2 2-0 does: add them"
     refuse_rows(is_straight == is_inverted, message, path, pairs.lines[rows])
-    targets.values[torch.from_numpy(target_places[seconds - is_inverted])] = GAP - 1
+    targets.values[torch.from_numpy(target_places[seconds - is_inverted])] = NONTERMINAL - 1
 
 
-def gap_links(sources: Ragged, targets: Ragged) -> tuple[pa.Array, np.ndarray]:
+def nonterminal_links(sources: Ragged, targets: Ragged) -> tuple[pa.Array, np.ndarray]:
     """The links between each rule's non-terminals, and their offsets by rule."""
-    source_places, rows, numbers = gap_places(sources)
-    target_places = gap_places(targets)[0]
-    partners = np.arange(len(rows)) - numbers + GAP - targets.values.numpy()[target_places]
+    source_places, rows, numbers = nonterminal_places(sources)
+    target_places = nonterminal_places(targets)[0]
+    partners = np.arange(len(rows)) - numbers + NONTERMINAL - targets.values.numpy()[target_places]
     ends = (
         pa.array(places - side.offsets.numpy()[rows]).cast(pa.large_string())
         for places, side in ((source_places[partners], sources), (target_places, targets))

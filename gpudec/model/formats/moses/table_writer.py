@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import torch
 
 from gpudec.model.formats.moses.escape import escape
-from gpudec.model.formats.moses.hiero import NON_TERMINAL, gap_links
+from gpudec.model.formats.moses.hiero import NON_TERMINAL, nonterminal_links
 from gpudec.model.formats.moses.lines import SCORE_FLOOR, natural_logs
 from gpudec.model.formats.nonterminals import LEFT_SIDE
 from gpudec.model.model import Model
@@ -46,7 +46,7 @@ def write_tables(model: Model, is_escaped: bool, paths: Mapping[str, Path]) -> N
                 if model.system == "hiero":
                     ending = pa.scalar(LEFT_SIDE, _TEXT), pa.scalar(" ", _TEXT)
                     fields = [pc.binary_join_element_wise(side, *ending) for side in fields]
-                    links = [_joined(*gap_links(*sides), " ")]
+                    links = [_joined(*nonterminal_links(*sides), " ")]
                 file.write(_lines([*fields, _probabilities(logs), *links]))
         if floored:
             logger.warning("%d %s score(s) were raised to Moses's floor of -100", floored, name)

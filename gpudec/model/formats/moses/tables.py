@@ -9,12 +9,12 @@ import torch
 
 from gpudec.errors import UserError
 from gpudec.model.formats.moses.escape import unescape
-from gpudec.model.formats.moses.hiero import NON_TERMINAL, number_gaps, without_left_sides
+from gpudec.model.formats.moses.hiero import NON_TERMINAL, number_nonterminals, without_left_sides
 from gpudec.model.formats.moses.lines import Pairs, read_pairs
 from gpudec.model.formats.moses.sections import NO_FACTORS, NO_SYNTAX
 from gpudec.model.formats.release import release_freed_memory
 from gpudec.model.ragged import Ragged
-from gpudec.model.rules import GAP, REORDERING_SCORES, RuleTable
+from gpudec.model.rules import NONTERMINAL, REORDERING_SCORES, RuleTable
 from gpudec.model.token_block import TokenBlock, distinct_tokens
 from gpudec.model.vocabulary import Vocabulary
 
@@ -39,7 +39,7 @@ class _Side:
         self._words: dict[str, int] = {}
         self._spellings: dict[str, int] = {}  # of the same words, as the file has them
         if form.hierarchical:
-            self._spellings[NON_TERMINAL] = GAP
+            self._spellings[NON_TERMINAL] = NONTERMINAL
 
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(list(self._words))
@@ -107,7 +107,7 @@ def _read_phrase_table(
         sources.append(sides[0].add(pairs.sources, pairs.lines))
         targets.append(sides[1].add(pairs.targets, pairs.lines))
         if form.hierarchical:
-            number_gaps(sources[-1], targets[-1], pairs, path)
+            number_nonterminals(sources[-1], targets[-1], pairs, path)
         scores.append(torch.from_numpy(pairs.scores))
         keys.append(_pair_keys(sources[-1], targets[-1]))
     return Ragged.joined(sources), Ragged.joined(targets), torch.cat(scores), np.concatenate(keys)

@@ -7,7 +7,7 @@ from gpudec.kernels.base.batch import NONE
 from gpudec.kernels.base.word_table import NULL
 from gpudec.kernels.systems.channel.tables import MAX_CHUNK
 from gpudec.model.ragged import Ragged
-from gpudec.model.rules import GAP, RuleTable
+from gpudec.model.rules import NONTERMINAL, RuleTable
 from gpudec.model.word_table import WordTable
 from gpudec.systems.channel.tables.chunk import ChunkTables, pattern_rows
 from gpudec.systems.channel.tables.chunk_words import ChunkWords
@@ -29,7 +29,7 @@ def model4_rules(
     """A rule for each way to open a cept, and the lexicon for the words that open none.
 
     A rule's last target word translates its source word, and those before it generate nothing.
-    One more rule, from GAP to no words, serves the steps that write nothing.
+    One more rule, from NONTERMINAL to no words, serves the steps that write nothing.
     """
     tokens, fertility = target.values.long(), model.tables.fertility.double().log()
     links = model.partners[model.partners != NULL].bincount(minlength=len(tokens))
@@ -43,7 +43,7 @@ def model4_rules(
     heads = model.lexicon.givens[entries].long()
     silence = (fertility[strings, 0] * (strings != NONE)).sum(1)
     scores = [model.lexicon.probabilities[entries].double().log(), fertility[heads, 1] + silence]
-    sources = pad(model.lexicon.words()[entries], (0, 1), value=GAP)
+    sources = pad(model.lexicon.words()[entries], (0, 1), value=NONTERMINAL)
     rules = RuleTable.build(
         Ragged(sources, torch.arange(len(sources) + 1)),
         _ragged(pad(torch.cat([strings, heads[:, None]], 1), (0, 0, 0, 1), value=NONE)),

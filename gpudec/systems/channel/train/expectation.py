@@ -72,7 +72,7 @@ class Aligner:
             source=pairs.source.on(device),
             target=pairs.target.on(device),
             totals=(len(pairs),),
-            prices=(len(pairs.source.values),),
+            multipliers=(len(pairs.source.values),),
             chunks=(len(pairs.target.values),),
         )
         found["chunks"].fill_(NONE)
@@ -102,7 +102,7 @@ class Aligner:
         # The logarithms are the host's, because devices round them differently.
         owners = torch.repeat_interleave(pairs.source.lengths())
         totals = found["totals"].cpu()
-        logs = totals.log().index_add_(0, owners, -found["prices"].cpu().log())
+        logs = totals.log().index_add_(0, owners, -found["multipliers"].cpu().log())
         counts, lexicon_counts = (
             torch.stack([each[name].cpu() for each in sums]).sum(0).double() / float(COUNT_UNIT)
             for name in sizes
@@ -114,7 +114,7 @@ class Aligner:
         length, words = (int(rows.lengths().max()) for rows in (pairs.source, pairs.target))
         beam, shapes = self.settings.em_beam, limit * (limit + 1) // 2
         rivals = beam * shapes * limit * length  # every node with every chunk pair
-        threads = len(self.device.lane_order)
+        threads = len(self.device.thread_order)
         if self.device.is_cuda:
             thread_bytes = 56 * rivals + 40 * beam * words + 32 * words * shapes**2 * length
             threads = max(1, min(_CUDA_THREADS, _CUDA_BYTES // thread_bytes))
@@ -124,7 +124,7 @@ class Aligner:
             "inside": (words, shapes**2, length),
             "outside": (words, shapes**2, length),
             "spans": (words, limit**2, length),
-            "span_prices": (limit, length),
+            "span_multipliers": (limit, length),
             "totals": (words, limit),
             "before": (words + 1,),
             "after": (words + 1,),

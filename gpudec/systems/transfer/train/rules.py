@@ -8,7 +8,7 @@ import torch
 from gpudec.kernels.base.batch import NONE
 from gpudec.kernels.systems.transfer.distance import WORD_LABEL
 from gpudec.model.ragged import Ragged
-from gpudec.model.rules import GAP
+from gpudec.model.rules import NONTERMINAL
 from gpudec.model.tensor_group import TensorGroup
 from gpudec.systems.transfer.train.phrases import NO_VARIABLE, WORD_PAIR, Phrases, nestings
 from gpudec.systems.transfer.train.settings import TransferSettings
@@ -54,7 +54,7 @@ def widened(sides: torch.Tensor, width: int) -> torch.Tensor:
     return torch.nn.functional.pad(sides, (0, width - sides.shape[1]), value=PAD)
 
 
-def as_rows(sides: torch.Tensor, least: int = GAP - 1) -> Ragged:
+def as_rows(sides: torch.Tensor, least: int = NONTERMINAL - 1) -> Ragged:
     """Padded sides as rows of their symbols from `least` up: 0 leaves the variables out."""
     return Ragged.from_lengths(sides[sides >= least], (sides >= least).sum(1))
 
@@ -87,7 +87,7 @@ def acquire_rules(
     def sides(instances: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         source = _side(corpus.source, phrases.sources, instances, settings.source_symbols)
         target = _side(corpus.target, phrases.targets, instances, settings.target_symbols)
-        return source.masked_fill_(source == GAP - 1, GAP), target
+        return source.masked_fill_(source == NONTERMINAL - 1, NONTERMINAL), target
 
     def column(values: torch.Tensor, instances: torch.Tensor) -> torch.Tensor:
         return values[instances].masked_fill_(instances == NO_VARIABLE, NONE)
@@ -124,14 +124,16 @@ def acquire_rules(
 
 
 def _side(rows: Ragged, spans: torch.Tensor, instances: torch.Tensor, width: int) -> torch.Tensor:
-    """[instance, symbol]: the words, with GAP - k in place of variable k."""
+    """[instance, symbol]: the words, with NONTERMINAL - k in place of variable k."""
     bounds = spans[instances].masked_fill_(instances[..., None] == NO_VARIABLE, -1)
     (position, first, second), (end, first_end, second_end) = bounds.permute(2, 1, 0).contiguous()
     columns = []
     for _ in range(width):
         is_first, is_second, is_past = position == first, position == second, position >= end
         symbols = rows.values[position.clamp(max=len(rows.values) - 1)]
-        symbols = symbols.masked_fill_(is_first, GAP).masked_fill_(is_second, GAP - 1)
+        symbols = symbols.masked_fill_(is_first, NONTERMINAL).masked_fill_(
+            is_second, NONTERMINAL - 1
+        )
         columns.append(symbols.masked_fill_(is_past, PAD))
         position = first_end.where(is_first, second_end.where(is_second, position + 1))
     return torch.stack(columns, 1)
@@ -142,5 +144,5 @@ def _heads(corpus: AlignedCorpus, phrases: Phrases, instances: torch.Tensor) -> 
     heads = corpus.source.values[token].long()
     for number, variable in enumerate(instances[:, 1:].unbind(1)):
         start, end = phrases.sources[variable].unbind(1)
-        heads[(variable != NO_VARIABLE) & (start <= token) & (token < end)] = GAP - number
+        heads[(variable != NO_VARIABLE) & (start <= token) & (token < end)] = NONTERMINAL - number
     return heads

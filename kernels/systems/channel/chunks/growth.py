@@ -11,7 +11,7 @@ from ....features.columns import CHUNK, DELETION, HEAD, LM, PHRASE_PENALTY, WORD
 from ....lm.automaton import EMPTY_CONTEXT, Step, follow
 from ....search.beam import Search
 from ..tables import MAX_CHUNK, chunk_cell, deletion_cell, head_cell
-from .hypotheses import Chunks, Draft, Proposal, Stem, enter
+from .hypotheses import ChunkHypothesis, Chunks, Proposal, Stem, enter
 from .scores import Chunk, chunking_scores, frame_of, link_row, openings_of
 
 LEFT, RIGHT = range(2)
@@ -90,17 +90,17 @@ def try_word(
     state = wp.where(side == LEFT, EMPTY_CONTEXT, stem.lm_state)
     following = int(word)
     for place in range(wp.where(side == LEFT, chunk.size + 1, 1)):
-        if estimate <= work.floor and weights[LM] >= 0.0:
+        if estimate <= work.threshold and weights[LM] >= 0.0:
             return
         step = follow(search.lm, state, search.rules.lm_words[following])
         estimate += weights[LM] * step.score
         state = step.state
         following = chunk.words[place]
-    if estimate > work.floor:
+    if estimate > work.threshold:
         enter(
             chunks,
             work,
-            Draft(grown(chunk, word, side), 0.0, own, estimate),
+            ChunkHypothesis(grown(chunk, word, side), 0.0, own, estimate),
             search.rules.table_limit,
         )
 

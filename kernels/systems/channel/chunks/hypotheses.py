@@ -12,7 +12,7 @@ FINISHED = 2  # of a token's three lists; the other two take turns as the beam
 
 
 @wp.struct
-class Draft:
+class ChunkHypothesis:
     chunk: Chunk
     bonus: float  # of an example
     score: float  # weighted, of the features that need no context
@@ -40,9 +40,9 @@ class Chunks:
     uses_examples: bool
     beam: int
     threshold: float
-    lists: wp.array3d[Draft]  # [token, list, rank] best first
+    lists: wp.array3d[ChunkHypothesis]  # [token, list, rank] best first
     stems: wp.array2d[Stem]  # [token, rank]
-    drafts: wp.array[Draft]  # [option - copies]
+    chunk_hypotheses: wp.array[ChunkHypothesis]  # [option - copies]
 
 
 @wp.struct
@@ -55,32 +55,39 @@ class Proposal:
     size: int  # of the chunks that are being drafted
     growing: int  # the length of their beam
     finished: int
-    floor: float  # a draft with no higher estimate gets into neither list
+    threshold: float  # a draft with no higher estimate gets into neither list
 
 
 @wp.func(inline=True)
-def has_place(ranked: wp.array[Draft], count: int, most: int, draft: Draft) -> bool:
+def has_place(
+    ranked: wp.array[ChunkHypothesis], count: int, most: int, chunk_hypothesis: ChunkHypothesis
+) -> bool:
     if count == most:
-        if draft.estimate <= ranked[count - 1].estimate:
+        if chunk_hypothesis.estimate <= ranked[count - 1].estimate:
             return False
     for rank in range(count):
         other = ranked[rank].chunk
-        if other.words == draft.chunk.words and other.size == draft.chunk.size:
-            if other.head == draft.chunk.head:
+        if (
+            other.words == chunk_hypothesis.chunk.words
+            and other.size == chunk_hypothesis.chunk.size
+        ):
+            if other.head == chunk_hypothesis.chunk.head:
                 return False
     return True
 
 
 @wp.func(inline=True)
-def insert(ranked: wp.array[Draft], count: int, most: int, draft: Draft) -> int:
+def insert(
+    ranked: wp.array[ChunkHypothesis], count: int, most: int, chunk_hypothesis: ChunkHypothesis
+) -> int:
     """Put in a draft that `has_place`, and return the new count."""
     hole = wp.min(count, most - 1)
     while hole > 0:
-        if ranked[hole - 1].estimate >= draft.estimate:
+        if ranked[hole - 1].estimate >= chunk_hypothesis.estimate:
             break
         ranked[hole] = ranked[hole - 1]
         hole -= 1
-    ranked[hole] = draft
+    ranked[hole] = chunk_hypothesis
     return wp.min(count + 1, most)
 
 
@@ -105,7 +112,7 @@ def is_example(examples: Rules, node: int, chunk: Chunk) -> bool:
 
 
 @wp.func(inline=True)
-def floor_in(ranked: wp.array[Draft], count: int, most: int) -> float:
+def threshold_in(ranked: wp.array[ChunkHypothesis], count: int, most: int) -> float:
     return wp.where(count == most, ranked[most - 1].estimate, IMPOSSIBLE)
 
 
@@ -113,28 +120,32 @@ def floor_in(ranked: wp.array[Draft], count: int, most: int) -> float:
 def begin_size(chunks: Chunks, work: wp.ref[Proposal], size: int, most: int) -> None:
     work.size = size
     work.growing = 0
-    work.floor = IMPOSSIBLE
+    work.threshold = IMPOSSIBLE
     if size == chunks.logs.layout.limit:
-        work.floor = floor_in(chunks.lists[work.token, FINISHED], work.finished, most)
+        work.threshold = threshold_in(chunks.lists[work.token, FINISHED], work.finished, most)
 
 
 @wp.func(inline=True)
-def enter(chunks: Chunks, work: wp.ref[Proposal], draft: Draft, most: int) -> None:
+def enter(
+    chunks: Chunks, work: wp.ref[Proposal], chunk_hypothesis: ChunkHypothesis, most: int
+) -> None:
     """Enter a draft in its beam, and among the `most` finished."""
     finished = chunks.lists[work.token, FINISHED]
-    if has_place(finished, work.finished, most, draft):
-        if not is_example(chunks.examples, work.node, draft.chunk):  # entered with its bonus
-            work.finished = insert(finished, work.finished, most, draft)
-    work.floor = floor_in(finished, work.finished, most)
+    if has_place(finished, work.finished, most, chunk_hypothesis):
+        if not is_example(
+            chunks.examples, work.node, chunk_hypothesis.chunk
+        ):  # entered with its bonus
+            work.finished = insert(finished, work.finished, most, chunk_hypothesis)
+    work.threshold = threshold_in(finished, work.finished, most)
     if work.size < chunks.logs.layout.limit:
         beam = chunks.lists[work.token, work.size & 1]
-        if has_place(beam, work.growing, chunks.beam, draft):
-            work.growing = insert(beam, work.growing, chunks.beam, draft)
-        work.floor = smaller(work.floor, floor_in(beam, work.growing, chunks.beam))
+        if has_place(beam, work.growing, chunks.beam, chunk_hypothesis):
+            work.growing = insert(beam, work.growing, chunks.beam, chunk_hypothesis)
+        work.threshold = smaller(work.threshold, threshold_in(beam, work.growing, chunks.beam))
 
 
 @wp.func(inline=True)
-def within_threshold(chunks: Chunks, ranked: wp.array[Draft], count: int) -> int:
+def within_threshold(chunks: Chunks, ranked: wp.array[ChunkHypothesis], count: int) -> int:
     kept = int(0)
     for rank in range(count):
         kept += wp.where(ranked[0].estimate - ranked[rank].estimate <= chunks.threshold, 1, 0)

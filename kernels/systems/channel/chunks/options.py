@@ -9,19 +9,26 @@ import warp as wp
 
 from .... import MODULE_OPTIONS
 from ....base.batch import IMPOSSIBLE, NONE, OPTIONS, length_of, report_full
-from ....base.threads import Lanes
+from ....base.threads import ThreadBlock
 from ....features.columns import CHUNK_REORDER, EXAMPLE
 from ....lm.automaton import EMPTY_CONTEXT, follow
 from ....rules.match_phrases import Spans
-from ....rules.options import Estimate, Group, Option, best_estimate, copy_group, follow_rest
+from ....rules.options import (
+    Estimate,
+    Option,
+    OptionList,
+    best_estimate,
+    copy_option_list,
+    follow_rest,
+)
 from ....rules.table import ROOT, child
 from ....search.beam import Search
 from ..tables import MAX_CHUNK, shape_of
 from .growth import add_insertions, add_translations, chunk_score, follow_chunk, stem_of
 from .hypotheses import (
     FINISHED,
+    ChunkHypothesis,
     Chunks,
-    Draft,
     Proposal,
     begin_size,
     enter,
@@ -46,17 +53,19 @@ def source_chunk(search: Search, token: int, width: int, anchor: int) -> Chunk:
 
 
 @wp.func(inline=True)
-def group_number(chunks: Chunks, token: int, width: int, anchor: int) -> int:
+def option_list_number(chunks: Chunks, token: int, width: int, anchor: int) -> int:
     """Counted from the end of the pool's copies."""
     return token * chunks.logs.layout.shapes + shape_of(width, anchor)
 
 
 @wp.func(inline=True)
-def draft_of(chunks: Chunks, search: Search, source: Chunk, chunk: Chunk, bonus: float) -> Draft:
+def chunk_hypothesis_of(
+    chunks: Chunks, search: Search, source: Chunk, chunk: Chunk, bonus: float
+) -> ChunkHypothesis:
     logs, weights = chunks.logs, search.rules.weights
     score = best_alignment(logs.layout, frame_of(logs, weights, source, chunk)).score
     score += chunk_score(chunks, weights, chunk, chunk.size) + weights[EXAMPLE] * bonus
-    return Draft(chunk, bonus, score, score + follow_chunk(search, chunk).score)
+    return ChunkHypothesis(chunk, bonus, score, score + follow_chunk(search, chunk).score)
 
 
 @wp.func(inline=True)
@@ -68,9 +77,11 @@ def enter_examples(chunks: Chunks, search: Search, token: int, node: int, source
     for rule in range(chunks.examples.offsets[node], chunks.examples.offsets[node + 1]):
         for head in range(example_chunk(chunks.examples, rule, 0).size):
             chunk = example_chunk(chunks.examples, rule, head)
-            draft = draft_of(chunks, search, source, chunk, chunks.examples.scores[rule, 0])
-            if has_place(finished, count, search.rules.table_limit, draft):
-                count = insert(finished, count, search.rules.table_limit, draft)
+            chunk_hypothesis = chunk_hypothesis_of(
+                chunks, search, source, chunk, chunks.examples.scores[rule, 0]
+            )
+            if has_place(finished, count, search.rules.table_limit, chunk_hypothesis):
+                count = insert(finished, count, search.rules.table_limit, chunk_hypothesis)
     return count
 
 
@@ -82,7 +93,7 @@ def find_chunks(chunks: Chunks, search: Search, token: int, node: int, source: C
     work = Proposal(token, node, source, 1, 0, examples, IMPOSSIBLE)
     for item in range(int(heads.offsets[anchor]), int(heads.offsets[anchor + 1])):
         chunk = Chunk(wp.vec4i(heads.values[item], 0, 0, 0), 1, 0)
-        enter(chunks, work, draft_of(chunks, search, source, chunk, 0.0), most)
+        enter(chunks, work, chunk_hypothesis_of(chunks, search, source, chunk, 0.0), most)
     for size in range(1, chunks.logs.layout.limit):
         beam = chunks.lists[token, size & 1]
         stems = within_threshold(chunks, beam, work.growing)
@@ -95,78 +106,82 @@ def find_chunks(chunks: Chunks, search: Search, token: int, node: int, source: C
 
 
 @wp.func(inline=True)
-def write_option(chunks: Chunks, search: Search, slot: int, name: int, draft: Draft) -> None:
+def write_option(
+    chunks: Chunks, search: Search, slot: int, name: int, chunk_hypothesis: ChunkHypothesis
+) -> None:
     """The search's rule table has no scores, and its target words are a workspace."""
     rules = search.rules
     option = Option()
     option.rule = name
-    option.score = draft.score
+    option.score = chunk_hypothesis.score
     option.word_start = slot * MAX_CHUNK
-    option.word_count = draft.chunk.size
-    for place in range(draft.chunk.size):
-        rules.targets[option.word_start + place] = draft.chunk.words[place]
-    option.first_word = rules.lm_words[draft.chunk.words[0]]
+    option.word_count = chunk_hypothesis.chunk.size
+    for place in range(chunk_hypothesis.chunk.size):
+        rules.targets[option.word_start + place] = chunk_hypothesis.chunk.words[place]
+    option.first_word = rules.lm_words[chunk_hypothesis.chunk.words[0]]
     option.first_state = follow(search.lm, EMPTY_CONTEXT, option.first_word).state
     rest = follow_rest(rules, search.lm, option, option.first_state)
     option.rest_score = rest.score
     option.last_state = rest.state
-    pool = search.pool
-    pool.options[pool.copies + slot] = option
-    estimate = wp.vec4(draft.estimate + rules.weights[CHUNK_REORDER] * TYPICAL_JUMP)
-    pool.estimates[pool.copies + slot] = Estimate(estimate, wp.vec3(), option.first_word)
-    chunks.drafts[slot] = draft
+    cache = search.cache
+    cache.options[cache.copies + slot] = option
+    estimate = wp.vec4(chunk_hypothesis.estimate + rules.weights[CHUNK_REORDER] * TYPICAL_JUMP)
+    cache.estimates[cache.copies + slot] = Estimate(estimate, wp.vec3(), option.first_word)
+    chunks.chunk_hypotheses[slot] = chunk_hypothesis
 
 
 @wp.func(inline=True)
 def fill_span(chunks: Chunks, search: Search, token: int, width: int, node: int) -> int:
     """Make the group of each anchor. Returns the best of them, or NONE if all are empty."""
-    pool = search.pool
+    cache = search.cache
     most = search.rules.table_limit
     best = int(NONE)
     top = float(IMPOSSIBLE)
     for anchor in range(width):
-        number = group_number(chunks, token, width, anchor)
+        number = option_list_number(chunks, token, width, anchor)
         count = find_chunks(chunks, search, token, node, source_chunk(search, token, width, anchor))
         for rank in range(count):
-            draft = chunks.lists[token, FINISHED, rank]
-            write_option(chunks, search, number * most + rank, anchor * most + rank, draft)
-        group = Group(pool.copies + number * most, count, 0)
-        pool.groups[pool.copies + number] = group
-        if best_estimate(pool, group) > top:
-            top = best_estimate(pool, group)
-            best = pool.copies + number
+            chunk_hypothesis = chunks.lists[token, FINISHED, rank]
+            write_option(
+                chunks, search, number * most + rank, anchor * most + rank, chunk_hypothesis
+            )
+        option_list = OptionList(cache.copies + number * most, count, 0)
+        cache.option_lists[cache.copies + number] = option_list
+        if best_estimate(cache, option_list) > top:
+            top = best_estimate(cache, option_list)
+            best = cache.copies + number
     return best
 
 
 @wp.kernel
-def make_chunks(chunks: Chunks, spans: Spans, search: Search, lanes: Lanes) -> None:
-    sentence, thread = wp.tid()
+def make_chunks(chunks: Chunks, spans: Spans, search: Search, threads: ThreadBlock) -> None:
+    sentence, thread_id = wp.tid()
     batch = search.batch
-    pool = search.pool
+    cache = search.cache
     length = length_of(batch, sentence)
     # The pool has half as many groups as options.
-    needed = group_number(chunks, batch.offsets[sentence + 1], 1, 0)
+    needed = option_list_number(chunks, batch.offsets[sentence + 1], 1, 0)
     needed *= wp.max(search.rules.table_limit, 2)
-    fits = pool.copies + needed <= pool.options.shape[0]
+    fits = cache.copies + needed <= cache.options.shape[0]
     if not fits:
         report_full(batch, OPTIONS, needed)
-    for start in range(lanes.order[thread], length, lanes.count):
+    for start in range(threads.order[thread_id], length, threads.count):
         token = batch.offsets[sentence] + start
         node = wp.where(chunks.uses_examples, ROOT, NONE)
         is_known = bool(fits)
-        for width in range(1, wp.min(spans.groups.shape[1], length - start) + 1):
+        for width in range(1, wp.min(spans.option_lists.shape[1], length - start) + 1):
             is_known = is_known and batch.words[token + width - 1] >= 0
-            group = int(NONE)
+            option_list = int(NONE)
             if is_known:
                 if node != NONE:
                     node = child(chunks.examples, node, batch.words[token + width - 1])
-                group = fill_span(chunks, search, token, width, node)
-            if group == NONE and width == 1:
-                group = copy_group(pool, search.rules, search.lm, batch, token)
+                option_list = fill_span(chunks, search, token, width, node)
+            if option_list == NONE and width == 1:
+                option_list = copy_option_list(cache, search.rules, search.lm, batch, token)
                 jump = wp.vec4(search.rules.weights[CHUNK_REORDER] * TYPICAL_JUMP)
-                pool.estimates[token].scores = pool.estimates[token].scores + jump
-            spans.groups[token, width - 1] = group
-            if group != NONE:
+                cache.estimates[token].scores = cache.estimates[token].scores + jump
+            spans.option_lists[token, width - 1] = option_list
+            if option_list != NONE:
                 bit = wp.uint64(1) << wp.uint64(start & 63)
                 wp.atomic_or(spans.starts, sentence, width - 1, start >> 6, bit)
                 wp.atomic_max(batch.reach, sentence, width)

@@ -5,7 +5,7 @@ import warp as wp
 from .... import MODULE_OPTIONS
 from ....base.rows import Rows
 from .lattice import Lattice, Node, run_backward, run_forward, trace_best
-from .multipliers import set_prices
+from .multipliers import set_multipliers
 from .pairs import ONE, TINY, ZERO, Pair, Parameters, count_chunk_pairs, fill_inside, fill_links
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -18,7 +18,7 @@ class Corpus:
     source: Rows
     target: Rows
     totals: wp.array[wp.float64]  # [pair] its probability times its prices; 0 if it has none
-    prices: wp.array[wp.float64]  # [source token]
+    multipliers: wp.array[wp.float64]  # [source token]
     # [target token] for Viterbi: the pattern and source start of a chunk that starts there
     chunks: wp.array[wp.vec2i]
 
@@ -32,7 +32,7 @@ class Workspaces:
     inside: wp.array4d[wp.float64]
     outside: wp.array4d[wp.float64]
     spans: wp.array4d[wp.float64]
-    span_prices: wp.array3d[wp.float64]
+    span_multipliers: wp.array3d[wp.float64]
     totals: wp.array3d[wp.float64]
     before: wp.array2d[wp.float64]
     after: wp.array2d[wp.float64]
@@ -57,13 +57,13 @@ def align_pairs(
         pair = Pair(
             corpus.source.values[source[0] : source[1]],
             corpus.target.values[target[0] : target[1]],
-            corpus.prices[source[0] : source[1]],
+            corpus.multipliers[source[0] : source[1]],
             work.entries[t],
             work.links[t],
             work.inside[t],
             work.outside[t],
             work.spans[t],
-            work.span_prices[t],
+            work.span_multipliers[t],
             work.totals[t],
             work.before[t],
             work.after[t],
@@ -80,7 +80,7 @@ def align_pairs(
         )
         fill_links(model, pair)
         fill_inside(model, pair)
-        set_prices(model.layout, pair)
+        set_multipliers(model.layout, pair)
         total = wp.float64(ZERO)
         attempt = int(0)
         # With no threshold and smoothed tables, `can_finish` leaves no dead end.

@@ -70,7 +70,7 @@ def is_kept(
     first = shapes_into(model, node, start, end, 0)
     for anchor in range(node.end - node.start):
         total += pair.inside[start, first + anchor, node.start]
-    total *= pair.span_prices[node.end - node.start - 1, node.start]
+    total *= pair.span_multipliers[node.end - node.start - 1, node.start]
     return total * pair.before[start] * pair.after[end] > lattice.threshold
 
 
@@ -121,7 +121,7 @@ def extend_column(
     """Follow each node of column `start` by the chunk pair that `node` describes."""
     bits = span_bits(node)
     first = shapes_into(model, node, start, end, 0)
-    price = pair.span_prices[node.end - node.start - 1, node.start]
+    multiplier = pair.span_multipliers[node.end - node.start - 1, node.start]
     for slot in range(lattice.sizes[start]):
         parent = lattice.nodes[start, slot]
         if parent.covered & bits == wp.uint64(0):
@@ -130,7 +130,7 @@ def extend_column(
                 jump = value_at(model, jump_cell(model, pair, parent, node, anchor))
                 inside = pair.inside[start, first + anchor, node.start]
                 weight = combine(model, weight, jump * inside)
-            forward = parent.forward * weight * price
+            forward = parent.forward * weight * multiplier
             covered = parent.covered | bits
             new = Node(covered, forward, ZERO, node.start, node.end, node.head, node.head_class)
             count = enter_rival(model, lattice, count, new)
@@ -201,7 +201,7 @@ def pass_back(model: Parameters, pair: Pair, lattice: Lattice, node: Node, end: 
     Returns the best way in: the parent's column and slot, and the chunk pair's shapes.
     """
     rest = node.covered ^ span_bits(node)
-    ahead = node.backward * pair.span_prices[node.end - node.start - 1, node.start]
+    ahead = node.backward * pair.span_multipliers[node.end - node.start - 1, node.start]
     best = wp.vec4i()
     top = wp.float64(-1.0)
     for start in range(wp.max(end - model.layout.limit, 0), node.head + 1):

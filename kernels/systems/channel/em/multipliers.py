@@ -15,10 +15,10 @@ def relax(layout: Layout, pair: Pair) -> None:
     words = pair.target.shape[0]
     length = pair.source.shape[0]
     for j in range(length):
-        price = wp.float64(ONE)
+        multiplier = wp.float64(ONE)
         for width in range(1, wp.min(layout.limit, length - j) + 1):
-            price *= pair.prices[j + width - 1]
-            pair.span_prices[width - 1, j] = price
+            multiplier *= pair.multipliers[j + width - 1]
+            pair.span_multipliers[width - 1, j] = multiplier
         pair.cover[words, j] = ZERO
     pair.after[words] = ONE
     for start in range(words - 1, -1, -1):
@@ -28,7 +28,7 @@ def relax(layout: Layout, pair: Pair) -> None:
             for width in range(1, layout.limit + 1):
                 kind = span_kind(layout, size, width)
                 for j in range(length - width + 1):
-                    total += pair.spans[start, kind, j] * pair.span_prices[width - 1, j]
+                    total += pair.spans[start, kind, j] * pair.span_multipliers[width - 1, j]
             pair.totals[start, size - 1] = total
             backward += total * pair.after[start + size]
         pair.after[start] = backward
@@ -47,13 +47,13 @@ def relax(layout: Layout, pair: Pair) -> None:
                 for size in range(1, wp.min(layout.limit, words - start) + 1):
                     kind = span_kind(layout, size, width)
                     share += pair.spans[start, kind, j] * pair.after[start + size]
-                share *= pair.before[start] * pair.span_prices[width - 1, j]
+                share *= pair.before[start] * pair.span_multipliers[width - 1, j]
                 for place in range(j, j + width):
                     pair.cover[start, place] = pair.cover[start, place] + share
 
 
 @wp.func
-def set_prices(layout: Layout, pair: Pair) -> None:
+def set_multipliers(layout: Layout, pair: Pair) -> None:
     """Scale the source words until the relaxed model generates each about once.
 
     Every derivation has each word once, so prices change no posterior: they only guide pruning.
@@ -62,4 +62,6 @@ def set_prices(layout: Layout, pair: Pair) -> None:
         relax(layout, pair)
         if round < _PRICING_ROUNDS:
             for j in range(pair.source.shape[0]):
-                pair.prices[j] = pair.prices[j] / wp.sqrt(wp.max(pair.cover[0, j], _LEAST_COVER))
+                pair.multipliers[j] = pair.multipliers[j] / wp.sqrt(
+                    wp.max(pair.cover[0, j], _LEAST_COVER)
+                )

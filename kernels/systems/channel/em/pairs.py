@@ -46,14 +46,14 @@ class Pair:
 
     source: wp.array[wp.int32]  # [place] word
     target: wp.array[wp.int32]
-    prices: wp.array[wp.float64]  # [source place]
+    multipliers: wp.array[wp.float64]  # [source place]
     entries: wp.array2d[wp.int32]  # [target place - NULL, source place] in the lexicon
     links: wp.array3d[wp.float64]  # [target place - NULL, offset, source place] lexicon by reorder
     inside: wp.array3d[wp.float64]  # [target start, the two shapes, source start]
     outside: wp.array3d[wp.float64]  # the same, over the sentence pair's probability
     # [target start, size and width, source start] summed over heads, with a typical jump
     spans: wp.array3d[wp.float64]
-    span_prices: wp.array2d[wp.float64]  # [width - 1, source start]
+    span_multipliers: wp.array2d[wp.float64]  # [width - 1, source start]
     # The relaxed model, in which a source word may be generated any number of times:
     totals: wp.array2d[wp.float64]  # [target start, size - 1] of the priced spans
     before: wp.array[wp.float64]  # [target place] forward probabilities
@@ -102,7 +102,7 @@ def fill_links(model: Parameters, pair: Pair) -> None:
             cell = reorder_cell(layout, own, layout.source_classes[word], 1 - layout.limit)
             for offset in range(2 * layout.limit - 1):
                 pair.links[i - NULL, offset, j] = share * value_at(model, cell + offset)
-        pair.prices[j] = ONE / total
+        pair.multipliers[j] = ONE / total
 
 
 @wp.func

@@ -9,9 +9,8 @@ from importlib.metadata import PackageNotFoundError, files
 from pathlib import Path
 from typing import Any
 
-import warp as wp
-
-from gpudec.device.runtime import CUDA_BLOCK_THREADS, start_warp
+from gpudec.device.ptx import compile_ptx
+from gpudec.device.runtime import CUDA_BLOCK_THREADS
 from gpudec.errors import UserError
 
 _INSTALL = 'run pip install ".[ptxas]" in gpudec\'s source folder'
@@ -52,8 +51,7 @@ def find_ptxas() -> str:
 
 def measure_usage(module: Any, architecture: int, ptxas: str) -> list[Usage]:
     """The PTX and the assembler's report stay in Warp's cache, under the module's hash."""
-    start_warp()
-    (ptx,) = wp.compile_aot_module(module, arch=architecture, use_ptx=True)
+    ptx = compile_ptx(module, architecture)
     version = re.findall(r"V([0-9.]+)", _run(ptxas, "--version"))[0]
     report = Path(f"{ptx}.ptxas-{version}.txt")
     if not report.exists():

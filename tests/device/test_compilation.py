@@ -1,15 +1,15 @@
 """What can be checked of CUDA without a GPU."""
 
+import os
 from pathlib import Path
 
 import gpudec.kernels
 import pytest
-import warp as wp
 
 from gpudec.device.modules import kernel_modules
-from gpudec.device.runtime import start_warp
+from gpudec.device.ptx import compile_ptx
 
-ARCHITECTURES = [75, 80, 90, 120]
+ARCHITECTURES = [75, 80, 90, 120] if os.environ.get("GPUDEC_TEST_ARCHITECTURES") == "all" else [80]
 MODULES = kernel_modules()
 
 
@@ -26,15 +26,12 @@ def test_every_file_with_a_kernel_is_found():
     )
 
 
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
 @pytest.mark.parametrize("name", MODULES)
-def test_kernels_compile_to_ptx(name):
-    """Warp's cache keeps the PTX under a hash of the module, so only changed ones take time."""
-    start_warp()
+def test_kernels_compile_to_ptx(name, architecture):
     assert MODULES[name].options["fuse_fp"] is False
-    paths = wp.compile_aot_module(MODULES[name], arch=ARCHITECTURES, use_ptx=True)
-    for architecture, path in zip(ARCHITECTURES, paths, strict=True):
-        ptx = path.read_text()
-        assert f".target sm_{architecture}" in ptx
-        assert ".entry" in ptx
-        assert ".add.f32" not in "".join(line for line in ptx.splitlines() if "atom." in line)
-        assert "bar.sync" in ptx or not name.endswith(".search")
+    ptx = compile_ptx(MODULES[name], architecture).read_text()
+    assert f".target sm_{architecture}" in ptx
+    assert ".entry" in ptx
+    assert ".add.f32" not in "".join(line for line in ptx.splitlines() if "atom." in line)
+    assert "bar.sync" in ptx or not name.endswith(".search")

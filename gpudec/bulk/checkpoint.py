@@ -18,7 +18,7 @@ _FORMAT = "gpudec-checkpoint"
 
 @dataclass(frozen=True)
 class Checkpoint:
-    facts: dict[str, str]  # all that the output's bytes depend on
+    fingerprint: dict[str, str]  # the values of a `Fingerprint`; "facts" in the file
     position: Position
     is_finished: bool = False
 
@@ -27,7 +27,11 @@ def save_checkpoint(checkpoint: Checkpoint, path: Path, like: Path) -> None:
     """Whole or not at all, with the permissions of the file `like`."""
     position = dict(vars(checkpoint.position))
     text = bytes(position.pop("buffer")[: checkpoint.position.buffered])
-    state = {"facts": checkpoint.facts, "position": position, "finished": checkpoint.is_finished}
+    state = {
+        "facts": checkpoint.fingerprint,
+        "position": position,
+        "finished": checkpoint.is_finished,
+    }
     head = {"format": _FORMAT, "format_version": FORMAT_VERSION, "crc32": _crc32(state, text)}
     draft = _draft_of(path)
     try:

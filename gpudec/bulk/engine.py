@@ -10,7 +10,9 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+from gpudec.bulk.fingerprint import RELEASE, Fingerprint
 from gpudec.bulk.formats import formatter
+from gpudec.version import VERSION
 
 if TYPE_CHECKING:
     from gpudec.translator import Translator
@@ -43,7 +45,7 @@ class JobSpec:
 class Description:
     """What an engine has learnt from loading the model."""
 
-    facts: dict[str, str]  # all that its answers depend on, by the name that a message gives it
+    fingerprint: Fingerprint
     reads_trees: bool
     window: int  # the lines that keep one translator busy
 
@@ -64,12 +66,11 @@ class LocalEngine:
             order.model, order.settings, device, order.threads, order.batch_size, order.tokenized
         )
         self._format = formatter(order.format, translator.model, order.n_best is not None)
-        facts = {f"the setting {key}": value for key, value in asdict(translator.settings).items()}
-        facts |= {"the model": model_identity(translator.model), "gpudec's version": _version()}
-        facts |= {"--tokenized": order.tokenized, "--format": order.format}
-        facts |= {"--n-best": order.n_best}
+        own: dict[str, Any] = {"the model": model_identity(translator.model), RELEASE: VERSION}
+        own |= {"--tokenized": order.tokenized, "--format": order.format, "--n-best": order.n_best}
+        fingerprint = Fingerprint().with_values(_by_name(translator.settings) | own)
         self.description = Description(
-            {name: str(value) for name, value in facts.items()},
+            fingerprint.with_defaults(_by_name(type(translator.settings)())),
             translator.reads_trees(order.has_trees),
             translator.batching(self._n_best).full_window(),
         )
@@ -111,11 +112,5 @@ def load_translator(
     )
 
 
-def first_difference(facts: dict[str, str], others: dict[str, str]) -> str | None:
-    return next((name for name in facts | others if facts.get(name) != others.get(name)), None)
-
-
-def _version() -> str:
-    from importlib.metadata import version
-
-    return version("gpudec")
+def _by_name(settings: Any) -> dict[str, Any]:
+    return {f"the setting {key}": value for key, value in asdict(settings).items()}

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
+from gpudec.bulk.fingerprint import Fingerprint
 from gpudec.text.files import COMPRESSORS
 
 _ARCHIVE_BYTES = 4 << 20
@@ -35,8 +36,8 @@ class Output:
         self.position = Position()
         self._compressor = COMPRESSORS.get(path.suffix.lower()) if path else None
 
-    def start(self, facts: dict[str, str]) -> bool:
-        """Whether there is anything left to write. `facts` are all that the bytes depend on."""
+    def start(self, fingerprint: Fingerprint) -> bool:
+        """Whether there is anything left to write."""
         return True
 
     def write(self, data: bytes, lines: int, faults: list[str]) -> None:

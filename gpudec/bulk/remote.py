@@ -14,7 +14,7 @@ from pickle import dumps, loads
 from typing import Any, Protocol
 from uuid import uuid4
 
-from gpudec.bulk.engine import Description, JobSpec, LocalEngine, first_difference
+from gpudec.bulk.engine import Description, JobSpec, LocalEngine
 from gpudec.errors import UserError
 from gpudec.stream.workers import Workers
 
@@ -101,7 +101,9 @@ class RemoteEngine:
 
     def _answer(self, texts: list[str], stopped: threading.Event) -> list[str]:
         # As bytes, because Dask would look through a list for the names of other tasks.
-        return self._pool.run(dumps((self._run, self.description.facts, texts)), stopped)
+        return self._pool.run(
+            dumps((self._run, self.description.fingerprint.values, texts)), stopped
+        )
 
 
 def _workers(
@@ -112,13 +114,13 @@ def _workers(
 
 def perform(task: bytes, device: str) -> Any:
     """On a worker: the answers for a task's texts. A task without any asks for a description."""
-    run, facts, texts = loads(task)
+    run, expected, texts = loads(task)
     with _loading:
         engine, notes = _loaded(run, device)
     if texts is None:
         return engine.description, notes
-    if name := first_difference(facts, engine.description.facts):
-        raise UserError(f"{name} is not the same on every worker: make it so, and start again")
+    if names := engine.description.fingerprint.differences(expected):
+        raise UserError(f"{names[0]} is not the same on every worker: make it so, and start again")
     return engine.answer_all(texts)
 
 

@@ -22,14 +22,12 @@ from gpudec.bulk.checkpoint import (
     remove_checkpoint,
     save_checkpoint,
 )
-from gpudec.bulk.engine import first_difference
+from gpudec.bulk.fingerprint import INPUT, RELEASE, Fingerprint
 from gpudec.bulk.output import Output, Position
 from gpudec.errors import UserError
 from gpudec.text.files import DISK_FULL, copy_permissions, create
 
 logger = logging.getLogger(__name__)
-
-INPUT = "the input"  # the name of its fact
 
 _CHECKPOINT_SECONDS = 1.0
 _WORK_PER_CHECKPOINT = 100  # times as long as saving one takes, for disks that are slow to sync
@@ -43,7 +41,7 @@ class ResumableOutput(Output):
         self._path, self._target, self._resumes, self._is_input = path, target, resumes, is_input
         self._partial = _companion(target, "partial")
         self.checkpoint_path = _companion(target, "checkpoint")
-        self._facts: dict[str, str] | None = None  # from the start of writing to its end
+        self._fingerprint: Fingerprint | None = None  # from the start of writing to its end
         self._is_renamed = False
         self._due = float("inf")
         super().__init__(_locked(self._partial, path), path)
@@ -56,7 +54,7 @@ class ResumableOutput(Output):
             is_saved = self.checkpoint_path.exists()
             # A mistake that shows at once has cost nothing that is worth keeping.
             is_worth_it = is_saved or (self.position.lines and not isinstance(error, UserError))
-            if self._facts and is_worth_it:
+            if self._fingerprint and is_worth_it:
                 with suppress(OSError):  # on a full disk, the last checkpoint has to do
                     self._save(self.position)
                     lines = f"{self.position.lines:,}"
@@ -67,9 +65,9 @@ class ResumableOutput(Output):
         if isinstance(error, OSError) and error.errno in DISK_FULL:
             raise UserError(f"{error.strerror}: make room, and add --resume", self._path) from None
 
-    def start(self, facts: dict[str, str]) -> bool:
+    def start(self, fingerprint: Fingerprint) -> bool:
         if self._resumes and self.checkpoint_path.exists():
-            if not self._take_up(load_checkpoint(self.checkpoint_path), facts):
+            if not self._take_up(load_checkpoint(self.checkpoint_path), fingerprint):
                 return False
         elif self._resumes and self._is_input:
             seen = "there is no checkpoint, so this input may be its own translation already"
@@ -81,7 +79,7 @@ class ResumableOutput(Output):
         self.file.truncate(self.position.size)
         self.file.seek(self.position.size)
         copy_permissions(self._target, self._partial)
-        self._facts, self._due = facts, time.monotonic() + _CHECKPOINT_SECONDS
+        self._fingerprint, self._due = fingerprint, time.monotonic() + _CHECKPOINT_SECONDS
         return True
 
     def write(self, data: bytes, lines: int, faults: list[str]) -> None:
@@ -94,17 +92,18 @@ class ResumableOutput(Output):
     def finish(self) -> Position:
         position = super().finish()
         self._save(position, is_finished=True)
-        self._facts = None
+        self._fingerprint = None
         self._rename()
         return position
 
-    def _take_up(self, checkpoint: Checkpoint, facts: dict[str, str]) -> bool:
+    def _take_up(self, checkpoint: Checkpoint, fingerprint: Fingerprint) -> bool:
         position = checkpoint.position
         is_delivered = checkpoint.is_finished and _holds(self._target, position, exactly=True)
         if is_delivered and self._is_input:
-            facts = facts | {INPUT: checkpoint.facts[INPUT]}
-        if name := first_difference(checkpoint.facts, facts):
-            seen = f"cannot resume, because {name} has changed since the checkpoint"
+            fingerprint = fingerprint.with_values({INPUT: checkpoint.fingerprint[INPUT]})
+        changed = fingerprint.differences(checkpoint.fingerprint)
+        if names := [name for name in changed if name != RELEASE]:
+            seen = f"cannot resume, because {names[0]} has changed since the checkpoint"
             raise UserError(f"{seen}: put it back as it was, or {START_AGAIN}", self._path)
         if not is_delivered and not _holds(self._partial, position, checkpoint.is_finished):
             seen = "cannot resume, because what was written before is changed or gone"
@@ -112,6 +111,13 @@ class ResumableOutput(Output):
         self.position = position
         if not checkpoint.is_finished:
             logger.info("%s: resuming after %s lines", self._path, f"{position.lines:,}")
+            if RELEASE in changed:
+                logger.warning(
+                    "%s: gpudec %s began this file, and from line %s on it is %s's, "
+                    "which may translate differently",
+                    *(self._path, checkpoint.fingerprint.get(RELEASE), f"{position.lines + 1:,}"),
+                    fingerprint.values[RELEASE],
+                )
         elif is_delivered:
             self.file.truncate(0)
         else:
@@ -119,9 +125,9 @@ class ResumableOutput(Output):
         return not checkpoint.is_finished
 
     def _save(self, position: Position, is_finished: bool = False) -> None:
-        assert self._facts
+        assert self._fingerprint
         os.fsync(self.file.fileno())
-        checkpoint = Checkpoint(self._facts, position, is_finished)
+        checkpoint = Checkpoint(self._fingerprint.values, position, is_finished)
         save_checkpoint(checkpoint, self.checkpoint_path, like=self._partial)
 
     def _rename(self) -> None:

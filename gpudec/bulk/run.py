@@ -10,12 +10,13 @@ from pathlib import Path
 from gpudec.bulk.checkpoint import remove_checkpoint
 from gpudec.bulk.chunks import Chunk, Chunker, Reading
 from gpudec.bulk.engine import Engine, JobSpec
+from gpudec.bulk.fingerprint import INPUT, Fingerprint
 from gpudec.bulk.formats import output_lines
 from gpudec.bulk.jobs import Job
 from gpudec.bulk.output import Output
 from gpudec.bulk.progress import CountedInput, progress_bar
 from gpudec.bulk.repeats import Plan, Repeats
-from gpudec.bulk.resumable import INPUT, ResumableOutput
+from gpudec.bulk.resumable import ResumableOutput
 from gpudec.errors import UserError
 from gpudec.text.checksum import crc32
 from gpudec.text.files import file_to_replace, input_name, open_output
@@ -45,8 +46,8 @@ class Run:
                 if isinstance(output, ResumableOutput):
                     checkpoints.append(output.checkpoint_path)
                 engine = get_engine()
-                facts = self._facts(job, engine) if isinstance(output, ResumableOutput) else {}
-                if output.start(facts):
+                is_resumable = isinstance(output, ResumableOutput)
+                if output.start(self._fingerprint(job, engine) if is_resumable else Fingerprint()):
                     self._translate(job, engine, output)
                     output.finish()
             if copied := output.position.copied:
@@ -69,8 +70,8 @@ class Run:
             with open_output(job.target, compresses=False) as file:
                 yield Output(file, job.target)
 
-    def _facts(self, job: Job, engine: Engine) -> dict[str, str]:
-        """--on-error is not among them: it may be added to get past a bad line."""
+    def _fingerprint(self, job: Job, engine: Engine) -> Fingerprint:
+        """--on-error is no part of it: it may be added to get past a bad line."""
         reading = self.reading
         own = {
             INPUT: _contents(job.source),
@@ -80,7 +81,7 @@ class Run:
             "--column": reading.column,
             "--field": reading.field,
         }
-        return engine.description.facts | {name: str(value) for name, value in own.items()}
+        return engine.description.fingerprint.with_values(own)
 
     def _translate(self, job: Job, engine: Engine, output: Output) -> None:
         start, end = 0, None

@@ -15,6 +15,7 @@ from typer import Option
 from gpudec.cli import options
 from gpudec.errors import UserError
 from gpudec.text.files import read_lines
+from gpudec.version import VERSION
 
 if TYPE_CHECKING:
     from gpudec.model.model import Model
@@ -48,7 +49,7 @@ def command(
 
     logging.getLogger("gpudec").setLevel(logging.WARNING)
     chosen = choose_device(device)
-    for name, value in _facts():
+    for name, value in _findings():
         print(f"{name:<14}{value}", flush=True)
     print()
     failed = False
@@ -64,7 +65,7 @@ def command(
     raise typer.Exit(int(failed))
 
 
-def _facts() -> Iterator[tuple[str, object]]:
+def _findings() -> Iterator[tuple[str, object]]:
     import torch
     import warp as wp
 
@@ -72,7 +73,8 @@ def _facts() -> Iterator[tuple[str, object]]:
     from gpudec.model.store.cache import cache_folder
 
     start_warp()
-    yield from ((name, version(name)) for name in ("gpudec", "torch", "warp-lang"))
+    yield "gpudec", VERSION
+    yield from ((name, version(name)) for name in ("torch", "warp-lang"))
     yield "Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}"
     yield "cores", usable_cores()
     if obstacle := cuda_obstacle():

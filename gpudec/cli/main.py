@@ -9,6 +9,7 @@ from importlib import import_module
 import typer
 
 from gpudec.errors import UserError
+from gpudec.version import VERSION
 
 # Each module has a function `command`, or a Typer `app` if it has subcommands.
 COMMANDS = {
@@ -51,9 +52,7 @@ def build_app(names: list[str]) -> typer.Typer:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"gpudec {version('gpudec')}")
+        print(f"gpudec {VERSION}")
         raise typer.Exit
 
 

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,6 +17,7 @@ from gpudec.train.data.inputs import digest_of
 from gpudec.train.multilingual.corpus import MultiCorpus
 from gpudec.train.multilingual.training import train_directions
 from gpudec.train.recipe import load_recipe
+from gpudec.version import VERSION
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ def demo_models(device: Device, threads: int | None) -> Iterator[Path]:
     """The folder of the models, to load them from. Untuned, so that the first start is quick."""
     sentences = {language: read_sentences(language).train for language in LANGUAGE_NAMES}
     recipe = load_recipe()
-    made_from = [version("gpudec"), as_table(recipe), sentences]
+    made_from = [VERSION, as_table(recipe), sentences]
     cached = cache_folder() / "demo" / digest_of(made_from)[:24]
 
     def train_in(work: Path) -> Path:

@@ -2,7 +2,6 @@
 
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from importlib.metadata import version
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
@@ -17,6 +16,7 @@ from gpudec.server.gate import Gate
 from gpudec.server.limits import Refusal
 from gpudec.server.service import Service
 from gpudec.server.speech import Recognizers
+from gpudec.version import VERSION
 
 _PAGE = Path(__file__).with_name("page")
 
@@ -37,7 +37,7 @@ def make_app(
     app = FastAPI(
         title="gpudec",
         summary="Statistical translation. Clients of LibreTranslate work with it.",
-        version=version("gpudec"),
+        version=VERSION,
         docs_url=None,
         redoc_url=None,
         lifespan=lifespan,

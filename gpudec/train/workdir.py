@@ -14,7 +14,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +23,7 @@ from gpudec.errors import UserError
 from gpudec.model.formats.release import release_freed_memory
 from gpudec.model.store.tensor_file import Tensors, map_tensors, write_tensors
 from gpudec.train.progress import Progress, stage_progress
+from gpudec.version import VERSION
 
 logger = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ class WorkDir:
     def run(self, name: str, inputs: list[Any], make: Callable[[Stage], str]) -> Stage:
         """The stage for `inputs`: earlier stages and JSON values. `make` gives its summary."""
         named = [each.folder.name if isinstance(each, Stage) else each for each in inputs]
-        recipe = json.dumps([version("gpudec"), named], sort_keys=True)
+        recipe = json.dumps([VERSION, named], sort_keys=True)
         folder = self.folder / f"{name}-{hashlib.sha256(recipe.encode()).hexdigest()[:16]}"
         if record := _intact_record(folder):
             logger.info("%-10s %9s  %s", name, "reused", record["summary"])

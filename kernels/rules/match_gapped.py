@@ -98,8 +98,8 @@ def narrowest(nonterminals: Nonterminals) -> int:
 def add_match(
     table: Matches, search: Search, sentence: int, match: Match, node: int, terminals: int
 ) -> None:
-    match.group = request_option_list(search.cache, search.rules, search.batch, node)
-    if match.group == NONE:
+    match.option_list = request_option_list(search.cache, search.rules, search.batch, node)
+    if match.option_list == NONE:
         return
     index = wp.atomic_add(table.count, 0, 1)
     if index >= table.matches.shape[0]:

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 from gpudec.bulk import resumable
-from gpudec.bulk.checkpoint import load_checkpoint
+from gpudec.bulk.checkpoint import load_checkpoint, save_checkpoint
 from gpudec.model.load import load_model
 from gpudec.model.store.folder import save_model, save_weights
 from gpudec.model.store.identity import model_identity
@@ -108,6 +108,32 @@ def test_changed_settings_are_refused_and_spoil_nothing(broken_off, translate):
         assert f"because {name} has changed" in outcome.err
     assert translate(*RESUME, "-m", "no-such-model").status == 2
     assert "resuming after 512 lines" in translate(*RESUME).err
+    assert Path("out").read_text() == english(800)
+
+
+def edit_fingerprint(change):
+    path = Path(".out.checkpoint")
+    checkpoint = load_checkpoint(path)
+    change(checkpoint.fingerprint)
+    save_checkpoint(checkpoint, path, like=path)
+
+
+def test_a_setting_that_the_checkpoint_lacks_means_its_default(broken_off, translate):
+    edit_fingerprint(lambda recorded: recorded.pop("the setting table_limit"))
+    assert "table_limit has changed" in translate(*RESUME, "--set", "table_limit=3").err
+    outcome = translate(*RESUME)
+    assert "resuming after 512 lines" in outcome.err
+    assert "may translate differently" not in outcome.err
+
+
+def test_a_setting_that_this_release_lacks_is_refused(broken_off, translate):
+    edit_fingerprint(lambda recorded: recorded.update({"the setting depth": "3"}))
+    assert "the setting depth has changed" in translate(*RESUME).err
+
+
+def test_another_release_goes_on_and_names_its_first_line(broken_off, translate):
+    edit_fingerprint(lambda recorded: recorded.update({"gpudec's version": "0.0.9"}))
+    assert "gpudec 0.0.9 began this file, and from line 513 on" in translate(*RESUME).err
     assert Path("out").read_text() == english(800)
 
 

@@ -82,7 +82,7 @@ def test_a_slow_source_gets_each_answer_from_workers(order):
 
 def test_a_worker_with_another_model_is_refused(order):
     shared = remote.RemoteEngine(order, PoolInThisProcess(1))
-    shared.description.facts["the model"] += "!"
+    shared.description.fingerprint.values["the model"] += "!"
     remote._loaded.cache_clear()
     with pytest.raises(UserError, match="the model is not the same on every worker"):
         list(shared.answers(iter([["le"]])))

@@ -32,6 +32,7 @@ def test_a_stored_checkpoint_is_resumed(case, gpudec, tmp_path, monkeypatch):
     outcome = gpudec(*words, "--device", "cpu")
     assert outcome.status == 0, outcome.err
     assert f"resuming after {done} lines" in outcome.err
+    assert f"from line {done + 1} on" in outcome.err
     [expected], [found] = Path().glob("expected*"), Path().glob("out*")
     assert unpacked(found) == unpacked(expected)
     assert not checkpoint.exists()

@@ -209,7 +209,7 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
                 continue
             if not is_derivable(grammar, first, site.nonterminals):
                 continue
-            option_list = search.cache.option_lists[match.group]
+            option_list = search.cache.option_lists[match.option_list]
             for inverted in range(wp.where(option_list.inverted > 0, 2, 1)):
                 if inverted == 1:
                     # With three gaps this order is a guess, which only the estimate relies on.

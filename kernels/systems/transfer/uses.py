@@ -177,5 +177,10 @@ def weigh_span(parser: Parser, search: Search, cell: Cell, is_keeping: bool) -> 
                 index = match.next
                 if covers(match, cell):
                     weigh_option_list(
-                        parser, search, cell, match.group, nonterminals_in(match, cell), is_keeping
+                        parser,
+                        search,
+                        cell,
+                        match.option_list,
+                        nonterminals_in(match, cell),
+                        is_keeping,
                     )

@@ -24,8 +24,8 @@ class TokenBlock:
         """Split UTF-8 lines, each ended by a line feed, at spaces and tabs."""
         data = np.frombuffer(block, np.uint8)
         ends_line = data == ord("\n")
-        is_nonterminal = ends_line | (data == ord(" ")) | (data == ord("\t"))
-        edges = np.flatnonzero(np.diff(is_nonterminal, prepend=True))
+        is_blank = ends_line | (data == ord(" ")) | (data == ord("\t"))
+        edges = np.flatnonzero(np.diff(is_blank, prepend=True))
         starts, ends = edges[::2], edges[1::2]
         bounds = np.concatenate([[0], np.cumsum(ends - starts)])
         text = block.translate(None, b" \t\n")

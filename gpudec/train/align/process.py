@@ -1,4 +1,4 @@
-"""Running align_worker.py, and following its progress."""
+"""Running worker.py, and following its progress."""
 
 import os
 import subprocess
@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-_WORKER = Path(__file__).with_name("align_worker.py")
+_WORKER = Path(__file__).with_name("worker.py")
 
 
 def run_worker(

@@ -1,6 +1,6 @@
 """Device code. One source compiles to CUDA and to CPU code; docs/architecture.md has the terms.
 
-Until a launch ends or its lanes wait for each other, an item reads nothing that another item
+Until a launch ends or its threads wait for each other, an item reads nothing that another item
 writes, except through an atomic.
 """
 

@@ -57,7 +57,7 @@ def allocate(struct: Any, device: Device, **fields: Any) -> tuple[Any, dict[str,
 
 @cache
 def threads_of(device: Device) -> Any:
-    """The `ThreadBlock` argument of a kernel that is launched over (sentence, lane)."""
+    """The `ThreadBlock` argument of a kernel that is launched over (sentence, thread)."""
     order = torch.tensor(device.thread_order, dtype=torch.int32).to(device.memory)
     return bind(ThreadBlock, device, count=len(device.thread_order), order=order)
 
@@ -65,8 +65,8 @@ def threads_of(device: Device) -> Any:
 class Launch:
     """A kernel with its arguments packed once, so that running it again costs little Python.
 
-    A CUDA block has as many threads as the device has lanes. So where lanes are the last dimension
-    of a launch, each row's lanes are exactly one block, and may wait for each other.
+    A CUDA block has as many threads as `thread_order`. So where threads are the last dimension
+    of a launch, each row's threads are exactly one block, and may wait for each other.
     """
 
     def __init__(self, kernel: Any, device: Device, *arguments: Any) -> None:
@@ -101,7 +101,7 @@ class Launch:
             self._command.launch()
 
     def in_steps(self, shape: tuple[int, ...], first: int, end: int) -> None:
-        """For a kernel whose last arguments are a range of steps, between which lanes wait."""
+        """For a kernel whose last arguments are a range of steps, between which threads wait."""
         if not self._device.imitates_block:
             self(shape, first, end)
             return

@@ -30,7 +30,7 @@ class Device:
     """Where kernels run, and how a sentence's items are shared out there."""
 
     memory: torch.device
-    thread_order: tuple[int, ...] = (0,)  # the lane that each of a sentence's threads plays
+    thread_order: tuple[int, ...] = (0,)  # the number that each of a sentence's threads takes
     uses_graphs: bool = False  # whether a search's loop is replayed as a CUDA graph
 
     @cached_property
@@ -45,7 +45,8 @@ class Device:
 
     @property
     def imitates_block(self) -> bool:
-        """Whether lanes run one after another, so that only a launch's end makes them all wait."""
+        """Whether threads run one after another, so that only a launch's end makes them all
+        wait."""
         return self.memory.type == "cpu" and len(self.thread_order) > 1
 
     def __str__(self) -> str:

@@ -1,4 +1,4 @@
-"""What the two search loops share: the batch, the pool, the stacks, and growing to fit."""
+"""What the two search loops share: the batch, the option cache, the stacks, and growing to fit."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from gpudec.search.option_cache import CachedOptions
 from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
 
-# A full pool of this size is emptied rather than enlarged, unless one batch alone fills it.
+# A full option cache of this size is emptied rather than enlarged, unless one batch alone fills it.
 _CACHED_OPTIONS = 1 << 19
 _RULES_PER_OPTION = 8
 _COUNTERS = ("in_edge_count", "reach")
@@ -31,10 +31,11 @@ class BatchedSearch(ABC):
     def __init__(self, tables: Tables, settings: StackSettings) -> None:
         self._tables = tables
         self._settings = settings
-        # Growing the pool empties it, so a large table starts with a large one.
+        # Growing the option cache empties it, so a large table starts with a large one.
         options = min(len(tables.model.rules) // _RULES_PER_OPTION, _CACHED_OPTIONS)
         self.capacity = Capacity(options=max(options, Capacity.options))
-        self._cached_batches = 0  # that have requested groups since the pool was last empty
+        # that have requested option lists since the option cache was last empty
+        self._cached_batches = 0
         self._lasting: set[str] = set()  # the attributes that `resize` does not make
 
     def decode(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:

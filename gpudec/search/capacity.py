@@ -28,7 +28,7 @@ class Capacity:
     tokens: int = 0
     longest: int = 0  # sentence, in a chart
     n_best: int = 1
-    options: int = 1 << 17  # in the pool
+    options: int = 1 << 17  # in the option cache
     matches: int = 0  # of hierarchical rules, in a batch
     edges: int = 0  # listed for one stack
     in_edges: int = 0  # in a batch
@@ -40,7 +40,7 @@ class Capacity:
     uses: int = 0  # of rules, in a batch
 
     def holding(self, sentences: int, tokens: int, n_best: int, edge_limit: int) -> Self:
-        """This room if the batch fits, else one with a first guess at what the batch needs."""
+        """This capacity if the batch fits, else one with a first guess at what the batch needs."""
         if sentences <= self.sentences and tokens <= self.tokens and n_best == self.n_best:
             return self
         kept = self if n_best == self.n_best else type(self)()
@@ -61,7 +61,7 @@ class Capacity:
         )
 
     def meeting(self, required_sizes: list[int]) -> Self:
-        """A room with twice the sizes that the kernels asked for."""
+        """A capacity with twice the sizes that the kernels asked for."""
         sizes = {_WORKSPACES[kind]: 2 * size for kind, size in enumerate(required_sizes) if size}
         if required_sizes[batch.LABELS]:  # each round costs launches, even where it is empty
             sizes["labels"] = required_sizes[batch.LABELS] + 1

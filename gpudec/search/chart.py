@@ -26,7 +26,8 @@ _HYPOTHESIS_BYTES = 150
 _NO_STATE = 2**31 - 1
 _LARGEST_SLACK = 100.0
 _CACHED_TEMPLATES, _CACHED_LOOKUPS = 1 << 13, 1 << 14  # small enough to stay near a core
-# Growing empties the pool, so what is cheap starts large: options, sentences and a lone row.
+# Growing empties the option cache, so what is cheap starts large: options, sentences and a lone
+# row.
 _FIRST_OPTIONS, _FIRST_EDGES, _SHORT_SENTENCE = 1 << 19, 1 << 13, 4
 _STEPS_PER_TOKEN = 4  # in a derivation: a leaf, a unary rule, a binary rule and a join
 _FIRST_LABELS, _FIRST_CELLS = 4, 8  # rounds, and cells for a token, where cells are chosen
@@ -39,13 +40,14 @@ class SystemWorkspace(Protocol):
     """
 
     struct: Any  # the plug-in's `System`
-    fill_options: list[Launch]  # they follow the filling of the pool
+    fill_options: list[Launch]  # they follow the filling of the option cache
 
     def match(self, shape: tuple[int, int]) -> None:
-        """Find the batch's rules, and request their groups. `shape` is (sentences, lanes)."""
+        """Find the batch's rules, and request their option lists. `shape` is (sentences,
+        threads)."""
 
 
-# Takes the room, the number of hypotheses, and the `Search`, `ThreadBlock` and `Chart` structs.
+# Takes the capacity, the number of hypotheses, and the `Search`, `ThreadBlock` and `Chart` structs.
 MakeWorkspace = Callable[[Capacity, int, Any, Any, Any], SystemWorkspace]
 
 
@@ -96,7 +98,7 @@ class ChartSearch(BatchedSearch):
         self._paths.trace(sentences, self._find, self._replay)
 
     def _fill_cells(self, sentences: int, longest: int, threads: int) -> None:
-        """One lane takes a sentence from start to end, while its chart is in the core's cache."""
+        """One thread takes a sentence from start to end, while its chart is in the core's cache."""
         if self._has_one_thread:
             self._fill((sentences, 1, 1), 1, 0, STEPS * longest * self._labels)
             return
@@ -176,7 +178,7 @@ class ChartSearch(BatchedSearch):
 
     def _allocate_chart(self, capacity: Capacity, cells: int, rows: int) -> Any:
         hypotheses = cells * self._settings.beam
-        # A template's slot is its option's low bits, and lanes that shared one would race.
+        # A template's slot is its option's low bits, and threads that shared one would race.
         templates = 1 << (capacity.tokens + capacity.options - 1).bit_length()
         chart, tensors = allocate(
             Chart,

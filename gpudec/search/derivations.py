@@ -1,4 +1,4 @@
-"""Reading the derivations of systems whose rules have gaps."""
+"""Reading the derivations of systems whose rules have non-terminals."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -12,7 +12,7 @@ Span = list[int]
 
 
 def read_steps(steps: np.ndarray) -> Iterator[tuple[int, Span, int, list[Span]]]:
-    """Each step's rule, span, kind, and gaps in target order."""
+    """Each step's rule, span, kind, and non-terminals in target order."""
     fields = np.ascontiguousarray(steps[:, 1:]).view(np.uint8).reshape(len(steps), -1, 2).tolist()
     for rule, (span, (kind, _), *nonterminals) in zip(steps[:, 0].tolist(), fields, strict=True):
         yield (
@@ -26,7 +26,8 @@ def read_steps(steps: np.ndarray) -> Iterator[tuple[int, Span, int, list[Span]]]
 def chart_derivation(
     model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
 ) -> list[dict[str, Any]]:
-    """A chart's rules in preorder, with the gaps of each numbered and visited in target order."""
+    """A chart's rules in preorder, with the non-terminals of each numbered and visited in target
+    order."""
     rules = []
     for rule, span, kind, nonterminals in read_steps(steps):
         source = source_side(tokens, span, nonterminals)
@@ -51,7 +52,7 @@ def chart_derivation(
 
 
 def source_side(tokens: Sequence[str], span: Span, nonterminals: list[Span]) -> list[str | int]:
-    """The span's tokens, with each gap replaced by its place in the target order."""
+    """The span's tokens, with each non-terminal replaced by its place in the target order."""
     side: list[str | int] = [*tokens[span[0] : span[1]]]
     for start, end in sorted(nonterminals, reverse=True):
         side[start - span[0] : end - span[0]] = [nonterminals.index([start, end])]

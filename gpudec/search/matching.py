@@ -1,4 +1,4 @@
-"""The tables of matching phrases and of matching rules with gaps, which systems share."""
+"""The tables of matching phrases and of matching rules with non-terminals, which systems share."""
 
 from typing import Any
 
@@ -36,7 +36,7 @@ class PhraseSpans:
 
 
 class GappedMatches:
-    """Matches the phrases in `spans`, and the rules with gaps."""
+    """Matches the phrases in `spans`, and the rules with non-terminals."""
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class GappedMatches:
 
 
 class RulesOfCells:
-    """The phrases and the rules with gaps that a chart system offers its cells."""
+    """The phrases and the rules with non-terminals that a chart system proposes its cells."""
 
     def __init__(
         self,

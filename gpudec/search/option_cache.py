@@ -1,4 +1,4 @@
-"""The pool of options that one search keeps from batch to batch."""
+"""The option cache of options that one search keeps from batch to batch."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from gpudec.search.capacity import Capacity
 from gpudec.search.tables import Tables
 
 _CUDA_BLOCKS = 1 << 12
-_BLOCK_THREADS = 32  # a group seldom has more options
+_BLOCK_THREADS = 32  # an option list seldom has more options
 
 
 class CachedOptions:
@@ -46,10 +46,10 @@ class CachedOptions:
             self._steps.append(Launch(make_options, *shared, tables.lm, self.threads, 0))
 
     def fill(self, by_blocks: Sequence[Launch] = (), by_threads: Sequence[Launch] = ()) -> None:
-        """Fill the groups that were requested since the last call.
+        """Fill the option lists that were requested since the last call.
 
-        The search's own kernels then run on the same jobs, over (team, lane) or over threads.
-        Their last argument is the number of teams or threads.
+        The search's own kernels then run on the same jobs, over (block, thread) or over single
+        threads. Their last argument is the number of blocks or threads.
         """
         blocks, threads = self._shape
         for step in (*self._steps, *by_blocks):

@@ -50,8 +50,8 @@ class ChartSettings(StackSettings):
 
     beam: int = 20
     edges_per_hypothesis: float = 2.0  # fewer in narrow cells and more in wide ones
-    slack: float = 5.0  # the LM gain, in nats, that the first cut hopes for from another child
-    max_span: int = 20  # source words under a rule with gaps
+    slack: float = 5.0  # the LM gain, in nats, that early pruning hopes for from another child
+    max_span: int = 20  # source words under a rule with non-terminals
 
     def __post_init__(self) -> None:
         super().__post_init__()

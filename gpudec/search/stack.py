@@ -18,12 +18,12 @@ from gpudec.search.nbest import PathFinder
 from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
 
-_LEAST_SHARE = 0.6  # of the edge limit, which a guessed floor must let in
+_LEAST_SHARE = 0.6  # of the edge limit, which a guessed threshold must let in
 _SHORT_SENTENCE = 4  # tokens
 
 
 class SystemWorkspace(Protocol):
-    """A system's own tensors. `shape` is (sentences, lanes).
+    """A system's own tensors. `shape` is (sentences, threads).
 
     One that reads more of the sentences than their words also has `load(sentences)`.
     """
@@ -31,13 +31,13 @@ class SystemWorkspace(Protocol):
     struct: Any  # the plug-in's `System`
 
     def match(self, shape: tuple[int, int]) -> None:
-        """Find the batch's rules, and request their groups from the pool."""
+        """Find the batch's rules, and request their option lists from the option cache."""
 
     def estimate(self, shape: tuple[int, int], longest: int) -> None:
-        """Work out future costs, now that the groups are filled."""
+        """Work out future costs, now that the option lists are filled."""
 
 
-# Takes the room, the number of hypotheses, and the `Search` and `ThreadBlock` structs.
+# Takes the capacity, the number of hypotheses, and the `Search` and `ThreadBlock` structs.
 MakeWorkspace = Callable[[Capacity, int, Any, Any], SystemWorkspace]
 
 
@@ -66,8 +66,8 @@ class StackSearch(BatchedSearch):
     def _capacity_for(
         self, sentences: Sequence[Sequence[str]], tokens: int, n_best: int
     ) -> Capacity:
-        """A new room has an empty pool. Where sentences share their scratch space, room for more
-        of them costs next to nothing, so it is made before the short ones come."""
+        """Growing empties the option cache. Where sentences share their scratch space, holding more
+        of them costs next to nothing, so that is done before the short ones come."""
         capacity = super()._capacity_for(sentences, tokens, n_best)
         if capacity is self.capacity or len(self._tables.device.thread_order) > 1:
             return capacity

@@ -7,7 +7,7 @@ NONE = -1
 IMPOSSIBLE = -1.0e30
 
 # The workspaces that can fill up. A kernel that finds one full reports the size it would take, and
-# leaves the item out; the host then runs the batch again with more room.
+# leaves the item out; the host then runs the batch again with larger workspaces.
 OPTIONS, MATCHES, EDGES, IN_EDGES, BACKPOINTERS, WORDS, CELLS, LABELS, USES = range(9)
 
 

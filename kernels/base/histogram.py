@@ -15,7 +15,7 @@ _DROPPED_MANTISSA_BITS = 18
 
 @wp.func
 def bin_of(score: float, best: float, bin_scale: float) -> int:
-    """The bin of a score that is at most `best`. `sharpness` undoes the scale of the weights."""
+    """The bin of a score that is at most `best`. `bin_scale` undoes the scale of the weights."""
     distance = 1.0 + (best - score) * bin_scale
     return wp.clamp((float_bits(distance) - _ONE) >> _DROPPED_MANTISSA_BITS, 0, BINS - 1)
 
@@ -56,7 +56,7 @@ def find_cutoff(counts: wp.array[wp.int32], wanted: int) -> Cutoff:
 
 @wp.func
 def bound_cutoff(counts: wp.array[wp.int32], wanted: int) -> int:
-    """A bin no lower than the final cutoff of a histogram that other lanes are still filling."""
+    """A bin no lower than the final cutoff of a histogram that other threads are still filling."""
     last = int(0)
     total = count_so_far(counts, 0)
     while total < wanted and last < BINS - 1:

@@ -1,4 +1,4 @@
-"""Sorted lists of the best rules, which any number of lanes can add to at once.
+"""Sorted lists of the best rules, which any number of threads can add to at once.
 
 A rule's ranking is one word: a bit for the leading run, its score, and the rule's complement, so
 that the earlier of two equal rules wins. It is never 0, which marks a free place.

@@ -6,15 +6,15 @@ import warp as wp
 @wp.struct
 class ThreadBlock:
     count: int
-    # [thread] the lane that each thread plays. Tests permute it to mimic a GPU's free ordering.
+    # [thread] the number that each thread takes. Tests permute it to mimic a GPU's free ordering.
     order: wp.array[wp.int32]
 
 
 @wp.func_native("WP_TILE_SYNC();")
 def sync_threads() -> None:
-    """A barrier for one block, which is a row's lanes: all of them must come to it.
+    """A barrier for one block, which is a row's threads: all of them must come to it.
 
-    On a CPU it does nothing, so there is one lane, or a launch for each step.
+    On a CPU it does nothing, so there is one thread, or a launch for each step.
     """
 
 
@@ -28,4 +28,4 @@ def sync_threads() -> None:
 #endif
 """)
 def count_so_far(counts: wp.array[wp.int32], index: int) -> int:
-    """Read a count that a row's lanes are still adding to. An atomic would queue behind them."""
+    """Read a count that a row's threads are still adding to. An atomic would queue behind them."""

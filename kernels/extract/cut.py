@@ -1,6 +1,6 @@
-"""Cutting rules from a box, by making gaps of smaller boxes in it (Chiang 2005).
+"""Cutting rules from a phrase pair, by making non-terminals of smaller ones in it (Chiang 2005).
 
-Gaps are made in target order, so that each rule of a box is reached once.
+Non-terminals are made in target order, so that each rule of a phrase pair is reached once.
 """
 
 import warp as wp
@@ -32,29 +32,30 @@ TARGET_SEED = wp.uint64(0x13198A2E03707344)
 
 @wp.struct
 class Limits:
-    phrase_source: int  # words of a rule with no gap
+    phrase_source: int  # words of a rule with no non-terminal
     phrase_target: int
-    span: int  # words a side of a box that gets gaps
+    span: int  # words a side of a phrase pair that gets non-terminals
     source_symbols: int
     nonterminals: int
     nonterminal_words: int
-    tight: int  # 1 if only tight boxes become gaps
-    normalized: int  # 1 if gaps end the target side, and phrase pairs keep whole counts
+    tight: int  # 1 if only tight phrase pairs become non-terminals
+    normalized: int  # 1 if non-terminals end the target side, and phrase pairs keep whole counts
     fractional: int
 
 
 @wp.struct
 class Cut:
-    """A box with some gaps made. Bits count from the box's start, as in a Side."""
+    """A phrase pair with some non-terminals made. Bits count from the phrase pair's start, as in a
+    Side."""
 
     source_words: wp.uint64
     source_nonterminals: wp.uint64
     target_words: wp.uint64
     target_nonterminals: wp.uint64
-    origins: int  # a byte for each gap, in target order: its bit in source_gaps
+    origins: int  # a byte for each non-terminal, in target order: its bit in source_nonterminals
     nonterminals: int
     aligned: int  # linked target words that are left; 0 where the cut is not allowed
-    resume: int  # the target position after the last gap
+    resume: int  # the target position after the last non-terminal
 
 
 @wp.struct
@@ -111,7 +112,7 @@ def with_nonterminal(limits: Limits, phrase: PhrasePair, cut: Cut, nonterminal: 
 def nonterminal_candidates(
     limits: Limits, phrase_pairs: PhrasePairs, phrase: PhrasePair, cut: Cut
 ) -> wp.vec2i:
-    """The range of boxes that start where the next gap may."""
+    """The range of phrase pairs that start where the next non-terminal may."""
     if (
         cut.aligned <= 0
         or cut.nonterminals == limits.nonterminals
@@ -259,7 +260,8 @@ def write_instances(
     first_phrase: int,
     instances: wp.array[Instance],
 ) -> None:
-    """Write the rules of the boxes from `first_box` on. `offsets` sums count_instances's counts."""
+    """Write the rules of the phrase pairs from `first_phrase` on. `offsets` sums count_instances's
+    counts."""
     index = first_phrase + wp.tid()
     phrase = phrase_pairs.items[index]
     sharers = int(offsets[index + 1] - offsets[index])

@@ -193,7 +193,7 @@ def cut_gapped_pairs(
     counts: wp.array[wp.int32],
     instances: wp.array[Instance],
 ) -> None:
-    """Count each sentence pair's gapped pairs, and write them if `instances` has room."""
+    """Count each sentence pair's gapped pairs, and write them if `instances` can hold them."""
     index = wp.tid()
     pair = first_pair + index
     output = Output()

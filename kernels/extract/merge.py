@@ -1,7 +1,7 @@
 """Merging the instances of a rule.
 
-A sighting is one occurrence of a rule's words. Boxes of several sizes can give a rule with gaps
-from the same words, so its instances that share a `place` are one sighting.
+A sighting is one occurrence of a rule's words. Phrase pairs of several sizes can give a rule with
+non-terminals from the same words, so its instances that share a `place` are one sighting.
 """
 
 import warp as wp
@@ -29,7 +29,7 @@ def list_places(instances: wp.array[Instance], places: wp.array[wp.int64]) -> No
 @wp.kernel
 def merge_instances(
     instances: wp.array[Instance],
-    order: wp.array[wp.int64],  # [instance] by rule; those with gaps then by place
+    order: wp.array[wp.int64],  # [instance] by rule; those with non-terminals then by place
     offsets: wp.array[wp.int64],  # [rule + 1] into `order`
     rules: wp.array[Rule],
 ) -> None:

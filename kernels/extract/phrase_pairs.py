@@ -1,4 +1,4 @@
-"""Finding the boxes, the phrase pairs that agree with the alignment (Koehn et al. 2003).
+"""Finding the phrase pairs that agree with the alignment (Koehn et al. 2003).
 
 Positions count tokens from the start of the corpus, and a range leaves out its end.
 """
@@ -47,11 +47,11 @@ class PhrasePair:
 
 @wp.struct
 class PhrasePairs:
-    """The boxes of a run of whole sentences, by their first target position."""
+    """The phrase pairs of a run of whole sentences, by their first target position."""
 
     start: int  # the run's first target position
     offsets: wp.array[wp.int32]  # [position - start + 1]
-    items: wp.array[PhrasePair]  # [box]
+    items: wp.array[PhrasePair]  # [phrase pair]
 
 
 @wp.func
@@ -95,7 +95,8 @@ def widen(
 def find_phrase_pairs(
     bitext: Bitext, longest: int, phrase_pairs: PhrasePairs, counts: wp.array[wp.int32]
 ) -> None:
-    """Count the boxes that start at each target position, and write them if `boxes` has room."""
+    """Count the phrase pairs that start at each target position, and write them if `phrase_pairs`
+    can hold them."""
     index = wp.tid()
     start = phrase_pairs.start + index
     pair = bitext.pairs[start]

@@ -1,6 +1,6 @@
 """The records that extraction passes through disk. They point into the corpus and hold no words.
 
-A box is a phrase pair that agrees with the alignment. An instance is one rule cut from one box.
+An instance is one rule cut from one occurrence of a phrase pair.
 """
 
 import warp as wp
@@ -25,18 +25,21 @@ OrientationCounts = wp.types.vector(2 * ORIENTATIONS, wp.int32)
 
 @wp.struct
 class Side:
-    """Of "a b c d e", the side "a X e" has the words 0b10001 and the gaps 0b00010."""
+    """Of "a b c d e", the side "a X e" has the words 0b10001 and the non-terminals 0b00010."""
 
     start: int  # the corpus position of bit 0
     words: wp.uint32
-    nonterminals: wp.uint32  # the first position of each gap
-    numbers: int  # two bits for each gap, from the left: which source gap it is. 0 on a source side
+    nonterminals: wp.uint32  # the first position of each non-terminal
+    # two bits for each non-terminal, from the left: which source non-terminal it is. 0 on a source
+    # side
+    numbers: int
 
 
 @wp.struct
 class Instance:
     source_hash: wp.uint64
-    target_hash: wp.uint64  # blind to `numbers`: the order of the gaps belongs to neither side
+    # blind to `numbers`: the order of the non-terminals belongs to neither side
+    target_hash: wp.uint64
     source: Side
     target: Side
     source_weight: float  # ln lex(f|e)
@@ -88,7 +91,8 @@ def first_word(side: Side) -> int:
 
 @wp.func
 def symbol_at(words: wp.array[wp.int32], side: Side, offset: int) -> int:
-    """The word or gap that starts `offset` positions into the side, as a rule table writes it."""
+    """The word or non-terminal that starts `offset` positions into the side, as a rule table writes
+    it."""
     if ((wp.uint64(side.words) >> wp.uint64(offset)) & ONE_BIT) != NO_BITS:
         return words[side.start + offset]
     earlier = count_bits(wp.uint64(side.nonterminals) & bits_below(offset))

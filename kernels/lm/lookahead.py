@@ -1,8 +1,9 @@
-"""A rough, branch-free guess at how much a context likes a word, for the first cut of edges.
+"""A rough, branch-free guess at how much a context likes a word, for early pruning.
 
-A word's LM score is its unigram score, plus its contexts' back-off weights, plus a lift from each
-context that has an arc for it. The lifts of one- and two-word contexts are kept in a table of
-bytes: four bits of the word as a check, and four of the lift. A collision only spoils a guess.
+A word's LM score is its unigram score, plus its contexts' back-off weights, plus a bonus from each
+context that has an arc for it. These n-gram bonuses of one- and two-word contexts are kept in a
+table of bytes: four bits of the word as a check, and four of the bonus. A collision only spoils a
+guess.
 """
 
 import warp as wp

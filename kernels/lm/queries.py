@@ -1,4 +1,4 @@
-"""Many LM look-ups at once, for a lane that would otherwise wait on memory for each in turn.
+"""Many LM look-ups at once, for a thread that would otherwise wait on memory for each in turn.
 
 In a round, each open query reads one arc, which was prefetched in the round before. No branch
 depends on what it finds.
@@ -43,7 +43,7 @@ def answer_queries(
     threads: int,
     end: int,
 ) -> None:
-    """Answer a lane's queries, which have every place up to `end` from its own number on."""
+    """Answer a thread's queries, which have every place up to `end` from its own number on."""
     while end > thread:
         open_end = int(thread)
         for place in range(thread, end, threads):

@@ -1,7 +1,8 @@
 """Matching rules with non-terminals to the sentences of a batch.
 
-A match fixes where a rule's terminals lie, and so its inner gaps. A gap before the first terminal
-or after the last stays open, so one match serves every span that it can be stretched to.
+A match fixes where a rule's terminals lie, and so its inner non-terminals. A non-terminal before
+the first terminal or after the last stays open, so one match serves every span that it can be
+stretched to.
 """
 
 from typing import Any
@@ -19,8 +20,8 @@ wp.set_module_options(MODULE_OPTIONS)
 
 MAX_NONTERMINALS = 3
 
-# The lists that a token has: matches with no leading gap that start there, those with only a
-# leading gap that end there, and those open on both sides that start there.
+# The lists that a token has: matches with no leading non-terminal that start there, those with only
+# a leading non-terminal that end there, and those open on both sides that start there.
 STARTING, ENDING, FLOATING = range(3)
 
 
@@ -39,7 +40,7 @@ class Match:
     next: int  # in its list
     start: int  # of the first terminal
     end: int  # of the last terminal
-    leads: bool  # there is a gap before the first terminal
+    leads: bool  # there is a non-terminal before the first terminal
     trails: bool
 
 
@@ -50,7 +51,7 @@ class Matches:
     lists: wp.array3d[wp.int32]  # [token, terminals - 1, list] the last match added, or NONE
     max_gaps: int
     max_span: int  # words from a match's first terminal to its last
-    span_limit: int  # of several gaps, at least one is no wider than this
+    span_limit: int  # of several non-terminals, at least one is no wider than this
 
 
 @wp.func
@@ -163,7 +164,7 @@ match_first_run = _run_matcher(MAX_NONTERMINALS + 1)
 
 @wp.kernel
 def match_gapped(table: Matches, search: Search, threads: ThreadBlock) -> None:
-    """An item is the place of a first terminal, with or without a gap before it."""
+    """An item is the place of a first terminal, with or without a non-terminal before it."""
     sentence, thread_id = wp.tid()
     after_nonterminal = child(search.rules, ROOT, NONTERMINAL)
     for item in range(

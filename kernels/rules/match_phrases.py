@@ -16,7 +16,7 @@ MAX_PHRASE_LENGTH = 32
 
 @wp.struct
 class Choice:
-    """A span's group and its best estimate, side by side."""
+    """A span's option list and its best estimate, side by side."""
 
     option_list: OptionList
     best: float
@@ -27,7 +27,7 @@ class Spans:
     option_lists: wp.array2d[wp.int32]  # [first token, length - 1] or NONE
     # [sentence, length - 1, 2] the set of positions at which a phrase of that length starts
     starts: wp.array3d[wp.uint64]
-    choices: wp.array2d[Choice]  # like `groups`, once the future costs are estimated
+    choices: wp.array2d[Choice]  # like `option_lists`, once the future costs are estimated
     future: wp.array2d[wp.float32]  # [first token, length] the best estimate; 0 for length 0
 
 
@@ -58,7 +58,7 @@ def match_phrases(spans: Spans, search: Search, threads: ThreadBlock) -> None:
 
 @wp.kernel
 def estimate_future(spans: Spans, search: Search, threads: ThreadBlock) -> None:
-    """A lane takes the spans with one end, which depend only on each other."""
+    """A thread takes the spans with one end, which depend only on each other."""
     sentence, thread_id = wp.tid()
     first = search.batch.offsets[sentence]
     reach = search.batch.reach[sentence]

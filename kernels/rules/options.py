@@ -1,8 +1,9 @@
 """Options: rules made ready for the search under the current weights.
 
-A group holds the options of one source side, best first. Groups stay in a pool from batch to batch,
-so a frequent word's thousands of rules are ranked once. The pool's first slots are for copies of
-the batch's tokens. Where an option lies in the pool affects no result.
+An option list holds the options of one source side, best first. Option lists stay in an option
+cache from batch to batch, so a frequent word's thousands of rules are ranked once. The option
+cache's first slots are for copies of the batch's tokens. Where an option lies in the option cache
+affects no result.
 """
 
 import warp as wp
@@ -45,7 +46,8 @@ class Option:
     word_start: int  # into the table's targets
     word_count: int
     nonterminal_order: int
-    first_word: int  # LM id; this and what follows are set only if no gap comes before a word
+    # LM id; this and what follows are set only if no non-terminal comes before a word
+    first_word: int
     # Scored with no context: the LM state after the first word, the rest's score, the last state.
     first_state: int
     rest_score: float
@@ -67,12 +69,13 @@ class Estimate:
 class OptionList:
     first: int
     count: int
-    inverted: int  # options that reorder their gaps: a second run, after the `count` others
+    # options that reorder their non-terminals: a second run, after the `count` others
+    inverted: int
 
 
 @wp.struct
 class Job:
-    """A group that is still to be filled."""
+    """An option list that is still to be filled."""
 
     option_list: int
     first: int  # option
@@ -85,14 +88,15 @@ class Job:
 class OptionCache:
     options: wp.array[Option]  # [option]
     estimates: wp.array[Estimate]  # [option]
-    # [option] both start as zeros, and then hold each group's words of rankings.py in order
+    # [option] both start as zeros, and then hold each option list's words of rankings.py in order
     chosen: wp.array[wp.uint64]  # by what the table limit ranks by, where it has to choose
     rankings: wp.array[wp.uint64]  # by the search's estimate
     option_lists: wp.array[OptionList]  # [token + cell]
-    nodes: wp.array[wp.int32]  # [cell] hash table of the trie nodes that have a group; 0 is free
+    # [cell] hash table of the trie nodes that have an option list; 0 is free
+    nodes: wp.array[wp.int32]
     jobs: wp.array[Job]  # [job]
     counters: wp.array[wp.int32]  # [USED_OPTIONS, USED_GROUPS, JOBS]
-    copies: int  # the slots kept for tokens, in both `options` and `groups`
+    copies: int  # the slots kept for tokens, in both `options` and `option_lists`
 
 
 @wp.func
@@ -111,7 +115,7 @@ def best_estimate(cache: OptionCache, option_list: OptionList) -> float:
 
 @wp.func
 def forward_loss(cache: OptionCache, option: int, next_orientations: wp.vec3) -> float:
-    """What an option's estimate loses when the next phrase's orientations are worth `sequel`."""
+    """How far an option's forward reordering score falls under its best, given what may follow."""
     return largest(cache.estimates[option].forward + next_orientations)
 
 
@@ -138,7 +142,8 @@ def open_option_list(
 
 @wp.func
 def request_option_list(cache: OptionCache, rules: Rules, batch: Batch, node: int) -> int:
-    """The group of a trie node, or NONE if it has no rules. It is readable once it is filled."""
+    """The option list of a trie node, or NONE if it has no rules. It is readable once it is
+    filled."""
     if rule_count(rules, node) == 0:
         return NONE
     cells = cache.nodes.shape[0]
@@ -165,7 +170,7 @@ def rule_in(cache: OptionCache, option: int) -> int:
 def copy_option_list(
     cache: OptionCache, rules: Rules, lm: Automaton, batch: Batch, token: int
 ) -> int:
-    """Make the group whose one option copies an unknown word."""
+    """Make the option list whose one option copies an unknown word."""
     option = Option()
     option.rule = ~token
     option.score = rules.weights[PHRASE_PENALTY] - rules.weights[WORD_PENALTY]
@@ -262,7 +267,7 @@ def chosen_rule(cache: OptionCache, job: Job, offset: int) -> int:
 
 @wp.kernel
 def choose_rules(cache: OptionCache, rules: Rules, threads: ThreadBlock, blocks: int) -> None:
-    """Apply the table limit. A team of lanes takes one new group at a time."""
+    """Apply the table limit. A thread block takes one new option list at a time."""
     block, thread_id = wp.tid()
     for index in range(block, cache.counters[JOBS], blocks):
         job = cache.jobs[index]

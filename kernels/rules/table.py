@@ -7,7 +7,7 @@ from ..features.columns import LM, PHRASE_PENALTY, REORDERING, TRANSLATION, WORD
 
 NONTERMINAL = -1
 ROOT = 0
-STRAIGHT = 0b10_01_00  # the `gap_order` of non-terminals that keep their order
+STRAIGHT = 0b10_01_00  # the `nonterminal_order` of non-terminals that keep their order
 
 
 @wp.struct
@@ -21,7 +21,7 @@ class Rules:
     reordering: wp.array2d[wp.float32]  # [rule, 6 or 0]
     lm_estimates: wp.array[wp.float32]  # [rule]
     lm_words: wp.array[wp.int32]  # [target word]
-    ngram_bonuses: wp.array[wp.uint8]  # see hints.py
+    ngram_bonuses: wp.array[wp.uint8]  # see lm/lookahead.py
     weights: wp.array[wp.float32]  # [feature column]
     table_limit: int
     scan_limit: int  # the table limit chooses among so many of a source side's first rules

@@ -37,8 +37,8 @@ class Hypothesis:
     priority: float  # the score plus an estimate of what is still to come
     lm_state: int
     derivation_hash: int  # a hash of the derivation: it breaks ties, whatever the order of work
-    edge: Edge  # the best way to reach it
-    in_edges: int  # the list of all ways to reach it, or NONE when no n-best list is wanted
+    edge: Edge  # the best edge into it
+    in_edges: int  # the list of all edges into it, or NONE when no n-best list is wanted
 
 
 @wp.struct
@@ -79,8 +79,8 @@ class Stacks:
     winner_lists: wp.array2d[wp.int32]  # [row, bin] the last winner added
     keys: wp.array2d[wp.uint64]  # [row, cell] recombination table; 0 is free
     rankings: wp.array2d[wp.uint64]  # [row, cell] the best edge with that key
-    in_edge_lists: wp.array2d[wp.int32]  # [row, cell] 1 + the last arc with that key
-    in_edges: wp.array[InEdge]  # [arc] empty when no n-best list is wanted
+    in_edge_lists: wp.array2d[wp.int32]  # [row, cell] 1 + the last incoming edge with that key
+    in_edges: wp.array[InEdge]  # [edge] empty when no n-best list is wanted
     in_edge_count: wp.array[wp.int32]  # [1]
     beam: int  # hypotheses kept in a stack
     edge_limit: int  # edges scored with the LM for a stack; a tie at the boundary adds more
@@ -99,7 +99,7 @@ class Search:
 
 @wp.struct
 class ThreadContext:
-    """A lane at work on a stack."""
+    """A thread at work on a stack."""
 
     sentence: int
     row: int  # of the scratch space; sentences that run one after another share one
@@ -111,14 +111,14 @@ class ThreadContext:
 
 @wp.struct
 class Listing:
-    """One lane's place in the listing of a stack's edges."""
+    """One thread's place in the listing of a stack's edges."""
 
     row: int
     upper_bound: float  # the parent's priority plus the largest bonus: it caps its edges' estimates
-    best: float  # the highest ceiling of any parent
+    best: float  # the highest upper bound of any parent
     threshold: float  # edges under it are sure to be cut
     limit: int  # the edges that are wanted
-    next_review: int  # the edge count at which to raise the floor
+    next_review: int  # the edge count at which to raise the threshold
 
 
 @wp.func

@@ -40,22 +40,22 @@ class Link:
 
 @wp.struct
 class Sidetrack:
-    """A path that reaches `hypothesis` by an arc other than its best."""
+    """A path that reaches `hypothesis` by an edge other than its best."""
 
     hypothesis: int
     in_edge: int
     link: int  # the rest of the path
-    base: float  # the path's score if it took the best arc instead
+    base: float  # the path's score if it took the best edge instead
 
 
 @wp.struct
 class Paths:
     wanted: int
-    capacity: int  # trail links for each token
-    backpointers: wp.array[Link]  # [token * room]
-    sidetracks: wp.array[Sidetrack]  # [token * room]
-    queue: wp.array[wp.uint64]  # [token * room] a heap of detours for each sentence
-    visited: wp.array[wp.uint64]  # [2 * token * room] hashes of (hypothesis, suffix); 0 is free
+    capacity: int  # back-pointers for each token
+    backpointers: wp.array[Link]  # [token * capacity]
+    sidetracks: wp.array[Sidetrack]  # [token * capacity]
+    queue: wp.array[wp.uint64]  # [token * capacity] a heap of sidetrack edges for each sentence
+    visited: wp.array[wp.uint64]  # [2 * token * capacity] hashes of (hypothesis, suffix); 0 is free
     found: wp.array[wp.int32]  # [sentence]
     heads: wp.array[wp.int32]  # [path] its first link; a path is sentence * wanted + rank
     scores: wp.array[wp.float32]  # [path]
@@ -106,7 +106,7 @@ def first_visit(paths: Paths, base: int, capacity: int, link: Link) -> bool:
 
 @wp.func
 def next_in_edge(stacks: Stacks, hypothesis: int, below: wp.uint64) -> int:
-    """The best arc into a hypothesis whose ranking is under `below`, or NONE."""
+    """The best edge into a hypothesis whose ranking is under `below`, or NONE."""
     chosen = int(NONE)
     best = wp.uint64(0)
     in_edge = stacks.hypotheses[hypothesis].in_edges

@@ -10,7 +10,8 @@ from .beam import LISTED, SCORED, Hypothesis, InEdge, ScoredEdge, Search, Stacks
 
 @wp.func(inline=True)
 def cut_edges(search: Search, row: int, thread: int, stride: int, last_bin: int) -> int:
-    """Move a lane's edges that make the first cut to its first places, and return their end."""
+    """Move a thread's edges that survive early pruning to its first places, and return their
+    end."""
     stacks = search.stacks
     end = int(thread)
     for index in range(thread, stacks.counts[row, LISTED], stride):

@@ -104,7 +104,8 @@ class Workspace:
 def derivation(
     model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
 ) -> list[dict[str, Any]]:
-    """The rules in target order, each with its span, its gaps and the stack that it leaves."""
+    """The rules in target order, each with its span, its non-terminals and the stack that it
+    leaves."""
     rules = []
     stack: list[Span] = [[0, len(tokens)]]
     for rule, span, kind, nonterminals in read_steps(steps):

@@ -38,7 +38,8 @@ class Extraction:
     made_from: dict[str, Any]  # the settings that matter, and a checksum of the corpus
     partitions: int
     instances: int
-    tallies: list[list[int]]  # [no gap, gaps][bucket] the number of rules, by count
+    # [no non-terminal, non-terminals][bucket] the number of rules, by count
+    tallies: list[list[int]]
 
     @property
     def rules(self) -> int:

@@ -68,7 +68,7 @@ class Cutter:
         return int(self._instance_offsets(self._phrase_pairs(chunk))[-1]) + gapped
 
     def spans(self, chunk: Chunk) -> torch.Tensor:
-        """[box, 4] the source start and end and the target start and end of each phrase pair."""
+        """[phrase pair, 4] its source start and end, and its target start and end."""
         return self._phrase_pairs(chunk).items.owner[:, :4]
 
     def instances(self, chunk: Chunk) -> Iterator[torch.Tensor]:
@@ -102,7 +102,7 @@ class Cutter:
         return counts
 
     def _phrase_pairs(self, chunk: Chunk) -> Any:
-        """The first launch has no room and only counts."""
+        """The first launch has no space and only counts."""
         start, end = chunk
         counts = self._empty(end - start).zero_()
         for _ in range(2):
@@ -155,7 +155,8 @@ def _breaks(offsets: torch.Tensor, size: int) -> list[int]:
 
 def _limits(settings: ExtractSettings) -> dict[str, int]:
     hierarchical = settings.grammar == "hierarchical"
-    has_nonterminals = hierarchical or settings.grammar == "normalized"  # that are cut from boxes
+    # that are cut from phrase pairs
+    has_nonterminals = hierarchical or settings.grammar == "normalized"
     return {
         "phrase_source": settings.max_source_symbols
         if hierarchical

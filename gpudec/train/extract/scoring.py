@@ -111,7 +111,7 @@ def _scores(
         return smoothed_counts(settings.smoothing, counts, source, target, tally)
 
     if settings.grammar in ("normalized", "gapped"):
-        # Smoothed apart, its rules with no gap are exactly the phrase table.
+        # Smoothed apart, its rules with no non-terminal are exactly the phrase table.
         counts = torch.where(
             has_nonterminals(rules, Rule), smoothed(tallies[1]), smoothed(tallies[0])
         )

@@ -11,7 +11,7 @@ class BoundaryWords:
     """What listing reads of a hypothesis, or of a run of a rule's target words."""
 
     first_word: int  # LM id; NONE if it has no words, or if their context is settled
-    short_row: int  # of its last LM state's lifts; NONE if nothing that follows can gain
+    short_row: int  # of its last LM state's n-gram bonuses; NONE if nothing that follows can gain
     long_row: int
     backoff: float
 

@@ -1,4 +1,4 @@
-"""Offering a cell the phrases and the rules with gaps that cover its span."""
+"""Proposing a cell the phrases and the rules with non-terminals that cover its span."""
 
 import warp as wp
 
@@ -24,7 +24,7 @@ from .hyperedges import Expansion, Run, propose_run, run_of
 
 wp.set_module_options(MODULE_OPTIONS)
 
-PHRASE = 0  # the label of the cells that rules make, and fill their gaps from
+PHRASE = 0  # the label of the cells that rules make, and fill their non-terminals from
 
 
 @wp.struct
@@ -36,7 +36,7 @@ class CellRules:
 
 @wp.kernel
 def note_runs(rules: CellRules, search: Search, threads: int) -> None:
-    """Groups lie far apart. Here their reads overlap, which in a cell they would not."""
+    """Option lists lie far apart. Here their reads overlap, which in a cell they would not."""
     for index in range(wp.tid(), wp.min(rules.matches.count[0], rules.runs.shape[0]), threads):
         rules.runs[index] = run_of(search, rules.matches.matches[index].option_list)
 

@@ -2,7 +2,7 @@
 
 A cell holds the hypotheses of one source span and one label, best first. It is stored and pruned as
 a stack is. An edge's `parent` and `move` are its children in source order, or NONE. Its `option`
-is an option of the pool, or a join, which has no rule and no words.
+is an option of the option cache, or a join, which has no rule and no words.
 
 A system with many labels opens only the cells that it needs, and deals those of one width out to
 the sentence's rows. The label of a launch then only counts the rounds of that deal.
@@ -30,14 +30,15 @@ class Summary:
 
 @wp.struct
 class Template:
-    """What listing reads of an option: the runs of words before, between and after its gaps."""
+    """What listing reads of an option: the runs of words before, between and after its
+    non-terminals."""
 
     owner: int  # 1 + its rule
     score: float  # weighted, of the features that need no context
     estimate: float  # with the LM score of each run alone
     is_inverted: bool
     lead: BoundaryWords
-    middle: BoundaryWords  # where there are two gaps
+    middle: BoundaryWords  # where there are two non-terminals
     tail: BoundaryWords
 
 
@@ -67,10 +68,10 @@ class Chart:
     nodes: wp.array[wp.int32]  # [hypothesis] its place in the n-best forest, or NONE
     scored: wp.array2d[Boundary]  # [row, edge] beside `Stacks.scored`
     upper_bounds: wp.array[wp.uint32]  # [row] the highest estimate of a corner, as `bits.ordered`
-    cubes: wp.array2d[Cube]  # [row, way]
+    cubes: wp.array2d[Cube]  # [row, cube]
     cube_counts: wp.array[wp.int32]  # [row]
     templates: wp.array[Template]  # [option, modulo a power of two]
-    lookup_cache: wp.array[CachedLookup]  # see memos.py
+    lookup_cache: wp.array[CachedLookup]  # see lookup_cache.py
     # Both are empty where every cell is open, and a cell's place is then its index.
     directory: wp.array[wp.int32]  # [place] the index of its cell, or NONE
     opened: wp.array[Opened]  # [cell]
@@ -81,7 +82,7 @@ class Chart:
     labels: int  # the last label of the whole sentence is the goal
     prefix_label: int  # of the cells whose translations start the sentence, or NONE
     seed: int  # of the hashes that break ties
-    slack: float  # see corners.py
+    slack: float  # see cube.py
 
 
 @wp.struct
@@ -99,7 +100,7 @@ class Cell:
 
 @wp.struct
 class ThreadContext:
-    """A lane at work on a cell."""
+    """A thread at work on a cell."""
 
     cell: Cell
     row: int  # of the scratch space; cells that are filled one after another share one

@@ -1,9 +1,10 @@
-"""The chart's first cut, which needs no LM look-up.
+"""Cube pruning (Chiang 2007), on estimates that need no LM look-up.
 
-A corner is an option or a join with the best hypothesis of each child cell. The best corners are
-seeds, and each grows into edges with the cells' other hypotheses. An edge's estimate has a guess at
-the LM across every junction. Stepping to another child may raise that guess by the chart's slack
-and no more, so a scan of a sorted cell can stop early, and where it stops changes no result.
+A corner is an option or a join with the best hypothesis of each child cell. Only the cubes of the
+best corners are explored, which gives edges with the cells' other hypotheses. An edge's estimate
+has a guess at the LM across every junction. Stepping to another child may raise that guess by the
+chart's slack and no more, so a scan of a sorted cell can stop early, and where it stops changes no
+result.
 """
 
 import warp as wp
@@ -69,7 +70,7 @@ def corner_limit(search: Search, cell: Cell) -> int:
 def reach_of(search: Search, edges: int) -> int:
     """The largest product of its children's ranks that an edge may have, in a cell of `edges`.
 
-    That product counts the edges of the same seed that are no worse before the guesses. It stops
+    That product counts the edges of the same corner that are no worse before the guesses. It stops
     the scan where the slack cannot: in wide cells, whose hypotheses have almost equal scores.
     """
     return search.stacks.beam + (edges >> 2)
@@ -88,7 +89,8 @@ def raise_threshold(search: Search, listing: wp.ref[Listing]) -> None:
 
 @wp.func(inline=True)
 def list_corners(search: Search, chart: Chart, context: ThreadContext) -> None:
-    """List the corners that may be seeds: each way's best first, so that the floor rises soon."""
+    """List the corners worth exploring: each cube's best first, so that the threshold rises
+    soon."""
     cubes = chart.cube_counts[context.row]
     if cubes > chart.cubes.shape[1]:
         report_full(search.batch, EDGES, cubes)

@@ -1,4 +1,4 @@
-"""The ways to make a cell, which a system offers: a group or a join, with its children's cells."""
+"""The cubes that a system proposes for a cell: bundles of hyperedges with the same child cells."""
 
 import warp as wp
 
@@ -12,18 +12,18 @@ from .cells import Cell, Chart, Cube
 
 @wp.struct
 class Expansion:
-    """One lane's place among the ways to make a cell."""
+    """One thread's place among a cell's cubes."""
 
     cell: Cell
     thread: int
     stride: int
     row: int  # of the scratch space
-    highest: float  # of this lane's estimates
+    highest: float  # of this thread's estimates
 
 
 @wp.struct
 class Run:
-    """What a way needs of a group, in one place."""
+    """What a cube needs of an option list, in one place."""
 
     first: int  # option
     count: int
@@ -60,7 +60,7 @@ def is_empty(search: Search, cell: int) -> bool:
 def propose_run(
     search: Search, chart: Chart, expansion: wp.ref[Expansion], run: Run, first: int, second: int
 ) -> None:
-    """Offer options with the cells of their gaps, in source order, or NONE."""
+    """Propose options with the cells of their non-terminals, in source order, or NONE."""
     if run.count == 0 or is_empty(search, first) or is_empty(search, second):
         return
     base = best_priority(search, first) + best_priority(search, second)
@@ -84,5 +84,5 @@ def propose_edge(
     second: int,
     delta: float,
 ) -> None:
-    """Offer one option or join. `gain` is all of its estimate but its children's priorities."""
+    """Propose one option or join. `delta` is all of its estimate but its children's priorities."""
     propose_run(search, chart, expansion, Run(option, 1, delta), first, second)

@@ -59,8 +59,8 @@ class Node:
 
 @wp.struct
 class Forest:
-    trees: wp.array[Tree]  # [token * room]
-    nodes: wp.array[Node]  # [token * room] a node has the index of its first tree
+    trees: wp.array[Tree]  # [token * capacity]
+    nodes: wp.array[Node]  # [token * capacity] a node has the index of its first tree
 
 
 @wp.func
@@ -280,7 +280,8 @@ def record_step(
 ) -> None:
     """Write a tree's own words and shared features, and leave its children in their steps.
 
-    The step is the rule, then 16-bit fields: the span, the kind, and the gaps in target order.
+    The step is the rule, then 16-bit fields: the span, the kind, and the non-terminals in target
+    order.
     """
     tree = forest.trees[paths.steps[step][0]]
     word = int(paths.steps[step][1])

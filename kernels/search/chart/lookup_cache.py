@@ -1,6 +1,6 @@
 """A small cache of recent look-ups in large tables, of which a chart repeats most.
 
-Only a lone lane may keep one. Many lanes get an empty one, which never has an answer.
+Only a lone thread may keep one. Many threads get an empty one, which never has an answer.
 """
 
 import warp as wp

@@ -3,8 +3,8 @@
 A system is a module with a struct `System`, which holds its own tables and any state that it keeps
 for a hypothesis, such as a head word. Its functions each take `(system, search, chart, ...)`:
 
-    propose_cubes(offers)
-        Call `offer_run` and `offer_edge` for this lane's share of the ways to make the cell.
+    propose_cubes(expansion)
+        Call `propose_run` and `propose_edge` for this thread's share of the cell's cubes.
         A child is a narrower cell, or has the same span and a lower label.
     own_score(cell, edge) -> score
         The weighted score of the system's own features.
@@ -134,7 +134,7 @@ def store_hypothesis(
 
 @wp.func(inline=True)
 def bin_winners(search: Search, chart: Chart, context: ThreadContext) -> None:
-    """Bin the winners by priority, and leave the first cut's space clean for the next cell."""
+    """Bin the winners by priority, and leave early pruning's space clean for the next cell."""
     bin_row(search.stacks, context.row, context.cell.index, context.thread, context.threads)
     clear_bins(search.stacks.edge_bins, corner_row(chart, context), context.thread, context.threads)
     if context.thread == 0:
@@ -180,7 +180,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         end = cut_edges(search, row, context.thread, context.threads, last_bin)
         prefetch_templates(search, chart, row, context.thread, end, context.threads)
         frame = frame_of(search, context.cell)
-        # The few best corners go first, so that the floor rises soon.
+        # The few best corners go first, so that the threshold rises soon.
         low = int(0)
         high = wp.min(find_cutoff(stacks.edge_bins[row], (corners >> 2) + 1).bin, last_bin)
         while low <= last_bin:
@@ -235,7 +235,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         """Write the best winners to the cell, in order."""
         stacks, row = search.stacks, context.row
         taken = int(0)
-        taker = int(0)  # the lane that takes the next bin
+        taker = int(0)  # the thread that takes the next bin
         for own_bin in range(BINS):
             members = stacks.winner_bins[row, own_bin]
             if members == 0:
@@ -271,7 +271,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
     ) -> None:
         """Take the steps from `first` to `end`, of which each round has `STEPS`.
 
-        A team of lanes fills one cell at a time. Only a lone team may take several rounds.
+        A thread block fills one cell at a time. Only a lone block may take several rounds.
         """
         sentence, block, thread_id = wp.tid()
         length = length_of(search.batch, sentence)

@@ -1,7 +1,8 @@
-"""The chart's options: a group's rules in order, and the templates that the search reads of them.
+"""The chart's options: each list's rules in order, and the templates that the search reads.
 
-Most options are never a seed. So a single lane makes a template when it first needs it, and keeps
-it in a small cache. Many lanes could not share one, and make every option's template beforehand.
+Most options are in no explored corner. So a single thread makes a template when it first needs it,
+and keeps it in a small cache. Many threads could not share one, and make every option's template
+beforehand.
 """
 
 import warp as wp
@@ -65,7 +66,7 @@ def make_template(search: Search, ranking: wp.uint64) -> Template:
         while position < end and rules.targets[position] >= 0:
             position += 1
         words += position - start
-        # A hint is of the last two words.
+        # A look-ahead state is of the last two words.
         for last in range(wp.max(start, position - 2), position):
             state = follow(search.lm, state, rules.lm_words[rules.targets[last]]).state
         boundary_words = boundary_words_of(first_word, lookahead_of(search.lm, state))
@@ -106,7 +107,7 @@ def template_of(search: Search, chart: Chart, option: int) -> Template:
 def prefetch_templates(
     search: Search, chart: Chart, row: int, thread: int, end: int, threads: int
 ) -> None:
-    """Ask for what the templates of a lane's listed edges are made from, a level at a time."""
+    """Ask for what the templates of a thread's listed edges are made from, a level at a time."""
     rules = search.rules
     for index in range(thread, end, threads):
         option = search.stacks.listed[row, index].edge.option

@@ -1,7 +1,7 @@
-"""The first cut of the stack search: a system offers moves, and their best options are listed.
+"""Early pruning in the stack search: a system proposes moves, and their best options become edges.
 
-An edge's estimate needs no LM look-up. The scan of a group's options is the search's hottest loop,
-so all that it needs of the parent is worked out beforehand.
+An edge's estimate needs no LM look-up. The scan of an option list's options is the search's hottest
+loop, so all that it needs of the parent is worked out beforehand.
 """
 
 import warp as wp
@@ -14,15 +14,15 @@ from ..beam import Edge, Listing, Search, list_edge, lookahead_weight
 
 @wp.struct
 class Expansion:
-    """One lane's place among the parents of a stack."""
+    """One thread's place among the parents of a stack."""
 
     listing: Listing
     sentence: int
     parent: int
     base: float  # the parent's score, and its LM state's weighted back-off
-    short_row: int  # of the lifts
+    short_row: int  # of the n-gram bonuses
     long_row: int
-    step_worth: float  # of a lift's step, weighted
+    step_worth: float  # of one step of an n-gram bonus, weighted
     largest_ngram_bonus: float  # weighted
     last_threshold: float  # edges from here up have been listed before
 
@@ -51,7 +51,7 @@ def score_in(estimates: wp.array[Estimate], option: int, orientation: int) -> fl
 
 @wp.func(inline=True)
 def is_hopeless(expansion: Expansion, delta: float, best: float) -> bool:
-    """Whether a move's options stay under the floor, if none has an estimate above `best`."""
+    """Whether a move's options stay under the threshold, if none has an estimate above `best`."""
     return (
         expansion.base + delta + best + expansion.largest_ngram_bonus < expansion.listing.threshold
     )
@@ -67,10 +67,11 @@ def propose(
     next_orientations: wp.vec3,
     delta: float,
 ) -> None:
-    """List the edges that extend the current parent by a group's options.
+    """List the edges that extend the current parent by an option list's options.
 
-    `gain` estimates all that does not depend on the option, the successor's outlook included.
-    `sequel` is what each orientation to the next phrase would take from that outlook.
+    `delta` estimates all that does not depend on the option, the successor's future cost included.
+    `next_orientations` corrects that future cost for each orientation that the next phrase may
+    take.
     """
     estimates, ngram_bonuses = search.cache.estimates, search.rules.ngram_bonuses
     base = expansion.base + delta

@@ -3,10 +3,10 @@
 A system is a module with a struct `System`, which holds its own tables and a state for each
 hypothesis, and these functions, each of which takes `(system, search, ...)`:
 
-    begin(sentence, hypothesis) -> outlook
+    begin(sentence, hypothesis) -> future cost
         Write the empty hypothesis's state.
-    expand(offers, covered, length)
-        `offer` each move of the current parent that covers `length` words.
+    expand(expansion, covered, length)
+        `propose` each move of the current parent that covers `length` words.
     advance(sentence, covered, edge) -> Advance
     commit(sentence, covered, edge, hypothesis)
         Write the state that the edge leads to.
@@ -111,7 +111,8 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         threshold: float,
         last_threshold: float,
     ) -> None:
-        """List the edges estimated from `floor` up to `roof` that may be among a stack's best."""
+        """List the edges estimated from `threshold` up to `last_threshold` that may be among a
+        stack's best."""
         stacks = search.stacks
         reach = wp.min(search.batch.reach[context.sentence], context.covered)
         weight, bonus = lookahead_weight(search), largest_bonus(search)
@@ -122,7 +123,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         expansion.sentence = context.sentence
         expansion.step_worth = weight * NGRAM_BONUS_STEP
         expansion.last_threshold = last_threshold
-        slot = int(context.thread)  # runs on from stack to stack, so that all lanes have parents
+        slot = int(context.thread)  # runs on from stack to stack, so that all threads have parents
         for length in range(1, reach + 1):
             size = stacks.sizes[context.stack - length]
             while slot < size:

@@ -20,7 +20,7 @@ class Rest:
 
 @wp.struct
 class WordQueues:
-    """Each is [row, place], and a lane has every place from its own number on, in strides."""
+    """Each is [row, place], and a thread has every place from its own number on, in strides."""
 
     queries: wp.array2d[Query]
     rests: wp.array2d[Rest]
@@ -29,7 +29,7 @@ class WordQueues:
 
 @wp.func(inline=True)
 def follow_first_words(search: Search, queues: WordQueues, context: ThreadContext, end: int) -> int:
-    """Returns the end of the lane's `rests`."""
+    """Returns the end of the thread's `rests`."""
     row, thread, threads = context.row, context.thread, context.threads
     stacks, queries, steps = search.stacks, queues.queries[row], queues.steps[row]
     for place in range(thread, end, threads):
@@ -59,7 +59,7 @@ def follow_first_words(search: Search, queues: WordQueues, context: ThreadContex
 
 @wp.func(inline=True)
 def follow_edges(search: Search, queues: WordQueues, context: ThreadContext, end: int) -> None:
-    """Fill `steps` for a lane's listed edges, up to `end`."""
+    """Fill `steps` for a thread's listed edges, up to `end`."""
     row, thread, threads = context.row, context.thread, context.threads
     queries, steps, rules = queues.queries[row], queues.steps[row], search.rules
     end = follow_first_words(search, queues, context, end)

@@ -1,4 +1,4 @@
-"""Guessing how low the first cut of a stack will fall, so that listing can start from there.
+"""Guessing a stack's threshold of early pruning, so that listing can start from there.
 
 Priorities change little from one stack to the next, so the guess lies just under the last cut.
 If too few edges are above it, the edges under it are listed too.
@@ -38,7 +38,7 @@ def set_guess(thresholds: Thresholds, row: int, guess: float) -> None:
 
 @wp.func(inline=True)
 def count_above(search: Search, thresholds: Thresholds, row: int) -> None:
-    """Each lane calls this after listing, and the last to do so sees all edges."""
+    """Each thread calls this after listing, and the last to do so sees all edges."""
     wp.atomic_max(thresholds.above, row, wp.atomic_add(search.stacks.counts, row, LISTED, 0))
 
 

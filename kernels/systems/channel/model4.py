@@ -36,7 +36,7 @@ class Model4:
     tail_distortion: wp.array2d[wp.float32]
     lexicon: WordTable
     integers: wp.array[wp.float32]  # [n] log n
-    blanks: wp.array[wp.int32]  # [sentence] the group whose one option has no words
+    blanks: wp.array[wp.int32]  # [sentence] the option list whose one option has no words
 
 
 @wp.struct

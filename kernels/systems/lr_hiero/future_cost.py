@@ -1,9 +1,9 @@
 """The future cost of spans, and of stacks of spans.
 
 A span is estimated by its best derivation, found bottom-up under the whole model but for the LM,
-which is guessed where two phrases meet. A left-to-right search fixes the order of a rule's gaps
-long before the LM sees their words; without those guesses, hopeless orders would fill the
-beam.
+which is guessed where two phrases meet. A left-to-right search fixes the order of a rule's
+non-terminals long before the LM sees their words; without those guesses, hopeless orders would fill
+the beam.
 """
 
 import warp as wp
@@ -30,7 +30,7 @@ from .span_rules import (
 
 wp.set_module_options(MODULE_OPTIONS)
 
-_OPTIONS_TRIED = 2  # of each group
+_OPTIONS_TRIED = 2  # of each option list
 _ROUNDING = 1.0e-5
 
 
@@ -82,7 +82,8 @@ def nonterminals_future(
 
 @wp.func
 def next_orientations_of(grammar: Grammar, first: int, site: Site) -> wp.vec3:
-    """What each orientation from a rule to the next adds to the future cost of its first gap."""
+    """What each orientation from a rule to the next adds to the future cost of its first
+    non-terminal."""
     # A span that was waiting is parted from this rule by the terminals of an ancestor.
     if site.nonterminals.count == 0:
         return wp.vec3(IMPOSSIBLE, IMPOSSIBLE, 0.0)

@@ -41,7 +41,7 @@ _NEXT_WORD_SHARE = 0.5
 class Neighbours:
     """What lexicalized reordering remembers of the last rule."""
 
-    # Its forward score is charged at once, as if discontinuous; these refund the difference.
+    # Its forward score is charged at once, as if discontinuous; these correct the difference.
     monotone_correction: float
     swap_correction: float
     on_left: bool  # one of its terminals lies just before the top span
@@ -247,7 +247,7 @@ def describe(
     features: wp.array[wp.float32],
 ) -> wp.vec4i:
     """The step is the rule (negative for a copy), then six 16-bit fields: the rule's span, its
-    kind, and its gaps in target order, where 0 is none."""
+    kind, and its non-terminals in target order, where 0 is none."""
     after = successor(system, search, sentence, edge)
     site = after.site
     rule = search.cache.options[edge.option].rule

@@ -1,6 +1,7 @@
 """The rules that rewrite a span, stored or phrase-based (Watanabe et al. 2006, §2.1 and §2.2).
 
-A move is a match's index or a phrase's place, and a bit that tells whether the gaps are reordered.
+A move is a match's index or a phrase's place, and a bit that tells whether the non-terminals are
+reordered.
 """
 
 from typing import Any
@@ -36,14 +37,15 @@ from ...rules.options import inverted_run
 from ...rules.table import STRAIGHT
 from ...search.beam import Search
 
-STORED = 7  # a rule's kind is its equation in the paper: (7) has gaps, (8) to (12) are phrases
+# a rule's kind is its equation in the paper: (7) has non-terminals, (8) to (12) are phrases
+STORED = 7
 MONOTONE_KINDS = 1 << 8 | 1 << 9
 _REVERSED = 0b00_01_10
 
 
 @wp.struct
 class Outline:
-    """What span_costs.py knows of a span's best derivation."""
+    """What future_cost.py knows of a span's best derivation."""
 
     scores: wp.vec3  # [orientation to the phrase before] IMPOSSIBLE without a derivation
     first_word: int  # LM id
@@ -66,7 +68,7 @@ class Site:
     span: int
     terminals: int  # the span from its first terminal to its last
     nonterminals: Nonterminals  # in target order
-    swaps: int  # pairs of gaps whose order differs on the two sides
+    swaps: int  # pairs of non-terminals whose order differs on the two sides
     kind: int
 
 
@@ -77,7 +79,8 @@ def reversed_order(count: int) -> int:
 
 @wp.func
 def reordered(site: Site, order: int) -> Site:
-    """Put a site's gaps, which are in source order, in the target order of `rules.gap_order`."""
+    """Put a site's non-terminals, which are in source order, in the target order of
+    `table.nonterminal_order`."""
     nonterminals = Nonterminals()
     for index in range(site.nonterminals.count):
         nonterminals = with_nonterminal(
@@ -106,7 +109,7 @@ def phrase_site(span: int, start: int, end: int, inverted: int) -> Site:
 
 @wp.func
 def match_site(span: int, match: Match) -> Site:
-    """The site of a match, with its gaps in source order."""
+    """The site of a match, with its non-terminals in source order."""
     nonterminals = match.inner
     if match.leads:
         leading = wp.uint64(span_of(start_of(span), match.start))
@@ -120,7 +123,7 @@ def match_site(span: int, match: Match) -> Site:
 
 @wp.func
 def site_of(grammar: Grammar, span: int, move: int, order: int) -> Site:
-    """The site of a move, given the `gap_order` of its option."""
+    """The site of a move, given the `nonterminal_order` of its option."""
     if move < 0:
         return phrase_site(span, start_of(~move >> 1), end_of(~move >> 1), ~move & 1)
     site = match_site(span, grammar.matches.matches[move >> 1])
@@ -129,7 +132,8 @@ def site_of(grammar: Grammar, span: int, move: int, order: int) -> Site:
 
 @wp.func
 def distortion_of(site: Site) -> int:
-    """The jumps from the span's start to the terminals, to each gap, and to the span's end."""
+    """The jumps from the span's start to the terminals, to each non-terminal, and to the span's
+    end."""
     distance = start_of(site.terminals) - start_of(site.span)
     position = end_of(site.terminals)
     for index in range(site.nonterminals.count):
@@ -140,7 +144,7 @@ def distortion_of(site: Site) -> int:
 
 @wp.func
 def backtracked_width(site: Site) -> int:
-    """Equation 20: the decoder has to come back out of every gap but the last."""
+    """Equation 20: the decoder has to come back out of every non-terminal but the last."""
     width = int(0)
     for index in range(site.nonterminals.count - 1):
         width += width_of(nonterminal_at(site.nonterminals, index))
@@ -163,7 +167,7 @@ def outline_of(grammar: Grammar, first: int, span: int) -> Outline:
 
 @wp.func
 def is_derivable(grammar: Grammar, first: int, nonterminals: Nonterminals) -> bool:
-    """A rule is only used if its gaps can be filled, so no hypothesis is a dead end."""
+    """A rule is only used if its non-terminals can be filled, so no hypothesis is a dead end."""
     for index in range(nonterminals.count):
         if (
             outline_of(grammar, first, nonterminal_at(nonterminals, index)).scores[DISCONTINUOUS]
@@ -179,7 +183,7 @@ def is_copy(search: Search, option_list: int) -> bool:
 
 
 def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
-    """A function that calls `visit(grammar, search, cursor, move, site, group)` for each
+    """A function that calls `visit(grammar, search, cursor, move, site, option_list)` for each
     way to rewrite a span with so many terminals."""
 
     @wp.func(name=f"{name}_matches", inline=True)
@@ -212,7 +216,8 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             option_list = search.cache.option_lists[match.option_list]
             for inverted in range(wp.where(option_list.inverted > 0, 2, 1)):
                 if inverted == 1:
-                    # With three gaps this order is a guess, which only the estimate relies on.
+                    # With three non-terminals this order is a guess, which only the estimate relies
+                    # on.
                     site = reordered(site, reversed_order(site.nonterminals.count))
                     option_list = inverted_run(option_list)
                 visit(grammar, search, cursor, move | inverted, site, option_list)

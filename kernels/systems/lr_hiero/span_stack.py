@@ -1,9 +1,9 @@
 """A hypothesis's stack of uncovered spans, and the heights of the subtrees that it is inside.
 
-Under the top span, the stack is a list of frames, one for each rule that has gaps waiting. While a
-rule has a gap waiting, the subtree of its current gap is open: the decoder will have to come back
-out of it, so its height counts (Watanabe et al. 2006, equation 19). A hypothesis holds its first
-frame, and points to an ancestor for the rest.
+Under the top span, the stack is a list of frames, one for each rule that has non-terminals waiting.
+While a rule has a non-terminal waiting, the subtree of its current non-terminal is open: the
+decoder will have to come back out of it, so its height counts (Watanabe et al. 2006, equation 19).
+A hypothesis holds its first frame, and points to an ancestor for the rest.
 
 Height is charged as it grows. Only what can change a later charge is kept, and the rest is 0, so
 that as many hypotheses as possible recombine.
@@ -65,7 +65,8 @@ def descend(stack: wp.ref[SpanStack]) -> int:
 
 @wp.func
 def push_nonterminals(stack: wp.ref[SpanStack], nonterminals: Nonterminals, owner: int) -> None:
-    """Replace the top span by gaps in target order. `owner` is the hypothesis with this stack."""
+    """Replace the top span by non-terminals in target order. `owner` is the hypothesis with this
+    stack."""
     stack.top = nonterminal_at(nonterminals, 0)
     if nonterminals.count > 1:
         waiting = wp.uint32(nonterminals.spans >> wp.uint64(16))

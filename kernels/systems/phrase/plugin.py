@@ -31,7 +31,7 @@ class State:
     covered: Positions
     future: float  # of the uncovered spans
     # The last phrase's forward score is charged at once, as if discontinuous. These are the
-    # refunds for the other two orientations, and 0 where the coverage rules them out.
+    # corrections for the other two orientations, and 0 where the coverage rules them out.
     monotone_correction: float
     swap_correction: float
     first_gap: wp.uint8
@@ -93,7 +93,7 @@ def uncovered_cost_after(
 
 @wp.func(inline=True)
 def moved(system: System, search: Search, sentence: int, state: State, move: Move) -> State:
-    """The state after a move, but for the refunds, which depend on the option."""
+    """The state after a move, but for the forward corrections, which depend on the option."""
     after = State()
     after.covered = with_span(state.covered, move.start, move.end)
     after.future = uncovered_cost_after(system, search, sentence, state, move)

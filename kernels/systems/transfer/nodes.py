@@ -18,7 +18,7 @@ _LEAST_SHARE = 0.01
 class Node:
     merit: float
     head: int  # a source word; for a prefix, its number of partial parses
-    cell: int  # or NONE, if the chart has no room for it
+    cell: int  # or NONE, if the chart has no space for it
 
 
 @wp.struct
@@ -47,7 +47,7 @@ class Parser:
     examples: Examples
     distances: wp.array[wp.uint64]  # see distance_cache.py
     shapes: wp.array[Shape]  # [option]
-    wordless: wp.array[wp.int32]  # [2] the groups whose source sides are X and X Y, or NONE
+    wordless: wp.array[wp.int32]  # [2] the option lists whose source sides are X and X Y, or NONE
     # Spans are numbered token * widths + width. Width 0 stands for the prefix that ends with the
     # token, which has one node.
     labels: wp.array[wp.uint64]  # [span] the labels that it has

@@ -43,7 +43,7 @@ def request_wordless(parser: Parser, search: Search) -> None:
 
 @wp.kernel
 def fill_shapes(parser: Parser, search: Search, threads: int) -> None:
-    """Follows `rank_rules`, for the same groups."""
+    """Follows `rank_rules`, for the same option lists."""
     cache = search.cache
     for job in range(wp.tid(), cache.counters[JOBS], threads):
         option_list = cache.option_lists[cache.jobs[job].option_list]

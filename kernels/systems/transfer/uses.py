@@ -40,7 +40,7 @@ _COPY_STEPS = 1000.0  # so that any rule which knows a word is nearer than a cop
 
 @wp.func
 def bound_of(threshold: float) -> float:
-    """A little under a floor, so that rounding cannot make an early cut change a result."""
+    """A little under a threshold, so that rounding cannot make early pruning change a result."""
     return threshold - 1.0e-4 * (1.0 + wp.abs(threshold))
 
 

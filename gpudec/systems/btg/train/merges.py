@@ -80,7 +80,7 @@ def _meetings(
 
 
 def _one_for_each(corners: torch.Tensor, ranks: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-    """The distinct corners in order, and the box of lowest rank at each."""
+    """The distinct corners in order, and the phrase pair of lowest rank at each."""
     distinct, places = corners.unique(return_inverse=True)
     contest = ranks << 32 | torch.arange(len(ranks))
     best = torch.zeros_like(distinct).scatter_reduce_(

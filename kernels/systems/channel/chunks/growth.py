@@ -81,7 +81,8 @@ def try_word(
     side: int,
     score: float,
 ) -> None:
-    """`score` is from `score_with`. The LM is asked only while the draft may get a place."""
+    """`score` is from `score_with`. The LM is asked only while the chunk hypothesis may get a
+    place."""
     logs, weights, chunk = chunks.logs, search.rules.weights, stem.chunk
     to_head = wp.where(side == LEFT, chunk.head + 1, chunk.head - chunk.size)
     cell = chunk_cell(logs.layout, logs.layout.target_classes[word], to_head, stem.head_class)

@@ -1,4 +1,4 @@
-"""Drafts of output chunks, and the ranked lists that a source chunk keeps of them."""
+"""Hypotheses of output chunks, and the ranked lists that a source chunk keeps of them."""
 
 import warp as wp
 
@@ -55,7 +55,7 @@ class Proposal:
     size: int  # of the chunks that are being drafted
     growing: int  # the length of their beam
     finished: int
-    threshold: float  # a draft with no higher estimate gets into neither list
+    threshold: float  # a chunk hypothesis with no higher estimate gets into neither list
 
 
 @wp.func(inline=True)
@@ -80,7 +80,7 @@ def has_place(
 def insert(
     ranked: wp.array[ChunkHypothesis], count: int, most: int, chunk_hypothesis: ChunkHypothesis
 ) -> int:
-    """Put in a draft that `has_place`, and return the new count."""
+    """Put in a chunk hypothesis that `has_place`, and return the new count."""
     hole = wp.min(count, most - 1)
     while hole > 0:
         if ranked[hole - 1].estimate >= chunk_hypothesis.estimate:
@@ -129,7 +129,7 @@ def begin_size(chunks: Chunks, work: wp.ref[Proposal], size: int, most: int) -> 
 def enter(
     chunks: Chunks, work: wp.ref[Proposal], chunk_hypothesis: ChunkHypothesis, most: int
 ) -> None:
-    """Enter a draft in its beam, and among the `most` finished."""
+    """Enter a chunk hypothesis in its beam, and among the `most` finished."""
     finished = chunks.lists[work.token, FINISHED]
     if has_place(finished, work.finished, most, chunk_hypothesis):
         if not is_example(

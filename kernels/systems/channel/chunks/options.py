@@ -1,7 +1,7 @@
 """The first stage of the chunk decoder (Watanabe et al. 2003, section 3.4): output chunks.
 
-Each span of the batch gets a group of options for each choice of its anchor. A chunk starts as a
-head from the inverted lexicon, and grows at either end, in a beam, by a translation of another
+Each span of the batch gets an option list of options for each choice of its anchor. A chunk starts
+as a head from the inverted lexicon, and grows at either end, in a beam, by a translation of another
 source word or by an inserted word. The training corpus's chunk pairs join as examples.
 """
 
@@ -54,7 +54,7 @@ def source_chunk(search: Search, token: int, width: int, anchor: int) -> Chunk:
 
 @wp.func(inline=True)
 def option_list_number(chunks: Chunks, token: int, width: int, anchor: int) -> int:
-    """Counted from the end of the pool's copies."""
+    """Counted from the end of the option cache's copies."""
     return token * chunks.logs.layout.shapes + shape_of(width, anchor)
 
 
@@ -132,7 +132,7 @@ def write_option(
 
 @wp.func(inline=True)
 def fill_span(chunks: Chunks, search: Search, token: int, width: int, node: int) -> int:
-    """Make the group of each anchor. Returns the best of them, or NONE if all are empty."""
+    """Make the option list of each anchor. Returns the best of them, or NONE if all are empty."""
     cache = search.cache
     most = search.rules.table_limit
     best = int(NONE)
@@ -159,7 +159,7 @@ def make_chunks(chunks: Chunks, spans: Spans, search: Search, threads: ThreadBlo
     batch = search.batch
     cache = search.cache
     length = length_of(batch, sentence)
-    # The pool has half as many groups as options.
+    # The option cache has half as many option lists as options.
     needed = option_list_number(chunks, batch.offsets[sentence + 1], 1, 0)
     needed *= wp.max(search.rules.table_limit, 2)
     fits = cache.copies + needed <= cache.options.shape[0]

@@ -17,7 +17,7 @@ _LOOSER = wp.float64(1.0e-3)
 class Corpus:
     source: Rows
     target: Rows
-    totals: wp.array[wp.float64]  # [pair] its probability times its prices; 0 if it has none
+    totals: wp.array[wp.float64]  # [pair] its probability times its multipliers; 0 if it has none
     multipliers: wp.array[wp.float64]  # [source token]
     # [target token] for Viterbi: the pattern and source start of a chunk that starts there
     chunks: wp.array[wp.vec2i]

@@ -6,12 +6,12 @@ from ..tables import Layout
 from .pairs import ONE, TINY, ZERO, Pair, span_kind
 
 _PRICING_ROUNDS = 10
-_LEAST_COVER = wp.float64(1.0e-4)  # bounds one round's change of a price
+_LEAST_COVER = wp.float64(1.0e-4)  # bounds one round's change of a Lagrange multiplier
 
 
 @wp.func
 def relax(layout: Layout, pair: Pair) -> None:
-    """Forward and backward over the target's chunkings alone, at the current prices."""
+    """Forward and backward over the target's chunkings alone, at the current multipliers."""
     words = pair.target.shape[0]
     length = pair.source.shape[0]
     for j in range(length):
@@ -56,7 +56,8 @@ def relax(layout: Layout, pair: Pair) -> None:
 def set_multipliers(layout: Layout, pair: Pair) -> None:
     """Scale the source words until the relaxed model generates each about once.
 
-    Every derivation has each word once, so prices change no posterior: they only guide pruning.
+    Every derivation has each word once, so multipliers change no posterior: they only guide
+    pruning.
     """
     for round in range(_PRICING_ROUNDS + 1):
         relax(layout, pair)

@@ -25,7 +25,7 @@ ZERO = wp.float64(0.0)
 ONE = wp.float64(1.0)
 COUNT_UNIT = wp.float64(2.0**32)
 TINY = wp.float64(1.0e-300)
-_TYPICAL_JUMP = wp.float64(0.1)  # stands in for the chunk reorder model while prices are set
+_TYPICAL_JUMP = wp.float64(0.1)  # stands in for the chunk reorder model while multipliers are set
 
 
 @wp.struct
@@ -85,7 +85,7 @@ def link_place(pattern: Pattern, start: int, offset: int) -> int:
 
 @wp.func
 def fill_links(model: Parameters, pair: Pair) -> None:
-    """Also gives each source word its first price."""
+    """Also gives each source word its first multiplier."""
     layout = model.layout
     for j in range(pair.source.shape[0]):
         word = pair.source[j]

@@ -1,4 +1,4 @@
-"""Device code. One source compiles to CUDA and to CPU code; docs/architecture.md has the terms.
+"""Device code. One source compiles to CUDA and to CPU code; docs/glossary.md has the terms.
 
 Until a launch ends or its threads wait for each other, an item reads nothing that another item
 writes, except through an atomic.

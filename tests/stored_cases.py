@@ -1,4 +1,4 @@
-"""The cases in tests/stored_models, which docs/model-folder.md describes."""
+"""The cases in tests/stored_models, which docs/reference/model-folder.md describes."""
 
 import json
 from pathlib import Path

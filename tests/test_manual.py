@@ -20,8 +20,19 @@ from tests.toy_models import word_for_word
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
-PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+DOCS = ROOT / "docs"
+SECTION_PAGES = {
+    **dict.fromkeys(("tokenize", "clean", "align", "distortion"), "guides/train.md"),
+    "extract": "internals/rules.md",
+    "lm": "internals/language-models.md",
+    "tune": "guides/tune.md",
+    "merges": "systems/chart.md",
+    "subtrees": "systems/constraints.md",
+    "transfer": "systems/transfer.md",
+    "channel": "systems/channel.md",
+}
+PAGES = [README, *sorted(DOCS.rglob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page, language):
@@ -111,19 +122,38 @@ def test_commands_have_the_flags_shown(gpudec, monkeypatch, page):
             assert flags <= set(re.findall(r"--?[a-z][a-z-]*", usage.out)), line
 
 
-def test_every_recipe_and_setting_is_named():
-    manual = "".join(map(prose, PAGES))
-    named = {word for code in re.findall("`(.*?)`", manual) for word in re.findall(r"\w+", code)}
-    for name in shipped_recipes():
-        assert f"`{name}`" in prose(ROOT / "docs" / "training.md")
-        recipe = load_recipe(name)
-        settings = as_table(recipe) | {"search": as_table(settings_class(recipe.system)())}
-        assert {key.rpartition(".")[2] for key in flatten(settings)} - named == set()
+def test_the_index_leads_to_every_page():
+    index = DOCS / "README.md"
+    linked = {(DOCS / name).resolve() for name in re.findall(r"\]\(([^)#]+)", prose(index))}
+    assert set(PAGES) - linked == {index}
+
+
+def named_in(*pages):
+    spans = re.findall("`(.*?)`", "".join(map(prose, pages)))
+    return {word for span in spans for word in re.findall(r"\w+", span)}
+
+
+def page_of(recipe):
+    """The page that the table of recipes gives."""
+    guide = DOCS / "guides/train.md"
+    row = rf"^\|[^|]*`{recipe}`[^|]*\| \[.*?\]\((.*?)\)"
+    return guide.parent / re.search(row, prose(guide), re.M)[1]
+
+
+@pytest.mark.parametrize("name", shipped_recipes())
+def test_each_setting_is_named_on_its_own_page(name):
+    recipe = load_recipe(name)
+    search = as_table(settings_class(recipe.system)())
+    assert search.keys() - named_in(DOCS / "reference/settings.md", page_of(name)) == set()
+    for section, values in as_table(recipe).items():
+        if isinstance(values, dict) and section not in ("search", "weights"):
+            keys = {key.rpartition(".")[2] for key in flatten(values)}
+            assert keys - named_in(DOCS / SECTION_PAGES[section]) == set(), section
 
 
 def test_the_api_page_has_the_public_names():
     sections = re.findall(
-        r"^## `(\w+)`\n(.*?)(?=^## |\Z)", prose(ROOT / "docs" / "python-api.md"), re.M | re.S
+        r"^## `(\w+)`\n(.*?)(?=^## |\Z)", prose(ROOT / "docs/reference/python-api.md"), re.M | re.S
     )
     members = {name: re.findall(r"^\| `(?:\w+\.)?(\w+)", text, re.M) for name, text in sections}
     assert members.keys() == set(package.__all__)

@@ -1,4 +1,4 @@
-"""Raw text to a model's tokens and back. docs/training.md describes the tokens."""
+"""Raw text to a model's tokens and back. docs/guides/train.md describes the tokens."""
 
 import dataclasses
 import random

@@ -1,4 +1,4 @@
-"""How weights are tuned. docs/tuning.md has the definitions."""
+"""How weights are tuned. docs/guides/tune.md has the definitions."""
 
 from dataclasses import dataclass
 from typing import Literal

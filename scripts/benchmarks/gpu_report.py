@@ -1,4 +1,4 @@
-"""The tables of docs/gpu.md. Neither needs a GPU."""
+"""The tables of docs/results/kernels.md. Neither needs a GPU."""
 
 import argparse
 import re
@@ -22,7 +22,7 @@ from gpudec.stream.decoder import search_settings
 from gpudec.text.files import read_lines
 from gpudec.text.tokens import split_tokens
 
-PAGE = Path(__file__).parents[2] / "docs" / "gpu.md"
+PAGE = Path(__file__).parents[2] / "docs/results/kernels.md"
 PAGE_ARCHITECTURE = 80
 
 Row = dict[str, str]

@@ -1,4 +1,4 @@
-"""Compare the tuning methods on Tanaka, from flat weights. docs/tuning.md has the results.
+"""Compare the tuning methods on Tanaka, from flat weights, for docs/results/training.md.
 
 With --halves, each half of the dev set is translated with weights tuned on the other half, and the
 test set is never read: use that to choose settings. Without it, the test set is scored.

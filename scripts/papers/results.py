@@ -1,4 +1,4 @@
-"""Make the tables and the plot of docs/results.md again. Its prose is left as it is.
+"""Make the tables and the plot of docs/results/replications.md again. Its prose is left as it is.
 
 Models and tuned weights are kept in the output folder, so a stopped run goes on where it was.
 """
@@ -14,7 +14,7 @@ from scripts.papers.results_papers import paper_tables
 from scripts.papers.results_systems import compare_systems
 from scripts.papers.results_training import Workshop
 
-PAGE = Path(__file__).parents[2] / "docs" / "results.md"
+PAGE = Path(__file__).parents[2] / "docs/results/replications.md"
 
 
 def fill(page: Path, name: str, text: str) -> None:

@@ -1,4 +1,4 @@
-"""Rule extraction and scoring by brute force, from the definitions in docs/rules.md.
+"""Rule extraction and scoring by brute force, from the definitions in docs/internals/rules.md.
 
 A sentence pair is (source ids, target ids, set of (source position, target position)).
 """

@@ -1,4 +1,4 @@
-"""Hierarchical phrase alignment by plain enumeration, as docs/transfer.md defines it."""
+"""Hierarchical phrase alignment by plain enumeration, as docs/systems/transfer.md defines it."""
 
 from collections import namedtuple
 from itertools import combinations

@@ -1,10 +1,6 @@
-import re
-from pathlib import Path
-
 import pytest
 
 from gpudec.errors import UserError
-from gpudec.settings import as_table, flatten
 from gpudec.train.recipe import load_recipe, shipped_recipes
 
 
@@ -70,10 +66,3 @@ def test_a_mistake_names_its_file(tmp_path, text, message):
 def test_system_and_grammar_must_fit(overrides, message):
     with pytest.raises(UserError, match=message):
         load_recipe(overrides=overrides)
-
-
-def test_the_manual_lists_the_pipelines_own_settings():
-    manual = (Path(__file__).parents[2] / "docs" / "training.md").read_text()
-    sections = ("tokenize.", "clean.", "align.", "distortion.")
-    keys = {key for key in flatten(as_table(load_recipe())) if key.startswith(sections)}
-    assert keys <= set(re.findall(r"`([\w.]+)`", manual))

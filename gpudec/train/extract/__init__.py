@@ -1,4 +1,4 @@
-"""Rule extraction and scoring, in three stages. docs/rules.md has the definitions.
+"""Rule extraction and scoring, in three stages. docs/internals/rules.md has the definitions.
 
 lexicon = estimate_lexicon(corpus)
 extract_rules(corpus, lexicon, settings, folder)

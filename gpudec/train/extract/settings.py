@@ -1,4 +1,4 @@
-"""What to extract, how to score it and how much to keep. docs/rules.md has the definitions."""
+"""What to extract, how to score it and how much to keep: see docs/internals/rules.md."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -1,4 +1,4 @@
-"""Relative frequencies, plain or smoothed (Foster et al. 2006). docs/rules.md has the formulas."""
+"""Relative frequencies, plain or smoothed (Foster et al. 2006): see docs/internals/rules.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

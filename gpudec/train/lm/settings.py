@@ -1,4 +1,4 @@
-"""The settings of a language model's estimation. docs/language-models.md has the definitions."""
+"""The settings of a language model's estimation: see docs/internals/language-models.md."""
 
 from dataclasses import dataclass
 

@@ -1,1 +1,1 @@
-"""Training the transfer system. docs/transfer.md has the definitions."""
+"""Training the transfer system. docs/systems/transfer.md has the definitions."""

@@ -1,6 +1,6 @@
 """The chunk pairs of one sentence pair: their inside probabilities and expected counts.
 
-docs/chunk.md derives the recursions. Counts are integers, so their sum has no order.
+docs/systems/channel.md derives the recursions. Counts are integers, so their sum has no order.
 """
 
 import warp as wp

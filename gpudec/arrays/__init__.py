@@ -1,0 +1,1 @@
+"""Rows and strings as flat arrays on the host, for code that must not loop in Python."""

@@ -17,7 +17,7 @@ class PathFinder:
     """It holds all that the host reads of a search, the batch's `required_sizes` included."""
 
     def __init__(
-        self, tables: Tables, capacity: Capacity, links: int, steps_per_token: int
+        self, tables: Tables, capacity: Capacity, backpointers: int, steps_per_token: int
     ) -> None:
         self._columns = tables.columns
         self._is_dry = tables.device.is_dry
@@ -43,9 +43,9 @@ class PathFinder:
             tables.device,
             wanted=capacity.n_best,
             capacity=capacity.backpointers,
-            backpointers=(links,),
-            sidetracks=(links,),
-            queue=(links,),
+            backpointers=(backpointers,),
+            sidetracks=(backpointers,),
+            queue=(backpointers,),
             visited=(2 * capacity.tokens * capacity.backpointers,),
             heads=(paths,),
             word_counts=(paths,),

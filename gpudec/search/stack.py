@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from gpudec.device.launch import Launch, allocate, bind, threads_of
 from gpudec.device.runtime import WARP_LOCK
 from gpudec.kernels.search.nbest import find_paths
-from gpudec.kernels.search.stack.loop import STEPS, Scratch, specialise
+from gpudec.kernels.search.stack.loop import PHASES, Scratch, specialise
 from gpudec.kernels.search.stack.score_lm import WordQueues
 from gpudec.kernels.search.stack.thresholds import Thresholds
 from gpudec.search.batched import BatchedSearch
@@ -60,7 +60,7 @@ class StackSearch(BatchedSearch):
         self._system.match(shape)
         self._cache.fill()
         self._system.estimate(shape, longest)
-        self._fill_stacks.in_steps(shape, 0, STEPS * (longest + 1))
+        self._fill_stacks.in_steps(shape, 0, PHASES * (longest + 1))
         self._paths.trace(sentences, self._find, self._replay)
 
     def _capacity_for(
@@ -85,7 +85,7 @@ class StackSearch(BatchedSearch):
         self._system = self._make_workspace(capacity, stacks * self._settings.beam, search, threads)
         system = self._system.struct
         places = (rows, capacity.edges)
-        words, _ = allocate(WordQueues, device, queries=places, rests=places, steps=places)
+        words, _ = allocate(WordQueues, device, queries=places, rests=places, transitions=places)
         fewest = math.ceil(_LEAST_SHARE * self._settings.edge_limit)
         thresholds, _ = allocate(Thresholds, device, guesses=(rows,), above=(rows,), fewest=fewest)
         scratch = bind(Scratch, device, words=words, thresholds=thresholds)

@@ -9,7 +9,7 @@ import torch
 
 from gpudec.device.launch import bind
 from gpudec.device.runtime import Device
-from gpudec.kernels.features import columns as features
+from gpudec.kernels.features.columns import BUILT_IN, LM, TRANSLATION, UNKNOWN_WORD
 from gpudec.kernels.rules.table import Rules
 from gpudec.model.model import Model
 from gpudec.model.rules import NONTERMINAL
@@ -29,11 +29,11 @@ class Tables:
     ) -> None:
         self.model = model
         self.device = device
-        self.column_count = features.TRANSLATION + model.rules.scores.shape[1]
+        self.column_count = TRANSLATION + model.rules.scores.shape[1]
         # Where each of the model's weights lies in the kernels' feature vectors.
         self.columns = np.array(
             [
-                getattr(features, name.upper()) + offset
+                BUILT_IN[name].column + offset
                 for name, values in model.weights.items()
                 for offset in range(len(values))
             ],
@@ -41,7 +41,7 @@ class Tables:
         )
         weights = np.zeros(self.column_count, np.float32)
         weights[self.columns] = list(chain.from_iterable(model.weights.values()))
-        self.weight_scale = float(np.abs(np.delete(weights, features.UNKNOWN_WORD)).sum()) or 1.0
+        self.weight_scale = float(np.abs(np.delete(weights, UNKNOWN_WORD)).sum()) or 1.0
         table = model.rules
         uses_reordering = "reordering" in model.weights
         tensors = {
@@ -61,6 +61,7 @@ class Tables:
             Rules,
             device,
             **{name: tensor.to(device.memory) for name, tensor in tensors.items()},
+            lookahead_weight=max(float(weights[LM]), 0.0),
             table_limit=min(table_limit, _NO_LIMIT) or _NO_LIMIT,
             scan_limit=min(table_limit * keeps_first, _NO_LIMIT) or _NO_LIMIT,
         )

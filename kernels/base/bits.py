@@ -76,9 +76,9 @@ def mix(hashed: wp.uint64, value: wp.uint64) -> wp.uint64:
 
 
 @wp.func
-def cell_of(hashed: wp.uint64, cells: int) -> int:
-    """Scale the top half of a hash to [0, cells)."""
-    return int(((hashed >> wp.uint64(32)) * wp.uint64(cells)) >> wp.uint64(32))
+def bucket_of(hashed: wp.uint64, buckets: int) -> int:
+    """Scale the top half of a hash to [0, buckets)."""
+    return int(((hashed >> wp.uint64(32)) * wp.uint64(buckets)) >> wp.uint64(32))
 
 
 @wp.func

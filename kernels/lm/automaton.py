@@ -6,13 +6,13 @@ empty context, whose arcs are the unigrams.
 
 import warp as wp
 
-from ..base.bits import cell_of, pair
+from ..base.bits import bucket_of, pair
 
 EMPTY_CONTEXT = 0
 UNKNOWN_WORD = 0
 SENTENCE_START = 1
 SENTENCE_END = 2
-FREE_CELL = -1
+FREE_BUCKET = -1
 ARC_MULTIPLIER = wp.uint64(0x9E3779B97F4A7C15)
 SIGNATURE_MULTIPLIER = wp.uint32(0x9E3779B1)
 
@@ -25,14 +25,14 @@ class Context:
 
 
 @wp.struct
-class Step:
+class Transition:
     score: float
     state: int
 
 
 @wp.struct
 class Arc:
-    origin: int  # FREE_CELL in an unused cell
+    origin: int  # FREE_BUCKET in an unused bucket
     word: int
     score: float
     state: int
@@ -41,9 +41,9 @@ class Arc:
 @wp.struct
 class Automaton:
     contexts: wp.array[Context]  # [state]
-    unigrams: wp.array[Step]  # [word]
-    arcs: wp.array[Arc]  # [cell] linear probing that never wraps: the last cell is free
-    home_cells: int  # probes start in the first `home_cells` cells
+    unigrams: wp.array[Transition]  # [word]
+    arcs: wp.array[Arc]  # [bucket] linear probing that never wraps: the last bucket is free
+    home_buckets: int  # probes start in the first `home_buckets` buckets
     start: int  # the state after <s>
 
 
@@ -54,26 +54,26 @@ def signature_bit(word: int) -> wp.uint64:
 
 
 @wp.func
-def home_cell(state: int, word: int, home_cells: int) -> int:
-    return cell_of(pair(state, word) * ARC_MULTIPLIER, home_cells)
+def home_bucket(state: int, word: int, home_buckets: int) -> int:
+    return bucket_of(pair(state, word) * ARC_MULTIPLIER, home_buckets)
 
 
 @wp.func
-def follow(lm: Automaton, state: int, word: int) -> Step:
+def follow(lm: Automaton, state: int, word: int) -> Transition:
     """The log probability of `word` in `state`, and the state after it."""
     bit = signature_bit(word)
     backoff = float(0.0)
     while state != EMPTY_CONTEXT:
         context = lm.contexts[state]
         if (context.signature & bit) != wp.uint64(0):
-            cell = home_cell(state, word, lm.home_cells)
-            arc = lm.arcs[cell]
-            while arc.origin != FREE_CELL:
+            bucket = home_bucket(state, word, lm.home_buckets)
+            arc = lm.arcs[bucket]
+            while arc.origin != FREE_BUCKET:
                 if arc.origin == state and arc.word == word:
-                    return Step(backoff + arc.score, arc.state)
-                cell += 1
-                arc = lm.arcs[cell]
+                    return Transition(backoff + arc.score, arc.state)
+                bucket += 1
+                arc = lm.arcs[bucket]
         backoff += context.backoff
         state = context.parent
     unigram = lm.unigrams[word]
-    return Step(backoff + unigram.score, unigram.state)
+    return Transition(backoff + unigram.score, unigram.state)

@@ -3,7 +3,7 @@
 import warp as wp
 
 from .. import MODULE_OPTIONS
-from .automaton import Automaton, Step, follow, home_cell, signature_bit
+from .automaton import Automaton, Transition, follow, home_bucket, signature_bit
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -12,11 +12,11 @@ wp.set_module_options(MODULE_OPTIONS)
 def find_homes(
     origins: wp.array[wp.int32],
     words: wp.array[wp.int32],
-    home_cells: int,
+    home_buckets: int,
     homes: wp.array[wp.int32],
 ) -> None:
     arc = wp.tid()
-    homes[arc] = home_cell(origins[arc], words[arc], home_cells)
+    homes[arc] = home_bucket(origins[arc], words[arc], home_buckets)
 
 
 @wp.kernel
@@ -32,7 +32,10 @@ def sign_contexts(
 
 @wp.kernel
 def follow_each(
-    lm: Automaton, states: wp.array[wp.int32], words: wp.array[wp.int32], steps: wp.array[Step]
+    lm: Automaton,
+    states: wp.array[wp.int32],
+    words: wp.array[wp.int32],
+    transitions: wp.array[Transition],
 ) -> None:
     query = wp.tid()
-    steps[query] = follow(lm, states[query], words[query])
+    transitions[query] = follow(lm, states[query], words[query])

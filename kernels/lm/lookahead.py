@@ -9,7 +9,7 @@ guess.
 import warp as wp
 
 from .. import MODULE_OPTIONS
-from .automaton import EMPTY_CONTEXT, FREE_CELL, Automaton, follow
+from .automaton import EMPTY_CONTEXT, FREE_BUCKET, Automaton, follow
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -67,7 +67,7 @@ def guess_junction(
 def enter_ngram_bonuses(lm: Automaton, states: int, entries: wp.array[wp.int32]) -> None:
     """Enter each arc from the first `states` states. An entry's low byte goes into the table."""
     arc = lm.arcs[wp.tid()]
-    if arc.origin == FREE_CELL or arc.origin >= states:
+    if arc.origin == FREE_BUCKET or arc.origin >= states:
         return
     context = lm.contexts[arc.origin]
     ngram_bonus = arc.score - context.backoff - follow(lm, context.parent, arc.word).score
@@ -77,5 +77,5 @@ def enter_ngram_bonuses(lm: Automaton, states: int, entries: wp.array[wp.int32])
         wp.clamp(arc.score, -60.0, 0.0)
     )
     if steps > 0:
-        cell = (row_of(arc.origin) + arc.word) & (entries.shape[0] - 1)
-        wp.atomic_max(entries, cell, rank << 8 | (arc.word & 15) << 4 | steps)
+        bucket = (row_of(arc.origin) + arc.word) & (entries.shape[0] - 1)
+        wp.atomic_max(entries, bucket, rank << 8 | (arc.word & 15) << 4 | steps)

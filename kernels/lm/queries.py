@@ -8,7 +8,7 @@ import warp as wp
 
 from ..base.bits import pair, pick, pick_score
 from ..base.prefetch import prefetch
-from .automaton import EMPTY_CONTEXT, FREE_CELL, Automaton, Step, home_cell, signature_bit
+from .automaton import EMPTY_CONTEXT, FREE_BUCKET, Automaton, Transition, home_bucket, signature_bit
 
 
 @wp.struct
@@ -16,29 +16,29 @@ class Query:
     owner: int  # where its answer goes
     word: int
     state: int
-    cell: int  # the next arc to read
+    bucket: int  # the next arc to read
     score: float  # so far
 
 
 @wp.func(inline=True)
-def first_cell(lm: Automaton, state: int, word: int) -> int:
-    """Where the signature rules the word out, this is the last cell, which is always free."""
+def first_bucket(lm: Automaton, state: int, word: int) -> int:
+    """Where the signature rules the word out, this is the last bucket, which is always free."""
     is_possible = (lm.contexts[state].signature & signature_bit(word)) != wp.uint64(0)
-    return pick(is_possible, home_cell(state, word, lm.home_cells), lm.arcs.shape[0] - 1)
+    return pick(is_possible, home_bucket(state, word, lm.home_buckets), lm.arcs.shape[0] - 1)
 
 
 @wp.func(inline=True)
-def query_after(lm: Automaton, owner: int, step: Step, word: int) -> Query:
-    cell = first_cell(lm, step.state, word)
-    prefetch(lm.arcs, cell)
-    return Query(owner, word, step.state, cell, step.score)
+def query_after(lm: Automaton, owner: int, transition: Transition, word: int) -> Query:
+    bucket = first_bucket(lm, transition.state, word)
+    prefetch(lm.arcs, bucket)
+    return Query(owner, word, transition.state, bucket, transition.score)
 
 
 @wp.func(inline=True)
 def answer_queries(
     lm: Automaton,
     queries: wp.array[Query],
-    answers: wp.array[Step],
+    answers: wp.array[Transition],
     thread: int,
     threads: int,
     end: int,
@@ -48,17 +48,17 @@ def answer_queries(
         open_end = int(thread)
         for place in range(thread, end, threads):
             query = queries[place]
-            arc, context = lm.arcs[query.cell], lm.contexts[query.state]
+            arc, context = lm.arcs[query.bucket], lm.contexts[query.state]
             unigram = lm.unigrams[query.word]
             is_found = pair(arc.origin, arc.word) == pair(query.state, query.word)
-            is_absent = arc.origin == FREE_CELL
+            is_absent = arc.origin == FREE_BUCKET
             backed_off = query.score + context.backoff
             score = pick_score(is_found, query.score + arc.score, backed_off + unigram.score)
-            answers[query.owner] = Step(score, pick(is_found, arc.state, unigram.state))
+            answers[query.owner] = Transition(score, pick(is_found, arc.state, unigram.state))
             state = pick(is_absent, context.parent, query.state)
-            cell = pick(is_absent, first_cell(lm, context.parent, query.word), query.cell + 1)
-            prefetch(lm.arcs, cell)
+            bucket = pick(is_absent, first_bucket(lm, context.parent, query.word), query.bucket + 1)
+            prefetch(lm.arcs, bucket)
             score = pick_score(is_absent, backed_off, query.score)
-            queries[open_end] = Query(query.owner, query.word, state, cell, score)
+            queries[open_end] = Query(query.owner, query.word, state, bucket, score)
             open_end += pick(pick(is_found, EMPTY_CONTEXT, state) == EMPTY_CONTEXT, 0, threads)
         end = open_end

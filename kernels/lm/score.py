@@ -10,7 +10,7 @@ from .. import MODULE_OPTIONS
 from ..base.bits import pick
 from ..base.prefetch import prefetch
 from ..base.rows import Rows
-from .automaton import EMPTY_CONTEXT, SENTENCE_END, UNKNOWN_WORD, Automaton, Step
+from .automaton import EMPTY_CONTEXT, SENTENCE_END, UNKNOWN_WORD, Automaton, Transition
 from .queries import Query, answer_queries, query_after
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -32,7 +32,7 @@ class Sentences:
     # [place] for the rows that are scored at once; a thread's places lie `threads` apart
     cursors: wp.array[Cursor]
     queries: wp.array[Query]
-    steps: wp.array[Step]
+    transitions: wp.array[Transition]
 
 
 @wp.func(inline=True)
@@ -50,20 +50,20 @@ def has_word(sentences: Sentences, cursor: Cursor) -> bool:
 @wp.func(inline=True)
 def add_words(lm: Automaton, sentences: Sentences, thread_id: int, threads: int, end: int) -> int:
     """Score the word at each of a thread's cursors. Returns the end of those that go on."""
-    cursors, queries, steps = sentences.cursors, sentences.queries, sentences.steps
+    cursors, queries, transitions = sentences.cursors, sentences.queries, sentences.transitions
     for place in range(thread_id, end, threads):
         word = wp.max(word_at(sentences.rows, cursors[place]), UNKNOWN_WORD)
-        queries[place] = query_after(lm, place, Step(0.0, cursors[place].state), word)
-    answer_queries(lm, queries, steps, thread_id, threads, end)
+        queries[place] = query_after(lm, place, Transition(0.0, cursors[place].state), word)
+    answer_queries(lm, queries, transitions, thread_id, threads, end)
     next_end = int(thread_id)
     for place in range(thread_id, end, threads):
-        cursor, step = cursors[place], steps[place]
+        cursor, transition = cursors[place], transitions[place]
         word, row = word_at(sentences.rows, cursor), cursor.row
         if word >= 0:
-            cursor.state = step.state
-            sentences.total[row] = sentences.total[row] + wp.float64(step.score)
+            cursor.state = transition.state
+            sentences.total[row] = sentences.total[row] + wp.float64(transition.score)
         if word == UNKNOWN_WORD:
-            sentences.unknown[row] = sentences.unknown[row] + wp.float64(step.score)
+            sentences.unknown[row] = sentences.unknown[row] + wp.float64(transition.score)
         prefetch(lm.contexts, cursor.state)
         cursor.item += 1
         cursors[next_end] = cursor

@@ -10,12 +10,12 @@ import warp as wp
 
 from .. import MODULE_OPTIONS
 from ..base.batch import IMPOSSIBLE, NONE, OPTIONS, Batch, report_full
-from ..base.bits import cell_of, larger, mix
+from ..base.bits import bucket_of, larger, mix
 from ..base.prefetch import prefetch, prefetch_row
 from ..base.rankings import enter_ranking, is_leading, ranked_rule, rule_ranking
 from ..base.threads import ThreadBlock
 from ..features.columns import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD_PENALTY
-from ..lm.automaton import EMPTY_CONTEXT, Automaton, Step, follow, home_cell
+from ..lm.automaton import EMPTY_CONTEXT, Automaton, Transition, follow, home_bucket
 from .table import (
     Rules,
     is_straight,
@@ -147,7 +147,7 @@ def request_option_list(cache: OptionCache, rules: Rules, batch: Batch, node: in
     if rule_count(rules, node) == 0:
         return NONE
     cells = cache.nodes.shape[0]
-    cell = cell_of(mix(wp.uint64(0), wp.uint64(node)), cells)
+    cell = bucket_of(mix(wp.uint64(0), wp.uint64(node)), cells)
     while wp.atomic_add(cache.counters, USED_OPTION_LISTS, 0) < cells // 2:
         owner = wp.atomic_cas(cache.nodes, cell, 0, node)
         if owner == 0:
@@ -190,27 +190,27 @@ def copy_option_list(
 
 
 @wp.func
-def follow_rest(rules: Rules, lm: Automaton, option: Option, state: int) -> Step:
+def follow_rest(rules: Rules, lm: Automaton, option: Option, state: int) -> Transition:
     """Score an option's words from the second on."""
     total = float(0.0)
     for position in range(option.word_start + 1, option.word_start + option.word_count):
         step = follow(lm, state, rules.lm_words[rules.targets[position]])
         total += step.score
         state = step.state
-    return Step(total, state)
+    return Transition(total, state)
 
 
 @wp.func
-def follow_option(rules: Rules, lm: Automaton, option: Option, state: int) -> Step:
+def follow_option(rules: Rules, lm: Automaton, option: Option, state: int) -> Transition:
     """The LM score of an option's words in `state`, and the state after them."""
     if option.word_count == 0:
-        return Step(0.0, state)
+        return Transition(0.0, state)
     first = follow(lm, state, option.first_word)
     # Usually the first word already leaves the context behind, and the rest is known.
     if first.state == option.first_state:
-        return Step(first.score + option.rest_score, option.last_state)
+        return Transition(first.score + option.rest_score, option.last_state)
     rest = follow_rest(rules, lm, option, first.state)
-    return Step(first.score + rest.score, rest.state)
+    return Transition(first.score + rest.score, rest.state)
 
 
 @wp.func
@@ -323,7 +323,7 @@ def scout_options(cache: OptionCache, rules: Rules, lm: Automaton, slot: int) ->
                 second = int(rules.targets[start + 1])
                 if first >= 0 and second >= 0:
                     state = lm.unigrams[rules.lm_words[first]].state
-                    prefetch(lm.arcs, home_cell(state, rules.lm_words[second], lm.home_cells))
+                    prefetch(lm.arcs, home_bucket(state, rules.lm_words[second], lm.home_buckets))
 
 
 @wp.kernel

@@ -23,6 +23,8 @@ class Rules:
     lm_words: wp.array[wp.int32]  # [target word]
     ngram_bonuses: wp.array[wp.uint8]  # see lm/lookahead.py
     weights: wp.array[wp.float32]  # [feature column]
+    # What an LM look-ahead is worth: the positive weights of the LM and of added features with one.
+    lookahead_weight: float
     table_limit: int
     scan_limit: int  # the table limit chooses among so many of a source side's first rules
 

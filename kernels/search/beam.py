@@ -9,7 +9,6 @@ import warp as wp
 from ..base.batch import Batch
 from ..base.bits import larger
 from ..base.histogram import bin_of, bound_cutoff, threshold_of
-from ..features.columns import LM
 from ..lm.automaton import Automaton
 from ..lm.lookahead import Lookahead
 from ..rules.options import OptionCache
@@ -44,7 +43,7 @@ class Hypothesis:
 @wp.struct
 class ScoredEdge:
     hypothesis: Hypothesis
-    cell: int  # in the recombination table
+    bucket: int  # in the recombination table
     next_in_bin: int
 
 
@@ -77,9 +76,9 @@ class Stacks:
     edge_bins: wp.array2d[wp.int32]  # [row, bin] counts of listed edges
     winner_bins: wp.array2d[wp.int32]  # [row, bin] counts of recombination's winners
     winner_lists: wp.array2d[wp.int32]  # [row, bin] the last winner added
-    keys: wp.array2d[wp.uint64]  # [row, cell] recombination table; 0 is free
-    rankings: wp.array2d[wp.uint64]  # [row, cell] the best edge with that key
-    in_edge_lists: wp.array2d[wp.int32]  # [row, cell] 1 + the last incoming edge with that key
+    keys: wp.array2d[wp.uint64]  # [row, bucket] recombination table; 0 is free
+    rankings: wp.array2d[wp.uint64]  # [row, bucket] the best edge with that key
+    in_edge_lists: wp.array2d[wp.int32]  # [row, bucket] 1 + the last incoming edge with that key
     in_edges: wp.array[InEdge]  # [edge] empty when no n-best list is wanted
     in_edge_count: wp.array[wp.int32]  # [1]
     beam: int  # hypotheses kept in a stack
@@ -128,7 +127,7 @@ def stack_of(batch: Batch, sentence: int, covered: int) -> int:
 
 @wp.func
 def lookahead_weight(search: Search) -> float:
-    return wp.max(search.rules.weights[LM], 0.0)
+    return search.rules.lookahead_weight
 
 
 @wp.func(inline=True)

@@ -11,7 +11,7 @@ import warp as wp
 from .. import MODULE_OPTIONS
 from ..base import heap
 from ..base.batch import BACKPOINTERS, NONE, WORDS, length_of, report_full
-from ..base.bits import cell_of, low_half, mix, ranking
+from ..base.bits import bucket_of, low_half, mix, ranking
 from ..features.columns import (
     LM,
     PHRASE_PENALTY,
@@ -28,7 +28,7 @@ wp.set_module_options(MODULE_OPTIONS)
 
 
 @wp.struct
-class Link:
+class Backpointer:
     """An edge of a path, with what is known of the path from there to its end."""
 
     edge: Edge
@@ -44,7 +44,7 @@ class Sidetrack:
 
     hypothesis: int
     in_edge: int
-    link: int  # the rest of the path
+    pointer: int  # the rest of the path
     base: float  # the path's score if it took the best edge instead
 
 
@@ -52,12 +52,12 @@ class Sidetrack:
 class Paths:
     wanted: int
     capacity: int  # back-pointers for each token
-    backpointers: wp.array[Link]  # [token * capacity]
+    backpointers: wp.array[Backpointer]  # [token * capacity]
     sidetracks: wp.array[Sidetrack]  # [token * capacity]
     queue: wp.array[wp.uint64]  # [token * capacity] a heap of sidetrack edges for each sentence
     visited: wp.array[wp.uint64]  # [2 * token * capacity] hashes of (hypothesis, suffix); 0 is free
     found: wp.array[wp.int32]  # [sentence]
-    heads: wp.array[wp.int32]  # [path] its first link; a path is sentence * wanted + rank
+    heads: wp.array[wp.int32]  # [path] its first back-pointer; a path is sentence * wanted + rank
     scores: wp.array[wp.float32]  # [path]
     word_counts: wp.array[wp.int32]  # [path]
     word_ends: wp.array[wp.int32]  # [path] the running total of `word_counts`
@@ -69,38 +69,38 @@ class Paths:
 
 
 @wp.func
-def link_before(search: Search, paths: Paths, edge: Edge, following: int) -> Link:
-    link = Link(edge, following, wp.uint64(1), 0, 0)
+def pointer_before(search: Search, paths: Paths, edge: Edge, following: int) -> Backpointer:
+    pointer = Backpointer(edge, following, wp.uint64(1), 0, 0)
     if following != NONE:
         after = paths.backpointers[following]
-        link = Link(edge, following, after.suffix, after.words, after.steps)
+        pointer = Backpointer(edge, following, after.suffix, after.words, after.steps)
     option = search.cache.options[edge.option]
-    link.words += option.word_count
-    link.steps += 1
+    pointer.words += option.word_count
+    pointer.steps += 1
     if option.rule < 0:
-        link.suffix = mix(link.suffix, wp.uint64(search.batch.spellings[~option.rule]))
+        pointer.suffix = mix(pointer.suffix, wp.uint64(search.batch.spellings[~option.rule]))
     else:
         for offset in range(option.word_count - 1, -1, -1):
             word = search.rules.targets[option.word_start + offset]
-            link.suffix = mix(link.suffix, wp.uint64(word))
-    return link
+            pointer.suffix = mix(pointer.suffix, wp.uint64(word))
+    return pointer
 
 
 @wp.func
 def first_sight(paths: Paths, base: int, capacity: int, key: wp.uint64) -> bool:
     key = wp.max(key, wp.uint64(1))
-    cell = cell_of(key, 2 * capacity)
-    while paths.visited[2 * base + cell] != wp.uint64(0):
-        if paths.visited[2 * base + cell] == key:
+    bucket = bucket_of(key, 2 * capacity)
+    while paths.visited[2 * base + bucket] != wp.uint64(0):
+        if paths.visited[2 * base + bucket] == key:
             return False
-        cell = wp.where(cell + 1 == 2 * capacity, 0, cell + 1)
-    paths.visited[2 * base + cell] = key
+        bucket = wp.where(bucket + 1 == 2 * capacity, 0, bucket + 1)
+    paths.visited[2 * base + bucket] = key
     return True
 
 
 @wp.func
-def first_visit(paths: Paths, base: int, capacity: int, link: Link) -> bool:
-    key = mix(mix(wp.uint64(0), link.suffix), wp.uint64(link.edge.parent))
+def first_visit(paths: Paths, base: int, capacity: int, pointer: Backpointer) -> bool:
+    key = mix(mix(wp.uint64(0), pointer.suffix), wp.uint64(pointer.edge.parent))
     return first_sight(paths, base, capacity, key)
 
 
@@ -127,8 +127,8 @@ def score_of(stacks: Stacks, sidetrack: Sidetrack) -> float:
 
 @wp.func
 def clear_paths(paths: Paths, sentence: int, base: int, capacity: int) -> None:
-    for cell in range(2 * base, 2 * (base + capacity)):
-        paths.visited[cell] = wp.uint64(0)
+    for bucket in range(2 * base, 2 * (base + capacity)):
+        paths.visited[bucket] = wp.uint64(0)
     for path in range(sentence * paths.wanted, (sentence + 1) * paths.wanted):
         paths.word_counts[path] = 0
         paths.step_counts[path] = 0
@@ -150,7 +150,7 @@ def find_paths(search: Search, paths: Paths) -> None:
     at = Sidetrack(last_stack * stacks.beam, NONE, NONE, 0.0)
     at.base = stacks.hypotheses[at.hypothesis].score
     queued = int(0)
-    for link in range(base, base + capacity):
+    for pointer in range(base, base + capacity):
         # Take one edge backwards: the best one, unless the path has just left the queue.
         arrival = stacks.hypotheses[at.hypothesis]
         edge = arrival.edge
@@ -162,22 +162,22 @@ def find_paths(search: Search, paths: Paths) -> None:
                 stacks.in_edges[at.in_edge].score, stacks.in_edges[at.in_edge].derivation_hash
             )
             score = score_of(stacks, at)
-        paths.backpointers[link] = link_before(search, paths, edge, at.link)
+        paths.backpointers[pointer] = pointer_before(search, paths, edge, at.pointer)
         at.in_edge = next_in_edge(stacks, at.hypothesis, taken)
         if at.in_edge != NONE:
-            paths.sidetracks[link] = at
-            heap.push(paths.queue, base, queued, ~ranking(score_of(stacks, at), ~link))
+            paths.sidetracks[pointer] = at
+            heap.push(paths.queue, base, queued, ~ranking(score_of(stacks, at), ~pointer))
             queued += 1
 
-        if first_visit(paths, base, capacity, paths.backpointers[link]):
+        if first_visit(paths, base, capacity, paths.backpointers[pointer]):
             if stacks.hypotheses[edge.parent].edge.parent != NONE:
-                at = Sidetrack(edge.parent, NONE, link, score)
+                at = Sidetrack(edge.parent, NONE, pointer, score)
                 continue
             path = sentence * paths.wanted + paths.found[sentence]
-            paths.heads[path] = link
+            paths.heads[path] = pointer
             paths.scores[path] = score
-            paths.word_counts[path] = paths.backpointers[link].words
-            paths.step_counts[path] = paths.backpointers[link].steps
+            paths.word_counts[path] = paths.backpointers[pointer].words
+            paths.step_counts[path] = paths.backpointers[pointer].steps
             paths.found[sentence] = paths.found[sentence] + 1
         if queued == 0 or paths.found[sentence] == paths.wanted:
             return
@@ -222,12 +222,12 @@ def record_option(
 ) -> int:
     """Write an option's words, add the features that all systems share, and return the LM state."""
     rules = search.rules
-    step = follow_option(rules, search.lm, option, state)
-    features[LM] = features[LM] + step.score
+    words = follow_option(rules, search.lm, option, state)
+    features[LM] = features[LM] + words.score
     record_rule(rules, option, features)
     if option.rule < 0:
         paths.words[word] = ~(~option.rule - search.batch.offsets[sentence])
-        return step.state
+        return words.state
     for offset in range(option.word_count):
         paths.words[word + offset] = rules.targets[option.word_start + offset]
-    return step.state
+    return words.state

@@ -1,9 +1,9 @@
-"""Recombination and pruning of a stack's scored edges: the steps that need no system."""
+"""Recombination and pruning of a stack's scored edges: the phases that need no system."""
 
 import warp as wp
 
 from ..base.batch import IN_EDGES, NONE, report_full
-from ..base.bits import cell_of, larger, ordered, ranking, unordered
+from ..base.bits import bucket_of, larger, ordered, ranking, unordered
 from ..base.histogram import bin_of, clear_bins
 from .beam import LISTED, SCORED, Hypothesis, InEdge, ScoredEdge, Search, Stacks
 
@@ -22,22 +22,22 @@ def cut_edges(search: Search, row: int, thread: int, stride: int, last_bin: int)
 
 
 @wp.func(inline=True)
-def recombine(search: Search, row: int, cells: int, key: wp.uint64, new: Hypothesis) -> int:
+def recombine(search: Search, row: int, buckets: int, key: wp.uint64, new: Hypothesis) -> int:
     """Enter a scored edge in the contest among the edges that have its key. Returns its place."""
     stacks = search.stacks
     key = wp.max(key, wp.uint64(1))
-    cell = cell_of(key, cells)
-    owner = wp.atomic_cas(stacks.keys, row, cell, wp.uint64(0), key)
+    bucket = bucket_of(key, buckets)
+    owner = wp.atomic_cas(stacks.keys, row, bucket, wp.uint64(0), key)
     while owner != wp.uint64(0) and owner != key:
-        cell = wp.where(cell + 1 == cells, 0, cell + 1)
-        owner = wp.atomic_cas(stacks.keys, row, cell, wp.uint64(0), key)
-    wp.atomic_max(stacks.rankings, row, cell, ranking(new.score, new.derivation_hash))
+        bucket = wp.where(bucket + 1 == buckets, 0, bucket + 1)
+        owner = wp.atomic_cas(stacks.keys, row, bucket, wp.uint64(0), key)
+    wp.atomic_max(stacks.rankings, row, bucket, ranking(new.score, new.derivation_hash))
     index = wp.atomic_add(stacks.counts, row, SCORED, 1)
-    stacks.scored[row, index] = ScoredEdge(new, cell, NONE)
+    stacks.scored[row, index] = ScoredEdge(new, bucket, NONE)
     if stacks.in_edges.shape[0] > 0:
         in_edge = wp.atomic_add(stacks.in_edge_count, 0, 1)
         if in_edge < stacks.in_edges.shape[0]:
-            previous = wp.atomic_exch(stacks.in_edge_lists, row, cell, in_edge + 1) - 1
+            previous = wp.atomic_exch(stacks.in_edge_lists, row, bucket, in_edge + 1) - 1
             stacks.in_edges[in_edge] = InEdge(new.edge, new.score, new.derivation_hash, previous)
         else:
             report_full(search.batch, IN_EDGES, in_edge + 1)
@@ -50,12 +50,12 @@ def note_best(stacks: Stacks, stack: int, priority: float) -> None:
 
 
 @wp.func
-def winning_priority(stacks: Stacks, row: int, cell: int) -> float:
+def winning_priority(stacks: Stacks, row: int, bucket: int) -> float:
     priority = float(-wp.inf)
     for index in range(stacks.counts[row, SCORED]):
-        if stacks.scored[row, index].cell == cell:
+        if stacks.scored[row, index].bucket == bucket:
             other = stacks.scored[row, index].hypothesis
-            if ranking(other.score, other.derivation_hash) == stacks.rankings[row, cell]:
+            if ranking(other.score, other.derivation_hash) == stacks.rankings[row, bucket]:
                 priority = larger(priority, other.priority)
     return priority
 
@@ -67,15 +67,15 @@ def bin_row(stacks: Stacks, row: int, stack: int, thread: int, stride: int) -> N
     for index in range(thread, stacks.counts[row, SCORED], stride):
         scored = stacks.scored[row, index]
         new = scored.hypothesis
-        wins = stacks.rankings[row, scored.cell] == ranking(new.score, new.derivation_hash)
+        wins = stacks.rankings[row, scored.bucket] == ranking(new.score, new.derivation_hash)
         if stacks.in_edges.shape[0] > 0 and wins:
-            in_edges = wp.atomic_exch(stacks.in_edge_lists, row, scored.cell, 0) - 1
+            in_edges = wp.atomic_exch(stacks.in_edge_lists, row, scored.bucket, 0) - 1
             stacks.scored[row, index].hypothesis.in_edges = in_edges
         stays = wins and best - new.priority <= stacks.threshold
-        # Outlooks are not quite functions of the key, so the best priority may be a loser's. That
-        # edge stays if the threshold drops its winner, or the stack could be left empty.
+        # Future costs are not quite functions of the key, so the best priority may be a loser's.
+        # That edge stays if the threshold drops its winner, or the stack could be left empty.
         if new.priority == best and not wins and stacks.threshold < wp.inf:
-            stays = best - winning_priority(stacks, row, scored.cell) > stacks.threshold
+            stays = best - winning_priority(stacks, row, scored.bucket) > stacks.threshold
         if stays:
             own_bin = bin_of(new.priority, best, stacks.bin_scale)
             wp.atomic_add(stacks.winner_bins, row, own_bin, 1)
@@ -120,7 +120,7 @@ def rank_in_bin(stacks: Stacks, row: int, own_bin: int, winner: int, enough: int
     for _ in range(stacks.winner_bins[row, own_bin]):
         other = stacks.scored[row, index]
         word = ranking(other.hypothesis.priority, other.hypothesis.derivation_hash)
-        # Should two identities ever collide, the ranks must still differ.
+        # Should two derivation hashes ever collide, the ranks must still differ.
         better += wp.where(word > own or (word == own and index < winner), 1, 0)
         if better == enough:
             break
@@ -131,6 +131,6 @@ def rank_in_bin(stacks: Stacks, row: int, own_bin: int, winner: int, enough: int
 @wp.func
 def clear_keys(stacks: Stacks, row: int, thread: int, stride: int) -> None:
     for index in range(thread, stacks.counts[row, SCORED], stride):
-        cell = stacks.scored[row, index].cell
-        stacks.keys[row, cell] = wp.uint64(0)
-        stacks.rankings[row, cell] = wp.uint64(0)
+        bucket = stacks.scored[row, index].bucket
+        stacks.keys[row, bucket] = wp.uint64(0)
+        stacks.rankings[row, bucket] = wp.uint64(0)

@@ -3,7 +3,7 @@
 import warp as wp
 
 from .. import MODULE_OPTIONS
-from ..base.bits import FIRST_MULTIPLIER, cell_of
+from ..base.bits import FIRST_MULTIPLIER, bucket_of
 from ..base.prefetch import prefetch
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -55,7 +55,7 @@ def hash_tokens(text: wp.array[wp.uint8], tokens: Tokens, splits_lines: bool) ->
 
 @wp.func(inline=True)
 def home_of(table: wp.array[Entry], hashed: wp.uint64) -> int:
-    return cell_of(hashed << wp.uint64(1), table.shape[0])
+    return bucket_of(hashed << wp.uint64(1), table.shape[0])
 
 
 @wp.func(inline=True)

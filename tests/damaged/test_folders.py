@@ -136,7 +136,7 @@ def first_gap(tensors):
         ("phrase", "lm", "contexts", (1, 3), 1, "contexts holds 1, which is not from 0 to 0"),
         ("phrase", "lm", "contexts", (0, 3), 10**6, "empty context that is not all 0"),
         ("phrase", "lm", "contexts", (-1, 2), -1, "contexts holds nan"),
-        ("phrase", "lm", "arcs", (-1, 0), 1, "no free last cell"),
+        ("phrase", "lm", "arcs", (-1, 0), 1, "no free last bucket"),
         ("phrase", "lm", "home_cells", 0, 10**6, "home_cells holds 1000000"),
         ("phrase", "lm", "unigrams", (1, 1), 0, "does not make each state"),
         ("phrase", "lm_words", "values", 0, 1000, "holds 1000"),

@@ -18,26 +18,26 @@ from gpudec.errors import UserError
 from gpudec.kernels.lm import build as lm_build
 from gpudec.kernels.lm.automaton import (
     EMPTY_CONTEXT,
-    FREE_CELL,
+    FREE_BUCKET,
     SENTENCE_START,
     Arc,
     Automaton,
     Context,
-    Step,
+    Transition,
 )
 from gpudec.model.lm.ngrams import Level
 
 LN_10 = math.log(10)
-CELLS_PER_ARC = 1.75
-MOST_ARCS = 1_000_000_000  # cells are numbered in 31 bits
+BUCKETS_PER_ARC = 1.75
+MOST_ARCS = 1_000_000_000  # buckets are numbered in 31 bits
 
 
 @dataclass(frozen=True)
 class Tables:
     contexts: torch.Tensor  # [state, 4] int32, a Context
-    unigrams: torch.Tensor  # [word, 2] int32, a Step
-    arcs: torch.Tensor  # [cell, 4] int32, an Arc
-    home_cells: torch.Tensor  # [1] int64
+    unigrams: torch.Tensor  # [word, 2] int32, a Transition
+    arcs: torch.Tensor  # [bucket, 4] int32, an Arc
+    home_cells: torch.Tensor  # [1] int64, `Automaton.home_buckets` under its stored name
     state_ends: torch.Tensor  # [order] int64, the number of states of at most 0, 1, ... words
 
     def bound(self, device: Device) -> Any:
@@ -48,8 +48,8 @@ class Tables:
             contexts=self.contexts.to(device.memory),
             unigrams=self.unigrams.to(device.memory),
             arcs=self.arcs.to(device.memory),
-            home_cells=int(self.home_cells),
-            start=int(_field(self.unigrams, Step, "state")[SENTENCE_START]),
+            home_buckets=int(self.home_cells),
+            start=int(_field(self.unigrams, Transition, "state")[SENTENCE_START]),
         )
 
 
@@ -57,32 +57,36 @@ def build_tables(levels: tuple[Level, ...]) -> Tables:
     """Fill the automaton order by order: the part that is done finds the next order's suffixes."""
     states, state_ends = _number_states(levels)
     origins = [own[level.context] for own, level in zip(states, levels, strict=False)]
-    arcs, home_cells, cells = _place_arcs(origins[1:], [level.word for level in levels[1:]])
+    arcs, home_buckets, buckets = _place_arcs(origins[1:], [level.word for level in levels[1:]])
     tables = Tables(
         contexts=_table(int(state_ends[-1]), Context, 0),
-        unigrams=_table(len(levels[0]), Step, 0),
+        unigrams=_table(len(levels[0]), Transition, 0),
         arcs=arcs,
-        home_cells=torch.tensor([home_cells]),
+        home_cells=torch.tensor([home_buckets]),
         state_ends=state_ends,
     )
-    _field(tables.unigrams, Step, "score")[:] = _natural(levels[0].probability)
-    _field(tables.unigrams, Step, "state")[:] = states[1].clamp(min=0)
+    _field(tables.unigrams, Transition, "score")[:] = _natural(levels[0].probability)
+    _field(tables.unigrams, Transition, "state")[:] = states[1].clamp(min=0)
     _field(tables.contexts, Context, "backoff")[states[1][states[1] >= 0]] = _natural(
         levels[0].backoff[states[1] >= 0]
     )
-    for level, origin, own, cell in zip(levels[1:], origins[1:], states[2:], cells, strict=True):
-        _add_level(tables, level, origin, own, cell)
+    for level, origin, own, bucket in zip(
+        levels[1:], origins[1:], states[2:], buckets, strict=True
+    ):
+        _add_level(tables, level, origin, own, bucket)
     return tables
 
 
 def recover_levels(tables: Tables) -> tuple[Level, ...]:
     """The trie that `build_tables` was given, with the probabilities that it filled in."""
-    arcs = tables.arcs[_field(tables.arcs, Arc, "origin") != FREE_CELL]
+    arcs = tables.arcs[_field(tables.arcs, Arc, "origin") != FREE_BUCKET]
     keys = (_field(arcs, Arc, "origin").long() << 32) | _field(arcs, Arc, "word")
     arcs = arcs[torch.from_numpy(np.argsort(keys.numpy()))]
     bounds = torch.searchsorted(_field(arcs, Arc, "origin").contiguous(), tables.state_ends)
     words = torch.arange(len(tables.unigrams), dtype=torch.int32)
-    level, owners = _recover_level(tables, 1, torch.zeros_like(words), words, tables.unigrams, Step)
+    level, owners = _recover_level(
+        tables, 1, torch.zeros_like(words), words, tables.unigrams, Transition
+    )
     levels = [level]
     for order, (begin, end) in enumerate(pairwise(bounds.tolist()), 2):
         part = arcs[begin:end]
@@ -106,14 +110,14 @@ def _recover_level(
     order: int,
     context: torch.Tensor,
     word: torch.Tensor,
-    steps: torch.Tensor,
+    transitions: torch.Tensor,
     struct: Any,
 ) -> tuple[Level, torch.Tensor]:
     """A level, and the n-gram that each state of its order stands for."""
-    state = _field(steps, struct, "state")
+    state = _field(transitions, struct, "state")
     is_own = state >= int(tables.state_ends[order - 1])
     backoff = torch.where(is_own, _field(tables.contexts, Context, "backoff")[state], 0)
-    level = Level(context, word, _decimal(_field(steps, struct, "score")), _decimal(backoff))
+    level = Level(context, word, _decimal(_field(transitions, struct, "score")), _decimal(backoff))
     return level, is_own.nonzero()[:, 0].int()
 
 
@@ -133,41 +137,41 @@ def _number_states(levels: tuple[Level, ...]) -> tuple[list[torch.Tensor], torch
 def _place_arcs(
     origins: list[torch.Tensor], words: list[torch.Tensor]
 ) -> tuple[torch.Tensor, int, tuple[torch.Tensor, ...]]:
-    """A table with a cell reserved for each arc, its number of home cells, each order's cells."""
+    """A table with a bucket reserved for each arc, its `home_buckets`, each order's buckets."""
     sizes = [len(part) for part in words]
     count = sum(sizes)
     if count > MOST_ARCS:
         raise UserError(f"the language model has {count:,} n-grams: prune it to {MOST_ARCS:,}")
-    home_cells = int(count * CELLS_PER_ARC) + 1
-    cells = torch.empty(count, dtype=torch.int32)
-    parts = cells.split(sizes) if sizes else ()
+    home_buckets = int(count * BUCKETS_PER_ARC) + 1
+    buckets = torch.empty(count, dtype=torch.int32)
+    parts = buckets.split(sizes) if sizes else ()
     for origin, word, homes in zip(origins, words, parts, strict=True):
-        launch(lm_build.find_homes, len(word), CPU, origin, word, home_cells, homes)
+        launch(lm_build.find_homes, len(word), CPU, origin, word, home_buckets, homes)
     ranks = torch.arange(count, dtype=torch.int32)
-    by_home = (cells.long() << 32).bitwise_or_(ranks)
+    by_home = (buckets.long() << 32).bitwise_or_(ranks)
     by_home.numpy().sort()
-    # In order of home, an arc takes its home or the cell after the last arc's, whichever is later.
+    # In order of home, an arc takes the later of its home and the bucket after the last arc's.
     slack = (by_home >> 32).int().sub_(ranks)
     np.maximum.accumulate(slack.numpy(), out=slack.numpy())
     taken = slack.add_(ranks)
-    cells[by_home.bitwise_and_(0xFFFFFFFF)] = taken
+    buckets[by_home.bitwise_and_(0xFFFFFFFF)] = taken
     del by_home, ranks
-    arcs = _table(max([home_cells, *taken[-1:].tolist()]) + 2, Arc, FREE_CELL)
+    arcs = _table(max([home_buckets, *taken[-1:].tolist()]) + 2, Arc, FREE_BUCKET)
     # Probes must pass over the orders still to come, and none looks for the empty context.
     _field(arcs, Arc, "origin")[taken] = EMPTY_CONTEXT
-    return arcs, home_cells, parts
+    return arcs, home_buckets, parts
 
 
 def _add_level(
-    tables: Tables, level: Level, origin: torch.Tensor, own: torch.Tensor, cells: torch.Tensor
+    tables: Tables, level: Level, origin: torch.Tensor, own: torch.Tensor, buckets: torch.Tensor
 ) -> None:
     backoffs = _field(tables.contexts, Context, "backoff")
     parents = _field(tables.contexts, Context, "parent")
-    shorter = _table(len(level), Step, 0)
+    shorter = _table(len(level), Transition, 0)
     lm = tables.bound(CPU)
     launch(lm_build.follow_each, len(level), CPU, lm, parents[origin], level.word, shorter)
-    suffix, is_state = _field(shorter, Step, "state"), own >= 0
-    backed_off = backoffs[origin].add_(_field(shorter, Step, "score"))
+    suffix, is_state = _field(shorter, Transition, "state"), own >= 0
+    backed_off = backoffs[origin].add_(_field(shorter, Transition, "score"))
     score = torch.where(level.probability.isnan(), backed_off, _natural(level.probability))
 
     arcs = _table(len(level), Arc, 0)
@@ -175,7 +179,7 @@ def _add_level(
     _field(arcs, Arc, "word")[:] = level.word
     _field(arcs, Arc, "score")[:] = score
     _field(arcs, Arc, "state")[:] = torch.where(is_state, own, suffix)
-    tables.arcs[cells] = arcs
+    tables.arcs[buckets] = arcs
     new_states = own[is_state]
     backoffs[new_states] = _natural(level.backoff[is_state])
     parents[new_states] = suffix[is_state]

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from gpudec.device.launch import struct_words
-from gpudec.kernels.lm.automaton import FREE_CELL, Arc, Context, Step
+from gpudec.kernels.lm.automaton import FREE_BUCKET, Arc, Context, Transition
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.lm.ngrams import MARKS, MAX_ORDER
 from gpudec.model.store.tensor_checks import (
@@ -35,16 +35,16 @@ def check_lm(lm: LanguageModel) -> None:
         # A parent is shorter than its state, so backing off cannot go round in a circle.
         check_range("contexts", contexts["parent"][start:end], 0, start - 1)
 
-    unigrams = _structs("unigrams", tensors["unigrams"], Step, words)
+    unigrams = _structs("unigrams", tensors["unigrams"], Transition, words)
     _check_scores("unigrams", unigrams["score"])
     arcs = _structs("arcs", tensors["arcs"], Arc)
     homes = checked_array("home_cells", tensors["home_cells"], torch.int64, (1,))
     check_range("home_cells", homes, 1, len(arcs))
-    expect(arcs["origin"][-1] == FREE_CELL, "arcs", "has no free last cell to stop a probe")
+    expect(arcs["origin"][-1] == FREE_BUCKET, "arcs", "has no free last bucket to stop a probe")
 
     entered = _entered("unigrams", np.zeros(words, np.int32), unigrams["state"].copy(), ends)
     for block in blocks(len(arcs)):
-        used = arcs[block].take(np.flatnonzero(arcs["origin"][block] != FREE_CELL))
+        used = arcs[block].take(np.flatnonzero(arcs["origin"][block] != FREE_BUCKET))
         origins = used["origin"].copy()
         check_range("arcs", origins, 1, len(contexts) - 1)
         check_range("arcs", used["word"], 0, words - 1)
@@ -64,12 +64,12 @@ def _check_scores(name: str, scores: np.ndarray) -> None:
 
 
 def _entered(name: str, origins: np.ndarray, states: np.ndarray, ends: list[int]) -> np.ndarray:
-    """[length - 1] how many of these steps enter a state of that length from a shorter one."""
+    """[length - 1] how many transitions enter a state of that length from a shorter one."""
     check_range(name, states, 0, ends[-1] - 1)
     counts, skips = [], False
     for end, next_end in pairwise(ends):
         is_shorter = origins < end
         counts.append(np.count_nonzero(is_shorter & (states >= end)))
         skips |= bool((is_shorter & (states >= next_end)).any())
-    expect(not skips, name, "has a step that adds several words to its state")
+    expect(not skips, name, "has an arc that adds several words to its state")
     return np.array(counts, np.int64)

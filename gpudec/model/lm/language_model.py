@@ -101,7 +101,7 @@ class LanguageModel:
             sentence_marks=int(sentence_marks),
             total=(len(rows),),
             unknown=(len(rows),),
-            **dict.fromkeys(("cursors", "queries", "steps"), (places,)),
+            **dict.fromkeys(("cursors", "queries", "transitions"), (places,)),
         )
         launch(lm_score.score_rows, threads, device, self.automaton(device), batch, threads)
         return results["total"], results["unknown"]

@@ -5,8 +5,8 @@ Only a lone thread may keep one. Many threads get an empty one, which never has 
 
 import warp as wp
 
-from ...base.bits import FIRST_MULTIPLIER, cell_of, pair
-from ...lm.automaton import Automaton, Step, follow
+from ...base.bits import FIRST_MULTIPLIER, bucket_of, pair
+from ...lm.automaton import Automaton, Transition, follow
 
 # The keys of the LM's look-ups are under this bit, and those of a system's own have it.
 OWN_KEYS = wp.uint64(1 << 63)
@@ -15,12 +15,12 @@ OWN_KEYS = wp.uint64(1 << 63)
 @wp.struct
 class CachedLookup:
     key: wp.uint64  # never 0
-    step: Step
+    step: Transition
 
 
 @wp.func
 def lookup_slot(lookup_cache: wp.array[CachedLookup], key: wp.uint64) -> int:
-    return cell_of(key * FIRST_MULTIPLIER, lookup_cache.shape[0])
+    return bucket_of(key * FIRST_MULTIPLIER, lookup_cache.shape[0])
 
 
 @wp.func
@@ -31,18 +31,20 @@ def remembers(lookup_cache: wp.array[CachedLookup], key: wp.uint64) -> bool:
 
 
 @wp.func
-def remembered(lookup_cache: wp.array[CachedLookup], key: wp.uint64) -> Step:
+def remembered(lookup_cache: wp.array[CachedLookup], key: wp.uint64) -> Transition:
     return lookup_cache[lookup_slot(lookup_cache, key)].step
 
 
 @wp.func
-def remember(lookup_cache: wp.array[CachedLookup], key: wp.uint64, step: Step) -> None:
+def remember(lookup_cache: wp.array[CachedLookup], key: wp.uint64, step: Transition) -> None:
     if lookup_cache.shape[0] > 0:
         lookup_cache[lookup_slot(lookup_cache, key)] = CachedLookup(key, step)
 
 
 @wp.func(inline=True)
-def recall(lm: Automaton, lookup_cache: wp.array[CachedLookup], state: int, word: int) -> Step:
+def recall(
+    lm: Automaton, lookup_cache: wp.array[CachedLookup], state: int, word: int
+) -> Transition:
     """`follow`, through the cache."""
     key = pair(state + 1, word)
     if remembers(lookup_cache, key):

@@ -38,7 +38,6 @@ from ..beam import (
     Search,
     Stacks,
     ThreadContext,
-    lookahead_weight,
     stack_of,
 )
 from ..nbest import Paths, open_path, record_option
@@ -63,7 +62,7 @@ from .thresholds import (
     was_too_high,
 )
 
-LIST, LIST_LOWER, SCORE, BIN, KEEP, STEPS = range(6)
+LIST, LIST_LOWER, SCORE, BIN, KEEP, PHASES = range(6)
 
 
 @wp.struct
@@ -74,7 +73,7 @@ class Scratch:
 
 @wp.func(inline=True)
 def open_stack(stacks: Stacks, context: ThreadContext) -> None:
-    """Clear what the steps after listing count."""
+    """Clear what the phases after listing count."""
     for own_bin in range(context.thread, BINS, context.threads):
         stacks.winner_bins[context.row, own_bin] = 0
     if context.thread == 0:
@@ -115,7 +114,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         stack's best."""
         stacks = search.stacks
         reach = wp.min(search.batch.reach[context.sentence], context.covered)
-        weight, bonus = lookahead_weight(search), largest_bonus(search)
+        weight, bonus = wp.max(search.rules.weights[LM], 0.0), largest_bonus(search)
         limit = stacks.edge_limit
         expansion = Expansion()
         best = highest_upper_bound(search, context)
@@ -149,7 +148,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         cutoff = find_cutoff(stacks.edge_bins[context.row], stacks.edge_limit)
         if context.thread == 0:
             guess_next(search, scratch.thresholds, context, cutoff)
-        cells = wp.min(4 * cutoff.count, stacks.keys.shape[1])
+        buckets = wp.min(4 * cutoff.count, stacks.keys.shape[1])
         is_last = context.covered == length_of(search.batch, context.sentence)
         lm_weight = search.rules.weights[LM]
         best = float(IMPOSSIBLE)
@@ -159,21 +158,21 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
             edge = stacks.listed[context.row, index].edge
             parent = stacks.hypotheses[edge.parent]
             option = search.cache.options[edge.option]
-            step = scratch.words.steps[context.row, index]
+            words = scratch.words.transitions[context.row, index]
             successor = advance(system, search, context.sentence, context.covered, edge)
-            key = mix(successor.key, wp.uint64(step.state))
+            key = mix(successor.key, wp.uint64(words.state))
             derivation_hash = low_half(
                 mix(key, pair(parent.derivation_hash, wp.max(option.rule, NONE)))
             )
-            score = parent.score + option.score + successor.delta + lm_weight * step.score
+            score = parent.score + option.score + successor.delta + lm_weight * words.score
             priority = score + successor.future_cost
             if is_last:
-                score += lm_weight * follow(search.lm, step.state, SENTENCE_END).score
+                score += lm_weight * follow(search.lm, words.state, SENTENCE_END).score
                 priority = score
                 key = wp.uint64(1)
             best = larger(best, priority)
-            new = Hypothesis(score, priority, step.state, derivation_hash, edge, NONE)
-            recombine(search, context.row, cells, key, new)
+            new = Hypothesis(score, priority, words.state, derivation_hash, edge, NONE)
+            recombine(search, context.row, buckets, key, new)
         note_best(stacks, context.stack, best)
 
     @wp.func(module=module, inline=True)
@@ -202,19 +201,19 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
     def fill_stacks(
         system: System, search: Search, scratch: Scratch, threads: ThreadBlock, first: int, end: int
     ) -> None:
-        """Take the steps from `first` to `end`, of which each stack has `STEPS`."""
+        """Take the phases from `first` to `end`, of which each stack has `PHASES`."""
         sentence, thread_id = wp.tid()
         row = sentence % search.stacks.scored.shape[0]
         context = ThreadContext(sentence, row, threads.order[thread_id], threads.count, 0, 0)
-        for step in range(first, wp.min(end, STEPS * (length_of(search.batch, sentence) + 1))):
-            context.covered = step // STEPS
+        for phase in range(first, wp.min(end, PHASES * (length_of(search.batch, sentence) + 1))):
+            context.covered = phase // PHASES
             context.stack = stack_of(search.batch, sentence, context.covered)
             if context.covered == 0:
-                if step == 0 and context.thread == 0:
+                if phase == 0 and context.thread == 0:
                     start(system, search, context)
                     set_guess(scratch.thresholds, row, -wp.inf)
-            elif step % STEPS <= LIST_LOWER:
-                is_first, guess = step % STEPS == LIST, scratch.thresholds.guesses[row]
+            elif phase % PHASES <= LIST_LOWER:
+                is_first, guess = phase % PHASES == LIST, scratch.thresholds.guesses[row]
                 if is_first or was_too_high(scratch.thresholds, row):
                     threshold = wp.where(is_first, guess, -wp.inf)
                     list_edges(
@@ -223,9 +222,9 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
                 if is_first:
                     count_above(search, scratch.thresholds, row)
                     open_stack(search.stacks, context)
-            elif step % STEPS == SCORE:
+            elif phase % PHASES == SCORE:
                 score_edges(system, search, scratch, context)
-            elif step % STEPS == BIN:
+            elif phase % PHASES == BIN:
                 bin_row(search.stacks, row, context.stack, context.thread, context.threads)
             else:
                 keep_best(system, search, context)
@@ -243,16 +242,16 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         step = paths.step_ends[path] - paths.step_counts[path]
         state = int(search.lm.start)
         previous = Edge(NONE, 0, NONE)
-        link = paths.heads[path]
-        while link != NONE:
-            edge = paths.backpointers[link].edge
+        pointer = paths.heads[path]
+        while pointer != NONE:
+            edge = paths.backpointers[pointer].edge
             option = search.cache.options[edge.option]
             state = record_option(search, paths, sentence, option, state, word, features)
             paths.steps[step] = describe(system, search, sentence, previous, edge, features)
             word += option.word_count
             step += 1
             previous = edge
-            link = paths.backpointers[link].next
+            pointer = paths.backpointers[pointer].next
         features[LM] = features[LM] + follow(search.lm, state, SENTENCE_END).score
 
     return SimpleNamespace(module=module, fill_stacks=fill_stacks, replay_paths=replay_paths)

@@ -8,7 +8,7 @@ word, written as that pair twice, or a collocation of two.
 import warp as wp
 
 from ...base.bits import FIRST_MULTIPLIER
-from ...lm.automaton import Step
+from ...lm.automaton import Transition
 from ...search.chart.lookup_cache import OWN_KEYS, CachedLookup, remember, remembered, remembers
 
 FIRST, LAST = range(2)
@@ -52,7 +52,7 @@ def weight_of(
     if remembers(lookup_cache, lookup_key):
         return remembered(lookup_cache, lookup_key).score
     weight = stored_weight(model, key)
-    remember(lookup_cache, lookup_key, Step(weight, 0))
+    remember(lookup_cache, lookup_key, Transition(weight, 0))
     return weight
 
 

@@ -6,7 +6,7 @@ new entry replaces any other in its cell, which costs time and changes no result
 
 import warp as wp
 
-from ...base.bits import cell_of, mix, pair
+from ...base.bits import bucket_of, mix, pair
 from .distance import NO_VARIABLE, Examples, distance_of
 
 MOST_STEPS = 127
@@ -22,7 +22,7 @@ def cached_distance(
     if rule < 0 or heads[0] == NO_VARIABLE:
         return 0
     key = mix(mix(wp.uint64(0), pair(heads[0], heads[1])), wp.uint64(rule)) & ~_KNOWLEDGE
-    cell = cell_of(key, cache.shape[0])
+    cell = bucket_of(key, cache.shape[0])
     entry = wp.atomic_add(cache, cell, wp.uint64(0))
     if (entry & ~_KNOWLEDGE) == key:
         known = int(entry & _KNOWLEDGE)

@@ -8,7 +8,7 @@ import warp as wp
 
 from ....base.bits import larger
 from ....features.columns import CHUNK, DELETION, HEAD, LM, PHRASE_PENALTY, WORD_PENALTY
-from ....lm.automaton import EMPTY_CONTEXT, Step, follow
+from ....lm.automaton import EMPTY_CONTEXT, Transition, follow
 from ....search.beam import Search
 from ..tables import MAX_CHUNK, chunk_cell, deletion_cell, head_cell
 from .hypotheses import ChunkHypothesis, Chunks, Proposal, Stem, enter
@@ -26,7 +26,7 @@ def chunk_score(chunks: Chunks, weights: wp.array[wp.float32], chunk: Chunk, siz
 
 
 @wp.func(inline=True)
-def follow_chunk(search: Search, chunk: Chunk) -> Step:
+def follow_chunk(search: Search, chunk: Chunk) -> Transition:
     """The weighted LM estimate of a chunk, and the state after it."""
     total = float(0.0)
     state = int(EMPTY_CONTEXT)
@@ -34,7 +34,7 @@ def follow_chunk(search: Search, chunk: Chunk) -> Step:
         step = follow(search.lm, state, search.rules.lm_words[chunk.words[place]])
         total += step.score
         state = step.state
-    return Step(search.rules.weights[LM] * total, state)
+    return Transition(search.rules.weights[LM] * total, state)
 
 
 @wp.func(inline=True)

@@ -7,7 +7,7 @@ words.
 import warp as wp
 
 from ....base import heap
-from ....base.bits import cell_of, low_half, mix, ranking
+from ....base.bits import bucket_of, low_half, mix, ranking
 from ....base.coverage import lowest
 from ....base.word_table import NULL
 from ..tables import chunk_reorder_cell, jump_between
@@ -99,7 +99,9 @@ def can_finish(limit: int, covered: wp.uint64, length: int, words_left: int) -> 
 def enter_rival(model: Parameters, lattice: Lattice, count: int, node: Node) -> int:
     """Merge a node with the rival that has its state. Returns the number of rivals."""
     last = wp.uint64(node.start << 16 | node.end << 8 | node.head)
-    cell = cell_of(mix(node.covered << wp.uint64(16), last << wp.uint64(1)), lattice.cells.shape[0])
+    cell = bucket_of(
+        mix(node.covered << wp.uint64(16), last << wp.uint64(1)), lattice.cells.shape[0]
+    )
     while lattice.cells[cell] != 0:
         rival = lattice.cells[cell] - 1
         other = lattice.rivals[rival]

@@ -1,11 +1,16 @@
 """Running the product's search on token rows, and comparing it with a reference."""
 
+import json
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import pytest
 
+from gpudec.arrays.rows import offsets_of, owners_of
+from gpudec.arrays.strings import strings
 from gpudec.device.runtime import CPU
+from gpudec.search.derivations import derivation_json
 from gpudec.stream.decoder import Decoder, search_settings
 from tests.reference import scoring
 
@@ -29,20 +34,28 @@ def search(decoder, sentences, n_best=1):
     batch = decoder.decode(sentences, n_best)
     vocabulary = decoder.model.target_words.words
 
-    def read(index, tokens):
-        words = batch.words[batch.word_offsets[index] : batch.word_offsets[index + 1]]
-        steps = batch.steps[batch.step_offsets[index] : batch.step_offsets[index + 1]]
-        return Found(
-            " ".join(vocabulary[word] if word >= 0 else tokens[~word] for word in words),
+    owners = owners_of(batch.offsets)
+    words = [
+        vocabulary[word] if word >= 0 else sentences[owner][~word]
+        for word, owner in zip(batch.words, owners[owners_of(batch.word_offsets)], strict=True)
+    ]
+    derivations = derivation_json(
+        decoder.steps(batch.steps),
+        batch.step_offsets,
+        strings([token for tokens in sentences for token in tokens]),
+        offsets_of([len(tokens) for tokens in sentences])[owners],
+        strings(words),
+    ).to_pylist()
+    found = [
+        Found(
+            " ".join(words[start:end]),
             float(batch.scores[index]),
             batch.features[index].tolist(),
-            decoder.derivation(steps, tokens),
+            json.loads(derivations[index]),
         )
-
-    return [
-        [read(index, tokens) for index in range(batch.offsets[row], batch.offsets[row + 1])]
-        for row, tokens in enumerate(sentences)
+        for index, (start, end) in enumerate(pairwise(batch.word_offsets))
     ]
+    return [found[start:end] for start, end in pairwise(batch.offsets)]
 
 
 def assert_same_n_best(found, expected, n_best):

@@ -16,6 +16,7 @@ from gpudec.model.model import Model
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.candidates import Candidates
 from gpudec.search.chart import sentence_bytes as chart_bytes
+from gpudec.search.derivations import Steps
 from gpudec.search.settings import ChartSettings, StackSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require, updated
@@ -144,8 +145,6 @@ class Decoder:
     def new_search(self) -> BatchedSearch:
         return self._system.search(self._tables, self.settings)
 
-    def derivation(
-        self, steps: np.ndarray, tokens: Sequence[str], offset: int = 0
-    ) -> list[dict[str, Any]]:
-        """One candidate's rules in order, as JSON values. `offset` shifts their spans."""
-        return self._system.derivation(self.model, steps, tokens, offset)
+    def steps(self, rows: np.ndarray, shifts: np.ndarray | int = 0) -> Steps:
+        """Reads the `steps` of whole candidates. `shifts` move each step's spans."""
+        return self._system.steps(self.model, rows, shifts)

@@ -1,5 +1,6 @@
 """Decoding one batch of token rows of any length, blank ones included."""
 
+import json
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
@@ -9,7 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpudec.arrays.strings import strings
 from gpudec.search.candidates import Candidates
+from gpudec.search.derivations import derivation_json
 from gpudec.stream.batches import Batching
 from gpudec.stream.decoder import Decoder
 from gpudec.stream.merge import Choice, best_joins
@@ -72,7 +75,9 @@ class LineDecoder:
 
         def derivation(candidate: int, row: Row, shift: int) -> Derivation:
             start, end = step_offsets[candidate : candidate + 2].tolist()
-            return decoder.derivation(steps[start:end], row, shift)
+            own, bounds = decoder.steps(steps[start:end], shift), np.array([0, end - start])
+            sides = strings(row), np.array([-shift]), strings(words[candidate])
+            return json.loads(derivation_json(own, bounds, *sides)[0].as_py())
 
         scores, features = found.scores.astype(float), found.features.astype(float)
         words = self._spell(found, rows)

@@ -1,13 +1,12 @@
 """What the decoder needs to know of a system."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
-
-import numpy as np
+from typing import Generic, TypeVar
 
 from gpudec.model.model import Model
 from gpudec.search.batched import BatchedSearch
+from gpudec.search.derivations import Steps
 from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
 
@@ -24,8 +23,7 @@ class System(Generic[OwnSettings]):
 
     settings: type[OwnSettings]
     search: Callable[[Tables, OwnSettings], BatchedSearch]  # a new one, for one thread
-    # A candidate's steps as JSON values, given its tokens and the offset of their spans.
-    derivation: Callable[[Model, np.ndarray, Sequence[str], int], list[dict[str, Any]]]
+    steps: type[Steps]  # reads the derivations that its search records
     cpu_tokens: int  # in a batch whose workspaces stay in a core's cache
     # The weights and settings to search with, where some settings stand for others.
     prepared: Callable[[Model, OwnSettings], tuple[Model, OwnSettings]] = _unchanged

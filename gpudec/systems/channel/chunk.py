@@ -1,11 +1,9 @@
 """Chunk-based translation (Watanabe et al. 2003)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import torch
 
 from gpudec.device.launch import Launch, allocate, bind
@@ -26,7 +24,8 @@ from gpudec.search.tables import Tables
 from gpudec.settings import require
 from gpudec.systems.channel import decode as channel
 from gpudec.systems.channel.decode import logarithms
-from gpudec.systems.channel.tables.chunk import ChunkTables, patterns_of
+from gpudec.systems.channel.derivation import ChunkSteps
+from gpudec.systems.channel.tables.chunk import ChunkTables
 from gpudec.systems.system import System
 
 _MOST_CHUNKS = 1000
@@ -123,36 +122,8 @@ def _shared(tables: Tables) -> dict[str, Any]:
     return {"logs": logs, "inverted": inverted, "inserted": inserted}
 
 
-def derivation(
-    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
-) -> list[dict[str, Any]]:
-    """The chunk pairs in target order. A copied word has no heads and no links.
-
-    `heads` are places in the source and in the target chunk. `links` has each source word's place
-    in the target chunk, or None for NULL.
-    """
-    patterns, spellings = patterns_of(_tables_of(model).limit), model.target_words.words
-    chunks = []
-    for first, *packed in steps.tolist():
-        start, width, target, links = ~first, 1, None, {}
-        if first >= 0:
-            start, head, pattern = first & 255, first >> 8 & 255, patterns[first >> 16]
-            words = [value & 0xFFFFFF for value in packed]
-            words.append(sum((value >> 24 & 255) << 8 * n for n, value in enumerate(packed)))
-            width, target = pattern.width, " ".join(spellings[w] for w in words[: pattern.size])
-            places = [head, *(place for place in range(pattern.size) if place != head)]
-            links = {
-                "heads": [pattern.anchor, head],
-                "links": [None if row == NULL else places[row] for row in pattern.links],
-            }
-        source = " ".join(tokens[start : start + width])
-        span = [offset + start, offset + start + width]
-        chunks.append({"source": source, "target": target or source, "span": span, **links})
-    return chunks
-
-
 def _search(tables: Tables, settings: Settings) -> StackSearch:
     return StackSearch(tables, settings, plugin, partial(Workspace, tables, settings))
 
 
-SYSTEM = System(Settings, _search, derivation, cpu_tokens=512)
+SYSTEM = System(Settings, _search, ChunkSteps, cpu_tokens=512)

@@ -1,11 +1,9 @@
 """IBM Model 4 as a translation model, decoded from left to right."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import torch
 
 from gpudec.device.launch import Launch, allocate
@@ -17,17 +15,14 @@ from gpudec.kernels.systems.channel.model4 import (
     estimate_words,
     request_blanks,
 )
-from gpudec.model.model import Model
 from gpudec.search.capacity import Capacity
 from gpudec.search.matching import PhraseSpans
 from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.systems.channel import decode as channel
 from gpudec.systems.channel.decode import logarithms
-from gpudec.systems.phrase import decode as phrase
+from gpudec.systems.channel.derivation import Model4Steps
 from gpudec.systems.system import System
-
-_KINDS = ("opens", "extends", "null")
 
 
 @dataclass(frozen=True)
@@ -77,22 +72,8 @@ def _logs(tables: Tables) -> dict[str, Any]:
     return {k: v.to(device.memory) for k, v in logs.items()} | {"lexicon": lexicon.on(device)}
 
 
-def derivation(
-    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
-) -> list[dict[str, Any]]:
-    """A step for each source word: it opens a cept, extends the open one, or comes from NULL.
-
-    An opening step's last target word is the cept's, and those before it generate nothing.
-    """
-    kinds = [_KINDS[kind] for kind in steps[:, 2]]
-    spans = steps.copy()
-    spans[:, 2] = spans[:, 1] + 1
-    rules = phrase.derivation(model, spans, tokens, offset)
-    return [rule | {"step": kind} for rule, kind in zip(rules, kinds, strict=True)]
-
-
 def _search(tables: Tables, settings: Settings) -> StackSearch:
     return StackSearch(tables, settings, plugin, partial(Workspace, tables, settings))
 
 
-SYSTEM = System(Settings, _search, derivation, cpu_tokens=1024)
+SYSTEM = System(Settings, _search, Model4Steps, cpu_tokens=1024)

@@ -1,22 +1,18 @@
 """Hierarchical phrase-based translation (Chiang 2007)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from gpudec.device.launch import bind
 from gpudec.kernels.systems.hiero import plugin as hiero
-from gpudec.model.model import Model
 from gpudec.search.capacity import Capacity
 from gpudec.search.chart import ChartSearch
-from gpudec.search.derivations import chart_derivation
 from gpudec.search.matching import RulesOfCells
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require
+from gpudec.systems.hiero.derivation import HieroSteps
 from gpudec.systems.system import System
 
 _LARGEST_GLUE_SCORE = 80  # Moses keeps its exponential as a float32
@@ -51,16 +47,9 @@ class Workspace:
         )
 
 
-def derivation(
-    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
-) -> list[dict[str, Any]]:
-    found = chart_derivation(model, steps, tokens, offset)
-    return [step | {"label": "S" if step["kind"] == hiero.GLUE_RULE else "X"} for step in found]
-
-
 def _search(tables: Tables, settings: Settings) -> ChartSearch:
     make = partial(Workspace, tables, settings)
     return ChartSearch(tables, settings, hiero, make, labels=2, has_prefixes=True)
 
 
-SYSTEM = System(Settings, _search, derivation, cpu_tokens=256)
+SYSTEM = System(Settings, _search, HieroSteps, cpu_tokens=256)

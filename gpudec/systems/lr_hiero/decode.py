@@ -1,11 +1,8 @@
 """Left-to-right hierarchical translation (Watanabe et al. 2006)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from gpudec.device.launch import Launch, allocate
 from gpudec.kernels.base.batch import MAX_LENGTH
@@ -13,14 +10,13 @@ from gpudec.kernels.rules.match_gapped import MAX_NONTERMINALS
 from gpudec.kernels.systems.lr_hiero import plugin as lr_hiero
 from gpudec.kernels.systems.lr_hiero.future_cost import estimate_spans, rescue_sentences
 from gpudec.kernels.systems.lr_hiero.span_rules import MONOTONE_KINDS, Grammar
-from gpudec.model.model import Model
 from gpudec.search.capacity import Capacity
-from gpudec.search.derivations import Span, read_steps, source_side, spelt
 from gpudec.search.matching import GappedMatches, PhraseSpans
 from gpudec.search.settings import StackSettings
 from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
 from gpudec.settings import require
+from gpudec.systems.lr_hiero.derivation import LeftToRightSteps
 from gpudec.systems.system import System
 
 PHRASE_RULES = (8, 9, 10, 11, 12)
@@ -101,35 +97,8 @@ class Workspace:
             self._estimate.in_steps(shape, 1, longest + 1)
 
 
-def derivation(
-    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
-) -> list[dict[str, Any]]:
-    """The rules in target order, each with its span, its non-terminals and the stack that it
-    leaves."""
-    rules = []
-    stack: list[Span] = [[0, len(tokens)]]
-    for rule, span, kind, nonterminals in read_steps(steps):
-        stack = nonterminals + stack[1:]
-        source = source_side(tokens, span, nonterminals)
-        if rule < 0:
-            target = [word for word in source if isinstance(word, str)]
-        else:
-            target = [model.target_words.words[i] for i in model.rules.targets.row(rule) if i >= 0]
-        rules.append(
-            {
-                "source": spelt(source),
-                "target": spelt([*target, *range(len(nonterminals))]),
-                "span": [offset + span[0], offset + span[1]],
-                "gaps": [[offset + start, offset + end] for start, end in nonterminals],
-                "stack": [[offset + start, offset + end] for start, end in stack],
-                "kind": kind,
-            }
-        )
-    return rules
-
-
 def _search(tables: Tables, settings: Settings) -> StackSearch:
     return StackSearch(tables, settings, lr_hiero, partial(Workspace, tables, settings))
 
 
-SYSTEM = System(Settings, _search, derivation, cpu_tokens=256)
+SYSTEM = System(Settings, _search, LeftToRightSteps, cpu_tokens=256)

@@ -1,19 +1,16 @@
 """Phrase-based translation with Moses's features."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
-
-import numpy as np
 
 from gpudec.device.launch import Launch, allocate
 from gpudec.device.runtime import WARP_LOCK
 from gpudec.kernels.base.batch import MAX_LENGTH
 from gpudec.kernels.rules.match_phrases import estimate_future
 from gpudec.kernels.systems.phrase import plugin as phrase
-from gpudec.model.model import Model
 from gpudec.search.capacity import Capacity
+from gpudec.search.derivations import Steps
 from gpudec.search.matching import PhraseSpans
 from gpudec.search.settings import StackSettings
 from gpudec.search.stack import StackSearch
@@ -67,21 +64,6 @@ class Workspace:
         self._estimate(shape)
 
 
-def derivation(
-    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
-) -> list[dict[str, Any]]:
-    """The phrase pairs in target order, each with its source span [start, end)."""
-    words, targets = model.target_words.words, model.rules.targets
-    return [
-        {
-            "source": " ".join(tokens[start:end]),
-            "target": " ".join(words[i] for i in targets.row(rule)) if rule >= 0 else tokens[start],
-            "span": [offset + start, offset + end],
-        }
-        for rule, start, end, _ in steps.tolist()
-    ]
-
-
 def _search(tables: Tables, settings: Settings) -> StackSearch:
     make = partial(Workspace, tables, settings)
     if settings.constraint in ("none", "monotone"):
@@ -92,4 +74,4 @@ def _search(tables: Tables, settings: Settings) -> StackSearch:
     return constrained_search(tables, settings, make, has_trees=settings.constraint == "ist")
 
 
-SYSTEM = System(Settings, _search, derivation, cpu_tokens=1024)
+SYSTEM = System(Settings, _search, Steps, cpu_tokens=1024)

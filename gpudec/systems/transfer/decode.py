@@ -1,12 +1,10 @@
 """Example-based syntactic transfer with statistical generation (Imamura et al. 2004)."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
-import numpy as np
 import torch
 
 from gpudec.device.launch import Launch, allocate
@@ -14,16 +12,16 @@ from gpudec.errors import UserError
 from gpudec.kernels.search.chart.cube import NARROW_SHARE
 from gpudec.kernels.systems.transfer import parse as transfer_parse
 from gpudec.kernels.systems.transfer import plugin as transfer
-from gpudec.kernels.systems.transfer.distance import LABEL, MOST_LABELS, WORD_LABEL, Examples
+from gpudec.kernels.systems.transfer.distance import MOST_LABELS, Examples
 from gpudec.model.model import Model
 from gpudec.search.capacity import Capacity
 from gpudec.search.chart import ChartSearch
-from gpudec.search.derivations import chart_derivation
 from gpudec.search.matching import RulesOfCells
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require
 from gpudec.systems.system import System
+from gpudec.systems.transfer.derivation import TransferSteps
 from gpudec.systems.transfer.search import AllSearch, TransferSearch
 
 _MOST_CANDIDATES = 10_000
@@ -150,27 +148,9 @@ class Workspace:
             self._keep((sentences, longest - width + 1), width)
 
 
-def derivation(
-    model: Model, steps: np.ndarray, tokens: Sequence[str], offset: int
-) -> list[dict[str, Any]]:
-    """A step's `kind` is join, rule or word. The first is `capped` where candidates were lost."""
-    assert model.transfer_rules is not None
-    found = chart_derivation(model, steps[:, :3], tokens, offset)
-    shapes, names = model.transfer_rules.shapes.numpy(), model.transfer_rules.label_names
-    for rule, step in zip(steps[:, 0].tolist(), found, strict=True):
-        if step["kind"] == transfer.JOIN:
-            step.update(kind="join", label="join")
-            continue
-        label = shapes[rule, LABEL] if rule >= 0 else WORD_LABEL
-        step.update(kind="word" if label == WORD_LABEL else "rule", label=names[label])
-    if steps[0, 3]:
-        found[0]["capped"] = True
-    return found
-
-
 def _search(tables: Tables, settings: Settings) -> ChartSearch:
     kind = AllSearch if settings.lists_all else TransferSearch
     return kind(tables, settings, partial(Workspace, tables, settings))
 
 
-SYSTEM = System(Settings, _search, derivation, cpu_tokens=256, prepared=_prepared)
+SYSTEM = System(Settings, _search, TransferSteps, cpu_tokens=256, prepared=_prepared)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from gpudec.arrays import owners, taken_rows
+from gpudec.arrays.rows import owners_of, take_rows
 from gpudec.search.candidates import Candidates
 from gpudec.stream.decoder import Decoder
 
@@ -39,7 +39,7 @@ class Translated:
     @cached_property
     def lines(self) -> np.ndarray:
         """[candidate] its line."""
-        return owners(self.offsets)
+        return owners_of(self.offsets)
 
     @cached_property
     def features(self) -> np.ndarray:
@@ -59,6 +59,6 @@ class Translated:
 
         A step's spans count from its piece's start, and with its shift from its line's.
         """
-        offsets, places = taken_rows(self.found.step_offsets, self.parts)
+        offsets, places = take_rows(self.found.step_offsets, self.parts)
         shifts = self.part_shifts.repeat(np.diff(offsets))
         return offsets[self.part_offsets], self.found.steps[places], shifts

@@ -14,7 +14,6 @@ from typing import Any, Self
 import numpy as np
 
 from gpudec.device.runtime import Device, choose_device
-from gpudec.model.load import load_model
 from gpudec.model.model import Model
 from gpudec.settings import require
 from gpudec.stream.batches import Batching, default_threads
@@ -23,6 +22,7 @@ from gpudec.stream.lines import LineDecoder
 from gpudec.stream.translation import Translation, feature_columns, translations, with_runners_up
 from gpudec.stream.trees import SourceTrees
 from gpudec.stream.workers import Workers
+from gpudec.systems.load import load_model
 from gpudec.text.strings import checked_lines
 from gpudec.text.tokens import split_tokens
 from gpudec.text.trees.files import Trees

@@ -20,7 +20,7 @@ from gpudec.demo.sentences import read_sentences
 from gpudec.demo.training import written
 from gpudec.model.store.description import FORMAT_VERSION
 from gpudec.settings import as_table, parse_assignments
-from gpudec.stream.decoder import settings_class
+from gpudec.systems.registry import system_named
 from gpudec.train.data.inputs import TrainingFiles
 from gpudec.train.pipeline import train
 from gpudec.train.recipe import load_recipe
@@ -130,7 +130,7 @@ def raw_task(folder: Path, source: str, target: str) -> tuple[TrainingFiles, lis
 
 def wide_search(system: str) -> dict[str, Any]:
     """No pruning but a wide beam, and the limits that are part of the model's meaning."""
-    defaults = as_table(settings_class(system)())
+    defaults = as_table(system_named(system).settings())
     unpruned = {key: math.inf for key in UNPRUNED if key in defaults}
     kept = {key: defaults[key] for key in ("table_limit", "chunk_beam") if key in defaults}
     return kept | unpruned | {"beam": BEAM}

@@ -13,7 +13,7 @@ import pytest
 import gpudec as package
 from gpudec.demo.sentences import read_sentences
 from gpudec.settings import as_table, flatten
-from gpudec.stream.decoder import settings_class
+from gpudec.systems.registry import system_named
 from gpudec.train.recipe import load_recipe, shipped_recipes
 from tests import moses_models
 from tests.toy_models import word_for_word
@@ -143,7 +143,7 @@ def page_of(recipe):
 @pytest.mark.parametrize("name", shipped_recipes())
 def test_each_setting_is_named_on_its_own_page(name):
     recipe = load_recipe(name)
-    search = as_table(settings_class(recipe.system)())
+    search = as_table(system_named(recipe.system).settings())
     assert search.keys() - named_in(DOCS / "reference/settings.md", page_of(name)) == set()
     for section, values in as_table(recipe).items():
         if isinstance(values, dict) and section not in ("search", "weights"):

@@ -9,7 +9,6 @@ from itertools import product
 import torch
 
 from gpudec.model.assemble import assemble
-from gpudec.model.features import FEATURES
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import NONTERMINAL, RuleTable
 from gpudec.model.vocabulary import Vocabulary
@@ -17,6 +16,7 @@ from gpudec.model.word_table import WordTable
 from gpudec.systems.channel.tables.chunk import ChunkTables, table_shapes
 from gpudec.systems.channel.tables.chunk_words import ChunkWords
 from gpudec.systems.channel.tables.model4 import FERTILITIES, Model4Tables
+from gpudec.systems.registry import system_named
 from tests.toy_models import SOURCE_WORDS, TARGET_WORDS, Rule, Toy, random_ngrams
 
 JUMP = 48
@@ -95,7 +95,7 @@ def _language_model(ngrams):
 
 
 def _weights(rng, system):
-    weights = {name: (rng.uniform(0.05, 0.5),) for name in FEATURES[system]}
+    weights = {name: (rng.uniform(0.05, 0.5),) for name in system_named(system).features}
     weights["word_penalty"] = (rng.uniform(-2, 0),)
     return weights | {"unknown_word": (rng.choice([1.0, 0.02]),)}
 
@@ -119,6 +119,7 @@ class ChunkToy:
             )
         )
         bonuses = torch.tensor([*self.examples.values()]).view(-1, 1)
+        words = ChunkWords(inverted.values, inverted.offsets, inserted.values, inserted.offsets)
         return assemble(
             "chunk",
             sources,
@@ -126,10 +127,7 @@ class ChunkToy:
             RuleTable.build(*self.tables.encode(self.examples), bonuses),
             _language_model(self.ngrams),
             self.weights,
-            chunk_tables=self.tables.tensors,
-            chunk_words=ChunkWords(
-                inverted.values, inverted.offsets, inserted.values, inserted.offsets
-            ),
+            parts={"chunk_tables": self.tables.tensors, "chunk_words": words},
         )
 
 
@@ -193,8 +191,10 @@ class Model4Toy:
                 torch.tensor, ([1 - self.p1, self.p1], self.head_distortion, self.tail_distortion)
             ),
         )
-        parts = table, _language_model(self.ngrams), self.weights
-        return assemble("model4", sources, targets, *parts, model4=tables, lexicon=lexicon)
+        fields = table, _language_model(self.ngrams), self.weights
+        return assemble(
+            "model4", sources, targets, *fields, parts={"model4": tables, "lexicon": lexicon}
+        )
 
 
 def random_model4_toy(seed):

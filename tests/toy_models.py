@@ -60,7 +60,7 @@ class Toy:
             lm = LanguageModel.build(read_arpa(path))
         others = {"search": self.search}
         if self.system in ("mebtg", "grem"):
-            others["merge_classifier"] = self.classifier(source_words, target_words)
+            others["parts"] = {"merge_classifier": self.classifier(source_words, target_words)}
         return assemble(self.system, source_words, target_words, table, lm, self.weights, **others)
 
     def classifier(self, source_words, target_words):

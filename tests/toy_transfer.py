@@ -96,7 +96,7 @@ class TransferToy:
         thesaurus = Thesaurus.of(self.thesaurus, sources.words)
         table, parts = build_table(rules, labels, thesaurus, lexicon, reverse)
         lm = replace(word_for_word({"a": "b"}), ngrams=self.ngrams).model().lm
-        others = {"search": self.search, "transfer_rules": parts, "lexicon": lexicon}
+        others = {"search": self.search, "parts": {"transfer_rules": parts, "lexicon": lexicon}}
         return assemble("transfer", sources, targets, table, lm, self.weights, **others)
 
 

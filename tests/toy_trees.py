@@ -54,7 +54,7 @@ class TreeToy(Toy):
             return super().model()
         types, counts = list(self.subtree_counts)[:-1], list(self.subtree_counts.values())
         subtrees = SubtreeModel(Vocabulary(types), torch.tensor(counts))
-        return dataclasses.replace(super().model(), subtrees=subtrees)
+        return dataclasses.replace(super().model(), parts={"subtrees": subtrees})
 
 
 def random_tree_toy(seed, constraint="ist", has_model=True):

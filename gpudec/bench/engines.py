@@ -17,10 +17,10 @@ from typing import Any, Protocol, Self
 from gpudec.bench.demands import Demands, count_demands
 from gpudec.device.runtime import CPU, Device
 from gpudec.errors import UserError
-from gpudec.model.load import load_model
 from gpudec.model.model import Model
 from gpudec.stream.decoder import search_settings
 from gpudec.stream.trees import needs_trees
+from gpudec.systems.load import load_model
 from gpudec.text.tokenizer import Tokenizer
 from gpudec.text.tokens import split_tokens
 from gpudec.translator import Translator

@@ -95,8 +95,8 @@ def load_translator(
     tokenized: bool,
 ) -> "Translator":
     from gpudec.device.runtime import choose_device
-    from gpudec.model.load import load_model
     from gpudec.stream.decoder import search_settings
+    from gpudec.systems.load import load_model
     from gpudec.translator import Translator
 
     device = choose_device(device_name)

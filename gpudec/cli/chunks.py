@@ -30,16 +30,17 @@ def command(
     """Show how a chunk model cuts and aligns sentence pairs."""
     from gpudec.device.runtime import choose_device, usable_cores
     from gpudec.kernels.systems.channel.tables import MAX_JUMP
-    from gpudec.model.load import load_model
+    from gpudec.systems.channel.settings import ChannelSettings
+    from gpudec.systems.channel.tables.chunk import CHUNK_TABLES
     from gpudec.systems.channel.train.expectation import Aligner
-    from gpudec.systems.channel.train.settings import ChannelSettings
     from gpudec.systems.channel.train.viterbi import as_lines, best_chunks
+    from gpudec.systems.load import load_model
     from gpudec.text.files import open_output
     from gpudec.text.tokenizer import token_rows
     from gpudec.train.data.inputs import read_parallel
 
     texts, loaded = read_parallel([source, target], encoding), load_model(model)
-    if loaded.chunk_tables is None:
+    if CHUNK_TABLES.name not in loaded.parts:
         raise UserError(f"this is a {loaded.system} model: train one with --config chunk", model)
     settings = ChannelSettings(em_max_tokens=MAX_JUMP)
     aligner = Aligner(settings, choose_device(device), threads or usable_cores())
@@ -53,7 +54,7 @@ def command(
                 for tokenizer, lines in zip(tokenizers, pieces, strict=True)
             )
             sides = (sources, loaded.source_words), (targets, loaded.target_words)
-            found = best_chunks(loaded.chunk_tables, sides, aligner)
+            found = best_chunks(CHUNK_TABLES.of(loaded), sides, aligner)
             skipped += found.count([])
             for lines in map(as_lines, sources, targets, found):
                 file.write("\n".join([*lines, "", ""]).encode())

@@ -13,6 +13,7 @@ import typer
 from typer import Option
 
 from gpudec.cli import options
+from gpudec.configs import DOCTOR_RECIPES
 from gpudec.errors import UserError
 from gpudec.text.files import read_lines
 from gpudec.version import VERSION
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from gpudec.model.model import Model
 
 _MOST_LINES = 256
-_RECIPES = ("phrase", "lr-hiero", "hiero", "grem")
 
 
 def command(
@@ -45,7 +45,7 @@ def command(
     from gpudec.bench.engines import tokenized_rows
     from gpudec.bench.selfcheck import compare_devices
     from gpudec.device.runtime import choose_device
-    from gpudec.model.load import load_model
+    from gpudec.systems.load import load_model
 
     logging.getLogger("gpudec").setLevel(logging.WARNING)
     chosen = choose_device(device)
@@ -90,10 +90,10 @@ def _small_models() -> Iterator[tuple["Model", list[str]]]:
     from gpudec.demo.sentences import read_sentences
     from gpudec.demo.training import train_demo_model
     from gpudec.device.runtime import CPU
-    from gpudec.model.load import load_model
+    from gpudec.systems.load import load_model
 
     with TemporaryDirectory(prefix="gpudec-doctor-", ignore_cleanup_errors=True) as folder:
-        for recipe in _RECIPES:
+        for recipe in DOCTOR_RECIPES:
             path = Path(folder, recipe)
             train_demo_model("ja", "en", path, device=CPU, recipe=recipe, tunes=False)
             yield load_model(path), read_sentences("ja").dev

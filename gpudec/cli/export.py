@@ -18,9 +18,9 @@ def command(
 ) -> None:
     """Write a phrase or hiero model as moses.ini, text tables and an ARPA file."""
     from gpudec.model.formats.moses.writer import check_exportable, export_moses
-    from gpudec.model.load import load_model
     from gpudec.settings import as_table
     from gpudec.stream.decoder import search_settings
+    from gpudec.systems.load import load_model
 
     model = load_model(path)
     check_exportable(model)

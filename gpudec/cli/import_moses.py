@@ -38,5 +38,5 @@ def command(
     else:
         raise UserError("--lm goes with a grammar of [X] ||| rules, and this is none: drop it", ini)
     save_model(model, output, force)
-    kind = "phrase pairs" if model.system == "phrase" else "rules"
+    kind = "rules" if model.rules.nonterminal_counts().any() else "phrase pairs"
     logger.info("wrote %s, with %s %s", output, f"{len(model.rules):,}", kind)

@@ -24,8 +24,8 @@ def command(
     ] = False,
 ) -> None:
     """Show a model's system, languages, sizes, weights, settings and origin."""
-    from gpudec.model.load import load_model
     from gpudec.model.store.description import to_json
+    from gpudec.systems.load import load_model
 
     summary = _summary(load_model(path, verify))
     print(to_json(summary) if as_json else "\n".join(_outline(json.loads(to_json(summary)))))

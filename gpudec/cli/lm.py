@@ -171,7 +171,7 @@ def _load(path: Path, encoding: str | None) -> tuple["LanguageModel", "Tokenizer
 
 
 def _load_translation_model(path: Path) -> tuple["LanguageModel", "Tokenizer | None"]:
-    from gpudec.model.load import load_model
+    from gpudec.systems.load import load_model
 
     model = load_model(path)
     return model.lm, model.target_tokenizer

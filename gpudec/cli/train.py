@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from gpudec.cli import options
+from gpudec.configs import DEFAULT_RECIPE
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ def command(
     output: Annotated[Path, _option("--output -o", "MODEL", "The model folder to write.")],
     config: Annotated[
         str, _option("--config", "NAME|FILE", "A shipped recipe, or a TOML file.")
-    ] = "phrase",
+    ] = DEFAULT_RECIPE,
     dev_source: Annotated[
         Path | None, _option("--dev-src", "FILE", "Held-out source text to tune on.")
     ] = None,

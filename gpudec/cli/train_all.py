@@ -10,6 +10,7 @@ from typing import Annotated
 from typer import Option
 
 from gpudec.cli import options
+from gpudec.configs import DEFAULT_RECIPE
 from gpudec.errors import UserError
 
 logger = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ def command(
     ] = None,
     config: Annotated[
         str, Option(metavar="NAME|FILE", help="A shipped recipe, or a TOML file.")
-    ] = "phrase",
+    ] = DEFAULT_RECIPE,
     assignments: options.Assignments = None,
     as_json: Annotated[bool, Option("--json", help="Write the tables as one object.")] = False,
     work_dir: Annotated[

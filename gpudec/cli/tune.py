@@ -45,8 +45,8 @@ def command(
 
     source_lines, *reference_lines = read_parallel([source, *references], encoding)
 
-    from gpudec.model.load import load_model
     from gpudec.model.store.folder import save_weights
+    from gpudec.systems.load import load_model
     from gpudec.text.trees.files import TreeFile
     from gpudec.tune.loop import tune
 

@@ -1,23 +1,12 @@
-"""The features of each system, by name."""
+"""The features that systems share, by name."""
+
+from collections.abc import Iterable
 
 from gpudec.model.rules import RuleTable
 
-_SHARED = ("translation", "reordering", "lm", "word_penalty", "unknown_word", "distortion")
-_CHART = ("translation", "lm", "word_penalty", "unknown_word", "phrase_penalty")
-_CHUNK_TABLES = (
-    *("head", "chunk", "fertility", "deletion", "insertion"),
-    *("lexicon", "reorder", "chunk_reorder"),
-)
-FEATURES = {
-    "phrase": (*_SHARED, "phrase_penalty", "subtree"),
-    "lr-hiero": (*_SHARED, "rule_count", "phrase_rule_count", "height", "width", "swaps"),
-    "hiero": (*_CHART, "glue"),
-    "mebtg": (*_CHART, "merge_order"),
-    "grem": (*_CHART, "merge_order"),
-    "transfer": (*_CHART, "distance"),
-    "model4": ("translation", "null_words", "distortion", "lm", "word_penalty", "unknown_word"),
-    "chunk": (*_CHUNK_TABLES, "example", "lm", "word_penalty", "unknown_word", "phrase_penalty"),
-}
+# What the systems of each search start from. A system lists its own in its declaration.
+STACK_FEATURES = ("translation", "reordering", "lm", "word_penalty", "unknown_word", "distortion")
+CHART_FEATURES = ("translation", "lm", "word_penalty", "unknown_word", "phrase_penalty")
 
 # Features that are lists in weights.toml and in results, however many values they have.
 LIST_FEATURES = ("translation", "reordering")
@@ -37,7 +26,7 @@ MOSES_NAMES = {
 }
 
 
-def feature_sizes(system: str, rules: RuleTable) -> dict[str, int]:
+def feature_sizes(features: Iterable[str], rules: RuleTable) -> dict[str, int]:
     """The number of values of each feature that a model with these rules can have."""
     sizes = {"translation": rules.scores.shape[1], "reordering": rules.reordering.shape[1]}
-    return {name: sizes.get(name, 1) for name in FEATURES[system] if sizes.get(name, 1)}
+    return {name: sizes.get(name, 1) for name in features if sizes.get(name, 1)}

@@ -11,6 +11,7 @@ from gpudec.kernels.base import word_table
 from gpudec.kernels.base.word_table import NULL, total_probabilities
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import offsets_of
+from gpudec.model.schema import Part
 from gpudec.model.store.tensor_checks import check_probabilities, checked_ids, checked_offsets
 from gpudec.model.tensor_group import TensorGroup
 
@@ -42,6 +43,14 @@ class WordTable(TensorGroup):
 
     def on(self, device: Device) -> Any:
         return self.bound(word_table.WordTable, device)
+
+
+# t(source word | target word)
+LEXICON = Part(
+    "lexicon",
+    WordTable,
+    lambda table, model: table.check(len(model.source_words), len(model.target_words)),
+)
 
 
 def lexicon_scores(table: Any, words: Ragged, givens: Ragged, device: Device = CPU) -> torch.Tensor:

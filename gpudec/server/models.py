@@ -9,10 +9,10 @@ from typing import Any
 
 from gpudec.device.runtime import Device
 from gpudec.errors import UserError
-from gpudec.model.load import load_model
 from gpudec.model.store.folder import MANIFEST
 from gpudec.server.languages import Direction
 from gpudec.stream.decoder import search_settings
+from gpudec.systems.load import load_model
 from gpudec.translator import Translator
 
 logger = logging.getLogger(__name__)

@@ -4,14 +4,13 @@ import logging
 import math
 import threading
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from gpudec.device.memory import free_bytes, is_out_of_memory
-from gpudec.device.runtime import WARP_LOCK, Device
-from gpudec.errors import UserError, shown
+from gpudec.device.runtime import Device
+from gpudec.errors import UserError
 from gpudec.model.model import Model
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.candidates import Candidates
@@ -20,20 +19,9 @@ from gpudec.search.derivations import Steps
 from gpudec.search.settings import ChartSettings, StackSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require, updated
-from gpudec.systems.system import System
+from gpudec.systems.registry import decoding_of, system_named
 
 logger = logging.getLogger(__name__)
-
-_MODULES = {
-    "phrase": "phrase.decode",
-    "lr-hiero": "lr_hiero.decode",
-    "hiero": "hiero.decode",
-    "mebtg": "btg.decode",
-    "grem": "btg.decode",
-    "transfer": "transfer.decode",
-    "model4": "channel.model4",
-    "chunk": "channel.chunk",
-}
 
 MAX_N_BEST = 10_000
 
@@ -46,23 +34,11 @@ _CUDA_BYTES = 2 << 30
 _SHARE_OF_FREE_MEMORY = 0.5
 
 
-def _system_named(name: str) -> System[Any]:
-    """Imported on demand, because defining a system's kernels takes time."""
-    if name not in _MODULES:
-        raise UserError(f"there is no system {shown(name)!r}: use one of {', '.join(_MODULES)}")
-    with WARP_LOCK:
-        return import_module(f"gpudec.systems.{_MODULES[name]}").SYSTEM
-
-
-def settings_class(system: str) -> type[StackSettings]:
-    return _system_named(system).settings
-
-
 def search_settings(model: Model, overrides: Mapping[str, Any]) -> StackSettings:
     """The system's defaults, overridden by the model's own settings and then by `overrides`."""
     unprefixed = {key.removeprefix("search."): value for key, value in overrides.items()}
     try:
-        own = updated(settings_class(model.system)(), model.search)
+        own = updated(system_named(model.system).settings(), model.search)
     except UserError as error:
         raise UserError(str(error), model.search_file) from None
     return updated(own, unprefixed)
@@ -72,7 +48,7 @@ class Decoder:
     """Threads may share a decoder: each gets a search of its own."""
 
     def __init__(self, model: Model, settings: StackSettings, device: Device) -> None:
-        self._system = _system_named(model.system)
+        self._system = decoding_of(model.system)
         model, settings = self._system.prepared(model, settings)
         self.model = model
         self.settings = settings

@@ -15,7 +15,8 @@ from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
 from gpudec.model.store.folder import check_destination, save_model
 from gpudec.settings import as_table
-from gpudec.stream.decoder import search_settings, settings_class
+from gpudec.stream.decoder import search_settings
+from gpudec.systems.registry import system_named
 from gpudec.text.splitters import make_splitter
 from gpudec.text.tokenizer import Side
 from gpudec.text.trees.files import TreeFile
@@ -26,8 +27,7 @@ from gpudec.train.data.inputs import Text, TrainingFiles, read_parallel, read_te
 from gpudec.train.lm.given import fit_language_model
 from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages, text_of, tokenizer_of
-from gpudec.train.system_training import Prepared, SystemTraining
-from gpudec.train.systems import system_training
+from gpudec.train.system_stages import Prepared, SystemStages, system_stages
 from gpudec.train.workdir import Stage, open_work_dir
 from gpudec.tune.loop import tune
 
@@ -44,7 +44,7 @@ class _Inputs:
     dev: list[Text]
     monolingual: list[Text]
     links: tuple[Ragged, str] | None  # with the file's digest
-    own: SystemTraining
+    own: SystemStages
 
 
 def train(
@@ -61,7 +61,7 @@ def train(
     check_destination(output, force)
     if work_dir and work_dir.resolve().is_relative_to(output.resolve()):
         raise UserError("the work folder cannot lie in the model's: choose another", work_dir)
-    if files.parsers and hasattr(settings_class(recipe.system), "parser"):
+    if files.parsers and hasattr(system_named(recipe.system).settings, "parser"):
         parser = lasting_name(files.parsers[0])
         recipe = dataclasses.replace(recipe, search=recipe.search | {"parser": parser})
     inputs = _read_inputs(files, recipe)
@@ -95,7 +95,7 @@ def _read_inputs(files: TrainingFiles, recipe: Recipe) -> _Inputs:
             make_splitter(kind, None)  # names a missing extra
     dev_paths = [files.dev_source, *files.dev_targets] if files.dev_source else []
     dev = read_parallel(dev_paths, files.encoding) if dev_paths else []
-    own = system_training(files, recipe, dev[0] if dev else None)
+    own = system_stages(files, recipe, dev[0] if dev else None)
     corpus = read_parallel([files.source, files.target], files.encoding)
     links = None
     if files.alignments:
@@ -127,35 +127,36 @@ def _untuned_model(
         inputs.links = None
     else:
         corpus = stages.symmetrize(clean, stages.align(clean))
-    parts, made = inputs.own.train(stages, Prepared(sides, trees, clean, corpus))
+    own = inputs.own.train(stages, Prepared(sides, trees, clean, corpus))
     lm = given_lm or stages.estimate_lm(sides[1], inputs.monolingual)
     inputs.monolingual = []
 
     language_model = LanguageModel.from_tensors(lm.load("lm"))
     if given_lm:
         language_model = fit_language_model(language_model, text_of(sides[1]), is_raw)
-    features = feature_sizes(recipe.system, parts["rules"])
-    words: dict[str, Any] = {
-        f"{side}_words": text_of(stage)[1] for side, stage in zip(_SIDES, sides, strict=True)
-    }
+    features = feature_sizes(system_named(recipe.system).features, own.rules)
+    source_words, target_words = own.words or [text_of(side)[1] for side in sides]
     model = assemble(
         recipe.system,
-        lm=language_model,
+        source_words,
+        target_words,
+        own.rules,
+        language_model,
         weights={name: values for name, values in recipe.weights.items() if name in features},
         search=_search_overrides(recipe, corpus),
         source_tokenizer=tokenizer_of(sides[0]),
         target_tokenizer=tokenizer_of(sides[1]),
         source_language=languages[0],
         target_language=languages[1],
-        provenance=_provenance(files, recipe, clean) | parts.pop("provenance", {}),
-        **words | parts,
+        provenance=_provenance(files, recipe, clean) | own.provenance,
+        parts=own.parts,
     )
-    return model, [*made, lm]
+    return model, [*own.stages, lm]
 
 
 def _search_overrides(recipe: Recipe, corpus: Stage) -> dict[str, Any]:
     key = "distortion_limit"
-    has_limit = hasattr(settings_class(recipe.system)(), key)
+    has_limit = hasattr(system_named(recipe.system).settings, key)
     if key in recipe.search or not has_limit or "jumps" not in corpus.findings:
         return recipe.search
     limit = choose_limit(corpus.findings["jumps"], recipe.distortion)

@@ -6,23 +6,19 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from gpudec.configs import DEFAULT_RECIPE
 from gpudec.errors import UserError, shown
-from gpudec.model.features import FEATURES
 from gpudec.model.model import Weights
 from gpudec.model.rules import REORDERING_SCORES
 from gpudec.model.weights import is_weight
 from gpudec.settings import as_table, flatten, require, updated
-from gpudec.stream.decoder import settings_class
-from gpudec.systems.btg.train.merges import MergeSettings
-from gpudec.systems.channel.tables.model4 import SCORES as MODEL4_SCORES
-from gpudec.systems.channel.train.settings import ChannelSettings
-from gpudec.systems.phrase.train.subtrees import SubtreeSettings
-from gpudec.systems.transfer.tables import SCORES
-from gpudec.systems.transfer.train.settings import TransferSettings
+from gpudec.systems.registry import all_systems, system_named
+from gpudec.systems.system import System
 from gpudec.text.files import read_lines
 from gpudec.text.tokenizer import TokenizerSettings
 from gpudec.train.align.directions import AlignSettings
@@ -32,33 +28,41 @@ from gpudec.train.extract import ExtractSettings
 from gpudec.train.lm.settings import LmSettings
 from gpudec.tune.settings import TuneSettings
 
-DEFAULT_RECIPE = "phrase"
+Section = TypeVar("Section")
 
 _GRAMMAR_KEYS = {"system", "grammar", "extract.grammar", "extract.max_gaps"}
-_WEIGHT_COUNTS = {"translation": 4, "reordering": REORDERING_SCORES}
-_SCORE_COUNTS = {"transfer": len(SCORES), "model4": len(MODEL4_SCORES)}
 
 
 @dataclass(frozen=True)
 class Recipe:
-    system: str = "phrase"
+    """The sections that all systems share. `load_recipe` adds those that systems declare."""
+
+    system: str
     seed: int = 0  # of every random choice; tune.seed sets tuning's apart
     tokenize: TokenizerSettings = field(default_factory=TokenizerSettings)
     clean: CleanSettings = field(default_factory=CleanSettings)
     align: AlignSettings = field(default_factory=AlignSettings)
     extract: ExtractSettings = field(default_factory=ExtractSettings)
     lm: LmSettings = field(default_factory=LmSettings)
-    merges: MergeSettings = field(default_factory=MergeSettings)
     distortion: DistortionSettings = field(default_factory=DistortionSettings)
-    subtrees: SubtreeSettings = field(default_factory=SubtreeSettings)
-    transfer: TransferSettings = field(default_factory=TransferSettings)
-    channel: ChannelSettings = field(default_factory=ChannelSettings)
     tune: TuneSettings = field(default_factory=TuneSettings)
     search: Any = field(default_factory=dict)  # those of the system's settings that were set
     weights: Weights = field(default_factory=dict)  # where tuning starts
 
     def __post_init__(self) -> None:
         require(0 <= self.seed < 2**32, "seed", self.seed, f"from 0 to {2**32 - 1}")
+
+    def section(self, kind: type[Section]) -> Section:
+        """The section of this class, which a system has declared."""
+        return next(value for value in vars(self).values() if type(value) is kind)
+
+
+@cache
+def _whole_recipe() -> type[Recipe]:
+    """A recipe may build on one of another system, so it has the sections of them all."""
+    own = {name: kind for each in all_systems() for name, kind in each.training.sections.items()}
+    fields = [(name, kind, field(default_factory=kind)) for name, kind in own.items()]
+    return dataclasses.make_dataclass("Recipe", fields, bases=(Recipe,), frozen=True)
 
 
 def shipped_recipes() -> list[str]:
@@ -69,11 +73,14 @@ def shipped_recipes() -> list[str]:
 def load_recipe(name: str = DEFAULT_RECIPE, overrides: Mapping[str, Any] | None = None) -> Recipe:
     """A shipped recipe or a TOML file, on top of the recipes that it builds on."""
     layers = [*_layers(name, Path(), ()), (None, flatten(overrides or {}))]
-    path, system = [(path, values["system"]) for path, values in layers if "system" in values][-1]
+    path, system_name = [(path, values["system"]) for path, values in layers if "system" in values][
+        -1
+    ]
     with _naming(path):
-        require(isinstance(system, str), "system", system, "a name")
+        require(isinstance(system_name, str), "system", system_name, "a name")
+        system = system_named(system_name)
         # While the layers are applied, `search` is the system's whole settings object.
-        recipe = Recipe(search=settings_class(system)())
+        recipe = _whole_recipe()(system.name, search=system.settings())
     weights: Weights = {}
     keys: set[str] = set()
     for path, values in layers:
@@ -89,7 +96,7 @@ def load_recipe(name: str = DEFAULT_RECIPE, overrides: Mapping[str, Any] | None 
         recipe,
         tune=recipe.tune if "tune.seed" in keys else updated(recipe.tune, {"seed": recipe.seed}),
         search={k: v for k, v in as_table(recipe.search).items() if keys & {k, f"search.{k}"}},
-        weights={name: weights[name] for name in FEATURES[system] if weights.get(name)},
+        weights={name: weights[name] for name in system.features if weights.get(name)},
     )
 
 
@@ -136,16 +143,16 @@ def _read(path: Path) -> dict[str, Any]:
         return flatten(table)
 
 
-def _weights(system: str, key: str, value: Any) -> tuple[float, ...]:
+def _weights(system: System, key: str, value: Any) -> tuple[float, ...]:
     """One number stands for all of a feature's weights, and false switches the feature off."""
     name = key.removeprefix("weights.")
-    if name not in FEATURES[system]:
-        cure = f"use one of {', '.join(FEATURES[system])}"
-        raise UserError(f"{system} has no feature {shown(name)}: {cure}")
+    if name not in system.features:
+        cure = f"use one of {', '.join(system.features)}"
+        raise UserError(f"{system.name} has no feature {shown(name)}: {cure}")
     if value is False:
         return ()
-    count = _WEIGHT_COUNTS.get(name, 1)
-    count = _SCORE_COUNTS.get(system, count) if name == "translation" else count
+    counts = {"translation": system.training.translation_scores, "reordering": REORDERING_SCORES}
+    count = counts.get(name, 1)
     values = value if isinstance(value, list) else [value] * count
     fits = len(values) == count and all(map(is_weight, values))
     require(fits, key, value, f"a number, a list of {count}, or false")
@@ -153,15 +160,10 @@ def _weights(system: str, key: str, value: Any) -> tuple[float, ...]:
 
 
 def _check_grammar(recipe: Recipe) -> None:
-    grammars = {
-        "phrase": ("phrase",),
-        "lr-hiero": ("phrase", "normalized"),
-        "hiero": ("hierarchical",),
-        "mebtg": ("phrase",),
-        "grem": ("phrase", "gapped"),
-    }.get(recipe.system)
-    if grammars:
-        grammar, rule = recipe.extract.grammar, f"{' or '.join(grammars)} for {recipe.system}"
-        require(grammar in grammars, "extract.grammar", grammar, rule)
-    gaps = recipe.extract.max_gaps
-    require(recipe.system != "hiero" or gaps <= 2, "extract.max_gaps", gaps, "1 or 2 for hiero")
+    training, extract = system_named(recipe.system).training, recipe.extract
+    if grammars := training.grammars:
+        rule = f"{' or '.join(grammars)} for {recipe.system}"
+        require(extract.grammar in grammars, "extract.grammar", extract.grammar, rule)
+    if most := training.most_nonterminals:
+        rule = f"at most {most} for {recipe.system}"
+        require(extract.max_gaps <= most, "extract.max_gaps", extract.max_gaps, rule)

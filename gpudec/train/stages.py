@@ -17,8 +17,6 @@ from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.ragged import Ragged
 from gpudec.model.store.parts import PARTS
 from gpudec.settings import as_table
-from gpudec.systems.btg.train.classifier import describe_report, train_classifier
-from gpudec.systems.btg.train.merges import extract_examples
 from gpudec.text.tokenizer import Side, Tokenizer, token_rows, train_tokenizer
 from gpudec.text.tokenizer_files import load_tokenizer, save_tokenizer
 from gpudec.train.align.directions import Directions, align_both_ways
@@ -151,18 +149,6 @@ class Stages:
             return f"{len(rules):,} rules kept"
 
         return self.work.run("score", [extract, as_table(self.recipe.extract)], make)
-
-    def merges(self, corpus: Stage) -> Stage:
-        settings = self.recipe.merges
-
-        def make(stage: Stage) -> str:
-            examples = extract_examples(corpus_of(corpus), settings, self.device)
-            classifier, report = train_classifier(examples, settings)
-            stage.save("merge_classifier", PARTS["merge_classifier"].pack(classifier))
-            stage.findings.update(report)
-            return describe_report(report)
-
-        return self.work.run("merges", [corpus, as_table(settings)], make)
 
     def estimate_lm(self, target: Stage, monolingual: list[Text]) -> Stage:
         """Pairs that cleaning skipped still give their target sentence to the language model."""

@@ -17,8 +17,8 @@ from gpudec.bench.registers import RESIDENT_WARPS, find_ptxas, measure_usage, oc
 from gpudec.bench.report import demand_figures, table
 from gpudec.device.modules import kernel_modules
 from gpudec.errors import UserError
-from gpudec.model.load import load_model
 from gpudec.stream.decoder import search_settings
+from gpudec.systems.load import load_model
 from gpudec.text.files import read_lines
 from gpudec.text.tokens import split_tokens
 

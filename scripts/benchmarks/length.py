@@ -13,8 +13,8 @@ from pathlib import Path
 from gpudec import Translator
 from gpudec.bench.report import new_figure, table
 from gpudec.model.formats.release import release_freed_memory
-from gpudec.model.load import load_model
 from gpudec.model.model import Model
+from gpudec.systems.load import load_model
 from gpudec.text.counting import count_words
 from gpudec.text.files import read_lines
 

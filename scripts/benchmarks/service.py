@@ -24,7 +24,7 @@ from urllib.request import ProxyHandler, build_opener
 import uvloop
 
 from gpudec import Translator
-from gpudec.model.load import load_model
+from gpudec.systems.load import load_model
 from gpudec.text.files import read_lines
 
 HOST = "127.0.0.1"

@@ -4,9 +4,9 @@ import argparse
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gpudec.model.load import load_model
 from gpudec.model.model import Model
 from gpudec.settings import parse_assignments
+from gpudec.systems.load import load_model
 from gpudec.text.files import read_lines
 from gpudec.train.pipeline import train
 from gpudec.train.recipe import load_recipe

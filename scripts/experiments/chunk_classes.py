@@ -8,10 +8,11 @@ import logging
 from pathlib import Path
 
 from gpudec.device.runtime import CPU
-from gpudec.model.load import load_model
 from gpudec.settings import parse_assignments
+from gpudec.systems.channel.settings import ChannelSettings
 from gpudec.systems.channel.train.expectation import Aligner
 from gpudec.systems.channel.train.viterbi import best_chunks
+from gpudec.systems.load import load_model
 from gpudec.text.files import read_lines
 from gpudec.text.tokenizer import token_rows
 from gpudec.train.data.inputs import TrainingFiles
@@ -28,7 +29,7 @@ def share_of_long_chunks(folder: Path, files: TrainingFiles, aligner: Aligner) -
         (token_rows(None, read_lines(files.source)), model.source_words),
         (token_rows(None, read_lines(files.target)), model.target_words),
     ]
-    found = best_chunks(model.chunk_tables, sides, aligner)
+    found = best_chunks(model.parts["chunk_tables"], sides, aligner)
     sizes = [pattern.size for chunks in found for pattern, _, _ in chunks]
     return 1 - sizes.count(1) / len(sizes)
 
@@ -48,7 +49,9 @@ def main() -> None:
         recipe = load_recipe(arguments.config, settings | {"target_classes": classes})
         folder = output / f"classes-{classes}"
         train(files, recipe, folder, force=True, work_dir=output / "work", threads=threads)
-        share = share_of_long_chunks(folder, files, Aligner(recipe.channel, CPU, threads))
+        share = share_of_long_chunks(
+            folder, files, Aligner(recipe.section(ChannelSettings), CPU, threads)
+        )
         print(f"| {classes} | {share:.0%} | {TASK.bleu(data, folder, 'dev')[1]:.1f} |", flush=True)
 
 

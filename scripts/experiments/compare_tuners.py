@@ -15,9 +15,9 @@ import numpy as np
 from gpudec.metrics.files import read_parallel
 from gpudec.metrics.sacre import length_ratio
 from gpudec.metrics.scoring import measure
-from gpudec.model.load import load_model
 from gpudec.model.model import Model
 from gpudec.settings import parse_assignments, updated
+from gpudec.systems.load import load_model
 from gpudec.translator import Translator
 from gpudec.tune.loop import Tuning, tune
 from gpudec.tune.settings import Method, TuneSettings

@@ -9,10 +9,10 @@ from bisect import bisect_left
 from pathlib import Path
 
 from gpudec.metrics.scoring import measure
-from gpudec.model.load import load_model
 from gpudec.model.model import Model
 from gpudec.model.rules import NONTERMINAL
 from gpudec.settings import parse_assignments
+from gpudec.systems.load import load_model
 from gpudec.text.tokenizer import token_rows
 from gpudec.train.pipeline import train
 from gpudec.train.recipe import load_recipe

@@ -14,9 +14,9 @@ from gpudec import Translator
 from gpudec.bench.report import table
 from gpudec.metrics.bootstrap import paired_bootstrap
 from gpudec.metrics.scoring import METRICS, measure
-from gpudec.model.load import load_model
 from gpudec.stream.decoder import search_settings
 from gpudec.stream.trees import needs_trees
+from gpudec.systems.load import load_model
 from gpudec.tune.loop import tune
 from gpudec.tune.settings import TuneSettings
 from scripts.papers.results_training import GPUDEC, ONE_THREAD, Workshop

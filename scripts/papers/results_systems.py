@@ -9,8 +9,8 @@ from gpudec.bench.curve import Job, Point, measure_points
 from gpudec.bench.engines import Peer, Run, run_command
 from gpudec.bench.report import new_figure, table
 from gpudec.metrics.scoring import compare, score
-from gpudec.model.load import load_model
 from gpudec.stream.decoder import search_settings
+from gpudec.systems.load import load_model
 from scripts.papers.results_training import GPUDEC, ONE_THREAD, READS_TREES, Workshop
 
 SYSTEMS = (

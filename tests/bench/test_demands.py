@@ -6,9 +6,10 @@ import torch
 from gpudec.bench.demands import count_demands
 from gpudec.device.runtime import CUDA_BLOCK_THREADS, DRY
 from gpudec.device.traffic import Traffic, TrafficMeter
-from gpudec.model.load import load_model
 from gpudec.search.settings import ChartSettings
 from gpudec.stream import decoder
+from gpudec.systems.load import load_model
+from gpudec.systems.registry import system_named
 from tests.stored_cases import CASES, case_name
 
 SENTENCES = [["a"] * (5 + number % 20) for number in range(8_000)]
@@ -30,7 +31,7 @@ def test_the_meter_counts_copies_waits_operations_and_memory():
 @pytest.mark.parametrize("case", CASES, ids=case_name)
 def test_a_batch_fills_a_gpu_within_its_memory_and_waits_once(case):
     model = load_model(case / "model")
-    usual = decoder.settings_class(model.system)()
+    usual = system_named(model.system).settings()
     beam = {key: getattr(usual, key) for key in ("beam", "edges_per_hypothesis")}
     settings = decoder.search_settings(model, beam)
     is_chart = isinstance(settings, ChartSettings)

@@ -16,9 +16,9 @@ import pytest
 
 from gpudec.bulk import resumable
 from gpudec.bulk.checkpoint import load_checkpoint, save_checkpoint
-from gpudec.model.load import load_model
 from gpudec.model.store.folder import save_model, save_weights
 from gpudec.model.store.identity import model_identity
+from gpudec.systems.load import load_model
 from tests.bulk_runs import DICTIONARY, english, files, french
 from tests.toy_models import word_for_word
 

@@ -8,9 +8,9 @@ import torch
 
 from gpudec import Translator
 from gpudec.cli.main import run
-from gpudec.model.load import load_model
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.systems.channel.train.classes import Tags
+from gpudec.systems.load import load_model
 from gpudec.train.data.inputs import read_text
 
 PEOPLE = {"kare": "he", "ken": "ken", "yumi": "yumi", "kanojo": "she"}
@@ -71,7 +71,7 @@ def test_new_sentences_and_long_lines_are_translated(folder, system, settings):
 
 
 def test_tables_sum_to_one_and_skipped_pairs_are_counted(folder):
-    tables = load_model(folder / "model4").model4
+    tables = load_model(folder / "model4").parts["model4"]
     for table in (tables.fertility, tables.null, tables.head_distortion, tables.tail_distortion):
         assert torch.allclose(table.sum(-1), torch.tensor(1.0), atol=1e-4)
     assert int(tables.target_classes.max()) == 5

@@ -5,7 +5,7 @@ import pytest
 import sacrebleu
 
 from gpudec.demo.sentences import read_sentences
-from gpudec.model.load import load_model
+from gpudec.systems.load import load_model
 
 
 def shown(label, outcome):

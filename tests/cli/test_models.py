@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from gpudec.model.load import load_model
 from gpudec.model.store.folder import save_model
+from gpudec.systems.load import load_model
 from tests.moses_models import INI, REORDERING, TABLE, listed_rules, write_moses
 from tests.toy_models import word_for_word
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from gpudec import Translator
-from gpudec.model.load import load_model
+from gpudec.systems.load import load_model
 
 SUBJECTS = {"Der Mann": "The man", "Der Bär": "The bear", "Ein Hund": "A dog", "Anna": "Anna"}
 VERBS = {"sieht": "sees", "sucht": "seeks", "hört": "hears", "malt": "paints"}

@@ -9,10 +9,10 @@ import torch
 from hypothesis import given
 
 from gpudec.errors import UserError
-from gpudec.model.features import FEATURES
-from gpudec.model.load import load_model
 from gpudec.model.store.description import to_json
 from gpudec.model.store.tensor_file import map_tensors, write_tensors
+from gpudec.systems.load import load_model
+from gpudec.systems.registry import all_systems
 from gpudec.text.checksum import crc32
 from tests.damage import chances, clear_error_or_none, damaged_text, damaged_value, examples
 from tests.stored_cases import ROOT, expected, translations
@@ -168,7 +168,7 @@ def test_what_would_derail_a_kernel_is_named(tmp_path, name, part, key, place, v
 def test_a_model_under_the_name_of_another_system(tmp_path, name):
     folder = Folder(name, tmp_path)
     (folder.path / "weights.toml").write_text("lm = 1")
-    for system in FEATURES:
+    for system in (each.name for each in all_systems()):
         folder.describe(folder.manifest | {"system": system, "settings": {}})
         try:
             found = translations(folder.case, load_model(folder.path), beam=5)

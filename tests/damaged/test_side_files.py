@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.systems.channel.settings import MOST_CLASSES
 from gpudec.systems.channel.train.classes import Tags
-from gpudec.systems.channel.train.settings import MOST_CLASSES
 from gpudec.systems.transfer.train.thesaurus import Thesaurus, read_thesaurus
 from gpudec.systems.transfer.train.user_dictionary import MOST_WORDS, UserDictionary
 from gpudec.systems.transfer.train.wordnet import read_wordnet

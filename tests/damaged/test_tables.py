@@ -14,11 +14,12 @@ from gpudec.model.formats.moses.reader import MosesModel, import_moses
 from gpudec.model.formats.moses.writer import export_moses
 from gpudec.model.lm.checks import check_lm
 from gpudec.model.lm.language_model import LanguageModel
-from gpudec.model.load import load_model
 from gpudec.model.store.validation import check_model
 from gpudec.model.weights import is_weight, read_weights
 from gpudec.settings import as_table
 from gpudec.stream.decoder import search_settings
+from gpudec.systems.load import load_model
+from gpudec.systems.registry import system_named
 from tests import moses_models as moses
 from tests.damage import chances, clear_error_or_none, damaged_text, damaged_value, examples
 from tests.stored_cases import ROOT
@@ -37,8 +38,9 @@ INI_TOKENS = (
 
 
 def assert_usable(model):
-    check_model(model)
-    sizes = feature_sizes(model.system, model.rules)
+    system = system_named(model.system)
+    check_model(model, system)
+    sizes = feature_sizes(system.features, model.rules)
     assert all(len(values) == sizes[name] for name, values in model.weights.items())
     assert all(is_weight(value) for values in model.weights.values() for value in values)
     search_settings(model, {})

@@ -13,11 +13,11 @@ import torch
 
 from gpudec.errors import UserError
 from gpudec.model.formats.moses.reader import import_moses
-from gpudec.model.load import load_model
 from gpudec.model.store import checksums, folder
 from gpudec.model.store.folder import save_model, save_weights
 from gpudec.model.store.parts import packed_parts
 from gpudec.model.store.tensor_file import map_tensors, write_tensors
+from gpudec.systems.load import load_model
 from gpudec.text.tokenizer import TokenizerSettings, train_tokenizer
 from tests.moses_models import write_moses
 from tests.toy_models import random_phrase_toy

@@ -7,8 +7,8 @@ import pytest
 from gpudec.errors import UserError
 from gpudec.model.formats import joshua as bracket_grammar
 from gpudec.model.formats.moses.reader import import_moses
-from gpudec.model.load import load_model
 from gpudec.model.store.folder import save_model
+from gpudec.systems.load import load_model
 from tests.moses_models import (
     ARPA,
     CDEC,

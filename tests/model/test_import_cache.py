@@ -6,7 +6,7 @@ import pytest
 
 from gpudec.errors import UserError
 from gpudec.model.formats.moses.reader import MosesModel, import_moses
-from gpudec.model.load import load_model
+from gpudec.systems.load import load_model
 from tests.moses_models import INI, TABLE, listed_rules, write_moses
 
 

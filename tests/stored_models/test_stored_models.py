@@ -2,8 +2,8 @@
 
 import pytest
 
-from gpudec.model.load import load_model
 from gpudec.model.store.description import FORMAT_VERSION
+from gpudec.systems.load import load_model
 from gpudec.train.recipe import shipped_recipes
 from tests.stored_cases import CASES, ROOT, case_name, expected, translations
 

@@ -16,6 +16,7 @@ from gpudec.errors import UserError
 from gpudec.model.formats.moses.reader import MosesModel
 from gpudec.model.formats.release import release_freed_memory
 from gpudec.model.model import Model
+from gpudec.model.schema import SchemaNamed
 from gpudec.model.store.cache import cache_place, file_state
 from gpudec.model.store.folder import load_folder, read_manifest, save_model
 
@@ -27,12 +28,12 @@ _MODEL = "model"
 _INI = "ini-path"
 
 
-def load_through_cache(path: Path, verify: bool = False) -> Model:
+def load_through_cache(path: Path, schemas: SchemaNamed, verify: bool = False) -> Model:
     moses = MosesModel.open(path)
     entry, origin = cache_place("imports", moses.ini.path), _origin(moses)
-    model = _cached(entry, origin, verify)
+    model = _cached(entry, origin, schemas, verify)
     if model is None:
-        model = _import_once(moses, entry, origin)
+        model = _import_once(moses, entry, origin, schemas)
         release_freed_memory()
     return moses.complete(model)
 
@@ -46,17 +47,21 @@ def _origin(moses: MosesModel) -> dict[str, Any]:
     }
 
 
-def _cached(entry: Path, origin: dict[str, Any], verify: bool = False) -> Model | None:
+def _cached(
+    entry: Path, origin: dict[str, Any], schemas: SchemaNamed, verify: bool = False
+) -> Model | None:
     """The entry's model, unless it is missing, stale or damaged."""
     with suppress(UserError, OSError):
         # The first look spares checking a stale entry; the second sees one replaced in between.
         if read_manifest(entry / _MODEL)["provenance"] == origin:
-            model = load_folder(entry / _MODEL, verify)
+            model = load_folder(entry / _MODEL, schemas, verify)
             return model if model.provenance == origin else None
     return None
 
 
-def _import_once(moses: MosesModel, entry: Path, origin: dict[str, Any]) -> Model:
+def _import_once(
+    moses: MosesModel, entry: Path, origin: dict[str, Any], schemas: SchemaNamed
+) -> Model:
     lock = _lock(entry)
     try:
         entry.parent.mkdir(parents=True, exist_ok=True)
@@ -65,7 +70,9 @@ def _import_once(moses: MosesModel, entry: Path, origin: dict[str, Any]) -> Mode
         _report_unwritable(error)
         return _read(moses)
     try:
-        return _cached(entry, origin) or _store(_read(moses), moses.ini.path, entry, origin)
+        return _cached(entry, origin, schemas) or _store(
+            _read(moses), moses.ini.path, entry, origin, schemas
+        )
     finally:
         lock.release()
 
@@ -95,7 +102,9 @@ def _read(moses: MosesModel) -> Model:
         raise UserError(f"{error}. For a model's files, pass it to gpudec import") from None
 
 
-def _store(model: Model, ini: Path, entry: Path, origin: dict[str, Any]) -> Model:
+def _store(
+    model: Model, ini: Path, entry: Path, origin: dict[str, Any], schemas: SchemaNamed
+) -> Model:
     """The model mapped from its new entry, or as it is if that cannot be written."""
     shutil.rmtree(entry, ignore_errors=True)
     try:
@@ -106,7 +115,7 @@ def _store(model: Model, ini: Path, entry: Path, origin: dict[str, Any]) -> Mode
     except (OSError, UserError) as error:
         _report_unwritable(error)
         return model
-    return _cached(entry, origin) or model
+    return _cached(entry, origin, schemas) or model
 
 
 def _remove_orphans(imports: Path) -> None:

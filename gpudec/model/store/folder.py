@@ -2,14 +2,15 @@
 
 import logging
 import re
-from collections.abc import Collection
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from gpudec.errors import UserError
-from gpudec.model.features import FEATURES, feature_sizes
+from gpudec.model.features import feature_sizes
 from gpudec.model.model import Model, Weights
+from gpudec.model.schema import Schema, SchemaNamed
 from gpudec.model.store.checksums import ModelFiles, list_checksums
 from gpudec.model.store.description import (
     DAMAGED,
@@ -22,7 +23,7 @@ from gpudec.model.store.description import (
 from gpudec.model.store.parts import PARTS, packed_parts
 from gpudec.model.store.staging import check_free, staged
 from gpudec.model.store.tensor_checks import TensorError
-from gpudec.model.store.tensor_file import map_tensors, write_tensors
+from gpudec.model.store.tensor_file import Tensors, map_tensors, write_tensors
 from gpudec.model.store.validation import CHECKS_VERSION, check_model
 from gpudec.model.weights import read_weights, write_weights
 
@@ -65,24 +66,26 @@ def save_weights(weights: Weights, folder: str | PathLike[str]) -> None:
     write_weights(weights, Path(folder) / WEIGHTS)
 
 
-def load_folder(folder: Path, verify: bool = False) -> Model:
+def load_folder(folder: Path, schemas: SchemaNamed, verify: bool = False) -> Model:
     """Map a model. `verify` reads every file, even one that was checked before."""
     manifest = read_manifest(folder)
-    system, checksums = manifest["system"], manifest["checksums"]
-    if system not in FEATURES:
-        seen = f"this gpudec has no system {system[:40]!r}, only {', '.join(FEATURES)}"
-        raise UserError(f"{seen}: upgrade gpudec", folder / MANIFEST)
-    files = ModelFiles(folder, checksums, [system, CHECKS_VERSION])
+    try:
+        schema = schemas(manifest["system"])
+    except UserError as error:
+        raise UserError(str(error), folder / MANIFEST) from None
+    files = ModelFiles(folder, manifest["checksums"], [schema.name, CHECKS_VERSION])
     if files.passed_before() and not verify:
-        model = _map_model(folder, manifest)
+        model = _map_model(folder, manifest, schema)
     else:
         with files.verifying():
-            model = _map_model(folder, manifest)
+            model = _map_model(folder, manifest, schema)
             try:
-                check_model(model)
+                check_model(model, schema)
             except TensorError as error:
                 raise UserError(f"{error}: {DAMAGED}", folder / _file_of(error.part)) from None
-    model.weights.update(read_weights(folder / WEIGHTS, feature_sizes(system, model.rules)))
+    model.weights.update(
+        read_weights(folder / WEIGHTS, feature_sizes(schema.features, model.rules))
+    )
     files.check_unchanged()
     if missing := [name for name in manifest["features"] if name not in model.weights]:
         logger.warning(
@@ -112,28 +115,30 @@ def _file_of(part: str) -> str:
     return f"{part}.safetensors"
 
 
-def _map_model(folder: Path, manifest: dict[str, Any]) -> Model:
+def _map_model(folder: Path, manifest: dict[str, Any], schema: Schema) -> Model:
     """The model without its weights."""
-    fields = {name: manifest[name] for name in ("system", "moses_names", "checksums")}
-    fields |= _map_parts(folder, manifest["checksums"])
-    fields |= described_fields(manifest, folder / MANIFEST, manifest["checksums"])
-    return Model(weights={}, **fields)
+    checked = manifest["checksums"]
 
-
-def _map_parts(folder: Path, checked: Collection[str]) -> dict[str, Any]:
-    fields = {}
-    for name, part in PARTS.items():
+    def mapped(name: str, unpack: Callable[[Tensors], Any]) -> Any:
         path = folder / _file_of(name)
-        if path.name in checked:
-            try:
-                fields[name] = part.unpack(map_tensors(path))
-            except KeyError as error:
-                raise UserError(f"the tensor {error} is missing: {DAMAGED}", path) from None
-            except TensorError as error:
-                raise UserError(f"{error}: {DAMAGED}", path) from None
-        elif not part.is_optional:
+        if path.name not in checked:
             raise UserError(f"{path.name} has no checksum: {DAMAGED}", folder / MANIFEST)
-    return fields
+        try:
+            return unpack(map_tensors(path))
+        except KeyError as error:
+            raise UserError(f"the tensor {error} is missing: {DAMAGED}", path) from None
+        except TensorError as error:
+            raise UserError(f"{error}: {DAMAGED}", path) from None
+
+    fields = {name: manifest[name] for name in ("system", "moses_names", "checksums")}
+    fields |= {name: mapped(name, packing.unpack) for name, packing in PARTS.items()}
+    parts = {
+        part.name: mapped(part.name, part.kind.from_tensors)
+        for part in schema.parts
+        if _file_of(part.name) in checked or not part.is_optional
+    }
+    fields |= described_fields(manifest, folder / MANIFEST, checked)
+    return Model(weights={}, parts=parts, **fields)
 
 
 def _own_files(folder: Path) -> set[str]:

@@ -1,7 +1,6 @@
-"""The fields of a model that are tensors. Each is stored in a file of its name.
+"""The tensors of a model: the fields that every model has, and its `parts`.
 
-A system with tensors of its own adds a field to `Model`, None by default, a row to PARTS, and
-a check to validation.py.
+Each is stored in a file of its name.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,20 +13,12 @@ from gpudec.model.ragged import Ragged
 from gpudec.model.rules import RuleTable, SourceTrie
 from gpudec.model.store.tensor_file import Tensors
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.model.word_table import WordTable
-from gpudec.systems.btg.tables import MergeClassifier
-from gpudec.systems.channel.tables.chunk import ChunkTables
-from gpudec.systems.channel.tables.chunk_words import ChunkWords
-from gpudec.systems.channel.tables.model4 import Model4Tables
-from gpudec.systems.phrase.tables import SubtreeModel
-from gpudec.systems.transfer.tables import TransferRules
 
 
 @dataclass(frozen=True)
-class Part:
+class Packing:
     pack: Callable[[Any], Tensors]
     unpack: Callable[[Tensors], Any]  # must neither read nor copy a large tensor
-    is_optional: bool = False
 
 
 def _pack_rules(table: RuleTable) -> Tensors:
@@ -45,38 +36,28 @@ def _unpack_rules(tensors: Tensors) -> RuleTable:
     return RuleTable(trie, targets, tensors["scores"], tensors["reordering"])
 
 
-def _optional(kind: Any) -> Part:
-    return Part(kind.tensors, kind.from_tensors, is_optional=True)
-
-
-_WORDS = Part(
+_WORDS = Packing(
     lambda words: {"text": words.to_tensor()},
     lambda tensors: Vocabulary.from_tensor(tensors["text"]),
 )
-_TENSOR = Part(lambda tensor: {"values": tensor}, lambda tensors: tensors["values"])
+_TENSOR = Packing(lambda tensor: {"values": tensor}, lambda tensors: tensors["values"])
 
 PARTS = {
     "source_words": _WORDS,
     "target_words": _WORDS,
-    "rules": Part(_pack_rules, _unpack_rules),
-    "lm": Part(LanguageModel.tensors, LanguageModel.from_tensors),
+    "rules": Packing(_pack_rules, _unpack_rules),
+    "lm": Packing(LanguageModel.tensors, LanguageModel.from_tensors),
     "lm_words": _TENSOR,
     "lm_estimates": _TENSOR,
     "lm_lifts": _TENSOR,
-    "subtrees": _optional(SubtreeModel),
-    "merge_classifier": _optional(MergeClassifier),
-    "transfer_rules": _optional(TransferRules),
-    "lexicon": _optional(WordTable),
-    "model4": _optional(Model4Tables),
-    "chunk_tables": _optional(ChunkTables),
-    "chunk_words": _optional(ChunkWords),
 }
 
 
 def packed_parts(model: Model) -> Iterator[tuple[str, Tensors]]:
-    for name, part in PARTS.items():
-        if (value := getattr(model, name)) is not None:
-            yield name, part.pack(value)
+    for name, packing in PARTS.items():
+        yield name, packing.pack(getattr(model, name))
+    for name, value in model.parts.items():
+        yield name, value.tensors()
 
 
 def tensor_bytes(model: Model) -> int:

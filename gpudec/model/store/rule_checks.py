@@ -1,4 +1,4 @@
-"""Checking a stored rule table, and what each system's kernels assume of its rules."""
+"""Checking a stored rule table."""
 
 import numpy as np
 import torch
@@ -15,27 +15,20 @@ from gpudec.model.store.tensor_checks import (
     checked_offsets,
     expect,
 )
-from gpudec.systems.channel.tables.model4 import SCORES as MODEL4_SCORES
 
 MOST_SCORES = 1 << 20
 
-_CHANNEL_SCORES = {"model4": len(MODEL4_SCORES), "chunk": 1}
-
 
 def check_rules(model: Model) -> None:
-    table, system = model.rules, model.system
-    check_scores("scores", table.scores, (None, _CHANNEL_SCORES.get(system)))
+    table = model.rules
+    check_scores("scores", table.scores, (None, None))
     expect(table.scores.shape[1] <= MOST_SCORES, "scores", f"has over {MOST_SCORES:,} columns")
     orientations = 0 if table.reordering.shape[1:] == (0,) else REORDERING_SCORES
     check_scores("reordering", table.reordering, (len(table), orientations))
     _check_trie(table, len(model.source_words))
-    lowest = 0 if system in _CHANNEL_SCORES else NONTERMINAL - MAX_NONTERMINALS + 1
+    lowest = NONTERMINAL - MAX_NONTERMINALS + 1
     targets = checked_ids("targets", table.targets.values, (None,), lowest, len(model.target_words))
     checked_offsets("target_offsets", table.targets.offsets, torch.int64, len(table), len(targets))
-    if system in _CHANNEL_SCORES:
-        _check_channel_lengths(model)
-    elif table.trie.symbols.numpy().min() == NONTERMINAL or targets.min(initial=0) < 0:
-        _check_nonterminals(table, words_lead=system == "lr-hiero")
 
 
 def _check_trie(table: RuleTable, source_words: int) -> None:
@@ -50,8 +43,12 @@ def _check_trie(table: RuleTable, source_words: int) -> None:
     checked_offsets("rules", trie.rules, torch.int32, nodes, len(table))
 
 
-def _check_nonterminals(table: RuleTable, words_lead: bool) -> None:
-    """Each source gap is on the target side once, and with `words_lead` no word follows it."""
+def check_nonterminals(model: Model, words_lead: bool = False) -> None:
+    """Each non-terminal is on the target side once, and with `words_lead` no word follows it."""
+    table = model.rules
+    lowest = min(table.trie.symbols.numpy().min(), table.targets.values.numpy().min(initial=0))
+    if lowest >= 0:
+        return
     counts = table.nonterminal_counts()
     expect(
         counts.max(initial=0) <= MAX_NONTERMINALS,
@@ -73,15 +70,5 @@ def _check_nonterminals(table: RuleTable, words_lead: bool) -> None:
             expect(
                 (places >= first_nonterminals).all(),
                 "targets",
-                "has a word after a gap, in lr-hiero",
+                f"has a word after a gap, in {model.system}",
             )
-
-
-def _check_channel_lengths(model: Model) -> None:
-    """Every rule writes a word but Model 4's blank, and an example is no longer than a chunk."""
-    lengths = model.rules.targets.lengths().numpy()
-    has_words = (lengths > 0) | (model.rules.nonterminal_counts() > 0)
-    expect(has_words.all(), "target_offsets", f"has a rule with no words, in {model.system}")
-    if model.system == "chunk" and model.chunk_tables:
-        fits = lengths.max(initial=0) <= model.chunk_tables.limit
-        expect(fits, "target_offsets", "has an example that is longer than a chunk")

@@ -16,7 +16,7 @@ _BLOCK_ROWS = 1 << 15
 class TensorError(ValueError):
     """What is wrong with a tensor. The loader adds the file and the cure."""
 
-    part = ""  # the field of the model that holds the tensor
+    part = ""  # the field or part of the model that holds the tensor
 
 
 def expect(holds: bool | np.bool_, name: str, problem: str) -> None:

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 from gpudec.device.launch import allocate
-from gpudec.errors import UserError
 from gpudec.kernels.systems.btg import plugin as btg
 from gpudec.search.capacity import Capacity
 from gpudec.search.chart import ChartSearch
@@ -12,7 +11,8 @@ from gpudec.search.matching import RulesOfCells
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 from gpudec.systems.btg.derivation import BtgSteps
-from gpudec.systems.system import System
+from gpudec.systems.btg.tables import MERGE_CLASSIFIER
+from gpudec.systems.system import Decoding
 
 
 class Workspace:
@@ -27,12 +27,10 @@ class Workspace:
         chart: Any,
     ) -> None:
         model, device = tables.model, tables.device
-        if model.merge_classifier is None:
-            raise UserError(f"this {model.system} model has no classifier: train it again")
         nonterminals = int(model.system == "grem")
         rules = RulesOfCells(device, settings, capacity, search, threads, max_gaps=nonterminals)
         self.match, self.fill_options = rules.match, rules.fill_options
-        classifier = tables.shared("classifier", partial(model.merge_classifier.on, device))
+        classifier = tables.shared("classifier", partial(MERGE_CLASSIFIER.of(model).on, device))
         self.struct, _ = allocate(
             btg.System, device, rules=rules.struct, classifier=classifier, blocks=(hypotheses,)
         )
@@ -43,4 +41,4 @@ def _search(tables: Tables, settings: ChartSettings) -> ChartSearch:
     return ChartSearch(tables, settings, btg, make, labels=1, has_prefixes=False)
 
 
-SYSTEM = System(ChartSettings, _search, BtgSteps, cpu_tokens=256)
+DECODING = Decoding(_search, BtgSteps, cpu_tokens=256)

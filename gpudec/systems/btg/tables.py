@@ -8,7 +8,9 @@ import torch
 from gpudec.device.runtime import Device
 from gpudec.kernels.base.bits import FIRST_MULTIPLIER
 from gpudec.kernels.systems.btg.merge_order import BUCKET_SHIFT, LOWEST_WORD, WORD_BITS, Classifier
+from gpudec.model.model import Model
 from gpudec.model.rules import offsets_of
+from gpudec.model.schema import Part
 from gpudec.model.store.tensor_checks import check_scores, checked_array, checked_offsets, expect
 from gpudec.model.tensor_group import TensorGroup
 
@@ -41,7 +43,7 @@ class MergeClassifier(TensorGroup):
         buckets, order = (keys * signed_multiplier >> BUCKET_SHIFT & count - 1).sort(stable=True)
         return cls(offsets_of(buckets, count), keys[order], weights[order], torch.tensor([bias]))
 
-    def check(self) -> None:
+    def check(self, model: Model) -> None:
         features = len(checked_array("keys", self.keys, torch.int64, (None,)))
         check_scores("weights", self.weights, (features,))
         check_scores("bias", self.bias, (1,))
@@ -52,3 +54,6 @@ class MergeClassifier(TensorGroup):
     def on(self, device: Device) -> Any:
         """The `Classifier` argument of a kernel."""
         return self.bound(Classifier, device, bias=float(self.bias))
+
+
+MERGE_CLASSIFIER = Part("merge_classifier", MergeClassifier, MergeClassifier.check)

@@ -1,6 +1,6 @@
 """Chunk-based translation (Watanabe et al. 2003)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,48 +16,30 @@ from gpudec.kernels.systems.channel.chunks.hypotheses import Chunks
 from gpudec.kernels.systems.channel.chunks.options import make_chunks
 from gpudec.kernels.systems.channel.chunks.scores import Logs
 from gpudec.kernels.systems.channel.tables import MAX_CHUNK
-from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
 from gpudec.search.capacity import Capacity
 from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
-from gpudec.settings import require
 from gpudec.systems.channel import decode as channel
 from gpudec.systems.channel.decode import logarithms
 from gpudec.systems.channel.derivation import ChunkSteps
-from gpudec.systems.channel.tables.chunk import ChunkTables
-from gpudec.systems.system import System
-
-_MOST_CHUNKS = 1000
-
-
-@dataclass(frozen=True)
-class Settings(channel.Settings):
-    table_limit: int = 20  # output chunks kept for a span and its anchor
-    chunk_beam: int = 3  # unfinished output chunks that are grown by a word
-    chunk_threshold: float = float("inf")  # output chunks this far under their best are dropped
-    use_examples: bool = True  # the paper's chunk3+; false is its chunk3
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for key in ("table_limit", "chunk_beam"):
-            value = getattr(self, key)
-            require(1 <= value <= _MOST_CHUNKS, key, value, f"from 1 to {_MOST_CHUNKS:,} for chunk")
-        threshold = self.chunk_threshold
-        require(threshold >= 0, "chunk_threshold", threshold, "at least 0, or inf")
+from gpudec.systems.channel.settings import ChunkSettings
+from gpudec.systems.channel.tables.chunk import CHUNK_TABLES
+from gpudec.systems.channel.tables.chunk_words import CHUNK_WORDS
+from gpudec.systems.system import Decoding
 
 
 class Workspace:
     def __init__(
         self,
         tables: Tables,
-        settings: Settings,
+        settings: ChunkSettings,
         capacity: Capacity,
         hypotheses: int,
         search: Any,
         threads: Any,
     ) -> None:
-        device, limit = tables.device, _tables_of(tables.model).limit
+        device, limit = tables.device, CHUNK_TABLES.of(tables.model).limit
         options = capacity.tokens * limit * (limit + 1) // 2 * settings.table_limit
         # The options are made for each batch, so the search reads their words from a workspace.
         fields = {name: getattr(tables.rules, name) for name in Rules.vars}
@@ -97,16 +79,8 @@ class Workspace:
         self._estimate(shape)
 
 
-def _tables_of(model: Model) -> ChunkTables:
-    if model.chunk_tables is None:
-        raise channel.lacking_tables("chunk")
-    return model.chunk_tables
-
-
 def _shared(tables: Tables) -> dict[str, Any]:
-    own, words, device = _tables_of(tables.model), tables.model.chunk_words, tables.device
-    if words is None:
-        raise channel.lacking_tables("chunk")
+    own, words, device = CHUNK_TABLES.of(tables.model), CHUNK_WORDS.of(tables.model), tables.device
     shares = own.probabilities + own.backoffs[own.givens - NULL] * own.unigrams[own.lexicon.words()]
     values = replace(own, fertility=own.fertility / torch.arange(1, own.limit + 1)).flat()
     dense = {"values": values, "backoffs": own.backoffs, "unigrams": own.unigrams}
@@ -122,8 +96,8 @@ def _shared(tables: Tables) -> dict[str, Any]:
     return {"logs": logs, "inverted": inverted, "inserted": inserted}
 
 
-def _search(tables: Tables, settings: Settings) -> StackSearch:
+def _search(tables: Tables, settings: ChunkSettings) -> StackSearch:
     return StackSearch(tables, settings, plugin, partial(Workspace, tables, settings))
 
 
-SYSTEM = System(Settings, _search, ChunkSteps, cpu_tokens=512)
+DECODING = Decoding(_search, ChunkSteps, cpu_tokens=512)

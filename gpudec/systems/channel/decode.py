@@ -1,6 +1,5 @@
 """What the two noisy-channel systems of Watanabe et al. (2003) share."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,26 +7,14 @@ import torch
 
 from gpudec.device.launch import allocate
 from gpudec.device.runtime import Device
-from gpudec.errors import UserError
 from gpudec.kernels.base.batch import MAX_LENGTH
 from gpudec.kernels.systems.channel import plugin as channel
 from gpudec.kernels.systems.channel.chunks.hypotheses import Chunks
 from gpudec.kernels.systems.channel.model4 import Model4
 from gpudec.kernels.systems.phrase import plugin as phrase
-from gpudec.search.settings import StackSettings
-from gpudec.settings import require
+from gpudec.systems.channel.settings import SearchSettings
 
 _FLOOR = -100.0
-
-
-@dataclass(frozen=True)
-class Settings(StackSettings):
-    distortion_limit: int = 16  # -1 for none
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        limit = self.distortion_limit
-        require(limit >= -1, "distortion_limit", limit, "at least 0, or -1 for none")
 
 
 def logarithms(probabilities: torch.Tensor) -> torch.Tensor:
@@ -36,12 +23,8 @@ def logarithms(probabilities: torch.Tensor) -> torch.Tensor:
     return torch.from_numpy(logs).float()
 
 
-def lacking_tables(system: str) -> UserError:
-    return UserError(f"this model lacks the tables of {system}: train it with --config {system}")
-
-
 def system_struct(
-    device: Device, settings: Settings, hypotheses: int, spans: Any, **model: Any
+    device: Device, settings: SearchSettings, hypotheses: int, spans: Any, **model: Any
 ) -> Any:
     """The plug-in's `System`, with either `chunks` or `model4`."""
     limit = settings.distortion_limit

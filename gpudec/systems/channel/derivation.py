@@ -11,7 +11,7 @@ from gpudec.arrays.strings import Strings
 from gpudec.kernels.base.word_table import NULL
 from gpudec.kernels.systems.channel.tables import MAX_CHUNK
 from gpudec.search.derivations import Steps
-from gpudec.systems.channel.tables.chunk import pattern_rows
+from gpudec.systems.channel.tables.chunk import CHUNK_TABLES, pattern_rows
 
 _SIZE, _WIDTH, _ANCHOR, _LINKS = 0, 2, 3, 4  # columns of `pattern_rows`
 
@@ -52,8 +52,7 @@ class ChunkSteps(Steps):
     @cached_property
     def _patterns(self) -> np.ndarray:
         """[step, field] A copy gets the first pattern, which links one word to one."""
-        assert self.model.chunk_tables is not None
-        patterns = pattern_rows(self.model.chunk_tables.limit).numpy()
+        patterns = pattern_rows(CHUNK_TABLES.of(self.model).limit).numpy()
         return patterns[self.rows[:, 0].clip(min=0) >> 16].astype(np.int64)
 
     @cached_property

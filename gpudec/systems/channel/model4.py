@@ -1,6 +1,6 @@
 """IBM Model 4 as a translation model, decoded from left to right."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from gpudec.kernels.systems.channel.model4 import (
     estimate_words,
     request_blanks,
 )
+from gpudec.model.word_table import LEXICON
 from gpudec.search.capacity import Capacity
 from gpudec.search.matching import PhraseSpans
 from gpudec.search.stack import StackSearch
@@ -22,21 +23,16 @@ from gpudec.search.tables import Tables
 from gpudec.systems.channel import decode as channel
 from gpudec.systems.channel.decode import logarithms
 from gpudec.systems.channel.derivation import Model4Steps
-from gpudec.systems.system import System
-
-
-@dataclass(frozen=True)
-class Settings(channel.Settings):
-    beam: int = 200
-    edges_per_hypothesis: float = 3.5
-    table_limit: int = 50
+from gpudec.systems.channel.settings import Model4Settings
+from gpudec.systems.channel.tables.model4 import MODEL4
+from gpudec.systems.system import Decoding
 
 
 class Workspace:
     def __init__(
         self,
         tables: Tables,
-        settings: Settings,
+        settings: Model4Settings,
         capacity: Capacity,
         hypotheses: int,
         search: Any,
@@ -63,17 +59,15 @@ class Workspace:
 
 
 def _logs(tables: Tables) -> dict[str, Any]:
-    own, lexicon, device = tables.model.model4, tables.model.lexicon, tables.device
-    if own is None or lexicon is None:
-        raise channel.lacking_tables("model4")
+    own, lexicon, device = MODEL4.of(tables.model), LEXICON.of(tables.model), tables.device
     tensors = own.tensors() | {"integers": torch.arange(MAX_LENGTH + 1.0)}
     logs = {k: logarithms(v) if v.is_floating_point() else v for k, v in tensors.items()}
     lexicon = replace(lexicon, probabilities=logarithms(lexicon.probabilities))
     return {k: v.to(device.memory) for k, v in logs.items()} | {"lexicon": lexicon.on(device)}
 
 
-def _search(tables: Tables, settings: Settings) -> StackSearch:
+def _search(tables: Tables, settings: Model4Settings) -> StackSearch:
     return StackSearch(tables, settings, plugin, partial(Workspace, tables, settings))
 
 
-SYSTEM = System(Settings, _search, Model4Steps, cpu_tokens=1024)
+DECODING = Decoding(_search, Model4Steps, cpu_tokens=1024)

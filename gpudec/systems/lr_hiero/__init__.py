@@ -1,1 +1,19 @@
 """Left-to-right hierarchical translation (Watanabe et al. 2006)."""
+
+from functools import partial
+
+from gpudec.model.features import STACK_FEATURES
+from gpudec.model.store.rule_checks import check_nonterminals
+from gpudec.systems.lr_hiero.settings import Settings
+from gpudec.systems.system import System, Training
+
+SYSTEMS = [
+    System(
+        name="lr-hiero",
+        features=(*STACK_FEATURES, "rule_count", "phrase_rule_count", "height", "width", "swaps"),
+        check_rules=partial(check_nonterminals, words_lead=True),
+        settings=Settings,
+        decoding="gpudec.systems.lr_hiero.decode:DECODING",
+        training=Training(grammars=("phrase", "normalized")),
+    )
+]

@@ -1,45 +1,20 @@
 """Left-to-right hierarchical translation (Watanabe et al. 2006)."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from gpudec.device.launch import Launch, allocate
 from gpudec.kernels.base.batch import MAX_LENGTH
-from gpudec.kernels.rules.match_gapped import MAX_NONTERMINALS
 from gpudec.kernels.systems.lr_hiero import plugin as lr_hiero
 from gpudec.kernels.systems.lr_hiero.future_cost import estimate_spans, rescue_sentences
 from gpudec.kernels.systems.lr_hiero.span_rules import MONOTONE_KINDS, Grammar
 from gpudec.search.capacity import Capacity
 from gpudec.search.matching import GappedMatches, PhraseSpans
-from gpudec.search.settings import StackSettings
 from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
-from gpudec.settings import require
 from gpudec.systems.lr_hiero.derivation import LeftToRightSteps
-from gpudec.systems.system import System
-
-PHRASE_RULES = (8, 9, 10, 11, 12)
-
-
-@dataclass(frozen=True)
-class Settings(StackSettings):
-    phrase_rules: tuple[int, ...] = PHRASE_RULES  # the paper's equations that are in use
-    max_gaps: int = MAX_NONTERMINALS  # stored rules with more non-terminals are not used
-    span_limit: int = 7  # of a rule's several non-terminals, one is no wider; -1 for none
-    future_cost: bool = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        rules = list(self.phrase_rules)
-        require({*rules} <= {*PHRASE_RULES}, "phrase_rules", rules, "a list of numbers 8 to 12")
-        require(
-            0 <= self.max_gaps <= MAX_NONTERMINALS,
-            "max_gaps",
-            self.max_gaps,
-            f"0 to {MAX_NONTERMINALS}",
-        )
-        require(self.span_limit >= -1, "span_limit", self.span_limit, "at least 0, or -1 for none")
+from gpudec.systems.lr_hiero.settings import Settings
+from gpudec.systems.system import Decoding
 
 
 class Workspace:
@@ -101,4 +76,4 @@ def _search(tables: Tables, settings: Settings) -> StackSearch:
     return StackSearch(tables, settings, lr_hiero, partial(Workspace, tables, settings))
 
 
-SYSTEM = System(Settings, _search, LeftToRightSteps, cpu_tokens=256)
+DECODING = Decoding(_search, LeftToRightSteps, cpu_tokens=256)

@@ -1,1 +1,23 @@
 """Phrase-based translation, and its reordering constraints."""
+
+from gpudec.model.features import STACK_FEATURES
+from gpudec.systems.phrase.settings import Settings, SubtreeSettings
+from gpudec.systems.phrase.tables import SUBTREES
+from gpudec.systems.system import System, Training
+
+SYSTEMS = [
+    System(
+        name="phrase",
+        features=(*STACK_FEATURES, "phrase_penalty", "subtree"),
+        parts=(SUBTREES,),
+        settings=Settings,
+        decoding="gpudec.systems.phrase.decode:DECODING",
+        training=Training(
+            stages="gpudec.systems.phrase.train.stages:plan_stages",
+            sections={"subtrees": SubtreeSettings},
+            grammars=("phrase",),
+            flags=("--src-trees", "--dev-trees", "--parser"),
+            flag_recipes=("ist-itg", "tree-reordering"),
+        ),
+    )
+]

@@ -15,6 +15,7 @@ from gpudec.search.capacity import Capacity
 from gpudec.search.settings import StackSettings
 from gpudec.search.stack import MakeWorkspace, StackSearch
 from gpudec.search.tables import Tables
+from gpudec.systems.phrase.tables import SUBTREES
 
 _UNSCORED = 0  # the type of a root that the tree lacks, and of every node without the model
 
@@ -36,7 +37,7 @@ class Workspace:
         has_model = has_trees and "subtree" in tables.model.weights
         self._types, self._pooled_type, scores = {}, _UNSCORED, torch.zeros(1, 2)
         if has_model:
-            if (model := tables.model.subtrees) is None:
+            if (model := tables.model.parts.get(SUBTREES.name)) is None:
                 raise UserError(
                     "this model has a subtree weight but no subtree counts: remove the weight, "
                     "or train with --config tree-reordering"

@@ -1,8 +1,7 @@
 """Phrase-based translation with Moses's features."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 from gpudec.device.launch import Launch, allocate
 from gpudec.device.runtime import WARP_LOCK
@@ -12,26 +11,10 @@ from gpudec.kernels.systems.phrase import plugin as phrase
 from gpudec.search.capacity import Capacity
 from gpudec.search.derivations import Steps
 from gpudec.search.matching import PhraseSpans
-from gpudec.search.settings import StackSettings
 from gpudec.search.stack import StackSearch
 from gpudec.search.tables import Tables
-from gpudec.settings import require
-from gpudec.systems.system import System
-from gpudec.text.trees.subtrees import Bracketing
-
-
-@dataclass(frozen=True)
-class Settings(StackSettings):
-    edges_per_hypothesis: float = 3.5
-    distortion_limit: int = 6  # -1 for none
-    constraint: Literal["none", "monotone", "itg", "ist"] = "none"
-    parser: str = ""  # the spaCy pipeline that gives "ist" its trees, where no file does
-    bracketing: Bracketing = "flat"  # of dependency trees
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        limit = self.distortion_limit
-        require(limit >= -1, "distortion_limit", limit, "at least 0, or -1 for none")
+from gpudec.systems.phrase.settings import Settings
+from gpudec.systems.system import Decoding
 
 
 class Workspace:
@@ -74,4 +57,4 @@ def _search(tables: Tables, settings: Settings) -> StackSearch:
     return constrained_search(tables, settings, make, has_trees=settings.constraint == "ist")
 
 
-SYSTEM = System(Settings, _search, Steps, cpu_tokens=1024)
+DECODING = Decoding(_search, Steps, cpu_tokens=1024)

@@ -6,6 +6,8 @@ from typing import Self
 
 import torch
 
+from gpudec.model.model import Model
+from gpudec.model.schema import Part
 from gpudec.model.store.tensor_checks import check_range, checked_array
 from gpudec.model.vocabulary import Vocabulary
 
@@ -27,7 +29,7 @@ class SubtreeModel:
         counts = self.counts.double().clamp(min=0.5)
         return (counts / counts.sum(1, keepdim=True)).log().float()
 
-    def check(self) -> None:
+    def check(self, model: Model) -> None:
         counts = checked_array("counts", self.counts, torch.int64, (len(self.types) + 1, 2))
         check_range("counts", counts, 0, math.inf)
 
@@ -37,3 +39,6 @@ class SubtreeModel:
     @classmethod
     def from_tensors(cls, tensors: dict[str, torch.Tensor]) -> Self:
         return cls(Vocabulary.from_tensor(tensors["types"]), tensors["counts"])
+
+
+SUBTREES = Part("subtrees", SubtreeModel, SubtreeModel.check, is_optional=True)

@@ -1,14 +1,13 @@
 """Example-based syntactic transfer with statistical generation (Imamura et al. 2004)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import torch
 
 from gpudec.device.launch import Launch, allocate
-from gpudec.errors import UserError
 from gpudec.kernels.search.chart.cube import NARROW_SHARE
 from gpudec.kernels.systems.transfer import parse as transfer_parse
 from gpudec.kernels.systems.transfer import plugin as transfer
@@ -17,55 +16,19 @@ from gpudec.model.model import Model
 from gpudec.search.capacity import Capacity
 from gpudec.search.chart import ChartSearch
 from gpudec.search.matching import RulesOfCells
-from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
-from gpudec.settings import require
-from gpudec.systems.system import System
+from gpudec.systems.system import Decoding
 from gpudec.systems.transfer.derivation import TransferSteps
 from gpudec.systems.transfer.search import AllSearch, TransferSearch
+from gpudec.systems.transfer.settings import Settings
+from gpudec.systems.transfer.tables import TRANSFER_RULES
 
-_MOST_CANDIDATES = 10_000
 _USES_PER_TOKEN = 256
 _DISTANCES_PER_TOKEN = 256
 
 
-@dataclass(frozen=True)
-class Settings(ChartSettings):
-    beam: int = 100
-    edges_per_hypothesis: float = 1.0
-    table_limit: int = 100
-    scoring: Literal["log-linear", "paper"] = "log-linear"
-    generation: Literal["baseline", "bottom-up", "all-search", "lm-only"] = "bottom-up"
-    margin: float = 0.7  # log-linear: rules are kept whose best parse is this near the best
-    label_margin: float = 0.3  # log-linear: and a span's labels, this near its best
-    candidates: int = 1000  # the cap of all-search and lm-only
-    seed: int = 0  # of the baseline's choice, and of every tie
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for key in ("margin", "label_margin"):
-            require(getattr(self, key) >= 0, key, getattr(self, key), "at least 0, or inf")
-        is_valid = 1 <= self.candidates <= _MOST_CANDIDATES
-        require(is_valid, "candidates", self.candidates, f"from 1 to {_MOST_CANDIDATES:,}")
-        require(0 <= self.seed < 2**31, "seed", self.seed, f"from 0 to {2**31 - 1}")
-
-    @property
-    def ignores_weights(self) -> bool:
-        return self.scoring == "paper" or self.generation in ("baseline", "lm-only")
-
-    @property
-    def lists_all(self) -> bool:
-        return self.generation in ("all-search", "lm-only")
-
-    @property
-    def beam_name(self) -> str:
-        return "candidates" if self.lists_all else "beam"
-
-
 def _prepared(model: Model, settings: Settings) -> tuple[Model, Settings]:
     """The weights and the pruning that a way of generating stands for."""
-    if model.transfer_rules is None or model.lexicon is None:
-        raise UserError("this transfer model has no examples: train it again")
     if settings.lists_all:
         edges = 1 / NARROW_SHARE
         settings = replace(settings, beam=settings.candidates, edges_per_hypothesis=edges)
@@ -92,8 +55,7 @@ class Workspace:
         threads: Any,
         chart: Any,
     ) -> None:
-        device, examples = tables.device, tables.model.transfer_rules
-        assert examples is not None
+        device, examples = tables.device, TRANSFER_RULES.of(tables.model)
         rules = RulesOfCells(device, settings, capacity, search, threads, max_gaps=2)
         self._match = rules.match
         self._widest = min(settings.max_span, capacity.longest)
@@ -153,4 +115,4 @@ def _search(tables: Tables, settings: Settings) -> ChartSearch:
     return kind(tables, settings, partial(Workspace, tables, settings))
 
 
-SYSTEM = System(Settings, _search, TransferSteps, cpu_tokens=256, prepared=_prepared)
+DECODING = Decoding(_search, TransferSteps, cpu_tokens=256, prepared=_prepared)

@@ -7,13 +7,13 @@ from gpudec.arrays.strings import Strings
 from gpudec.kernels.systems.transfer.distance import LABEL, WORD_LABEL
 from gpudec.kernels.systems.transfer.plugin import JOIN
 from gpudec.search.derivations import ChartSteps
+from gpudec.systems.transfer.tables import TRANSFER_RULES
 
 
 class TransferSteps(ChartSteps):
     def further_keys(self) -> dict[str, Strings]:
         """A sentence's first step is `capped` where candidates were lost."""
-        examples = self.model.transfer_rules
-        assert examples is not None
+        examples = TRANSFER_RULES.of(self.model)
         is_stored, is_join = self.rules >= 0, self.kinds == JOIN
         labels = np.full(len(self.rows), WORD_LABEL)
         labels[is_stored] = examples.shapes.numpy()[self.rules[is_stored], LABEL]

@@ -13,7 +13,7 @@ from gpudec.device.launch import launch
 from gpudec.kernels.features.columns import TRANSLATION
 from gpudec.kernels.systems.transfer import plugin as transfer
 from gpudec.model.ragged import Ragged
-from gpudec.model.word_table import lexicon_scores
+from gpudec.model.word_table import LEXICON, lexicon_scores
 from gpudec.search.candidates import Candidates
 from gpudec.search.chart import ChartSearch
 from gpudec.search.settings import ChartSettings
@@ -68,8 +68,8 @@ class AllSearch(TransferSearch):
     def _rescored(
         self, found: Candidates, sentences: Sequence[Sequence[str]], owners: np.ndarray
     ) -> Candidates:
-        tables, lexicon = self._tables, self._tables.model.lexicon
-        if lexicon is None or "translation" not in tables.model.weights:
+        tables, lexicon = self._tables, LEXICON.of(self._tables.model)
+        if "translation" not in tables.model.weights:
             return found
         encoded = tables.encode(sentences, 1)
         sources = Ragged(encoded["words"], encoded["offsets"].long()).take(torch.from_numpy(owners))

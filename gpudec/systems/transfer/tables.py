@@ -17,7 +17,9 @@ from gpudec.kernels.systems.transfer.distance import (
     WORD_LABEL,
 )
 from gpudec.kernels.systems.transfer.distance_cache import MOST_STEPS
+from gpudec.model.model import Model
 from gpudec.model.rules import NONTERMINAL, RuleTable
+from gpudec.model.schema import Part
 from gpudec.model.store.tensor_checks import (
     check_range,
     checked_array,
@@ -48,7 +50,8 @@ class TransferRules(TensorGroup):
     def label_names(self) -> list[str]:
         return Vocabulary.from_tensor(self.label_text).words
 
-    def check(self, rules: RuleTable, source_words: int) -> None:
+    def check(self, model: Model) -> None:
+        rules, source_words = model.rules, len(model.source_words)
         self._check_shapes(rules, source_words)
         ranges = checked_array("ranges", self.ranges, torch.int32, (None, None, 2))
         senses, levels, _ = ranges.shape
@@ -63,10 +66,8 @@ class TransferRules(TensorGroup):
 
     def _check_shapes(self, rules: RuleTable, source_words: int) -> None:
         shapes = checked_array("shapes", self.shapes, torch.int32, (len(rules), IS_COMMONEST + 1))
-        nonterminals, last_label = (
-            rules.nonterminal_counts(),
-            min(len(self.label_names), MOST_LABELS) - 1,
-        )
+        nonterminals = rules.nonterminal_counts()
+        last_label = min(len(self.label_names), MOST_LABELS) - 1
         expect(last_label >= WORD_LABEL, "label_text", "has no labels")
         for variables, column in enumerate((LABEL, FIRST_LABEL, SECOND_LABEL)):
             check_range("shapes", shapes[nonterminals >= variables, column], 0, last_label)
@@ -80,3 +81,6 @@ class TransferRules(TensorGroup):
         owners = np.arange(len(offsets) - 1).repeat(np.diff(offsets))
         is_served = np.isin(owners, owners[is_unary | (own[:, IS_COMMONEST] == 1)])
         expect(is_served.all(), "shapes", "has a word with no commonest entry")
+
+
+TRANSFER_RULES = Part("transfer_rules", TransferRules, TransferRules.check)

@@ -48,6 +48,20 @@ class TrainingFiles:
                 "add --tokenized, or leave the alignment to gpudec"
             )
 
+    def system_flags(self) -> list[str]:
+        """The flags that were given, of those that only some systems read."""
+        given = {
+            "--src-tags": self.source_tags,
+            "--tgt-tags": self.target_tags,
+            "--tgt-trees": self.target_trees,
+            "--dictionary": self.dictionary,
+            "--thesaurus": self.thesaurus,
+            "--src-trees": self.source_trees,
+            "--dev-trees": self.dev_trees,
+            "--parser": self.parsers,
+        }
+        return [flag for flag, value in given.items() if value]
+
     def languages(self) -> tuple[str | None, str | None]:
         """The languages given, or else those in names such as train.de.gz and train.en.gz."""
         source, target = _language_in_name(self.source), _language_in_name(self.target)

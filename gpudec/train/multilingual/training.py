@@ -7,7 +7,9 @@ from pathlib import Path
 from gpudec.device.runtime import Device, usable_cores
 from gpudec.errors import UserError
 from gpudec.model.model import Model
-from gpudec.model.store.folder import check_destination, load_folder, save_model
+from gpudec.model.store.folder import check_destination, save_model
+from gpudec.systems.load import load_model
+from gpudec.systems.registry import system_named
 from gpudec.text.tokenizer import Side
 from gpudec.train.data.inputs import digest_of, read_parallel
 from gpudec.train.multilingual.corpus import MultiCorpus
@@ -47,12 +49,13 @@ def train_directions(
             for direction, model in _both_models(stages, corpus, pair):
                 save_model(model, folder / "models" / places[direction].name, force=True)
         for place in places.values():
-            save_model(load_folder(folder / "models" / place.name), place, force)
+            save_model(load_model(folder / "models" / place.name), place, force)
     return places
 
 
 def _check_inputs(corpus: MultiCorpus, recipe: Recipe) -> None:
-    if recipe.system == "transfer" or recipe.search.get("constraint") == "ist":
+    needs_trees = system_named(recipe.system).training.needs_trees
+    if needs_trees or recipe.search.get("constraint") == "ist":
         raise UserError("this recipe needs trees: train each direction with gpudec train")
     for files in (corpus.train, corpus.dev, corpus.test):
         paths = list(files.values())

@@ -4,9 +4,10 @@ import pytest
 import torch
 
 from gpudec.device.runtime import CPU
+from gpudec.systems.btg.settings import MergeSettings
 from gpudec.systems.btg.tables import feature_keys
 from gpudec.systems.btg.train.classifier import train_classifier
-from gpudec.systems.btg.train.merges import Examples, MergeSettings, extract_examples
+from gpudec.systems.btg.train.merges import Examples, extract_examples
 from tests.train.extract.pairs import corpus_of, random_pairs
 
 

@@ -10,11 +10,11 @@ import pytest
 import torch
 
 from gpudec.device.runtime import CPU, Device, choose_device
+from gpudec.systems.channel.settings import ChannelSettings
 from gpudec.systems.channel.tables.chunk import DENSE_TABLES, Pattern
 from gpudec.systems.channel.train import expectation
 from gpudec.systems.channel.train.estimation import estimate, maximise
 from gpudec.systems.channel.train.expectation import Aligner, Pairs
-from gpudec.systems.channel.train.settings import ChannelSettings
 from gpudec.systems.channel.train.viterbi import as_lines, best_chunks
 from tests.reference import chunk
 from tests.toy_channels import ByName, distributions, random_chunk_tables

@@ -147,5 +147,5 @@ def test_a_model_without_its_tables_or_a_table_limit_is_refused():
     model = random_chunk_toy(0).model()
     with pytest.raises(UserError, match="table_limit is 0, but must be from 1"):
         decoder_for(model, table_limit=0)
-    with pytest.raises(UserError, match="train it with --config chunk"):
-        search(decoder_for(dataclasses.replace(model, chunk_tables=None)), [["a"]])
+    with pytest.raises(UserError, match="no chunk_tables: train it again"):
+        search(decoder_for(dataclasses.replace(model, parts={})), [["a"]])

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from gpudec.model.load import load_model
+from gpudec.systems.load import load_model
 from tests.searching import decoder_for, search
 
 WIDE_BEAM = 1000

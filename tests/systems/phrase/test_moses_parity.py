@@ -7,7 +7,7 @@ from statistics import mean
 
 import pytest
 
-from gpudec.model.load import load_model
+from gpudec.systems.load import load_model
 from tests.searching import decoder_for, search
 
 MOSES2_MEAN_AT_POP_LIMIT_400 = -15.712  # from the data's README

@@ -7,8 +7,9 @@ import torch
 
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.systems.phrase.settings import SubtreeSettings
 from gpudec.systems.phrase.tables import SubtreeModel
-from gpudec.systems.phrase.train.subtrees import SubtreeSettings, encode_subtrees, estimate_subtrees
+from gpudec.systems.phrase.train.subtrees import encode_subtrees, estimate_subtrees
 from gpudec.train.data.corpus import AlignedCorpus
 from tests.reference.constrained import leaves, nodes, type_of
 from tests.toy_trees import Sentence, random_tree

@@ -11,10 +11,10 @@ import pytest
 from gpudec.errors import UserError
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.systems.transfer.settings import TransferSettings
 from gpudec.systems.transfer.train.nodes import encode_nodes, spans_of
 from gpudec.systems.transfer.train.phrases import align_phrases
 from gpudec.systems.transfer.train.rules import acquire_rules, as_rows, number_labels
-from gpudec.systems.transfer.train.settings import TransferSettings
 from gpudec.systems.transfer.train.thesaurus import Thesaurus, read_thesaurus
 from gpudec.systems.transfer.train.user_dictionary import own_entries, with_own_entries
 from gpudec.systems.transfer.train.wordnet import read_wordnet, wordnet_folder

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gpudec.errors import UserError
 from gpudec.kernels.base.batch import MAX_LENGTH
-from gpudec.model.features import FEATURES
+from gpudec.model.features import STACK_FEATURES
 from gpudec.model.formats.moses.features import FeatureLine, parse_features
 from gpudec.model.formats.moses.glue import read_glue_score
 from gpudec.model.formats.moses.sections import (
@@ -19,6 +19,7 @@ from gpudec.model.formats.moses.sections import (
 from gpudec.model.model import Weights
 from gpudec.model.weights import WEIGHT_RULE, is_weight
 
+_FEATURE_ORDER = (*STACK_FEATURES, "phrase_penalty", "glue")
 _TABLE_LIMIT = 20
 _CHART_SPAN = 20
 
@@ -45,7 +46,7 @@ def read_ini(path: Path, encoding: str | None = None) -> MosesIni:
         raise UserError(
             "there is no phrase table: list a PhraseDictionaryMemory in [feature]", path
         )
-    weights = _weights(sections.get("weight", Section(0)), features, system, path)
+    weights = _weights(sections.get("weight", Section(0)), features, path)
     delimiter = _value(sections, "factor-delimiter", path) or "|"
     search = _search(sections, features["translation"], path)
     if system == "hiero":
@@ -112,9 +113,7 @@ def _value(sections: dict[str, Section], name: str, path: Path) -> str | None:
     return entries[0][1] if entries else None
 
 
-def _weights(
-    section: Section, features: dict[str, FeatureLine], system: str, path: Path
-) -> Weights:
+def _weights(section: Section, features: dict[str, FeatureLine], path: Path) -> Weights:
     by_name = {feature.name: feature for feature in features.values()}
     weights: Weights = {"unknown_word": (1.0,)}
     # As in Moses, a later line for a feature replaces an earlier one.
@@ -137,7 +136,7 @@ def _weights(
         if feature.feature not in weights:
             cure = f"add {feature.name}= and {feature.size} number(s) to [weight]"
             raise feature.error(f"{feature.name} has no weights: {cure}")
-    return {name: weights[name] for name in FEATURES[system] if name in weights}
+    return {name: weights[name] for name in _FEATURE_ORDER if name in weights}
 
 
 def _weight(text: str, path: Path, line: int) -> float:

@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from scipy.optimize import minimize
 
+from gpudec.systems.btg.settings import MergeSettings
 from gpudec.systems.btg.tables import TEMPLATES, MergeClassifier, feature_keys
-from gpudec.systems.btg.train.merges import Examples, MergeSettings
+from gpudec.systems.btg.train.merges import Examples
 
 _HELD_OUT_EVERY = 20  # sentence pairs
 

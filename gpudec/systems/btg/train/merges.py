@@ -5,30 +5,12 @@ from dataclasses import dataclass
 import torch
 
 from gpudec.device.runtime import Device
-from gpudec.settings import require
+from gpudec.systems.btg.settings import MergeSettings
 from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.extract import ExtractSettings
 from gpudec.train.extract.instances import Cutter
-from gpudec.train.extract.settings import LONGEST_SPAN
 
 _LARGEST_RANK = 1 << 30
-
-
-@dataclass(frozen=True)
-class MergeSettings:
-    max_block: int = LONGEST_SPAN  # words a side of a block in an example
-    max_examples: int = 2_000_000  # a larger corpus is sampled
-    min_feature_count: int = 2
-    prior_variance: float = 0.25  # of the Gaussian prior on each weight
-    steps: int = 60  # of L-BFGS
-
-    def __post_init__(self) -> None:
-        block = self.max_block
-        require(1 <= block <= LONGEST_SPAN, "max_block", block, f"from 1 to {LONGEST_SPAN}")
-        for key in ("max_examples", "min_feature_count", "steps"):
-            require(getattr(self, key) >= 1, key, getattr(self, key), "at least 1")
-        variance = self.prior_variance
-        require(1e-6 <= variance <= 1e6, "prior_variance", variance, "from 1e-6 to 1e6")
 
 
 @dataclass(frozen=True)
@@ -53,9 +35,9 @@ def extract_examples(corpus: AlignedCorpus, settings: MergeSettings, device: Dev
 
 
 def _meetings(
-    corpus: AlignedCorpus, boxes: torch.Tensor, is_inverted: bool
+    corpus: AlignedCorpus, spans: torch.Tensor, is_inverted: bool
 ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-    source_start, source_end, target_start, target_end = boxes.T
+    source_start, source_end, target_start, target_end = spans.T
     pairs = torch.searchsorted(corpus.target.offsets, target_start.contiguous(), right=True) - 1
     source, target = corpus.source.values, corpus.target.values
     ends = (

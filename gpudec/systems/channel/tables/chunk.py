@@ -13,6 +13,8 @@ import torch
 from gpudec.device.runtime import Device
 from gpudec.kernels.base.word_table import NULL
 from gpudec.kernels.systems.channel.tables import MAX_CHUNK, MAX_JUMP, Layout
+from gpudec.model.model import Model
+from gpudec.model.schema import Part
 from gpudec.model.store.tensor_checks import check_probabilities, expect
 from gpudec.model.tensor_group import TensorGroup
 from gpudec.model.word_table import WordTable
@@ -126,8 +128,8 @@ class ChunkTables(TensorGroup):
             **dict(zip(DENSE_TABLES[1:], ends, strict=False)),
         )
 
-    def check(self, source_words: int, target_words: int) -> None:
-        sources, targets = source_words + 1, target_words + 1
+    def check(self, model: Model) -> None:
+        sources, targets = len(model.source_words) + 1, len(model.target_words) + 1
         class_count("source_classes", self.source_classes, sources)
         class_count("target_classes", self.target_classes, targets)
         is_small = self.fertility.ndim == 2 and 1 <= self.limit <= MAX_CHUNK
@@ -136,3 +138,6 @@ class ChunkTables(TensorGroup):
         for name, shape in (shapes | {"unigrams": (sources,), "backoffs": (targets + 1,)}).items():
             check_probabilities(name, getattr(self, name), shape)
         self.lexicon.check(sources, targets)
+
+
+CHUNK_TABLES = Part("chunk_tables", ChunkTables, ChunkTables.check)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import torch
 
 from gpudec.kernels.systems.channel.tables import MAX_JUMP
+from gpudec.model.model import Model
+from gpudec.model.schema import Part
 from gpudec.model.store.tensor_checks import check_probabilities, checked_ids
 from gpudec.model.tensor_group import TensorGroup
 
@@ -22,7 +24,8 @@ class Model4Tables(TensorGroup):
     head_distortion: torch.Tensor
     tail_distortion: torch.Tensor  # [source class, distance from the cept's last word - 1]
 
-    def check(self, source_words: int, target_words: int) -> None:
+    def check(self, model: Model) -> None:
+        source_words, target_words = len(model.source_words), len(model.target_words)
         sources = class_count("source_classes", self.source_classes, source_words)
         targets = class_count("target_classes", self.target_classes, target_words)
         for name, shape in {
@@ -37,3 +40,6 @@ class Model4Tables(TensorGroup):
 def class_count(name: str, classes: torch.Tensor, words: int) -> int:
     """Check each word's class, and count the classes up to the highest."""
     return int(checked_ids(name, classes, (words,), 0, 2**31).max(initial=0)) + 1
+
+
+MODEL4 = Part("model4", Model4Tables, Model4Tables.check)

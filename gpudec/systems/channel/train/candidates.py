@@ -9,11 +9,11 @@ from gpudec.kernels.systems.channel.tables import MAX_CHUNK
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import NONTERMINAL, RuleTable
 from gpudec.model.word_table import WordTable
+from gpudec.systems.channel.settings import ChannelSettings
 from gpudec.systems.channel.tables.chunk import ChunkTables, pattern_rows
 from gpudec.systems.channel.tables.chunk_words import ChunkWords
 from gpudec.systems.channel.train.expectation import Pairs
 from gpudec.systems.channel.train.model4 import Model4
-from gpudec.systems.channel.train.settings import ChannelSettings
 from gpudec.train.grouping import ranked_by_owner
 
 _LEAST_SHARE = 0.01  # of a source word's best entry in the inverted lexicon

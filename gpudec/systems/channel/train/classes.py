@@ -10,7 +10,7 @@ import torch
 from gpudec.errors import UserError
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.systems.channel.train.settings import MOST_CLASSES
+from gpudec.systems.channel.settings import MOST_CLASSES
 from gpudec.text.spacing import unmarked
 from gpudec.text.tokens import split_tokens
 from gpudec.train.data.clustering import cluster_words

@@ -9,10 +9,10 @@ from gpudec.kernels.base.word_table import NULL
 from gpudec.kernels.systems.channel.tables import NO_CLASS
 from gpudec.model.ragged import Ragged
 from gpudec.model.word_table import WordTable
+from gpudec.systems.channel.settings import ChannelSettings
 from gpudec.systems.channel.tables.chunk import ChunkTables, table_shapes
 from gpudec.systems.channel.train.expectation import Aligner, Pairs
 from gpudec.systems.channel.train.model4 import Model4, normalised
-from gpudec.systems.channel.train.settings import ChannelSettings
 from gpudec.train.progress import Progress
 
 _FIRST_BACKOFF = 0.1  # Model 4's lexicon is too sure of itself for EM to move it

@@ -12,8 +12,8 @@ from gpudec.kernels.base.batch import NONE
 from gpudec.kernels.systems.channel.em.expectation import Corpus, Workspaces, align_pairs
 from gpudec.kernels.systems.channel.em.pairs import COUNT_UNIT, Parameters
 from gpudec.model.ragged import Ragged
+from gpudec.systems.channel.settings import ChannelSettings
 from gpudec.systems.channel.tables.chunk import ChunkTables
-from gpudec.systems.channel.train.settings import ChannelSettings
 from gpudec.train.workers import Workers
 
 _CPU_PAIRS = 500  # in a launch

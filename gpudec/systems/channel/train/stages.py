@@ -1,39 +1,39 @@
 """The stages of model4 and chunk."""
 
-from typing import Any
-
 from gpudec.errors import UserError
 from gpudec.model.store.parts import PARTS
-from gpudec.model.word_table import WordTable
+from gpudec.model.word_table import LEXICON, WordTable
 from gpudec.settings import as_table
-from gpudec.systems.channel.tables.model4 import Model4Tables
+from gpudec.systems.channel.settings import CANDIDATE_KEYS, ChannelSettings
+from gpudec.systems.channel.tables.chunk import CHUNK_TABLES, ChunkTables
+from gpudec.systems.channel.tables.chunk_words import CHUNK_WORDS
+from gpudec.systems.channel.tables.model4 import MODEL4, Model4Tables
 from gpudec.systems.channel.train.candidates import chunk_candidates, model4_rules
 from gpudec.systems.channel.train.classes import Tags, clustered_classes
 from gpudec.systems.channel.train.estimation import estimate, first_tables
 from gpudec.systems.channel.train.expectation import Aligner, Pairs
 from gpudec.systems.channel.train.model4 import Model4, train_model4
-from gpudec.systems.channel.train.settings import CANDIDATE_KEYS
 from gpudec.train.data.clean import describe_skipped
-from gpudec.train.data.inputs import TrainingFiles, digest_of, read_text
+from gpudec.train.data.inputs import Text, TrainingFiles, digest_of, read_text
+from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages, text_of
-from gpudec.train.system_training import Prepared, SystemTraining, parts_of
+from gpudec.train.system_stages import Prepared, SystemStages, Trained, parts_of, rules_of
 from gpudec.train.workdir import Stage
 
 _SIDES = ("source", "target")
 
 
-def channel_training(files: TrainingFiles, system: str) -> SystemTraining:
+def plan_stages(files: TrainingFiles, recipe: Recipe, dev_source: Text | None) -> SystemStages:
+    system = recipe.system
     if files.alignments:
         raise UserError(f"{system} learns its own alignments: leave out --alignments")
-    if files.source_trees or files.dev_trees or files.parsers:
-        raise UserError(f"{system} reads no trees: give word classes with --src-tags, if any")
     tags = [
         Tags.read(read_text(path, files.encoding)) if path else None
         for path in (files.source_tags, files.target_tags)
     ]
 
-    def train(stages: Stages, data: Prepared) -> tuple[dict[str, Any], list[Stage]]:
-        clean, settings = data.clean, stages.recipe.channel
+    def train(stages: Stages, data: Prepared) -> Trained:
+        clean, settings = data.clean, stages.recipe.section(ChannelSettings)
 
         def classes(*counts: int) -> list[Stage]:
             sides = zip(_SIDES, tags, counts, strict=True)
@@ -42,14 +42,15 @@ def channel_training(files: TrainingFiles, system: str) -> SystemTraining:
         model4 = estimate_model4(stages, clean, classes(*[settings.word_classes] * 2))
         if system == "model4":
             made = list_cepts(stages, clean, model4)
-            return parts_of(model4, "model4") | parts_of(made, "rules", "lexicon"), [made]
+            parts = parts_of(made, LEXICON) | parts_of(model4, MODEL4)
+            return Trained(rules_of(made), [made], parts)
         own_classes = classes(settings.source_classes, settings.target_classes)
         em = estimate_chunks(stages, clean, model4, own_classes)
         made = list_chunks(stages, clean, em)
-        parts = parts_of(em, "chunk_tables") | parts_of(made, "rules", "chunk_words")
-        return parts | {"provenance": {"em": em.findings}}, [made]
+        parts = parts_of(em, CHUNK_TABLES) | parts_of(made, CHUNK_WORDS)
+        return Trained(rules_of(made), [made], parts, {"em": em.findings})
 
-    return SystemTraining(train, uses_links=False)
+    return SystemStages(train, uses_links=False)
 
 
 def classify_words(stages: Stages, clean: Stage, side: str, tags: Tags | None, count: int) -> Stage:
@@ -87,7 +88,7 @@ def estimate_model4(stages: Stages, clean: Stage, classes: list[Stage]) -> Stage
 
 
 def list_cepts(stages: Stages, clean: Stage, model4: Stage) -> Stage:
-    settings = stages.recipe.channel
+    settings = stages.recipe.section(ChannelSettings)
 
     def make(stage: Stage) -> str:
         rules, lexicon = model4_rules(_model4_of(model4), _pairs_of(clean).target, settings)
@@ -100,7 +101,7 @@ def list_cepts(stages: Stages, clean: Stage, model4: Stage) -> Stage:
 
 
 def estimate_chunks(stages: Stages, clean: Stage, model4: Stage, classes: list[Stage]) -> Stage:
-    settings, seed = stages.recipe.channel, stages.recipe.seed
+    settings, seed = stages.recipe.section(ChannelSettings), stages.recipe.seed
 
     def make(stage: Stage) -> str:
         pairs, sides = _pairs_of(clean), [each.load("classes")["classes"] for each in classes]
@@ -125,10 +126,10 @@ def estimate_chunks(stages: Stages, clean: Stage, model4: Stage, classes: list[S
 
 
 def list_chunks(stages: Stages, clean: Stage, em: Stage) -> Stage:
-    settings = stages.recipe.channel
+    settings = stages.recipe.section(ChannelSettings)
 
     def make(stage: Stage) -> str:
-        tables, best = parts_of(em, "chunk_tables")["chunk_tables"], em.load("viterbi")
+        tables, best = ChunkTables.from_tensors(em.load("chunk_tables")), em.load("viterbi")
         pairs = _pairs_of(clean).take(best["rows"])
         rules, words = chunk_candidates(tables, pairs, best["chunks"], settings)
         stage.save("rules", PARTS["rules"].pack(rules))

@@ -1,12 +1,14 @@
-"""The trees that training is given, and the stages that make the subtree model from them."""
+"""The stages of the phrase system: a rule table, and from trees the subtree model."""
 
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 from gpudec.errors import UserError
-from gpudec.systems.phrase.decode import Settings
+from gpudec.systems.phrase.settings import Settings, SubtreeSettings
+from gpudec.systems.phrase.tables import SUBTREES
 from gpudec.systems.phrase.train.subtrees import encode_subtrees, estimate_subtrees
 from gpudec.text.trees.files import TreeFile
 from gpudec.text.trees.subtrees import Subtree, tree_row
@@ -14,6 +16,13 @@ from gpudec.train.data.inputs import Text, TrainingFiles
 from gpudec.train.data.tree_source import TreeSource
 from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages, corpus_of, text_of
+from gpudec.train.system_stages import (
+    Prepared,
+    SystemStages,
+    Trained,
+    parts_of,
+    train_rule_table,
+)
 from gpudec.train.workdir import Stage
 
 logger = logging.getLogger(__name__)
@@ -51,6 +60,20 @@ class TreeInputs:
         return cls(source if has_model else None, dev)
 
 
+def plan_stages(files: TrainingFiles, recipe: Recipe, dev_source: Text | None) -> SystemStages:
+    trees = TreeInputs.read(files, recipe, dev_source)
+    reader = partial(read_subtrees, trees.source) if trees.source else None
+    return SystemStages(_train, (reader, None), trees.dev)
+
+
+def _train(stages: Stages, data: Prepared) -> Trained:
+    if not data.trees:
+        return train_rule_table(stages, data)
+    counts = count_subtrees(stages, data.trees[0], data.clean, data.corpus)
+    table = train_rule_table(stages, data)
+    return Trained(table.rules, [counts, *table.stages], parts_of(counts, SUBTREES))
+
+
 def read_subtrees(
     trees: TreeSource, stages: Stages, text: Text, source: Stage, tokenized: bool
 ) -> Stage:
@@ -71,7 +94,7 @@ def read_subtrees(
 
 
 def count_subtrees(stages: Stages, trees: Stage, clean: Stage, corpus: Stage) -> Stage:
-    settings = stages.recipe.subtrees
+    settings = stages.recipe.section(SubtreeSettings)
 
     def make(stage: Stage) -> str:
         lines = clean.load("lines")["lines"]

@@ -3,7 +3,6 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
@@ -12,21 +11,13 @@ import torch
 from gpudec.model.ragged import Ragged
 from gpudec.model.store.tensor_file import Tensors
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.settings import require
+from gpudec.systems.phrase.settings import SubtreeSettings
 from gpudec.systems.phrase.tables import SubtreeModel
 from gpudec.text.trees.subtrees import Subtree
 from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.grouping import BEYOND, bounds_of
 
 _NODES_AT_A_TIME = 1 << 18
-
-
-@dataclass(frozen=True)
-class SubtreeSettings:
-    least_samples: int = 10  # rarer types of subtree are pooled
-
-    def __post_init__(self) -> None:
-        require(self.least_samples >= 1, "least_samples", self.least_samples, "at least 1")
 
 
 def encode_subtrees(lines: Iterable[Iterable[Subtree]]) -> Tensors:

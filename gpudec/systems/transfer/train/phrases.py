@@ -7,8 +7,8 @@ from typing import Self
 
 import torch
 
+from gpudec.systems.transfer.settings import TransferSettings
 from gpudec.systems.transfer.train.nodes import END, HEAD, LABEL, LINE, START
-from gpudec.systems.transfer.train.settings import TransferSettings
 from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.grouping import ranges, running_offsets
 

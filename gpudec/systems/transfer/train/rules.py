@@ -10,8 +10,8 @@ from gpudec.kernels.systems.transfer.distance import WORD_LABEL
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import NONTERMINAL
 from gpudec.model.tensor_group import TensorGroup
+from gpudec.systems.transfer.settings import TransferSettings
 from gpudec.systems.transfer.train.phrases import NO_VARIABLE, WORD_PAIR, Phrases, nestings
-from gpudec.systems.transfer.train.settings import TransferSettings
 from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.grouping import Groups
 

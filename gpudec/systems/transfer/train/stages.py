@@ -5,14 +5,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import torch
 
 from gpudec.errors import UserError
 from gpudec.model.store.parts import PARTS
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.model.word_table import LEXICON
 from gpudec.settings import as_table
+from gpudec.systems.transfer.settings import TransferSettings
+from gpudec.systems.transfer.tables import TRANSFER_RULES
 from gpudec.systems.transfer.train.dictionary import LinkedWords
 from gpudec.systems.transfer.train.nodes import LINE, encode_nodes
 from gpudec.systems.transfer.train.phrases import align_phrases
@@ -30,13 +33,20 @@ from gpudec.text.trees.carry import carried
 from gpudec.text.trees.tree import Tree
 from gpudec.train.data.inputs import Text, TrainingFiles, digest_of
 from gpudec.train.data.tree_source import TreeSource
+from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages, corpus_of, text_of, tokenizer_of
-from gpudec.train.system_training import Prepared, SystemTraining, parts_of
+from gpudec.train.system_stages import (
+    Prepared,
+    SystemStages,
+    Trained,
+    parts_of,
+    rules_of,
+)
 from gpudec.train.workdir import Stage
 
 logger = logging.getLogger(__name__)
 
-_PARTS = ("source_words", "target_words", "rules", "transfer_rules", "lexicon")
+_WORDS = ("source_words", "target_words")
 _LEAST_COVERAGE = 0.1  # of the source words, by a thesaurus
 
 
@@ -77,7 +87,7 @@ class TransferInputs:
 def read_nodes(
     trees: TreeSource, stages: Stages, text: Text, side: Stage, tokenized: bool
 ) -> Stage:
-    widest = stages.recipe.transfer.widest_node
+    widest = stages.recipe.section(TransferSettings).widest_node
 
     def over_tokens(stage: Stage) -> Iterator[Tree | None]:
         for tokens, tree in trees.with_tokens(text, text_of(side), tokenized, stage.progress):
@@ -94,7 +104,7 @@ def read_nodes(
 def extract_transfer_rules(
     stages: Stages, nodes: list[Stage], clean: Stage, corpus: Stage
 ) -> Stage:
-    settings = stages.recipe.transfer
+    settings = stages.recipe.section(TransferSettings)
 
     def make(stage: Stage) -> str:
         aligned, lines = corpus_of(corpus), clean.load("lines")["lines"]
@@ -121,7 +131,7 @@ def build_transfer(
         own = own_entries(rows, [_numbering(source_ids), _numbering(target_ids)])
         linked = LinkedWords(aligned)
         rules = Rules.from_tensors(extract.load("rules"))
-        entries = linked.dictionary(stages.recipe.transfer.translations)
+        entries = linked.dictionary(stages.recipe.section(TransferSettings).translations)
         rules = with_own_entries(rules.followed_by(entries), own)
         given = inputs.thesaurus
         if given is None:
@@ -136,9 +146,11 @@ def build_transfer(
         table, examples = build_table(
             rules, extract.findings["labels"], thesaurus, lexicon, reverse
         )
-        words = Vocabulary(list(source_ids)), Vocabulary(list(target_ids))
-        for name, part in zip(_PARTS, (*words, table, examples, lexicon), strict=True):
-            stage.save(name, PARTS[name].pack(part))
+        for name, ids in zip(_WORDS, (source_ids, target_ids), strict=True):
+            stage.save(name, PARTS[name].pack(Vocabulary(list(ids))))
+        stage.save("rules", PARTS["rules"].pack(table))
+        stage.save(TRANSFER_RULES.name, examples.tensors())
+        stage.save(LEXICON.name, lexicon.tensors())
         count = len(entries.shapes) + len(own.shapes)
         return f"{count:,} dictionary entries, {len(examples.examples):,} source examples"
 
@@ -147,16 +159,18 @@ def build_transfer(
     return stages.work.run("examples", [extract, digest], make)
 
 
-def transfer_training(files: TrainingFiles) -> SystemTraining:
+def plan_stages(files: TrainingFiles, recipe: Recipe, dev_source: Text | None) -> SystemStages:
     inputs = TransferInputs.read(files)
 
-    def train(stages: Stages, data: Prepared) -> tuple[dict[str, Any], list[Stage]]:
+    def train(stages: Stages, data: Prepared) -> Trained:
         extract = extract_transfer_rules(stages, data.trees, data.clean, data.corpus)
         built = build_transfer(stages, inputs, data.sides, data.corpus, extract)
         provenance = {"transfer_rules": extract.findings["rules"], "thesaurus": files.thesaurus}
-        return parts_of(built, *_PARTS) | {"provenance": provenance}, [built]
+        parts = parts_of(built, LEXICON, TRANSFER_RULES)
+        words = [PARTS[name].unpack(built.load(name)) for name in _WORDS]
+        return Trained(rules_of(built), [built], parts, provenance, words)
 
-    return SystemTraining(train, [partial(read_nodes, trees) for trees in inputs.trees])
+    return SystemStages(train, [partial(read_nodes, trees) for trees in inputs.trees])
 
 
 def _of_pairs(nodes: torch.Tensor, lines: torch.Tensor) -> torch.Tensor:

@@ -1,14 +1,16 @@
-"""The settings of word classes, of the chunk model's EM, and of the decoders' candidates."""
+"""The settings of the noisy-channel systems' training, and of their searches."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 from gpudec.kernels.systems.channel.tables import MAX_CHUNK, MAX_JUMP
-from gpudec.settings import require_within
+from gpudec.search.settings import StackSettings
+from gpudec.settings import require, require_within
 
 MOST_CLASSES = 200
 CANDIDATE_KEYS = ("inverted_words", "inserted_strings", "max_examples", "example_bonus")
 
+_MOST_CHUNKS = 1000
 _RANGES = {
     "word_classes": (1, MOST_CLASSES),
     "source_classes": (1, MOST_CLASSES),
@@ -49,3 +51,36 @@ class ChannelSettings:
 
     def __post_init__(self) -> None:
         require_within(self, _RANGES)
+
+
+@dataclass(frozen=True)
+class SearchSettings(StackSettings):
+    distortion_limit: int = 16  # -1 for none
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        limit = self.distortion_limit
+        require(limit >= -1, "distortion_limit", limit, "at least 0, or -1 for none")
+
+
+@dataclass(frozen=True)
+class Model4Settings(SearchSettings):
+    beam: int = 200
+    edges_per_hypothesis: float = 3.5
+    table_limit: int = 50
+
+
+@dataclass(frozen=True)
+class ChunkSettings(SearchSettings):
+    table_limit: int = 20  # output chunks kept for a span and its anchor
+    chunk_beam: int = 3  # unfinished output chunks that are grown by a word
+    chunk_threshold: float = float("inf")  # output chunks this far under their best are dropped
+    use_examples: bool = True  # the paper's chunk3+; false is its chunk3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("table_limit", "chunk_beam"):
+            value = getattr(self, key)
+            require(1 <= value <= _MOST_CHUNKS, key, value, f"from 1 to {_MOST_CHUNKS:,} for chunk")
+        threshold = self.chunk_threshold
+        require(threshold >= 0, "chunk_threshold", threshold, "at least 0, or inf")

@@ -6,6 +6,7 @@ from pathlib import Path
 from gpudec.errors import UserError
 from gpudec.model.model import Model
 from gpudec.model.store.folder import MANIFEST, load_folder
+from gpudec.systems.registry import system_named
 
 
 def load_model(path: str | PathLike[str], verify: bool = False) -> Model:
@@ -16,8 +17,8 @@ def load_model(path: str | PathLike[str], verify: bool = False) -> Model:
     if path.name == MANIFEST and path.is_file():
         path = path.parent
     if path.is_dir() and ((path / MANIFEST).exists() or not (path / "moses.ini").exists()):
-        return load_folder(path, verify)
+        return load_folder(path, system_named, verify)
     # Only Moses's formats need pyarrow, which is slow to import.
     from gpudec.model.formats.import_cache import load_through_cache
 
-    return load_through_cache(path, verify)
+    return load_through_cache(path, system_named, verify)

@@ -1,0 +1,41 @@
+"""What a system's models hold. The systems lie above this layer, and pass their schemas in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from gpudec.errors import UserError
+from gpudec.model.model import Model, Storable
+from gpudec.model.store.rule_checks import check_nonterminals
+
+Value = TypeVar("Value", bound=Storable)
+
+
+@dataclass(frozen=True)
+class Part(Generic[Value]):
+    """An entry of `Model.parts`, stored as NAME.safetensors."""
+
+    name: str
+    kind: type[Value]
+    # Raises a `TensorError` unless all holds that the kernels assume of the value. The model's
+    # other fields, and the parts that are declared earlier, have passed their checks.
+    check: Callable[[Value, Model], None]
+    is_optional: bool = False
+
+    def of(self, model: Model) -> Value:
+        if self.name not in model.parts:
+            raise UserError(f"this {model.system} model has no {self.name}: train it again")
+        return model.parts[self.name]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schema:
+    name: str  # of the system
+    features: tuple[str, ...]  # in the order of a trained model's weights
+    parts: tuple[Part, ...] = ()
+    # What the kernels assume of the rules, beyond a sound table. It runs after the parts' checks.
+    check_rules: Callable[[Model], None] = check_nonterminals
+
+
+# A system's schema by its name, or a `UserError`.
+SchemaNamed = Callable[[str], Schema]

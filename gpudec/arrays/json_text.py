@@ -34,8 +34,13 @@ def json_integers(values: np.ndarray) -> Strings:
     return pa.array(values).cast(pa.large_string())
 
 
+def rounded(values: np.ndarray) -> np.ndarray:
+    """Scores as users see them. The search adds in float32, so further digits are noise."""
+    return values.round(6) + 0.0  # adding zero turns -0.0 into 0.0
+
+
 def json_floats(values: np.ndarray) -> Strings:
-    """For values that are rounded to six decimals."""
+    """For `rounded` values."""
     texts = decimals(values, json.dumps)
     is_whole = (values == np.trunc(values)) & (np.abs(values) < _MOST_PLAIN)
     return concatenated(texts, pc.if_else(pa.array(is_whole), scalar(".0"), scalar("")))

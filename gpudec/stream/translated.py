@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from gpudec.arrays.rows import owners_of, take_rows
 from gpudec.search.candidates import Candidates
+from gpudec.search.derivations import derivation_json
 from gpudec.stream.decoder import Decoder
 
 
@@ -49,6 +50,14 @@ class Translated:
         values = self.found.features[self.parts].astype(float)
         totals[has_parts] = np.add.reduceat(values, self.part_offsets[:-1][has_parts])
         return totals
+
+    @cached_property
+    def derivations(self) -> pa.LargeStringArray:
+        """[candidate] its steps, as a JSON list."""
+        offsets, rows, shifts = self.steps()
+        sources = self.source_tokens(), self.source_offsets[self.lines]
+        steps = self.decoder.steps(rows, shifts)
+        return derivation_json(steps, offsets, *sources, self.target_tokens().flatten())
 
     def best_texts(self) -> pa.LargeStringArray:
         """[line]"""

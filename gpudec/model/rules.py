@@ -2,6 +2,10 @@
 
 A source side is a row of source word ids, with NONTERMINAL for each non-terminal. In a target side,
 NONTERMINAL - k stands for the source side's non-terminal number k, counted from 0 at the left.
+
+A table may have word links: a mask for each target symbol, in which bit k links it to the source
+side's word number k. Non-terminals are not counted, and their masks are 0. So the rule
+`a X b -> B X A` has the masks 0b10, 0 and 0b01. A rule whose masks are all 0 has no known links.
 """
 
 from dataclasses import dataclass
@@ -15,6 +19,7 @@ from gpudec.model.ragged import Ragged
 
 NONTERMINAL = -1
 REORDERING_SCORES = 6
+MOST_LINKED_WORDS = 32  # of a source side: the bits of a mask
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,7 @@ class RuleTable:
     # [rule, 6] float32: monotone, swap and discontinuous to the previous phrase, then to the next.
     # Without lexicalized reordering its shape is [rule, 0].
     reordering: torch.Tensor
+    links: torch.Tensor | None = None  # [target symbol] int32 masks. The search does not read them
 
     @classmethod
     def build(
@@ -85,26 +91,37 @@ class RuleTable:
         targets: Ragged,
         scores: torch.Tensor,
         reordering: torch.Tensor | None = None,
+        links: torch.Tensor | None = None,
     ) -> Self:
         """A table of rules given one to a row. Rules with one source side keep their order."""
         symbols, children, nodes = number_nodes(sources)
         order = torch.argsort(nodes, stable=True)
         trie = SourceTrie(symbols, children, offsets_of(nodes, len(symbols)))
         reordering = torch.zeros(len(scores), 0) if reordering is None else reordering
-        return cls(trie, targets.take(order), scores[order], reordering[order])
+        if links is not None:
+            links = Ragged(links, targets.offsets).take(order).values
+        return cls(trie, targets.take(order), scores[order], reordering[order], links)
 
     def __len__(self) -> int:
         return len(self.scores)
 
     def nonterminal_counts(self) -> np.ndarray:
         """[rule] uint8, its non-terminals, counted no further than MAX_NONTERMINALS + 1."""
-        children = self.trie.children.numpy()
-        counts = (self.trie.symbols.numpy() == NONTERMINAL).view(np.uint8)
+        return self._count_symbols(self.trie.symbols.numpy() == NONTERMINAL, MAX_NONTERMINALS + 1)
+
+    def source_word_counts(self) -> np.ndarray:
+        """[rule] uint8, its source words, counted no further than MOST_LINKED_WORDS + 1."""
+        is_word = self.trie.symbols.numpy() != NONTERMINAL
+        is_word[0] = False
+        return self._count_symbols(is_word, MOST_LINKED_WORDS + 1)
+
+    def _count_symbols(self, is_counted: np.ndarray, most: int) -> np.ndarray:
+        children, counts = self.trie.children.numpy(), is_counted.view(np.uint8)
         start, end = 0, 1
         while end < len(counts):
             level = counts[end : children[end]]
             level += counts[start:end].repeat(np.diff(children[start : end + 1]))
-            np.minimum(level, MAX_NONTERMINALS + 1, out=level)
+            np.minimum(level, most, out=level)
             start, end = end, children[end]
         return counts.repeat(np.diff(self.trie.rules.numpy()))
 

@@ -8,10 +8,12 @@ import warp as wp
 from .. import MODULE_OPTIONS
 from ..base.bits import mix, trailing_zeros
 from ..rules.table import NONTERMINAL
+from .links import hash_links
 from .phrase_pairs import Bitext, PhrasePair, PhrasePairs, Text, orientation
 from .records import (
     NO_BITS,
     ONE_BIT,
+    ORIENTATION_BITS,
     ORIENTATIONS,
     UNIT_COUNT,
     Instance,
@@ -185,7 +187,7 @@ def make_instance(bitext: Bitext, phrase: PhrasePair, cut: Cut, count: int) -> I
     after = of_source.last_word + 1
     to_previous = orientation(bitext, pair, first_word(target) - 1, before, after)
     to_next = orientation(bitext, pair, of_target.last_word + 1, after, before)
-    turn = ORIENTATIONS * to_previous + to_next
+    links = hash_links(bitext, pair, source, target)
     return Instance(
         of_source.hashed,
         of_target.hashed,
@@ -194,7 +196,7 @@ def make_instance(bitext: Bitext, phrase: PhrasePair, cut: Cut, count: int) -> I
         of_source.weight,
         of_target.weight,
         count,
-        turn,
+        (links << ORIENTATION_BITS) | (ORIENTATIONS * to_previous + to_next),
     )
 
 

@@ -19,6 +19,7 @@ ONE_BIT = wp.uint64(1)
 UNIT_COUNT = 232792560
 
 ORIENTATIONS = 3
+ORIENTATION_BITS = 4
 
 OrientationCounts = wp.types.vector(2 * ORIENTATIONS, wp.int32)
 
@@ -45,7 +46,9 @@ class Instance:
     source_weight: float  # ln lex(f|e)
     target_weight: float  # ln lex(e|f)
     count: int
-    orientation: int  # ORIENTATIONS * (to the previous phrase) + (to the next)
+    # The lowest ORIENTATION_BITS are ORIENTATIONS * (to the previous phrase) + (to the next), and
+    # the rest a hash of its word links. Sharing a field keeps the record at 64 bytes.
+    links_and_orientation: int
 
 
 @wp.struct
@@ -53,7 +56,7 @@ class Rule:
     source_hash: wp.uint64
     target_hash: wp.uint64
     count: wp.int64
-    source: Side  # of any one instance
+    source: Side  # of an instance that has the rule's commonest word links
     target: Side
     source_weight: float  # the best of its instances'
     target_weight: float

@@ -23,7 +23,7 @@ from gpudec.model.store.folder import load_folder, read_manifest, save_model
 logger = logging.getLogger(__name__)
 
 # Raised whenever the same files would be imported to other tensors.
-_IMPORT_VERSION = 1
+_IMPORT_VERSION = 2
 _MODEL = "model"
 _INI = "ini-path"
 

@@ -33,6 +33,7 @@ class Piece:
         sources: Ragged,  # [source side]
         sizes: torch.Tensor,  # [source side] its number of rules
         targets: Ragged,  # [rule]
+        links: torch.Tensor,  # [target symbol]
         scores: torch.Tensor,
         reordering: torch.Tensor,
     ) -> Self:
@@ -42,6 +43,7 @@ class Piece:
             "sizes": sizes.int(),
             "targets": targets.values,
             "target_lengths": targets.lengths().byte(),
+            "links": links,
             "scores": scores,
             "reordering": reordering,
         }
@@ -67,15 +69,16 @@ def join_pieces(pieces: list[Piece], advance: Callable[[], None]) -> RuleTable:
         lengths[ranges(firsts, piece.read("sizes"))] = piece.read("target_lengths")
     offsets = running_offsets(lengths)
     targets = Ragged(torch.empty(int(offsets[-1]), dtype=torch.int32), offsets)
-    table = RuleTable(
-        trie, targets, torch.empty(count, 4), torch.empty(count, pieces[0].reordering_scores)
-    )
+    reordering = torch.empty(count, pieces[0].reordering_scores)
+    links = torch.empty_like(targets.values)
+    table = RuleTable(trie, targets, torch.empty(count, 4), reordering, links)
     for piece, firsts in zip(pieces, first_rules, strict=True):
         rules = ranges(firsts, piece.read("sizes"))
         table.scores.index_copy_(0, rules, piece.read("scores"))
         table.reordering.index_copy_(0, rules, piece.read("reordering"))
         slots = ranges(offsets.index_select(0, rules), piece.read("target_lengths"))
         targets.values.scatter_(0, slots, piece.read("targets"))
+        links.scatter_(0, slots, piece.read("links"))
         advance()
     return table
 

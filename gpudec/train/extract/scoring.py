@@ -2,11 +2,13 @@
 
 import shutil
 from pathlib import Path
+from typing import Any
 
 import torch
 
-from gpudec.device.launch import launch
+from gpudec.device.launch import bind, launch
 from gpudec.device.runtime import CPU, Device
+from gpudec.kernels.extract.links import Alignment, spell_links
 from gpudec.kernels.extract.records import (
     ORIENTATIONS,
     UNIT_COUNT,
@@ -49,17 +51,23 @@ def score_rules(
     partitions = rule_partitions(folder, extraction.partitions)
     source_words = corpus.source.values.to(device.memory)
     target_words = corpus.target.values.to(device.memory)
+    alignment = _alignment(corpus, device)
     scratch = folder / "pieces"
     scratch.mkdir(exist_ok=True)
 
     def score(path: Path) -> Piece:
         rules, scores, sizes = _select(partitions.read(path, device), settings, extraction, device)
-        sources = column(rules, Rule, "source").index_select(0, running_offsets(sizes)[:-1])
+        sources, targets = (column(rules, Rule, side).contiguous() for side in ("source", "target"))
+        target_sides = _spell(target_words, targets, device)
+        offsets = target_sides.offsets.to(device.memory)
+        links = torch.zeros_like(target_sides.values, device=device.memory)
+        launch(spell_links, len(rules), device, alignment, sources, targets, offsets, links)
         return Piece.save(
             scratch / path.name,
-            sources=_spell(source_words, sources, device),
+            sources=_spell(source_words, sources[running_offsets(sizes)[:-1]], device),
             sizes=sizes,
-            targets=_spell(target_words, column(rules, Rule, "target").contiguous(), device),
+            targets=target_sides,
+            links=links,
             scores=scores,
             reordering=_reordering(rules, settings),
         )
@@ -69,6 +77,16 @@ def score_rules(
         return join_pieces(workers.map(score, partitions.paths), workers.advance)
     finally:
         shutil.rmtree(scratch)
+
+
+def _alignment(corpus: AlignedCorpus, device: Device) -> Any:
+    tensors = {
+        "source_offsets": corpus.source.offsets,
+        "target_offsets": corpus.target.offsets,
+        "link_offsets": corpus.links.offsets,
+        "links": corpus.links.values,
+    }
+    return bind(Alignment, device, **{k: v.to(device.memory) for k, v in tensors.items()})
 
 
 def _select(

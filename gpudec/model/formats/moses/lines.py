@@ -26,7 +26,7 @@ SCORE_FLOOR = -100.0
 
 _SEPARATOR = b"|||"
 _TAIL_BYTES = 16
-_CUT = "if the file was cut short, copy it again"
+CUT_SHORT = "if the file was cut short, copy it again"
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def read_pairs(
             tail = block[-_TAIL_BYTES - 1 : -1].rpartition(b"\n")[2]
             last_line = int(lines[-1])
     if not last_line:
-        raise UserError(f"the table is empty: check the path; {_CUT}", path)
+        raise UserError(f"the table is empty: check the path; {CUT_SHORT}", path)
     if _ends_with(path, tail):
         _check_open_line(pa.chunked_array(ending), path, last_line)
 
@@ -69,7 +69,7 @@ def _parse(
     starts = fields.offsets.to_numpy()
     if len(short := np.flatnonzero(np.diff(starts) < 3)):
         seen = f"expected source ||| target ||| scores, not {texts[short[0]].as_py()[:40]!r}"
-        raise UserError(f"{seen}: mend the line; {_CUT}", path, int(lines[short[0]]))
+        raise UserError(f"{seen}: mend the line; {CUT_SHORT}", path, int(lines[short[0]]))
     sources, targets, scores = (split_field(fields.values.take(starts[:-1] + i)) for i in range(3))
     refuse_long_sources(sources, path, lines)
     counts = np.diff(scores.offsets)
@@ -82,7 +82,7 @@ def _parse(
             )
         raise UserError(
             f"expected {score_count} score(s), and found {counts[row]}: "
-            f"mend the line, or num-features in moses.ini; {_CUT}",
+            f"mend the line, or num-features in moses.ini; {CUT_SHORT}",
             path,
             int(lines[row]),
         )
@@ -119,6 +119,6 @@ def _check_open_line(last_lines: pa.ChunkedArray, path: Path, line: int) -> None
     separators = pc.count_substring(last_lines, _SEPARATOR).to_numpy()
     if len(separators) > 1 and separators[-1] < separators[:-1].min():
         seen = "the file ends inside this line, which has fewer fields than those before"
-        raise UserError(f"{seen}: {_CUT}; else end the line", path, line)
+        raise UserError(f"{seen}: {CUT_SHORT}; else end the line", path, line)
     if separators[-1] == 2:
-        logger.warning("%s, line %d: no line end follows the last score; %s", path, line, _CUT)
+        logger.warning("%s, line %d: no line end follows the last score; %s", path, line, CUT_SHORT)

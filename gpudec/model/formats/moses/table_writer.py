@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 import torch
 
 from gpudec.model.formats.moses.escape import escape
-from gpudec.model.formats.moses.hiero import NON_TERMINAL, nonterminal_links
+from gpudec.model.formats.moses.hiero import NON_TERMINAL
 from gpudec.model.formats.moses.lines import SCORE_FLOOR, natural_logs
+from gpudec.model.formats.moses.links import TableLinks
 from gpudec.model.formats.nonterminals import LEFT_SIDE
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
@@ -42,18 +43,21 @@ def write_tables(model: Model, is_escaped: bool, paths: Mapping[str, Path]) -> N
                 floored += int((logs < SCORE_FLOOR).sum())
                 sides = rules.sources(rows), rules.targets.take(rows)
                 fields = list(map(_phrases, sides, (source_words, target_words)))
-                links = []
                 if model.system == "hiero":
                     ending = pa.scalar(LEFT_SIDE, _TEXT), pa.scalar(" ", _TEXT)
                     fields = [pc.binary_join_element_wise(side, *ending) for side in fields]
-                    links = [_joined(*nonterminal_links(*sides), " ")]
-                file.write(_lines([*fields, _probabilities(logs), *links]))
+                fields.append(_probabilities(logs))
+                if name == "translation" and (model.system == "hiero" or rules.links is not None):
+                    first, end = rules.targets.offsets[[start, start + len(rows)]]
+                    links = None if rules.links is None else rules.links[first:end].numpy()
+                    fields.append(TableLinks.of_rules(*sides, links).fields(*sides))
+                file.write(_lines(fields))
         if floored:
             logger.warning("%d %s score(s) were raised to Moses's floor of -100", floored, name)
 
 
 def _phrases(rows: Ragged, words: pa.Array) -> pa.Array:
-    """`words` starts with the spelling of a gap."""
+    """`words` starts with the spelling of a non-terminal."""
     return _joined(words.take((rows.values.numpy() + 1).clip(min=0)), rows.offsets.numpy(), " ")
 
 

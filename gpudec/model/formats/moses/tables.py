@@ -11,7 +11,9 @@ from gpudec.errors import UserError
 from gpudec.model.formats.moses.escape import unescape
 from gpudec.model.formats.moses.hiero import NON_TERMINAL, number_nonterminals, without_left_sides
 from gpudec.model.formats.moses.lines import Pairs, read_pairs
+from gpudec.model.formats.moses.links import TableLinks
 from gpudec.model.formats.moses.sections import NO_FACTORS, NO_SYNTAX
+from gpudec.model.formats.nonterminals import check_nonterminals
 from gpudec.model.formats.release import release_freed_memory
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import NONTERMINAL, REORDERING_SCORES, RuleTable
@@ -80,7 +82,7 @@ def read_tables(
 ) -> tuple[Vocabulary, Vocabulary, RuleTable]:
     """The source words, the target words and the rules. A pair that is listed twice stays so."""
     sides = _Side(form, phrase_table), _Side(form, phrase_table)
-    sources, targets, scores, keys = _read_phrase_table(phrase_table, sides, form)
+    sources, targets, scores, links, keys = _read_phrase_table(phrase_table, sides, form)
     reordering = torch.zeros(len(scores), 0)
     if reordering_table:
         reordering = _read_reordering(reordering_table, keys, sides, form)
@@ -91,26 +93,35 @@ def read_tables(
         kept = has_source.nonzero()[:, 0]
         skipped = len(scores) - len(kept)
         logger.warning("%s: skipped %d line(s) with no source words", phrase_table, skipped)
+        links = Ragged(links, targets.offsets).take(kept).values
         sources, targets = sources.take(kept), targets.take(kept)
         scores, reordering = scores[kept], reordering[kept]
-    rules = RuleTable.build(sources, targets, scores, reordering)
+    rules = RuleTable.build(sources, targets, scores, reordering, links if links.any() else None)
     return sides[0].vocabulary(), sides[1].vocabulary(), rules
 
 
 def _read_phrase_table(
     path: Path, sides: tuple[_Side, _Side], form: TableFormat
-) -> tuple[Ragged, Ragged, torch.Tensor, np.ndarray]:
-    sources, targets, scores, keys = [], [], [], []
-    for pairs in read_pairs(path, form.score_count, form.encoding, form.hierarchical):
+) -> tuple[Ragged, Ragged, torch.Tensor, torch.Tensor, np.ndarray]:
+    """The pairs' source sides, target sides, scores, word links and keys."""
+    sources, targets, scores, links, keys = [], [], [], [], []
+    for pairs in read_pairs(path, form.score_count, form.encoding, with_links=True):
         if form.hierarchical:
             pairs = without_left_sides(pairs, path)
-        sources.append(sides[0].add(pairs.sources, pairs.lines))
-        targets.append(sides[1].add(pairs.targets, pairs.lines))
+        source = sides[0].add(pairs.sources, pairs.lines)
+        target = sides[1].add(pairs.targets, pairs.lines)
         if form.hierarchical:
-            number_nonterminals(sources[-1], targets[-1], pairs, path)
+            check_nonterminals(source, target, path, pairs.lines)
+        listed = TableLinks.parse(pairs, source, target, path)
+        if form.hierarchical:
+            number_nonterminals(source, target, listed, path, pairs.lines)
+        sources.append(source)
+        targets.append(target)
+        links.append(listed.word_links(source, target))
         scores.append(torch.from_numpy(pairs.scores))
-        keys.append(_pair_keys(sources[-1], targets[-1]))
-    return Ragged.joined(sources), Ragged.joined(targets), torch.cat(scores), np.concatenate(keys)
+        keys.append(_pair_keys(source, target))
+    rows = Ragged.joined(sources), Ragged.joined(targets)
+    return *rows, torch.cat(scores), torch.cat(links), np.concatenate(keys)
 
 
 def _read_reordering(

@@ -19,10 +19,9 @@ _PROBABILITIES = 4  # a rule's first scores, which in most tables are the logari
 # Strengths are on the scale of log probabilities.
 _UNLISTED = -12.0  # of two words that no entry pairs
 _SAME_SPELLING = -3.0
-_FURTHER_WORD = 1.0  # an entry loses so much for each word past its first two
-_DISTANCE = 1.0  # a link loses so much from one end of a rule to the other
+_FURTHER_WORD = 2.0  # an entry loses so much for each word past its first two
+_DISTANCE = 0.3  # a link loses so much from one end of a rule to the other
 _MARGIN = 2.0  # a further link of a word may be so much weaker than its best
-_EXPLAINED = 1.0
 
 
 class LinkGuesser:

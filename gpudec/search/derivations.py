@@ -97,6 +97,13 @@ class Steps:
     def target_words(self) -> tuple[np.ndarray, np.ndarray]:
         return self.target_runs.words()
 
+    def searched_links(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The word links that the search itself chose, where it models them.
+
+        [step] whether it did; and each link's source position and place among the target words.
+        """
+        return np.zeros(len(self.rows), bool), np.zeros(0, np.int64), np.zeros(0, np.int64)
+
     def further_keys(self) -> dict[str, Strings]:
         """JSON values for each step, besides its source, target and span."""
         return {}

@@ -16,6 +16,7 @@ from gpudec.search.batched import BatchedSearch
 from gpudec.search.candidates import Candidates
 from gpudec.search.chart import sentence_bytes as chart_bytes
 from gpudec.search.derivations import Steps
+from gpudec.search.links import Linker, Links
 from gpudec.search.settings import ChartSettings, StackSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require, updated
@@ -56,6 +57,7 @@ class Decoder:
         self.max_length = settings.max_length
         self._tables = Tables(model, settings.table_limit, device, settings.ignores_weights)
         self._idle: list[BatchedSearch] = []
+        self._linker = Linker(model)
         self._lock = threading.Lock()
         self._free_bytes = free_bytes(device)
         self._most_tokens = math.inf  # in a batch; it falls whenever memory runs out
@@ -124,3 +126,7 @@ class Decoder:
     def steps(self, rows: np.ndarray, shifts: np.ndarray | int = 0) -> Steps:
         """Reads the `steps` of whole candidates. `shifts` move each step's spans."""
         return self._system.steps(self.model, rows, shifts)
+
+    def links(self, candidates: Candidates) -> Links:
+        """Their word links. A call has a fixed cost, so give it many candidates at once."""
+        return self._linker.links(self.steps(candidates.steps), candidates.word_offsets)

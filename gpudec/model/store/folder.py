@@ -3,6 +3,8 @@
 import logging
 import re
 from collections.abc import Callable
+from dataclasses import replace
+from operator import itemgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,7 +22,7 @@ from gpudec.model.store.description import (
     read_document,
     write_document,
 )
-from gpudec.model.store.parts import PARTS, packed_parts
+from gpudec.model.store.parts import PARTS, RULE_LINKS, packed_parts
 from gpudec.model.store.staging import check_free, staged
 from gpudec.model.store.tensor_checks import TensorError
 from gpudec.model.store.tensor_file import Tensors, map_tensors, write_tensors
@@ -132,6 +134,8 @@ def _map_model(folder: Path, manifest: dict[str, Any], schema: Schema) -> Model:
 
     fields = {name: manifest[name] for name in ("system", "moses_names", "checksums")}
     fields |= {name: mapped(name, packing.unpack) for name, packing in PARTS.items()}
+    if _file_of(RULE_LINKS) in checked:
+        fields["rules"] = replace(fields["rules"], links=mapped(RULE_LINKS, itemgetter("masks")))
     parts = {
         part.name: mapped(part.name, part.kind.from_tensors)
         for part in schema.parts
@@ -143,7 +147,7 @@ def _map_model(folder: Path, manifest: dict[str, Any], schema: Schema) -> Model:
 
 def _own_files(folder: Path) -> set[str]:
     """The entries that belong to the model in `folder`; none if it is no model folder."""
-    own = {MANIFEST, WEIGHTS, *map(_file_of, PARTS)}
+    own = {MANIFEST, WEIGHTS, *map(_file_of, [*PARTS, RULE_LINKS])}
     try:
         return own | set(read_manifest(folder)["checksums"])
     except UserError:

@@ -4,7 +4,7 @@ Each is stored in a file of its name.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gpudec.model.lm.language_model import LanguageModel
@@ -27,13 +27,14 @@ def _pack_rules(table: RuleTable) -> Tensors:
         "target_offsets": table.targets.offsets,
         "scores": table.scores,
         "reordering": table.reordering,
+        **({} if table.links is None else {"links": table.links}),
     }
 
 
 def _unpack_rules(tensors: Tensors) -> RuleTable:
     trie = SourceTrie(tensors["symbols"], tensors["children"], tensors["rules"])
     targets = Ragged(tensors["targets"], tensors["target_offsets"])
-    return RuleTable(trie, targets, tensors["scores"], tensors["reordering"])
+    return RuleTable(trie, targets, tensors["scores"], tensors["reordering"], tensors.get("links"))
 
 
 _WORDS = Packing(
@@ -41,6 +42,9 @@ _WORDS = Packing(
     lambda tensors: Vocabulary.from_tensor(tensors["text"]),
 )
 _TENSOR = Packing(lambda tensor: {"values": tensor}, lambda tensors: tensors["values"])
+
+# The rule table's links have a file of their own, which a model's identity can leave out.
+RULE_LINKS = "rule_links"
 
 PARTS = {
     "source_words": _WORDS,
@@ -54,8 +58,11 @@ PARTS = {
 
 
 def packed_parts(model: Model) -> Iterator[tuple[str, Tensors]]:
+    without_links = replace(model, rules=replace(model.rules, links=None))
     for name, packing in PARTS.items():
-        yield name, packing.pack(getattr(model, name))
+        yield name, packing.pack(getattr(without_links, name))
+    if model.rules.links is not None:
+        yield RULE_LINKS, {"masks": model.rules.links}
     for name, value in model.parts.items():
         yield name, value.tensors()
 

@@ -31,6 +31,21 @@ def check_rules(model: Model) -> None:
     checked_offsets("target_offsets", table.targets.offsets, torch.int64, len(table), len(targets))
 
 
+def check_links(table: RuleTable) -> None:
+    if table.links is None:
+        return
+    symbols = table.targets.values.numpy()
+    masks = checked_array("masks", table.links, torch.int32, symbols.shape).view(np.uint32)
+    counts = table.source_word_counts()
+    for block in blocks(len(table)):
+        offsets = table.targets.offsets.numpy()[block.start : block.stop + 1]
+        own = slice(offsets[0], offsets[-1])
+        # NumPy shifts all bits out where a rule has as many words as a mask has bits.
+        beyond = masks[own] >> counts[block].repeat(np.diff(offsets))
+        expect(not beyond.any(), "masks", "links a source word that its rule lacks")
+        expect(not masks[own][symbols[own] < 0].any(), "masks", "links a non-terminal to a word")
+
+
 def _check_trie(table: RuleTable, source_words: int) -> None:
     trie = table.trie
     nodes = len(checked_array("symbols", trie.symbols, torch.int32, (None,)))

@@ -8,7 +8,8 @@ import torch
 from gpudec.model.lm.checks import check_lm
 from gpudec.model.model import Model
 from gpudec.model.schema import Schema
-from gpudec.model.store.rule_checks import check_rules
+from gpudec.model.store.parts import RULE_LINKS
+from gpudec.model.store.rule_checks import check_links, check_rules
 from gpudec.model.store.tensor_checks import (
     TensorError,
     check_scores,
@@ -18,7 +19,7 @@ from gpudec.model.store.tensor_checks import (
 )
 
 # Raised whenever a check is added, so that folders which passed before are checked again.
-CHECKS_VERSION = 2
+CHECKS_VERSION = 3
 
 
 def check_model(model: Model, schema: Schema) -> None:
@@ -32,6 +33,8 @@ def check_model(model: Model, schema: Schema) -> None:
         _check_lifts(model.lm_lifts)
     with _checking("rules"):
         check_rules(model)
+    with _checking(RULE_LINKS):
+        check_links(model.rules)
     with _checking("lm_estimates"):
         check_scores("values", model.lm_estimates, (len(model.rules),))
     for part in schema.parts:

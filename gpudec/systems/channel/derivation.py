@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gpudec.arrays.json_text import json_integers, json_lists, json_names, json_pairs, only_where
-from gpudec.arrays.rows import offsets_of
+from gpudec.arrays.rows import offsets_of, ranges
 from gpudec.arrays.strings import Strings
 from gpudec.kernels.base.word_table import NULL
+from gpudec.kernels.systems.channel.model4 import OPEN, SPURIOUS
 from gpudec.kernels.systems.channel.tables import MAX_CHUNK
 from gpudec.search.derivations import Steps
 from gpudec.systems.channel.tables.chunk import CHUNK_TABLES, pattern_rows
@@ -30,6 +31,12 @@ class Model4Steps(Steps):
     @cached_property
     def spans(self) -> np.ndarray:
         return (self.rows[:, 1] + self.shifts)[:, None] + np.arange(2)
+
+    def searched_links(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        is_searched = (self.rules >= 0) | (self.kinds != OPEN)
+        in_cept = is_searched & (self.kinds != SPURIOUS)
+        last_words = self.target_lengths.cumsum() - 1
+        return is_searched, self.spans[in_cept, 0], last_words[in_cept]
 
     def further_keys(self) -> dict[str, Strings]:
         return {"step": json_names(("opens", "extends", "null"), self.kinds)}
@@ -75,6 +82,12 @@ class ChunkSteps(Steps):
         # A pattern counts the head first, and then the other target words from the left.
         places = np.select([links == NULL, links == 0], [NULL, heads], links - (links <= heads))
         return places[np.arange(MAX_CHUNK) < self._patterns[:, [_WIDTH]]]
+
+    def searched_links(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        widths = self._patterns[:, _WIDTH]
+        is_link = self.is_chunk.repeat(widths) & (self.link_targets != NULL)
+        targets = self.target_runs.starts[:, 0].repeat(widths) + self.link_targets
+        return self.is_chunk, ranges(self.spans[:, 0], widths)[is_link], targets[is_link]
 
     def further_keys(self) -> dict[str, Strings]:
         """`heads` are places in the source and in the target chunk. A copy has neither key."""

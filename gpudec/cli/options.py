@@ -24,6 +24,15 @@ Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
+Recipe = Annotated[
+    str, typer.Option("--config", metavar="NAME|FILE", help="A shipped recipe, or a TOML file.")
+]
+WorkDir = Annotated[
+    Path | None,
+    typer.Option(
+        "--work-dir", metavar="FOLDER", help="Keep the stages here, for later runs to reuse."
+    ),
+]
 Constraint = Annotated[
     str | None,
     typer.Option("--constraint", help="The orders allowed: none, monotone, itg, or ist by a tree."),

@@ -21,9 +21,7 @@ def command(
     source: Annotated[Path, _option("--src", "FILE", "Source text, one sentence a line.")],
     target: Annotated[Path, _option("--tgt", "FILE", "Its translation, line for line.")],
     output: Annotated[Path, _option("--output -o", "MODEL", "The model folder to write.")],
-    config: Annotated[
-        str, _option("--config", "NAME|FILE", "A shipped recipe, or a TOML file.")
-    ] = DEFAULT_RECIPE,
+    config: options.Recipe = DEFAULT_RECIPE,
     dev_source: Annotated[
         Path | None, _option("--dev-src", "FILE", "Held-out source text to tune on.")
     ] = None,
@@ -72,10 +70,7 @@ def command(
         Path | None, _option("--tgt-tags", "FILE", "The same for the target. [default: clusters]")
     ] = None,
     assignments: options.Assignments = None,
-    work_dir: Annotated[
-        Path | None,
-        _option("--work-dir", "FOLDER", "Keep the stages here, for later runs to reuse."),
-    ] = None,
+    work_dir: options.WorkDir = None,
     encoding: options.Encoding = None,
     device: options.Device = "auto",
     threads: options.Threads = None,

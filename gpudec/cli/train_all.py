@@ -33,14 +33,10 @@ def command(
     pivot: Annotated[
         str | None, Option(metavar="CODE", help="Train only from and into this language.")
     ] = None,
-    config: Annotated[
-        str, Option(metavar="NAME|FILE", help="A shipped recipe, or a TOML file.")
-    ] = DEFAULT_RECIPE,
+    config: options.Recipe = DEFAULT_RECIPE,
     assignments: options.Assignments = None,
     as_json: Annotated[bool, Option("--json", help="Write the tables as one object.")] = False,
-    work_dir: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Keep the stages here, for later runs to reuse.")
-    ] = None,
+    work_dir: options.WorkDir = None,
     tokenized: options.Tokenized = False,
     encoding: options.Encoding = None,
     device: options.Device = "auto",

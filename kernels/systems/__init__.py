@@ -1,1 +1,1 @@
-"""Each system's plug-in of a search loop."""
+"""Each system's device code. Its folder's `PLUGINS` gives the search that each plug-in is for."""

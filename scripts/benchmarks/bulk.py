@@ -1,6 +1,6 @@
 """Large jobs: `memory` follows one run's peak memory, and `workers` sets two workers against one.
 
-The lines are distinct, as in bench_streaming.py. Other flags go to `gpudec translate`.
+The lines are distinct, as in streaming.py. Other flags go to `gpudec translate`.
 """
 
 import argparse

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gpudec.kernels.base.batch import Batch
-from gpudec.kernels.rules.options import Pool
+from gpudec.kernels.rules.options import OptionCache
 from gpudec.kernels.search.beam import Search
 
 from gpudec.bench.demands import count_demands
@@ -62,7 +62,9 @@ def decoding_modules() -> dict[str, Any]:
         for name, module in sorted(kernel_modules().items())
         for kernel in module.kernels.values()
         if any(
-            argument.type is kind for argument in kernel.adj.args for kind in (Search, Batch, Pool)
+            argument.type is kind
+            for argument in kernel.adj.args
+            for kind in (Search, Batch, OptionCache)
         )
     }
 
@@ -90,7 +92,7 @@ def main() -> None:
     counts.add_argument("--lines", type=int, default=20_000)
     counts.set_defaults(rows=count_rows, modules=[], architecture=PAGE_ARCHITECTURE)
     registers = commands.add_parser("registers", help="by ptxas; unchanged modules are cached")
-    registers.add_argument("modules", nargs="*", help="such as phrase.search; default: all")
+    registers.add_argument("modules", nargs="*", help="such as rules.options; default: all")
     registers.add_argument(
         "--architecture", type=int, choices=RESIDENT_WARPS, default=PAGE_ARCHITECTURE
     )

@@ -1,1 +1,3 @@
 """Hierarchical phrase-based translation (Chiang 2007)."""
+
+PLUGINS = {"plugin": "chart"}

@@ -1,1 +1,3 @@
 """Left-to-right hierarchical translation (Watanabe et al. 2006)."""
+
+PLUGINS = {"plugin": "stack"}

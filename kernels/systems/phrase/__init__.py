@@ -1,1 +1,3 @@
 """Phrase-based translation, and its reordering constraints."""
+
+PLUGINS = {"plugin": "stack", "constrained": "stack"}

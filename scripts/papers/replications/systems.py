@@ -11,7 +11,7 @@ from gpudec.bench.report import new_figure, table
 from gpudec.metrics.scoring import compare, score
 from gpudec.stream.decoder import search_settings
 from gpudec.systems.load import load_model
-from scripts.papers.results_training import GPUDEC, ONE_THREAD, READS_TREES, Workshop
+from scripts.papers.replications.training import GPUDEC, ONE_THREAD, READS_TREES, Workshop
 
 SYSTEMS = (
     *("phrase", "lr-hiero", "hiero", "mebtg", "grem"),

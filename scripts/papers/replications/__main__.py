@@ -10,11 +10,11 @@ import sys
 from pathlib import Path
 
 from gpudec.bench.engines import Peer
-from scripts.papers.results_papers import paper_tables
-from scripts.papers.results_systems import compare_systems
-from scripts.papers.results_training import Workshop
+from scripts.papers.replications.papers import paper_tables
+from scripts.papers.replications.systems import compare_systems
+from scripts.papers.replications.training import Workshop
 
-PAGE = Path(__file__).parents[2] / "docs/results/replications.md"
+PAGE = Path(__file__).parents[3] / "docs/results/replications.md"
 
 
 def fill(page: Path, name: str, text: str) -> None:

@@ -19,7 +19,7 @@ from gpudec.stream.trees import needs_trees
 from gpudec.systems.load import load_model
 from gpudec.tune.loop import tune
 from gpudec.tune.settings import TuneSettings
-from scripts.papers.results_training import GPUDEC, ONE_THREAD, Workshop
+from scripts.papers.replications.training import GPUDEC, ONE_THREAD, Workshop
 
 Json = dict[str, Any]
 

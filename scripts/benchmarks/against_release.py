@@ -1,0 +1,136 @@
+"""This checkout against another release: the bytes of its jsonl, or the speed of its decoding.
+
+`bytes` runs `gpudec translate --format jsonl` in both, on the CPU. `speed` keeps a process of each
+with the model loaded, and times one thread's passes over the input in turn, in CPU seconds. Its
+ratio is the median over the rounds, since a machine's speed drifts.
+
+The exit status is 1 if any bytes differ, or if this checkout is over 3% slower.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from statistics import median, quantiles
+from tempfile import TemporaryDirectory
+
+from scripts.common.checkout import HERE, Checkout
+
+LEAST_RATIO = 0.97
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    model: Path
+    input: Path
+    flags: Sequence[str | Path]
+
+
+def stored_cases(root: Path) -> Iterator[Case]:
+    for folder in sorted(root.glob("tests/stored_models/format-*/*/")):
+        manifest = json.loads((folder / "model/model.json").read_bytes())
+        flags: list[str | Path] = [] if manifest["tokenizers"]["source"] else ["--tokenized"]
+        if (trees := folder / "input.trees").exists():
+            flags += ["--trees", trees]
+        yield Case(
+            f"{folder.parent.name}/{folder.name}", folder / "model", folder / "input.txt", flags
+        )
+
+
+def compare_bytes(checkouts: Sequence[Checkout], cases: Sequence[Case], n_best: int) -> bool:
+    print("| model | lines | bytes | lines that differ |\n|---|---|---|---|")
+    all_equal = True
+    for case in cases:
+        command = ["translate", "-q", "--format", "jsonl", "--device", "cpu", *case.flags]
+        command += ["--n-best", str(n_best)] if n_best > 1 else []
+        theirs, ours = (
+            each.gpudec(*command, "-m", case.model, "-i", case.input) for each in checkouts
+        )
+        pairs = list(zip_longest(theirs.splitlines(True), ours.splitlines(True)))
+        differing = [number for number, (old, new) in enumerate(pairs, 1) if old != new]
+        verdict = f"{len(differing):,}, from line {differing[0]}" if differing else "none"
+        print(f"| {case.name} | {len(pairs):,} | {len(theirs):,} | {verdict} |", flush=True)
+        all_equal &= not differing
+    return all_equal
+
+
+def compare_speeds(checkouts: Sequence[Checkout], cases: Sequence[Case], rounds: int) -> bool:
+    print("| model | release, words/s | here, words/s | ratio | its quartiles |")
+    print("|---|---|---|---|---|")
+    is_as_fast = True
+    for case in cases:
+        theirs, ours = _timed_passes(checkouts, case, rounds)
+        ratios = [old / new for old, new in zip(theirs, ours, strict=True)]
+        words = len(case.input.read_bytes().split())
+        low, ratio, high = quantiles(ratios, method="inclusive")
+        rates = " | ".join(f"{words / median(seconds):,.0f}" for seconds in (theirs, ours))
+        print(f"| {case.name} | {rates} | {ratio:.3f} | {low:.3f} to {high:.3f} |", flush=True)
+        is_as_fast &= ratio >= LEAST_RATIO
+    return is_as_fast
+
+
+def _timed_passes(checkouts: Sequence[Checkout], case: Case, rounds: int) -> list[list[float]]:
+    """The seconds of each checkout in each round."""
+    program = HERE / "scripts/common/timed_passes.py", case.model, case.input, *case.flags
+    seconds: list[list[float]] = [[] for _ in checkouts]
+    with ExitStack() as stack:
+        processes = []
+        for checkout in checkouts:
+            processes.append(stack.enter_context(checkout.python(*program)))
+            _answer(processes[-1], b"")
+        turns = list(zip(processes, seconds, strict=True))
+        for _ in range(rounds):
+            for process, own in turns:
+                own.append(_answer(process, b"\n"))
+            turns.reverse()
+    return seconds
+
+
+def _answer(process: subprocess.Popen[bytes], request: bytes) -> float:
+    assert process.stdin and process.stdout
+    process.stdin.write(request)
+    process.stdin.flush()
+    return float(process.stdout.readline() or sys.exit("a translator ended before its last pass"))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=["bytes", "speed"])
+    parser.add_argument("release", type=Path, help="a checkout of the other release")
+    for flag, kind in ("--raw", "raw text"), ("--tokenized", "tokenized text"):
+        parser.add_argument(
+            flag,
+            nargs=2,
+            type=Path,
+            action="append",
+            default=[],
+            metavar=("MODEL", "INPUT"),
+            help=f"a model that both can read, and {kind}; may be repeated",
+        )
+    parser.add_argument("--stored", action="store_true", help="bytes: the release's stored models")
+    parser.add_argument("--n-best", type=int, default=1, help="bytes: translations of each line")
+    parser.add_argument("--rounds", type=int, default=20, help="speed: passes of each checkout")
+    arguments = parser.parse_args()
+    if arguments.what == "speed" and (arguments.stored or arguments.rounds < 2):
+        parser.error("speed needs two rounds or more, and larger models than the stored ones")
+    cases = [*stored_cases(arguments.release)] if arguments.stored else []
+    for pairs, flags in (arguments.raw, []), (arguments.tokenized, ["--tokenized"]):
+        cases += [Case("/".join(model.parts[-2:]), model, text, flags) for model, text in pairs]
+    if not cases:
+        parser.error("there is no model to compare: give --raw, --tokenized or --stored")
+    with TemporaryDirectory() as caches:
+        roots = {"release": arguments.release, "here": HERE}
+        checkouts = [Checkout(root, Path(caches, name)) for name, root in roots.items()]
+        if arguments.what == "bytes":
+            return int(not compare_bytes(checkouts, cases, arguments.n_best))
+        return int(not compare_speeds(checkouts, cases, arguments.rounds))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,12 +1,13 @@
 """Arrow's arrays of strings. Its functions run outside the GIL."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-Strings = pa.LargeStringArray
+Strings: TypeAlias = pa.LargeStringArray
 TEXT = pa.large_string()
 
 

@@ -29,9 +29,14 @@ def decoder_for(model, device=CPU, **settings):
     return Decoder(model, search_settings(model, settings), device)
 
 
+def encoded(decoder, rows):
+    """The search's input for rows of tokens, which may have trees."""
+    return decoder.sentences_of(rows).with_trees([getattr(row, "subtrees", ()) for row in rows])
+
+
 def search(decoder, sentences, n_best=1):
     """A list of `Found` for each sentence."""
-    batch = decoder.decode(sentences, n_best)
+    batch = decoder.decode(encoded(decoder, sentences), n_best)
     vocabulary = decoder.model.target_words.words
 
     owners = owners_of(batch.offsets)

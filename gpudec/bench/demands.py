@@ -35,7 +35,7 @@ def count_demands(
         for _ in ("allocating", "counting"):
             meter.traffic = Traffic()
             for batch in batches:
-                decoder.decode(batch, n_best)
+                decoder.decode(decoder.sentences_of(batch), n_best)
     return Demands(
         model.system, settings.beam, len(rows), len(batches), meter.traffic, meter.most_bytes
     )

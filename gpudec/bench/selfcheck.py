@@ -33,7 +33,7 @@ def compare_devices(
         decoder = Decoder(model, settings, device)
         # The workspaces settle in one pass, and graphs are replayed from a shape's second use.
         passes = 3 if device.uses_graphs else 1
-        found = [decoder.decode(batch, _N_BEST) for batch in batches * passes]
+        found = [decoder.decode(decoder.sentences_of(batch), _N_BEST) for batch in batches * passes]
         return found[len(found) - len(batches) :]
 
     expected = decode(CPU)

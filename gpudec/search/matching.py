@@ -1,23 +1,19 @@
 """The tables of matching phrases and of matching rules with non-terminals, which systems share."""
 
-from typing import Any
-
 from gpudec.device.launch import Launch, allocate
-from gpudec.device.runtime import Device
 from gpudec.kernels.base.batch import MAX_LENGTH, NONE
 from gpudec.kernels.rules.match_gapped import Matches, match_gapped
 from gpudec.kernels.rules.match_phrases import MAX_PHRASE_LENGTH, Spans, match_phrases
 from gpudec.kernels.search.chart.cell_rules import CellRules, note_runs
-from gpudec.search.capacity import Capacity
-from gpudec.search.settings import ChartSettings
+from gpudec.search.settings import ChartSettings, StackSettings
+from gpudec.search.workspaces import Context
 
 _MATCHES_PER_TOKEN = 128
 
 
 class PhraseSpans:
-    def __init__(
-        self, device: Device, capacity: Capacity, longest: int, search: Any, threads: Any
-    ) -> None:
+    def __init__(self, context: Context[StackSettings], longest: int) -> None:
+        device, capacity = context.device, context.capacity
         self.longest = min(longest, MAX_PHRASE_LENGTH)
         self.struct, tensors = allocate(
             Spans,
@@ -28,7 +24,7 @@ class PhraseSpans:
             future=(capacity.tokens + 1, MAX_LENGTH + 1),
         )
         self._starts = tensors["starts"]
-        self._match = Launch(match_phrases, device, self.struct, search, threads)
+        self._match = Launch(match_phrases, device, self.struct, context.search, context.threads)
 
     def match(self, shape: tuple[int, int]) -> None:
         self._starts.zero_()
@@ -40,16 +36,14 @@ class GappedMatches:
 
     def __init__(
         self,
-        device: Device,
-        capacity: Capacity,
+        context: Context[StackSettings],
         spans: PhraseSpans,
-        search: Any,
-        threads: Any,
         *,
         max_gaps: int,
         span_limit: int = MAX_LENGTH,
         max_span: int = MAX_LENGTH,
     ) -> None:
+        device, capacity = context.device, context.capacity
         self._spans = spans
         self.struct, self._tensors = allocate(
             Matches,
@@ -61,7 +55,7 @@ class GappedMatches:
             max_span=min(max_span, MAX_LENGTH),
             span_limit=span_limit,
         )
-        self._match = Launch(match_gapped, device, self.struct, search, threads)
+        self._match = Launch(match_gapped, device, self.struct, context.search, context.threads)
 
     def match(self, shape: tuple[int, int]) -> None:
         self._tensors["count"].zero_()
@@ -73,19 +67,10 @@ class GappedMatches:
 class RulesOfCells:
     """The phrases and the rules with non-terminals that a chart system proposes its cells."""
 
-    def __init__(
-        self,
-        device: Device,
-        settings: ChartSettings,
-        capacity: Capacity,
-        search: Any,
-        threads: Any,
-        max_gaps: int,
-    ) -> None:
-        spans = PhraseSpans(device, capacity, settings.max_phrase_length, search, threads)
-        matches = GappedMatches(
-            device, capacity, spans, search, threads, max_gaps=max_gaps, max_span=settings.max_span
-        )
+    def __init__(self, context: Context[ChartSettings], max_gaps: int) -> None:
+        device, settings, search = context.device, context.settings, context.search
+        spans = PhraseSpans(context, settings.max_phrase_length)
+        matches = GappedMatches(context, spans, max_gaps=max_gaps, max_span=settings.max_span)
         runs = (matches.struct.matches.shape[0],)
         self.struct, _ = allocate(
             CellRules, device, spans=spans.struct, matches=matches.struct, runs=runs

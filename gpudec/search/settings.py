@@ -57,3 +57,8 @@ class ChartSettings(StackSettings):
         super().__post_init__()
         require(self.slack >= 0, "slack", self.slack, "at least 0, or inf")
         require(self.max_span >= 1, "max_span", self.max_span, "positive")
+
+    @property
+    def tie_seed(self) -> int:
+        """Of the hashes that break ties."""
+        return 0

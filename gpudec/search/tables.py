@@ -1,6 +1,6 @@
 """A model's read-only tensors on a device, shared by all its searches."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import chain
 from typing import Any
 
@@ -12,9 +12,7 @@ from gpudec.device.runtime import Device
 from gpudec.kernels.features.columns import BUILT_IN, LM, TRANSLATION, UNKNOWN_WORD
 from gpudec.kernels.rules.table import Rules
 from gpudec.model.model import Model
-from gpudec.model.rules import NONTERMINAL
 
-_NO_SYMBOL = NONTERMINAL - 1
 _NO_LIMIT = 2**31 - 1
 
 
@@ -73,20 +71,3 @@ class Tables:
         if name not in self._shared:
             self._shared[name] = make()
         return self._shared[name]
-
-    def encode(self, sentences: Sequence[Sequence[str]], n_best: int) -> dict[str, torch.Tensor]:
-        """The host's part of a `Batch`."""
-        tokens = list(chain.from_iterable(sentences))
-        offsets = np.zeros(len(sentences) + 1, np.int32)
-        np.cumsum(list(map(len, sentences)), out=offsets[1:])
-        encoded = {
-            "offsets": torch.from_numpy(offsets),
-            "words": self.model.source_words.encode(tokens, _NO_SYMBOL),
-            "lm_words": self.model.lm.encode(tokens),
-        }
-        if n_best > 1:
-            known = self.model.target_words.encode(tokens, -1)
-            last_places = dict(zip(tokens, range(len(tokens)), strict=True))
-            places = torch.tensor(list(map(last_places.get, tokens)), dtype=torch.int32)
-            encoded["spellings"] = known.where(known >= 0, places + len(self.model.target_words))
-        return encoded

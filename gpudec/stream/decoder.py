@@ -4,10 +4,13 @@ import logging
 import math
 import threading
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from gpudec.arrays.rows import offsets_of
+from gpudec.arrays.strings import Strings, strings
 from gpudec.device.memory import free_bytes, is_out_of_memory
 from gpudec.device.runtime import Device
 from gpudec.errors import UserError
@@ -17,6 +20,7 @@ from gpudec.search.candidates import Candidates
 from gpudec.search.chart import sentence_bytes as chart_bytes
 from gpudec.search.derivations import Steps
 from gpudec.search.links import Linker, Links
+from gpudec.search.sentences import Sentences
 from gpudec.search.settings import ChartSettings, StackSettings
 from gpudec.search.tables import Tables
 from gpudec.settings import require, updated
@@ -56,7 +60,7 @@ class Decoder:
         self.device = device
         self.max_length = settings.max_length
         self._tables = Tables(model, settings.table_limit, device, settings.ignores_weights)
-        self._idle: list[BatchedSearch] = []
+        self._idle: list[BatchedSearch[Any]] = []
         self._linker = Linker(model)
         self._lock = threading.Lock()
         self._free_bytes = free_bytes(device)
@@ -79,12 +83,20 @@ class Decoder:
             sentences = min(sentences, self._system.cpu_tokens // max(length, 1))
         return max(1, sentences)
 
-    def decode(self, sentences: Sequence[Sequence[str]], n_best: int = 1) -> Candidates:
+    def sentences(self, tokens: Strings, offsets: np.ndarray) -> Sentences:
+        """The search's input for rows of the model's tokens."""
+        return Sentences.encode(self.model, tokens, offsets)
+
+    def sentences_of(self, rows: Sequence[Sequence[str]]) -> Sentences:
+        lengths = np.fromiter(map(len, rows), np.int64)
+        return self.sentences(strings(list(chain.from_iterable(rows))), offsets_of(lengths))
+
+    def decode(self, sentences: Sentences, n_best: int = 1) -> Candidates:
         """Up to `n_best` distinct translations of sentences of 1 to `max_length` tokens."""
         require(1 <= n_best <= MAX_N_BEST, "n_best", n_best, f"from 1 to {MAX_N_BEST:,}")
-        if not sentences or not all(sentences) or max(map(len, sentences)) > self.max_length:
+        if not 1 <= sentences.longest <= self.max_length or not sentences.lengths.all():
             raise ValueError(f"a batch needs sentences of 1 to {self.max_length} tokens")
-        tokens = sum(map(len, sentences))
+        tokens = len(sentences.words)
         if len(sentences) == 1 or tokens <= self._most_tokens:
             try:
                 return self._search(sentences, n_best)
@@ -93,12 +105,10 @@ class Decoder:
                     raise
             # Only out here has the traceback let go of the failed search's memory.
             self._shrink_batches(len(sentences), tokens)
-        half = len(sentences) // 2
-        return Candidates.joined(
-            self.decode(sentences[:half], n_best), self.decode(sentences[half:], n_best)
-        )
+        halves = np.array_split(np.arange(len(sentences)), [len(sentences) // 2])
+        return Candidates.joined(*(self.decode(sentences.take(rows), n_best) for rows in halves))
 
-    def _search(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
+    def _search(self, sentences: Sentences, n_best: int) -> Candidates:
         with self._lock:
             idle = self._idle
             search = idle.pop() if idle else self.new_search()
@@ -120,7 +130,7 @@ class Decoder:
             self._most_tokens = min(self._most_tokens, (tokens + 1) // 2)
             self._idle = []  # drops every large workspace, those in use once they are done
 
-    def new_search(self) -> BatchedSearch:
+    def new_search(self) -> BatchedSearch[Any]:
         return self._system.search(self._tables, self.settings)
 
     def steps(self, rows: np.ndarray, shifts: np.ndarray | int = 0) -> Steps:

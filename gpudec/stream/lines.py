@@ -17,6 +17,7 @@ from gpudec.stream.batches import Batching
 from gpudec.stream.decoder import Decoder
 from gpudec.stream.merge import Choice, best_joins
 from gpudec.stream.segments import may_hold_sentences, piece_spans
+from gpudec.text.trees.subtrees import TreeRow
 
 Row = Sequence[str]
 Derivation = list[dict[str, Any]]
@@ -70,7 +71,10 @@ class LineDecoder:
 
     def _search(self, rows: Sequence[Row], n_best: int) -> Decoded:
         decoder = self.decoder
-        found = decoder.decode(rows, n_best)
+        sentences = decoder.sentences_of(rows)
+        if isinstance(rows[0], TreeRow):
+            sentences = sentences.with_trees([getattr(row, "subtrees", ()) for row in rows])
+        found = decoder.decode(sentences, n_best)
         steps, step_offsets = found.steps, found.step_offsets
 
         def derivation(candidate: int, row: Row, shift: int) -> Derivation:

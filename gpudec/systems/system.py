@@ -6,7 +6,7 @@ importing them.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from gpudec.model.model import Model
 from gpudec.model.schema import Schema
@@ -26,7 +26,7 @@ def _unchanged(model: Model, settings: OwnSettings) -> tuple[Model, OwnSettings]
 
 @dataclass(frozen=True)
 class Decoding(Generic[OwnSettings]):
-    search: Callable[["Tables", OwnSettings], "BatchedSearch"]  # a new one, for one thread
+    search: Callable[["Tables", OwnSettings], "BatchedSearch[Any]"]  # a new one, for one thread
     steps: type["Steps"]  # reads the derivations that its search records
     cpu_tokens: int  # in a batch whose workspaces stay in a core's cache
     # The weights and settings to search with, where some settings stand for others.

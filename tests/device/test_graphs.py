@@ -117,7 +117,7 @@ def test_a_cache_that_fills_up_under_replays_is_emptied(tapes, monkeypatch):
     model, sentences = TOYS["phrase"]().model(), random_sentences(5, 60, 3, 3)
     decoder = decoder_for(model, replace(CPU, uses_graphs=True))
     cramped = decoder.new_search()
-    cramped.load(sentences[:1], 1)
+    cramped.load(decoder.sentences_of(sentences[:1]), 1)
     cramped.resize(replace(cramped.capacity, options=24))
     decoder.new_search = lambda: cramped
     found = [search(decoder, [sentence])[0] for sentence in sentences]

@@ -1,4 +1,5 @@
-"""Results depend on nothing but the sentence: not the batch, the lanes, the room or the device."""
+"""Results depend on nothing but the sentence: not the batch, the threads, the capacity or
+the device."""
 
 import dataclasses
 import random
@@ -13,7 +14,7 @@ from gpudec.search import batched, chart
 from gpudec.search.chart import ChartSearch
 from gpudec.search.settings import ChartSettings
 from gpudec.stream.decoder import search_settings
-from tests.searching import decoder_for, search
+from tests.searching import decoder_for, encoded, search
 from tests.toy_channels import random_chunk_toy, random_model4_toy
 from tests.toy_models import (
     random_chart_toy,
@@ -100,27 +101,41 @@ def test_any_batch_gives_the_same_result(model, sentences, expected):
 def test_a_full_workspace_grows_and_loses_nothing(model, sentences, expected, workspace):
     decoder = decoder_for(model, beam=12)
     cramped = decoder.new_search()
-    cramped.load(sentences, 5)
+    cramped.load(encoded(decoder, sentences), 5)
     cramped.resize(dataclasses.replace(cramped.capacity, **{workspace: 1}))
     decoder.new_search = lambda: cramped
     assert search(decoder, sentences, 5) == expected
     assert getattr(cramped.capacity, workspace) > 1
 
 
+def search_and_growth(model):
+    """The results, and the workspaces that the kernels found full."""
+    decoder = decoder_for(model)
+    cramped = decoder.new_search()
+    cramped.load(encoded(decoder, CHART_SENTENCES), 5)
+    first = cramped.capacity
+    decoder.new_search = lambda: cramped
+    found = search(decoder, CHART_SENTENCES, 5)
+    full = {name for name, size in vars(cramped.capacity).items() if size > getattr(first, name)}
+    return found, full
+
+
 @pytest.mark.parametrize("system", ["lr-hiero", "hiero", "grem"])
 def test_a_full_table_of_matches_grows(monkeypatch, system):
     model = TOYS[system].model()
-    roomy = search(decoder_for(model), CHART_SENTENCES, 5)
+    expected, _ = search_and_growth(model)
     monkeypatch.setattr("gpudec.search.matching._MATCHES_PER_TOKEN", 0)
-    assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
+    found, full = search_and_growth(model)
+    assert found == expected
+    assert "matches" in full
 
 
 @pytest.mark.parametrize("cache", ["_CACHED_TEMPLATES", "_CACHED_LOOKUPS"])
 def test_what_a_charts_cache_forgets_is_made_again(monkeypatch, cache):
     model = TOYS["grem"].model()
-    roomy = search(decoder_for(model), CHART_SENTENCES, 5)
+    expected = search(decoder_for(model), CHART_SENTENCES, 5)
     monkeypatch.setattr(f"gpudec.search.chart.{cache}", 2)
-    assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
+    assert search(decoder_for(model), CHART_SENTENCES, 5) == expected
 
 
 def test_no_two_options_share_a_template_where_there_are_many_threads(monkeypatch):
@@ -131,25 +146,28 @@ def test_no_two_options_share_a_template_where_there_are_many_threads(monkeypatc
         return launch.allocate(struct, device, **fields)
 
     monkeypatch.setattr(chart, "allocate", allocate)
-    dry = decoder_for(TOYS["hiero"].model(), DRY).new_search()
-    dry.load(CHART_SENTENCES, 1)
+    decoder = decoder_for(TOYS["hiero"].model(), DRY)
+    dry = decoder.new_search()
+    dry.load(encoded(decoder, CHART_SENTENCES), 1)
     options = np.arange(dry.capacity.tokens + dry.capacity.options)
     assert (options & (sizes[-1] - 1) == options).all()
 
 
 @pytest.mark.parametrize(
-    "first_guess",
+    ("first_guess", "workspace"),
     [
-        "systems.transfer.decode._USES_PER_TOKEN",
-        "search.chart._FIRST_CELLS",
-        "search.chart._FIRST_LABELS",
+        ("systems.transfer.decode._USES_PER_TOKEN", "uses"),
+        ("search.chart._FIRST_CELLS", "cells"),
+        ("search.chart._FIRST_LABELS", "labels"),
     ],
 )
-def test_a_full_chart_of_chosen_cells_grows(monkeypatch, first_guess):
+def test_a_full_chart_of_chosen_cells_grows(monkeypatch, first_guess, workspace):
     model = TOYS["transfer"].model()
-    roomy = search(decoder_for(model), CHART_SENTENCES, 5)
+    expected, _ = search_and_growth(model)
     monkeypatch.setattr(f"gpudec.{first_guess}", 1)
-    assert search(decoder_for(model), CHART_SENTENCES, 5) == roomy
+    found, full = search_and_growth(model)
+    assert found == expected
+    assert workspace in full
 
 
 def test_a_large_full_cache_is_emptied_rather_than_grown(monkeypatch):
@@ -158,7 +176,7 @@ def test_a_large_full_cache_is_emptied_rather_than_grown(monkeypatch):
     sentences = random_sentences(5, 60, 3, 3)
     decoder = decoder_for(model)
     cramped = decoder.new_search()
-    cramped.load(sentences[:1], 1)
+    cramped.load(encoded(decoder, sentences[:1]), 1)
     cramped.resize(dataclasses.replace(cramped.capacity, options=24))
     decoder.new_search = lambda: cramped
     found = [search(decoder, [sentence])[0] for sentence in sentences]
@@ -170,8 +188,9 @@ def test_the_loop_reads_nothing_back(model, monkeypatch):
     """Meta tensors hold no data, so any read-back, or any tensor left on the CPU, raises."""
     launches = []
     monkeypatch.setattr(launch, "watchers", [lambda name, _: launches.append(name)])
-    dry = decoder_for(model, DRY).new_search()
-    dry.load(SENTENCES, 5)
+    decoder = decoder_for(model, DRY)
+    dry, sentences = decoder.new_search(), encoded(decoder, SENTENCES)
+    dry.load(sentences, 5)
     dry.run(len(SENTENCES), 70)
     expected = ["fill_stacks", "find_paths", "replay_paths"]
     if isinstance(dry, ChartSearch):
@@ -181,7 +200,7 @@ def test_the_loop_reads_nothing_back(model, monkeypatch):
         expected = [*["fill_cells"] * rounds, "find_trees", "replay_trees"]
     assert launches[launches.index(expected[0]) :] == expected
     with pytest.raises(NotImplementedError, match="meta"):
-        dry.decode(SENTENCES, 5)
+        dry.decode(sentences, 5)
 
 
 def test_running_out_of_memory_names_the_cure(monkeypatch):

@@ -147,4 +147,4 @@ def test_the_narrowest_search_translates_the_longest_sentence(system):
 def test_a_chart_too_large_for_memory_is_refused():
     decoder = decoder_for(random_chart_toy(0, "hiero").model(), beam=100_000)
     with pytest.raises(UserError, match="lower beam"):
-        decoder.decode([["a"] * 100])
+        search(decoder, [["a"] * 100])

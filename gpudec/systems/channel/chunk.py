@@ -1,7 +1,6 @@
 """Chunk-based translation (Watanabe et al. 2003)."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import torch
@@ -17,9 +16,9 @@ from gpudec.kernels.systems.channel.chunks.options import make_chunks
 from gpudec.kernels.systems.channel.chunks.scores import Logs
 from gpudec.kernels.systems.channel.tables import MAX_CHUNK
 from gpudec.model.ragged import Ragged
-from gpudec.search.capacity import Capacity
-from gpudec.search.stack import StackSearch
+from gpudec.search.stack import StackSearch, StackWorkspace
 from gpudec.search.tables import Tables
+from gpudec.search.workspaces import Context
 from gpudec.systems.channel import decode as channel
 from gpudec.systems.channel.decode import logarithms
 from gpudec.systems.channel.derivation import ChunkSteps
@@ -29,16 +28,10 @@ from gpudec.systems.channel.tables.chunk_words import CHUNK_WORDS
 from gpudec.systems.system import Decoding
 
 
-class Workspace:
-    def __init__(
-        self,
-        tables: Tables,
-        settings: ChunkSettings,
-        capacity: Capacity,
-        hypotheses: int,
-        search: Any,
-        threads: Any,
-    ) -> None:
+class Workspace(StackWorkspace):
+    def __init__(self, context: Context[ChunkSettings]) -> None:
+        tables, settings, capacity = context.tables, context.settings, context.capacity
+        search, threads = context.search, context.threads
         device, limit = tables.device, CHUNK_TABLES.of(tables.model).limit
         options = capacity.tokens * limit * (limit + 1) // 2 * settings.table_limit
         # The options are made for each batch, so the search reads their words from a workspace.
@@ -66,7 +59,7 @@ class Workspace:
             stems=(capacity.tokens, settings.chunk_beam),
             chunk_hypotheses=(options,),
         )
-        self.struct = channel.system_struct(device, settings, hypotheses, spans, chunks=chunks)
+        self.struct = channel.system_struct(context, spans, chunks=chunks)
         self._starts = tensors["starts"]
         self._make = Launch(make_chunks, device, chunks, spans, search, threads)
         self._estimate = Launch(estimate_future, device, spans, search, threads)
@@ -97,7 +90,7 @@ def _shared(tables: Tables) -> dict[str, Any]:
 
 
 def _search(tables: Tables, settings: ChunkSettings) -> StackSearch:
-    return StackSearch(tables, settings, plugin, partial(Workspace, tables, settings))
+    return StackSearch(tables, settings, plugin, Workspace)
 
 
 DECODING = Decoding(_search, ChunkSteps, cpu_tokens=512)

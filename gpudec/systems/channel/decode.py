@@ -6,12 +6,12 @@ import numpy as np
 import torch
 
 from gpudec.device.launch import allocate
-from gpudec.device.runtime import Device
 from gpudec.kernels.base.batch import MAX_LENGTH
 from gpudec.kernels.systems.channel import plugin as channel
 from gpudec.kernels.systems.channel.chunks.hypotheses import Chunks
 from gpudec.kernels.systems.channel.model4 import Model4
 from gpudec.kernels.systems.phrase import plugin as phrase
+from gpudec.search.workspaces import Context
 from gpudec.systems.channel.settings import SearchSettings
 
 _FLOOR = -100.0
@@ -23,11 +23,10 @@ def logarithms(probabilities: torch.Tensor) -> torch.Tensor:
     return torch.from_numpy(logs).float()
 
 
-def system_struct(
-    device: Device, settings: SearchSettings, hypotheses: int, spans: Any, **model: Any
-) -> Any:
+def system_struct(context: Context[SearchSettings], spans: Any, **model: Any) -> Any:
     """The plug-in's `System`, with either `chunks` or `model4`."""
-    limit = settings.distortion_limit
+    device, hypotheses = context.device, context.hypotheses
+    limit = context.settings.distortion_limit
     phrases, _ = allocate(
         phrase.System,
         device,

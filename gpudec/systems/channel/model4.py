@@ -1,7 +1,6 @@
 """IBM Model 4 as a translation model, decoded from left to right."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import torch
@@ -16,10 +15,10 @@ from gpudec.kernels.systems.channel.model4 import (
     request_blanks,
 )
 from gpudec.model.word_table import LEXICON
-from gpudec.search.capacity import Capacity
 from gpudec.search.matching import PhraseSpans
-from gpudec.search.stack import StackSearch
+from gpudec.search.stack import StackSearch, StackWorkspace
 from gpudec.search.tables import Tables
+from gpudec.search.workspaces import Context
 from gpudec.systems.channel import decode as channel
 from gpudec.systems.channel.decode import logarithms
 from gpudec.systems.channel.derivation import Model4Steps
@@ -28,23 +27,14 @@ from gpudec.systems.channel.tables.model4 import MODEL4
 from gpudec.systems.system import Decoding
 
 
-class Workspace:
-    def __init__(
-        self,
-        tables: Tables,
-        settings: Model4Settings,
-        capacity: Capacity,
-        hypotheses: int,
-        search: Any,
-        threads: Any,
-    ) -> None:
-        device = tables.device
-        self._spans = spans = PhraseSpans(device, capacity, 1, search, threads)
+class Workspace(StackWorkspace):
+    def __init__(self, context: Context[Model4Settings]) -> None:
+        tables, device, capacity = context.tables, context.device, context.capacity
+        search, threads = context.search, context.threads
+        self._spans = spans = PhraseSpans(context, 1)
         logs = tables.shared("model4", lambda: _logs(tables))
         model, _ = allocate(Model4, device, **logs, blanks=(capacity.sentences,))
-        self.struct = channel.system_struct(
-            device, settings, hypotheses, spans.struct, model4=model
-        )
+        self.struct = channel.system_struct(context, spans.struct, model4=model)
         self._request = Launch(request_blanks, device, model, search)
         self._estimate = Launch(estimate_words, device, model, spans.struct, search, threads)
         self._add_up = Launch(add_up_future, device, spans.struct, search, threads)
@@ -67,7 +57,7 @@ def _logs(tables: Tables) -> dict[str, Any]:
 
 
 def _search(tables: Tables, settings: Model4Settings) -> StackSearch:
-    return StackSearch(tables, settings, plugin, partial(Workspace, tables, settings))
+    return StackSearch(tables, settings, plugin, Workspace)
 
 
 DECODING = Decoding(_search, Model4Steps, cpu_tokens=1024)

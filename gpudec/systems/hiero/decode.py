@@ -1,40 +1,29 @@
 """Hierarchical phrase-based translation (Chiang 2007)."""
 
-from functools import partial
-from typing import Any
-
 from gpudec.device.launch import bind
 from gpudec.kernels.systems.hiero import plugin as hiero
-from gpudec.search.capacity import Capacity
-from gpudec.search.chart import ChartSearch
+from gpudec.search.chart import ChartSearch, ChartWorkspace
 from gpudec.search.matching import RulesOfCells
 from gpudec.search.tables import Tables
+from gpudec.search.workspaces import Context
 from gpudec.systems.hiero.derivation import HieroSteps
 from gpudec.systems.hiero.settings import Settings
 from gpudec.systems.system import Decoding
 
 
-class Workspace:
-    def __init__(
-        self,
-        tables: Tables,
-        settings: Settings,
-        capacity: Capacity,
-        hypotheses: int,
-        search: Any,
-        threads: Any,
-        chart: Any,
-    ) -> None:
-        rules = RulesOfCells(tables.device, settings, capacity, search, threads, max_gaps=2)
-        self.match, self.fill_options = rules.match, rules.fill_options
-        self.struct = bind(
-            hiero.System, tables.device, rules=rules.struct, glue_score=settings.glue_score
-        )
+class Workspace(ChartWorkspace):
+    def __init__(self, context: Context[Settings]) -> None:
+        self._rules = rules = RulesOfCells(context, max_gaps=2)
+        self.fill_options = rules.fill_options
+        glue_score = context.settings.glue_score
+        self.struct = bind(hiero.System, context.device, rules=rules.struct, glue_score=glue_score)
+
+    def match(self, shape: tuple[int, int]) -> None:
+        self._rules.match(shape)
 
 
 def _search(tables: Tables, settings: Settings) -> ChartSearch:
-    make = partial(Workspace, tables, settings)
-    return ChartSearch(tables, settings, hiero, make, labels=2, has_prefixes=True)
+    return ChartSearch(tables, settings, hiero, Workspace, labels=2, has_prefixes=True)
 
 
 DECODING = Decoding(_search, HieroSteps, cpu_tokens=256)

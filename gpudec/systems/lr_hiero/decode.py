@@ -1,43 +1,28 @@
 """Left-to-right hierarchical translation (Watanabe et al. 2006)."""
 
-from functools import partial
-from typing import Any
-
 from gpudec.device.launch import Launch, allocate
 from gpudec.kernels.base.batch import MAX_LENGTH
 from gpudec.kernels.systems.lr_hiero import plugin as lr_hiero
 from gpudec.kernels.systems.lr_hiero.future_cost import estimate_spans, rescue_sentences
 from gpudec.kernels.systems.lr_hiero.span_rules import MONOTONE_KINDS, Grammar
-from gpudec.search.capacity import Capacity
 from gpudec.search.matching import GappedMatches, PhraseSpans
-from gpudec.search.stack import StackSearch
+from gpudec.search.stack import StackSearch, StackWorkspace
 from gpudec.search.tables import Tables
+from gpudec.search.workspaces import Context
 from gpudec.systems.lr_hiero.derivation import LeftToRightSteps
 from gpudec.systems.lr_hiero.settings import Settings
 from gpudec.systems.system import Decoding
 
 
-class Workspace:
-    def __init__(
-        self,
-        tables: Tables,
-        settings: Settings,
-        capacity: Capacity,
-        hypotheses: int,
-        search: Any,
-        threads: Any,
-    ) -> None:
+class Workspace(StackWorkspace):
+    def __init__(self, context: Context[Settings]) -> None:
+        tables, settings, capacity = context.tables, context.settings, context.capacity
+        search, threads = context.search, context.threads
         device = tables.device
-        self._spans = PhraseSpans(device, capacity, settings.max_phrase_length, search, threads)
+        self._spans = PhraseSpans(context, settings.max_phrase_length)
         limit = settings.span_limit if 0 <= settings.span_limit < MAX_LENGTH else MAX_LENGTH
         self._matches = GappedMatches(
-            device,
-            capacity,
-            self._spans,
-            search,
-            threads,
-            max_gaps=settings.max_gaps,
-            span_limit=limit,
+            context, self._spans, max_gaps=settings.max_gaps, span_limit=limit
         )
         matches = self._matches.struct
         grammar, tensors = allocate(
@@ -54,7 +39,7 @@ class Workspace:
             lr_hiero.System,
             device,
             grammar=grammar,
-            states=(hypotheses,),
+            states=(context.hypotheses,),
             future_weight=float(settings.future_cost),
             tracks_height="height" in tables.model.weights,
         )
@@ -73,7 +58,7 @@ class Workspace:
 
 
 def _search(tables: Tables, settings: Settings) -> StackSearch:
-    return StackSearch(tables, settings, lr_hiero, partial(Workspace, tables, settings))
+    return StackSearch(tables, settings, lr_hiero, Workspace)
 
 
 DECODING = Decoding(_search, LeftToRightSteps, cpu_tokens=256)

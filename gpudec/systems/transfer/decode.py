@@ -2,8 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import torch
 
@@ -13,10 +11,10 @@ from gpudec.kernels.systems.transfer import parse as transfer_parse
 from gpudec.kernels.systems.transfer import plugin as transfer
 from gpudec.kernels.systems.transfer.distance import MOST_LABELS, Examples
 from gpudec.model.model import Model
-from gpudec.search.capacity import Capacity
-from gpudec.search.chart import ChartSearch
+from gpudec.search.chart import ChartSearch, ChartWorkspace
 from gpudec.search.matching import RulesOfCells
 from gpudec.search.tables import Tables
+from gpudec.search.workspaces import Context
 from gpudec.systems.system import Decoding
 from gpudec.systems.transfer.derivation import TransferSteps
 from gpudec.systems.transfer.search import AllSearch, TransferSearch
@@ -43,20 +41,11 @@ def _prepared(model: Model, settings: Settings) -> tuple[Model, Settings]:
     return replace(model, weights=weights), settings
 
 
-class Workspace:
-    def __init__(
-        self,
-        tables: Tables,
-        settings: Settings,
-        bars_blanks: torch.Tensor,
-        capacity: Capacity,
-        hypotheses: int,
-        search: Any,
-        threads: Any,
-        chart: Any,
-    ) -> None:
+class Workspace(ChartWorkspace):
+    def __init__(self, context: Context[Settings], bars_blanks: torch.Tensor) -> None:
+        tables, settings, capacity = context.tables, context.settings, context.capacity
         device, examples = tables.device, TRANSFER_RULES.of(tables.model)
-        rules = RulesOfCells(device, settings, capacity, search, threads, max_gaps=2)
+        rules = RulesOfCells(context, max_gaps=2)
         self._match = rules.match
         self._widest = min(settings.max_span, capacity.longest)
         spans = capacity.tokens * (self._widest + 1)
@@ -86,14 +75,13 @@ class Workspace:
             commonest_only=settings.generation == "baseline",
         )
         self._counters = tensors["counters"]
-        shared = (device, self.struct, search)
+        shared = (device, self.struct, context.search)
         self._request = Launch(transfer_parse.request_wordless, *shared)
         self.fill_options = [Launch(transfer_parse.fill_shapes, *shared, 0)]
         self._prepare = Launch(transfer_parse.prepare_words, *shared)
         self._parse = Launch(transfer_parse.parse_spans, *shared, 0)
-        self._join = Launch(transfer_parse.join_parses, *shared, chart)
-        self._keep = Launch(transfer_parse.keep_spans, *shared, chart, 0)
-        self.chart_arguments = (*shared, chart)
+        self._join = Launch(transfer_parse.join_parses, *shared, context.chart)
+        self._keep = Launch(transfer_parse.keep_spans, *shared, context.chart, 0)
 
     def match(self, shape: tuple[int, int]) -> None:
         self._request((1,))
@@ -112,7 +100,7 @@ class Workspace:
 
 def _search(tables: Tables, settings: Settings) -> ChartSearch:
     kind = AllSearch if settings.lists_all else TransferSearch
-    return kind(tables, settings, partial(Workspace, tables, settings))
+    return kind(tables, settings, Workspace)
 
 
 DECODING = Decoding(_search, TransferSteps, cpu_tokens=256, prepared=_prepared)

@@ -1,7 +1,7 @@
 """What the transfer system adds to the chart search."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -16,6 +16,7 @@ from gpudec.model.ragged import Ragged
 from gpudec.model.word_table import LEXICON, lexicon_scores
 from gpudec.search.candidates import Candidates
 from gpudec.search.chart import ChartSearch
+from gpudec.search.sentences import Sentences
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 
@@ -26,22 +27,22 @@ class TransferSearch(ChartSearch):
     """A sentence that comes out empty is searched again, without the rules that write nothing."""
 
     def __init__(self, tables: Tables, settings: ChartSettings, make: Callable[..., Any]) -> None:
-        """`make` takes the flag that bars those rules, and then a workspace's arguments."""
+        """`make` takes a `Context`, and as `bars_blanks` the flag that bars those rules."""
         self._bars_blanks = torch.zeros(1, dtype=torch.int32, device=tables.device.memory)
-        make = partial(make, self._bars_blanks)
+        make = partial(make, bars_blanks=self._bars_blanks)
         super().__init__(tables, settings, transfer, make, labels=None, has_prefixes=True)
 
-    def decode(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
+    def decode(self, sentences: Sentences, n_best: int) -> Candidates:
         found = self._candidates(sentences, n_best)
         (empty,) = (np.diff(found.word_offsets)[found.offsets[:-1]] == 0).nonzero()
         if not len(empty):
             return found
         self._bars_blanks.fill_(1)
-        again = self._candidates([sentences[place] for place in empty], n_best)
+        again = self._candidates(sentences.take(empty), n_best)
         self._bars_blanks.zero_()
         return found.replacing(empty, again)
 
-    def _candidates(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
+    def _candidates(self, sentences: Sentences, n_best: int) -> Candidates:
         return super().decode(sentences, n_best)
 
 
@@ -51,9 +52,7 @@ class AllSearch(TransferSearch):
     The candidates are the chart's n-best list, ranked again by the whole sentence's lexicon.
     """
 
-    _system: Any
-
-    def _candidates(self, sentences: Sequence[Sequence[str]], n_best: int) -> Candidates:
+    def _candidates(self, sentences: Sentences, n_best: int) -> Candidates:
         cap = self._settings.beam
         found = super()._candidates(sentences, cap + 1)
         owners = np.repeat(np.arange(len(sentences)), np.diff(found.offsets))
@@ -65,14 +64,12 @@ class AllSearch(TransferSearch):
         order = np.lexsort((-found.scores, owners))
         return found.take(order[np.arange(len(order)) - found.offsets[owners] < n_best])
 
-    def _rescored(
-        self, found: Candidates, sentences: Sequence[Sequence[str]], owners: np.ndarray
-    ) -> Candidates:
+    def _rescored(self, found: Candidates, sentences: Sentences, owners: np.ndarray) -> Candidates:
         tables, lexicon = self._tables, LEXICON.of(self._tables.model)
         if "translation" not in tables.model.weights:
             return found
-        encoded = tables.encode(sentences, 1)
-        sources = Ragged(encoded["words"], encoded["offsets"].long()).take(torch.from_numpy(owners))
+        repeated = sentences.take(owners)
+        sources = Ragged(torch.from_numpy(repeated.words), torch.from_numpy(repeated.offsets))
         targets = Ragged(torch.from_numpy(found.words), torch.from_numpy(found.word_offsets))
         table = tables.shared("lexicon", lambda: lexicon.on(tables.device))
         whole = lexicon_scores(table, sources, targets, tables.device).numpy()
@@ -81,10 +78,10 @@ class AllSearch(TransferSearch):
         found.features[:, column] = whole
         return replace(found, scores=found.scores + change)
 
-    def _pruned(self, sentences: Sequence[Sequence[str]]) -> np.ndarray:
+    def _pruned(self, sentences: Sentences) -> np.ndarray:
         pruned = torch.zeros(len(sentences), dtype=torch.int32, device=self._tables.device.memory)
-        shape = (len(sentences), max(map(len, sentences)))
-        launch(transfer.find_pruned, shape, *self._system.chart_arguments, pruned)
+        shape = (len(sentences), sentences.longest)
+        launch(transfer.find_pruned, shape, *self.workspaces.arguments, pruned)
         return pruned.bool().numpy(force=True)
 
 

@@ -35,6 +35,10 @@ class Settings(ChartSettings):
         return self.scoring == "paper" or self.generation in ("baseline", "lm-only")
 
     @property
+    def tie_seed(self) -> int:
+        return self.seed
+
+    @property
     def lists_all(self) -> bool:
         return self.generation in ("all-search", "lm-only")
 

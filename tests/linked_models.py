@@ -38,6 +38,8 @@ def links_of(table):
         [masks[place] for place in range(start, end) if symbols[place] >= 0]
         for start, end in pairwise(offsets)
     )
-    return [
-        {(j, i) for i, mask in enumerate(row) for j in range(32) if mask >> j & 1} for row in rows
-    ]
+    return list(map(mask_links, rows))
+
+
+def mask_links(masks):
+    return frozenset((j, i) for i, mask in enumerate(masks) for j in range(32) if mask >> j & 1)

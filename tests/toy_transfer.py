@@ -77,6 +77,7 @@ class TransferToy:
                 for r in self.rules
             ],
             [_filled(ids(targets, rule.target), 8, PAD) for rule in self.rules],
+            [[0] * 8 for _ in self.rules],
             list(map(shape, self.rules)),
         )
         rules = Rules(

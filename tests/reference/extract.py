@@ -17,6 +17,7 @@ class Tally:
     source_weight: float = 0.0
     target_weight: float = 0.0
     sightings: dict = field(default_factory=dict)  # place to orientations
+    alignments: Counter = field(default_factory=Counter)  # links to their count
 
 
 def spans(length):
@@ -82,6 +83,12 @@ def spell(sentence, span, holes, symbols):
     return tuple(placed[position] for position in sorted(placed))
 
 
+def inner_links(links, source_words, target_words):
+    """The links between the words at these positions, counted among those words."""
+    inner = ((j, i) for j, i in links if j in source_words)
+    return frozenset((source_words.index(j), target_words.index(i)) for j, i in inner)
+
+
 def word_counts(corpus):
     counts = Counter()
     for source, target, links in corpus:
@@ -137,7 +144,9 @@ def tally_rules(corpus, settings):
                 )
                 rule, js, eyes = rules[sides], words_of(f, f_holes), words_of(e, e_holes)
                 shared = settings.fractional_counts and gaps in sharing
-                rule.count += 1 / len(sharing) if shared else 1
+                count = 1 / len(sharing) if shared else 1
+                rule.count += count
+                rule.alignments[inner_links(links, js, eyes)] += count
                 weight = lexical_weight(source, target, js, links, inverse)
                 rule.source_weight = max(rule.source_weight, weight)
                 weight = lexical_weight(target, source, eyes, turned, direct)

@@ -3,6 +3,8 @@
 from collections import Counter, defaultdict
 from itertools import combinations
 
+from tests.reference.extract import inner_links
+
 X = -1
 
 
@@ -27,8 +29,9 @@ def spelt(sentence, words, gap, partners):
     return (*side, X) if partners and min(partners) > words[-1] else None
 
 
-def count_pairs(pairs, settings):
-    counts = Counter()
+def count_alignments(pairs, settings):
+    """For each gapped pair, the count of each way in which its words are linked."""
+    counts = defaultdict(Counter)
     for source, target, links in pairs:
         linked_f, linked_e = {j for j, _ in links}, {i for _, i in links}
         by_extent = defaultdict(list)
@@ -49,8 +52,8 @@ def count_pairs(pairs, settings):
                     spelt(target, e, e_gap, [i for j, i in links if j in f_gap]),
                 )
                 if None not in sides:
-                    by_extent[f[0], f[-1]].append(sides)
+                    by_extent[f[0], f[-1]].append((sides, inner_links(links, f, e)))
         for found in by_extent.values():
-            for sides in found:
-                counts[sides] += 1 / len(found) if settings.fractional_counts else 1
+            for sides, inner in found:
+                counts[sides][inner] += 1 / len(found) if settings.fractional_counts else 1
     return counts

@@ -4,6 +4,7 @@ from collections import namedtuple
 from itertools import combinations
 
 from gpudec.systems.transfer.train.nodes import spans_of
+from tests.reference.extract import inner_links
 
 Phrase = namedtuple("Phrase", "source target label head")
 
@@ -31,7 +32,7 @@ def side(words, span, variables, symbols):
 
 
 def instances_of(source_tree, target_tree, links, settings):
-    """Each instance's rule (source, target, labels), and the head words of its variables."""
+    """Each instance's rule (source, target, labels), its variables' head words, and its links."""
     phrases = sorted(corresponding(source_tree, target_tree, links))
     words = [
         Phrase((f, f + 1), (e, e + 1), "word", f)
@@ -56,4 +57,7 @@ def instances_of(source_tree, target_tree, links, settings):
             fits = len(source) <= settings.source_symbols and len(target) <= settings.target_symbols
             if fits and not (are_neighbours and len(source) > 2):
                 labels = tuple(phrase.label for phrase in (outer, *variables))
-                yield (source, target, labels), tuple(source_tree.words[v.head] for v in variables)
+                heads = tuple(source_tree.words[v.head] for v in variables)
+                js = [j for j in side(range(99), outer.source, sources, [-1, -1]) if j >= 0]
+                eyes = [i for i in side(range(99), outer.target, targets, [-1, -1]) if i >= 0]
+                yield (source, target, labels), heads, inner_links(links, js, eyes)

@@ -23,6 +23,7 @@ from gpudec.text.trees.files import TreeFile
 from gpudec.train.data.clustering import cluster_words
 from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.data.inputs import Text
+from tests.linked_models import mask_links
 from tests.reference.transfer_rules import instances_of
 
 NOUNS = {"inu": "dog", "neko": "cat", "tori": "bird", "uma": "horse"}
@@ -58,9 +59,10 @@ def test_acquisition_equals_enumeration(seed):
     labels, names = number_labels(phrases, categories, settings.labels)
     rules = acquire_rules(corpus, phrases, labels, settings)
 
-    counts, examples = Counter(), defaultdict(set)
+    counts, examples, alignments = Counter(), defaultdict(set), defaultdict(Counter)
     for pair in zip(*sides, links, strict=True):
-        for rule, heads in instances_of(*pair, settings):
+        for rule, heads, own_links in instances_of(*pair, settings):
+            alignments[rule][own_links] += 1
             counts[rule] += 1
             examples[rule] |= {heads} - {()}
     found = {}
@@ -69,6 +71,8 @@ def test_acquisition_equals_enumeration(seed):
         key = (*own, tuple(names[label] for label in shape[:3] if label >= 0))
         seen = rules.examples[rules.examples[:, 0] == number, 1:].tolist()
         count = round(-1 / rules.scores[number, 3].item())
+        masks = rules.links[number][rules.targets[number] >= 0].tolist()
+        assert alignments[key][mask_links(masks)] == max(alignments[key].values())
         found[key] = count, {tuple(word for word in row if word >= 0) for row in seen}
     assert found == {rule: (n, examples[rule]) for rule, n in counts.items() if n >= 2}
     assert {len(key[2]) for key in found} == {1, 2, 3}

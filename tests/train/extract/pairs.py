@@ -2,12 +2,14 @@
 
 import random
 
+import pytest
 import torch
 
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.train.data.corpus import LINK_SHIFT, AlignedCorpus
 from gpudec.train.extract import estimate_lexicon, extract_rules, score_rules
+from tests.linked_models import links_of
 
 
 def random_pair(generator, longest, words):
@@ -48,6 +50,14 @@ def corpus_of(pairs):
 def table_of(corpus, settings, folder, **options):
     extract_rules(corpus, estimate_lexicon(corpus), settings, folder, **options)
     return score_rules(corpus, settings, folder, **options)
+
+
+def assert_commonest_links(table, alignments):
+    """`alignments` counts, for some of the rules, each way in which their words are linked."""
+    found = dict(zip(as_dictionary(table), links_of(table), strict=True))
+    for rule, counts in alignments.items():
+        assert counts[found[rule]] == pytest.approx(max(counts.values())), rule
+    assert any(len({*counts.values()}) > 1 for counts in alignments.values())
 
 
 def as_dictionary(table):

@@ -7,8 +7,14 @@ from dataclasses import replace
 import pytest
 
 from gpudec.train.extract import ExtractSettings
-from tests.reference.gapped_pairs import X, count_pairs
-from tests.train.extract.pairs import as_dictionary, corpus_of, random_pairs, table_of
+from tests.reference.gapped_pairs import X, count_alignments
+from tests.train.extract.pairs import (
+    as_dictionary,
+    assert_commonest_links,
+    corpus_of,
+    random_pairs,
+    table_of,
+)
 
 VARIATIONS = [
     {},
@@ -20,11 +26,14 @@ VARIATIONS = [
 @pytest.mark.parametrize(("seed", "variation"), list(enumerate(VARIATIONS)))
 def test_the_table_is_the_phrase_table_and_the_pairs_of_definition_2(seed, variation, tmp_path):
     pairs, settings = random_pairs(seed, 40), ExtractSettings("gapped", **variation)
-    found = as_dictionary(table_of(corpus_of(pairs), settings, tmp_path))
+    table = table_of(corpus_of(pairs), settings, tmp_path)
+    found = as_dictionary(table)
     phrases = as_dictionary(
         table_of(corpus_of(pairs), replace(settings, grammar="phrase"), tmp_path)
     )
-    counts = count_pairs(pairs, settings)
+    alignments = count_alignments(pairs, settings)
+    assert_commonest_links(table, alignments)
+    counts = {pair: each.total() for pair, each in alignments.items()}
     assert found.keys() == phrases.keys() | counts.keys()
     assert {pair: found[pair] for pair in phrases} == phrases
     assert len({(f[0] == X, f[-1] == X, e[0] == X, e[-1] == X) for f, e in counts}) == 5

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 import pytest
 import torch
 
+from gpudec.model.formats.moses.links import TableLinks
 from gpudec.train.align.pharaoh import read_links
 from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.data.encoding import encode_rows
@@ -49,7 +50,8 @@ def spelled(rows, vocabulary):
 
 def test_phrase_table_is_moses(shared_data, tanaka, tmp_path):
     table = table_of(tanaka, ExtractSettings(), tmp_path)
-    sources = spelled(table.sources(torch.arange(len(table))), tanaka.source_words)
+    sides = table.sources(torch.arange(len(table))), table.targets
+    sources = spelled(sides[0], tanaka.source_words)
     ours = pc.binary_join_element_wise(sources, spelled(table.targets, tanaka.target_words), "\t")
     phrases = read_fields(shared_data / "tanaka/moses/phrase-table.gz")
     orientations = read_fields(shared_data / "tanaka/moses/reordering-table.gz")
@@ -70,6 +72,12 @@ def test_phrase_table_is_moses(shared_data, tanaka, tmp_path):
     assert lexical.min() > -LEXICON_ROUNDING
     higher = (lexical > LEXICON_ROUNDING).any(1)
     assert 0 < higher.mean() < 0.02
+
+    # Each takes a pair's commonest links, and has its own way to break a tie.
+    links = TableLinks.of_rules(*sides, table.links.numpy()).fields(*sides).take(rules)
+    differ = pc.not_equal(links, phrases(3).cast(links.type)).to_numpy(zero_copy_only=False)
+    assert not differ[once].any() and differ.mean() < 0.01
+    print(f"\n{differ.sum():,} pairs with other links")
     print(f"\n{len(table):,} pairs, {higher.sum():,} with a higher lexical weight")
     for kind in (errors[:, ::2], reordering_errors, lexical[once]):
         print(f"largest difference: {abs(kind).max():.1e}")

@@ -8,8 +8,15 @@ import numpy as np
 import pytest
 
 from gpudec.train.extract import ExtractSettings, count_rules
+from tests.linked_models import links_of
 from tests.reference import extract as reference
-from tests.train.extract.pairs import as_dictionary, corpus_of, random_pairs, table_of
+from tests.train.extract.pairs import (
+    as_dictionary,
+    assert_commonest_links,
+    corpus_of,
+    random_pairs,
+    table_of,
+)
 
 X, X1, X2, X3 = -1, -1, -2, -3
 
@@ -37,6 +44,22 @@ def test_table_equals_brute_force(grammar, seed, variation, tmp_path):
     most_gaps = max(source.count(X) for source, _ in expected)
     assert most_gaps == (0 if grammar == "phrase" else settings.max_gaps)
     assert_same_rules(as_dictionary(table_of(corpus_of(pairs), settings, tmp_path)), expected)
+
+
+@pytest.mark.parametrize("grammar", ["phrase", "normalized", "hierarchical"])
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_a_rule_keeps_its_commonest_links(grammar, seed, tmp_path):
+    pairs, settings = random_pairs(seed, words=2), ExtractSettings(grammar, **VARIATIONS[seed])
+    alignments = {k: rule.alignments for k, rule in reference.tally_rules(pairs, settings).items()}
+    table = table_of(corpus_of(pairs), settings, tmp_path)
+    assert_commonest_links(table, alignments)
+    assert table_of(corpus_of(pairs[::-1]), settings, tmp_path).links.equal(table.links)
+
+
+def test_links_reach_the_last_word_of_the_longest_rule(tmp_path):
+    links = {(0, 1), (31, 0), (31, 1), *((j, 0) for j in range(1, 31, 3))}
+    corpus = corpus_of([([*range(32)], [0, 1], links)])
+    assert links_of(table_of(corpus, ExtractSettings(max_phrase_length=32), tmp_path)) == [links]
 
 
 @pytest.mark.parametrize("grammar", ["phrase", "normalized", "hierarchical"])

@@ -13,7 +13,7 @@ import torch
 from gpudec.errors import UserError
 from gpudec.model.formats.moses.lines import CUT_SHORT, Pairs
 from gpudec.model.formats.nonterminals import nonterminal_places
-from gpudec.model.formats.table_lines import split_field
+from gpudec.model.formats.table_lines import parse_numbers, split_field
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import MOST_LINKED_WORDS, NONTERMINAL
 from gpudec.model.token_block import distinct_tokens
@@ -36,6 +36,11 @@ class TableLinks:
         field = split_field(pairs.links)
         rules = np.arange(len(pairs.lines)).repeat(np.diff(field.offsets))
         spellings, numbers = distinct_tokens(field.tokens)
+        # Some tables have no field of links, and their counts in its place.
+        is_count = ~np.isnan(parse_numbers(pa.array(spellings, _TEXT), pa.float64()))
+        if is_count.any():
+            has_links = np.bincount(rules[~is_count[numbers]], minlength=len(pairs.lines)) > 0
+            rules, numbers = rules[has_links[rules]], numbers[has_links[rules]]
 
         def refuse(is_bad: np.ndarray, problem: str) -> None:
             if is_bad.any():

@@ -72,7 +72,10 @@ def entry_rules(
 ) -> Rules:
     labels = torch.tensor([WORD_LABEL, NONE, NONE]).expand(len(sources), 3)
     shapes = torch.cat([labels, _last_words(sources), is_commonest[:, None]], 1).int()
-    return Rules(sources, targets, shapes, scores.float(), torch.zeros(0, 3, dtype=torch.int32))
+    # An entry of one word needs no guess at its links.
+    links = (targets >= 0) & ((sources >= 0).sum(1, keepdim=True) == 1)
+    examples = torch.zeros(0, 3, dtype=torch.int32)
+    return Rules(sources, targets, links.int(), shapes, scores.float(), examples)
 
 
 def _last_words(sides: torch.Tensor) -> torch.Tensor:

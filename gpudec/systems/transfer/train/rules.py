@@ -13,10 +13,11 @@ from gpudec.model.tensor_group import TensorGroup
 from gpudec.systems.transfer.settings import TransferSettings
 from gpudec.systems.transfer.train.phrases import NO_VARIABLE, WORD_PAIR, Phrases, nestings
 from gpudec.train.data.corpus import AlignedCorpus
-from gpudec.train.grouping import Groups
+from gpudec.train.grouping import Groups, ranked_by_owner
 
 WORD_NAME, OTHER_NAME = "word", "other"
 PAD = -3  # after the end of a side
+_LINKED_AT_A_TIME = 1 << 18  # instances
 _MULTIPLIER = -0x61C8864680B583EB
 
 
@@ -26,6 +27,7 @@ class Rules(TensorGroup):
 
     sources: torch.Tensor  # [rule, symbol] int32, filled up with PAD
     targets: torch.Tensor
+    links: torch.Tensor  # like `targets`: the masks of a rule table, and 0 where they are not known
     shapes: torch.Tensor  # [rule, column] int32: see kernels/systems/transfer/distance.py
     scores: torch.Tensor  # [rule, 4] float32: direct, inverse, labels and rarity
     examples: torch.Tensor  # [example, 3] int32: a rule, and its variables' head words or NONE
@@ -36,7 +38,7 @@ class Rules(TensorGroup):
         numbers[rows] = torch.arange(len(rows), dtype=torch.int32)
         examples = self.examples[numbers[self.examples[:, 0]] != NONE]
         examples[:, 0] = numbers[examples[:, 0]]
-        sides = self.sources[rows], self.targets[rows]
+        sides = self.sources[rows], self.targets[rows], self.links[rows]
         return type(self)(*sides, self.shapes[rows], self.scores[rows], examples)
 
     def followed_by(self, entries: Self) -> Self:
@@ -45,13 +47,14 @@ class Rules(TensorGroup):
             torch.cat([widened(side, max(mine.shape[1], new.shape[1])) for side in (mine, new)])
             for mine, new in ((self.sources, entries.sources), (self.targets, entries.targets))
         )
+        links = torch.cat([widened(each.links, targets.shape[1], 0) for each in (self, entries)])
         shapes = torch.cat([self.shapes, entries.shapes])
         scores = torch.cat([self.scores, entries.scores])
-        return type(self)(sources, targets, shapes, scores, self.examples)
+        return type(self)(sources, targets, links, shapes, scores, self.examples)
 
 
-def widened(sides: torch.Tensor, width: int) -> torch.Tensor:
-    return torch.nn.functional.pad(sides, (0, width - sides.shape[1]), value=PAD)
+def widened(sides: torch.Tensor, width: int, value: int = PAD) -> torch.Tensor:
+    return torch.nn.functional.pad(sides, (0, width - sides.shape[1]), value=value)
 
 
 def as_rows(sides: torch.Tensor, least: int = NONTERMINAL - 1) -> Ragged:
@@ -84,9 +87,15 @@ def number_labels(
 def acquire_rules(
     corpus: AlignedCorpus, phrases: Phrases, labels: torch.Tensor, settings: TransferSettings
 ) -> Rules:
+    def tokens(instances: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        source = _tokens(phrases.sources, instances, settings.source_symbols)
+        return source, _tokens(phrases.targets, instances, settings.target_symbols)
+
     def sides(instances: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        source = _side(corpus.source, phrases.sources, instances, settings.source_symbols)
-        target = _side(corpus.target, phrases.targets, instances, settings.target_symbols)
+        source, target = (
+            rows.values[own.clamp(min=0)].where(own >= 0, own.int())
+            for rows, own in zip((corpus.source, corpus.target), tokens(instances), strict=True)
+        )
         return source.masked_fill_(source == NONTERMINAL - 1, NONTERMINAL), target
 
     def column(values: torch.Tensor, instances: torch.Tensor) -> torch.Tensor:
@@ -120,18 +129,55 @@ def acquire_rules(
     )
     heads = _heads(corpus, phrases, chosen)
     shapes = torch.cat([column(labels, chosen), heads[:, None], torch.ones_like(heads)[:, None]], 1)
-    return Rules(*sides(chosen), shapes.int(), scores[kept].float(), examples.int())
+    inner_links = _InnerLinks(corpus)
+    # Only a rule with words on both sides has links.
+    source, target = sides(chosen)
+    has_words = (source >= 0).any(1) & (target >= 0).any(1)
+    is_linked = rules.spread(torch.zeros_like(kept).masked_scatter_(kept, has_words))
+    masks = [
+        inner_links(*tokens(run.long())) for run in instances[is_linked].split(_LINKED_AT_A_TIME)
+    ]
+    links = torch.zeros_like(target)
+    links[has_words] = _commonest(torch.cat(masks), rules.numbers[is_linked])
+    return Rules(source, target, links, shapes.int(), scores[kept].float(), examples.int())
 
 
-def _side(rows: Ragged, spans: torch.Tensor, instances: torch.Tensor, width: int) -> torch.Tensor:
-    """[instance, symbol]: the words, with NONTERMINAL - k in place of variable k."""
+class _InnerLinks:
+    def __init__(self, corpus: AlignedCorpus) -> None:
+        sources, targets = corpus.link_positions()
+        # They are sorted, as a corpus's links are. A last one gives every search a place.
+        self._keys = torch.cat([sources << 32 | targets, torch.tensor([1 << 62])])
+
+    def __call__(self, sources: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+        """[instance, target symbol] the masks of instances that have these tokens."""
+        masks, bits = (
+            torch.zeros_like(targets, dtype=torch.int32),
+            1 << (sources >= 0).cumsum(1) >> 1,
+        )
+        for source, bit in zip(sources.unbind(1), bits.int().unbind(1), strict=True):
+            rows, columns = ((source >= 0)[:, None] & (targets >= 0)).nonzero().unbind(1)
+            keys = source[rows] << 32 | targets[rows, columns]
+            is_link = self._keys[torch.searchsorted(self._keys, keys)] == keys
+            masks[rows, columns] += bit[rows] * is_link
+        return masks
+
+
+def _commonest(masks: torch.Tensor, owners: torch.Tensor) -> torch.Tensor:
+    """Each owner's commonest row, in the order of the owners."""
+    alike = Groups.of(hashed(owners, *masks.unbind(1)))
+    firsts = alike.firsts()
+    order, ranks = ranked_by_owner(owners[firsts], alike.sizes)
+    return masks[firsts[order[ranks == 0]]]
+
+
+def _tokens(spans: torch.Tensor, instances: torch.Tensor, width: int) -> torch.Tensor:
+    """[instance, symbol]: each word's place in the corpus, or NONTERMINAL - k for variable k."""
     bounds = spans[instances].masked_fill_(instances[..., None] == NO_VARIABLE, -1)
     (position, first, second), (end, first_end, second_end) = bounds.permute(2, 1, 0).contiguous()
     columns = []
     for _ in range(width):
         is_first, is_second, is_past = position == first, position == second, position >= end
-        symbols = rows.values[position.clamp(max=len(rows.values) - 1)]
-        symbols = symbols.masked_fill_(is_first, NONTERMINAL).masked_fill_(
+        symbols = position.masked_fill(is_first, NONTERMINAL).masked_fill_(
             is_second, NONTERMINAL - 1
         )
         columns.append(symbols.masked_fill_(is_past, PAD))

@@ -7,7 +7,7 @@ from gpudec.model.rules import RuleTable, SourceTrie, number_nodes, offsets_of
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.model.word_table import WordTable, lexicon_scores
 from gpudec.systems.transfer.tables import TransferRules
-from gpudec.systems.transfer.train.rules import Rules, as_rows
+from gpudec.systems.transfer.train.rules import PAD, Rules, as_rows
 from gpudec.systems.transfer.train.thesaurus import Thesaurus
 from gpudec.train.grouping import ranked_by_owner
 
@@ -29,7 +29,8 @@ def build_table(
         lexicon_scores(reverse_lexicon.on(CPU), targets, sources),
     ]
     scores = torch.cat([torch.stack(lexical, 1), rules.scores], 1)
-    table = RuleTable(trie, as_rows(rules.targets), scores, torch.zeros(len(scores), 0))
+    links = rules.links[rules.targets != PAD]
+    table = RuleTable(trie, as_rows(rules.targets), scores, torch.zeros(len(scores), 0), links)
     examples = thesaurus.sense_examples(rules.examples)
     return table, TransferRules(
         rules.shapes,

@@ -84,11 +84,11 @@ def _timed_passes(checkouts: Sequence[Checkout], case: Case, rounds: int) -> lis
         for checkout in checkouts:
             processes.append(stack.enter_context(checkout.python(*program)))
             _answer(processes[-1], b"")
-        turns = list(zip(processes, seconds, strict=True))
+        order = list(zip(processes, seconds, strict=True))
         for _ in range(rounds):
-            for process, own in turns:
+            for process, own in order:
                 own.append(_answer(process, b"\n"))
-            turns.reverse()
+            order.reverse()
     return seconds
 
 

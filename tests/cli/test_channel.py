@@ -113,7 +113,7 @@ def test_chunks_are_printed_for_every_pair(folder, gpudec, tmp_path):
         ("the DET\nbook\n", "chunk", (), "line 2: this line has 1 field(s)"),
         ("DET the\n", "chunk", (), "none of these words is in the corpus"),
         ("".join(f"w{n} t{n}\n" for n in range(201)), "chunk", (), "there are 201 tags"),
-        ("the DET\n", "phrase", (), "only model4 and chunk read --src-tags"),
+        ("the DET\n", "phrase", (), "only model4 and chunk read --tgt-tags"),
         ("the DET\n", "model4", ("--alignments", "links"), "leave out --alignments"),
         (None, "chunk", ("--set", "chunk_size=5"), "chunk_size is 5, but must be from 1 to 4"),
         (None, "chunk", ("--set", "em_max_tokens=3"), "no sentence pair can be cut into chunks"),

@@ -30,7 +30,7 @@ def check_model(model: Model, schema: Schema) -> None:
     with _checking("lm_words"):
         checked_ids("values", model.lm_words, (len(model.target_words),), 0, len(model.lm.words))
     with _checking("lm_lifts"):
-        _check_lifts(model.lm_lifts)
+        _check_ngram_bonuses(model.lm_lifts)
     with _checking("rules"):
         check_rules(model)
     with _checking(RULE_LINKS):
@@ -54,6 +54,6 @@ def _checking(part: str) -> Iterator[None]:
         raise
 
 
-def _check_lifts(lifts: torch.Tensor) -> None:
-    slots = len(checked_array("values", lifts, torch.uint8, (None,)))
+def _check_ngram_bonuses(bonuses: torch.Tensor) -> None:
+    slots = len(checked_array("values", bonuses, torch.uint8, (None,)))
     expect(slots.bit_count() == 1, "values", f"has {slots} slots, which is no power of two")

@@ -37,7 +37,7 @@ def train_directions(
 ) -> dict[Direction, Path]:
     """Write a model for each direction, named such as de-en, into the folder `output`."""
     pairs = corpus.pairs(pivot)
-    places = {way: output / "-".join(way) for pair in pairs for way in (pair, pair[::-1])}
+    places = {each: output / "-".join(each) for pair in pairs for each in (pair, pair[::-1])}
     for place in places.values():
         check_destination(place, force)
     _check_inputs(corpus, recipe)

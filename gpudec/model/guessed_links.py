@@ -16,7 +16,7 @@ from gpudec.model.rules import MOST_LINKED_WORDS, RuleTable
 _LONGEST_ENTRY = 3  # words on one side of a rule that enters the lexicon; the other has one
 _PROBABILITIES = 4  # a rule's first scores, which in most tables are the logarithms of such
 
-# Strengths are on the scale of log probabilities.
+# Strengths are on the scale of log probabilities. scripts/benchmarks/links.py measures a change.
 _UNLISTED = -12.0  # of two words that no entry pairs
 _SAME_SPELLING = -3.0
 _FURTHER_WORD = 2.0  # an entry loses so much for each word past its first two
@@ -118,7 +118,14 @@ def _best(strengths: np.ndarray, words: np.ndarray) -> np.ndarray:
 
 
 def _chosen(strengths: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """[pair] whether it is the strongest of one of its words, and near that of the other."""
     of_source, of_target = _best(strengths, sources), _best(strengths, targets)
-    return (strengths >= np.minimum(of_source, of_target)) & (
-        strengths >= np.maximum(of_source, of_target) - _MARGIN
+    weaker, stronger = np.minimum(of_source, of_target), np.maximum(of_source, of_target)
+    is_link = (strengths >= weaker) & (strengths >= stronger - _MARGIN)
+    # Words that the lexicon says nothing about are left to pair up among themselves.
+    rest = np.flatnonzero(stronger <= _UNLISTED)
+    strengths = strengths[rest]
+    is_link[rest] = strengths >= np.minimum(
+        _best(strengths, sources[rest]), _best(strengths, targets[rest])
     )
+    return is_link

@@ -187,7 +187,7 @@ def make_instance(bitext: Bitext, phrase: PhrasePair, cut: Cut, count: int) -> I
     after = of_source.last_word + 1
     to_previous = orientation(bitext, pair, first_word(target) - 1, before, after)
     to_next = orientation(bitext, pair, of_target.last_word + 1, after, before)
-    links = hash_links(bitext, pair, source, target)
+    links = hash_links(bitext.partners, source, target)
     return Instance(
         of_source.hashed,
         of_target.hashed,

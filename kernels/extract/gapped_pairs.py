@@ -1,7 +1,7 @@
 """GREM's pairs with one gap on either side or both (He and Zong 2008, §4.1, Definition 2).
 
-They are written as rules with one gap. On a side that has none, the gap stands at the end that the
-pair's mark names: CL is `X f -> e X e`, CR `f X`, EL `f X f -> X e`, and ER `e X`.
+They are written as rules with one non-terminal. On a side with no gap, it stands at the end that
+the pair's mark names: CL is `X f -> e X e`, CR `f X`, EL `f X f -> X e`, and ER `e X`.
 """
 
 import warp as wp

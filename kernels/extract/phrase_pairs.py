@@ -33,6 +33,8 @@ class Bitext:
     pairs: wp.array[wp.int32]  # [target position] its sentence pair
     link_offsets: wp.array[wp.int64]  # [pair + 1]
     links: wp.array[wp.int32]  # [link] with positions counted within the sentence
+    # [target position] its first linked source position, and a bit for each from there on
+    partners: wp.array[wp.vec2i]
 
 
 @wp.struct

@@ -31,8 +31,7 @@ class Side:
     start: int  # the corpus position of bit 0
     words: wp.uint32
     nonterminals: wp.uint32  # the first position of each non-terminal
-    # two bits for each non-terminal, from the left: which source non-terminal it is. 0 on a source
-    # side
+    # Two bits for each non-terminal, from the left: its number on the source side. A source has 0.
     numbers: int
 
 

@@ -126,7 +126,7 @@ def test_no_tensor_goes_unchecked(tmp_path, name):
         folder.write_part(part, clean)
 
 
-def first_gap(tensors):
+def first_nonterminal(tensors):
     return int((tensors["targets"] < 0).nonzero()[0])
 
 
@@ -144,9 +144,9 @@ def first_gap(tensors):
         ("phrase", "rules", "target_offsets", 1, 10**6, "does not rise"),
         ("phrase", "rules", "symbols", 1, -2, "symbols holds -2"),
         ("phrase", "rules", "scores", (0, 0), -1e29, "scores holds -1"),
-        ("phrase", "rules", "targets", 0, -1, "gaps do not pair"),
-        ("hiero", "rules", "targets", first_gap, -3, "gaps do not pair"),
-        ("hiero", "rules", "targets", first_gap, 0, "gaps do not pair"),
+        ("phrase", "rules", "targets", 0, -1, "non-terminals do not pair"),
+        ("hiero", "rules", "targets", first_nonterminal, -3, "non-terminals do not pair"),
+        ("hiero", "rules", "targets", first_nonterminal, 0, "non-terminals do not pair"),
         ("model4", "rules", "target_offsets", 2, 0, "a rule with no words"),
         ("chunk", "rules", "target_offsets", slice(1, 5), 4, "a rule with no words"),
         ("transfer", "transfer_rules", "ranges", (0, 0, 0), 2, "backwards"),

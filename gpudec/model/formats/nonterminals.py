@@ -13,7 +13,7 @@ _CHART_NONTERMINALS = 2
 
 
 def nonterminal_places(sides: Ragged) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each gap's place among the values, its row, and its number in the row."""
+    """Each non-terminal's place among the values, its row, and its number in the row."""
     places = np.flatnonzero(sides.values.numpy() < 0)
     rows = sides.offsets.numpy().searchsorted(places, "right") - 1
     return places, rows, np.arange(len(rows)) - rows.searchsorted(rows)

@@ -68,7 +68,7 @@ def check_nonterminals(model: Model, words_lead: bool = False) -> None:
     expect(
         counts.max(initial=0) <= MAX_NONTERMINALS,
         "symbols",
-        f"has a rule with over {MAX_NONTERMINALS} gaps",
+        f"has a rule with over {MAX_NONTERMINALS} non-terminals",
     )
     for block in blocks(len(table)):
         offsets = table.targets.offsets.numpy()[block.start : block.stop + 1]
@@ -79,11 +79,11 @@ def check_nonterminals(model: Model, words_lead: bool = False) -> None:
         found = np.bincount(
             rows * MAX_NONTERMINALS + NONTERMINAL - symbols[places], minlength=len(wanted)
         )
-        expect((found == wanted).all(), "targets", "has a rule whose two sides' gaps do not pair")
+        expect((found == wanted).all(), "targets", "has a rule whose non-terminals do not pair")
         if words_lead:
             first_nonterminals = (offsets[1:] - offsets[0] - counts[block])[rows]
             expect(
                 (places >= first_nonterminals).all(),
                 "targets",
-                f"has a word after a gap, in {model.system}",
+                f"has a word after a non-terminal, in {model.system}",
             )

@@ -9,8 +9,8 @@ import torch
 from gpudec.device.runtime import CPU, Device
 from gpudec.kernels.extract.records import Instance
 from gpudec.train.data.corpus import AlignedCorpus
-from gpudec.train.extract.extraction import has_nonterminals, require_room, rule_hashes
-from gpudec.train.extract.instances import Chunk, Cutter, estimate_instances
+from gpudec.train.extract.extraction import has_nonterminals, require_disk, rule_hashes
+from gpudec.train.extract.instances import Cutter, Portion, estimate_instances
 from gpudec.train.extract.partitions import Partitions, column, partitions_for
 from gpudec.train.extract.settings import ExtractSettings
 from gpudec.train.progress import Progress
@@ -37,12 +37,12 @@ def count_rules(
     expected = estimate_instances(corpus, settings, device)
     cutter = Cutter(corpus, settings, device)
     with tempfile.TemporaryDirectory(prefix="gpudec-count-", dir=scratch) as folder:
-        require_room(Path(folder), expected, _KEY_WORDS)
+        require_disk(Path(folder), expected, _KEY_WORDS)
         partitions = Partitions(Path(folder), partitions_for(expected), _KEY_WORDS)
         partitions.clear()
 
-        def cut(chunk: Chunk) -> None:
-            for batch in cutter.instances(chunk):
+        def cut(portion: Portion) -> None:
+            for batch in cutter.instances(portion):
                 keys = rule_hashes(batch, Instance) & ~1 | has_nonterminals(batch, Instance)
                 records = keys.view(torch.int32).view(-1, _KEY_WORDS)
                 partitions.add(records, column(batch, Instance, "target_hash"))
@@ -51,6 +51,6 @@ def count_rules(
             keys = partitions.read(path, device).view(torch.int64)[:, 0]
             return (keys.unique() & 1).bincount(minlength=2).cpu()
 
-        workers = Workers(threads, progress, len(cutter.chunks) + len(partitions.paths))
-        workers.map(cut, cutter.chunks)
+        workers = Workers(threads, progress, len(cutter.portions) + len(partitions.paths))
+        workers.map(cut, cutter.portions)
         return RuleCounts(*torch.stack(workers.map(count, partitions.paths)).sum(0).tolist())

@@ -19,7 +19,7 @@ from gpudec.errors import UserError
 from gpudec.kernels.extract.merge import list_places, merge_instances
 from gpudec.kernels.extract.records import UNIT_COUNT, Instance, Rule, Side
 from gpudec.train.data.corpus import AlignedCorpus
-from gpudec.train.extract.instances import Chunk, Cutter, estimate_instances
+from gpudec.train.extract.instances import Cutter, Portion, estimate_instances
 from gpudec.train.extract.lexicon import Lexicon
 from gpudec.train.extract.partitions import Partitions, column, partitions_for
 from gpudec.train.extract.settings import EXTRACTION_KEYS, ExtractSettings
@@ -69,7 +69,7 @@ def rule_hashes(records: torch.Tensor, struct: Any) -> torch.Tensor:
     return hashes ^ column(records, struct, "source_hash") ^ column(records, struct, "target_hash")
 
 
-def require_room(folder: Path, instances: int, record_words: int) -> None:
+def require_disk(folder: Path, instances: int, record_words: int) -> None:
     """Refuse at once what would fill the disk much later."""
     needed, free = instances * record_words * 4, shutil.disk_usage(folder).free
     if needed > free:
@@ -96,7 +96,7 @@ def extract_rules(
     for name in ("instances", "rules"):
         shutil.rmtree(folder / name, ignore_errors=True)
     expected = estimate_instances(corpus, settings, device)
-    require_room(folder, expected, struct_words(Rule))
+    require_disk(folder, expected, struct_words(Rule))
     count = partitions_for(expected)
     instances = Partitions(folder / "instances", count, struct_words(Instance))
     rules = rule_partitions(folder, count)
@@ -104,9 +104,9 @@ def extract_rules(
     rules.clear()
     cutter = Cutter(corpus, settings, device, lexicon)
 
-    def cut(chunk: Chunk) -> int:
+    def cut(portion: Portion) -> int:
         made = 0
-        for batch in cutter.instances(chunk):
+        for batch in cutter.instances(portion):
             instances.add(batch, column(batch, Instance, "target_hash"))
             made += len(batch)
         return made
@@ -118,8 +118,8 @@ def extract_rules(
         rules.add(merged, column(merged, Rule, "source_hash"))
         return _tallies(merged)
 
-    workers = Workers(threads, progress, len(cutter.chunks) + count)
-    made = sum(workers.map(cut, cutter.chunks))
+    workers = Workers(threads, progress, len(cutter.portions) + count)
+    made = sum(workers.map(cut, cutter.portions))
     tallies = torch.stack(workers.map(merge, instances.paths)).sum(0).tolist()
     (folder / "instances").rmdir()
     extraction = Extraction(_made_from(corpus, settings), count, made, tallies)
@@ -157,6 +157,6 @@ def _total_targets(rules: torch.Tensor) -> None:
 
 
 def _tallies(rules: torch.Tensor) -> torch.Tensor:
-    cells = buckets(column(rules, Rule, "count").double() / UNIT_COUNT)
-    cells += BUCKETS * has_nonterminals(rules, Rule)
-    return cells.bincount(minlength=2 * BUCKETS).view(2, BUCKETS).cpu()
+    slots = buckets(column(rules, Rule, "count").double() / UNIT_COUNT)
+    slots += BUCKETS * has_nonterminals(rules, Rule)
+    return slots.bincount(minlength=2 * BUCKETS).view(2, BUCKETS).cpu()

@@ -27,12 +27,12 @@ from gpudec.train.extract.lexicon import Lexicon
 from gpudec.train.extract.settings import ExtractSettings
 from gpudec.train.grouping import running_offsets
 
-CHUNK_TOKENS = 1 << 15
+PORTION_TOKENS = 1 << 15
 BATCH_INSTANCES = 1 << 18
 SAMPLE_PAIRS = 1000
 MOST_TOKENS = 2_000_000_000  # positions are int32
 
-Chunk = tuple[int, int]  # a range of target positions that holds whole sentences
+Portion = tuple[int, int]  # a range of target positions that holds whole sentences
 
 
 class Cutter:
@@ -60,35 +60,37 @@ class Cutter:
         if settings.grammar == "gapped":
             self._gapped_limits = bind(Limits, device, **limits | {"span": settings.max_span})
         offsets = self._pair_offsets = corpus.target.offsets
-        self.chunks: list[Chunk] = list(pairwise(offsets[_breaks(offsets, CHUNK_TOKENS)].tolist()))
+        self.portions: list[Portion] = list(
+            pairwise(offsets[_breaks(offsets, PORTION_TOKENS)].tolist())
+        )
 
-    def count(self, chunk: Chunk) -> int:
-        """The number of instances in the chunk."""
-        gapped = int(self._gapped_offsets(chunk)[1][-1])
-        return int(self._instance_offsets(self._phrase_pairs(chunk))[-1]) + gapped
+    def count(self, portion: Portion) -> int:
+        """The number of instances in the portion."""
+        gapped = int(self._gapped_offsets(portion)[1][-1])
+        return int(self._instance_offsets(self._phrase_pairs(portion))[-1]) + gapped
 
-    def spans(self, chunk: Chunk) -> torch.Tensor:
+    def spans(self, portion: Portion) -> torch.Tensor:
         """[phrase pair, 4] its source start and end, and its target start and end."""
-        return self._phrase_pairs(chunk).items.owner[:, :4]
+        return self._phrase_pairs(portion).items.owner[:, :4]
 
-    def instances(self, chunk: Chunk) -> Iterator[torch.Tensor]:
-        """The chunk's Instance records, in batches."""
-        phrase_pairs = self._phrase_pairs(chunk)
+    def instances(self, portion: Portion) -> Iterator[torch.Tensor]:
+        """The portion's Instance records, in batches."""
+        phrase_pairs = self._phrase_pairs(portion)
         offsets = self._instance_offsets(phrase_pairs)
         for first, end in pairwise(_breaks(offsets, BATCH_INSTANCES)):
             instances = self._empty(int(offsets[end] - offsets[first]), struct_words(Instance))
             arguments = (self._bitext, self._limits, phrase_pairs, offsets, first, instances)
             launch(write_instances, end - first, self._device, *arguments)
             yield instances
-        first_pair, offsets = self._gapped_offsets(chunk)
+        first_pair, offsets = self._gapped_offsets(portion)
         for first, end in pairwise(_breaks(offsets, BATCH_INSTANCES)):
             instances = self._empty(int(offsets[end] - offsets[first]), struct_words(Instance))
             self._cut_gapped(first_pair + first, offsets[first:end], instances)
             yield instances
 
-    def _gapped_offsets(self, chunk: Chunk) -> tuple[int, torch.Tensor]:
-        """The chunk's first sentence pair, and the offsets of each one's gapped pairs."""
-        first, end = torch.searchsorted(self._pair_offsets, torch.tensor(chunk)).tolist()
+    def _gapped_offsets(self, portion: Portion) -> tuple[int, torch.Tensor]:
+        """The portion's first sentence pair, and the offsets of each one's gapped pairs."""
+        first, end = torch.searchsorted(self._pair_offsets, torch.tensor(portion)).tolist()
         unknown = self._empty(end - first if self._gapped_limits else 0).zero_().long()
         counts = self._cut_gapped(first, unknown, self._empty(0, struct_words(Instance)))
         return first, running_offsets(counts)
@@ -101,9 +103,9 @@ class Cutter:
         launch(cut_gapped_pairs, len(counts), self._device, *arguments)
         return counts
 
-    def _phrase_pairs(self, chunk: Chunk) -> Any:
+    def _phrase_pairs(self, portion: Portion) -> Any:
         """The first launch has no space and only counts."""
-        start, end = chunk
+        start, end = portion
         counts = self._empty(end - start).zero_()
         for _ in range(2):
             offsets = running_offsets(counts, torch.int32)
@@ -143,7 +145,7 @@ def estimate_instances(corpus: AlignedCorpus, settings: ExtractSettings, device:
     """About how many instances the corpus has, from an evenly spaced sample."""
     stride = max(len(corpus) // SAMPLE_PAIRS, 1)
     cutter = Cutter(corpus.take(torch.arange(0, len(corpus), stride)), settings, device)
-    return stride * sum(map(cutter.count, cutter.chunks))
+    return stride * sum(map(cutter.count, cutter.portions))
 
 
 def _breaks(offsets: torch.Tensor, size: int) -> list[int]:
@@ -155,14 +157,13 @@ def _breaks(offsets: torch.Tensor, size: int) -> list[int]:
 
 def _limits(settings: ExtractSettings) -> dict[str, int]:
     hierarchical = settings.grammar == "hierarchical"
-    # that are cut from phrase pairs
-    has_nonterminals = hierarchical or settings.grammar == "normalized"
+    cuts_phrase_pairs = hierarchical or settings.grammar == "normalized"
     return {
         "phrase_source": settings.max_source_symbols
         if hierarchical
         else settings.max_phrase_length,
         "phrase_target": settings.max_span if hierarchical else settings.max_phrase_length,
-        "span": settings.max_span if has_nonterminals else 0,
+        "span": settings.max_span if cuts_phrase_pairs else 0,
         "source_symbols": settings.max_source_symbols,
         "nonterminals": settings.max_gaps,
         "nonterminal_words": settings.min_gap_words,
@@ -185,7 +186,20 @@ def _bitext(corpus: AlignedCorpus, lexicon: Lexicon | None, device: Device) -> A
         pairs=torch.repeat_interleave(corpus.target.lengths().int()).to(device.memory),
         link_offsets=corpus.links.offsets.to(device.memory),
         links=corpus.links.values.to(device.memory),
+        partners=target_partners(corpus, sources, targets).to(device.memory),
     )
+
+
+def target_partners(
+    corpus: AlignedCorpus, sources: torch.Tensor, targets: torch.Tensor
+) -> torch.Tensor:
+    """A `Bitext`'s `partners`, from the positions of the corpus's links."""
+    partners = torch.zeros(len(corpus.target.values), 2, dtype=torch.int32)
+    firsts, bits = partners.unbind(1)
+    firsts.scatter_reduce_(0, targets, sources.int(), "amin", include_self=False)
+    # Links that are further apart than a mask is wide lose their bits, but are in no rule.
+    bits.index_add_(0, targets, 1 << (sources.int() - firsts.index_select(0, targets)))
+    return partners
 
 
 def _text(

@@ -2,13 +2,12 @@
 
 import shutil
 from pathlib import Path
-from typing import Any
 
 import torch
 
-from gpudec.device.launch import bind, launch
+from gpudec.device.launch import launch
 from gpudec.device.runtime import CPU, Device
-from gpudec.kernels.extract.links import Alignment, spell_links
+from gpudec.kernels.extract.links import spell_links
 from gpudec.kernels.extract.records import (
     ORIENTATIONS,
     UNIT_COUNT,
@@ -25,6 +24,7 @@ from gpudec.train.extract.extraction import (
     rule_hashes,
     rule_partitions,
 )
+from gpudec.train.extract.instances import target_partners
 from gpudec.train.extract.partitions import column
 from gpudec.train.extract.pieces import Piece, join_pieces
 from gpudec.train.extract.settings import ExtractSettings
@@ -51,7 +51,7 @@ def score_rules(
     partitions = rule_partitions(folder, extraction.partitions)
     source_words = corpus.source.values.to(device.memory)
     target_words = corpus.target.values.to(device.memory)
-    alignment = _alignment(corpus, device)
+    partners = target_partners(corpus, *corpus.link_positions()).to(device.memory)
     scratch = folder / "pieces"
     scratch.mkdir(exist_ok=True)
 
@@ -61,7 +61,7 @@ def score_rules(
         target_sides = _spell(target_words, targets, device)
         offsets = target_sides.offsets.to(device.memory)
         links = torch.zeros_like(target_sides.values, device=device.memory)
-        launch(spell_links, len(rules), device, alignment, sources, targets, offsets, links)
+        launch(spell_links, len(rules), device, partners, sources, targets, offsets, links)
         return Piece.save(
             scratch / path.name,
             sources=_spell(source_words, sources[running_offsets(sizes)[:-1]], device),
@@ -77,16 +77,6 @@ def score_rules(
         return join_pieces(workers.map(score, partitions.paths), workers.advance)
     finally:
         shutil.rmtree(scratch)
-
-
-def _alignment(corpus: AlignedCorpus, device: Device) -> Any:
-    tensors = {
-        "source_offsets": corpus.source.offsets,
-        "target_offsets": corpus.target.offsets,
-        "link_offsets": corpus.links.offsets,
-        "links": corpus.links.values,
-    }
-    return bind(Alignment, device, **{k: v.to(device.memory) for k, v in tensors.items()})
 
 
 def _select(
@@ -134,7 +124,7 @@ def _scores(
             has_nonterminals(rules, Rule), smoothed(tallies[1]), smoothed(tallies[0])
         )
     else:
-        counts = smoothed([sum(cells) for cells in zip(*tallies, strict=True)])
+        counts = smoothed([sum(bucket) for bucket in zip(*tallies, strict=True)])
     inverse, direct = (
         (counts / side.counts).log_().clamp_(max=0).float() for side in (target, source)
     )

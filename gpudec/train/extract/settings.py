@@ -28,12 +28,12 @@ class ExtractSettings:
     grammar: Literal["phrase", "normalized", "hierarchical", "gapped"] = "phrase"
     max_phrase_length: int = 7  # words a side of a phrase pair, unless the grammar is hierarchical
 
-    # Limits on rules with gaps. The first two hold for every rule of a hierarchical grammar.
+    # Limits on rules with non-terminals. The first two hold for all of a hierarchical grammar.
     max_span: int = 10  # words a side of the pair that a rule is cut from
-    max_source_symbols: int = 5  # words and gaps
+    max_source_symbols: int = 5  # words and non-terminals
     max_gaps: int = 2
-    min_gap_words: int = 2  # source words that a gap stands for
-    tight_gaps: bool = False  # a gap neither starts nor ends with an unaligned word
+    min_gap_words: int = 2  # source words that a non-terminal stands for
+    tight_gaps: bool = False  # a non-terminal neither starts nor ends with an unaligned word
     fractional_counts: bool = True  # the rules cut from one pair share one count
 
     reordering: bool = True
@@ -43,7 +43,7 @@ class ExtractSettings:
     # Pruning, once all counts are taken. 0 means no limit.
     max_targets: int = 0  # of one source side
     min_gap_rule_sightings: int = 0
-    max_singleton_length: int = 0  # source words of a rule that has no gap and was seen once
+    max_singleton_length: int = 0  # source words of a phrase pair that was seen once
 
     def __post_init__(self) -> None:
         lengths = ("max_phrase_length", "max_span", "max_source_symbols", "min_gap_words")

@@ -37,7 +37,7 @@ def plain(tmp_path_factory):
 
 @pytest.fixture
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(instances, "CHUNK_TOKENS", 40)
+    monkeypatch.setattr(instances, "PORTION_TOKENS", 40)
     monkeypatch.setattr(instances, "BATCH_INSTANCES", 150)
     monkeypatch.setattr(partitions, "PARTITION_RECORDS", 500)
 

@@ -27,8 +27,8 @@ def extract_examples(corpus: AlignedCorpus, settings: MergeSettings, device: Dev
     corpus = corpus.take(torch.arange(0, len(corpus), max(stride, 1)))
     cutter = Cutter(corpus, ExtractSettings(max_phrase_length=settings.max_block), device)
     parts = [
-        _meetings(corpus, cutter.spans(chunk).cpu().long(), is_inverted)
-        for chunk in cutter.chunks
+        _meetings(corpus, cutter.spans(portion).cpu().long(), is_inverted)
+        for portion in cutter.portions
         for is_inverted in (False, True)
     ]
     return Examples(*map(torch.cat, zip(*parts, strict=True)))

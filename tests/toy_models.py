@@ -9,6 +9,7 @@ from pathlib import Path
 
 import torch
 
+from gpudec.features.lm import FurtherLm, WordClasses
 from gpudec.model.assemble import assemble
 from gpudec.model.formats.arpa import read_arpa
 from gpudec.model.lm.language_model import LanguageModel
@@ -40,6 +41,7 @@ class Toy:
     search: dict = field(default_factory=dict)
     merge_weights: dict = field(default_factory=dict)  # (slot, word, slot, word): weight
     merge_bias: float = 0.0
+    further_lms: dict = field(default_factory=dict)  # name: ToyLm
 
     def model(self):
         sources, source_words = _encode(
@@ -54,11 +56,9 @@ class Toy:
             torch.tensor([rule.scores for rule in self.rules]),
             torch.tensor([rule.reordering for rule in self.rules]),
         )
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "lm.arpa"
-            path.write_text(self.arpa(), encoding="utf-8")
-            lm = LanguageModel.build(read_arpa(path))
-        others = {"search": self.search}
+        lm = language_model(self.arpa())
+        features = {name: own.feature() for name, own in self.further_lms.items()}
+        others = {"search": self.search, "features": features}
         if self.system in ("mebtg", "grem"):
             others["parts"] = {"merge_classifier": self.classifier(source_words, target_words)}
         return assemble(self.system, source_words, target_words, table, lm, self.weights, **others)
@@ -88,6 +88,31 @@ class Toy:
         return "\n".join([*lines, "", "\\end\\", ""])
 
 
+def language_model(arpa):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "lm.arpa"
+        path.write_text(arpa, encoding="utf-8")
+        return LanguageModel.build(read_arpa(path))
+
+
+@dataclass(frozen=True)
+class ToyLm:
+    ngrams: dict
+    classes: dict | None = None  # word: class; the key None stands for all other words
+
+    def symbols(self, words):
+        classes = self.classes
+        return words if classes is None else [classes.get(word, classes[None]) for word in words]
+
+    def feature(self):
+        lm = language_model(Toy([], self.ngrams, {}).arpa())
+        if self.classes is None:
+            return FurtherLm.of(lm)
+        words = [word for word in self.classes if word]
+        ids = lm.encode(self.symbols([*words, None]))
+        return FurtherLm.of(lm, WordClasses(Vocabulary(words), ids))
+
+
 def _encode(sides, gap_symbol):
     words = Vocabulary(sorted({item for side in sides for item in side if isinstance(item, str)}))
     rows = [[words.ids[x] if isinstance(x, str) else gap_symbol(x) for x in side] for side in sides]
@@ -106,10 +131,8 @@ def word_for_word(dictionary):
     return Toy(rules, flat_ngrams(sorted({word for r in rules for word in r.target})), weights)
 
 
-def random_ngrams(rng, order):
-    # The source word "z" is in the LM but in no rule, so a copy of it has n-grams of its own.
-    words = [*TARGET_WORDS[:-1], "z"]
-
+# The source word "z" is in the LM but in no rule, so a copy of it has n-grams of its own.
+def random_ngrams(rng, order, words=(*TARGET_WORDS[:-1], "z")):
     def entry(length):
         has_backoff = length < order and rng.random() < 0.8
         return round(rng.uniform(-2.5, -0.1), 5), round(rng.uniform(-1, 0), 5) * has_backoff
@@ -121,6 +144,19 @@ def random_ngrams(rng, order):
             if rng.random() < 0.35:
                 ngrams[(*context, word)] = entry(length)
     return ngrams
+
+
+def random_further_lms(seed):
+    """One or two, and their weights. Unlike the main LM they know "U" and "?", but not "z"."""
+    rng, words = random.Random(f"further {seed}"), [*TARGET_WORDS[1:], "?"]
+    classes = {word: rng.choice("123") for word in [*words, None]}
+    lms = {
+        "second": ToyLm(random_ngrams(rng, rng.randint(1, 4), words)),
+        "classes": ToyLm(random_ngrams(rng, rng.randint(2, 5), "123"), classes),
+    }
+    names = (["second"], ["classes"], ["classes", "second"])[seed % 3]
+    weights = {name: (rng.uniform(-0.2, 1),) for name in names}
+    return {name: lms[name] for name in names}, weights
 
 
 def random_scores(rng, count):

@@ -21,7 +21,9 @@ _encode_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
 
 
 def formatter(name: str, model: "Model", with_n_best: bool) -> Formatter:
-    names = {feature: _moses_name(feature, model) for feature in model.weights}
+    from gpudec.model.features import moses_name
+
+    names = {feature: moses_name(feature, model) for feature in model.weights}
     formatters: dict[str, Formatter] = {
         "text": _text,
         "jsonl": partial(_json_lines, with_n_best),
@@ -100,10 +102,3 @@ def _moses_candidate(candidate: "Translation", names: dict[str, str]) -> str:
 
 def _moses_line(text: str, fields: list[str], score: float) -> str:
     return f"{text.replace('|', '&#124;')} ||| {' '.join(fields)} ||| {score:.12g}"
-
-
-def _moses_name(feature: str, model: "Model") -> str:
-    from gpudec.model.features import MOSES_NAMES
-
-    in_moses_style = feature.title().replace("_", "") + "0"
-    return model.moses_names.get(feature) or MOSES_NAMES.get(feature, in_moses_style)

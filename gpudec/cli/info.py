@@ -51,8 +51,11 @@ def _summary(model: "Model") -> dict[str, Any]:
             "lm_words": len(model.lm.words),
             "tensor_bytes": tensor_bytes(model),
         },
+        "added_features": {
+            name: {"kind": own.kind(), **own.summary()} for name, own in model.features.items()
+        },
         "weights": {
-            name: values if name in LIST_FEATURES else values[0]
+            name: values if name in LIST_FEATURES or len(values) > 1 else values[0]
             for name, values in model.weights.items()
         },
         "moses_names": model.moses_names,

@@ -48,7 +48,7 @@ def bind(struct: Any, device: Device, **fields: Any) -> Any:
 def allocate(struct: Any, device: Device, **fields: Any) -> tuple[Any, dict[str, torch.Tensor]]:
     """Like `bind`, but an array given as a shape is made of zeros, and returned by name."""
     tensors = {
-        name: _zeros(shape, struct.vars[name].type.dtype, device)
+        name: zeros(shape, struct.vars[name].type.dtype, device)
         for name, shape in fields.items()
         if isinstance(shape, tuple)
     }
@@ -148,7 +148,8 @@ def launch(kernel: Any, shape: int | Sequence[int], device: Device, *arguments: 
     Launch(kernel, device, *arguments)((shape,) if isinstance(shape, int) else tuple(shape))
 
 
-def _zeros(shape: tuple[int, ...], element: Any, device: Device) -> torch.Tensor:
+def zeros(shape: tuple[int, ...], element: Any, device: Device) -> torch.Tensor:
+    """The tensor behind a Warp array of this type of element."""
     dtype, inner_shape = _layout(element)
     if not device.is_cuda:
         # numpy's zeros take no memory until they are written to; torch's fill every page.

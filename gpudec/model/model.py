@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import torch
 
@@ -11,6 +11,9 @@ from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.rules import RuleTable
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.text.tokenizer import Tokenizer
+
+if TYPE_CHECKING:
+    from gpudec.model.features import AddedFeature
 
 # Feature name to weights, in the order of a candidate's feature vector.
 Weights = dict[str, tuple[float, ...]]
@@ -38,6 +41,7 @@ class Model:
     search: dict[str, Any] = field(default_factory=dict)  # overrides of the system's settings
     search_file: Path | None = None  # where they were read, for messages
     parts: Mapping[str, Any] = field(default_factory=dict)  # each a `Storable`: see schema.py
+    features: Mapping[str, "AddedFeature"] = field(default_factory=dict)  # beside the built-in
     source_tokenizer: Tokenizer | None = None  # None where the model takes tokenized text only
     target_tokenizer: Tokenizer | None = None
     source_language: str | None = None

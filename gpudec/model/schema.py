@@ -32,6 +32,7 @@ class Part(Generic[Value]):
 class Schema:
     name: str  # of the system
     features: tuple[str, ...]  # in the order of a trained model's weights
+    takes_added_features: bool = False  # its plug-in of the stack search has `source_span`
     parts: tuple[Part, ...] = ()
     # What the kernels assume of the rules, beyond a sound table. It runs after the parts' checks.
     check_rules: Callable[[Model], None] = check_nonterminals

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from gpudec.device.launch import Launch, allocate, threads_of
+import warp as wp
+
+from gpudec.device.launch import Launch, allocate, threads_of, zeros
 from gpudec.kernels.rules.options import JOBS, OptionCache, choose_rules, make_options, rank_options
 from gpudec.search.capacity import Capacity
 from gpudec.search.tables import Tables
@@ -39,20 +41,30 @@ class CachedOptions:
             copies=capacity.tokens,
         )
         self._jobs = self._tensors["counters"][JOBS]
+        # [rule] written by added features, for the rules of each new option list
+        self.added_scores = zeros(
+            (len(tables.model.rules) * bool(tables.added),), wp.float32, device
+        )
         shared = (device, self.struct, tables.rules)
-        self._steps = [Launch(choose_rules, *shared, self.threads, 0)]
+        self._steps = [Launch(choose_rules, *shared, self.added_scores, self.threads, 0)]
         if makes_options:
-            self._steps.append(Launch(rank_options, *shared, self.threads, 0))
+            self._steps.append(Launch(rank_options, *shared, self.added_scores, self.threads, 0))
             self._steps.append(Launch(make_options, *shared, tables.lm, self.threads, 0))
 
-    def fill(self, by_blocks: Sequence[Launch] = (), by_threads: Sequence[Launch] = ()) -> None:
+    def fill(
+        self,
+        by_blocks: Sequence[Launch] = (),
+        by_threads: Sequence[Launch] = (),
+        first: Sequence[Launch] = (),
+    ) -> None:
         """Fill the option lists that were requested since the last call.
 
         The search's own kernels then run on the same jobs, over (block, thread) or over single
-        threads. Their last argument is the number of blocks or threads.
+        threads. Their last argument is the number of blocks or threads. Those in `first` run by
+        blocks before the rules are ranked.
         """
         blocks, threads = self._shape
-        for step in (*self._steps, *by_blocks):
+        for step in (*first, *self._steps, *by_blocks):
             step(self._shape, blocks)
         for step in by_threads:
             step((blocks * threads,), blocks * threads)

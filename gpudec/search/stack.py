@@ -15,6 +15,7 @@ from gpudec.kernels.search.stack.score_lm import WordQueues
 from gpudec.kernels.search.stack.thresholds import Thresholds
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.capacity import Capacity
+from gpudec.search.features import FeatureWorkspace, feature_kinds
 from gpudec.search.nbest import PathFinder
 from gpudec.search.option_cache import CachedOptions
 from gpudec.search.sentences import Sentences
@@ -30,6 +31,8 @@ class StackWorkspace(ABC):
     """A system's own tensors, made from a `Context`. `shape` is (sentences, threads)."""
 
     struct: Any  # the plug-in's `System`
+    # The option lists that `match` makes for each token, in the option cache after the copies'.
+    lists_per_token = 0
 
     def load(self, sentences: Sentences) -> None:  # noqa: B027
         """Copy to the device what the system reads of the sentences besides their words."""
@@ -65,7 +68,11 @@ class _Workspaces(Workspaces):
         search, threads = self.search, threads_of(device)
         hypotheses = stacks * settings.beam
         self._system = make(Context(tables, settings, capacity, hypotheses, search, threads))
-        system = self._system.struct
+        system, self._features = self._system.struct, None
+        if tables.added:
+            lists = self._system.lists_per_token
+            self._features = FeatureWorkspace(tables, kernels, system, search, cache, lists)
+            system = self._features.struct
         places = (rows, capacity.edges)
         words, _ = allocate(WordQueues, device, queries=places, rests=places, transitions=places)
         fewest = math.ceil(_LEAST_SHARE * settings.edge_limit)
@@ -80,11 +87,16 @@ class _Workspaces(Workspaces):
     def load(self, sentences: Sentences) -> None:
         super().load(sentences)
         self._system.load(sentences)
+        if self._features:
+            self._features.load(self._inputs.arrays["spellings"], sentences.other_words)
 
     def run(self, sentences: int, longest: int) -> None:
         shape = (sentences, self._threads)
         self._system.match(shape)
-        self.cache.fill()
+        if self._features:
+            self._features.fill_options(shape)
+        else:
+            self.cache.fill()
         self._system.estimate(shape, longest)
         self._fill_stacks.in_steps(shape, 0, PHASES * (longest + 1))
         self.paths.trace(sentences, self._find, self._replay)
@@ -97,7 +109,7 @@ class StackSearch(BatchedSearch[_Workspaces]):
         super().__init__(tables, settings)
         self._make_workspace = make
         with WARP_LOCK:
-            self._kernels = specialise(plugin)
+            self._kernels = specialise(plugin, feature_kinds(tables))
 
     def _allocate(self, capacity: Capacity) -> _Workspaces:
         return _Workspaces(

@@ -27,11 +27,17 @@ class Tables:
     ) -> None:
         self.model = model
         self.device = device
+        # The added features that are switched on. They get the columns after the table's scores.
+        self.added = {name: own for name, own in model.features.items() if name in model.weights}
+        self.first_columns = {name: feature.column for name, feature in BUILT_IN.items()}
         self.column_count = TRANSLATION + model.rules.scores.shape[1]
+        for name, feature in self.added.items():
+            self.first_columns[name] = self.column_count
+            self.column_count += feature.size
         # Where each of the model's weights lies in the kernels' feature vectors.
         self.columns = np.array(
             [
-                BUILT_IN[name].column + offset
+                self.first_columns[name] + offset
                 for name, values in model.weights.items()
                 for offset in range(len(values))
             ],
@@ -40,6 +46,12 @@ class Tables:
         weights = np.zeros(self.column_count, np.float32)
         weights[self.columns] = list(chain.from_iterable(model.weights.values()))
         self.weight_scale = float(np.abs(np.delete(weights, UNKNOWN_WORD)).sum()) or 1.0
+        # Those with a look-ahead, and what it is worth. A negative weight would turn bounds over.
+        self.lookahead_weights = {
+            name: max(float(weights[self.first_columns[name]]), 0.0)
+            for name, feature in self.added.items()
+            if feature.ngram_bonuses is not None
+        }
         table = model.rules
         uses_reordering = "reordering" in model.weights
         tensors = {
@@ -59,7 +71,7 @@ class Tables:
             Rules,
             device,
             **{name: tensor.to(device.memory) for name, tensor in tensors.items()},
-            lookahead_weight=max(float(weights[LM]), 0.0),
+            lookahead_weight=max(float(weights[LM]), 0.0) + sum(self.lookahead_weights.values()),
             table_limit=min(table_limit, _NO_LIMIT) or _NO_LIMIT,
             scan_limit=min(table_limit * keeps_first, _NO_LIMIT) or _NO_LIMIT,
         )

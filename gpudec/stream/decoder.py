@@ -14,6 +14,7 @@ from gpudec.arrays.strings import Strings, strings
 from gpudec.device.memory import free_bytes, is_out_of_memory
 from gpudec.device.runtime import Device
 from gpudec.errors import UserError
+from gpudec.model.features import refusal_of_added
 from gpudec.model.model import Model
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.candidates import Candidates
@@ -53,6 +54,8 @@ class Decoder:
     """Threads may share a decoder: each gets a search of its own."""
 
     def __init__(self, model: Model, settings: StackSettings, device: Device) -> None:
+        if model.features and not system_named(model.system).takes_added_features:
+            raise refusal_of_added(model.system, next(iter(model.features)))
         self._system = decoding_of(model.system)
         model, settings = self._system.prepared(model, settings)
         self.model = model

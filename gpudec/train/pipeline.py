@@ -24,6 +24,7 @@ from gpudec.text.trees.parser import lasting_name
 from gpudec.train.align.distortion import choose_limit
 from gpudec.train.align.pharaoh import read_links
 from gpudec.train.data.inputs import Text, TrainingFiles, read_parallel, read_text
+from gpudec.train.features import PlannedFeature, TrainingData, plan_features, train_feature
 from gpudec.train.lm.given import fit_language_model
 from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages, text_of, tokenizer_of
@@ -45,6 +46,7 @@ class _Inputs:
     monolingual: list[Text]
     links: tuple[Ragged, str] | None  # with the file's digest
     own: SystemStages
+    features: list[PlannedFeature]
 
 
 def train(
@@ -102,7 +104,8 @@ def _read_inputs(files: TrainingFiles, recipe: Recipe) -> _Inputs:
         alignments = Text.read(files.alignments, files.encoding)
         links = read_links(alignments, *corpus), alignments.digest
     monolingual = [read_text(path, files.encoding) for path in files.monolingual]
-    return _Inputs(corpus, dev, monolingual, links, own)
+    features = plan_features(recipe.features, files.encoding)
+    return _Inputs(corpus, dev, monolingual, links, own, features)
 
 
 def _untuned_model(
@@ -127,14 +130,14 @@ def _untuned_model(
         inputs.links = None
     else:
         corpus = stages.symmetrize(clean, stages.align(clean))
-    own = inputs.own.train(stages, Prepared(sides, trees, clean, corpus))
+    prepared = Prepared(sides, trees, clean, corpus)
+    own = inputs.own.train(stages, prepared)
     lm = given_lm or stages.estimate_lm(sides[1], inputs.monolingual)
-    inputs.monolingual = []
 
     language_model = LanguageModel.from_tensors(lm.load("lm"))
     if given_lm:
         language_model = fit_language_model(language_model, text_of(sides[1]), is_raw)
-    features = feature_sizes(system_named(recipe.system).features, own.rules)
+    features = feature_sizes(system_named(recipe.system).features, own.rules, {})
     source_words, target_words = own.words or [text_of(side)[1] for side in sides]
     model = assemble(
         recipe.system,
@@ -151,7 +154,19 @@ def _untuned_model(
         provenance=_provenance(files, recipe, clean) | own.provenance,
         parts=own.parts,
     )
-    return model, [*own.stages, lm]
+    return _with_features(model, [*own.stages, lm], stages, prepared, inputs)
+
+
+def _with_features(
+    model: Model, parts: list[Stage], stages: Stages, prepared: Prepared, inputs: _Inputs
+) -> tuple[Model, list[Stage]]:
+    data = TrainingData(model, prepared, inputs.monolingual)
+    trained = {own.name: train_feature(stages, own, data, parts) for own in inputs.features}
+    inputs.monolingual, inputs.features = [], []
+    features = {name: feature for name, (feature, _) in trained.items()}
+    weights = model.weights | {name: stages.recipe.weights[name] for name in features}
+    model = dataclasses.replace(model, features=features, weights=weights)
+    return model, [*parts, *(stage for _, stage in trained.values())]
 
 
 def _search_overrides(recipe: Recipe, corpus: Stage) -> dict[str, Any]:
@@ -177,13 +192,15 @@ def _provenance(files: TrainingFiles, recipe: Recipe, clean: Stage) -> dict[str,
         "target_tags",
     )
     names |= {key: path for key in optional if (path := getattr(files, key))}
+    features = {name: own.described() for name, own in recipe.features.items()}
+    table = as_table(recipe) | {"features": features}
     return {
         "made_by": "gpudec train",
         "files": {key: path.name for key, path in names.items()},
         "monolingual": [path.name for path in files.monolingual],
         **clean.findings,
         # JSON has no infinity.
-        "recipe": json.loads(json.dumps(as_table(recipe)), parse_constant=lambda _: "inf"),
+        "recipe": json.loads(json.dumps(table), parse_constant=lambda _: "inf"),
     }
 
 

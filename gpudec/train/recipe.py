@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from gpudec.configs import DEFAULT_RECIPE
 from gpudec.errors import UserError, shown
+from gpudec.model.features import feature_class, refusal_of_added
 from gpudec.model.model import Weights
 from gpudec.model.rules import REORDERING_SCORES
 from gpudec.model.weights import is_weight
@@ -26,6 +27,12 @@ from gpudec.train.align.distortion import DistortionSettings
 from gpudec.train.data.clean import CleanSettings
 from gpudec.train.extract import ExtractSettings
 from gpudec.train.lm.settings import LmSettings
+from gpudec.train.recipe_features import (
+    FeatureRecipe,
+    is_feature_key,
+    listed_features,
+    with_empty_lines,
+)
 from gpudec.tune.settings import TuneSettings
 
 Section = TypeVar("Section")
@@ -47,6 +54,7 @@ class Recipe:
     distortion: DistortionSettings = field(default_factory=DistortionSettings)
     tune: TuneSettings = field(default_factory=TuneSettings)
     search: Any = field(default_factory=dict)  # those of the system's settings that were set
+    features: dict[str, FeatureRecipe] = field(default_factory=dict)  # the added ones
     weights: Weights = field(default_factory=dict)  # where tuning starts
 
     def __post_init__(self) -> None:
@@ -72,7 +80,7 @@ def shipped_recipes() -> list[str]:
 
 def load_recipe(name: str = DEFAULT_RECIPE, overrides: Mapping[str, Any] | None = None) -> Recipe:
     """A shipped recipe or a TOML file, on top of the recipes that it builds on."""
-    layers = [*_layers(name, Path(), ()), (None, flatten(overrides or {}))]
+    layers = [*_layers(name, Path(), ()), (None, flatten(with_empty_lines(overrides or {})))]
     path, system_name = [(path, values["system"]) for path, values in layers if "system" in values][
         -1
     ]
@@ -81,22 +89,32 @@ def load_recipe(name: str = DEFAULT_RECIPE, overrides: Mapping[str, Any] | None 
         system = system_named(system_name)
         # While the layers are applied, `search` is the system's whole settings object.
         recipe = _whole_recipe()(system.name, search=system.settings())
-    weights: Weights = {}
+    added = listed_features(layers)
+    weights = {
+        name: feature_class(own.kind).start_weights(own.settings)
+        for name, (_, own) in added.items()
+    }
+    counts = _weight_counts(system) | {name: len(values) for name, values in weights.items()}
     keys: set[str] = set()
     for path, values in layers:
-        settings = {key: value for key, value in values.items() if not key.startswith("weights.")}
+        weight_keys = [key for key in values if key.startswith("weights.")]
+        settings = {k: v for k, v in values.items() if not (k in weight_keys or is_feature_key(k))}
         with _naming(path):
             recipe = updated(recipe, settings)
-            for key in [key for key in values if key not in settings]:
-                weights[key.removeprefix("weights.")] = _weights(system, key, values[key])
+            for key in weight_keys:
+                weights[key.removeprefix("weights.")] = _weights(system, counts, key, values[key])
         keys |= settings.keys()
     with _naming([path for path, values in layers if _GRAMMAR_KEYS & values.keys()][-1]):
         _check_grammar(recipe)
+    for name, (path, _) in added.items():
+        if weights[name] and not system.takes_added_features:
+            raise refusal_of_added(system.name, name, path)
     return dataclasses.replace(
         recipe,
+        features={name: own for name, (_, own) in added.items() if weights[name]},
         tune=recipe.tune if "tune.seed" in keys else updated(recipe.tune, {"seed": recipe.seed}),
         search={k: v for k, v in as_table(recipe.search).items() if keys & {k, f"search.{k}"}},
-        weights={name: weights[name] for name in system.features if weights.get(name)},
+        weights={name: weights[name] for name in counts if weights.get(name)},
     )
 
 
@@ -140,19 +158,23 @@ def _read(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError):
         raise UserError("a value is too long or nested too deeply: shorten it", path) from None
     with _naming(path):
-        return flatten(table)
+        return flatten(with_empty_lines(table))
 
 
-def _weights(system: System, key: str, value: Any) -> tuple[float, ...]:
+def _weight_counts(system: System) -> dict[str, int]:
+    counts = {"translation": system.training.translation_scores, "reordering": REORDERING_SCORES}
+    return {name: counts.get(name, 1) for name in system.features}
+
+
+def _weights(system: System, counts: Mapping[str, int], key: str, value: Any) -> tuple[float, ...]:
     """One number stands for all of a feature's weights, and false switches the feature off."""
     name = key.removeprefix("weights.")
-    if name not in system.features:
-        cure = f"use one of {', '.join(system.features)}"
+    if name not in counts:
+        cure = f"use one of {', '.join(counts)}"
         raise UserError(f"{system.name} has no feature {shown(name)}: {cure}")
     if value is False:
         return ()
-    counts = {"translation": system.training.translation_scores, "reordering": REORDERING_SCORES}
-    count = counts.get(name, 1)
+    count = counts[name]
     values = value if isinstance(value, list) else [value] * count
     fits = len(values) == count and all(map(is_weight, values))
     require(fits, key, value, f"a number, a list of {count}, or false")

@@ -151,16 +151,8 @@ class Stages:
         return self.work.run("score", [extract, as_table(self.recipe.extract)], make)
 
     def estimate_lm(self, target: Stage, monolingual: list[Text]) -> Stage:
-        """Pairs that cleaning skipped still give their target sentence to the language model."""
-
-        def texts(progress: Progress) -> Iterator[Encoded]:
-            rows, words = text_of(target)
-            yield rows.take(rows.lengths().nonzero()[:, 0]), words
-            for text in monolingual:
-                yield encode_rows(filter(None, _token_rows(text, tokenizer_of(target), progress)))
-
         def make(stage: Stage) -> str:
-            ngrams = estimate(texts(stage.progress), self.recipe.lm)
+            ngrams = estimate(lm_texts(target, monolingual, stage.progress), self.recipe.lm)
             stage.save("lm", LanguageModel.build(ngrams).tensors())
             return f"{sum(map(len, ngrams.levels)):,} n-grams up to order {ngrams.order}"
 
@@ -187,6 +179,19 @@ def corpus_of(stage: Stage) -> AlignedCorpus:
 def tokenizer_of(stage: Stage) -> Tokenizer | None:
     description = stage.findings.get("tokenizer")
     return load_tokenizer(stage.folder, description) if description else None
+
+
+def lm_texts(target: Stage, monolingual: list[Text], progress: Progress) -> Iterator[Encoded]:
+    """Pairs that cleaning skipped still give their target sentence to a language model."""
+    rows, words = text_of(target)
+    yield rows.take(rows.lengths().nonzero()[:, 0]), words
+    for text in monolingual:
+        yield tokenized_text(text, target, progress)
+
+
+def tokenized_text(text: Text, side: Stage, progress: Progress) -> Encoded:
+    """Further text in the tokens of one side of the corpus, less its blank lines."""
+    return encode_rows(filter(None, _token_rows(text, tokenizer_of(side), progress)))
 
 
 def _save_corpus(stage: Stage, clean: Stage, links: Ragged) -> str:

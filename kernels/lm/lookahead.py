@@ -28,6 +28,26 @@ class Lookahead:
     backoff: float  # of both
 
 
+@wp.struct
+class BonusTable:
+    """An added feature's part of `AddedLookaheads.ngram_bonuses`."""
+
+    start: int
+    size: int  # a power of two
+    weight: float  # the feature's, or 0 if that is negative
+
+
+@wp.struct
+class AddedLookaheads:
+    """The look-ahead of those added features that have one."""
+
+    count: int
+    tables: wp.array[BonusTable]  # [feature]
+    ngram_bonuses: wp.array[wp.uint8]
+    contexts: wp.array2d[Lookahead]  # [hypothesis, feature]
+    first_words: wp.array2d[wp.int32]  # [option, feature]
+
+
 @wp.func
 def row_of(state: int) -> int:
     scrambled = wp.uint32(state) * _SCRAMBLER
@@ -47,9 +67,26 @@ def lookahead_of(lm: Automaton, state: int) -> Lookahead:
 
 
 @wp.func
-def ngram_bonus_at(ngram_bonuses: wp.array[wp.uint8], row: int, word: int) -> int:
-    entry = int(ngram_bonuses[(row + word) & (ngram_bonuses.shape[0] - 1)]) ^ (word & 15) << 4
+def checked_bonus(byte: wp.uint8, word: int) -> int:
+    entry = int(byte) ^ (word & 15) << 4
     return wp.where(entry < 16, entry, 0)
+
+
+@wp.func
+def ngram_bonus_at(ngram_bonuses: wp.array[wp.uint8], row: int, word: int) -> int:
+    return checked_bonus(ngram_bonuses[(row + word) & (ngram_bonuses.shape[0] - 1)], word)
+
+
+@wp.func(inline=True)
+def added_ngram_bonus(added: AddedLookaheads, feature: int, hypothesis: int, option: int) -> float:
+    """The weighted bonus of an option's first word after a hypothesis."""
+    table, contexts = added.tables[feature], added.contexts[hypothesis, feature]
+    word = added.first_words[option, feature]
+    short = table.start + ((row_of(contexts.short_state) + word) & (table.size - 1))
+    long = table.start + ((row_of(contexts.long_state) + word) & (table.size - 1))
+    steps = checked_bonus(added.ngram_bonuses[short], word)
+    steps += checked_bonus(added.ngram_bonuses[long], word)
+    return table.weight * NGRAM_BONUS_STEP * float(steps)
 
 
 @wp.func

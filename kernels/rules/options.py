@@ -265,8 +265,25 @@ def chosen_rule(cache: OptionCache, job: Job, offset: int) -> int:
     return ranked_rule(cache.chosen[job.first + offset])
 
 
+@wp.func
+def ranking_score(
+    rules: Rules, added_scores: wp.array[wp.float32], rule: int, nonterminals: int
+) -> float:
+    """`added_scores` [rule] has what added features give a rule alone. Without any it is empty."""
+    score = isolated_score(rules, rule, nonterminals)
+    if added_scores.shape[0] > 0:
+        score += added_scores[rule]
+    return score
+
+
 @wp.kernel
-def choose_rules(cache: OptionCache, rules: Rules, threads: ThreadBlock, blocks: int) -> None:
+def choose_rules(
+    cache: OptionCache,
+    rules: Rules,
+    added_scores: wp.array[wp.float32],
+    threads: ThreadBlock,
+    blocks: int,
+) -> None:
     """Apply the table limit. A thread block takes one new option list at a time."""
     block, thread_id = wp.tid()
     for index in range(block, cache.counters[JOBS], blocks):
@@ -276,12 +293,18 @@ def choose_rules(cache: OptionCache, rules: Rules, threads: ThreadBlock, blocks:
         end = job.first_rule + job.candidates
         nonterminals = nonterminal_count(rules, job.first_rule)
         for rule in range(job.first_rule + threads.order[thread_id], end, threads.count):
-            word = rule_ranking(True, isolated_score(rules, rule, nonterminals), rule)
+            word = rule_ranking(True, ranking_score(rules, added_scores, rule, nonterminals), rule)
             enter_ranking(cache.chosen, job.first, job.count, word)
 
 
 @wp.kernel
-def rank_options(cache: OptionCache, rules: Rules, threads: ThreadBlock, blocks: int) -> None:
+def rank_options(
+    cache: OptionCache,
+    rules: Rules,
+    added_scores: wp.array[wp.float32],
+    threads: ThreadBlock,
+    blocks: int,
+) -> None:
     """Order the chosen rules by their best estimate, the straight ones first."""
     block, thread_id = wp.tid()
     for index in range(block, cache.counters[JOBS], blocks):
@@ -289,7 +312,7 @@ def rank_options(cache: OptionCache, rules: Rules, threads: ThreadBlock, blocks:
         nonterminals = nonterminal_count(rules, job.first_rule)
         for offset in range(threads.order[thread_id], job.count, threads.count):
             rule = chosen_rule(cache, job, offset)
-            score = isolated_score(rules, rule, nonterminals) + largest(
+            score = ranking_score(rules, added_scores, rule, nonterminals) + largest(
                 orientation_scores(rules, rule, 3)
             )
             score += largest(orientation_scores(rules, rule, 0))

@@ -9,9 +9,9 @@ import torch
 from gpudec import Translator
 from gpudec.cli.main import run
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.systems.channel.train.classes import Tags
 from gpudec.systems.load import load_model
 from gpudec.train.data.inputs import read_text
+from gpudec.train.data.tags import Tags
 
 PEOPLE = {"kare": "he", "ken": "ken", "yumi": "yumi", "kanojo": "she"}
 THINGS = {"hon": "book", "inu": "dog", "kuruma": "car", "mado": "window", "neko": "cat"}
@@ -129,5 +129,5 @@ def test_mistakes_name_their_cure(folder, gpudec, tmp_path, tags, system, more, 
 
 def test_a_word_takes_its_commonest_tag(tmp_path):
     (tmp_path / "tags").write_text("saw\tN\r\nsaw V\r\n\r\nsaw\tV\r\nDog\tN\r\n", "utf-16")
-    tags = Tags.read(read_text(tmp_path / "tags", None))
+    tags = Tags.read(read_text(tmp_path / "tags", None), 200)
     assert tags.classes(Vocabulary(["saw", "dog", "cat", "Saw"])).tolist() == [3, 2, 1, 3]

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.systems.channel.settings import MOST_CLASSES
-from gpudec.systems.channel.train.classes import Tags
 from gpudec.systems.transfer.train.thesaurus import Thesaurus, read_thesaurus
 from gpudec.systems.transfer.train.user_dictionary import MOST_WORDS, UserDictionary
 from gpudec.systems.transfer.train.wordnet import read_wordnet
@@ -21,6 +20,7 @@ from gpudec.text.trees.tree import NO_HEAD, NO_NODE
 from gpudec.train.align.pharaoh import read_links
 from gpudec.train.data.corpus import LINK_MASK, LINK_SHIFT
 from gpudec.train.data.inputs import Text
+from gpudec.train.data.tags import Tags
 from tests.damage import chances, clear_error_or_none, damaged_text, examples
 
 SENTENCES = ["the cat sees ( it", "zum Hotel heute ."]
@@ -161,7 +161,11 @@ def test_wordnet(tmp_path, name, data):
 @given(damaged_text("cat\tN\ncat V\n\nbus\tN\n"))
 def test_tags(tmp_path, data):
     with clear_error_or_none(tmp_path):
-        classes = Tags.read(text_of(tmp_path / "tags", data)).classes(Vocabulary(WORDS)).tolist()
+        classes = (
+            Tags.read(text_of(tmp_path / "tags", data), MOST_CLASSES)
+            .classes(Vocabulary(WORDS))
+            .tolist()
+        )
         assert len(classes) == len(WORDS) and all(1 <= each <= MOST_CLASSES + 1 for each in classes)
 
 

@@ -40,7 +40,7 @@ INI_TOKENS = (
 def assert_usable(model):
     system = system_named(model.system)
     check_model(model, system)
-    sizes = feature_sizes(system.features, model.rules)
+    sizes = feature_sizes(system.features, model.rules, {})
     assert all(len(values) == sizes[name] for name, values in model.weights.items())
     assert all(is_weight(value) for values in model.weights.values() for value in values)
     search_settings(model, {})

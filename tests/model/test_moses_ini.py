@@ -92,7 +92,7 @@ def test_paths_start_at_the_ini_then_the_working_directory(tmp_path, monkeypatch
         ("PhraseDictionaryMemory", "ProbingPT", 13, "ProbingPT is not supported"),
         ("KENLM", "IRSTLM", 16, "write KENLM"),
         ("Distortion\n", "OpSequenceModel path=x\n", 15, "OpSequenceModel is not supported"),
-        ("Distortion\n", "KENLM name=LM1 path=lm.arpa\n", 16, "line 15 has another"),
+        ("Distortion\n", "KENLM name=LM0 path=lm.arpa\n", 16, "two features are named LM0"),
         ("Distortion\n", "PhraseDictionaryMemory path=table\n", 15, "merge the phrase tables"),
         ("Distortion\n", "Distortion name=TM\n", 15, "two features are named TM"),
         ("Distortion\n", "Distortion sparse=1\n", 15, "sparse=1 is not supported"),

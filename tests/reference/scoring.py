@@ -20,6 +20,10 @@ def lm_score(ngrams, words, is_sentence):
     return sum(word_score(ngrams, tuple(words[max(i - 6, 0) : i]), words[i]) for i in positions)
 
 
+def further_lm_features(lms, words, is_sentence=True):
+    return {name: [lm_score(lm.ngrams, lm.symbols(words), is_sentence)] for name, lm in lms.items()}
+
+
 def terminals(side):
     return [item for item in side if isinstance(item, str)]
 
@@ -37,7 +41,7 @@ def shared_features(toy, rules, is_sentence=True):
         "word_penalty": [-len(words)],
         "phrase_penalty": [len(rules)],
         "unknown_word": [-100 * sum(not rule.scores for rule in rules)],
-    }
+    } | further_lm_features(toy.further_lms, words, is_sentence)
 
 
 def jump_features(rules, spans):

@@ -54,6 +54,11 @@ def check_lm(lm: LanguageModel) -> None:
     expect((entered == np.diff(ends)).all(), "arcs", "does not make each state from one n-gram")
 
 
+def check_ngram_bonuses(name: str, bonuses: torch.Tensor) -> None:
+    slots = len(checked_array(name, bonuses, torch.uint8, (None,)))
+    expect(slots.bit_count() == 1, name, f"has {slots} slots, which is no power of two")
+
+
 def _structs(name: str, tensor: torch.Tensor, struct: Any, rows: int | None = None) -> np.ndarray:
     table = checked_array(name, tensor, torch.int32, (rows, struct_words(struct)))
     return table.reshape(-1).view(struct.numpy_dtype())

@@ -10,7 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from gpudec.errors import UserError
-from gpudec.model.features import feature_sizes
+from gpudec.model.features import (
+    AddedFeature,
+    feature_class,
+    feature_sizes,
+    is_added_name,
+    refusal_of_added,
+)
 from gpudec.model.model import Model, Weights
 from gpudec.model.schema import Schema, SchemaNamed
 from gpudec.model.store.checksums import ModelFiles, list_checksums
@@ -22,7 +28,7 @@ from gpudec.model.store.description import (
     read_document,
     write_document,
 )
-from gpudec.model.store.parts import PARTS, RULE_LINKS, packed_parts
+from gpudec.model.store.parts import PARTS, RULE_LINKS, feature_part, packed_parts
 from gpudec.model.store.staging import check_free, staged
 from gpudec.model.store.tensor_checks import TensorError
 from gpudec.model.store.tensor_file import Tensors, map_tensors, write_tensors
@@ -53,6 +59,7 @@ def save_model(model: Model, folder: str | PathLike[str], force: bool = False) -
         manifest = describe(model, _FORMAT, stage) | {
             "system": model.system,
             "features": list(model.weights),
+            "added_features": {name: own.kind() for name, own in model.features.items()},
             "moses_names": model.moses_names,
             "checksums": list_checksums(stage),
         }
@@ -75,7 +82,8 @@ def load_folder(folder: Path, schemas: SchemaNamed, verify: bool = False) -> Mod
         schema = schemas(manifest["system"])
     except UserError as error:
         raise UserError(str(error), folder / MANIFEST) from None
-    files = ModelFiles(folder, manifest["checksums"], [schema.name, CHECKS_VERSION])
+    checks = [schema.name, CHECKS_VERSION, *map(list, manifest["added_features"].items())]
+    files = ModelFiles(folder, manifest["checksums"], checks)
     if files.passed_before() and not verify:
         model = _map_model(folder, manifest, schema)
     else:
@@ -86,7 +94,7 @@ def load_folder(folder: Path, schemas: SchemaNamed, verify: bool = False) -> Mod
             except TensorError as error:
                 raise UserError(f"{error}: {DAMAGED}", folder / _file_of(error.part)) from None
     model.weights.update(
-        read_weights(folder / WEIGHTS, feature_sizes(schema.features, model.rules))
+        read_weights(folder / WEIGHTS, feature_sizes(schema.features, model.rules, model.features))
     )
     files.check_unchanged()
     if missing := [name for name in manifest["features"] if name not in model.weights]:
@@ -106,6 +114,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     names = [*manifest["features"], *manifest["moses_names"].values()]
     if not all(isinstance(name, str) and _FEATURE_NAME.fullmatch(name) for name in names):
         raise UserError(f"a feature's name is not one word: {DAMAGED}", path)
+    added = manifest.setdefault("added_features", {})  # format 1 has none
+    is_table = isinstance(added, dict) and all(isinstance(kind, str) for kind in added.values())
+    if not (is_table and all(map(is_added_name, added))):
+        raise UserError(f'"added_features" is not a table of names and kinds: {DAMAGED}', path)
     for name, entry in manifest["checksums"].items():
         is_whole = isinstance(entry, dict) and "crc32" in entry and type(entry.get("bytes")) is int
         if not (is_whole and is_file_name(name)):
@@ -141,8 +153,21 @@ def _map_model(folder: Path, manifest: dict[str, Any], schema: Schema) -> Model:
         for part in schema.parts
         if _file_of(part.name) in checked or not part.is_optional
     }
+    fields["features"] = {
+        name: mapped(feature_part(name), _feature_class(name, kind, schema, folder).from_tensors)
+        for name, kind in manifest["added_features"].items()
+    }
     fields |= described_fields(manifest, folder / MANIFEST, checked)
     return Model(weights={}, parts=parts, **fields)
+
+
+def _feature_class(name: str, kind: str, schema: Schema, folder: Path) -> type[AddedFeature]:
+    if not schema.takes_added_features:
+        raise refusal_of_added(schema.name, name, folder / MANIFEST)
+    try:
+        return feature_class(kind)
+    except UserError as error:
+        raise UserError(str(error), folder / MANIFEST) from None
 
 
 def _own_files(folder: Path) -> set[str]:

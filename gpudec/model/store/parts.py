@@ -1,4 +1,4 @@
-"""The tensors of a model: the fields that every model has, and its `parts`.
+"""The tensors of a model: the fields that every model has, its `parts` and its `features`.
 
 Each is stored in a file of its name.
 """
@@ -57,6 +57,10 @@ PARTS = {
 }
 
 
+def feature_part(name: str) -> str:
+    return f"feature_{name}"
+
+
 def packed_parts(model: Model) -> Iterator[tuple[str, Tensors]]:
     without_links = replace(model, rules=replace(model.rules, links=None))
     for name, packing in PARTS.items():
@@ -65,6 +69,8 @@ def packed_parts(model: Model) -> Iterator[tuple[str, Tensors]]:
         yield RULE_LINKS, {"masks": model.rules.links}
     for name, value in model.parts.items():
         yield name, value.tensors()
+    for name, feature in model.features.items():
+        yield feature_part(name), feature.tensors()
 
 
 def tensor_bytes(model: Model) -> int:

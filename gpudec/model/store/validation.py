@@ -3,19 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import torch
-
-from gpudec.model.lm.checks import check_lm
+from gpudec.model.lm.checks import check_lm, check_ngram_bonuses
 from gpudec.model.model import Model
 from gpudec.model.schema import Schema
-from gpudec.model.store.parts import RULE_LINKS
+from gpudec.model.store.parts import RULE_LINKS, feature_part
 from gpudec.model.store.rule_checks import check_links, check_rules
 from gpudec.model.store.tensor_checks import (
     TensorError,
     check_scores,
-    checked_array,
     checked_ids,
-    expect,
 )
 
 # Raised whenever a check is added, so that folders which passed before are checked again.
@@ -30,7 +26,7 @@ def check_model(model: Model, schema: Schema) -> None:
     with _checking("lm_words"):
         checked_ids("values", model.lm_words, (len(model.target_words),), 0, len(model.lm.words))
     with _checking("lm_lifts"):
-        _check_ngram_bonuses(model.lm_lifts)
+        check_ngram_bonuses("values", model.lm_lifts)
     with _checking("rules"):
         check_rules(model)
     with _checking(RULE_LINKS):
@@ -43,6 +39,9 @@ def check_model(model: Model, schema: Schema) -> None:
                 part.check(part.of(model), model)
     with _checking("rules"):
         schema.check_rules(model)
+    for name, feature in model.features.items():
+        with _checking(feature_part(name)):
+            feature.check(model)
 
 
 @contextmanager
@@ -52,8 +51,3 @@ def _checking(part: str) -> Iterator[None]:
     except TensorError as error:
         error.part = part
         raise
-
-
-def _check_ngram_bonuses(bonuses: torch.Tensor) -> None:
-    slots = len(checked_array("values", bonuses, torch.uint8, (None,)))
-    expect(slots.bit_count() == 1, "values", f"has {slots} slots, which is no power of two")

@@ -20,6 +20,7 @@ SYSTEMS = [
     System(
         name="model4",
         features=("translation", "null_words", "distortion", "lm", "word_penalty", "unknown_word"),
+        takes_added_features=True,
         parts=(LEXICON, MODEL4),
         check_rules=check_cepts,
         settings=Model4Settings,
@@ -33,6 +34,7 @@ SYSTEMS = [
             *("lexicon", "reorder", "chunk_reorder", "example"),
             *("lm", "word_penalty", "unknown_word", "phrase_penalty"),
         ),
+        takes_added_features=True,
         parts=(CHUNK_TABLES, CHUNK_WORDS),
         check_rules=check_examples,
         settings=ChunkSettings,

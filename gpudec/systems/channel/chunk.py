@@ -33,7 +33,8 @@ class Workspace(StackWorkspace):
         tables, settings, capacity = context.tables, context.settings, context.capacity
         search, threads = context.search, context.threads
         device, limit = tables.device, CHUNK_TABLES.of(tables.model).limit
-        options = capacity.tokens * limit * (limit + 1) // 2 * settings.table_limit
+        self.lists_per_token = limit * (limit + 1) // 2  # for each width and anchor
+        options = capacity.tokens * self.lists_per_token * settings.table_limit
         # The options are made for each batch, so the search reads their words from a workspace.
         fields = {name: getattr(tables.rules, name) for name in Rules.vars}
         own = {"targets": (options * MAX_CHUNK,), "scores": (0, 0)}

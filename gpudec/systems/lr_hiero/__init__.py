@@ -12,6 +12,7 @@ SYSTEMS = [
         name="lr-hiero",
         features=(*STACK_FEATURES, "rule_count", "phrase_rule_count", "height", "width", "swaps"),
         check_rules=partial(check_nonterminals, words_lead=True),
+        takes_added_features=True,
         settings=Settings,
         decoding="gpudec.systems.lr_hiero.decode:DECODING",
         training=Training(grammars=("phrase", "normalized")),

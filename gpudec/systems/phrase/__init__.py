@@ -9,6 +9,7 @@ SYSTEMS = [
     System(
         name="phrase",
         features=(*STACK_FEATURES, "phrase_penalty", "subtree"),
+        takes_added_features=True,
         parts=(SUBTREES,),
         settings=Settings,
         decoding="gpudec.systems.phrase.decode:DECODING",

@@ -21,7 +21,11 @@ Discounts = tuple[float, ...]  # of the counts 1, 2, and 3 or more
 FIXED_DISCOUNTS = (0.5, 1.0, 1.5)
 
 
-def estimate(texts: Iterable[tuple[Ragged, Vocabulary]], settings: LmSettings) -> Ngrams:
+def estimate(
+    texts: Iterable[tuple[Ragged, Vocabulary]],
+    settings: LmSettings,
+    expects_fixed_discounts: bool = False,
+) -> Ngrams:
     """The model of some texts together. A text is sentences of ids, and the words of those ids."""
     text, words = join_texts(texts)
     if not (text >= len(MARKS)).any():
@@ -34,7 +38,8 @@ def estimate(texts: Iterable[tuple[Ragged, Vocabulary]], settings: LmSettings) -
         for order, level in enumerate(counts, 1)
     ]
     kept[0][: len(MARKS)] = True
-    levels = _interpolate(counts, adjusted, kept)
+    discounts = _all_discounts(adjusted, warns=not expects_fixed_discounts)
+    levels = _interpolate(counts, adjusted, kept, discounts)
     del counts, adjusted
     return Ngrams(Vocabulary(list(compress(words, kept[0].tolist()))), _pruned(levels, kept))
 
@@ -50,9 +55,10 @@ def _adjusted_counts(counts: list[Counts]) -> list[torch.Tensor]:
     return adjusted
 
 
-def _all_discounts(adjusted: list[torch.Tensor]) -> list[Discounts]:
+def _all_discounts(adjusted: list[torch.Tensor], warns: bool) -> list[Discounts]:
     found = [_discounts(counts) for counts in adjusted]
-    if failed := [str(n + 1) for n, counts in enumerate(adjusted) if len(counts) and not found[n]]:
+    failed = [str(n + 1) for n, counts in enumerate(adjusted) if len(counts) and not found[n]]
+    if failed and warns:
         logger.warning(
             "the text is too small or too repetitive to estimate the language model's discounts "
             "at order %s; using the fixed discounts 0.5, 1 and 1.5 there",
@@ -72,13 +78,16 @@ def _discounts(counts: torch.Tensor) -> Discounts | None:
 
 
 def _interpolate(
-    counts: list[Counts], adjusted: list[torch.Tensor], kept: list[torch.Tensor]
+    counts: list[Counts],
+    adjusted: list[torch.Tensor],
+    kept: list[torch.Tensor],
+    all_discounts: list[Discounts],
 ) -> list[Level]:
     """The probability and back-off weight of every n-gram, the pruned ones included."""
     levels: list[Level] = []
     # Below the unigrams lies the uniform distribution over every word but <s>.
     lower = torch.tensor([1 / (int(kept[0].sum()) - 1)], dtype=torch.float64)
-    orders = zip(counts, adjusted, kept, _all_discounts(adjusted), strict=True)
+    orders = zip(counts, adjusted, kept, all_discounts, strict=True)
     for level, count, is_kept, discounts in orders:
         context = level.context.long()
         # A pruned n-gram leaves its whole count to the order below.

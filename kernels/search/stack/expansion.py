@@ -7,7 +7,14 @@ loop, so all that it needs of the parent is worked out beforehand.
 import warp as wp
 
 from ...base.bits import smaller
-from ...lm.lookahead import LARGEST_DELTA, Lookahead, ngram_bonus_at, row_of
+from ...lm.lookahead import (
+    LARGEST_DELTA,
+    AddedLookaheads,
+    Lookahead,
+    added_ngram_bonus,
+    ngram_bonus_at,
+    row_of,
+)
 from ...rules.options import BEST_ORIENTATION, Estimate, OptionList, forward_loss
 from ..beam import Edge, Listing, Search, list_edge, lookahead_weight
 
@@ -19,12 +26,14 @@ class Expansion:
     listing: Listing
     sentence: int
     parent: int
-    base: float  # the parent's score, and its LM state's weighted back-off
+    base: float  # the parent's score, and its LM states' weighted back-offs
     short_row: int  # of the n-gram bonuses
     long_row: int
     step_worth: float  # of one step of an n-gram bonus, weighted
-    largest_ngram_bonus: float  # weighted
+    largest_ngram_bonus: float  # weighted, of all LMs together
     last_threshold: float  # edges from here up have been listed before
+    # Without added features its count is a constant 0, and the compiler drops all that reads it.
+    added: AddedLookaheads
 
 
 @wp.func
@@ -42,6 +51,16 @@ def set_parent(
     expansion.short_row = row_of(lookahead.short_state)
     expansion.long_row = row_of(lookahead.long_state)
     expansion.largest_ngram_bonus = weight * (LARGEST_DELTA - lookahead.backoff)
+
+
+@wp.func(inline=True)
+def add_lookahead(expansion: wp.ref[Expansion], added: AddedLookaheads, feature: int) -> None:
+    """Take an added feature's context into the current parent's estimates and their bound."""
+    weight = added.tables[feature].weight
+    backoff = added.contexts[expansion.parent, feature].backoff
+    expansion.base += weight * backoff
+    expansion.largest_ngram_bonus += weight * (LARGEST_DELTA - backoff)
+    expansion.added = added
 
 
 @wp.func_native("return wp::address(estimates, option)->scores.c[orientation];")
@@ -83,6 +102,8 @@ def propose(
             ngram_bonuses, expansion.long_row, word
         )
         ngram_bonus = expansion.step_worth * float(steps)
+        for feature in range(expansion.added.count):
+            ngram_bonus += added_ngram_bonus(expansion.added, feature, expansion.parent, option)
         estimate = base + score_in(estimates, option, orientation)
         estimate += smaller(ngram_bonus, expansion.largest_ngram_bonus)
         if estimate >= expansion.listing.threshold:

@@ -12,12 +12,16 @@ hypothesis, and these functions, each of which takes `(system, search, ...)`:
         Write the state that the edge leads to.
     describe(sentence, previous, edge, features) -> step
         Add the system's own features of an edge on a path, after the edge `previous`.
+    source_span(edge) -> span
+        From the edge's first source word to just past its last. Only added features ask for it.
 
 `covered` counts the words covered once the edge is taken.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from types import ModuleType, SimpleNamespace
+from typing import Any
 
 import warp as wp
 
@@ -27,6 +31,8 @@ from ...base.bits import larger, low_half, mix, ordered, pair
 from ...base.histogram import BINS, find_cutoff
 from ...base.threads import ThreadBlock, sync_threads
 from ...features.columns import LM
+from ...features.compose import with_feature
+from ...features.options import option_kernels
 from ...lm.automaton import SENTENCE_END, follow
 from ...lm.lookahead import NGRAM_BONUS_STEP, lookahead_of
 from ..beam import (
@@ -81,11 +87,20 @@ def open_stack(stacks: Stacks, context: ThreadContext) -> None:
         stacks.best[context.stack] = ordered(IMPOSSIBLE)
 
 
+def specialise(plugin: ModuleType, features: Sequence[ModuleType] = ()) -> SimpleNamespace:
+    """The kernels that search with a system, and with added features of the given kinds."""
+    return _specialised(plugin, *features)
+
+
 @cache
-def specialise(plugin: ModuleType) -> SimpleNamespace:
-    """The kernels that search with the system in `plugin`."""
-    module = wp.get_module(f"{plugin.__name__}.search")
+def _specialised(system_plugin: ModuleType, *features: ModuleType) -> SimpleNamespace:
+    kinds = [feature.__name__.rpartition(".")[2] for feature in features]
+    module = wp.get_module(".".join([system_plugin.__name__, *kinds, "search"]))
     wp.set_module_options(MODULE_OPTIONS, module)
+    plugin: Any = system_plugin
+    for kind, feature in zip(kinds, features, strict=True):
+        plugin = with_feature(plugin, feature, wp.get_module(f"{module.name}.{kind}"))
+    has_features = bool(features)
     System = plugin.System
     begin, expand, advance = plugin.begin, plugin.expand, plugin.advance
     commit, describe = plugin.commit, plugin.describe
@@ -252,6 +267,14 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
             step += 1
             previous = edge
             pointer = paths.backpointers[pointer].next
+            if wp.static(has_features):
+                plugin.describe_features(system, search, edge, pointer == NONE, features)
         features[LM] = features[LM] + follow(search.lm, state, SENTENCE_END).score
 
-    return SimpleNamespace(module=module, fill_stacks=fill_stacks, replay_paths=replay_paths)
+    return SimpleNamespace(
+        module=module,
+        plugin=plugin,
+        fill_stacks=fill_stacks,
+        replay_paths=replay_paths,
+        options=option_kernels(plugin, module) if features else None,
+    )

@@ -243,6 +243,12 @@ def describe_chunk(
     return step
 
 
+@wp.func(inline=True)
+def source_span(system: System, search: Search, edge: Edge) -> wp.vec2i:
+    move = unpack(edge.move)
+    return wp.vec2i(move.start, move.end)
+
+
 @wp.func
 def describe(
     system: System,

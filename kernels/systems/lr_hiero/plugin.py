@@ -18,6 +18,7 @@ from ...features.orientation import record_jump
 from ...lm.automaton import SENTENCE_END
 from ...rules.match_gapped import end_of, span_of, start_of
 from ...rules.options import OptionList
+from ...rules.table import STRAIGHT
 from ...search.beam import Advance, Edge, Search
 from ...search.stack.expansion import Expansion, propose
 from .future_cost import junction, next_orientations_of, nonterminals_future, span_future
@@ -235,6 +236,13 @@ def commit(
     system: System, search: Search, sentence: int, covered: int, edge: Edge, hypothesis: int
 ) -> None:
     system.states[hypothesis] = successor(system, search, sentence, edge).state
+
+
+@wp.func(inline=True)
+def source_span(system: System, search: Search, edge: Edge) -> wp.vec2i:
+    top = system.states[edge.parent].stack.top
+    terminals = site_of(system.grammar, top, edge.move, STRAIGHT).terminals
+    return wp.vec2i(start_of(terminals), end_of(terminals))
 
 
 @wp.func

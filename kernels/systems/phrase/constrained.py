@@ -164,6 +164,11 @@ def commit(
         system.orders[hypothesis] = verdict_of(system, search, sentence, edge.parent, span).orders
 
 
+@wp.func(inline=True)
+def source_span(system: System, search: Search, edge: Edge) -> wp.vec2i:
+    return span_of(edge)
+
+
 @wp.func
 def describe(
     system: System,

@@ -245,6 +245,12 @@ def commit(
     system.states[hypothesis] = after
 
 
+@wp.func(inline=True)
+def source_span(system: System, search: Search, edge: Edge) -> wp.vec2i:
+    move = unpack(edge.move)
+    return wp.vec2i(move.start, move.end)
+
+
 @wp.func
 def describe(
     system: System,

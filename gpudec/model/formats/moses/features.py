@@ -49,7 +49,7 @@ _CURES = {
 _SECOND_CURES = {
     "translation": "merge the phrase tables into one",
     "glue": "merge the rule tables into one, and list the glue grammar after it",
-    "lm": "interpolate the language models into one ARPA file",
+    "lm": "a chart takes one language model, so interpolate them into one ARPA file",
 }
 _LONGEST_NAME = 100
 _BINARY_SUFFIXES = (".minphr", ".minlexr", ".binphr.idx", ".binlexr.idx")
@@ -57,7 +57,7 @@ _BINARY_SUFFIXES = (".minphr", ".minlexr", ".binphr.idx", ".binlexr.idx")
 
 @dataclass(frozen=True)
 class FeatureLine:
-    feature: str  # gpudec's name
+    feature: str  # a key of CLASSES
     name: str  # the name in [weight]
     arguments: dict[str, str]
     ini: Path
@@ -101,7 +101,7 @@ class FeatureLine:
 def parse_features(
     entries: list[tuple[int, str]], ini: Path, is_chart: bool
 ) -> dict[str, FeatureLine]:
-    """The checked lines, by gpudec's name for their feature."""
+    """The checked lines, by gpudec's name for their feature. Further LMs are lm_2, lm_3, ..."""
     features: dict[str, FeatureLine] = {}
     for line, text in entries:
         parsed = _parse_line(text, ini, line)
@@ -111,7 +111,12 @@ def parse_features(
         if is_chart and parsed.feature in ("reordering", "distortion"):
             seen = f"{CLASSES[parsed.feature]} has no place in a chart, [search-algorithm] 3"
             raise parsed.error(f"{seen}: remove it and its weights")
-        if first := features.get(parsed.feature):
+        key = parsed.feature
+        lms = sum(other.feature == "lm" for other in features.values())
+        if parsed.feature == "lm" and lms and not is_chart:
+            key = f"lm_{lms + 1}"
+            parsed = replace(parsed, name=parsed.arguments.get("name") or f"{CLASSES['lm']}{lms}")
+        if first := features.get(key):
             cure = _SECOND_CURES.get(parsed.feature, "remove one, and its weights")
             seen = f"gpudec takes one {CLASSES[parsed.feature]}, and line {first.line} has another"
             raise parsed.error(f"{seen}: {cure}")
@@ -119,7 +124,7 @@ def parse_features(
             raise parsed.error(f"two features are named {parsed.name}: change one name=")
         _check_arguments(parsed)
         _check_size(parsed)
-        features[parsed.feature] = parsed
+        features[key] = parsed
     return features
 
 

@@ -29,11 +29,15 @@ class MosesIni:
     path: Path
     system: str
     features: dict[str, FeatureLine]  # by gpudec's name
-    files: dict[str, Path]  # of "translation", and of "reordering" and "lm" if it has them
+    files: dict[str, Path]  # of "translation", and of "reordering" and the LMs if it has them
     weights: Weights
     search: dict[str, float]
     factor_delimiter: str  # empty for none
     unused: list[str]  # what it sets that only steers Moses
+
+    @property
+    def further_lms(self) -> list[str]:
+        return [name for name in self.features if name not in _FEATURE_ORDER]
 
 
 def read_ini(path: Path, encoding: str | None = None) -> MosesIni:
@@ -57,9 +61,10 @@ def read_ini(path: Path, encoding: str | None = None) -> MosesIni:
         system,
         features,
         {
-            name: features[name].file()
-            for name in ("translation", "reordering", "lm")
-            if name in features
+            name: line.file()
+            for kind in ("translation", "reordering", "lm")
+            for name, line in features.items()
+            if line.feature == kind
         },
         weights,
         search,
@@ -114,29 +119,30 @@ def _value(sections: dict[str, Section], name: str, path: Path) -> str | None:
 
 
 def _weights(section: Section, features: dict[str, FeatureLine], path: Path) -> Weights:
-    by_name = {feature.name: feature for feature in features.values()}
+    by_name = {feature.name: key for key, feature in features.items()}
     weights: Weights = {"unknown_word": (1.0,)}
     # As in Moses, a later line for a feature replaces an earlier one.
     for line, text in section.entries:
         name, equals, numbers = text.partition("=")
-        feature = by_name.get(name.strip()) if equals else None
-        if feature is None:
+        key = by_name.get(name.strip()) if equals else None
+        if key is None:
             raise UserError(
                 f"{name[:40]!r} is not in [feature]: "
                 f"write NAME= WEIGHTS, with one of {', '.join(by_name)}",
                 path,
                 line,
             )
+        feature = features[key]
         values = tuple(_weight(number, path, line) for number in numbers.split())
         if len(values) != feature.size:
             seen = f"{feature.name} needs {feature.size} weight(s) and has {len(values)}"
             raise UserError(f"{seen}: give one for each of its scores", path, line)
-        weights[feature.feature] = values
-    for feature in features.values():
-        if feature.feature not in weights:
+        weights[key] = values
+    for key, feature in features.items():
+        if key not in weights:
             cure = f"add {feature.name}= and {feature.size} number(s) to [weight]"
             raise feature.error(f"{feature.name} has no weights: {cure}")
-    return {name: weights[name] for name in _FEATURE_ORDER if name in weights}
+    return {name: weights[name] for name in (*_FEATURE_ORDER, *features) if name in weights}
 
 
 def _weight(text: str, path: Path, line: int) -> float:

@@ -10,6 +10,7 @@ import torch
 
 from gpudec.errors import UserError
 from gpudec.model.assemble import assemble
+from gpudec.model.features import feature_class
 from gpudec.model.formats.arpa import read_arpa
 from gpudec.model.formats.moses.escape import unescape
 from gpudec.model.formats.moses.ini import MosesIni, read_ini
@@ -59,18 +60,24 @@ class MosesModel:
         files = self.ini.files
         # The language model goes first, because a binary one is refused at a glance.
         lm = LanguageModel.build(self._ngrams(files["lm"]) if "lm" in files else _no_ngrams())
+        further_lm: Any = feature_class("lm")
+        further = {
+            name: further_lm.of(LanguageModel.build(self._ngrams(files[name])))
+            for name in self.ini.further_lms
+        }
         release_freed_memory()
         tables = read_tables(files["translation"], files.get("reordering"), self.form)
-        return assemble(self.ini.system, *tables, lm, self.ini.weights)
+        return assemble(self.ini.system, *tables, lm, self.ini.weights, features=further)
 
     def complete(self, model: Model) -> Model:
         """The model with all that the small files say."""
         ini = self.ini
-        if (lm := ini.features.get("lm")) and lm.number("order", model.lm.order) < model.lm.order:
-            logger.warning(
-                "%s, line %d: order= is not used; as in Moses, all %d orders of the file count",
-                *(ini.path, lm.line, model.lm.order),
-            )
+        for name, lm in word_lms(model).items():
+            if (line := ini.features.get(name)) and line.number("order", lm.order) < lm.order:
+                logger.warning(
+                    "%s, line %d: order= is not used; as in Moses, all %d orders of the file count",
+                    *(ini.path, line.line, lm.order),
+                )
         origin = {"imported_from": str(ini.path.resolve()), MOSES_SPELLING: not self.form.escaped}
         fields: dict[str, Any] = self.described | {
             "weights": ini.weights,
@@ -95,6 +102,12 @@ def import_moses(path: str | PathLike[str], encoding: str | None = None) -> Mode
     """Read a moses.ini, or the one in a folder, and all its files. No cache is involved."""
     moses = MosesModel.open(Path(path), encoding)
     return moses.complete(moses.read_large_files())
+
+
+def word_lms(model: Model) -> dict[str, LanguageModel]:
+    """The main LM and the further LMs over words, which are all that a KENLM line can name."""
+    further: dict[str, Any] = {name: f for name, f in model.features.items() if f.kind() == "lm"}
+    return {"lm": model.lm} | {name: own.lm for name, own in further.items() if not own.classes}
 
 
 def read_sidecar(path: Path) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 
 from gpudec.errors import UserError
-from gpudec.model.features import MOSES_NAMES
+from gpudec.model.features import moses_name
 from gpudec.model.formats.arpa_writer import write_arpa
 from gpudec.model.formats.moses.escape import escape
 from gpudec.model.formats.moses.features import CLASSES, REORDERING_TYPE
@@ -20,8 +20,10 @@ from gpudec.model.formats.moses.reader import (
     SIDECAR,
     SIDECAR_FORMAT,
     read_sidecar,
+    word_lms,
 )
 from gpudec.model.formats.moses.table_writer import write_tables
+from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.lm.ngrams import MARKS, Level, Ngrams, spell
 from gpudec.model.model import Model
 from gpudec.model.store.description import describe, write_document
@@ -31,7 +33,6 @@ from gpudec.model.vocabulary import Vocabulary
 _FILES = {
     "translation": "phrase-table.gz",
     "reordering": "reordering-table.gz",
-    "lm": "lm.arpa.gz",
     "glue": "glue-grammar",
 }
 _RULE_TABLE = "rule-table.gz"
@@ -51,9 +52,11 @@ def export_moses(
     check_free(folder, force, bool(old_files), "an exported model")
     is_escaped = not model.provenance.get(MOSES_SPELLING)
     with staged(folder, old_files) as stage:
-        write_tables(model, is_escaped, {key: stage / name for key, name in _files(model).items()})
-        if "lm" in model.weights:
-            write_arpa(_ngrams(model, is_escaped), stage / _FILES["lm"])
+        paths = {key: stage / name for key, name in _files(model).items()}
+        write_tables(model, is_escaped, paths)
+        for name, lm in word_lms(model).items():
+            if name in model.weights:
+                write_arpa(_ngrams(lm, model, is_escaped), paths[name])
         search = {**defaults, **model.search}
         if model.system == "hiero":
             (stage / _FILES["glue"]).write_text(glue_grammar(search["glue_score"]))
@@ -80,10 +83,17 @@ def check_exportable(model: Model) -> None:
             "a moses.ini cannot hold this model's reordering constraint or subtree model: "
             "train one with --config phrase"
         )
+    for name in model.features:
+        if name in model.weights and name not in word_lms(model):
+            raise UserError(
+                f"a moses.ini cannot hold the feature {name}, which is no language model of words: "
+                "remove its line from weights.toml and tune again"
+            )
 
 
 def _files(model: Model) -> dict[str, str]:
-    return _FILES | {"translation": _RULE_TABLE} if model.system == "hiero" else _FILES
+    files = _FILES | {name: f"{name}.arpa.gz" for name in word_lms(model)}
+    return files | {"translation": _RULE_TABLE} if model.system == "hiero" else files
 
 
 def _own_files(folder: Path) -> list[str]:
@@ -94,7 +104,8 @@ def _own_files(folder: Path) -> list[str]:
 
 
 def _ini(model: Model, search: Mapping[str, Any], is_escaped: bool) -> str:
-    names, files = MOSES_NAMES | model.moses_names, _files(model)
+    files, lms = _files(model), word_lms(model)
+    classes = CLASSES | dict.fromkeys(lms, CLASSES["lm"])
     # A moses.ini always has these two, so where they are off they get the weight 0.
     weights = {"translation": (0.0,) * model.rules.scores.shape[1], "unknown_word": (0.0,)}
     weights |= model.weights
@@ -106,19 +117,19 @@ def _ini(model: Model, search: Mapping[str, Any], is_escaped: bool) -> str:
         f"table-limit={search['table_limit']}",
         "reordering": f"num-features=6 {factors} type={REORDERING_TYPE}",
         "glue": f"num-features=1 {factors}",
-        "lm": f"factor=0 order={max(model.lm.order, 2)}",
+        **{name: f"factor=0 order={max(lm.order, 2)}" for name, lm in lms.items()},
     }
     sections = {
         "input-factors": ["0"],
         **_search_sections(model, search),
         "max-phrase-length": [search["max_phrase_length"]],
         "feature": [
-            f"{CLASSES[name]} name={names[name]}"
+            f"{classes[name]} name={moses_name(name, model)}"
             + (f" {arguments[name]} path={files[name]}" if name in files else "")
             for name in weights
         ],
         "weight": [
-            f"{names[name]}= {' '.join(str(float(value)) for value in values)}"
+            f"{moses_name(name, model)}= {' '.join(str(float(value)) for value in values)}"
             for name, values in weights.items()
         ],
     }
@@ -142,8 +153,8 @@ def _search_sections(model: Model, search: Mapping[str, Any]) -> dict[str, list[
     }
 
 
-def _ngrams(model: Model, is_escaped: bool) -> Ngrams:
-    ngrams = model.lm.ngrams()
+def _ngrams(lm: LanguageModel, model: Model, is_escaped: bool) -> Ngrams:
+    ngrams = lm.ngrams()
     if ngrams.order == 1:
         # KenLM refuses a model of order 1, but takes one with no 2-grams.
         ids, values = torch.zeros(0, dtype=torch.int32), torch.zeros(0)

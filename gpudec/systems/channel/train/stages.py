@@ -4,17 +4,18 @@ from gpudec.errors import UserError
 from gpudec.model.store.parts import PARTS
 from gpudec.model.word_table import LEXICON, WordTable
 from gpudec.settings import as_table
-from gpudec.systems.channel.settings import CANDIDATE_KEYS, ChannelSettings
+from gpudec.systems.channel.settings import CANDIDATE_KEYS, MOST_CLASSES, ChannelSettings
 from gpudec.systems.channel.tables.chunk import CHUNK_TABLES, ChunkTables
 from gpudec.systems.channel.tables.chunk_words import CHUNK_WORDS
 from gpudec.systems.channel.tables.model4 import MODEL4, Model4Tables
 from gpudec.systems.channel.train.candidates import chunk_candidates, model4_rules
-from gpudec.systems.channel.train.classes import Tags, clustered_classes
 from gpudec.systems.channel.train.estimation import estimate, first_tables
 from gpudec.systems.channel.train.expectation import Aligner, Pairs
 from gpudec.systems.channel.train.model4 import Model4, train_model4
 from gpudec.train.data.clean import describe_skipped
+from gpudec.train.data.clustering import cluster_words
 from gpudec.train.data.inputs import Text, TrainingFiles, digest_of, read_text
+from gpudec.train.data.tags import Tags
 from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages, text_of
 from gpudec.train.system_stages import Prepared, SystemStages, Trained, parts_of, rules_of
@@ -28,7 +29,7 @@ def plan_stages(files: TrainingFiles, recipe: Recipe, dev_source: Text | None) -
     if files.alignments:
         raise UserError(f"{system} learns its own alignments: leave out --alignments")
     tags = [
-        Tags.read(read_text(path, files.encoding)) if path else None
+        Tags.read(read_text(path, files.encoding), MOST_CLASSES) if path else None
         for path in (files.source_tags, files.target_tags)
     ]
 
@@ -56,7 +57,10 @@ def plan_stages(files: TrainingFiles, recipe: Recipe, dev_source: Text | None) -
 def classify_words(stages: Stages, clean: Stage, side: str, tags: Tags | None, count: int) -> Stage:
     def make(stage: Stage) -> str:
         rows, words = text_of(clean, side)
-        classes = tags.classes(words) if tags else clustered_classes(rows, words, count)
+        if tags:
+            classes = tags.classes(words)
+        else:
+            classes = cluster_words(rows, len(words), [count])[:, 0].int() + 1
         stage.save("classes", {"classes": classes})
         return f"{side}: {int(classes.max())} word classes"
 

@@ -1,0 +1,181 @@
+"""A system's plug-in with an added feature: a plug-in again, which can take the next feature.
+
+The code is specialised for each kind of feature, and loops over the model's features of that kind.
+So two further LMs run the same kernels as one. interface.py says what a feature's module has.
+"""
+
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+import warp as wp
+
+from ..base.batch import NONE, length_of
+from ..base.bits import mix
+from ..lm.lookahead import AddedLookaheads
+from ..rules.options import Option
+from ..search.beam import Advance, Edge, Search
+from ..search.stack.expansion import Expansion, add_lookahead
+from .interface import Tally, Target, word_at
+
+
+@wp.func(inline=True)
+def open_tally(search: Search, column: int) -> Tally:
+    tally = Tally()
+    tally.weights = search.rules.weights
+    tally.column = column
+    return tally
+
+
+def with_feature(plugin: Any, feature: ModuleType, module: Any) -> SimpleNamespace:
+    """Beside a plug-in's functions, the result has two that cover all its added features:
+
+    score_option(system, search, option, slot) -> (score, estimate), both weighted
+    describe_features(system, search, edge, is_last, features)
+    """
+    has_inner = not isinstance(plugin, ModuleType)
+    has_lookahead = hasattr(feature, "lookahead")
+    source_span = plugin.source_span
+
+    @wp.struct(None, module=module)
+    class Instance:
+        """One of the model's features of this kind."""
+
+        tables: feature.Tables
+        ids: wp.array[wp.int32]  # see `Target`
+        batch_ids: wp.array[wp.int32]
+        states: wp.array[feature.State]  # [hypothesis]
+        column: int  # of its first value
+        lookahead: int  # its number among the added features that have one
+
+    @wp.struct(None, module=module)
+    class System:
+        inner: plugin.System
+        instances: wp.array[Instance]
+        lookaheads: AddedLookaheads
+
+    @wp.func(module=module, inline=True)
+    def target_of(own: Instance, search: Search, option: Option) -> Target:
+        rules = search.rules
+        rule = wp.where(option.rule >= 0 and option.rule < rules.scores.shape[0], option.rule, NONE)
+        start = wp.where(option.rule < 0, option.rule, option.word_start)
+        return Target(rule, option.word_count, start, rules.targets, own.ids, own.batch_ids)
+
+    @wp.func(module=module, inline=True)
+    def state_after(
+        system: System, search: Search, own: Instance, edge: Edge, tally: wp.ref[Tally]
+    ) -> feature.State:
+        target = target_of(own, search, search.cache.options[edge.option])
+        span = source_span(system.inner, search, edge)
+        return feature.extend(own.tables, own.states[edge.parent], target, span, tally)
+
+    @wp.func(module=module, inline=True)
+    def keep(system: System, own: Instance, hypothesis: int, state: feature.State) -> None:
+        own.states[hypothesis] = state
+        if wp.static(has_lookahead):
+            lookahead = feature.lookahead(own.tables, state)
+            system.lookaheads.contexts[hypothesis, own.lookahead] = lookahead
+
+    @wp.func(module=module, inline=True)
+    def span_of_edge(system: System, search: Search, edge: Edge) -> wp.vec2i:
+        return source_span(system.inner, search, edge)
+
+    @wp.func(module=module, inline=True)
+    def score_option(system: System, search: Search, option: Option, slot: int) -> wp.vec2:
+        """`slot` is the option's place in the option cache, or NONE while it has none."""
+        scores = wp.vec2()
+        if wp.static(has_inner):
+            scores = plugin.score_option(system.inner, search, option, slot)
+        for index in range(system.instances.shape[0]):
+            own = system.instances[index]
+            tally, target = open_tally(search, own.column), target_of(own, search, option)
+            feature.score_option(own.tables, target, tally)
+            scores += wp.vec2(tally.score, tally.estimate)
+            if wp.static(has_lookahead):
+                if slot != NONE:
+                    first_word = int(0)
+                    if target.length > 0:
+                        first_word = word_at(target, 0)
+                    system.lookaheads.first_words[slot, own.lookahead] = first_word
+        return scores
+
+    @wp.func(module=module)
+    def begin(system: System, search: Search, sentence: int, hypothesis: int) -> float:
+        for index in range(system.instances.shape[0]):
+            own = system.instances[index]
+            keep(system, own, hypothesis, feature.begin(own.tables))
+        return plugin.begin(system.inner, search, sentence, hypothesis)
+
+    @wp.func(module=module, inline=True)
+    def expand(
+        system: System, search: Search, expansion: wp.ref[Expansion], covered: int, length: int
+    ) -> None:
+        if wp.static(has_lookahead):
+            for index in range(system.instances.shape[0]):
+                add_lookahead(expansion, system.lookaheads, system.instances[index].lookahead)
+        plugin.expand(system.inner, search, expansion, covered, length)
+
+    @wp.func(module=module, inline=True)
+    def advance(system: System, search: Search, sentence: int, covered: int, edge: Edge) -> Advance:
+        after = plugin.advance(system.inner, search, sentence, covered, edge)
+        for index in range(system.instances.shape[0]):
+            own = system.instances[index]
+            tally = open_tally(search, own.column)
+            state = state_after(system, search, own, edge, tally)
+            if covered == length_of(search.batch, sentence):
+                feature.finish(own.tables, state, tally)
+            after.delta += tally.score
+            after.key = mix(after.key, feature.state_key(state))
+        return after
+
+    @wp.func(module=module, inline=True)
+    def commit(
+        system: System, search: Search, sentence: int, covered: int, edge: Edge, hypothesis: int
+    ) -> None:
+        plugin.commit(system.inner, search, sentence, covered, edge, hypothesis)
+        for index in range(system.instances.shape[0]):
+            own = system.instances[index]
+            tally = open_tally(search, own.column)
+            keep(system, own, hypothesis, state_after(system, search, own, edge, tally))
+
+    @wp.func(module=module)
+    def describe_features(
+        system: System, search: Search, edge: Edge, is_last: bool, features: wp.array[wp.float32]
+    ) -> None:
+        """Paths that recombine have equal states, so the parent's state serves for them all."""
+        if wp.static(has_inner):
+            plugin.describe_features(system.inner, search, edge, is_last, features)
+        for index in range(system.instances.shape[0]):
+            own = system.instances[index]
+            tally = open_tally(search, own.column)
+            tally.keeps_values = True
+            tally.values = features
+            target = target_of(own, search, search.cache.options[edge.option])
+            feature.score_option(own.tables, target, tally)
+            state = state_after(system, search, own, edge, tally)
+            if is_last:
+                feature.finish(own.tables, state, tally)
+
+    @wp.func(module=module)
+    def describe(
+        system: System,
+        search: Search,
+        sentence: int,
+        previous: Edge,
+        edge: Edge,
+        features: wp.array[wp.float32],
+    ) -> wp.vec4i:
+        return plugin.describe(system.inner, search, sentence, previous, edge, features)
+
+    return SimpleNamespace(
+        System=System,
+        Instance=Instance,
+        inner=plugin,
+        begin=begin,
+        expand=expand,
+        advance=advance,
+        commit=commit,
+        describe=describe,
+        source_span=span_of_edge,
+        score_option=score_option,
+        describe_features=describe_features,
+    )

@@ -8,10 +8,10 @@ from gpudec.systems.registry import all_systems
 
 ROOT = Path(__file__).parents[1]
 MOST_FILES = 20
-MAY_NAME_SYSTEMS = ("gpudec/systems/", "gpudec/model/formats/")
+MAY_NAME_SYSTEMS = ("gpudec/systems/", "kernels/systems/", "gpudec/model/formats/systems.py")
 NAMESAKES = {
     ("gpudec/train/extract/settings.py", "phrase"),  # a grammar
-    ("kernels/features/columns.py", "chunk"),  # a feature
+    ("gpudec/model/formats/moses/features.py", "phrase"),  # a kind of reordering model
 }
 
 

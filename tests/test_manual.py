@@ -107,7 +107,9 @@ def test_links_and_paths_lead_somewhere(page):
         assert target.exists(), name
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
     paths = r"(?<![\w/])(?:gpudec|kernels|scripts|tests|configs)/[a-z0-9_/-]+\.(?:py|toml)"
-    assert [p for p in re.findall(paths, page.read_text("utf-8")) if not (ROOT / p).exists()] == []
+    # A block that starts with its file's name is for the reader to add.
+    text = re.sub(r"^```\w+\n# \S+$", "", page.read_text("utf-8"), flags=re.M)
+    assert [p for p in re.findall(paths, text) if not (ROOT / p).exists()] == []
 
 
 @each_page

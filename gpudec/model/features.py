@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -112,14 +111,6 @@ def feature_class(kind: str) -> type[AddedFeature]:
 def is_added_name(name: str) -> bool:
     """Whether an added feature can have this name, which is also part of its file's."""
     return name not in BUILT_IN and _NAME.fullmatch(name) is not None
-
-
-def refusal_of_added(system: str, name: str, path: Path | None = None) -> UserError:
-    return UserError(
-        f"{system} takes one language model and no added feature, such as {shown(name)}: "
-        "remove it, or use a left-to-right system such as phrase or lr-hiero",
-        path,
-    )
 
 
 def moses_name(name: str, model: "Model") -> str:

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Generic, TypeVar
 
-from gpudec.errors import UserError
+from gpudec.errors import UserError, shown
+from gpudec.model.features import NAME_RULE
 from gpudec.model.model import Model, Storable
 from gpudec.model.store.rule_checks import check_nonterminals
 
@@ -36,6 +38,18 @@ class Schema:
     parts: tuple[Part, ...] = ()
     # What the kernels assume of the rules, beyond a sound table. It runs after the parts' checks.
     check_rules: Callable[[Model], None] = check_nonterminals
+
+    def check_added(self, name: str, path: Path | None = None) -> None:
+        """Refuse an added feature that this system cannot take. `path` is where it is listed."""
+        if not self.takes_added_features:
+            raise UserError(
+                f"{self.name} takes one language model and no added feature, such as "
+                f"{shown(name)}: remove it, or use a left-to-right system such as phrase or "
+                "lr-hiero",
+                path,
+            )
+        if name in self.features:
+            raise UserError(f"{name!r} cannot name a feature: use {NAME_RULE}", path)
 
 
 # A system's schema by its name, or a `UserError`.

@@ -1,6 +1,6 @@
 """A model's read-only tensors on a device, shared by all its searches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import chain
 from typing import Any
 
@@ -19,17 +19,24 @@ _NO_LIMIT = 2**31 - 1
 class Tables:
     """The rules, LM and weights as kernel arguments.
 
-    With `keeps_first`, the table limit keeps a source side's first rules and not its best.
+    `own_columns` are those of the system's own features. With `keeps_first`, the table limit keeps
+    a source side's first rules and not its best.
     """
 
     def __init__(
-        self, model: Model, table_limit: int, device: Device, keeps_first: bool = False
+        self,
+        model: Model,
+        own_columns: Mapping[str, int],
+        table_limit: int,
+        device: Device,
+        keeps_first: bool = False,
     ) -> None:
         self.model = model
         self.device = device
         # The added features that are switched on. They get the columns after the table's scores.
         self.added = {name: own for name, own in model.features.items() if name in model.weights}
         self.first_columns = {name: feature.column for name, feature in BUILT_IN.items()}
+        self.first_columns |= own_columns
         self.column_count = TRANSLATION + model.rules.scores.shape[1]
         for name, feature in self.added.items():
             self.first_columns[name] = self.column_count

@@ -14,7 +14,6 @@ from gpudec.arrays.strings import Strings, strings
 from gpudec.device.memory import free_bytes, is_out_of_memory
 from gpudec.device.runtime import Device
 from gpudec.errors import UserError
-from gpudec.model.features import refusal_of_added
 from gpudec.model.model import Model
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.candidates import Candidates
@@ -54,15 +53,18 @@ class Decoder:
     """Threads may share a decoder: each gets a search of its own."""
 
     def __init__(self, model: Model, settings: StackSettings, device: Device) -> None:
-        if model.features and not system_named(model.system).takes_added_features:
-            raise refusal_of_added(model.system, next(iter(model.features)))
+        system = system_named(model.system)
+        for name in model.features:
+            system.check_added(name)
         self._system = decoding_of(model.system)
         model, settings = self._system.prepared(model, settings)
         self.model = model
         self.settings = settings
         self.device = device
         self.max_length = settings.max_length
-        self._tables = Tables(model, settings.table_limit, device, settings.ignores_weights)
+        self._tables = Tables(
+            model, system.columns, settings.table_limit, device, settings.ignores_weights
+        )
         self._idle: list[BatchedSearch[Any]] = []
         self._linker = Linker(model)
         self._lock = threading.Lock()

@@ -49,6 +49,8 @@ class Training:
 
 @dataclass(frozen=True, kw_only=True)
 class System(Schema):
+    # The column of each feature that is not in `BUILT_IN` of kernels/features/columns.py.
+    columns: Mapping[str, int] = field(default_factory=dict)
     settings: type[StackSettings]  # of its search
     decoding: str  # "MODULE:NAME" of its `Decoding`
     training: Training = field(default_factory=Training)

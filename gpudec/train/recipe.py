@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from gpudec.configs import DEFAULT_RECIPE
 from gpudec.errors import UserError, shown
-from gpudec.model.features import feature_class, refusal_of_added
+from gpudec.model.features import feature_class
 from gpudec.model.model import Weights
 from gpudec.model.rules import REORDERING_SCORES
 from gpudec.model.weights import is_weight
@@ -107,8 +107,8 @@ def load_recipe(name: str = DEFAULT_RECIPE, overrides: Mapping[str, Any] | None 
     with _naming([path for path, values in layers if _GRAMMAR_KEYS & values.keys()][-1]):
         _check_grammar(recipe)
     for name, (path, _) in added.items():
-        if weights[name] and not system.takes_added_features:
-            raise refusal_of_added(system.name, name, path)
+        if weights[name] or name in system.features:
+            system.check_added(name, path)
     return dataclasses.replace(
         recipe,
         features={name: own for name, (_, own) in added.items() if weights[name]},

@@ -1,6 +1,7 @@
-"""The built-in features, and their columns in the kernels' weight and feature vectors.
+"""The features that systems share, and their columns in the kernels' weight and feature vectors.
 
-Added features get their columns at load, after the rule table's scores.
+Added features get their columns at load, after the rule table's scores. A released feature keeps
+its column: pruning depends on the sum of the weights, and its rounding on their places.
 """
 
 from typing import NamedTuple
@@ -11,21 +12,9 @@ PHRASE_PENALTY = 2
 UNKNOWN_WORD = 3
 DISTORTION = 4
 REORDERING = 5  # three orientations to the previous phrase, then three to the next
-RULE_COUNT = PHRASE_PENALTY
-PHRASE_RULE_COUNT = 11
-HEIGHT = 12
-WIDTH = 13
-SWAPS = 14
-SUBTREE = 15
-GLUE = 16
-MERGE_ORDER = 17
-DISTANCE = 18
+FIRST_OWN = 11  # from here, a system has columns of its own, which its folder gives out
+GLUE = 16  # of hiero; it is here because Moses's files have it
 TRANSLATION = 19  # last, because a table may have any number of scores
-
-# The noisy-channel systems reuse columns that they have no other use for.
-HEAD, CHUNK, FERTILITY, DELETION, INSERTION, LEXICON, REORDER, CHUNK_REORDER = range(5, 13)
-EXAMPLE = TRANSLATION
-NULL_WORDS = REORDERING
 
 MONOTONE, SWAP, DISCONTINUOUS = range(3)
 UNKNOWN_WORD_SCORE = -100.0
@@ -48,23 +37,5 @@ BUILT_IN = {
     # This cost only has to be prohibitive.
     "unknown_word": BuiltIn(UNKNOWN_WORD, "UnknownWordPenalty0", is_fixed=True),
     "distortion": BuiltIn(DISTORTION, "Distortion0"),
-    "rule_count": BuiltIn(RULE_COUNT),
-    "phrase_rule_count": BuiltIn(PHRASE_RULE_COUNT),
-    "height": BuiltIn(HEIGHT),
-    "width": BuiltIn(WIDTH),
-    "swaps": BuiltIn(SWAPS),
-    "subtree": BuiltIn(SUBTREE),
     "glue": BuiltIn(GLUE, "TranslationModel1"),
-    "merge_order": BuiltIn(MERGE_ORDER),
-    "distance": BuiltIn(DISTANCE),
-    "head": BuiltIn(HEAD),
-    "chunk": BuiltIn(CHUNK),
-    "fertility": BuiltIn(FERTILITY),
-    "deletion": BuiltIn(DELETION),
-    "insertion": BuiltIn(INSERTION),
-    "lexicon": BuiltIn(LEXICON),
-    "reorder": BuiltIn(REORDER),
-    "chunk_reorder": BuiltIn(CHUNK_REORDER),
-    "example": BuiltIn(EXAMPLE),
-    "null_words": BuiltIn(NULL_WORDS),
 }

@@ -3,9 +3,11 @@ import sys
 from pathlib import Path
 
 import pytest
+from gpudec.kernels.features.columns import BUILT_IN, TRANSLATION
 
 from gpudec.device.modules import declared_plugins
 from gpudec.errors import UserError
+from gpudec.model.rules import REORDERING_SCORES
 from gpudec.model.store.parts import packed_parts
 from gpudec.systems.load import load_model
 from gpudec.systems.registry import all_systems, decoding_of, imported, system_named
@@ -28,6 +30,22 @@ def test_what_a_declaration_names_exists(system):
     assert system_named(system.name) is system
     assert isinstance(decoding_of(system.name), Decoding)
     assert system.training.stages is None or callable(imported(system.training.stages))
+
+
+@pytest.mark.parametrize("system", all_systems(), ids=lambda system: system.name)
+def test_each_feature_has_columns_of_its_own(system):
+    firsts = {name: feature.column for name, feature in BUILT_IN.items()} | system.columns
+    columns = [
+        firsts[name] + offset
+        for name in system.features
+        for offset in range(REORDERING_SCORES if name == "reordering" else 1)
+    ]
+    assert len(set(columns)) == len(columns) and max(columns) <= TRANSLATION
+
+
+def test_an_added_feature_cannot_have_the_name_of_a_systems_own():
+    with pytest.raises(UserError, match="'height' cannot name a feature"):
+        load_recipe("lr-hiero", {"features.height.kind": "lm"})
 
 
 def test_declarations_are_read_on_demand_and_import_no_search():

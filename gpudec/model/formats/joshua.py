@@ -17,6 +17,7 @@ from gpudec.model.assemble import assemble
 from gpudec.model.formats.arpa import read_arpa
 from gpudec.model.formats.config_lines import read_config_lines
 from gpudec.model.formats.nonterminals import LEFT_SIDE, check_nonterminals, nonterminal_places
+from gpudec.model.formats.systems import HIERARCHICAL
 from gpudec.model.formats.table_lines import (
     filled_lines,
     parse_numbers,
@@ -92,7 +93,7 @@ def import_grammar(path: Path, lm_path: Path, encoding: str | None = None) -> Mo
     size = round(0.4 / len(columns), 4)
     weights = {"translation": tuple(-size if total > 0 else size for total in scores.sum(0))}
     return assemble(
-        "hiero",
+        HIERARCHICAL,
         Vocabulary(list(words[0])),
         Vocabulary(list(words[1])),
         rules,

@@ -15,7 +15,6 @@ from gpudec.model.features import (
     feature_class,
     feature_sizes,
     is_added_name,
-    refusal_of_added,
 )
 from gpudec.model.model import Model, Weights
 from gpudec.model.schema import Schema, SchemaNamed
@@ -162,8 +161,7 @@ def _map_model(folder: Path, manifest: dict[str, Any], schema: Schema) -> Model:
 
 
 def _feature_class(name: str, kind: str, schema: Schema, folder: Path) -> type[AddedFeature]:
-    if not schema.takes_added_features:
-        raise refusal_of_added(schema.name, name, folder / MANIFEST)
+    schema.check_added(name, folder / MANIFEST)
     try:
         return feature_class(kind)
     except UserError as error:

@@ -1,5 +1,6 @@
 """MaxEnt BTG and GREM (He and Zong 2008)."""
 
+from gpudec.kernels.systems.btg import COLUMNS
 from gpudec.model.features import CHART_FEATURES
 from gpudec.search.settings import ChartSettings
 from gpudec.systems.btg.settings import MergeSettings
@@ -9,7 +10,8 @@ from gpudec.systems.system import System, Training
 SYSTEMS = [
     System(
         name=name,
-        features=(*CHART_FEATURES, "merge_order"),
+        features=(*CHART_FEATURES, *COLUMNS),
+        columns=COLUMNS,
         parts=(MERGE_CLASSIFIER,),
         settings=ChartSettings,
         decoding="gpudec.systems.btg.decode:DECODING",

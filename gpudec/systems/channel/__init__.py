@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from gpudec.kernels.systems.channel import COLUMNS
 from gpudec.model.word_table import LEXICON
 from gpudec.systems.channel.settings import ChannelSettings, ChunkSettings, Model4Settings
 from gpudec.systems.channel.tables.chunk import CHUNK_TABLES
@@ -21,6 +22,7 @@ SYSTEMS = [
         name="model4",
         features=("translation", "null_words", "distortion", "lm", "word_penalty", "unknown_word"),
         takes_added_features=True,
+        columns=COLUMNS,
         parts=(LEXICON, MODEL4),
         check_rules=check_cepts,
         settings=Model4Settings,
@@ -35,6 +37,7 @@ SYSTEMS = [
             *("lm", "word_penalty", "unknown_word", "phrase_penalty"),
         ),
         takes_added_features=True,
+        columns=COLUMNS,
         parts=(CHUNK_TABLES, CHUNK_WORDS),
         check_rules=check_examples,
         settings=ChunkSettings,

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from gpudec.kernels.systems.lr_hiero import COLUMNS
 from gpudec.model.features import STACK_FEATURES
 from gpudec.model.store.rule_checks import check_nonterminals
 from gpudec.systems.lr_hiero.settings import Settings
@@ -10,7 +11,8 @@ from gpudec.systems.system import System, Training
 SYSTEMS = [
     System(
         name="lr-hiero",
-        features=(*STACK_FEATURES, "rule_count", "phrase_rule_count", "height", "width", "swaps"),
+        features=(*STACK_FEATURES, *COLUMNS),
+        columns=COLUMNS,
         check_rules=partial(check_nonterminals, words_lead=True),
         takes_added_features=True,
         settings=Settings,

@@ -1,5 +1,6 @@
 """Phrase-based translation, and its reordering constraints."""
 
+from gpudec.kernels.systems.phrase import COLUMNS
 from gpudec.model.features import STACK_FEATURES
 from gpudec.systems.phrase.settings import Settings, SubtreeSettings
 from gpudec.systems.phrase.tables import SUBTREES
@@ -8,8 +9,9 @@ from gpudec.systems.system import System, Training
 SYSTEMS = [
     System(
         name="phrase",
-        features=(*STACK_FEATURES, "phrase_penalty", "subtree"),
+        features=(*STACK_FEATURES, "phrase_penalty", *COLUMNS),
         takes_added_features=True,
+        columns=COLUMNS,
         parts=(SUBTREES,),
         settings=Settings,
         decoding="gpudec.systems.phrase.decode:DECODING",

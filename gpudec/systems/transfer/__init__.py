@@ -1,5 +1,6 @@
 """Example-based transfer (Imamura et al. 2004)."""
 
+from gpudec.kernels.systems.transfer import COLUMNS
 from gpudec.model.features import CHART_FEATURES
 from gpudec.model.word_table import LEXICON
 from gpudec.systems.system import System, Training
@@ -9,7 +10,8 @@ from gpudec.systems.transfer.tables import SCORES, TRANSFER_RULES
 SYSTEMS = [
     System(
         name="transfer",
-        features=(*CHART_FEATURES, "distance"),
+        features=(*CHART_FEATURES, *COLUMNS),
+        columns=COLUMNS,
         parts=(LEXICON, TRANSFER_RULES),
         settings=Settings,
         decoding="gpudec.systems.transfer.decode:DECODING",

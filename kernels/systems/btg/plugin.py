@@ -3,12 +3,12 @@
 import warp as wp
 
 from ...base.bits import mix, pair
-from ...features.columns import MERGE_ORDER
 from ...search.beam import Edge, Search
 from ...search.chart.cell_rules import PHRASE, CellRules, propose_rules
 from ...search.chart.cells import INVERTED_JOIN, STRAIGHT_JOIN, Cell, Chart, cell_of_span
 from ...search.chart.hyperedges import Expansion, best_in, is_empty, propose_edge
 from ...search.chart.lm_state import Boundary
+from . import MERGE_ORDER
 from .merge_order import SECOND_BLOCK, Classifier, block_weight, log_sigmoid, pair_weight
 
 

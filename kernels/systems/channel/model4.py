@@ -10,11 +10,12 @@ from ... import MODULE_OPTIONS
 from ...base.batch import NONE, length_of
 from ...base.threads import ThreadBlock
 from ...base.word_table import NULL, WordTable, entry_of
-from ...features.columns import DISTORTION, NULL_WORDS, TRANSLATION
+from ...features.columns import DISTORTION, TRANSLATION
 from ...rules.match_phrases import Spans
 from ...rules.options import best_estimate, request_option_list
 from ...rules.table import NONTERMINAL, ROOT, child
 from ...search.beam import Search
+from . import NULL_WORDS
 from .tables import MAX_JUMP, NO_CLASS
 
 wp.set_module_options(MODULE_OPTIONS)

@@ -8,11 +8,12 @@ import warp as wp
 from ...base.batch import NONE, length_of
 from ...base.bits import mix, pair, trailing_zeros
 from ...base.coverage import after_last_before, first_from
-from ...features.columns import CHUNK_REORDER, DISTORTION, EXAMPLE, HEAD, NULL_WORDS, TRANSLATION
+from ...features.columns import DISTORTION, TRANSLATION
 from ...search.beam import Advance, Edge, Search
 from ...search.stack.expansion import Expansion, propose
 from ..phrase import plugin as phrase
 from ..phrase.plugin import WINDOW_STARTS, State, free_starts, last_start
+from . import CHUNK_REORDER, EXAMPLE, HEAD, NULL_WORDS
 from .chunks.hypotheses import Chunks
 from .chunks.options import TYPICAL_JUMP, option_list_number, source_chunk
 from .chunks.scores import TABLES, best_alignment, frame_of, table_scores

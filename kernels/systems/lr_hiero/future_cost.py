@@ -12,11 +12,12 @@ from ... import MODULE_OPTIONS
 from ...base.batch import IMPOSSIBLE, NONE, length_of
 from ...base.bits import pair
 from ...base.threads import ThreadBlock, sync_threads
-from ...features.columns import DISCONTINUOUS, HEIGHT, MONOTONE, REORDERING, SWAP
+from ...features.columns import DISCONTINUOUS, MONOTONE, REORDERING, SWAP
 from ...lm.lookahead import LARGEST_JUNCTION, guess_junction
 from ...rules.match_gapped import Nonterminals, end_of, nonterminal_at, span_of, start_of
 from ...rules.options import OptionList, best_estimate, forward_loss
 from ...search.beam import Search, lookahead_weight
+from . import HEIGHT
 from .span_rules import (
     MONOTONE_KINDS,
     Grammar,

@@ -4,16 +4,7 @@ import warp as wp
 
 from ...base.batch import NONE, length_of
 from ...base.bits import float_bits, mix, pair
-from ...features.columns import (
-    DISCONTINUOUS,
-    HEIGHT,
-    MONOTONE,
-    PHRASE_RULE_COUNT,
-    RULE_COUNT,
-    SWAP,
-    SWAPS,
-    WIDTH,
-)
+from ...features.columns import DISCONTINUOUS, MONOTONE, SWAP
 from ...features.orientation import record_jump
 from ...lm.automaton import SENTENCE_END
 from ...rules.match_gapped import end_of, span_of, start_of
@@ -21,6 +12,7 @@ from ...rules.options import OptionList
 from ...rules.table import STRAIGHT
 from ...search.beam import Advance, Edge, Search
 from ...search.stack.expansion import Expansion, propose
+from . import HEIGHT, PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
 from .future_cost import junction, next_orientations_of, nonterminals_future, span_future
 from .span_rules import (
     Grammar,

@@ -9,14 +9,7 @@ from typing import Any
 import warp as wp
 
 from ...base.batch import IMPOSSIBLE, NONE
-from ...features.columns import (
-    DISCONTINUOUS,
-    DISTORTION,
-    PHRASE_RULE_COUNT,
-    RULE_COUNT,
-    SWAPS,
-    WIDTH,
-)
+from ...features.columns import DISCONTINUOUS, DISTORTION
 from ...rules.match_gapped import (
     ENDING,
     FLOATING,
@@ -36,6 +29,7 @@ from ...rules.match_phrases import Spans
 from ...rules.options import inverted_run
 from ...rules.table import STRAIGHT
 from ...search.beam import Search
+from . import PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
 
 # a rule's kind is its equation in the paper: (7) has non-terminals, (8) to (12) are phrases
 STORED = 7

@@ -8,9 +8,9 @@ import warp as wp
 from ...base.batch import length_of
 from ...base.bits import mix, trailing_zeros
 from ...base.coverage import after_last_before, complement, first_from
-from ...features.columns import SUBTREE
 from ...search.beam import Advance, Edge, Search
 from ...search.stack.expansion import Expansion
+from . import SUBTREE
 from . import plugin as phrase
 from .itg import Block, pushed
 from .plugin import WINDOW_STARTS, free_starts, last_start, propose_phrase, unpack

@@ -5,12 +5,12 @@ import warp as wp
 from ... import MODULE_OPTIONS
 from ...base.batch import NONE, length_of
 from ...base.rankings import ranked_score
-from ...features.columns import DISTANCE
 from ...search.beam import Edge, Search
 from ...search.chart.cells import Cell, Chart, cell_at, rule_of
 from ...search.chart.cube import edge_limit, reach_of
 from ...search.chart.hyperedges import Expansion, best_in, is_empty, propose_edge
 from ...search.chart.lm_state import Boundary
+from . import DISTANCE
 from .distance import FAR, NO_VARIABLE, step_length
 from .distance_cache import cached_distance
 from .nodes import Parser

@@ -5,7 +5,6 @@ import warp as wp
 from ...base.batch import IMPOSSIBLE, NONE
 from ...base.bits import unordered
 from ...base.rankings import ranked_score
-from ...features.columns import DISTANCE
 from ...rules.match_gapped import (
     Nonterminals,
     end_of,
@@ -19,6 +18,7 @@ from ...rules.table import NONTERMINAL, isolated_score, nonterminal_count, targe
 from ...search.beam import Search, lookahead_weight
 from ...search.chart.cell_rules import covers, list_kind, nonterminals_in
 from ...search.chart.cells import Cell
+from . import DISTANCE
 from .distance import (
     FAR,
     FIRST_LABEL,

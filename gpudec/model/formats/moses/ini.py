@@ -16,6 +16,7 @@ from gpudec.model.formats.moses.sections import (
     read_sections,
     refuse_other_kinds,
 )
+from gpudec.model.formats.systems import HIERARCHICAL, PHRASE_BASED
 from gpudec.model.model import Weights
 from gpudec.model.weights import WEIGHT_RULE, is_weight
 
@@ -43,8 +44,10 @@ class MosesIni:
 def read_ini(path: Path, encoding: str | None = None) -> MosesIni:
     sections = read_sections(path, encoding)
     refuse_other_kinds(sections, path)
-    system = "hiero" if is_chart(sections) else "phrase"
-    features = parse_features(sections.get("feature", Section(0)).entries, path, system == "hiero")
+    system = HIERARCHICAL if is_chart(sections) else PHRASE_BASED
+    features = parse_features(
+        sections.get("feature", Section(0)).entries, path, system == HIERARCHICAL
+    )
     unused = check_sections(sections, path)
     if "translation" not in features:
         raise UserError(
@@ -53,7 +56,7 @@ def read_ini(path: Path, encoding: str | None = None) -> MosesIni:
     weights = _weights(sections.get("weight", Section(0)), features, path)
     delimiter = _value(sections, "factor-delimiter", path) or "|"
     search = _search(sections, features["translation"], path)
-    if system == "hiero":
+    if system == HIERARCHICAL:
         del search["distortion_limit"]
         search |= _chart_search(sections, features, path, encoding)
     return MosesIni(

@@ -16,6 +16,7 @@ from gpudec.model.formats.moses.escape import unescape
 from gpudec.model.formats.moses.ini import MosesIni, read_ini
 from gpudec.model.formats.moses.tables import TableFormat, read_tables
 from gpudec.model.formats.release import release_freed_memory
+from gpudec.model.formats.systems import HIERARCHICAL
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.lm.ngrams import MARKS, Level, Ngrams, spell
 from gpudec.model.model import Model
@@ -52,7 +53,9 @@ class MosesModel:
             unused = ", ".join(ini.unused)
             logger.info("%s: not used, as they only steer Moses itself: %s", ini.path, unused)
         size = ini.features["translation"].size
-        form = TableFormat(size, ini.factor_delimiter, escaped, encoding, ini.system == "hiero")
+        form = TableFormat(
+            size, ini.factor_delimiter, escaped, encoding, ini.system == HIERARCHICAL
+        )
         return cls(ini, form, described)
 
     def read_large_files(self) -> Model:

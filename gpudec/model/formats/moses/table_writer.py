@@ -14,6 +14,7 @@ from gpudec.model.formats.moses.hiero import NON_TERMINAL
 from gpudec.model.formats.moses.lines import SCORE_FLOOR, natural_logs
 from gpudec.model.formats.moses.links import TableLinks
 from gpudec.model.formats.nonterminals import LEFT_SIDE
+from gpudec.model.formats.systems import HIERARCHICAL
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
 from gpudec.text.files import open_output
@@ -43,11 +44,13 @@ def write_tables(model: Model, is_escaped: bool, paths: Mapping[str, Path]) -> N
                 floored += int((logs < SCORE_FLOOR).sum())
                 sides = rules.sources(rows), rules.targets.take(rows)
                 fields = list(map(_phrases, sides, (source_words, target_words)))
-                if model.system == "hiero":
+                if model.system == HIERARCHICAL:
                     ending = pa.scalar(LEFT_SIDE, _TEXT), pa.scalar(" ", _TEXT)
                     fields = [pc.binary_join_element_wise(side, *ending) for side in fields]
                 fields.append(_probabilities(logs))
-                if name == "translation" and (model.system == "hiero" or rules.links is not None):
+                if name == "translation" and (
+                    model.system == HIERARCHICAL or rules.links is not None
+                ):
                     first, end = rules.targets.offsets[[start, start + len(rows)]]
                     links = None if rules.links is None else rules.links[first:end].numpy()
                     fields.append(TableLinks.of_rules(*sides, links).fields(*sides))

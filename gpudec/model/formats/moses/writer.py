@@ -23,6 +23,7 @@ from gpudec.model.formats.moses.reader import (
     word_lms,
 )
 from gpudec.model.formats.moses.table_writer import write_tables
+from gpudec.model.formats.systems import HIERARCHICAL, PHRASE_BASED
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.lm.ngrams import MARKS, Level, Ngrams, spell
 from gpudec.model.model import Model
@@ -58,7 +59,7 @@ def export_moses(
             if name in model.weights:
                 write_arpa(_ngrams(lm, model, is_escaped), paths[name])
         search = {**defaults, **model.search}
-        if model.system == "hiero":
+        if model.system == HIERARCHICAL:
             (stage / _FILES["glue"]).write_text(glue_grammar(search["glue_score"]))
         ini = _ini(model, search, is_escaped)
         (stage / INI).write_bytes(ini.encode())
@@ -73,7 +74,7 @@ def check_exportable(model: Model) -> None:
         raise UserError(
             f"a rule's score is over {_LARGEST_LOG}, too large for Moses's tables: {cure}"
         )
-    if model.system not in ("phrase", "hiero"):
+    if model.system not in (PHRASE_BASED, HIERARCHICAL):
         raise UserError(
             f"only phrase and hiero models can be exported, and this is a {model.system} model: "
             "train one with --config phrase or hiero"
@@ -93,7 +94,7 @@ def check_exportable(model: Model) -> None:
 
 def _files(model: Model) -> dict[str, str]:
     files = _FILES | {name: f"{name}.arpa.gz" for name in word_lms(model)}
-    return files | {"translation": _RULE_TABLE} if model.system == "hiero" else files
+    return files | {"translation": _RULE_TABLE} if model.system == HIERARCHICAL else files
 
 
 def _own_files(folder: Path) -> list[str]:
@@ -109,7 +110,7 @@ def _ini(model: Model, search: Mapping[str, Any], is_escaped: bool) -> str:
     # A moses.ini always has these two, so where they are off they get the weight 0.
     weights = {"translation": (0.0,) * model.rules.scores.shape[1], "unknown_word": (0.0,)}
     weights |= model.weights
-    if model.system == "hiero":
+    if model.system == HIERARCHICAL:
         weights.setdefault("glue", (0.0,))
     factors = "input-factor=0 output-factor=0"
     arguments = {
@@ -142,7 +143,7 @@ def _ini(model: Model, search: Mapping[str, Any], is_escaped: bool) -> str:
 
 
 def _search_sections(model: Model, search: Mapping[str, Any]) -> dict[str, list[Any]]:
-    if model.system == "phrase":
+    if model.system == PHRASE_BASED:
         return {"mapping": ["0 T 0"], "distortion-limit": [search["distortion_limit"]]}
     return {
         "mapping": ["0 T 0", "1 T 1"],

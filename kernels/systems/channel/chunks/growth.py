@@ -7,9 +7,10 @@ for each stem, and the word's links once for all stems.
 import warp as wp
 
 from ....base.bits import larger
-from ....features.columns import CHUNK, DELETION, HEAD, LM, PHRASE_PENALTY, WORD_PENALTY
+from ....features.columns import LM, PHRASE_PENALTY, WORD_PENALTY
 from ....lm.automaton import EMPTY_CONTEXT, Transition, follow
 from ....search.beam import Search
+from .. import CHUNK, DELETION, HEAD
 from ..tables import MAX_CHUNK, chunk_cell, deletion_cell, head_cell
 from .hypotheses import ChunkHypothesis, Chunks, Proposal, Stem, enter
 from .scores import Chunk, chunking_scores, frame_of, link_row, openings_of

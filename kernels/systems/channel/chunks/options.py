@@ -10,7 +10,6 @@ import warp as wp
 from .... import MODULE_OPTIONS
 from ....base.batch import IMPOSSIBLE, NONE, OPTIONS, length_of, report_full
 from ....base.threads import ThreadBlock
-from ....features.columns import CHUNK_REORDER, EXAMPLE
 from ....lm.automaton import EMPTY_CONTEXT, follow
 from ....rules.match_phrases import Spans
 from ....rules.options import (
@@ -23,6 +22,7 @@ from ....rules.options import (
 )
 from ....rules.table import ROOT, child
 from ....search.beam import Search
+from .. import CHUNK_REORDER, EXAMPLE
 from ..tables import MAX_CHUNK, shape_of
 from .growth import add_insertions, add_translations, chunk_score, follow_chunk, stem_of
 from .hypotheses import (

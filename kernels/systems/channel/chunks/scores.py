@@ -8,7 +8,7 @@ import warp as wp
 
 from ....base.batch import IMPOSSIBLE, NONE
 from ....base.word_table import NULL, WordTable, entry_of
-from ....features.columns import CHUNK, DELETION, FERTILITY, HEAD, INSERTION, LEXICON, REORDER
+from .. import CHUNK, DELETION, FERTILITY, HEAD, INSERTION, LEXICON, REORDER
 from ..tables import (
     MAX_CHUNK,
     NO_CLASS,

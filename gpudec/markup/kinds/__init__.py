@@ -1,0 +1,1 @@
+"""The kinds of markup, and the patterns that find them."""

@@ -1,0 +1,118 @@
+"""Brackets and quotation marks."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from gpudec.arrays.rows import offsets_of
+from gpudec.markup.nesting import CLOSES, FIRM, OPENS, paired, pairs_of
+from gpudec.markup.scan import Kind, Scan, byte_set
+
+
+class Shape(IntEnum):
+    ROUND = 0
+    SQUARE = 1
+    CURLY = 2
+    ANGLE = 3
+    QUOTE = 4
+    SINGLE_QUOTE = 5
+    INNER_QUOTE = 6  # either kind, inside another
+
+
+_BOTH = OPENS | CLOSES
+# The marks that may open a pair, and those that may close it.
+_FAMILIES = (
+    (Shape.ROUND, "(（", ")）"),
+    (Shape.SQUARE, "[［【〔", "]］】〕"),
+    (Shape.CURLY, "{｛", "}｝"),
+    (Shape.ANGLE, "<", ">"),
+    (Shape.QUOTE, '"“”„«»＂', '"“”«»＂'),
+    (Shape.QUOTE, "「『｢《〈", "」』｣》〉"),
+    (Shape.SINGLE_QUOTE, "'‘‚`‹›", "'‘’‹›"),
+)
+_MARKS = {
+    mark: (key, shape, OPENS * (mark in opening) + CLOSES * (mark in closing))
+    for key, (shape, opening, closing) in enumerate(_FAMILIES)
+    for mark in opening + closing
+}
+_OTHERS = "".join(sorted(set(_MARKS) - set("[]<>'’«»")))
+# French has a space inside its marks. An apostrophe between letters is none of these.
+_BRACKETS = Kind(
+    rf"[][<«»{_OTHERS}]|(^|[^A-Za-z0-9])'",
+    rf"""
+      [][<>'’«» \xa0\u202f{_OTHERS}]
+      (?: (?<=[ \xa0\u202f]) » (?!\w)
+        | (?<=«) (?<!\w«) [ \xa0\u202f]
+        | (?<![ \xa0\u202f]) (?<![-=]>) (?! (?<=[A-Za-z]['’]) [A-Za-z] | (?<=')n' | (?<='n') ) )
+    """,
+)
+KINDS = (_BRACKETS,)
+
+_IS_BLANK, _IS_WORD = byte_set(r" \n"), byte_set(r"A-Za-z0-9\x02\x03")
+_BEFORE_NO_CLOSING = byte_set(r" \n(\[{")
+_TIES_TO_PAIR = byte_set(r"A-Za-z0-9_=$%@\x02\x03")
+
+
+class Brackets(NamedTuple):
+    starts: np.ndarray  # [mark] bytes in the block
+    ends: np.ndarray
+    shapes: np.ndarray
+    steps: np.ndarray
+    partners: np.ndarray  # a mark without a partner is its own
+    is_tied: np.ndarray  # its pair follows a name with no space, as in a[i]
+
+    @classmethod
+    def none(cls) -> "Brackets":
+        nothing = np.zeros(0, np.int64)
+        return cls(nothing, nothing, nothing, nothing, nothing, nothing > 0)
+
+
+def find_brackets(scan: Scan) -> Brackets:
+    found = scan.find(_BRACKETS)
+    if not found.texts:
+        return Brackets.none()
+    starts, ends = found.starts, found.ends
+    keys, shapes, abilities = found.described(_describe)
+    before, after = scan.masked[starts - 1], scan.masked[ends]
+    # These may be apostrophes or signs of comparison, so they need a partner to count.
+    is_weak = (shapes == Shape.SINGLE_QUOTE) | (shapes == Shape.ANGLE)
+    by_neighbours = is_weak | (abilities == _BOTH)
+    cannot_open = _IS_BLANK[after] | (is_weak & _IS_WORD[before])
+    cannot_close = _BEFORE_NO_CLOSING[before] | (is_weak & _IS_WORD[after])
+    abilities &= ~(by_neighbours * (OPENS * cannot_open + CLOSES * cannot_close))
+    steps = paired(scan.lines_at(starts), keys, abilities + FIRM * ~is_weak)
+    counts = ~is_weak | (steps != 0)
+    starts, ends, shapes, steps = starts[counts], ends[counts], shapes[counts], steps[counts]
+    opens, closes = pairs_of(steps)
+    partners = np.arange(len(starts))
+    partners[opens], partners[closes] = closes, opens
+    quote_steps = steps * (shapes >= Shape.QUOTE)
+    is_inner = (quote_steps != 0) & (np.cumsum(quote_steps) - (steps > 0) > 0)
+    is_tied = _TIES_TO_PAIR[before[counts]][np.minimum(partners, np.arange(len(starts)))]
+    shapes = np.where(is_inner, Shape.INNER_QUOTE, shapes)
+    return Brackets(starts, ends, shapes, steps, partners, is_tied)
+
+
+def _describe(text: str) -> tuple[int, int, int]:
+    key, shape, abilities = _MARKS[text.strip()]
+    if len(text) > 1:
+        abilities = OPENS if text[0] == "«" else CLOSES
+    return key, shape, abilities
+
+
+def around_segments(scan: Scan, marks: Brackets) -> np.ndarray:
+    """[mark] whether it stands at an edge of its segment, and its partner is not inside."""
+    starts, ends = scan.segments()
+    segments = starts.searchsorted(marks.starts, "right") - 1
+    covered = offsets_of(marks.ends - marks.starts)
+    firsts = segments.searchsorted(segments, "left")
+    lasts = segments.searchsorted(segments, "right")
+    leads = marks.starts - starts[segments] == covered[:-1] - covered[firsts]
+    trails = ends[segments] - marks.ends == covered[lasts] - covered[1:]
+    is_alone = (marks.steps == 0) | (segments[marks.partners] != segments)
+    return np.where(
+        is_alone,
+        leads | trails,
+        (leads & trails[marks.partners]) | (trails & leads[marks.partners]),
+    )

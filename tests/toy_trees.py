@@ -9,17 +9,18 @@ import torch
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.systems.phrase.tables import SubtreeModel
 from gpudec.text.trees.files import TreeFile
-from gpudec.text.trees.subtrees import TreeRow, tree_row
+from gpudec.text.trees.subtrees import subtrees_over
 from tests.toy_models import Toy, random_phrase_toy
 
 
-class Sentence(TreeRow):
+class Sentence(list):
     def __init__(self, words, tree):
         parsed = None
         if tree is not None:
             (line,) = TreeFile.of([_brackets(tree, words)]).paired([" ".join(words)])
             parsed = line.tree
-        super().__init__(words, tree_row(list(words), parsed).subtrees)
+        super().__init__(words)
+        self.subtrees = subtrees_over(list(words), parsed)
         self.tree = tree
 
 

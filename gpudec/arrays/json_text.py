@@ -18,12 +18,16 @@ _LEAST_PLAIN, _MOST_PLAIN = 1e-4, 1e6
 
 
 def json_strings(texts: Strings) -> Strings:
+    return concatenated('"', json_escaped(texts), '"')
+
+
+def json_escaped(texts: Strings) -> Strings:
     is_present = np.zeros(256, bool)
     is_present[buffers_of(texts)[0]] = True
     for character, escape in _ESCAPES.items():
         if is_present[list(character.encode())].all():
             texts = pc.replace_substring(texts, character, escape)
-    return concatenated('"', texts, '"')
+    return texts
 
 
 def json_names(names: Sequence[str], choices: np.ndarray) -> Strings:

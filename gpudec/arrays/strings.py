@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 Strings: TypeAlias = pa.LargeStringArray
 TEXT = pa.large_string()
+BYTES = pa.large_binary()
 
 
 def strings(texts: Sequence[str]) -> Strings:

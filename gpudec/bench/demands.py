@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpudec.device.runtime import DRY
 from gpudec.device.traffic import Traffic, TrafficMeter
 from gpudec.model.model import Model
@@ -30,7 +32,7 @@ def count_demands(
     rows = [row if len(row) <= limit else row[:limit] for row in sentences if row]
     with TrafficMeter() as meter:
         decoder = Decoder(model, settings, DRY)
-        cuts = Batching(decoder, n_best, threads=1).cut(list(map(len, rows)))
+        cuts = Batching(decoder, n_best, threads=1).cut(np.fromiter(map(len, rows), int))
         batches = [[rows[place] for place in places] for places in cuts]
         for _ in ("allocating", "counting"):
             meter.traffic = Traffic()

@@ -70,7 +70,7 @@ def translate(task: bytes, devices: list[str]) -> bytes:
     """Dask's dashboard shows this name. Several devices go to a local cluster's workers in turn."""
     from distributed import get_worker
 
-    # As bytes, because Dask would inspect every answer of a list on each leg of its way back.
+    # As bytes, which Dask passes on without looking into them.
     return dumps(perform(task, devices[get_worker().name if len(devices) > 1 else 0]))
 
 

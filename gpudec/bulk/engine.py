@@ -1,17 +1,24 @@
-"""What turns texts into answers: a translator in this process, or those of some workers.
+"""What turns texts into output records: a translator in this process, or those of some workers.
 
 torch is imported only where a model is loaded, so a process that only hands out work is light.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
-from itertools import chain
+from itertools import accumulate, pairwise
+from operator import attrgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+import pyarrow as pa
+
+from gpudec.arrays.strings import Strings
 from gpudec.bulk.fingerprint import RELEASE, Fingerprint
 from gpudec.bulk.formats import formatter
+from gpudec.stream.lines import Lines
+from gpudec.stream.options import Options
+from gpudec.stream.workers import Crew, Windows, Workers
 from gpudec.version import VERSION
 
 if TYPE_CHECKING:
@@ -19,26 +26,19 @@ if TYPE_CHECKING:
 
 LOCAL = "local"  # in place of a scheduler's address
 
-# A whole window of n-best lists would be a great deal of text.
-_CANDIDATES_AT_ONCE = 256
-
 
 @dataclass(frozen=True)
 class JobSpec:
-    """All that a worker must know to answer."""
+    """All that a worker must know to translate."""
 
     model: Path
     settings: dict[str, Any] = field(default_factory=dict)
-    tokenized: bool = False
+    options: Options = field(default_factory=Options)
     format: str = "text"
     n_best: int | None = None  # None where no n-best list was asked for
     has_trees: bool = False
     threads: int | None = None
     batch_size: int | None = None
-
-    @property
-    def lines_at_once(self) -> int:
-        return max(1, _CANDIDATES_AT_ONCE // (self.n_best or 1))
 
 
 @dataclass(frozen=True)
@@ -47,43 +47,68 @@ class Description:
 
     fingerprint: Fingerprint
     reads_trees: bool
-    window: int  # the lines that keep one translator busy
+    window: int  # the lines that one thread translates together
+    threads: int
+
+
+class Request(NamedTuple):
+    lines: Lines
+    weight: int  # with whatever waits for its outputs
 
 
 class Engine(Protocol):
     description: Description
 
-    def answers(self, groups: Iterator[list[str]]) -> Generator[list[str], None, None]:
-        """An answer for each text, in order. Another thread reads `groups`, a bounded way ahead."""
+    def outputs(self, requests: Iterator[Request]) -> Generator[Strings, None, None]:
+        """For each request, an output record for each line. Another thread reads `requests`."""
 
 
 class LocalEngine:
-    def __init__(self, order: JobSpec, device: str) -> None:
+    def __init__(self, spec: JobSpec, device: str) -> None:
         from gpudec.model.store.identity import model_identity
 
-        self._order, self._n_best = order, order.n_best or 1
-        self._translator = translator = load_translator(
-            order.model, order.settings, device, order.threads, order.batch_size, order.tokenized
+        translator = load_translator(
+            spec.model, spec.settings, device, spec.threads, spec.batch_size, spec.options
         )
-        self._format = formatter(order.format, translator.model, order.n_best is not None)
+        self._pipeline, self._n_best = translator.pipeline, spec.n_best or 1
+        self._batching = self._pipeline.batching(self._n_best)
+        self._format = formatter(spec.format, translator.model, spec.n_best is not None)
         own: dict[str, Any] = {"the model": model_identity(translator.model), RELEASE: VERSION}
-        own |= {"--tokenized": order.tokenized, "--format": order.format, "--n-best": order.n_best}
+        own |= self._pipeline.options.fingerprint()
+        own |= {"--format": spec.format, "--n-best": spec.n_best}
         fingerprint = Fingerprint().with_values(_by_name(translator.settings) | own)
+        defaults = _by_name(type(translator.settings)()) | Options().fingerprint()
         self.description = Description(
-            fingerprint.with_defaults(_by_name(type(translator.settings)())),
-            translator.reads_trees(order.has_trees),
-            translator.batching(self._n_best).full_window(),
+            fingerprint.with_defaults(defaults),
+            self._pipeline.trees.are_read(spec.has_trees),
+            self._batching.window_lines(),
+            translator.threads,
         )
 
-    def answers(self, groups: Iterator[list[str]]) -> Generator[list[str], None, None]:
-        step, workers = self._order.lines_at_once, self._translator.workers(self._n_best)
-        with closing(workers.stream(chain.from_iterable(groups))) as windows:
-            for window in windows:
-                for start in range(0, len(window), step):
-                    yield self._format(window[start : start + step])
+    def outputs(self, requests: Iterator[Request]) -> Generator[Strings, None, None]:
+        return in_windows(requests, self._batching.windows(), self._window_outputs)
 
-    def answer_all(self, texts: list[str]) -> list[str]:
-        return self._format(self._translator.workers(self._n_best).map(texts))
+    def all_outputs(self, lines: Lines) -> Strings:
+        return pa.concat_arrays(self._pipeline.map(lines, self._n_best, self._window_outputs))
+
+    def _window_outputs(self, lines: Lines, crew: Crew) -> Strings:
+        return self._format(self._pipeline.translate(lines, self._n_best, crew))
+
+
+def in_windows(
+    requests: Iterable[Request], windows: Windows, work: Callable[[Lines, Crew], Strings]
+) -> Generator[Strings, None, None]:
+    """`Engine.outputs`, from a function that gives those of a window."""
+
+    def work_on(window: list[Request], crew: Crew) -> list[Strings]:
+        lines = Lines.joined([request.lines for request in window])
+        outputs = work(lines, crew) if len(lines) else lines.texts
+        bounds = accumulate((len(request.lines) for request in window), initial=0)
+        return [outputs[start:end] for start, end in pairwise(bounds)]
+
+    with closing(Workers(windows, work_on, attrgetter("weight")).stream(requests)) as results:
+        for outputs in results:
+            yield from outputs
 
 
 def load_translator(
@@ -92,7 +117,7 @@ def load_translator(
     device_name: str,
     threads: int | None,
     batch_size: int | None,
-    tokenized: bool,
+    options: Options,
 ) -> "Translator":
     from gpudec.device.runtime import choose_device
     from gpudec.stream.decoder import search_settings
@@ -107,7 +132,7 @@ def load_translator(
         device=device,
         threads=threads,
         batch_size=batch_size,
-        tokenized=tokenized,
+        **vars(options),
         **settings,
     )
 

@@ -1,104 +1,116 @@
 """The output formats.
 
-An *answer* is what a format makes of one translation. It has no last line end and no line number,
-so it serves every repeat of its line.
+A *record* is what a format makes of one line's translation. It has no last line end and no line
+number, so it serves every repeat of its line.
 """
 
 import json
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpudec.arrays.json_text import (
+    decimals,
+    json_floats,
+    json_integers,
+    json_lists,
+    json_objects,
+    json_strings,
+    json_tuples,
+    rounded,
+)
+from gpudec.arrays.rows import owners_of
+from gpudec.arrays.strings import BYTES, Strings, buffers_of, concatenated, joined, strings
 
 if TYPE_CHECKING:
     from gpudec.model.model import Model
-    from gpudec.translator import Translation
+    from gpudec.stream.translated import Translated
 
-Formatter = Callable[[list["Translation"]], list[str]]
-
-# JSON allows these as they are, but many readers end a line at them.
-_LINE_BREAK_ESCAPES = {"\x85": r"\u0085", "\u2028": r"\u2028", "\u2029": r"\u2029"}
-_encode_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
+Formatter = Callable[["Translated"], Strings]
+FeatureColumns = dict[str, int | slice]
 
 
 def formatter(name: str, model: "Model", with_n_best: bool) -> Formatter:
+    # A process that only hands lines to workers has no need of torch.
     from gpudec.model.features import moses_name
+    from gpudec.stream.translation import feature_columns
 
-    names = {feature: moses_name(feature, model) for feature in model.weights}
+    columns = feature_columns(model.weights)
+    names = {feature: moses_name(feature, model) for feature in columns}
     formatters: dict[str, Formatter] = {
-        "text": _text,
-        "jsonl": partial(_json_lines, with_n_best),
-        "moses": partial(_moses, names),
+        "text": lambda translated: translated.best_texts(),
+        "jsonl": partial(_json_records, columns, with_n_best),
+        "moses": partial(_moses_records, {names[key]: own for key, own in columns.items()}),
     }
     return formatters[name]
 
 
-def copied_answer(name: str, with_n_best: bool, line: str, fault: str) -> str:
-    """The answer for a bad line that is passed through."""
+def copied_record(name: str, with_n_best: bool, line: str, fault: str) -> str:
+    """The record of a bad line that is passed through."""
     if name == "text":
         return line
-    text = line.encode(errors="surrogateescape").decode(errors="replace")
+    text = strings([line.encode(errors="surrogateescape").decode(errors="replace")])
     if name == "moses":
-        return _moses_line(text, [], 0)
-    record = {"translation": text, "score": 0, "features": {}, "derivation": []}
-    return json_line(record | ({"n_best": [record]} if with_n_best else {}) | {"error": fault})
+        return _moses_lines(text, "", "0")[0].as_py()
+    members = {"translation": json_strings(text)}
+    for key, value in {"score": 0, "features": {}, "derivation": []}.items():
+        members[key] = strings([json.dumps(value)])
+    if with_n_best:
+        members["n_best"] = json_tuples([json_objects(members)])
+    fault = fault.encode(errors="surrogateescape").decode(errors="replace")
+    return json_objects(members | {"error": json_strings(strings([fault]))})[0].as_py()
 
 
-def output_lines(name: str, answers: list[str], first: int) -> bytes:
-    """The output for some answers. `first` is the number of input lines before them."""
+def output_lines(name: str, records: pa.Array, first: int) -> memoryview:
+    """The output for records of text or bytes. `first` is the number of input lines before them."""
+    parts = [records.cast(BYTES)]
     if name == "moses":
-        answers = [
-            f"{number} ||| {line}"
-            for number, answer in enumerate(answers, first)
-            for line in answer.split("\n")
-        ]
-    return "\n".join([*answers, ""]).encode(errors="surrogateescape")
+        n_bests = pc.split_pattern(parts[0], "\n")
+        numbers = json_integers(first + owners_of(n_bests.offsets.to_numpy()))
+        parts = [concatenated(numbers, " ||| ").cast(BYTES), n_bests.values]
+    line_end, nothing = pa.scalar(b"\n", BYTES), pa.scalar(b"", BYTES)
+    return buffers_of(pc.binary_join_element_wise(*parts, line_end, nothing))[0].data
 
 
-def json_line(value: Any) -> str:
-    text = _encode_json(value)
-    if not text.isascii():
-        for character, escape in _LINE_BREAK_ESCAPES.items():
-            text = text.replace(character, escape)
-    return text
-
-
-def _text(translations: list["Translation"]) -> list[str]:
-    return [translation.text for translation in translations]
-
-
-def _json_lines(with_n_best: bool, translations: list["Translation"]) -> list[str]:
-    lines = []
-    for translation in translations:
-        record = _json_object(translation)
-        if with_n_best:
-            record = record | {"n_best": [record, *map(_json_object, translation.n_best[1:])]}
-        lines.append(json_line(record))
-    return lines
-
-
-def _json_object(translation: "Translation") -> dict[str, Any]:
-    return {
-        "translation": translation.text,
-        "score": translation.score,
-        "features": translation.features,
-        "derivation": translation.derivation,
+def _json_records(columns: FeatureColumns, with_n_best: bool, translated: "Translated") -> Strings:
+    values = list(map(json_floats, rounded(translated.features.T)))
+    features = {
+        name: json_tuples(values[own]) if isinstance(own, slice) else values[own]
+        for name, own in columns.items()
     }
+    members = {
+        "translation": json_strings(translated.texts),
+        "score": json_floats(rounded(translated.scores)),
+        "features": json_objects(features),
+        "derivation": translated.derivations,
+    }
+    if not with_n_best and len(translated.texts) == len(translated):
+        return json_objects(members)
+    best = {key: own.take(translated.offsets[:-1]) for key, own in members.items()}
+    if with_n_best:
+        best["n_best"] = json_lists(json_objects(members), translated.offsets)
+    return json_objects(best)
 
 
-def _moses(names: dict[str, str], translations: list["Translation"]) -> list[str]:
-    return [
-        "\n".join([_moses_candidate(candidate, names) for candidate in translation.n_best])
-        for translation in translations
-    ]
+def _moses_records(columns: FeatureColumns, translated: "Translated") -> Strings:
+    values = list(map(_moses_numbers, translated.features.T))
+    fields: list[Strings | str] = []
+    for name, own in columns.items():
+        for field in (f"{name}=", *(values[own] if isinstance(own, slice) else [values[own]])):
+            fields += [" ", field]
+    scores = _moses_numbers(translated.scores)
+    lines = _moses_lines(translated.texts, concatenated(*fields[1:]), scores)
+    return joined(lines, translated.offsets, "\n")
 
 
-def _moses_candidate(candidate: "Translation", names: dict[str, str]) -> str:
-    fields = []
-    for name, values in candidate.features.items():
-        fields.append(f"{names[name]}=")
-        fields += [f"{value:.12g}" for value in (values if isinstance(values, list) else [values])]
-    return _moses_line(candidate.text, fields, candidate.score)
+def _moses_numbers(values: np.ndarray) -> Strings:
+    return decimals(rounded(values), "{:.12g}".format)
 
 
-def _moses_line(text: str, fields: list[str], score: float) -> str:
-    return f"{text.replace('|', '&#124;')} ||| {' '.join(fields)} ||| {score:.12g}"
+def _moses_lines(texts: Strings, features: Strings | str, scores: Strings | str) -> Strings:
+    escaped = pc.replace_substring(texts, "|", "&#124;")
+    return concatenated(escaped, " ||| ", features, " ||| ", scores)

@@ -14,32 +14,32 @@ logger = logging.getLogger(__name__)
 
 
 @contextmanager
-def start_engine(order: JobSpec, device: str, scheduler: str | None) -> Iterator[Engine]:
+def start_engine(spec: JobSpec, device: str, scheduler: str | None) -> Iterator[Engine]:
     devices = device_names(device) if scheduler in (None, LOCAL) else [device]
     if scheduler is None and len(devices) == 1:
-        yield LocalEngine(order, device)
+        yield LocalEngine(spec, device)
         return
     from gpudec.bulk.cluster import cluster_pool
     from gpudec.bulk.devices import DevicePool
     from gpudec.bulk.remote import RemoteEngine
 
-    order = replace(order, model=order.model.absolute())
+    spec = replace(spec, model=spec.model.absolute())
     if scheduler is None:
         if set(devices) == {"cpu"}:
-            order = replace(order, threads=order.threads or max(1, usable_cores() // len(devices)))
+            spec = replace(spec, threads=spec.threads or max(1, usable_cores() // len(devices)))
         with closing(DevicePool(devices)) as device_pool:
-            yield RemoteEngine(order, device_pool)
+            yield RemoteEngine(spec, device_pool)
         return
     if scheduler != LOCAL and "," in device:
         raise UserError(
             "a cluster's workers choose their own GPUs: name one device, "
             "and start each worker with its own CUDA_VISIBLE_DEVICES"
         )
-    order = replace(order, threads=order.threads or 1)
+    spec = replace(spec, threads=spec.threads or 1)
     if scheduler == LOCAL and devices == ["cpu"]:
-        devices *= max(1, usable_cores() // (order.threads or 1))
+        devices *= max(1, usable_cores() // (spec.threads or 1))
     with cluster_pool(scheduler, devices) as pool:
-        yield RemoteEngine(order, pool)
+        yield RemoteEngine(spec, pool)
 
 
 def device_names(text: str) -> list[str]:

@@ -4,15 +4,18 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from gpudec.text.files import FileName, is_standard_stream, read_line_groups, read_unchecked_groups
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpudec.arrays.strings import BYTES
+from gpudec.text.files import FileName, is_standard_stream, read_uncomposed_blocks
 
 
 class CountedInput:
-    """A file's groups of lines, and an estimate of their number from the share read so far."""
+    """A file's lines as arrays of bytes, and their number, judged by the share read so far."""
 
     def __init__(self, path: FileName, encoding: str | None, checks: bool) -> None:
-        read = read_line_groups if checks else read_unchecked_groups
-        self._groups = read(path, encoding, self._count_bytes)
+        self._blocks = read_uncomposed_blocks(path, encoding, self._count_bytes, checks)
         self._size = _file_size(path)
         self._bytes = 0
         self.expected_lines: int | None = None
@@ -20,13 +23,14 @@ class CountedInput:
     def _count_bytes(self, count: int) -> None:
         self._bytes += count
 
-    def __iter__(self) -> Iterator[list[str]]:
+    def __iter__(self) -> Iterator[pa.LargeBinaryArray]:
         lines = 0
-        for group in self._groups:
-            lines += len(group)
+        for block in self._blocks:
+            array = pc.split_pattern(pa.array([block], BYTES), "\n").values[:-1]
+            lines += len(array)
             if self._size:
                 self.expected_lines = max(lines, lines * self._size // self._bytes)
-            yield group
+            yield array
         self.expected_lines = lines
 
 

@@ -4,19 +4,22 @@ import gc
 import logging
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import chain
 from logging.handlers import BufferingHandler
 from pickle import dumps, loads
 from typing import Any, Protocol
 from uuid import uuid4
 
-from gpudec.bulk.engine import Description, JobSpec, LocalEngine
+import numpy as np
+import pyarrow as pa
+
+from gpudec.arrays.strings import Strings
+from gpudec.bulk.engine import Description, JobSpec, LocalEngine, Request, in_windows
 from gpudec.errors import UserError
-from gpudec.stream.workers import Workers
+from gpudec.stream.lines import Lines, windows_of
+from gpudec.stream.workers import Crew, on_threads
 
 logger = logging.getLogger(__name__)
 
@@ -38,90 +41,66 @@ class Pool(Protocol):
 @dataclass(frozen=True)
 class _Run:
     name: str
-    order: JobSpec = field(compare=False)
-
-
-@dataclass(frozen=True)
-class _Sharing:
-    """Windows of one task for each worker, with a second task on its way meanwhile."""
-
-    workers: int
-    task_lines: int
-
-    @property
-    def threads(self) -> int:
-        return 2 * self.workers
-
-    def first_window(self) -> int:
-        return max(self.threads, self.full_window() // 8)
-
-    def full_window(self) -> int:
-        return self.workers * self.task_lines
-
-    def cut(self, lengths: Sequence[int], shares: int) -> list[list[int]]:
-        # Dealt like cards, so that the tasks are alike even if the input is sorted.
-        tasks = min(self.workers, len(lengths))
-        return [list(range(first, len(lengths), tasks)) for first in range(tasks)]
+    spec: JobSpec = field(compare=False)
 
 
 class RemoteEngine:
-    def __init__(self, order: JobSpec, pool: Pool) -> None:
-        self._run, self._pool = _Run(uuid4().hex, order), pool
+    def __init__(self, spec: JobSpec, pool: Pool) -> None:
+        self._run, self._pool = _Run(uuid4().hex, spec), pool
         # Every worker is asked, so that they all load the model at the same time.
         size = max(1, pool.size())
-        description, notes = _workers(_Sharing(size, 2), self._describe).map([""] * size)[0]
+        description, notes = on_threads(size, self._describe, range(size))[0]
         self.description: Description = description
         for level, note in notes:
             logger.log(level, "%s", note)
 
-    def answers(self, groups: Iterator[list[str]]) -> Generator[list[str], None, None]:
+    def outputs(self, requests: Iterator[Request]) -> Generator[Strings, None, None]:
         # Workers come and go. Each stretch of the input is shared among those at its start.
         ended = threading.Event()
+        task_lines = self.description.window * self.description.threads
         while not ended.is_set():
             size = self._pool.size()
-            sharing = _Sharing(max(1, size), self.description.window)
-            stretch = chain.from_iterable(self._stretch(groups, size, ended))
-            with closing(_workers(sharing, self._answer).stream(stretch)) as windows:
-                yield from windows
+            # Each worker has a second task on its way while it works on the first.
+            windows = windows_of(2 * max(1, size), 1, task_lines)
+            yield from in_windows(self._stretch(requests, size, ended), windows, self._outputs)
 
     def _stretch(
-        self, groups: Iterator[list[str]], size: int, ended: threading.Event
-    ) -> Iterator[list[str]]:
+        self, requests: Iterator[Request], size: int, ended: threading.Event
+    ) -> Iterator[Request]:
         counted = time.monotonic()
-        for group in groups:
-            yield group
+        for request in requests:
+            yield request
             if time.monotonic() - counted >= _RECOUNT_SECONDS:
                 if self._pool.size() != size:
                     return
                 counted = time.monotonic()
         ended.set()
 
-    def _describe(self, blanks: list[str], stopped: threading.Event) -> list[Any]:
-        return [self._pool.run(dumps((self._run, None, None)), stopped) for _ in blanks]
+    def _describe(self, _: int, crew: Crew) -> Any:
+        return self._pool.run(dumps((self._run, None, None)), crew.stopped)
 
-    def _answer(self, texts: list[str], stopped: threading.Event) -> list[str]:
-        # As bytes, because Dask would look through a list for the names of other tasks.
-        return self._pool.run(
-            dumps((self._run, self.description.fingerprint.values, texts)), stopped
-        )
+    def _outputs(self, lines: Lines, crew: Crew) -> Strings:
+        """Where other workers have nothing to do, a window is cut into tasks for them too."""
 
+        def outputs(rows: np.ndarray) -> Strings:
+            # As bytes, because Dask would look through a list for the names of other tasks.
+            task = dumps((self._run, self.description.fingerprint.values, lines.take(rows)))
+            return self._pool.run(task, crew.stopped)
 
-def _workers(
-    sharing: _Sharing, work: Callable[[list[str], threading.Event], list[Any]]
-) -> Workers[str, Any]:
-    return Workers(sharing, work, lambda texts: range(len(texts)))  # tasks are not sorted
+        tasks = min(len(lines), (crew.free_threads() + 1) // 2)
+        return pa.concat_arrays(crew.share(outputs, np.array_split(np.arange(len(lines)), tasks)))
 
 
 def perform(task: bytes, device: str) -> Any:
-    """On a worker: the answers for a task's texts. A task without any asks for a description."""
-    run, expected, texts = loads(task)
+    """On a worker: the outputs for a task's lines. A task without any asks for a description."""
+    run, expected, lines = loads(task)
     with _loading:
         engine, notes = _loaded(run, device)
-    if texts is None:
+    if lines is None:
         return engine.description, notes
     if names := engine.description.fingerprint.differences(expected):
         raise UserError(f"{names[0]} is not the same on every worker: make it so, and start again")
-    return engine.answer_all(texts)
+    return engine.all_outputs(lines)
 
 
 @lru_cache(_RUNS_KEPT)
@@ -129,7 +108,7 @@ def _loaded(run: _Run, device: str) -> tuple[LocalEngine, Notes]:
     package, handler = logging.getLogger("gpudec"), BufferingHandler(1000)
     package.addHandler(handler)
     try:
-        engine = LocalEngine(run.order, device)
+        engine = LocalEngine(run.spec, device)
     finally:
         package.removeHandler(handler)
     if not gc.get_freeze_count():

@@ -1,44 +1,106 @@
 """Translating a repeated text once, in bounded memory.
 
-Answers are kept in two generations. When the newer is full, the older is dropped. A text that is
+Outputs are kept in two generations. When the newer is full, the older is dropped. A text that is
 found in the older moves to the newer, so one that keeps coming back is never translated again.
 
 The thread that reads makes each `Plan`, and the thread that writes completes them in that order.
 """
 
 import hashlib
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from itertools import filterfalse
+from dataclasses import dataclass
 
-from gpudec.text.trees.files import ParsedLine
+import numpy as np
+import pyarrow.compute as pc
 
-_ENTRY_BYTES = 64  # of a dictionary, besides the key and the value
+from gpudec.arrays.rows import offsets_of, ranges
+from gpudec.arrays.strings import Strings, buffers_of, concatenated, from_buffers, strings
+from gpudec.stream.lines import Lines
+
+_ENTRY_BYTES = 48  # of offsets and buckets, besides the key and the output
+_NONE = -1
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_BYTE_MASKS = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 
 
-@dataclass
+class _GrowingStrings:
+    def __init__(self) -> None:
+        self.count = self.size = 0
+        self._data, self._offsets = np.zeros(0, np.uint8), np.zeros(1, np.int64)
+
+    def extend(self, texts: Strings) -> None:
+        data, offsets = buffers_of(texts)
+        self._data = _appended(self._data, self.size, data)
+        self._offsets = _appended(self._offsets, self.count + 1, offsets[1:] + self.size)
+        self.count, self.size = self.count + len(texts), self.size + len(data)
+
+    def take(self, entries: np.ndarray) -> Strings:
+        return from_buffers(self._data, self._offsets[: self.count + 1]).take(entries)
+
+
 class _Generation:
-    answers: dict[str, str] = field(default_factory=dict)  # blank until they arrive
-    key_bytes: int = 0  # counted by the reader
-    answer_bytes: int = 0  # counted by the writer
+    """Entries are numbered as they come. A hash table with linear probing finds them."""
+
+    def __init__(self) -> None:
+        self.keys = _GrowingStrings()  # the reader's, as the table is
+        self.outputs = _GrowingStrings()  # the writer's
+        self._hashes = np.zeros(0, np.int64)  # [entry]
+        self._buckets = np.full(1, _NONE)
+
+    @property
+    def size(self) -> int:
+        return self.keys.size + self.outputs.size + _ENTRY_BYTES * self.keys.count
+
+    def find(self, keys: Strings, hashes: np.ndarray) -> np.ndarray:
+        """[key] its entry, or `_NONE`."""
+        found, mask = np.full(len(keys), _NONE), len(self._buckets) - 1
+        sought, buckets = np.arange(len(keys) if self.keys.count else 0), hashes & mask
+        while len(sought):
+            entries = self._buckets[buckets]
+            is_used = entries != _NONE
+            is_found = is_used & (self._hashes[entries] == hashes[sought])
+            found[sought[is_found]] = entries[is_found]
+            goes_on = is_used ^ is_found
+            sought, buckets = sought[goes_on], (buckets[goes_on] + 1) & mask
+        # Another text with the same hash is only translated once more.
+        if len(hits := np.flatnonzero(found != _NONE)):
+            differs = pc.not_equal(self.keys.take(found[hits]), keys.take(hits))
+            found[hits[differs.to_numpy(zero_copy_only=False)]] = _NONE
+        return found
+
+    def add(self, keys: Strings, hashes: np.ndarray) -> np.ndarray:
+        """[key] its new entry."""
+        first = self.keys.count
+        self._hashes = _appended(self._hashes, first, hashes)
+        self.keys.extend(keys)
+        added = entries = np.arange(first, self.keys.count)
+        if 3 * self.keys.count > len(self._buckets):
+            self._buckets = np.full(1 << (4 * self.keys.count).bit_length(), _NONE, np.int32)
+            entries = np.arange(self.keys.count)
+        mask = len(self._buckets) - 1
+        buckets = self._hashes[entries] & mask
+        while len(entries):
+            is_free = self._buckets[buckets] == _NONE
+            self._buckets[buckets[is_free]] = entries[is_free]  # of rivals, one wins
+            has_lost = self._buckets[buckets] != entries
+            entries, buckets = entries[has_lost], (buckets[has_lost] + 1) & mask
+        return added
 
 
 @dataclass(frozen=True)
 class Plan:
-    texts: list[str]  # those that have to be translated
-    _keys: list[str]  # of all the texts
-    _new: list[str]
-    _moved: list[str]
+    lines: Lines  # those that have to be translated
+    _entries: np.ndarray  # [text] in the newer generation
+    _moved: np.ndarray  # entries of the older
     _newer: _Generation
     _older: _Generation
 
-    def complete(self, answers: list[str]) -> list[str]:
-        """The answers of all the texts, from those of `texts`."""
-        known, moved = self._newer.answers, list(map(self._older.answers.__getitem__, self._moved))
-        known.update(zip(self._new, answers, strict=True))
-        known.update(zip(self._moved, moved, strict=True))
-        self._newer.answer_bytes += _bytes(answers) + _bytes(moved)
-        return list(map(known.__getitem__, self._keys))
+    def complete(self, outputs: Strings) -> Strings:
+        """The outputs of all the texts, from those of `lines`."""
+        known = self._newer.outputs
+        known.extend(outputs)
+        if len(self._moved):
+            known.extend(self._older.outputs.take(self._moved))
+        return outputs if len(outputs) == len(self._entries) else known.take(self._entries)
 
 
 class Repeats:
@@ -46,25 +108,56 @@ class Repeats:
         self._generation_bytes = most_bytes // 2
         self._newer, self._older = _Generation(), _Generation()
 
-    def plan(self, texts: list[str]) -> Plan:
-        if self._newer.key_bytes + self._newer.answer_bytes >= self._generation_bytes:
+    def plan(self, lines: Lines) -> Plan:
+        if self._newer.size >= self._generation_bytes:
             self._newer, self._older = _Generation(), self._newer
         newer, older = self._newer, self._older
-        keys = list(map(_key_with_tree, texts)) if isinstance(texts[0], ParsedLine) else texts
-        by_key = dict(zip(keys, texts, strict=True))
-        unseen = list(filterfalse(newer.answers.__contains__, by_key))
-        new = list(filterfalse(older.answers.__contains__, unseen))
-        moved = list(filter(older.answers.__contains__, unseen)) if len(new) < len(unseen) else []
-        newer.answers.update(dict.fromkeys(unseen, ""))
-        newer.key_bytes += _bytes(unseen) + _ENTRY_BYTES * len(unseen)
-        return Plan(list(map(by_key.__getitem__, new)), keys, new, moved, newer, older)
+        coded = _keys(lines).dictionary_encode()
+        keys, codes = coded.dictionary, coded.indices.to_numpy()
+        hashes = _hashes(keys)
+        entries = newer.find(keys, hashes)
+        unseen = np.flatnonzero(entries == _NONE)
+        earlier = older.find(keys.take(unseen), hashes[unseen])
+        is_new = earlier == _NONE
+        added = np.concatenate([unseen[is_new], unseen[~is_new]])
+        entries[added] = newer.add(keys.take(added), hashes[added])
+        places = np.empty(len(keys), np.int64)
+        places[codes] = np.arange(len(codes))
+        new = lines.take(places[unseen[is_new]])
+        return Plan(new, entries[codes], earlier[~is_new], newer, older)
 
 
-def _key_with_tree(text: str) -> str:
+def _keys(lines: Lines) -> Strings:
     """The same words under another tree may be translated differently."""
-    tree = repr(getattr(text, "tree", None)).encode()
-    return f"{text}\n{hashlib.blake2b(tree, digest_size=16).hexdigest()}"
+    if lines.trees is None:
+        return lines.texts
+    digests = [hashlib.blake2b(repr(tree).encode(), digest_size=16) for tree in lines.trees]
+    return concatenated(lines.texts, "\n", strings([digest.hexdigest() for digest in digests]))
 
 
-def _bytes(texts: Iterable[str]) -> int:
-    return sum(map(str.__sizeof__, texts))
+def _hashes(texts: Strings) -> np.ndarray:
+    """[text] int64. Bytes are mixed eight at a time, each eight with their place."""
+    data, offsets = buffers_of(texts)
+    padded, sizes = np.concatenate([data, np.zeros(8, np.uint8)]), np.diff(offsets)
+    eights_at = np.ndarray(len(data) + 1, np.uint64, padded, strides=(1,))
+    counts = sizes // 8 + 1
+    places = 8 * ranges(np.zeros_like(counts), counts)
+    left = sizes.repeat(counts) - places
+    eights = eights_at[offsets[:-1].repeat(counts) + places] & _BYTE_MASKS[np.minimum(left, 8)]
+    mixed = _mixed(_mixed(eights) + left.view(np.uint64))
+    return _mixed(np.add.reduceat(mixed, offsets_of(counts)[:-1])).view(np.int64)
+
+
+def _mixed(values: np.ndarray) -> np.ndarray:
+    values = values * _MULTIPLIER
+    return values ^ (values >> np.uint64(32))
+
+
+def _appended(array: np.ndarray, used: int, more: np.ndarray) -> np.ndarray:
+    """The array, or a larger one, with `more` after its first `used` items."""
+    if used + len(more) > len(array):
+        # Pages take no memory until they are written to.
+        array, old = np.empty(2 * (used + len(more)), array.dtype), array
+        array[:used] = old[:used]
+    array[used : used + len(more)] = more
+    return array

@@ -7,32 +7,32 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from gpudec.arrays.strings import Strings
 from gpudec.bulk.checkpoint import remove_checkpoint
-from gpudec.bulk.chunks import Chunk, Chunker, Reading
-from gpudec.bulk.engine import Engine, JobSpec
+from gpudec.bulk.engine import Engine, JobSpec, Request
 from gpudec.bulk.fingerprint import INPUT, Fingerprint
 from gpudec.bulk.formats import output_lines
 from gpudec.bulk.jobs import Job
 from gpudec.bulk.output import Output
 from gpudec.bulk.progress import CountedInput, progress_bar
+from gpudec.bulk.reading import BlockReader, InputBlock, Reading
 from gpudec.bulk.repeats import Plan, Repeats
 from gpudec.bulk.resumable import ResumableOutput
 from gpudec.errors import UserError
 from gpudec.text.checksum import crc32
 from gpudec.text.files import file_to_replace, input_name, open_output
-from gpudec.text.trees.files import ParsedLine, TreeFile
+from gpudec.text.trees.files import TreeFile
 
 logger = logging.getLogger(__name__)
 
-# An engine bounds its read-ahead by the texts it is given, and wakes the writer only to answer one.
-# So it gets a text for every so much of the input: blanks, where the real ones are repeats.
-_INPUT_PER_TEXT = 2048  # characters
-_LINE_OVERHEAD = 64
+# An engine bounds its read-ahead by weight. Repeats and frames weigh this many times less than the
+# texts to translate, so that windows are well filled with those.
+_LIGHTNESS = 16
 
 
 @dataclass(frozen=True)
 class Run:
-    order: JobSpec
+    spec: JobSpec
     reading: Reading
     repeats: Repeats
     resumes: bool = False
@@ -91,48 +91,41 @@ class Run:
         source, trees = self._input(job), None
         if job.trees and engine.description.reads_trees:
             trees = TreeFile.of(job.trees, self.reading.encoding)
-        chunker = Chunker(input_name(job.source), self.reading, self.order)
-        answered = _answered(chunker.chunks(source, start, end, trees), self.repeats, engine)
+        reader = BlockReader(
+            input_name(job.source), self.reading, self.spec, engine.description.window
+        )
+        translated = _translated(reader.blocks(source, start, end, trees), self.repeats, engine)
         with ExitStack() as stack:
             show = None
             if self.shows_progress and not output.file.isatty():
                 show = stack.enter_context(progress_bar(source, start, end))
-            for chunk, answers in stack.enter_context(closing(answered)):
-                lines = chunk.lines(answers)
-                data = output_lines(self.order.format, lines, chunk.first)
-                output.write(data, len(lines), chunk.faults)
+            for block, outputs in stack.enter_context(closing(translated)):
+                lines = block.lines(outputs)
+                data = output_lines(self.spec.format, lines, block.first)
+                output.write(data, len(lines), block.faults)
                 if show:
-                    show(chunk.first + len(lines))
+                    show(block.first + len(lines))
 
     def _input(self, job: Job) -> CountedInput:
         return CountedInput(job.source, self.reading.encoding, checks=self.reading.is_plain)
 
 
-def _answered(
-    chunks: Iterator[Chunk], repeats: Repeats, engine: Engine
-) -> Generator[tuple[Chunk, list[str]], None, None]:
-    """Each chunk with the answers of its texts, as soon as they are all there."""
-    waiting: deque[tuple[Chunk, Plan, int]] = deque()
+def _translated(
+    blocks: Iterator[InputBlock], repeats: Repeats, engine: Engine
+) -> Generator[tuple[InputBlock, Strings], None, None]:
+    """Each block with the outputs of its texts, as soon as they are there."""
+    waiting: deque[tuple[InputBlock, Plan]] = deque()
 
-    def texts() -> Iterator[list[str]]:
-        for chunk in chunks:
-            plan = repeats.plan(chunk.texts)
-            least = 1 + (chunk.size + _LINE_OVERHEAD * len(chunk.texts)) // _INPUT_PER_TEXT
-            blank = ParsedLine("") if isinstance(chunk.texts[0], ParsedLine) else ""
-            sent = plan.texts + [blank] * (least - len(plan.texts))
-            waiting.append((chunk, plan, len(sent)))
-            yield sent
+    def requests() -> Iterator[Request]:
+        for block in blocks:
+            plan = repeats.plan(block.texts)
+            waiting.append((block, plan))
+            yield Request(plan.lines, max(plan.lines.weight, block.weight // _LIGHTNESS))
 
-    answers: list[str] = []
-    with closing(engine.answers(texts())) as windows:
-        for window in windows:
-            answers += window
-            used = 0
-            while waiting and used + waiting[0][2] <= len(answers):
-                chunk, plan, sent = waiting.popleft()
-                yield chunk, plan.complete(answers[used : used + len(plan.texts)])
-                used += sent
-            del answers[:used]
+    with closing(engine.outputs(requests())) as results:
+        for outputs in results:
+            block, plan = waiting.popleft()
+            yield block, plan.complete(outputs)
 
 
 def _contents(path: Path | None) -> str | None:

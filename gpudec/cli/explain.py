@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from gpudec.cli import options
 from gpudec.errors import UserError
+from gpudec.stream.options import Options
 from gpudec.text.files import open_output
 
 
@@ -34,7 +35,7 @@ def command(
     from gpudec.bulk.engine import load_translator
     from gpudec.bulk.explain import as_svg, as_table
 
-    translator = load_translator(model, settings, device, 1, None, tokenized)
+    translator = load_translator(model, settings, device, 1, None, Options(tokenized=tokenized))
     (translation,) = translator.translate([sentence], trees=trees)
     lines = [translation.text, "", as_table(translation.derivation), ""]
     lines.append(f"{'Feature':<20}{'Weighted':>10}  Values")

@@ -17,14 +17,15 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from gpudec.bulk.chunks import Reading
 from gpudec.bulk.engine import Engine, JobSpec
 from gpudec.bulk.jobs import Shard, list_jobs
 from gpudec.bulk.placement import start_engine
+from gpudec.bulk.reading import Reading
 from gpudec.bulk.repeats import Repeats
 from gpudec.bulk.run import Run
 from gpudec.cli import options
 from gpudec.errors import UserError
+from gpudec.stream.options import Options
 
 _CLOSED_PIPE_STATUS = 141  # what a shell reports for any filter whose reader has gone
 
@@ -130,8 +131,9 @@ def command(
     _check_reading(reading, form, trees)
     inputs = [*(sources or []), *(more_sources or [])]
     jobs = list_jobs(inputs, target, trees, None if shard is None else Shard.parse(shard), encoding)
-    order = JobSpec(
-        model, settings, tokenized, form.value, n_best, bool(trees), threads, batch_size
+    text_options = Options(tokenized=tokenized)
+    spec = JobSpec(
+        model, settings, text_options, form.value, n_best, bool(trees), threads, batch_size
     )
     is_typed = any(job.source is None for job in jobs) and sys.stdin.isatty()
     has_bar = not quiet and sys.stderr.isatty() and not is_typed
@@ -141,11 +143,11 @@ def command(
         @cache
         def engine() -> Engine:
             with _paused_collector():
-                started = stack.enter_context(start_engine(order, device, scheduler))
+                started = stack.enter_context(start_engine(spec, device, scheduler))
                 stack.enter_context(_frozen_heap())
             return started
 
-        Run(order, reading, Repeats(repeat_memory << 20), resume, has_bar).translate(jobs, engine)
+        Run(spec, reading, Repeats(repeat_memory << 20), resume, has_bar).translate(jobs, engine)
 
 
 def _check_reading(reading: Reading, form: Format, trees: Path | None) -> None:

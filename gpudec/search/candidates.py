@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import torch
 
-from gpudec.model.ragged import Ragged
+from gpudec.arrays.rows import offsets_of, take_rows
 
 
 @dataclass(frozen=True)
@@ -23,14 +22,31 @@ class Candidates:
     steps: np.ndarray  # [step, column] int32: the derivation, which the system knows how to read
 
     @classmethod
-    def joined(cls, first: Self, second: Self) -> Self:
-        """Those of two batches, as if they had been one."""
+    def none(cls, feature_count: int) -> Self:
+        """Those of no sentences."""
+        start, scores, words = np.zeros(1, np.int64), np.zeros(0, np.float32), np.zeros(0, np.int32)
+        features, steps = scores.reshape(0, feature_count), words.reshape(0, 4)
+        return cls(start, scores, features, start, words, start, steps)
+
+    @classmethod
+    def joined(cls, *batches: Self) -> Self:
+        """Those of several batches, as if they had been one."""
+        if len(batches) == 1:
+            return batches[0]
         arrays = {}
-        for name, head in vars(first).items():
-            tail = getattr(second, name)
-            is_offsets = name.endswith("offsets")
-            arrays[name] = np.concatenate([head, tail[1:] + head[-1] if is_offsets else tail])
+        for name in vars(batches[0]):
+            parts = [getattr(batch, name) for batch in batches]
+            if name.endswith("offsets"):
+                # Where one batch ends and the next begins, the difference is no row's length.
+                ends = np.cumsum(list(map(len, parts[:-1]))) - 1
+                arrays[name] = offsets_of(np.delete(np.diff(np.concatenate(parts)), ends))
+            else:
+                arrays[name] = np.concatenate(parts)
         return cls(**arrays)
+
+    def apart(self, chosen: np.ndarray) -> Self:
+        """The chosen candidates in any order, each as a sentence's only one."""
+        return self._at(chosen, np.arange(len(chosen) + 1))
 
     def take(self, chosen: np.ndarray) -> Self:
         """The chosen candidates, which come sentence by sentence."""
@@ -54,5 +70,5 @@ class Candidates:
 def _rows(
     offsets: np.ndarray, items: np.ndarray, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    taken = Ragged(torch.from_numpy(items), torch.from_numpy(offsets)).take(torch.from_numpy(rows))
-    return taken.offsets.numpy(), taken.values.numpy()
+    taken, places = take_rows(offsets, rows)
+    return taken, items[places]

@@ -12,6 +12,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from gpudec.server.metrics import Metrics
+from gpudec.stream.options import Options
+from gpudec.stream.pipeline import Pipeline
 from gpudec.translator import Translator
 
 NBests = list[list[str]]  # [line, rank]
@@ -26,6 +28,7 @@ class _Job(NamedTuple):
 
 class _Batch(NamedTuple):
     translator: Translator
+    options: Options
     n_best: int
     jobs: list[_Job]
     lines: int
@@ -39,18 +42,24 @@ class Batcher:
         self._threads = threads
         self._metrics = metrics
         self._lock = threading.Lock()
-        self._waiting: dict[tuple[Translator, int], deque[_Job]] = {}  # in the order of their turns
+        self._waiting: dict[tuple[Translator, Options, int], deque[_Job]] = {}  # next first
         self._lines = 0  # waiting or being decoded
         self._busy_threads = 0
         self._is_waking = False  # a thread is on its way, and will take what waits by then
 
     def translate(
-        self, translator: Translator, lines: list[str], n_best: int = 1
+        self,
+        translator: Translator,
+        lines: list[str],
+        n_best: int = 1,
+        options: Options | None = None,
     ) -> "asyncio.Future[NBests]":
+        """`options` take the place of the translator's own."""
         loop = asyncio.get_running_loop()
+        key = translator, options or translator.pipeline.options, n_best
         job = _Job(lines, loop.create_future())
         with self._lock:
-            self._waiting.setdefault((translator, n_best), deque()).append(job)
+            self._waiting.setdefault(key, deque()).append(job)
             self._lines += len(lines)
             if self._reserve_thread():
                 # It starts after the requests that were read with this one.
@@ -77,7 +86,8 @@ class Batcher:
             direction = model.source_language, model.target_language
             self._metrics.count_batch(direction, len(batch.jobs), batch.lines)
             jobs = batch.jobs
-            outcomes = _decoded(batch.translator, batch.n_best, [job.lines for job in jobs])
+            pipeline = batch.translator.pipeline.with_options(batch.options)
+            outcomes = _decoded(pipeline, batch.n_best, [job.lines for job in jobs])
             batch = self._next_batch(loop, batch)
             loop.call_soon_threadsafe(_deliver, jobs, outcomes)
 
@@ -110,19 +120,16 @@ class Batcher:
         return _Batch(*key, jobs, lines)
 
 
-def _decoded(
-    translator: Translator, n_best: int, texts: list[list[str]]
-) -> list[NBests | Exception]:
+def _decoded(pipeline: Pipeline, n_best: int, texts: list[list[str]]) -> list[NBests | Exception]:
     try:
-        found = iter(translator.translate([line for text in texts for line in text], n_best))
+        lines = pipeline.trees.lines([line for text in texts for line in text], None)
+        found = iter(pipeline.texts(lines, n_best).to_pylist())
     except Exception as failure:
         if len(texts) == 1:
             return [failure]
         # One request's failure is not the others'.
-        return [_decoded(translator, n_best, [text])[0] for text in texts]
-    return [
-        [[each.text for each in best.n_best] for best in islice(found, len(text))] for text in texts
-    ]
+        return [_decoded(pipeline, n_best, [text])[0] for text in texts]
+    return [list(islice(found, len(text))) for text in texts]
 
 
 def _deliver(jobs: list[_Job], outcomes: list[NBests | Exception]) -> None:

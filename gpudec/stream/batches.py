@@ -1,27 +1,36 @@
 """How lines are grouped for the search.
 
-A *window* is the lines that are sorted by length together, and come out together.
-A *batch* is the lines of a window that one thread translates in one go.
+A *window* is the lines that go through the text stages as one block, and come out together.
+A *batch* is the pieces of a window, of about one length, that are searched in one go.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpudec.device.runtime import Device, usable_cores
 from gpudec.stream.decoder import Decoder
+from gpudec.stream.lines import windows_of
+from gpudec.stream.workers import Windows
 
 _USUAL_LENGTH = 20  # tokens
 # Enough batches that each holds lines of about one length, but few lines where batches are large.
-_WINDOW_BATCHES = 48
+_WINDOW_BATCHES = 64
 _WINDOW_LINES = 8192
-# One thread keeps a GPU busy while the other handles text; more would only take its memory.
-_CUDA_THREADS = 2
+_WINDOW_CANDIDATES = 32_768  # whose output records are all held at once
+# One search keeps a GPU busy while the other's batch is copied; more would only take its memory.
+_CUDA_SEARCHES = 2
+# The others handle text. Beyond this many, they would only wait for the GIL.
+_CUDA_THREADS = 8
 
 
 def default_threads(device: Device) -> int:
     return min(_CUDA_THREADS, usable_cores()) if device.is_cuda else usable_cores()
+
+
+def most_searches(device: Device, threads: int) -> int:
+    """How many of the threads may search at once. Each that does has a set of workspaces."""
+    return min(_CUDA_SEARCHES, threads) if device.is_cuda else threads
 
 
 @dataclass(frozen=True)
@@ -32,30 +41,30 @@ class Batching:
     batch_size: int | None = None  # None leaves it to the decoder
 
     def size(self, length: int) -> int:
-        """How many lines of this many tokens make a batch."""
-        limit = self.decoder.max_length
-        pieces = self.batch_size or self.decoder.batch_size(
-            min(length, limit), self.n_best, self.threads
-        )
-        return max(1, pieces * limit // max(length, limit))
+        """How many pieces of this many tokens make a batch."""
+        if self.batch_size:
+            return self.batch_size
+        searches = most_searches(self.decoder.device, self.threads)
+        return self.decoder.batch_size(min(length, self.decoder.max_length), self.n_best, searches)
 
-    def first_window(self) -> int:
-        """The lines that give each thread one batch."""
-        return self.threads * self.size(min(_USUAL_LENGTH, self.decoder.max_length))
+    def window_lines(self) -> int:
+        batch = self.size(_USUAL_LENGTH)
+        lines = max(2 * batch, min(_WINDOW_BATCHES * batch, _WINDOW_LINES))
+        return min(lines, max(batch, _WINDOW_CANDIDATES // self.n_best))
 
-    def full_window(self) -> int:
-        batch = self.first_window() // self.threads
-        return max(2 * self.threads * batch, min(_WINDOW_BATCHES * batch, _WINDOW_LINES))
+    def windows(self) -> Windows:
+        return windows_of(self.threads, self.size(_USUAL_LENGTH), self.window_lines())
 
-    def cut(self, lengths: Sequence[int], shares: int = 1) -> list[list[int]]:
-        """The places of the lines in each batch, in about `shares` batches or more.
+    def cut(self, lengths: np.ndarray, shares: int = 1) -> list[np.ndarray]:
+        """The places of the pieces in each batch, in about `shares` batches or more.
 
         The longest come first, so that threads finish together and workspaces grow only once.
         """
-        order = np.argsort(np.negative(lengths), kind="stable").tolist()
+        order = np.argsort(np.negative(lengths, dtype=np.int16), kind="stable")
         share = -(-len(order) // shares)
         batches, start = [], 0
         while start < len(order):
-            batches.append(order[start : start + min(share, self.size(lengths[order[start]]))])
+            size = self.size(int(lengths[order[start]]))
+            batches.append(order[start : start + min(share, size)])
             start += len(batches[-1])
         return batches

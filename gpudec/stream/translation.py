@@ -1,22 +1,20 @@
 """What a caller gets back for a line."""
 
-from bisect import bisect_right
-from collections.abc import Callable, Sequence
+import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, repeat
+from itertools import accumulate, pairwise, repeat
 from typing import Any
 
-import numpy as np
-
+from gpudec.arrays.json_text import rounded
 from gpudec.model.features import LIST_FEATURES
 from gpudec.model.model import Weights
-from gpudec.stream.lines import Decoded, Derivation, Row
+from gpudec.stream.translated import Translated
 
+Derivation = list[dict[str, Any]]
 Features = dict[str, float | list[float]]
 FeatureColumns = dict[str, int | slice]
-
-_DECIMALS = 6  # the search adds in float32, so further digits are noise
 
 
 class Translation:
@@ -28,7 +26,7 @@ class Translation:
         self,
         text: str,
         score: float,
-        details: "_BatchDetails | _StoredDetails",
+        details: "_BlockDetails | _StoredDetails",
         candidate: int,
         runners_up: Sequence["Translation"] = (),
     ) -> None:
@@ -83,44 +81,35 @@ def feature_columns(weights: Weights) -> FeatureColumns:
     }
 
 
-def translations(
-    decoded: Decoded, texts: list[str], columns: FeatureColumns, rows: Callable[[], Sequence[Row]]
-) -> list[Translation]:
-    """One for each candidate. `rows` gives the source tokens again, if a derivation needs them."""
-    details = repeat(_BatchDetails(decoded, columns, rows))
-    return list(map(Translation, texts, _rounded(decoded.scores), details, range(len(texts))))
+def translations(block: Translated, columns: FeatureColumns) -> list[Translation]:
+    """One for each line."""
+    texts, details = block.texts.to_pylist(), repeat(_BlockDetails(block, columns))
+    found = list(
+        map(Translation, texts, rounded(block.scores).tolist(), details, range(len(texts)))
+    )
+    if len(found) == len(block):
+        return found
+    bounds = block.offsets.tolist()
+    for start, end in pairwise(bounds):
+        found[start]._runners_up = found[start + 1 : end]
+    return [found[start] for start in bounds[:-1]]
 
 
-def with_runners_up(n_best: list[Translation]) -> Translation:
-    best = n_best[0]
-    return Translation(best.text, best.score, best._details, best._candidate, n_best[1:])
-
-
-class _BatchDetails:
-    def __init__(
-        self, decoded: Decoded, columns: FeatureColumns, rows: Callable[[], Sequence[Row]]
-    ) -> None:
-        self._offsets = decoded.offsets
-        self._features = decoded.features
-        self._derivation = decoded.derivation
+class _BlockDetails:
+    def __init__(self, block: Translated, columns: FeatureColumns) -> None:
+        self._block = block
         self._columns = columns
-        self._make_rows = rows
-
-    @cached_property
-    def _rows(self) -> Sequence[Row]:
-        return self._make_rows()
 
     @cached_property
     def _values(self) -> list[list[float]]:
-        return _rounded(self._features)
+        return rounded(self._block.features).tolist()
 
     def features(self, candidate: int) -> Features:
         values = self._values[candidate]
         return {name: values[column] for name, column in self._columns.items()}
 
     def derivation(self, candidate: int) -> Derivation:
-        row = self._rows[bisect_right(self._offsets, candidate) - 1]
-        return self._derivation(candidate, row, 0)
+        return json.loads(self._block.derivations[candidate].as_py())
 
 
 @dataclass(frozen=True)
@@ -133,7 +122,3 @@ class _StoredDetails:
 
     def derivation(self, candidate: int) -> Derivation:
         return self.steps
-
-
-def _rounded(values: np.ndarray) -> list[Any]:
-    return (values.round(_DECIMALS) + 0.0).tolist()  # adding zero turns -0.0 into 0.0

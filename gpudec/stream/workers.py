@@ -1,126 +1,162 @@
-"""Worker threads that translate batches in any order, and give the results in the input's order.
+"""Threads that work on windows of an input side by side, and give the results in its order.
 
-Whichever worker finds no batch waiting makes the next window from the lines that have arrived by
-then. So a fast source gives full, sorted windows, a slow one has each line started at once, and no
-thread waits for the others at the end of a window. Locks are taken for batches, not for lines.
+A free thread makes the next window from the items that have arrived by then, and sees it through.
+So a fast source gives full windows, and a slow one has each item started at once. A thread that
+can get no window helps the others with their batches.
 """
 
 import atexit
 import contextvars
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence, Sized
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
-import numpy as np
-
-Line = TypeVar("Line", bound=Sized)
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Read-ahead is bounded by weight: a line weighs its length, plus this for being a line at all.
-_LINE_WEIGHT = 64
-_USUAL_WEIGHT = 2 * _LINE_WEIGHT
-_WINDOWS_AHEAD = 4
-_WINDOW_GROWTH = 4
+_SPARE_WINDOWS = 3  # that may be read ahead, besides one for each thread
 _READER_PATIENCE = 0.2  # seconds; a reader that is waiting for its source cannot be woken
 
 
-class Grouping(Protocol):
-    """How lines are made into windows and batches: see `Batching`."""
+@dataclass(frozen=True)
+class Windows:
+    """The weights of windows. They start small, so that the first line is out early."""
 
-    @property
-    def threads(self) -> int: ...
+    threads: int
+    first: int
+    full: int
 
-    def first_window(self) -> int: ...
+    def after(self, started: int) -> int:
+        """The weight of the next window. It about doubles once each thread has had one."""
+        return min(max(self.first, started // self.threads), self.full)
 
-    def full_window(self) -> int: ...
 
-    def cut(self, lengths: Sequence[int], shares: int) -> list[list[int]]: ...
+class Crew(Protocol):
+    """What the work on one window can ask of the other threads."""
+
+    stopped: threading.Event
+
+    def free_threads(self) -> int:
+        """How many threads could take a batch now, with the caller's."""
+
+    def share(self, work: Callable[[Any], Any], batches: Sequence[Any]) -> list[Any]:
+        """The result of each batch. Raises `CancelledError` once the run is stopped."""
+
+
+class Alone:
+    """The crew of a caller that works on its own thread."""
+
+    def __init__(self) -> None:
+        self.stopped = threading.Event()
+
+    def free_threads(self) -> int:
+        return 1
+
+    def share(self, work: Callable[[Any], Any], batches: Sequence[Any]) -> list[Any]:
+        return list(map(work, batches))
 
 
 @dataclass
 class _Window:
-    lines: list[Any]
-    results: list[Any]
+    items: list[Any]
     weight: int
-    unfinished: int  # batches
+    is_done: bool = False
+    result: Any = None
     failure: BaseException | None = None
 
 
-class Workers(Generic[Line, Result]):
+@dataclass(eq=False)
+class _Shared:
+    work: Callable[[Any], Any]
+    waiting: deque[tuple[int, Any]]  # each batch with its place
+    results: dict[int, Any] = field(default_factory=dict)
+    helpers: int = 0
+    failure: BaseException | None = None
+
+    def do(self, place: int, batch: Any) -> None:
+        self.results[place] = self.work(batch)
+
+
+class Workers(Generic[Item, Result]):
     """One run over one input. Its threads end when the run ends, fails or is abandoned.
 
-    `work` gives a result for each line of a batch; it may give up once the event is set.
-    `measure` gives the rough number of tokens in each line.
+    An item is a line or a block of lines. `work` gives one result for a window's items.
     """
 
     def __init__(
         self,
-        batching: Grouping,
-        work: Callable[[list[Line], threading.Event], Sequence[Result]],
-        measure: Callable[[list[Line]], Sequence[int]],
+        windows: Windows,
+        work: Callable[[list[Item], Crew], Result],
+        weigh: Callable[[Item], int],
     ) -> None:
-        self._batching = batching
+        self._sizes = windows
         self._work = work
-        self._measure = measure
-        self._full_weight = batching.full_window() * _USUAL_WEIGHT
-        self._window_weight = self._full_weight
-        # However long the lines are, a window has room for one on each thread.
-        self._heaviest = self._full_weight // batching.threads - _LINE_WEIGHT
-        self._weight_allowed = _WINDOWS_AHEAD * self._full_weight  # since the start of the input
+        self._weigh = weigh
+        self._weight_started = 0
+        self._weight_allowed = (windows.threads + _SPARE_WINDOWS) * windows.full  # in all
 
-        self._arrived: list[Line] = []  # the reader appends to this without the lock
-        self._batches: deque[tuple[_Window, list[int]]] = deque()
+        self._arrived: deque[tuple[Item, int]] = deque()  # the reader appends without the lock
         self._windows: deque[_Window] = deque()
+        self._shared: list[_Shared] = []
         self._input_ended = False
         self._input_failure: BaseException | None = None
-        self._wants_lines = False
+        self._wants_items = False
         self._idle = 0
 
-        self._stopped = threading.Event()
+        self.stopped = threading.Event()
         self._lock = threading.RLock()
         self._has_work = threading.Condition(self._lock)
+        self._has_helped = threading.Condition(self._lock)
         self._has_results = threading.Condition(self._lock)
-        self._has_room = threading.Condition(self._lock)
+        self._has_capacity = threading.Condition(self._lock)
         self._workers: list[threading.Thread] = []
         self._reader: threading.Thread | None = None
 
-    def map(self, lines: Iterable[Line]) -> list[Result]:
-        """The result of each line. `lines` is read at once, on the caller's thread."""
-        self._arrived, self._input_ended = list(lines), True
-        if self._batching.threads == 1 or len(self._arrived) == 1:
-            return self._map_here(self._arrived)
-        return [result for window in self._run() for result in window]
-
-    def stream(self, lines: Iterable[Line]) -> Generator[list[Result], None, None]:
-        """The results, a window at a time. One other thread reads `lines`, a bounded way ahead."""
-        # Windows start small, so that the first line is out early.
-        self._window_weight = self._batching.first_window() * _LINE_WEIGHT
-        self._reader = _thread("gpudec-reader", contextvars.copy_context().run, self._read, lines)
+    def map(self, items: Iterable[Item]) -> Generator[Result, None, None]:
+        """The result of each window. `items` is read at once, on the caller's thread."""
+        self._arrived.extend((item, self._weigh(item)) for item in items)
+        self._input_ended = True
         yield from self._run()
 
-    def _map_here(self, lines: list[Line]) -> list[Result]:
-        """Where no two threads could work at once, starting one would only add to the wait."""
-        results: list[Any] = [None] * len(lines)
-        for places in self._batching.cut(self._measure(lines), 1):
-            self._fill(results, lines, places)
-        return results
+    def stream(self, items: Iterable[Item]) -> Generator[Result, None, None]:
+        """The result of each window. One other thread reads `items`, a bounded way ahead."""
+        self._reader = _thread("gpudec-reader", contextvars.copy_context().run, self._read, items)
+        yield from self._run()
 
-    def _fill(self, results: list[Any], lines: list[Line], places: list[int]) -> None:
-        found = self._work([lines[place] for place in places], self._stopped)
-        for place, result in zip(places, found, strict=True):
-            results[place] = result
+    def free_threads(self) -> int:
+        unstarted = self._sizes.threads - len(self._workers)
+        return 1 if self._arrived else 1 + self._idle + unstarted
 
-    def _run(self) -> Generator[list[Result], None, None]:
+    def share(self, work: Callable[[Any], Any], batches: Sequence[Any]) -> list[Any]:
+        shared = _Shared(work, deque(enumerate(batches)))
+        with self._lock:
+            self._shared.append(shared)
+            if len(batches) > 1:
+                self._call_for_help()
+        try:
+            while not self.stopped.is_set() and (batch := _first(shared.waiting)):
+                shared.do(*batch)
+        finally:
+            with self._lock:
+                self._shared.remove(shared)
+                self._has_helped.wait_for(lambda: not shared.helpers)
+        if shared.failure or len(shared.results) < len(batches):
+            raise shared.failure or CancelledError
+        return [shared.results[place] for place in range(len(batches))]
+
+    def _run(self) -> Generator[Result, None, None]:
         _running.add(self)
         try:
             if self._reader:
                 self._reader.start()
             with self._lock:
-                self._add_worker()
+                self._call_for_help()
             while window := self._next_window():
-                yield window.results
+                yield window.result
             if self._input_failure:
                 raise self._input_failure
         finally:
@@ -129,22 +165,23 @@ class Workers(Generic[Line, Result]):
 
     def _next_window(self) -> _Window | None:
         with self._lock:
-            while not self._windows or self._windows[0].unfinished:
-                if self._windows and self._windows[0].failure:
-                    raise self._windows[0].failure
+            while not self._windows or not self._windows[0].is_done:
                 if self._input_ended and not self._arrived and not self._windows:
                     return None
                 self._has_results.wait()
-            self._weight_allowed += self._windows[0].weight
-            self._has_room.notify()
-            return self._windows.popleft()
+            window = self._windows.popleft()
+            if window.failure:
+                raise window.failure
+            self._weight_allowed += window.weight
+            self._has_capacity.notify()
+            return window
 
     def _stop(self) -> None:
         with self._lock:
-            self._stopped.set()
+            self.stopped.set()
             self._weight_allowed = 0
             self._has_work.notify_all()
-            self._has_room.notify()
+            self._has_capacity.notify()
         # The garbage collector can close an abandoned run from any thread, even one of its own.
         if threading.current_thread() in (self._reader, *self._workers):
             return
@@ -154,87 +191,117 @@ class Workers(Generic[Line, Result]):
         if self._reader and self._reader.is_alive():
             self._reader.join(_READER_PATIENCE)
 
-    def _read(self, lines: Iterable[Line]) -> None:
-        arrive, heaviest, weight = self._arrived.append, self._heaviest, 0
+    def _read(self, items: Iterable[Item]) -> None:
+        # However heavy the items are, each thread can have one.
+        arrive, weigh, heaviest, total = self._arrived.append, self._weigh, self._sizes.full, 0
         try:
-            for line in lines:
-                arrive(line)
-                length = len(line)
-                weight += _LINE_WEIGHT + (length if length < heaviest else heaviest)
-                if self._wants_lines or weight >= self._weight_allowed:
-                    self._pause_reading(weight)
-                    if self._stopped.is_set():
+            for item in items:
+                weight = min(weigh(item), heaviest)
+                arrive((item, weight))
+                total += weight
+                if self._wants_items or total >= self._weight_allowed:
+                    self._pause_reading(total)
+                    if self.stopped.is_set():
                         return
         except BaseException as failure:
             self._input_failure = failure
         with self._lock:
             self._input_ended = True
-            self._has_work.notify_all()
             self._has_results.notify()
 
-    def _pause_reading(self, weight: int) -> None:
+    def _pause_reading(self, total: int) -> None:
         with self._lock:
-            if self._wants_lines:
-                self._wants_lines = False
+            if self._wants_items:
+                self._wants_items = False
                 self._has_work.notify_all()
-            while weight >= self._weight_allowed and not self._stopped.is_set():
-                self._has_room.wait()
+            while total >= self._weight_allowed and not self.stopped.is_set():
+                self._has_capacity.wait()
 
-    def _add_worker(self) -> None:
-        self._workers.append(_thread("gpudec-worker", self._serve))
-        self._workers[-1].start()
+    def _call_for_help(self) -> None:
+        if self._idle:
+            self._has_work.notify_all()
+        elif len(self._workers) < self._sizes.threads and not self.stopped.is_set():
+            self._workers.append(_thread("gpudec-worker", self._serve))
+            self._workers[-1].start()
 
     def _serve(self) -> None:
-        window = None
-        try:
-            while batch := self._next_batch():
-                window, places = batch
-                self._fill(window.results, window.lines, places)
-                with self._lock:
-                    window.unfinished -= 1
-                    if not window.unfinished:
-                        self._has_results.notify()
-                window = None
-        except BaseException as failure:
-            with self._lock:
-                # A failure outside any batch takes its turn after the windows already made.
-                if window is None:
-                    self._windows.append(window := _Window([], [], 0, 1))
-                window.failure = failure
-                self._has_results.notify()
+        while task := self._next_task():
+            task()
+            del task  # an idle thread holds on to no window
 
-    def _next_batch(self) -> tuple[_Window, list[int]] | None:
+    def _next_task(self) -> Callable[[], None] | None:
         with self._lock:
-            while not self._stopped.is_set():
-                if self._batches:
-                    if not self._idle and len(self._workers) < self._batching.threads:
-                        self._add_worker()
-                    return self._batches.popleft()
-                # Raised before looking, so that a line which arrives just after is announced.
-                self._wants_lines = True
-                if self._arrived:
-                    self._wants_lines = False
-                    self._make_window()
-                elif self._input_ended:
-                    break
-                else:
-                    self._idle += 1
-                    self._has_work.wait()
-                    self._idle -= 1
+            while not self.stopped.is_set():
+                # Raised before looking, so that an item which arrives just after is announced.
+                self._wants_items = True
+                if task := self._new_window() or self._others_batch():
+                    if self._arrived or any(shared.waiting for shared in self._shared):
+                        self._call_for_help()
+                    return task
+                self._idle += 1
+                self._has_work.wait()
+                self._idle -= 1
         return None
 
-    def _make_window(self) -> None:
-        lines = self._arrived[: self._window_weight // _LINE_WEIGHT]
-        lengths = np.fromiter(map(len, lines), np.int64, len(lines))
-        weights = (np.minimum(lengths, self._heaviest) + _LINE_WEIGHT).cumsum()
-        count = max(1, int(weights.searchsorted(self._window_weight, "right")))
-        del lines[count:], self._arrived[:count]
-        batches = self._batching.cut(self._measure(lines), self._batching.threads)
-        window = _Window(lines, [None] * count, int(weights[count - 1]), len(batches))
+    def _new_window(self) -> Callable[[], None] | None:
+        arrived, window, most = (
+            self._arrived,
+            _Window([], 0),
+            self._sizes.after(self._weight_started),
+        )
+        while arrived and window.weight < most:
+            item, weight = arrived.popleft()
+            window.items.append(item)
+            window.weight += weight
+        if not window.items:
+            return None
+        self._weight_started += window.weight
         self._windows.append(window)
-        self._batches.extend((window, places) for places in batches)
-        self._window_weight = min(_WINDOW_GROWTH * self._window_weight, self._full_weight)
-        self._has_work.notify_all()
+        return partial(self._see_through, window)
+
+    def _see_through(self, window: _Window) -> None:
+        try:
+            window.result = self._work(window.items, self)
+        except BaseException as failure:
+            window.failure = failure
+        with self._lock:
+            window.items, window.is_done = [], True
+            self._has_results.notify()
+
+    def _others_batch(self) -> Callable[[], None] | None:
+        for shared in self._shared:
+            if batch := _first(shared.waiting):
+                shared.helpers += 1
+                return partial(self._help, shared, *batch)
+        return None
+
+    def _help(self, shared: _Shared, place: int, batch: Any) -> None:
+        try:
+            shared.do(place, batch)
+        except BaseException as failure:
+            shared.failure = failure
+            shared.waiting.clear()
+        with self._lock:
+            shared.helpers -= 1
+            self._has_helped.notify_all()
+
+
+def on_threads(
+    threads: int, work: Callable[[Item, Crew], Result], items: Iterable[Item]
+) -> list[Result]:
+    """The result of each item, as a window of its own. One thread is the caller's."""
+    if threads == 1:
+        return [work(item, Alone()) for item in items]
+    workers = Workers(Windows(threads, 1, 1), lambda own, crew: work(own[0], crew), lambda _: 1)
+    return list(workers.map(items))
+
+
+def _first(waiting: deque[tuple[int, Any]]) -> tuple[int, Any] | None:
+    """Threads take from one queue without a lock."""
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 _running: set[Workers] = set()

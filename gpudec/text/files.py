@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from gpudec.errors import UserError
-from gpudec.text.chunks import UnreadableError, as_utf8, decompressed, with_bad_bytes_plain
+from gpudec.text.encodings import UnreadableError, as_utf8, decompressed, with_bad_bytes_plain
 from gpudec.text.lines import LINE_TOO_LONG, MAX_LINE_BYTES, checked_blocks, not_text, whole_lines
 
 FileName = str | os.PathLike[str] | None
@@ -28,7 +28,8 @@ FileName = str | os.PathLike[str] | None
 MAX_UNCHECKED_LINE_BYTES = 16 << 20
 
 _BLOCK_BYTES = 4 << 20
-_GROUP_BYTES = 64 << 10
+_SMALL_BLOCK_BYTES = 64 << 10
+_STREAMED_BYTES = 512 << 10
 
 COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
     # With no name and no time in the header, equal text gives equal bytes.
@@ -48,32 +49,25 @@ _DESCRIPTOR_PATHS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
 def read_lines(path: FileName, encoding: str | None = None) -> Iterator[str]:
     """The lines, composed and without their line ends."""
-    return (line for group in read_line_groups(path, encoding) for line in group)
-
-
-def read_line_groups(
-    path: FileName, encoding: str | None = None, on_read: Callable[[int], None] | None = None
-) -> Iterator[list[str]]:
-    """The lines, grouped as they arrive. `on_read` is told the size of each read from the file."""
     check_input(path, encoding)
-    blocks = _blocks(path, encoding, _GROUP_BYTES, on_read)
-    return (block[:-1].decode().split("\n") for _, block in blocks)
+    blocks = _blocks(path, encoding, _SMALL_BLOCK_BYTES, None)
+    return (line for _, block in blocks for line in block[:-1].decode().split("\n"))
 
 
-def read_unchecked_groups(
-    path: FileName, encoding: str | None, on_read: Callable[[int], None] | None = None
-) -> Iterator[list[str]]:
-    """Like `read_line_groups`, but not composed, and with the bad lines that `line_fault` finds.
+def read_uncomposed_blocks(
+    path: FileName, encoding: str | None, on_read: Callable[[int], None], checks: bool
+) -> Iterator[bytes]:
+    """Whole lines as they arrive, in UTF-8 and ended by LF. `on_read` is told each read's size.
 
-    Encoding a line with "surrogateescape" gives its undecodable bytes back.
+    Without `checks`, the bad lines that `line_fault` finds are among them.
     """
     check_input(path, encoding)
-    blocks = _blocks(path, encoding, _GROUP_BYTES, on_read, checks=False)
-    return (block[:-1].decode(errors="surrogateescape").split("\n") for _, block in blocks)
+    blocks = _blocks(path, encoding, _STREAMED_BYTES, on_read, checks, composes=False)
+    return (block for _, block in blocks)
 
 
 def line_fault(line: str, encoding: str | None) -> str | None:
-    """Why `read_lines` would have refused this unchecked line."""
+    """Why `read_lines` would have refused this line, decoded with "surrogateescape"."""
     try:
         return LINE_TOO_LONG if len(line.encode()) > MAX_LINE_BYTES else None
     except UnicodeEncodeError:
@@ -136,17 +130,18 @@ def _blocks(
     size: int,
     on_read: Callable[[int], None] | None,
     checks: bool = True,
+    composes: bool = True,
 ) -> Iterator[tuple[int, bytes]]:
     line = None
-    raw = _raw_chunks(path, size, on_read)
+    raw = _raw_buffers(path, size, on_read)
     try:
-        chunks, encoding = as_utf8(decompressed(raw, size), encoding)
+        buffers, encoding = as_utf8(decompressed(raw, size), encoding)
         line = 1
         if checks:
-            blocks = checked_blocks(chunks, encoding)
+            blocks = checked_blocks(buffers, encoding, composes)
         else:
-            chunks = chunks if encoding == "UTF-8" else map(with_bad_bytes_plain, chunks)
-            blocks = whole_lines(chunks, MAX_UNCHECKED_LINE_BYTES)
+            buffers = buffers if encoding == "UTF-8" else map(with_bad_bytes_plain, buffers)
+            blocks = whole_lines(buffers, MAX_UNCHECKED_LINE_BYTES)
         for block in blocks:
             if block:
                 yield line, block
@@ -159,7 +154,7 @@ def _blocks(
         raw.close()
 
 
-def _raw_chunks(
+def _raw_buffers(
     path: FileName, size: int, on_read: Callable[[int], None] | None
 ) -> Generator[bytes, None, None]:
     # Unbuffered reads return what a pipe has, and hold no lock that would block Python's exit.
@@ -168,13 +163,13 @@ def _raw_chunks(
             file = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
         else:
             file = stack.enter_context(open(path, "rb", buffering=0))
-        while (chunk := file.read(size)) != b"":
-            if chunk is None:  # The pipe is empty, and its other end made it non-blocking.
+        while (buffer := file.read(size)) != b"":
+            if buffer is None:  # The pipe is empty, and its other end made it non-blocking.
                 select.select([file], [], [])
                 continue
             if on_read:
-                on_read(len(chunk))
-            yield chunk
+                on_read(len(buffer))
+            yield buffer
 
 
 def check_output_name(path: Path) -> None:

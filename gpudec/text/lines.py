@@ -1,18 +1,18 @@
-"""From chunks of UTF-8 to blocks of whole lines."""
+"""From buffers of UTF-8 to blocks of whole lines."""
 
-from gpudec.text.chunks import Chunks, UnreadableError
 from gpudec.text.compose import compose
+from gpudec.text.encodings import Buffers, UnreadableError
 
 MAX_LINE_BYTES = 1 << 20
 LINE_TOO_LONG = "the line is over 1 MB long: put each sentence or paragraph on a line of its own"
 
 
-def whole_lines(chunks: Chunks, limit: int) -> Chunks:
+def whole_lines(buffers: Buffers, limit: int) -> Buffers:
     """Blocks that end with a line, with every line end turned into LF."""
     rest, line_end = b"", None
-    for chunk in chunks:
-        rest += chunk
-        if line_end is None and (b"\n" in chunk or len(rest) > limit + 1):
+    for buffer in buffers:
+        rest += buffer
+        if line_end is None and (b"\n" in buffer or len(rest) > limit + 1):
             # An LF any later would end a line that is too long, so CR is the only reading left.
             line_end = b"\n" if b"\n" in rest[: limit + 2] else b"\r"
         if line_end is None:
@@ -39,12 +39,12 @@ def _with_line_feeds(block: bytes, line_end: bytes) -> bytes:
     return block
 
 
-def checked_blocks(chunks: Chunks, encoding: str) -> Chunks:
-    """Blocks of whole, composed lines, up to the first that is too long or is not text."""
-    return _valid(_within_limit(whole_lines(chunks, MAX_LINE_BYTES)), encoding)
+def checked_blocks(buffers: Buffers, encoding: str, composes: bool) -> Buffers:
+    """Blocks of whole lines, up to the first that is too long or is not text."""
+    return _valid(_within_limit(whole_lines(buffers, MAX_LINE_BYTES)), encoding, composes)
 
 
-def _within_limit(blocks: Chunks) -> Chunks:
+def _within_limit(blocks: Buffers) -> Buffers:
     for block in blocks:
         start = 0
         while len(block) - start > MAX_LINE_BYTES:
@@ -56,14 +56,14 @@ def _within_limit(blocks: Chunks) -> Chunks:
         yield block
 
 
-def _valid(blocks: Chunks, encoding: str) -> Chunks:
+def _valid(blocks: Buffers, encoding: str, composes: bool) -> Buffers:
     for block in blocks:
         try:
-            composed = _composed(block)
+            valid = _decodable(block, composes)
         except UnicodeDecodeError as error:
-            yield _composed(block[: block.rfind(b"\n", 0, error.start) + 1])
+            yield _decodable(block[: block.rfind(b"\n", 0, error.start) + 1], composes)
             raise UnreadableError(not_text(encoding)) from None
-        yield composed
+        yield valid
 
 
 def not_text(encoding: str) -> str:
@@ -73,9 +73,9 @@ def not_text(encoding: str) -> str:
     )
 
 
-def _composed(block: bytes) -> bytes:
+def _decodable(block: bytes, composes: bool) -> bytes:
     if block.isascii():
         return block
     text = block.decode()
-    composed = compose(text)
+    composed = compose(text) if composes else text
     return block if composed is text else composed.encode()

@@ -3,22 +3,26 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
+from itertools import accumulate, pairwise
+from typing import TypeVar
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpudec.arrays.strings import TEXT, Strings, buffers_of, matching, replaced, scalar, strings
 from gpudec.errors import UserError
 from gpudec.text.compose import compose
 from gpudec.text.lines import LINE_TOO_LONG, MAX_LINE_BYTES
 
+Arrow = TypeVar("Arrow", pa.Array, pa.ChunkedArray)
+
 _BYTE_ORDER_MARK = "\ufeff"
 _LINE_END = re.compile(r"\r?\n")
-
-
-def checked_lines(lines: Iterable[str]) -> Iterator[str]:
-    """The lines without their line ends, up to the first that is not text or is too long."""
-    if isinstance(lines, str | bytes | os.PathLike) or not isinstance(lines, Iterable):
-        raise TypeError(
-            f'expected lines, such as ["one line"] or an open file, not one {type(lines).__name__}'
-        )
-    return _checked(lines)
+# Only marks and Hangul's letters compose. RE2 may not know the newest marks of the second plane.
+_MAY_NEED_CLEANING = r"[\n\x{FEFF}\p{M}\x{1161}-\x{11C2}\x{10000}-\x{1EFFF}]"
+_FEW_LINES = 200  # are cleaned in less time than that pattern takes to compile
+_UNDECODED = "the text has bytes that were not decoded: open its file with the right encoding"
 
 
 def cleaned_lines(lines: list[str]) -> list[str]:
@@ -29,6 +33,75 @@ def cleaned_lines(lines: list[str]) -> list[str]:
     return lines if text.isascii() else compose("\n".join(lines)).split("\n")
 
 
+def cleaned_block(texts: Strings) -> Strings:
+    """`cleaned_lines` for the few lines of a block that may need it."""
+    if len(texts) <= _FEW_LINES:
+        return strings(cleaned_lines(texts.to_pylist()))
+    places = np.flatnonzero(matching(texts, _MAY_NEED_CLEANING))
+    return replaced(texts, places, cleaned_lines(texts.take(places).to_pylist()))
+
+
+def checked_lines(lines: Iterable[str]) -> Iterator[str]:
+    """The lines without their line ends, up to the first that is not text or is too long."""
+    _refuse_one_string(lines)
+    return _checked(lines)
+
+
+def checked_block(lines: Iterable[str] | pa.Array | pa.ChunkedArray) -> Strings:
+    """Like `checked_lines`, all at once. In an Arrow array, a null is a blank line."""
+    _refuse_one_string(lines)
+    if isinstance(lines, pa.Array | pa.ChunkedArray):
+        texts = _checked_array(lines)
+    else:
+        lines = list(lines)
+        is_text = all(issubclass(kind, str) for kind in set(map(type, lines)))
+        try:
+            texts = strings(lines if is_text else list(_checked(lines)))
+        except UnicodeEncodeError:
+            texts = strings(list(_checked(lines)))
+    texts = pc.ascii_rtrim(texts, "\r\n")
+    if (is_long := np.diff(buffers_of(texts)[1]) > MAX_LINE_BYTES).any():
+        raise UserError(LINE_TOO_LONG, line=int(is_long.argmax()) + 1)
+    return texts
+
+
+def in_form_of(lines: Arrow, n_bests: pa.ChunkedArray, keeps_lists: bool) -> Arrow:
+    """The lists of texts, or the one text of each, with the type, nulls and chunks of `lines`."""
+    kind = pa.string() if lines.type == pa.string() else TEXT
+    found = (n_bests if keeps_lists else pc.list_flatten(n_bests)).combine_chunks()
+    if (is_null := lines.is_null(nan_is_null=False).to_numpy(zero_copy_only=False)).any():
+        found = found.take(pa.array(np.arange(len(found)), mask=is_null))
+    if keeps_lists:
+        kind = pa.list_(kind) if kind == pa.string() else pa.large_list(kind)
+    if isinstance(lines, pa.Array):
+        return found.cast(kind)
+    # A slice is copied, or a small one far into a large array could not be cast.
+    bounds = pairwise(accumulate(map(len, lines.chunks), initial=0))
+    return pa.chunked_array([pa.concat_arrays([found[a:b]]).cast(kind) for a, b in bounds], kind)
+
+
+def _checked_array(lines: pa.Array | pa.ChunkedArray) -> Strings:
+    kind = lines.type.value_type if pa.types.is_dictionary(lines.type) else lines.type
+    if kind not in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
+        raise TypeError(f"expected an Arrow array of strings, not of {lines.type}")
+    texts = lines.cast(TEXT).fill_null(scalar(""))
+    texts = texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
+    try:
+        texts.validate(full=True)
+    except pa.ArrowInvalid:
+        data = texts.view(pa.large_binary()).to_pylist()
+        list(_checked(line.decode(errors="surrogateescape") for line in data))
+        raise
+    return texts
+
+
+def _refuse_one_string(lines: object) -> None:
+    if isinstance(lines, str | bytes | os.PathLike) or not isinstance(lines, Iterable):
+        raise TypeError(
+            f'expected lines, such as ["one line"] or an open file, not one {type(lines).__name__}'
+        )
+
+
 def _checked(lines: Iterable[str]) -> Iterator[str]:
     for number, line in enumerate(lines, 1):
         try:
@@ -37,10 +110,7 @@ def _checked(lines: Iterable[str]) -> Iterator[str]:
         except TypeError:
             raise TypeError(f"line {number} is {type(line).__name__}, not str") from None
         except UnicodeEncodeError:
-            raise UserError(
-                "the text has bytes that were not decoded: open its file with the right encoding",
-                line=number,
-            ) from None
+            raise UserError(_UNDECODED, line=number) from None
         if size > MAX_LINE_BYTES:
             raise UserError(LINE_TOO_LONG, line=number)
         yield line

@@ -4,11 +4,12 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, compress
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
+from gpudec.arrays.strings import Strings
 from gpudec.device.runtime import Device
 from gpudec.errors import UserError
 from gpudec.metrics import sacre
@@ -16,11 +17,14 @@ from gpudec.metrics.measurement import Lines
 from gpudec.metrics.scoring import check_parallel, numbered
 from gpudec.metrics.words import WordSplitter, choose_tokenization
 from gpudec.model.model import Model, Weights
+from gpudec.stream.batches import default_threads
 from gpudec.stream.decoder import Decoder, search_settings
-from gpudec.stream.rows import NBest, decode_rows
-from gpudec.stream.trees import SourceTrees
+from gpudec.stream.options import Options
+from gpudec.stream.pipeline import Pipeline
+from gpudec.stream.translated import Translated
+from gpudec.stream.workers import Crew, on_threads
 from gpudec.text import spacing
-from gpudec.text.strings import checked_lines, cleaned_lines
+from gpudec.text.strings import checked_block, cleaned_block
 from gpudec.text.tokenizer import token_rows
 from gpudec.text.trees.files import Trees
 from gpudec.tune.pool import Pool
@@ -57,22 +61,23 @@ class DevSet:
         trees: Trees | None = None,
     ) -> None:
         check_parallel([("the source", source_lines), *numbered("reference", references)])
-        self._model, self._device, self._threads = model, device, threads
+        self._model, self._device = model, device
+        self._threads = threads or default_threads(device)
         self._settings = search_settings(model, search)
         if self._settings.ignores_weights:
             cure = "tune with --set scoring=log-linear --set generation=bottom-up"
             raise UserError(f"these settings use no weights: {cure}")
-        source_tokenizer = None if tokenized else model.source_tokenizer
-        parsing = SourceTrees(self._settings, source_tokenizer is None, search)
-        sources = parsing.cleaned(list(parsing.attached(checked_lines(source_lines), trees)))
-        cleaned = [cleaned_lines(list(checked_lines(lines))) for lines in references]
-        self._lines, *self._references = _usable([sources, *cleaned])
-        self._rows = parsing.rows(self._lines, token_rows(source_tokenizer, self._lines))
-        self._tokenizer = tokenizer = None if tokenized else model.target_tokenizer
+        self._options = Options(tokenized=tokenized)
+        pipeline = self._pipeline(model.weights, search)
+        sources = pipeline.trees.lines(source_lines, trees)
+        cleaned = [cleaned_block(checked_block(lines)) for lines in references]
+        usable = _usable([sources.texts, *cleaned])
+        self._references = [lines.take(usable).to_pylist() for lines in cleaned]
+        self._source = pipeline.read(sources.take(usable))
+        tokenizer = None if tokenized else model.target_tokenizer
         reference_rows = [token_rows(tokenizer, lines) for lines in self._references]
-        if not any(
-            row and any(rest) for row, *rest in zip(self._rows, *reference_rows, strict=True)
-        ):
+        sides = zip(np.diff(self._source.token_offsets), *reference_rows, strict=True)
+        if not any(length and any(rest) for length, *rest in sides):
             raise UserError(
                 "no dev sentence has a reference: give sentences and their translations"
             )
@@ -82,39 +87,39 @@ class DevSet:
         self._scorer = CandidateScorer(reference_rows, join, self._split)
 
     def decode(self, weights: Weights, n_best: int) -> tuple[Trial, Pool]:
-        decoder = Decoder(replace(self._model, weights=weights), self._settings, self._device)
-        lists = decode_rows(decoder, self._rows, n_best, self._threads)
-        return self._trial(weights, lists), self._pool(weights, lists)
+        pipeline, source = self._pipeline(weights), self._source
 
-    def _trial(self, weights: Weights, lists: list[NBest]) -> Trial:
-        rows = [found.words[0] for found in lists]
-        if self._tokenizer:
-            texts = self._tokenizer.detokenize(rows, self._lines)
-        else:
-            texts = list(map(" ".join, rows))
-        bleu = sacre.bleu(texts, self._references, self._split)
+        def work(_: None, crew: Crew) -> Translated:
+            return pipeline.write(source, *pipeline.search(source, n_best, crew))
+
+        (found,) = on_threads(self._threads, work, [None])
+        return self._trial(weights, found), self._pool(weights, found)
+
+    def _pipeline(self, weights: Weights, overrides: Mapping[str, Any] = {}) -> Pipeline:
+        decoder = Decoder(replace(self._model, weights=weights), self._settings, self._device)
+        return Pipeline(decoder, self._options, self._threads, overrides=overrides)
+
+    def _trial(self, weights: Weights, found: Translated) -> Trial:
+        bleu = sacre.bleu(found.best_texts().to_pylist(), self._references, self._split)
         return Trial(weights, bleu.score, sacre.length_ratio(bleu), bleu.signature)
 
-    def _pool(self, weights: Weights, lists: list[NBest]) -> Pool:
-        sentences = np.repeat(np.arange(len(lists)), [len(found.words) for found in lists])
-        rows = list(chain.from_iterable(found.words for found in lists))
-        features = np.concatenate([found.features for found in lists], dtype=np.float32)
-        free = free_mask(weights)
+    def _pool(self, weights: Weights, found: Translated) -> Pool:
+        features, free = found.features.astype(np.float32), free_mask(weights)
         return Pool(
-            sentences,
+            found.lines,
             features.compress(free, axis=1),
             (features[:, ~free] * flattened(weights)[~free]).sum(axis=1),
-            self._scorer.statistics(rows, sentences),
+            self._scorer.statistics(found.target_tokens(), found.lines),
         )
 
 
-def _usable(cleaned: list[list[str]]) -> list[list[str]]:
-    """The texts without the lines that are too long in any of them."""
-    fits = [max(map(len, lines)) <= MAX_CHARACTERS for lines in zip(*cleaned, strict=True)]
-    if not all(fits):
+def _usable(texts: list[Strings]) -> np.ndarray:
+    """The lines that are not too long in any of the texts."""
+    is_long = np.max([pc.utf8_length(lines).to_numpy() for lines in texts], axis=0) > MAX_CHARACTERS
+    if is_long.any():
         problem = f"over {MAX_CHARACTERS:,} characters long: put one sentence on each line"
-        if not any(fits):
+        if is_long.all():
             raise UserError(f"every dev line is {problem}")
         message = "leaving out %d dev line(s), first line %d, for being %s"
-        logger.warning(message, fits.count(False), fits.index(False) + 1, problem)
-    return [list(compress(lines, fits)) for lines in cleaned]
+        logger.warning(message, is_long.sum(), is_long.argmax() + 1, problem)
+    return np.flatnonzero(~is_long)

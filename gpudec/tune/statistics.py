@@ -1,13 +1,14 @@
 """BLEU statistics of candidates, counted over words as `gpudec eval` finds them."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import chain, count
+from itertools import chain
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import torch
 
+from gpudec.arrays.strings import TEXT
 from gpudec.device.launch import allocate, bind, launch
 from gpudec.device.runtime import CPU
 from gpudec.kernels.tune import bleu
@@ -31,7 +32,7 @@ class CandidateScorer:
         self._reference_count = len(references)
         self._references = self._spell(list(chain.from_iterable(zip(*references, strict=True))))
 
-    def statistics(self, rows: Rows, sentences: np.ndarray) -> np.ndarray:
+    def statistics(self, rows: Rows | pa.LargeListArray, sentences: np.ndarray) -> np.ndarray:
         """[row, column] int32. `sentences` tells which sentence each row translates."""
         statistics = torch.empty((len(rows), bleu.COLUMNS), dtype=torch.int32)
         owners = torch.from_numpy(sentences.astype(np.int32))
@@ -39,12 +40,12 @@ class CandidateScorer:
         launch(bleu.count_matches, len(rows), CPU, *arguments, statistics)
         return statistics.numpy()
 
-    def _spell(self, token_rows: Rows) -> Any:
-        ids: dict[str, int] = defaultdict(count().__next__)
-        values = np.fromiter(map(ids.__getitem__, chain.from_iterable(token_rows)), np.int32)
-        lengths = np.fromiter(map(len, token_rows), np.int64, len(token_rows))
-        rows = Ragged.from_lengths(torch.from_numpy(values), torch.from_numpy(lengths))
-        pieces = list(map(self._pieces_of, ids))
+    def _spell(self, token_rows: Rows | pa.LargeListArray) -> Any:
+        lists = pa.array(token_rows, pa.large_list(TEXT))
+        coded = lists.flatten().dictionary_encode()
+        values, lengths = coded.indices.to_numpy(), lists.value_lengths().to_numpy()
+        rows = Ragged.from_lengths(torch.tensor(values), torch.tensor(lengths))
+        pieces = list(map(self._pieces_of, coded.dictionary.to_pylist()))
         counts = torch.tensor([len(row) for row in pieces], dtype=torch.int64)
         table = torch.tensor(list(chain.from_iterable(pieces)), dtype=torch.int32).reshape(-1, 4)
         offsets = Ragged.from_lengths(table, counts).offsets

@@ -10,9 +10,12 @@ from dataclasses import replace
 
 from gpudec.device.runtime import CPU
 from gpudec.stream.decoder import Decoder, search_settings
-from gpudec.stream.rows import decode_rows
+from gpudec.stream.lines import Lines
+from gpudec.stream.options import Options
+from gpudec.stream.pipeline import Pipeline
+from gpudec.stream.source import Source
+from gpudec.stream.workers import Alone
 from gpudec.text.trees.files import TreeFile
-from gpudec.text.trees.subtrees import TreeRow, tree_row
 from scripts.common.training_tasks import argument_parser
 from scripts.common.tree_tasks import TreeTask, trained_task
 
@@ -26,27 +29,26 @@ VARIANTS = {
 }
 
 
-def read_rows(task: TreeTask) -> list[TreeRow]:
-    bracketing = search_settings(task.model, {}).bracketing
-    return [
-        tree_row(line.split(), line.tree, bracketing)
-        for part in ("dev", "test")
-        for line in TreeFile.of(task.trees(part)).paired(task.lines(part)[0])
-    ]
+def read_lines(task: TreeTask) -> Lines:
+    parts = (TreeFile.of(task.trees(part)).paired(task.lines(part)[0]) for part in ("dev", "test"))
+    return Lines.of([line for part in parts for line in part])
 
 
-def least_seconds(task: TreeTask, rows: list[TreeRow], runs: int, **settings: int) -> list[float]:
-    decoders = []
-    for constraint, has_model in VARIANTS.values():
-        weights = {k: v for k, v in task.model.weights.items() if has_model or k != "subtree"}
-        model = replace(task.model, weights=weights)
-        chosen = search_settings(model, settings | {"constraint": constraint})
-        decoders.append(Decoder(model, chosen, CPU))
-    least = [float("inf")] * len(decoders)
+def pipeline_for(task: TreeTask, variant: str, **settings: int) -> Pipeline:
+    constraint, has_model = VARIANTS[variant]
+    weights = {k: v for k, v in task.model.weights.items() if has_model or k != "subtree"}
+    model = replace(task.model, weights=weights)
+    chosen = search_settings(model, settings | {"constraint": constraint})
+    return Pipeline(Decoder(model, chosen, CPU), Options(tokenized=True), threads=1)
+
+
+def least_seconds(task: TreeTask, source: Source, runs: int, **settings: int) -> list[float]:
+    pipelines = [pipeline_for(task, variant, **settings) for variant in VARIANTS]
+    least = [float("inf")] * len(pipelines)
     for _ in range(runs):
-        for index, decoder in enumerate(decoders):
+        for index, pipeline in enumerate(pipelines):
             start = time.process_time()
-            decode_rows(decoder, rows, threads=1)
+            pipeline.search(source, 1, Alone())
             least[index] = min(least[index], time.process_time() - start)
     return least
 
@@ -59,16 +61,16 @@ def main() -> int:
     parser.add_argument("--runs", type=int, default=4)
     arguments = parser.parse_args()
     task = trained_task(arguments.task, arguments)
-    start = time.process_time()
-    rows = read_rows(task)
-    words = sum(map(len, rows))
+    pipeline, start = pipeline_for(task, "ist"), time.process_time()
+    source = pipeline.read(read_lines(task))
+    words = len(source.tokens.tokens)
     print(f"reading the trees: {words / (time.process_time() - start):,.0f} words/s\n")
     print(f"| beam | limit | none, words/s | {' | '.join(list(VARIANTS)[1:])} |\n{'|---' * 6}|")
     is_slow = False
     for beam in arguments.beams:
         for limit in arguments.limits:
             plain, *others = least_seconds(
-                task, rows, arguments.runs, beam=beam, distortion_limit=limit
+                task, source, arguments.runs, beam=beam, distortion_limit=limit
             )
             ratios = " | ".join(f"{plain / seconds:.2f}" for seconds in others)
             print(f"| {beam} | {limit} | {words / plain:,.0f} | {ratios} |", flush=True)

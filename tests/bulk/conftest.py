@@ -4,7 +4,7 @@ import pytest
 
 from gpudec.bulk import output, resumable
 from gpudec.model.store.folder import save_model
-from gpudec.translator import Translator
+from gpudec.stream.pipeline import Pipeline
 from tests.bulk_runs import DICTIONARY
 from tests.toy_models import word_for_word
 
@@ -44,13 +44,13 @@ def translate(gpudec, flags):
 @pytest.fixture
 def searched(monkeypatch):
     """The lines that reach the search in this process, but for blank ones."""
-    seen, translate_batch = [], Translator._translate_batch
+    seen, read = [], Pipeline.read
 
-    def spy(self, batching, lines, stopped):
-        seen.extend(filter(None, lines))
-        return translate_batch(self, batching, lines, stopped)
+    def spy(self, lines):
+        seen.extend(filter(None, lines.texts.to_pylist()))
+        return read(self, lines)
 
-    monkeypatch.setattr(Translator, "_translate_batch", spy)
+    monkeypatch.setattr(Pipeline, "read", spy)
     return seen
 
 

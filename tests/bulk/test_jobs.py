@@ -4,17 +4,20 @@ import gzip
 import itertools
 import random
 import time
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
+import pyarrow as pa
 import pytest
+from pyarrow.compute import ascii_upper, binary_length
 
+from gpudec.arrays.strings import BYTES
 from gpudec.bulk import engine
-from gpudec.bulk.chunks import Chunker, Reading
+from gpudec.bulk.reading import BlockReader, Reading
 from gpudec.bulk.repeats import Repeats
-from gpudec.bulk.run import _answered
-from gpudec.stream.batches import Batching
-from gpudec.stream.workers import Workers
+from gpudec.bulk.run import _translated
+from gpudec.stream.lines import Lines, windows_of
 from tests.bulk_runs import english, files, french
 
 
@@ -110,37 +113,42 @@ def test_a_repeated_line_is_searched_once(translate, searched):
     assert len(searched) == 40
 
 
-def test_repeats_are_remembered_within_a_bound_and_frequent_ones_for_ever():
+@pytest.mark.parametrize("hashes_clash", [False, True])
+def test_repeats_are_remembered_within_a_bound_and_frequent_ones_for_ever(
+    hashes_clash, monkeypatch
+):
+    if hashes_clash:
+        monkeypatch.setattr(
+            "gpudec.bulk.repeats._hashes", lambda keys: binary_length(keys).to_numpy()
+        )
     repeats, rng, translated, plans = Repeats(20_000), random.Random(0), [], []
-    for _ in range(500):
-        texts = ["often", *(f"line {rng.randrange(2000)}" for _ in range(9))]
-        plans.append((texts, repeats.plan(texts)))
+    for _ in range(300):
+        texts = ["often", *(f"line {rng.randrange(2000)}" * rng.randrange(3) for _ in range(9))]
+        plans.append((texts, repeats.plan(Lines.of(texts))))
         while len(plans) > rng.randrange(5):  # the writer lags behind the reader
             texts, plan = plans.pop(0)
-            translated += plan.texts
-            assert plan.complete(list(map(str.upper, plan.texts))) == list(map(str.upper, texts))
-        assert len(repeats._newer.answers) + len(repeats._older.answers) < 200
+            translated += plan.lines.texts.to_pylist()
+            outputs = plan.complete(ascii_upper(plan.lines.texts))
+            assert outputs.to_pylist() == list(map(str.upper, texts))
+        assert repeats._newer.keys.count + repeats._older.keys.count < 330
     assert translated.count("often") == 1
     assert len(translated) > len(set(translated))
 
 
 def test_endless_repeats_are_read_only_a_bounded_way_ahead():
-    batching = Batching(SimpleNamespace(max_length=100), 1, 1, 4)
-    workers = Workers(batching, lambda lines, _: lines, lambda lines: [1] * len(lines))
-    echo = SimpleNamespace(
-        answers=lambda groups: workers.stream(itertools.chain.from_iterable(groups))
-    )
+    echo = partial(engine.in_windows, windows=windows_of(1, 4, 256), work=lambda own, _: own.texts)
     read = itertools.count()
-    groups = (["x" * 60] * 256 for _ in read)
-    chunks = Chunker("in", Reading(), engine.JobSpec(Path())).chunks(groups, 0, None, None)
-    answered = _answered(chunks, Repeats(1 << 20), echo)
-    assert next(answered)[1] == ["x" * 60] * 256
+    source = (pa.array(["x" * 60] * 256, BYTES) for _ in read)
+    blocks = BlockReader("in", Reading(), engine.JobSpec(Path()), 256).blocks(source, 0, None, None)
+    translated = _translated(blocks, Repeats(1 << 20), SimpleNamespace(outputs=echo))
+    assert next(translated)[1].to_pylist() == ["x" * 60] * 256
     time.sleep(0.1)
-    answered.close()
+    translated.close()
     assert next(read) < 150
 
 
-def test_trees_stay_with_their_lines(translate, interrupt, searched):
+def test_trees_stay_with_their_lines(translate, interrupt, searched, monkeypatch):
+    monkeypatch.setattr("gpudec.bulk.reading._FIRST_CANDIDATES", 1)
     trees = ["(S (A (X {}) (X le)) (X chat))", "(S (X {}) (A (X le) (X chat)))"]
     numbers = [number % 3 for number in range(12)]
     text = "".join(f"{number} le chat\n\n" for number in numbers)

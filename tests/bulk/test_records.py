@@ -1,11 +1,14 @@
 import json
+import random
 from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpudec.bulk.records import Field
+from gpudec.arrays.strings import strings
+from gpudec.bulk.frames import Records
+from gpudec.bulk.records import Column, Field
 
 COPY = ("--on-error", "copy")
 
@@ -97,8 +100,50 @@ VALUES = st.recursive(
 def test_only_the_field_changes_for_a_json_reader(others, text, translation, is_ascii):
     record = Field("t").split(json.dumps(others | {"t": text}, ensure_ascii=is_ascii))
     assert record.text == text
-    line = record.before + record.escape(translation) + record.after
+    _, frames = Records.of([record._replace(text="")]).framed()
+    (line,) = frames.filled(strings([translation])).to_pylist()
     assert json.loads(line) == others | {"t": translation}
+
+
+def assert_usual_lines_split_as_any(layout, lines):
+    places, records = layout.split_usual(strings(lines))
+    expected = Records.of([layout.split(lines[place]) for place in places])
+    assert all(lines[place].strip() for place in places)
+    assert [own.tolist() for own in vars(records).values()] == [
+        own.tolist() for own in vars(expected).values()
+    ]
+    return len(places)
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_usual_rows_are_split_as_any_row_is(index):
+    rng, parts = random.Random(index), ["\t", "\t", '"', '""', "é", "a b", " ", "\u3000"]
+    lines = ["".join(rng.choices(parts, k=rng.randrange(9))) for _ in range(5000)]
+    assert assert_usual_lines_split_as_any(Column(index, 3), lines) > 300
+    assert assert_usual_lines_split_as_any(Column(index, 3), ['"a ""b"""\tc "d"\t""']) == 1
+
+
+@pytest.mark.parametrize("name", ["t", "é.t"])
+def test_usual_objects_are_split_as_any_object_is(name):
+    rng = random.Random(0)
+    texts = ["é", r"\u00e9", r"\ud83d\ude00", r"\ud83d", r"\"", r"\\", r"\n", r"\u0000", "t", "\t"]
+
+    def value(depth):
+        kind = rng.randrange(5) if depth < 4 else 0
+        if kind < 2:
+            return '"' + "".join(rng.choices(texts, k=rng.randrange(3))) + '"'
+        if kind == 2:
+            return rng.choice(["null", "-1.5e3", "01", "NaN", "[]", f"[{value(depth + 1)} ,0]"])
+        return an_object(depth)
+
+    def an_object(depth):
+        keys = rng.choices(["t", "t", "é", "é", "é.t", r"\u0074", "u"], k=rng.randrange(4))
+        members = (f'"{key}":{rng.choice(["", " "])}{value(depth + 1)}' for key in keys)
+        return "{" + ", ".join(members) + rng.choice(["}"] * 9 + ["", ",}", "}}"])
+
+    lines = [an_object(0) for _ in range(5000)]
+    lines += [f'{{"é": {an_object(1)}, "u": {value(1)}}}' for _ in range(5000)]
+    assert assert_usual_lines_split_as_any(Field(name), lines) > 30
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ import pytest
 
 from gpudec.bulk import devices, engine, placement, remote, resumable
 from gpudec.errors import UserError
+from gpudec.stream.lines import Lines
+from gpudec.stream.options import Options
 from gpudec.text.trees.files import TreeFile
 from tests.bulk_runs import PATIENCE, english, french, wait_until
 
@@ -47,51 +49,70 @@ class PoolInThisProcess:
 
 
 @pytest.fixture
-def order(words_model, monkeypatch):
+def spec(words_model, monkeypatch):
     monkeypatch.setattr(remote.gc, "freeze", lambda: None)
-    return engine.JobSpec(words_model, {"beam": 2}, tokenized=True, threads=1, batch_size=1)
+    return engine.JobSpec(
+        words_model, {"beam": 2}, Options(tokenized=True), threads=1, batch_size=1
+    )
 
 
-def test_work_in_flight_is_bounded_and_follows_the_number_of_workers(order, monkeypatch):
+def request(*texts):
+    lines = Lines.of(texts)
+    return engine.Request(lines, lines.weight)
+
+
+def test_work_in_flight_is_bounded_and_follows_the_number_of_workers(spec, monkeypatch):
     monkeypatch.setattr(remote, "_RECOUNT_SECONDS", 0)
-    sizes, workers = [], remote._workers
-    monkeypatch.setattr(remote, "_workers", lambda s, w: sizes.append(s.workers) or workers(s, w))
-    pool, lines, read, found = PoolInThisProcess(1), french(900).splitlines(), [], []
+    threads, sizes = [], remote.windows_of
+    monkeypatch.setattr(remote, "windows_of", lambda n, *rest: threads.append(n) or sizes(n, *rest))
+    pool, lines, read, found = PoolInThisProcess(1), french(1200).splitlines(), [], []
     loads = remote._loaded.cache_info().misses
-    shared = remote.RemoteEngine(order, pool)
-    for window in shared.answers(read.append(line) or [line] for line in lines):
-        found += window
-        assert len(read) - len(found) <= 8 * pool.count * shared.description.window < len(lines)
+    shared = remote.RemoteEngine(spec, pool)
+    for outputs in shared.outputs(read.append(line) or request(line) for line in lines):
+        found += outputs.to_pylist()
+        assert len(read) - len(found) <= 9 * pool.count * shared.description.window < len(lines)
         pool.count = 2
-    assert found == english(900).splitlines()
-    assert sizes == [1, 1, 2]
+    assert found == english(1200).splitlines()
+    assert threads == [2, 4]
     assert remote._loaded.cache_info().misses == loads + 1
 
 
-def test_a_slow_source_gets_each_answer_from_workers(order):
+def test_a_small_input_is_shared_among_all_workers(spec):
+    pool = PoolInThisProcess(3)
+    (outputs,) = remote.RemoteEngine(spec, pool).outputs(iter([request(*french(9).splitlines())]))
+    assert outputs.to_pylist() == english(9).splitlines()
+    assert [len(task) for task in pool.tasks if task] == [3, 3, 3]
+
+
+def test_a_slow_source_gets_each_answer_from_workers(spec):
     answered = threading.Semaphore(0)
 
     def source():
         for line in ("le", "chat"):
-            yield [line]
+            yield request(line)
             assert answered.acquire(timeout=PATIENCE)
 
-    windows = remote.RemoteEngine(order, PoolInThisProcess(3)).answers(source())
-    assert [answered.release() or window for window in windows] == [["the"], ["cat"]]
+    results = remote.RemoteEngine(spec, PoolInThisProcess(3)).outputs(source())
+    assert [answered.release() or each.to_pylist() for each in results] == [["the"], ["cat"]]
 
 
-def test_a_worker_with_another_model_is_refused(order):
-    shared = remote.RemoteEngine(order, PoolInThisProcess(1))
+def test_a_worker_with_another_model_is_refused(spec):
+    shared = remote.RemoteEngine(spec, PoolInThisProcess(1))
     shared.description.fingerprint.values["the model"] += "!"
     remote._loaded.cache_clear()
     with pytest.raises(UserError, match="the model is not the same on every worker"):
-        list(shared.answers(iter([["le"]])))
+        list(shared.outputs(iter([request("le")])))
 
 
 def test_a_line_takes_its_tree_to_a_worker():
-    (line,) = TreeFile.of(["(S (X le) (X chat))"]).paired(["le chat"])
-    copy = pickle.loads(pickle.dumps(line))
-    assert (copy, copy.tree) == ("le chat", line.tree)
+    lines = Lines.of(list(TreeFile.of(["(S (X le) (X chat))"]).paired(["le chat"])))
+    assert lines.trees[0].words == ["le", "chat"]
+    assert pickle.loads(pickle.dumps(lines)) == lines
+
+
+def test_a_process_that_only_hands_out_work_imports_no_torch():
+    code = "import sys, gpudec.bulk.run, gpudec.bulk.remote; sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_every_gpu_gets_a_worker_unless_some_are_named(monkeypatch):

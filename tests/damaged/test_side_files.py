@@ -15,7 +15,7 @@ from gpudec.systems.transfer.train.wordnet import read_wordnet
 from gpudec.text.files import read_lines
 from gpudec.text.tokens import split_tokens
 from gpudec.text.trees.files import TreeFile
-from gpudec.text.trees.subtrees import tree_row
+from gpudec.text.trees.subtrees import subtrees_over
 from gpudec.text.trees.tree import NO_HEAD, NO_NODE
 from gpudec.train.align.pharaoh import read_links
 from gpudec.train.data.corpus import LINK_MASK, LINK_SHIFT
@@ -66,11 +66,12 @@ def assert_nested(tree):
         assert node.head == NO_HEAD or node.start <= node.head < node.end
 
 
-def assert_fit_for_kernels(row):
+def assert_fit_for_kernels(row, tree, bracketing):
     """Subtrees are in preorder, nest, and are fewer than the tokens."""
-    assert len(row.subtrees) < len(row)
+    subtrees = subtrees_over(row, tree, bracketing)
+    assert len(subtrees) < len(row)
     ends, last_start = [len(row)], 0
-    for start, end, _, widths in row.subtrees:
+    for start, end, _, widths in subtrees:
         ends = [outer for outer in ends if outer > start]
         assert last_start <= start < end <= ends[-1]
         assert len(widths) > 1 and min(widths) > 0 and sum(widths) == end - start
@@ -89,11 +90,11 @@ def test_trees(tmp_path, data):
             for tree in parse.readings:
                 assert_nested(tree)
         lines = list(TreeFile.of(tmp_path / "trees").paired(SENTENCES))
-        assert lines == SENTENCES
-        for line in lines:
+        assert [line.text for line in lines] == SENTENCES
+        for line, tree in lines:
             for tokens in (line.split(), list(line.replace(" ", "")), [line]):
                 for bracketing in ("flat", "sides", "binary"):
-                    assert_fit_for_kernels(tree_row(tokens, line.tree, bracketing))
+                    assert_fit_for_kernels(tokens, tree, bracketing)
 
 
 @examples(100)
@@ -104,7 +105,7 @@ def test_any_heads_of_a_dependency_tree(tmp_path, heads):
     with clear_error_or_none(tmp_path):
         (line,) = TreeFile.of(tmp_path / "trees").paired([" ".join("w" * len(heads))])
         assert_nested(line.tree)
-        assert_fit_for_kernels(tree_row(line.split(), line.tree, "binary"))
+        assert_fit_for_kernels(line.text.split(), line.tree, "binary")
 
 
 @examples(100)

@@ -40,7 +40,9 @@ def test_batches_shrink_with_free_memory_and_with_more_threads(monkeypatch):
 
     def size(free, threads):
         monkeypatch.setattr(decoder, "free_bytes", lambda device: free)
-        return Translator(model, device="cpu", threads=threads, beam=5).batching(1).size(10)
+        return (
+            Translator(model, device="cpu", threads=threads, beam=5).pipeline.batching(1).size(10)
+        )
 
     assert size(None, 1) == size(1 << 40, 1) > size(1 << 20, 1) > size(1 << 20, 2) > size(0, 1) == 1
 

@@ -6,26 +6,25 @@ import random
 import sys
 import threading
 import time
-from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from gpudec.stream.batches import Batching
-from gpudec.stream.workers import Workers
+from gpudec.stream.lines import line_weight, windows_of
+from gpudec.stream.workers import Workers, on_threads
 
 PATIENCE = 20  # seconds, which only a failing test spends
 
 
-def batching(threads, batch_size=4):
-    return Batching(SimpleNamespace(max_length=100), 1, threads, batch_size)
-
-
 def workers(work=lambda lines: lines, threads=2, batch_size=4):
-    return Workers(
-        batching(threads, batch_size),
-        lambda lines, stopped: work(lines),
-        lambda lines: list(map(len, lines)),
-    )
+    """`work` is given batches, of windows of up to 48."""
+
+    def in_batches(lines, crew):
+        size = min(batch_size, -(-len(lines) // crew.free_threads()))
+        return flat(crew.share(work, [lines[a : a + size] for a in range(0, len(lines), size)]))
+
+    return Workers(windows_of(threads, batch_size, 48 * batch_size), in_batches, line_weight)
 
 
 def flat(windows):
@@ -53,17 +52,17 @@ def test_results_keep_the_order_of_the_lines(threads, count):
     lines, interval = random_lines(count), sys.getswitchinterval()
     sys.setswitchinterval(1e-5)
     try:
-        assert workers(threads=threads).map(lines) == lines
+        assert flat(workers(threads=threads).map(lines)) == lines
         assert flat(workers(threads=threads).stream(lines)) == lines
     finally:
         sys.setswitchinterval(interval)
 
 
 def test_a_window_is_sorted_into_full_batches_with_the_longest_first():
-    batches = []
-    workers(lambda lines: batches.append(lines) or lines, threads=1).map(random_lines(100))
-    lengths = [len(line) for line in flat(batches)]
-    assert lengths == sorted(lengths, reverse=True)
+    lengths = np.array([len(line) for line in random_lines(100)])
+    batches = Batching(None, 1, 1, batch_size=4).cut(lengths)
+    assert sorted(flat(batches)) == list(range(100))
+    assert lengths[flat(batches)].tolist() == sorted(lengths, reverse=True)
     assert {len(batch) for batch in batches} == {4}
 
 
@@ -74,18 +73,16 @@ def test_even_a_few_lines_use_every_thread():
         meeting.wait()
         return [threading.get_ident()] * len(lines)
 
-    assert len(set(workers(work, threads=3, batch_size=100).map(random_lines(6)))) == 3
+    assert len(set(flat(workers(work, threads=3, batch_size=100).map(random_lines(6))))) == 3
 
 
-@pytest.mark.parametrize(("threads", "count"), [(1, 10), (2, 1)])
-def test_no_thread_is_started_where_it_could_not_help(threads, count):
-    run = workers(lambda lines: [threading.get_ident()] * len(lines), threads)
-    assert run.map(random_lines(count)) == [threading.get_ident()] * count
+def test_one_thread_is_the_callers():
+    assert on_threads(1, lambda *_: threading.get_ident(), "ab") == [threading.get_ident()] * 2
 
 
 def test_a_slow_batch_does_not_keep_other_threads_from_later_windows():
     lines = random_lines(1000)
-    later_line, reached = lines[2 * batching(2).full_window()], threading.Event()
+    later_line, reached = lines[400], threading.Event()
 
     def work(batch):
         if later_line in batch:
@@ -100,7 +97,7 @@ def test_a_slow_batch_does_not_keep_other_threads_from_later_windows():
 def test_the_first_window_is_small_and_later_ones_are_full():
     sizes = [len(window) for window in workers().stream(random_lines(3000))]
     assert sizes[0] <= 8
-    assert max(sizes) >= batching(2).full_window()
+    assert max(sizes) >= 192
 
 
 def test_a_source_that_waits_for_each_answer_gets_it():
@@ -116,7 +113,7 @@ def test_a_source_that_waits_for_each_answer_gets_it():
     assert answers.empty()
 
 
-@pytest.mark.parametrize(("length", "most"), [(0, 2000), (60, 1100), (100_000, 11)])
+@pytest.mark.parametrize(("length", "most"), [(0, 2400), (60, 1300), (100_000, 11)])
 def test_read_ahead_is_lazy_and_bounded_by_lines_and_by_size(length, most):
     read = itertools.count()
     stream = workers().stream("x" * length for _ in read)
@@ -139,11 +136,23 @@ def test_an_error_in_the_source_comes_after_the_lines_before_it():
     assert results == random_lines(500)
 
 
-def test_an_error_in_a_worker_reaches_the_caller():
+@pytest.mark.parametrize("place", [0, 250, 500])
+def test_an_error_in_a_worker_reaches_the_caller(place):
+    lines = random_lines(500)
+    lines.insert(place, "")
     with pytest.raises(ZeroDivisionError):
-        workers(lambda lines: [1 / len(line) for line in lines]).map([*random_lines(500), ""])
+        list(workers(lambda lines: [1 / len(line) for line in lines]).map(lines))
+
+
+def test_an_error_in_a_helper_reaches_the_caller():
+    meeting = threading.Barrier(2, timeout=PATIENCE)
+
+    def work(_, crew):
+        owner = threading.get_ident()
+        return crew.share(lambda _: (meeting.wait(), 1 / (threading.get_ident() == owner)), "ab")
+
     with pytest.raises(ZeroDivisionError):
-        Workers(batching(2), lambda lines, stopped: lines, lambda lines: 1 / 0).map(["a"])
+        on_threads(2, work, [None])
 
 
 def test_an_abandoned_stream_ends_its_threads():

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
-from typing import Self
+from typing import NamedTuple
 
 from gpudec.errors import UserError
 from gpudec.text.files import input_name, read_lines
@@ -19,15 +19,9 @@ logger = logging.getLogger(__name__)
 _ONE_EACH = "give one tree for each line, in order, and () where the parser failed"
 
 
-class ParsedLine(str):
-    """A line that takes its tree wherever it goes."""
-
-    tree: Tree | None
-
-    def __new__(cls, line: str, tree: Tree | None = None) -> Self:
-        parsed = super().__new__(cls, line)
-        parsed.tree = tree
-        return parsed
+class ParsedLine(NamedTuple):
+    text: str
+    tree: Tree | None = None
 
 
 @dataclass(frozen=True)

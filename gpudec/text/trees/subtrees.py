@@ -1,9 +1,9 @@
 """What reordering needs of a tree: the nodes that have several children, over a model's tokens."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from operator import itemgetter
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from gpudec.text.trees.carry import carried
 from gpudec.text.trees.tree import NO_HEAD, Node, Tree
@@ -19,29 +19,12 @@ class Subtree(NamedTuple):
     widths: tuple[int, ...]  # [child] in tokens
 
 
-class TreeRow(list[str]):
-    """Tokens with their subtrees in preorder. A slice keeps the subtrees that it has whole."""
-
-    __slots__ = ("subtrees",)
-
-    def __init__(self, tokens: Iterable[str], subtrees: Sequence[Subtree]) -> None:
-        super().__init__(tokens)
-        self.subtrees = subtrees
-
-    def __getitem__(self, index: Any) -> Any:
-        tokens = super().__getitem__(index)
-        if not isinstance(index, slice):
-            return tokens
-        start, end, _ = index.indices(len(self))
-        first, last = (bisect_left(self.subtrees, at, key=itemgetter(0)) for at in (start, end))
-        kept = (subtree for subtree in self.subtrees[first:last] if subtree.end <= end)
-        moved = [Subtree(a - start, b - start, kind, widths) for a, b, kind, widths in kept]
-        return TreeRow(tokens, moved)
-
-
-def tree_row(tokens: list[str], tree: Tree | None, bracketing: Bracketing = "flat") -> TreeRow:
+def subtrees_over(
+    tokens: list[str], tree: Tree | None, bracketing: Bracketing = "flat"
+) -> list[Subtree]:
+    """In preorder."""
     if tree is None:
-        return TreeRow(tokens, ())
+        return []
     tree = carried(tree, tokens)
     subtrees: list[Subtree] = []
     for node, children in zip(tree.nodes, tree.children(), strict=True):
@@ -51,7 +34,14 @@ def tree_row(tokens: list[str], tree: Tree | None, bracketing: Bracketing = "fla
             subtrees.append(_subtree(node.label, children))
     if bracketing != "flat":
         subtrees.sort(key=lambda subtree: (subtree.start, -subtree.end))
-    return TreeRow(tokens, subtrees)
+    return subtrees
+
+
+def subtrees_within(subtrees: Sequence[Subtree], start: int, end: int) -> list[Subtree]:
+    """Those that lie wholly in these tokens, counted from the first."""
+    first, last = (bisect_left(subtrees, at, key=itemgetter(0)) for at in (start, end))
+    kept = (subtree for subtree in subtrees[first:last] if subtree.end <= end)
+    return [Subtree(a - start, b - start, kind, widths) for a, b, kind, widths in kept]
 
 
 def _subtree(label: str, children: list[Node]) -> Subtree:

@@ -2,7 +2,7 @@ import pytest
 
 from gpudec.errors import UserError
 from gpudec.text.trees.parser import MAX_CHARACTERS, load_parser
-from gpudec.text.trees.subtrees import tree_row
+from gpudec.text.trees.subtrees import subtrees_over
 
 pytest.importorskip("spacy")
 
@@ -14,7 +14,7 @@ def test_english(caplog):
     assert (blank, overlong) == (None, None)
     assert "1 line(s)" in caplog.text
     assert tree.words[tree.nodes[0].head] == "bark"
-    assert (0, 2, "NOUNP+det+NOUN", (1, 1)) in tree_row(tree.words, tree).subtrees
+    assert (0, 2, "NOUNP+det+NOUN", (1, 1)) in subtrees_over(tree.words, tree)
 
 
 @pytest.mark.parametrize(

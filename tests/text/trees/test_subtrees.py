@@ -3,7 +3,7 @@ import pytest
 from gpudec.text.trees.carry import carried
 from gpudec.text.trees.dependencies import from_dependencies
 from gpudec.text.trees.files import TreeFile
-from gpudec.text.trees.subtrees import Subtree, tree_row
+from gpudec.text.trees.subtrees import Subtree, subtrees_over, subtrees_within
 
 
 def tree_of(text):
@@ -14,17 +14,17 @@ PEN = tree_of("(S1 (S (NP (DT This)) (VP (AUX is) (NP (DT a) (NN pen)))))")
 
 
 def test_hashimotos_figure_1_has_three_subtrees():
-    assert tree_row(["this", "is", "a", "pen"], PEN).subtrees == [
+    assert subtrees_over(["this", "is", "a", "pen"], PEN) == [
         Subtree(0, 4, "S+NP+VP", (1, 3)),
         Subtree(1, 4, "VP+AUX+NP", (1, 2)),
         Subtree(2, 4, "NP+DT+NN", (1, 1)),
     ]
 
 
-def test_a_slice_keeps_its_whole_subtrees():
-    row = tree_row(["this", "is", "a", "pen"], PEN)
-    assert (row[2:], row[2:].subtrees) == (["a", "pen"], [Subtree(0, 2, "NP+DT+NN", (1, 1))])
-    assert row[:3].subtrees == []
+def test_a_piece_keeps_its_whole_subtrees():
+    whole = subtrees_over(["this", "is", "a", "pen"], PEN)
+    assert subtrees_within(whole, 2, 4) == [Subtree(0, 2, "NP+DT+NN", (1, 1))]
+    assert subtrees_within(whole, 0, 3) == []
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_a_slice_keeps_its_whole_subtrees():
 )
 def test_trees_are_carried_over_to_other_tokens(tokens, spans):
     tree = tree_of("(S (NP (`` ``) (N Arbeitshosen)) (VP (V (V do) (R n't)) (V fit)))")
-    assert [subtree[:2] for subtree in tree_row(tokens.split(), tree).subtrees] == spans
+    assert [subtree[:2] for subtree in subtrees_over(tokens.split(), tree)] == spans
 
 
 def test_heads_are_carried_over():
@@ -66,6 +66,6 @@ def test_heads_are_carried_over():
 def test_bracketings_of_a_head_and_its_dependents(bracketing, expected):
     words, roles = "I will see it now .", "s aux root o adv punct"
     tree = from_dependencies(words.split(), [2, 2, -1, 2, 2, 2], "NAVNRP", roles.split())
-    subtrees = tree_row(words.split(), tree, bracketing).subtrees
+    subtrees = subtrees_over(words.split(), tree, bracketing)
     assert [f"{each.start} {each.end} {each.type}" for each in subtrees] == expected
-    assert tree_row(PEN.words, PEN, bracketing).subtrees == tree_row(PEN.words, PEN).subtrees
+    assert subtrees_over(PEN.words, PEN, bracketing) == subtrees_over(PEN.words, PEN)

@@ -11,7 +11,7 @@ from gpudec.systems.phrase.settings import Settings, SubtreeSettings
 from gpudec.systems.phrase.tables import SUBTREES
 from gpudec.systems.phrase.train.subtrees import encode_subtrees, estimate_subtrees
 from gpudec.text.trees.files import TreeFile
-from gpudec.text.trees.subtrees import Subtree, tree_row
+from gpudec.text.trees.subtrees import Subtree, subtrees_over
 from gpudec.train.data.inputs import Text, TrainingFiles
 from gpudec.train.data.tree_source import TreeSource
 from gpudec.train.recipe import Recipe
@@ -83,7 +83,7 @@ def read_subtrees(
 
     def subtrees(stage: Stage) -> Iterator[list[Subtree]]:
         for tokens, tree in trees.with_tokens(text, text_of(source), tokenized, stage.progress):
-            yield list(tree_row(tokens, tree, bracketing).subtrees)
+            yield subtrees_over(tokens, tree, bracketing)
 
     def make(stage: Stage) -> str:
         encoded = encode_subtrees(subtrees(stage))

@@ -1,6 +1,6 @@
-"""From a file's bytes to UTF-8 bytes, a chunk at a time.
+"""From a file's bytes to UTF-8 bytes, a buffer at a time.
 
-No step asks for another chunk while it can pass one on, so a pipe is never kept waiting.
+No step asks for another buffer while it can pass one on, so a pipe is never kept waiting.
 """
 
 import bz2
@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterator
 from itertools import chain
 from typing import Any
 
-Chunks = Iterator[bytes]
+Buffers = Iterator[bytes]
 
 
 class UnreadableError(Exception):
@@ -56,21 +56,21 @@ _MARK_BAD_BYTES = "gpudec.mark"
 codecs.register_error(_MARK_BAD_BYTES, lambda error: ("\udcff", getattr(error, "end", 0)))
 
 
-def decompressed(chunks: Chunks, size: int) -> Chunks:
-    """The content of a gzip, xz or bzip2 stream, in chunks of at most `size`; else the chunks."""
-    head, magic = _sniff(chunks, _ARCHIVES)
-    chunks = chain([head], chunks)
+def decompressed(buffers: Buffers, size: int) -> Buffers:
+    """The content of a gzip, xz or bzip2 stream, in buffers of at most `size`; else the buffers."""
+    head, magic = _sniff(buffers, _ARCHIVES)
+    buffers = chain([head], buffers)
     if not magic:
-        return chunks
+        return buffers
     kind = _ARCHIVES[magic]
     if kind not in _DECOMPRESSORS:
         raise UnreadableError(f"this is a {kind} file: unpack it, or use gzip, xz or bzip2")
-    return _inflate(chunks, kind, size)
+    return _inflate(buffers, kind, size)
 
 
-def as_utf8(chunks: Chunks, encoding: str | None) -> tuple[Chunks, str]:
-    """The chunks in UTF-8, and the encoding they had. A byte-order mark outranks `encoding`."""
-    head, mark = _sniff(chunks, _BYTE_ORDER_MARKS)
+def as_utf8(buffers: Buffers, encoding: str | None) -> tuple[Buffers, str]:
+    """The buffers in UTF-8, and the encoding they had. A byte-order mark outranks `encoding`."""
+    head, mark = _sniff(buffers, _BYTE_ORDER_MARKS)
     if mark:
         encoding = _BYTE_ORDER_MARKS[mark]
     elif encoding is None:
@@ -80,23 +80,23 @@ def as_utf8(chunks: Chunks, encoding: str | None) -> tuple[Chunks, str]:
         raise UnreadableError(
             f"there is no byte-order mark: pass --encoding {name}-le or {name}-be"
         )
-    chunks = chain([head[len(mark) :]], chunks)
+    buffers = chain([head[len(mark) :]], buffers)
     if name in ("utf-8", "utf-8-sig"):
-        return chunks, "UTF-8"
-    texts = codecs.iterdecode(chunks, name, _MARK_BAD_BYTES)
+        return buffers, "UTF-8"
+    texts = codecs.iterdecode(buffers, name, _MARK_BAD_BYTES)
     return (text.encode(errors="surrogatepass") for text in texts), name
 
 
-def with_bad_bytes_plain(chunk: bytes) -> bytes:
-    """A chunk that `as_utf8` converted, with the one byte FF for each that it could not decode."""
-    return chunk.replace("\udcff".encode(errors="surrogatepass"), b"\xff")
+def with_bad_bytes_plain(buffer: bytes) -> bytes:
+    """A buffer that `as_utf8` converted, with the one byte FF for each that it could not decode."""
+    return buffer.replace("\udcff".encode(errors="surrogatepass"), b"\xff")
 
 
-def _sniff(chunks: Chunks, magics: Collection[bytes]) -> tuple[bytes, bytes]:
+def _sniff(buffers: Buffers, magics: Collection[bytes]) -> tuple[bytes, bytes]:
     """Read just enough to tell which magic the stream starts with; return both."""
     head = b""
-    for chunk in chunks:
-        head += chunk
+    for buffer in buffers:
+        head += buffer
         if not any(len(magic) > len(head) and magic.startswith(head) for magic in magics):
             break
     return head, next(filter(head.startswith, magics), b"")
@@ -112,9 +112,9 @@ def _refuse_unmarked(head: bytes) -> None:
             )
 
 
-def _inflate(chunks: Chunks, kind: str, size: int) -> Chunks:
+def _inflate(buffers: Buffers, kind: str, size: int) -> Buffers:
     member = None
-    for data in chunks:
+    for data in buffers:
         # Archives can be concatenated, and padded with zeros in between.
         while member or (data := data.lstrip(b"\0")):
             member = member or _DECOMPRESSORS[kind]()

@@ -1,0 +1,17 @@
+"""How text is read and written around the search."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Options:
+    """Each is a flag of `gpudec translate` and an argument of `Translator`, by the same name.
+
+    They are sent to worker processes, and the service batches requests whose options are equal.
+    """
+
+    tokenized: bool = False
+
+    def fingerprint(self) -> dict[str, object]:
+        """For checkpoints. A value's `str` must change whenever the output might."""
+        return {f"--{name}": value for name, value in vars(self).items()}

@@ -1,0 +1,177 @@
+"""From a block of lines to their translations. docs/internals/text-path.md describes the stages."""
+
+import copy
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from gpudec.arrays.rows import owners_of, take_rows
+from gpudec.search.candidates import Candidates
+from gpudec.search.sentences import Sentences
+from gpudec.settings import require
+from gpudec.stream.batches import Batching, most_searches
+from gpudec.stream.codec import TextCodec
+from gpudec.stream.decoder import MAX_N_BEST, Decoder
+from gpudec.stream.joins import Joins, best_join, best_joins, first_distinct, word_hashes
+from gpudec.stream.lines import Lines
+from gpudec.stream.options import Options
+from gpudec.stream.source import Source
+from gpudec.stream.target import Target
+from gpudec.stream.translated import Translated
+from gpudec.stream.trees import SourceTrees
+from gpudec.stream.workers import Crew, on_threads
+from gpudec.text.strings import cleaned_block
+
+Result = TypeVar("Result")
+
+# Different tokens can spell the same text, so the search is asked for these multiples in turn.
+_N_BEST_MARGINS = (2, 8, 32)
+
+
+class Pipeline:
+    """Threads may share one. `overrides` are the search settings that the user gave."""
+
+    def __init__(
+        self,
+        decoder: Decoder,
+        options: Options,
+        threads: int,
+        batch_size: int | None = None,
+        overrides: Mapping[str, Any] = {},
+    ) -> None:
+        self.decoder = decoder
+        self.options = options
+        self.trees = SourceTrees(decoder.settings, overrides)
+        self._batching = Batching(decoder, 1, threads, batch_size)
+        self._codecs = cache(partial(TextCodec, decoder.model))
+        self._search_slots: AbstractContextManager[Any] = nullcontext()
+        if decoder.device.is_cuda:
+            self._search_slots = threading.Semaphore(most_searches(decoder.device, threads))
+
+    def with_options(self, options: Options) -> Self:
+        """One that shares this one's tables and workspaces."""
+        other = copy.copy(self)
+        other.options = options
+        return other
+
+    @property
+    def is_raw(self) -> bool:
+        """Whether the source is split by a tokenizer, and not just at spaces."""
+        return not self.options.tokenized and self.decoder.model.source_tokenizer is not None
+
+    @property
+    def _codec(self) -> TextCodec:
+        return self._codecs(tokenized=self.options.tokenized)
+
+    def batching(self, n_best: int) -> Batching:
+        is_valid = type(n_best) is int and 1 <= n_best <= MAX_N_BEST
+        require(is_valid, "n_best", n_best, f"a whole number from 1 to {MAX_N_BEST:,}")
+        return replace(self._batching, n_best=n_best)
+
+    def map(self, lines: Lines, n_best: int, work: Callable[[Lines, Crew], Result]) -> list[Result]:
+        """What `work` makes of each window of the lines, on all threads."""
+        windows = self.batching(n_best).windows()
+        blocks = lines.divided(windows.full, windows.threads)
+        return on_threads(windows.threads if len(lines) > 1 else 1, work, blocks)
+
+    def texts(self, lines: Lines, n_best: int) -> pa.ChunkedArray:
+        """[line, rank] the texts alone, on all threads."""
+
+        def work(window: Lines, crew: Crew) -> pa.LargeListArray:
+            block = self.translate(window, n_best, crew)
+            return pa.LargeListArray.from_arrays(block.offsets, block.texts)
+
+        return pa.chunked_array(self.map(lines, n_best, work))
+
+    def translate(self, lines: Lines, n_best: int, crew: Crew) -> Translated:
+        """Up to `n_best` translations of each line, with distinct texts."""
+        source = self.read(lines)
+        if n_best == 1 or self.options.tokenized or not self.decoder.model.target_tokenizer:
+            return self.write(source, *self.search(source, n_best, crew))
+        return self.write(source, *self._search_distinct_texts(source, n_best, crew))
+
+    def read(self, lines: Lines) -> Source:
+        texts = cleaned_block(lines.texts)
+        segment_offsets = np.arange(len(lines) + 1)
+        tokens = self._codec.tokenize(texts)
+        pieces = self._codec.cut(tokens, self.decoder.max_length)
+        sentences = self.decoder.sentences(tokens.tokens, pieces.bounds)
+        source = Source(segment_offsets, tokens, pieces, sentences)
+        return self.trees.given_to(source, replace(lines, texts=texts), self.is_raw)
+
+    def search(
+        self, source: Source, n_best: int, crew: Crew, lines: np.ndarray | None = None
+    ) -> tuple[Candidates, Joins]:
+        """The best distinct strings of tokens for these lines, or for all."""
+        lines = np.arange(len(source)) if lines is None else lines
+        piece_offsets, pieces = take_rows(source.piece_offsets, lines)
+        lengths = np.diff(source.pieces.bounds)[pieces]
+        batches = self.batching(n_best).cut(lengths, crew.free_threads())
+
+        def search_batch(places: np.ndarray) -> Candidates:
+            batch = source.sentences.take(pieces[places])
+            with self._search_slots:
+                return self.decoder.decode(batch, n_best)
+
+        if batches:
+            found, order = Candidates.joined(*crew.share(search_batch, batches)), np.hstack(batches)
+        else:
+            found, order = (
+                Candidates.none(sum(map(len, self.decoder.model.weights.values()))),
+                pieces,
+            )
+        firsts, counts = np.empty_like(order), np.empty_like(order)
+        firsts[order], counts[order] = found.offsets[:-1], np.diff(found.offsets)
+        if n_best == 1:
+            joins = best_join(piece_offsets, firsts, found.scores)
+        else:
+            hashes = _hashes(found, source.sentences, pieces[order])
+            joins = best_joins(piece_offsets, firsts, counts, found.scores, hashes, n_best)
+        return found, replace(joins, lines=lines[joins.lines])
+
+    def write(self, source: Source, found: Candidates, joins: Joins) -> Translated:
+        target = Target.of(self.decoder, source, found, joins)
+        spelt = self._codec.spell(
+            source.tokens,
+            target.segments,
+            target.word_offsets,
+            target.words,
+            extra=source.sentences.other_words,
+            sentence_starts=target.sentence_starts(source),
+            links=target.word_links,
+        )
+        texts = spelt.texts
+        return Translated(texts, source, joins, target, spelt)
+
+    def _search_distinct_texts(
+        self, source: Source, wanted: int, crew: Crew
+    ) -> tuple[Candidates, Joins]:
+        """Lines that get too few are searched again, for more."""
+        lines, searched, chosen = np.arange(len(source)), [], []
+        for asked in sorted({min(margin * wanted, MAX_N_BEST) for margin in _N_BEST_MARGINS}):
+            found, joins = self.search(source, asked, crew, lines)
+            codes = self.write(source, found, joins).texts.dictionary_encode().indices.to_numpy()
+            kept = joins.take(first_distinct(joins.lines, codes, wanted))
+            had, has = (np.bincount(each.lines, minlength=len(source)) for each in (joins, kept))
+            earlier = sum(len(each.scores) for each in searched)
+            chosen = [each.take(np.flatnonzero(had[each.lines] == 0)) for each in chosen]
+            chosen.append(replace(kept, parts=kept.parts + earlier))
+            searched.append(found)
+            if not len(lines := np.flatnonzero((has < wanted) & (had == asked))):
+                break
+        joins = Joins.concatenated(chosen)
+        return Candidates.joined(*searched), joins.take(joins.lines.argsort(kind="stable"))
+
+
+def _hashes(found: Candidates, sentences: Sentences, pieces: np.ndarray) -> np.ndarray:
+    """A copy hashes as its spelling does. `pieces` are those that were searched, in order."""
+    words, copies = found.words.copy(), np.flatnonzero(found.words < 0)
+    owners = pieces[owners_of(found.word_offsets[found.offsets])[copies]]
+    words[copies] = sentences.spellings[sentences.offsets[owners] + ~words[copies]]
+    return word_hashes(found.word_offsets, words)

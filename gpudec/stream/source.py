@@ -1,0 +1,34 @@
+"""A block of lines, made ready for the search.
+
+A line has one or more *segments*, which markup parts and no word may cross. A segment has any
+number of *pieces*: its sentences, and the parts of one that is too long. Pieces are searched.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpudec.search.sentences import Sentences
+from gpudec.stream.codec import LineTokens, Pieces
+
+
+@dataclass(frozen=True)
+class Source:
+    segment_offsets: np.ndarray  # [line + 1] into the segments
+    tokens: LineTokens  # a row for each segment
+    pieces: Pieces  # of each segment
+    sentences: Sentences  # [piece]
+
+    def __len__(self) -> int:
+        return len(self.segment_offsets) - 1
+
+    @cached_property
+    def piece_offsets(self) -> np.ndarray:
+        """[line + 1] into the pieces."""
+        return self.pieces.offsets[self.segment_offsets]
+
+    @cached_property
+    def token_offsets(self) -> np.ndarray:
+        """[line + 1] into the tokens."""
+        return self.tokens.offsets[self.segment_offsets]

@@ -33,16 +33,21 @@ class HeldTranslator:
     """Keeps each batch back until it is released, and fails on the word boom."""
 
     def __init__(self):
-        self.model = translators()["en", "de"].model
+        self._real = translators()["en", "de"]
+        self.model, self.options = self._real.model, self._real.pipeline.options
+        self.pipeline, self.trees = self, self._real.pipeline.trees
         self.batches = []
         self.released = threading.Event()
 
-    def translate(self, lines, n_best):
-        self.batches.append(lines)
+    def with_options(self, options):
+        return self
+
+    def texts(self, lines, n_best):
+        self.batches.append(texts := lines.texts.to_pylist())
         assert self.released.wait(120)
-        if "boom" in lines:
+        if "boom" in texts:
             raise RuntimeError("boom")
-        return translators()["en", "de"].translate(lines, n_best)
+        return self._real.pipeline.texts(lines, n_best)
 
 
 def test_a_real_libretranslate_client(server):

@@ -1,6 +1,6 @@
 """Arrow's arrays of strings. Its functions run outside the GIL."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -14,6 +14,10 @@ BYTES = pa.large_binary()
 
 def strings(texts: Sequence[str]) -> Strings:
     return pa.array(texts, TEXT)
+
+
+def as_strings(texts: pa.Array | Iterable[str]) -> Strings:
+    return texts.cast(TEXT) if isinstance(texts, pa.Array) else strings(list(texts))
 
 
 def scalar(text: str) -> pa.Scalar:

@@ -74,7 +74,7 @@ def train(
 ) -> None:
     """Estimate a modified Kneser-Ney model, and write it as an ARPA file."""
     from gpudec.model.formats.arpa_writer import format_arpa
-    from gpudec.model.token_block import read_token_rows
+    from gpudec.model.token_rows import read_token_rows
     from gpudec.text.files import open_output
     from gpudec.train.lm.kneser_ney import estimate
     from gpudec.train.lm.settings import LmSettings

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from itertools import repeat
 from typing import Self
 
 import numpy as np
 import torch
 
+from gpudec.arrays.strings import Strings, as_strings, strings
 from gpudec.model.store.tensor_checks import TensorError, checked_array
+from gpudec.text.tokens.word_index import WordIndex
 
 
 class Vocabulary:
@@ -24,9 +25,17 @@ class Vocabulary:
     def ids(self) -> dict[str, int]:
         return dict(zip(self.words, range(len(self.words)), strict=True))
 
-    def encode(self, words: Iterable[str], missing: int) -> torch.Tensor:
+    @cached_property
+    def array(self) -> Strings:
+        return strings(self.words)
+
+    @cached_property
+    def _index(self) -> WordIndex:
+        return WordIndex(self.array)
+
+    def encode(self, words: Strings | Iterable[str], missing: int) -> torch.Tensor:
         """The int32 id of each word; `missing` stands for words that have none."""
-        return torch.from_numpy(np.fromiter(map(self.ids.get, words, repeat(missing)), np.int32))
+        return torch.from_numpy(self._index.find(as_strings(words), missing))
 
     def to_tensor(self) -> torch.Tensor:
         """The words as UTF-8 bytes, each followed by a line feed."""

@@ -23,16 +23,9 @@ KATAKANA = r"\p{Katakana}ーｰﾞﾟ"
 # The ranges are CJK punctuation, the middle dot and the full-width forms.
 UNSPACED = regex.compile(rf"[{UNSPACED_LETTERS}{KATAKANA}\u3001-\u303f・\uff01-\uff65]")
 
-_CHUNK = regex.compile(r"[^\p{Zs}\t\n]+")
-
 
 def unmarked(token: str) -> str:
     return token.strip(JOINER + SPACER)
-
-
-def split_chunks(line: str) -> list[str]:
-    """The stretches between spaces. Control characters and U+2028 are text, not spaces."""
-    return line.split() if line.isprintable() else _CHUNK.findall(line)
 
 
 @lru_cache(maxsize=1 << 16)
@@ -47,9 +40,13 @@ def touch(left: str, right: str, spaced_text: bool) -> bool:
     return is_unspaced(left) or is_unspaced(right)
 
 
+def escaped(text: str) -> str:
+    return text if text.isalnum() else text.translate(_ESCAPE_TABLE)
+
+
 def mark(parts: list[str], spaced_text: bool) -> list[str]:
     """The tokens for the parts of one chunk."""
-    tokens = [part if part.isalnum() else part.translate(_ESCAPE_TABLE) for part in parts]
+    tokens = list(map(escaped, parts))
     for index in range(1, len(parts)):
         left, right = parts[index - 1][-1], parts[index][0]
         if touch(left, right, spaced_text):
@@ -61,7 +58,7 @@ def mark(parts: list[str], spaced_text: bool) -> list[str]:
     return tokens
 
 
-class _Unmarked(NamedTuple):
+class Unmarked(NamedTuple):
     text: str
     joins_left: bool
     joins_right: bool
@@ -69,19 +66,19 @@ class _Unmarked(NamedTuple):
 
 
 @lru_cache(maxsize=1 << 16)
-def _unmark(token: str) -> _Unmarked:
+def unmark(token: str) -> Unmarked:
     text = token.lstrip(SPACER).strip(JOINER)
     if not text:
-        return _Unmarked(token, False, False, False)
+        return Unmarked(token, False, False, False)
     text = _ESCAPE.sub(lambda match: _UNESCAPES[match[0]], text)
-    return _Unmarked(text, token[0] == JOINER, token[-1] == JOINER, token[0] == SPACER)
+    return Unmarked(text, token[0] == JOINER, token[-1] == JOINER, token[0] == SPACER)
 
 
 def join(tokens: list[str], spaced_text: bool) -> str:
     """The text that `tokens` stand for."""
     parts: list[str] = []
     joined = True
-    for text, joins_left, joins_right, spaced in map(_unmark, filter(None, tokens)):
+    for text, joins_left, joins_right, spaced in map(unmark, filter(None, tokens)):
         if not (joined or joins_left) and (
             spaced or not touch(parts[-1][-1], text[0], spaced_text)
         ):

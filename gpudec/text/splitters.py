@@ -15,20 +15,23 @@ from gpudec.text.spacing import KATAKANA, UNSPACED_LETTERS
 Kind = Literal["sentencepiece", "moses", "mecab"]
 Splitter = Callable[[str], list[str]]
 
-_LETTER = rf"[[\p{{L}}\p{{M}}\p{{N}}_▁\u00ad\u200c]--[{UNSPACED_LETTERS}{KATAKANA}]]"
-_CLITIC = rf"['’](?i:s|t|m|d|ll|re|ve)(?!{_LETTER})"
-_RUN = rf"[{UNSPACED_LETTERS}][{UNSPACED_LETTERS}\p{{M}}ー]*"
+LETTER = rf"[[\p{{L}}\p{{M}}\p{{N}}_▁\u00ad\u200c]--[{UNSPACED_LETTERS}{KATAKANA}]]"
+_CLITIC = rf"['’](?i:s|t|m|d|ll|re|ve)(?!{LETTER})"
+RUN_LETTER = rf"[{UNSPACED_LETTERS}\p{{M}}ー]"
+SYMBOL = r"[\p{So}\p{Sk}\p{M}\u200d]"
+_RUN = rf"[{UNSPACED_LETTERS}]{RUN_LETTER}*"
 _LITERAL = r"""
     (?:https?://|www\.)[!-~]*[A-Za-z0-9/]
   | [A-Za-z0-9][A-Za-z0-9._+-]{0,63}@[A-Za-z0-9-]{1,63}(?:\.[A-Za-z0-9-]{1,63})+
   | &\#?[A-Za-z0-9]{1,10}; | </?[A-Za-z][A-Za-z0-9]{0,20}/?>
 """
+# kernels/text/parts.py does the same for chunks with no literal, and has to change with this.
 _PART = regex.compile(
     rf"""
     {_RUN} | [{KATAKANA}]+ | {_LITERAL}
-  | (?<={_LETTER}){_CLITIC}
-  | {_LETTER}+ (?: (?:\.|(?<=\d)[,:](?=\d)) {_LETTER}+ )* (?: (?!{_CLITIC})['’](?={_LETTER}) )?
-  | \p{{So}}[\p{{So}}\p{{Sk}}\p{{M}}\u200d]*
+  | (?<={LETTER}){_CLITIC}
+  | {LETTER}+ (?: (?:\.|(?<=\d)[,:](?=\d)) {LETTER}+ )* (?: (?!{_CLITIC})['’](?={LETTER}) )?
+  | \p{{So}}{SYMBOL}*
   | (?P<sign>.)(?P=sign)*\p{{M}}*
     """,
     regex.VERBOSE | regex.VERSION1 | regex.DOTALL,

@@ -5,10 +5,15 @@ It never sees spaces or punctuation, and normalises nothing, so its pieces add u
 
 import io
 from collections import Counter
-from typing import Self
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple, Self
 
+import numpy as np
 import sentencepiece
 
+from gpudec.arrays.rows import offsets_of, ranges, take_rows
+from gpudec.arrays.strings import Strings, buffers_of
 from gpudec.text.casing import Casing
 
 _LONGEST_TRAINING_TEXT = 200  # characters
@@ -16,6 +21,14 @@ _TEXTS_PER_PIECE = 8  # a larger vocabulary would learn a small corpus's phrases
 _SHORTEST_PART = 4  # letters; shorter words turn up inside names by chance
 _LONGEST_COMPOUND = 60
 _SEGMENTATIONS = 16  # tried for each compound
+
+
+class Piece(NamedTuple):
+    """A token, and the characters of its word that it stands for."""
+
+    text: str
+    start: int
+    end: int
 
 
 class Subwords:
@@ -57,31 +70,65 @@ class Subwords:
         pieces = self._processor.encode(text, out_type=str)
         return pieces if "".join(pieces) == text else [text]
 
-    def compound_parts(self, word: str, casing: Casing) -> list[str]:
-        """The known words that `word` is made of, or else `word` itself."""
+    def piece_sizes(self, texts: Strings) -> tuple[np.ndarray, np.ndarray]:
+        """The offsets of each text's pieces, and their sizes in bytes. Mostly outside the GIL."""
+        coded = texts.dictionary_encode()
+        distinct = coded.dictionary.to_numpy(zero_copy_only=False).tolist()
+        rows = self._processor.encode(distinct, num_threads=1)
+        offsets = offsets_of(np.fromiter(map(len, rows), np.int64, len(rows)))
+        sizes = self._sizes[np.fromiter(chain.from_iterable(rows), np.int64, offsets[-1])]
+        # Unknown characters are one piece, which is as long as the others leave it.
+        missing = np.diff(buffers_of(coded.dictionary)[1]) - np.diff(offsets_of(sizes)[offsets])
+        unknown = np.flatnonzero(sizes == 0)
+        owners = offsets.searchsorted(unknown, "right") - 1
+        sizes[unknown] = missing[owners]
+        if len(several := np.unique(owners[1:][owners[1:] == owners[:-1]])):
+            spelt = self._processor.encode([distinct[row] for row in several], out_type=str)
+            places = ranges(offsets[several], np.diff(offsets)[several])
+            sizes[places] = [len(piece.encode()) for piece in chain.from_iterable(spelt)]
+        offsets, places = take_rows(offsets, coded.indices.to_numpy())
+        return offsets, sizes[places]
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        pieces = self._processor.id_to_piece(list(range(len(self._processor))))
+        sizes = np.array([len(piece.encode()) for piece in pieces])
+        sizes[self._processor.unk_id()] = 0
+        return sizes
+
+    def compound_parts(self, word: str, casing: Casing) -> list[Piece]:
+        """The known words that `word` is made of; empty if there are none."""
         if not 2 * _SHORTEST_PART <= len(word) <= _LONGEST_COMPOUND:
-            return [word]
+            return []
         text = word.lower()
+        # Most words do not both start and end with a known word, and this is quick to see.
+        cuts = range(_SHORTEST_PART, len(text) - _SHORTEST_PART + 1)
+        lasts = [cut for cut in cuts if casing.knows(text[cut:])]
+        if not lasts or not any(casing.knows(text[:cut]) for cut in cuts):
+            return []
         candidates = self._processor.nbest_encode(text, nbest_size=_SEGMENTATIONS, out_type=str)
         if not casing.knows(word):  # Its parts may be words too rare to be pieces.
-            candidates += [[text[:cut], text[cut:]] for cut in range(1, len(text))]
+            candidates += [[text[:cut], text[cut:]] for cut in lasts]
         for pieces in candidates:
             if len(pieces) == 1:
                 break
-            if parts := _as_words(pieces, casing):
+            if len(pieces[-1]) >= _SHORTEST_PART and (parts := _as_words(pieces, casing)):
                 return parts
-        return [word]
+        return []
 
 
-def _as_words(pieces: list[str], casing: Casing) -> list[str]:
+def _as_words(pieces: list[str], casing: Casing) -> list[Piece]:
     """The pieces as known words, less any linking letter (Arbeit-s-hose); empty if they are not."""
-    words: list[str] = []
+    words: list[Piece] = []
+    end = 0
     for index, piece in enumerate(pieces):
+        start, end = end, end + len(piece)
         inner = index < len(pieces) - 1
         if inner and len(piece) == 1 and words and len(pieces[index - 1]) > 1:
+            words[-1] = words[-1]._replace(end=end)
             continue
         word = piece[:-1] if inner and not casing.knows(piece) else piece
         if len(word) < _SHORTEST_PART or not casing.knows(word):
             return []
-        words.append(casing.usual(word))
+        words.append(Piece(casing.usual(word), start, end))
     return words

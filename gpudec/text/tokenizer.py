@@ -3,60 +3,36 @@
 import dataclasses
 import random
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import chain
-from typing import Any, Literal
 
-from gpudec.settings import require
+import numpy as np
+
+from gpudec.arrays.rows import take_rows
+from gpudec.arrays.strings import Strings, buffers_of, from_buffers, replaced, strings
+from gpudec.kernels.text.parts import ALPHANUMERIC, NO_BREAK, RUN_START, SPAN, UNSPACED
 from gpudec.text import spacing
 from gpudec.text.casing import Casing
+from gpudec.text.letter_case import LetterCase
 from gpudec.text.lookalikes import by_plain_form, plain_form
-from gpudec.text.splitters import Kind, is_run, make_splitter, split_by_script
+from gpudec.text.scheme import Scheme, Side, TokenizerSettings
+from gpudec.text.splitters import is_run, make_splitter, split_by_script
 from gpudec.text.subwords import Subwords
-from gpudec.text.tokens import split_tokens
+from gpudec.text.tokens import block, split_tokens, words
+from gpudec.text.tokens.block import LineTokens, Spans, TokenBlock, flagged, row_starts
+from gpudec.text.tokens.byte_ranges import copied
+from gpudec.text.tokens.capitals import Capitals
+from gpudec.text.tokens.detokenizer import Detokenizer
+from gpudec.text.tokens.invisible import Invisible
+from gpudec.text.tokens.learning import learn_casing
+from gpudec.text.tokens.parts import PartFinder, Parts
+from gpudec.text.tokens.sentences import SentenceSplitter
+from gpudec.text.tokens.type_table import TypeTable
 
-Side = Literal["source", "target"]
-CaseRule = Literal["truecase", "fold", "keep"]
-WordRule = Literal["compounds", "pieces", "whole"]
-
-_CACHED_CHUNKS = 1 << 17
-_LONGEST_CACHED_CHUNK = 30
 _LONGEST_RUN_PIECE, _LONGEST_WORD_PIECE = 8, 24
-
-
-@dataclass(frozen=True)
-class TokenizerSettings:
-    source_tokenizer: Kind = "sentencepiece"
-    target_tokenizer: Kind = "sentencepiece"
-    # truecase: usual case at the start of a sentence; fold: usual case everywhere.
-    source_casing: CaseRule = "fold"
-    target_casing: CaseRule = "truecase"
-    source_words: WordRule = "compounds"  # how sentencepiece may cut rare words of spaced scripts
-    vocabulary_size: int = 16000  # the most pieces, besides single characters
-    sample_lines: int = 50000  # that sentencepiece learns from
-
-    def __post_init__(self) -> None:
-        for key in ("vocabulary_size", "sample_lines"):
-            require(getattr(self, key) > 0, key, getattr(self, key), "positive")
-
-    def of_side(self, side: Side) -> dict[str, Any]:
-        """The settings that bear on one side."""
-        other = "target_" if side == "source" else "source_"
-        return {key: value for key, value in vars(self).items() if not key.startswith(other)}
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """How one side of one model is tokenized."""
-
-    kind: Kind
-    side: Side
-    language: str | None
-    spaced: bool  # whether the language puts spaces between words
-    case: CaseRule = "keep"
-    words: WordRule = "whole"
+_LINES_AT_A_TIME = 10_000
+_NARROW_FIRST_BYTE = 0xE2
 
 
 class Tokenizer:
@@ -66,94 +42,151 @@ class Tokenizer:
         self.scheme = scheme
         self.casing = casing
         self.subwords = subwords
-        self._split = make_splitter(scheme.kind, scheme.language)
-        self._cached_tokens = lru_cache(_CACHED_CHUNKS)(self._chunk_tokens)
+        self.letters = letters = LetterCase(casing, scheme.language)
+        self.sentences = SentenceSplitter(casing, letters.language)
+        self.detokenizer = Detokenizer(
+            letters, self.sentences, scheme.spaced, scheme.case == "keep"
+        )
+        split = make_splitter(scheme.kind, scheme.language)
+        self._parts = PartFinder(split, splits_all=scheme.kind != "sentencepiece")
+        self._words = TypeTable(words.WordTokens(scheme, letters, subwords).facts)
+        self._is_known = TypeTable(lambda word: ((), (letters.knows(word),)))
+        self._usual = TypeTable(lambda word: ((letters.usual(word),), ()))
 
     def tokenize(self, lines: Iterable[str]) -> list[list[str]]:
-        return [self._line_tokens(line) for line in lines]
+        return self.tokenize_block(strings(list(lines))).to_lists()
 
     def detokenize(
         self, rows: list[list[str]], source_lines: Sequence[str] | None = None
     ) -> list[str]:
         """Cased and spaced text. Copied tokens are spelled as they are in `source_lines`."""
-        lines = []
-        for row, source in zip(rows, source_lines or [""] * len(rows), strict=True):
-            row = self._with_source_spelling(row, source)
-            if self.scheme.case != "keep":
-                self.casing.capitalize_starts(row)
-            lines.append(spacing.join(row, self.scheme.spaced))
-        return lines
+        if source_lines:
+            rows = list(map(self._with_source_spelling, rows, source_lines))
+        return self.detokenizer.spell(TokenBlock.from_lists(rows)).texts.to_pylist()
 
-    def _line_tokens(self, line: str) -> list[str]:
-        chunks = spacing.split_chunks(line)
-        short = max(map(len, chunks), default=0) <= _LONGEST_CACHED_CHUNK
-        groups = list(map(self._cached_tokens if short else self._chunk_tokens, chunks))
-        # A stray space in Japanese input would only turn the next word into an unknown one.
-        keeps_spaces = self.scheme.spaced or self.scheme.side == "target"
-        if keeps_spaces and not line.isascii() and spacing.UNSPACED.search(line):
-            for index in range(1, len(chunks)):
-                if spacing.touch(chunks[index - 1][-1], chunks[index][0], self.scheme.spaced):
-                    groups[index] = [spacing.SPACER + groups[index][0], *groups[index][1:]]
-        row = list(chain.from_iterable(groups))
-        if self.scheme.case == "truecase":
-            self.casing.lower_starts(row)
-        return row
-
-    def _chunk_tokens(self, chunk: str) -> list[str]:
-        parts = self._split(chunk)
-        if len(parts) > 1 and self.scheme.side == "source" and self.casing.forms:
-            parts = self._with_unknown_name_whole(parts)
-        tokens = []
-        for token in spacing.mark(parts, self.scheme.spaced):
-            if self.subwords and not self.scheme.spaced and is_run(token):
-                tokens += self.subwords.pieces(token)
-            else:
-                tokens += self._word_tokens(token)
-        return tokens
-
-    def _with_unknown_name_whole(self, parts: list[str]) -> list[str]:
-        """Keep the likes of Müller-Lüdenscheidt in one token, so that it is copied in one."""
-        words = [index for index, part in enumerate(parts) if part[0].isalnum()]
-        if len(words) < 2 or any(
-            spacing.is_unspaced(parts[index][0]) or self.casing.knows(parts[index])
-            for index in words
-        ):
-            return parts
-        first, end = words[0], words[-1] + 1
-        return [*parts[:first], "".join(parts[first:end]), *parts[end:]]
+    def tokenize_block(
+        self,
+        lines: Strings,
+        spans: Spans | None = None,
+        capitals: Capitals | None = None,
+        keeps_invisible: bool = False,
+    ) -> LineTokens:
+        data, line_offsets = buffers_of(lines)
+        bounds = _in_block(spans, line_offsets)
+        parts = self._parts.find(data, line_offsets, *bounds)
+        invisible = Invisible.of(parts)
+        if invisible and (keeps_invisible or self._parts_words_invisibly):
+            invisible = None
+        if invisible:
+            shifted = map(invisible.shifted, (line_offsets, *bounds))
+            parts = self._parts.find(invisible.removed_from(data), *shifted)
+        if self.scheme.side == "source" and self.casing.forms:
+            parts = self._with_unknown_names_whole(parts)
+        parts, tags = self._with_runs_cut(parts, self._tags(parts))
+        rows, starts, ends, flags = self._tokens(parts, tags, capitals)
+        _flag_no_breaks(parts, rows.offsets, ends, flags)
+        if invisible:
+            starts, ends = invisible.restored(starts, ends)
+        shifts = line_offsets[:-1].repeat(rows.lengths())
+        tokens = self._with_usual_starts(rows, flags)
+        return LineTokens(tokens, rows.offsets, lines, starts - shifts, ends - shifts, flags)
 
     @cached_property
-    def _lookalikes(self) -> dict[str, str]:
-        return by_plain_form(self.casing.forms)
+    def _parts_words_invisibly(self) -> bool:
+        """Whether the model has the zero-width spaces that some put between Thai or Khmer words."""
+        return not self.scheme.spaced and self.casing.has_form("\u200b")
 
-    def _trained_lookalike(self, token: str) -> str:
-        """Punctuation that training never saw becomes its most frequent lookalike that it did."""
-        if self.casing.knows(token) or self.casing.knows(spacing.SPACER + token):
-            return token
-        return self._lookalikes.get(plain_form(token), token)
+    def _with_unknown_names_whole(self, parts: Parts) -> Parts:
+        """Keep the likes of Müller-Lüdenscheidt in one token, so that it is copied in one."""
+        is_span = parts.traits & SPAN != 0
+        places = np.flatnonzero((parts.first_traits & ALPHANUMERIC != 0) & ~is_span)
+        chunks = np.cumsum(~parts.is_glued | is_span)[places]
+        is_name = np.bincount(chunks, minlength=1) > 1
+        is_name[chunks[parts.first_traits[places] & UNSPACED != 0]] = False
+        places, chunks = places[is_name[chunks]], chunks[is_name[chunks]]
+        if not len(places):
+            return parts
+        is_name[chunks[self._is_known.numbers(parts.texts(places)) != 0]] = False
+        names = np.flatnonzero(is_name)
+        if not len(names):
+            return parts
+        firsts, lasts = chunks.searchsorted(names), chunks.searchsorted(names, "right") - 1
+        return parts.merged(places[firsts], places[lasts])
 
-    def _word_tokens(self, token: str) -> list[str]:
-        if self.scheme.side == "source" and not token.isalnum():
-            token = self._trained_lookalike(token)
-        if self.scheme.case == "fold":
-            token = self.casing.usual(token)
-        elif self.scheme.case == "truecase":
-            token = self.casing.seen_or_usual(token)
-        if not self.subwords or self.scheme.words == "whole" or not token.isalpha():
-            return [token]
-        is_plain = token == token.lower()
-        if self.scheme.words == "pieces" and (is_plain or self.casing.knows(token)):
-            pieces = self.subwords.pieces(token.lower())
-            return spacing.mark(pieces, self.scheme.spaced) if len(pieces) > 1 else [token]
-        if is_plain or (self.casing.capital_nouns and token.istitle()):
-            return self.subwords.compound_parts(token, self.casing)
-        return [token]
+    def _tags(self, parts: Parts) -> np.ndarray:
+        """[part] the marks that record its spacing; see `spacing`."""
+        left, right = parts.byte_traits[parts.ends[:-1] - 1], parts.first_traits[1:]
+        touch = (left & right if self.scheme.spaced else left | right) & UNSPACED != 0
+        tags = np.full(len(parts), words.TAG, np.int32)
+        # A stray space in Japanese input would only turn the next word into an unknown one.
+        if self.scheme.spaced or self.scheme.side == "target":
+            tags[1:][touch & ~(parts.is_glued | parts.is_first)[1:]] |= words.SPACED
+        is_span = parts.traits & SPAN != 0
+        tags[is_span] |= words.VERBATIM
+        joins = np.flatnonzero(parts.is_glued[1:] & ~touch)
+        # A joiner goes on punctuation, else on a span, so that words stay as they were trained.
+        ranks = [
+            np.where(
+                is_span[at] & ~parts.is_one_character(at), 1, 2 * (edge[joins] & ALPHANUMERIC > 0)
+            )
+            for at, edge in ((joins, left), (joins + 1, right))
+        ]
+        is_on_left = ranks[0] < ranks[1]
+        tags[joins[is_on_left]] |= words.JOINS_RIGHT
+        tags[joins[~is_on_left] + 1] |= words.JOINS_LEFT
+        return tags
+
+    def _with_runs_cut(self, parts: Parts, tags: np.ndarray) -> tuple[Parts, np.ndarray]:
+        if self.scheme.spaced or not self.subwords:
+            return parts, tags
+        runs = np.flatnonzero((parts.first_traits & RUN_START != 0) & (parts.traits & SPAN == 0))
+        if not len(runs):
+            return parts, tags
+        tags[runs] |= words.VERBATIM
+        parts, owners = parts.cut(runs, *self.subwords.piece_sizes(parts.texts(runs)))
+        tags, inner = tags[owners], np.flatnonzero(owners[1:] == owners[:-1])
+        tags[inner] &= ~words.JOINS_RIGHT
+        tags[inner + 1] &= ~(words.JOINS_LEFT | words.SPACED)
+        return parts, tags
+
+    def _tokens(
+        self, parts: Parts, tags: np.ndarray, capitals: Capitals | None
+    ) -> tuple[TokenBlock, np.ndarray, np.ndarray, np.ndarray]:
+        """The tokens of the parts, with their starts and ends in the block, and their flags."""
+        flags = np.zeros(len(parts), np.int32)
+        spans = flagged(parts.traits, SPAN)
+        flags[spans] = block.PROTECTED
+        if capitals and (found := capitals.find(parts)):
+            tags[found.translated] |= words.SHOUTED
+            tags[found.copied] |= words.VERBATIM
+            flags[found.translated] = block.IN_CAPITALS
+            flags[found.whole_lines] |= block.LINE_IN_CAPITALS
+            flags[found.copied] = block.KEYWORD
+        types = self._words.look_up(
+            from_buffers(*copied(parts.data, parts.starts, parts.ends, tags))
+        )
+        offsets, entries = take_rows(types.offsets, types.ids)
+        owners = np.arange(len(parts)).repeat(np.diff(offsets))
+        starts, ends, own_flags = types.numbers.reshape(-1, 3).take(entries, axis=0).T
+        rows, shifts = (
+            TokenBlock(types.texts.take(entries), offsets[parts.offsets]),
+            parts.starts[owners],
+        )
+        return rows, starts + shifts, ends + shifts, own_flags | flags[owners]
+
+    def _with_usual_starts(self, rows: TokenBlock, flags: np.ndarray) -> Strings:
+        if self.scheme.case != "truecase" or not self.casing.capital_starts:
+            return rows.tokens
+        firsts = self.sentences.first_words(rows, flags & block.PROTECTED != 0)
+        firsts = firsts[flags[firsts] & (block.PROTECTED | block.KEYWORD) == 0]
+        flags[firsts] |= block.RESPELT
+        return replaced(rows.tokens, firsts, self._usual.texts(rows.tokens.take(firsts)))
 
     def _with_source_spelling(self, row: list[str], source: str) -> list[str]:
         row = list(row)
-        copied = [index for index in self.casing.unseen(row) if not is_run(row[index])]
+        copied = [i for i, t in enumerate(row) if not self.casing.has_form(t) and not is_run(t)]
         if copied and source:
-            words = list(chain.from_iterable(map(split_by_script, spacing.split_chunks(source))))
+            words = list(chain.from_iterable(map(split_by_script, source.split())))
             forms = {word.lower(): word for word in words} | {word: word for word in words}
             lookalikes = by_plain_form(words)
             for index in copied:
@@ -163,6 +196,28 @@ class Tokenizer:
                 else:
                     row[index] = forms.get(token) or forms.get(token.lower(), token)
         return row
+
+
+def _in_block(spans: Spans | None, line_offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and ends of the spans, counted from the start of the first line."""
+    if spans is None:
+        return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    counts = np.diff(spans.offsets)
+    shifts, limits = line_offsets[:-1].repeat(counts), line_offsets[1:].repeat(counts)
+    starts, ends = spans.starts + shifts, spans.ends + shifts
+    if ((starts < shifts) | (ends <= starts) | (ends > limits)).any() or (
+        starts[1:] < ends[:-1]
+    ).any():
+        raise ValueError("spans must be sorted and apart, and each must hold some of its line")
+    return starts, ends
+
+
+def _flag_no_breaks(parts: Parts, offsets: np.ndarray, ends: np.ndarray, flags: np.ndarray) -> None:
+    places = flagged(parts.byte_traits[ends[:-1]], NO_BREAK)
+    if len(places):
+        places = places[~row_starts(offsets)[places + 1]]
+        is_narrow = parts.data[ends[places]] == _NARROW_FIRST_BYTE
+        flags[places] |= block.BEFORE_NO_BREAK | is_narrow * np.int32(block.BEFORE_NARROW)
 
 
 def train_tokenizer(
@@ -176,18 +231,26 @@ def train_tokenizer(
     sample = random.Random(seed).sample(lines, min(len(lines), settings.sample_lines))
     kind = getattr(settings, f"{side}_tokenizer")
     plain = Tokenizer(Scheme(kind, side, language, _is_spaced(sample)), Casing())
-    casing = Casing.learn(map(plain._line_tokens, lines))
+    casing = learn_casing(_blocks(plain, lines), plain.sentences)
     # Target words stay whole, so that the output has no made-up words.
-    words = settings.source_words if (side, kind) == ("source", "sentencepiece") else "whole"
-    scheme = dataclasses.replace(
-        plain.scheme, case=getattr(settings, f"{side}_casing"), words=words
-    )
-    if kind != "sentencepiece" or (scheme.spaced and words == "whole"):
+    rule = settings.source_words if (side, kind) == ("source", "sentencepiece") else "whole"
+    scheme = dataclasses.replace(plain.scheme, case=getattr(settings, f"{side}_casing"), words=rule)
+    if kind != "sentencepiece" or (scheme.spaced and rule == "whole"):
         return Tokenizer(scheme, casing)
-    tokens = (token.lstrip(spacing.SPACER) for line in sample for token in plain._line_tokens(line))
-    texts = Counter(token.lower() for token in tokens if token.isalpha() or is_run(token))
+    texts: Counter[str] = Counter()
+    for rows in _blocks(plain, sample):
+        distinct, ids = block.distinct_tokens(rows.tokens)
+        for token, count in zip(distinct, np.bincount(ids).tolist(), strict=True):
+            text = token.lstrip(spacing.SPACER)
+            if text.isalpha() or is_run(text):
+                texts[text.lower()] += count
     longest = _LONGEST_WORD_PIECE if scheme.spaced else _LONGEST_RUN_PIECE
     return Tokenizer(scheme, casing, Subwords.learn(texts, settings.vocabulary_size, longest))
+
+
+def _blocks(tokenizer: Tokenizer, lines: Sequence[str]) -> Iterator[LineTokens]:
+    for first in range(0, len(lines), _LINES_AT_A_TIME):
+        yield tokenizer.tokenize_block(strings(lines[first : first + _LINES_AT_A_TIME]))
 
 
 def token_rows(tokenizer: Tokenizer | None, lines: Iterable[str]) -> list[list[str]]:

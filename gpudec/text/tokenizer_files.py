@@ -41,10 +41,10 @@ def _checked(kind: Any, fields: Any) -> Any:
         value = getattr(made, name)
         if get_origin(hint) is Literal:
             fits = value in get_args(hint)
-        elif hint == list[str]:
+        elif hint == list[str] or (hint == list[str] | None and value is not None):
             fits = isinstance(value, list) and set(map(type, value)) <= {str} and all(value)
         else:
-            fits = isinstance(value, hint)
+            fits = value is None if hint == list[str] | None else isinstance(value, hint)
         if not fits:
             raise ValueError(f"{name} is not valid")
     return made

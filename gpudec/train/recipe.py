@@ -21,7 +21,7 @@ from gpudec.settings import as_table, flatten, require, updated
 from gpudec.systems.registry import all_systems, system_named
 from gpudec.systems.system import System
 from gpudec.text.files import read_lines
-from gpudec.text.tokenizer import TokenizerSettings
+from gpudec.text.scheme import TokenizerSettings
 from gpudec.train.align.directions import AlignSettings
 from gpudec.train.align.distortion import DistortionSettings
 from gpudec.train.data.clean import CleanSettings

@@ -4,9 +4,8 @@ Each method names everything that its result depends on, and finds what it needs
 earlier stages. So nothing stays in memory from one stage to the next.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 import torch
@@ -16,16 +15,18 @@ from gpudec.model.formats.arpa import read_arpa
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.ragged import Ragged
 from gpudec.model.store.parts import PARTS
+from gpudec.model.token_rows import numbered, tokens_of
 from gpudec.settings import as_table
-from gpudec.text.tokenizer import Side, Tokenizer, token_rows, train_tokenizer
+from gpudec.text.tokenizer import Side, Tokenizer, train_tokenizer
 from gpudec.text.tokenizer_files import load_tokenizer, save_tokenizer
+from gpudec.text.tokens.block import TokenBlock
 from gpudec.train.align.directions import Directions, align_both_ways
 from gpudec.train.align.distortion import count_jumps
 from gpudec.train.align.symmetrize import symmetrize
 from gpudec.train.data import encoding
 from gpudec.train.data.clean import describe_skipped, usable_pairs
 from gpudec.train.data.corpus import AlignedCorpus
-from gpudec.train.data.encoding import Encoded, encode_rows
+from gpudec.train.data.encoding import Encoded
 from gpudec.train.data.inputs import Text, file_digest
 from gpudec.train.extract import Lexicon, estimate_lexicon, extract_rules, score_rules
 from gpudec.train.extract.settings import EXTRACTION_KEYS
@@ -33,8 +34,6 @@ from gpudec.train.lm.kneser_ney import estimate
 from gpudec.train.progress import Progress
 from gpudec.train.recipe import Recipe
 from gpudec.train.workdir import Stage, WorkDir
-
-_LINES_AT_A_TIME = 5000
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Stages:
             if is_raw:
                 tokenizer = train_tokenizer(list(text), settings, side, language, seed)
                 stage.findings["tokenizer"] = save_tokenizer(tokenizer, stage.folder, side)
-            rows, words = encode_rows(_token_rows(text, tokenizer, stage.progress))
+            rows, words = numbered(_token_blocks(text, tokenizer, stage.progress))
             stage.save("text", encoding.to_tensors((rows, words)))
             return f"{side}: {len(rows.values):,} tokens, {len(words):,} distinct"
 
@@ -191,7 +190,8 @@ def lm_texts(target: Stage, monolingual: list[Text], progress: Progress) -> Iter
 
 def tokenized_text(text: Text, side: Stage, progress: Progress) -> Encoded:
     """Further text in the tokens of one side of the corpus, less its blank lines."""
-    return encode_rows(filter(None, _token_rows(text, tokenizer_of(side), progress)))
+    rows, words = numbered(_token_blocks(text, tokenizer_of(side), progress))
+    return rows.take(rows.lengths().nonzero()[:, 0]), words
 
 
 def _save_corpus(stage: Stage, clean: Stage, links: Ragged) -> str:
@@ -204,9 +204,9 @@ def _save_corpus(stage: Stage, clean: Stage, links: Ragged) -> str:
     return f"{len(links.values):,} links"
 
 
-def _token_rows(text: Text, tokenizer: Tokenizer | None, progress: Progress) -> Iterable[list[str]]:
-    lines, total = iter(text), len(text)
-    for done in range(0, total, _LINES_AT_A_TIME):
-        progress(done, total)
-        some = islice(lines, _LINES_AT_A_TIME)
-        yield from token_rows(tokenizer, some)
+def _token_blocks(
+    text: Text, tokenizer: Tokenizer | None, progress: Progress
+) -> Iterator[TokenBlock]:
+    for done, block in enumerate(text.blocks):
+        progress(done, len(text.blocks))
+        yield tokens_of(block, tokenizer)

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from gpudec.bench.lm import measure_lm
 from gpudec.model.lm.language_model import LanguageModel
-from gpudec.model.token_block import TokenBlock
+from gpudec.model.token_rows import numbered
 from gpudec.text.files import read_lines
 from gpudec.text.tokens import split_tokens
+from gpudec.text.tokens.block import TokenBlock
 from gpudec.train.lm.kneser_ney import estimate
 from gpudec.train.lm.settings import LmSettings
 
@@ -29,7 +30,7 @@ def report(step: str, start: float) -> None:
 
 
 def train(path: Path, limit: int | None) -> LanguageModel:
-    rows, words = TokenBlock.split(tokenized(path, limit).encode()).numbered()
+    rows, words = numbered([TokenBlock.split(tokenized(path, limit).encode())])
     start = time.process_time()
     ngrams = estimate([(rows, words)], LmSettings())
     report(f"{len(rows.values):,} tokens to {sum(map(len, ngrams.levels)):,} n-grams", start)

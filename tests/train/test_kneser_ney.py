@@ -9,7 +9,7 @@ from gpudec.model.formats.arpa_writer import format_arpa
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.lm.perplexity import SentenceScores
 from gpudec.model.ragged import Ragged
-from gpudec.model.token_block import read_token_rows
+from gpudec.model.token_rows import read_token_rows
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.train.lm.kneser_ney import estimate
 from gpudec.train.lm.settings import LmSettings

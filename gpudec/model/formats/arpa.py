@@ -14,9 +14,9 @@ import torch
 from gpudec.errors import UserError
 from gpudec.model.formats.table_lines import parse_numbers
 from gpudec.model.lm.ngrams import MARKS, MAX_ORDER, Listing, Ngrams, build_trie
-from gpudec.model.token_block import TokenBlock, distinct_tokens
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.text.files import read_blocks
+from gpudec.text.tokens.block import TokenBlock, distinct_tokens
 
 logger = logging.getLogger(__name__)
 

@@ -29,9 +29,9 @@ from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import NONTERMINAL, RuleTable
-from gpudec.model.token_block import TokenBlock, distinct_tokens
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.text.files import read_blocks
+from gpudec.text.tokens.block import TokenBlock, distinct_tokens
 
 logger = logging.getLogger(__name__)
 

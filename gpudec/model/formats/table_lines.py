@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpudec.errors import UserError
-from gpudec.model.token_block import TokenBlock
+from gpudec.text.tokens.block import TokenBlock
 
 LONGEST_SOURCE = 1000  # a trie is built one level at a time
 

@@ -5,17 +5,21 @@ from dataclasses import fields
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+import pyarrow as pa
 import torch
 
+from gpudec.arrays.strings import Strings, as_strings, strings
 from gpudec.device.launch import allocate, launch
 from gpudec.device.runtime import CPU, Device
 from gpudec.kernels.lm import score as lm_score
 from gpudec.kernels.lm.automaton import UNKNOWN_WORD
 from gpudec.model.lm.automaton import Tables, build_tables, recover_levels, suffixes_are_states
-from gpudec.model.lm.ngrams import RESPELT, Ngrams, spell
+from gpudec.model.lm.ngrams import RESPELT, Ngrams
 from gpudec.model.ragged import Ragged
-from gpudec.model.spellings import Spellings
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.text.tokens.block import TokenBlock
+from gpudec.text.tokens.word_index import WordIndex
 
 _ROWS_AT_ONCE = 64  # on a CPU
 
@@ -51,22 +55,26 @@ class LanguageModel:
     def words(self) -> Vocabulary:
         return Vocabulary.from_tensor(self._spellings)
 
-    def encode(self, words: Iterable[str]) -> torch.Tensor:
+    def encode(self, words: Strings | Iterable[str]) -> torch.Tensor:
         """The int32 id of each of a user's words, among which `<s>` is a word like any other."""
-        return self.words.encode(spell(words), UNKNOWN_WORD)
+        index, ids_of_marks = self._index
+        ids = index.find(as_strings(words), UNKNOWN_WORD)
+        marks = np.flatnonzero(ids >= len(self.words))
+        ids[marks] = ids_of_marks[ids[marks] - len(self.words)]
+        return torch.from_numpy(ids)
 
-    def encode_rows(self, rows: Ragged, words: Vocabulary) -> Ragged:
-        """Like `encode`, for rows of ids in a vocabulary of their own."""
-        return Ragged(self.encode(words.words)[rows.values], rows.offsets)
+    @cached_property
+    def _index(self) -> tuple[WordIndex, np.ndarray]:
+        """The marks come again after the words, and so hide the model's own."""
+        index = WordIndex(pa.concat_arrays([self.words.array, strings(list(RESPELT))]))
+        return index, index.find(strings(list(RESPELT.values())), UNKNOWN_WORD)
+
+    def encode_rows(self, rows: TokenBlock) -> Ragged:
+        return Ragged(self.encode(rows.tokens), torch.from_numpy(rows.offsets))
 
     def encode_lines(self, block: bytes) -> Ragged:
         """Like `encode`, for tokenized UTF-8 lines that each end in a line feed."""
-        return self._by_spelling.encode(block)
-
-    @cached_property
-    def _by_spelling(self) -> Spellings:
-        words = [*self.words.words, *RESPELT]
-        return Spellings(words, self.encode(words))
+        return self.encode_rows(TokenBlock.split(block))
 
     def automaton(self, device: Device) -> Any:
         """The `Automaton` argument of a kernel. Each device gets one copy, and the CPU none."""

@@ -12,7 +12,7 @@ from gpudec.device.runtime import CPU, Device
 from gpudec.kernels.lm.automaton import UNKNOWN_WORD
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.ragged import Ragged
-from gpudec.model.token_block import TokenBlock
+from gpudec.model.token_rows import tokens_of
 from gpudec.text.tokenizer import Tokenizer
 
 _LARGEST_EXPONENT = math.log(sys.float_info.max)
@@ -68,9 +68,7 @@ class SentenceScores:
 
 def encoded(lm: LanguageModel, block: bytes, tokenizer: Tokenizer | None) -> Ragged:
     """The LM's ids in UTF-8 lines. With no tokenizer, they are split at spaces and tabs."""
-    if tokenizer is None:
-        return lm.encode_lines(block)
-    return lm.encode_rows(*TokenBlock.tokenize(block, tokenizer).numbered())
+    return lm.encode_rows(tokens_of(block, tokenizer))
 
 
 def _perplexity(log_probability: float, tokens: int) -> float | None:

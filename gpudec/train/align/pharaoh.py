@@ -7,7 +7,7 @@ import torch
 
 from gpudec.errors import UserError
 from gpudec.model.ragged import Ragged
-from gpudec.model.token_block import TokenBlock, distinct_tokens
+from gpudec.text.tokens.block import TokenBlock, distinct_tokens
 from gpudec.train.data.corpus import LINK_MASK, LINK_SHIFT
 from gpudec.train.data.inputs import Text
 

@@ -10,7 +10,7 @@ from gpudec.metrics.scoring import score
 from gpudec.model.lm.perplexity import SentenceScores
 from gpudec.model.model import Model
 from gpudec.text.tokenizer import token_rows
-from gpudec.train.data.encoding import encode_rows
+from gpudec.text.tokens.block import TokenBlock
 from gpudec.train.data.inputs import read_parallel
 from gpudec.train.multilingual.corpus import MultiCorpus
 from gpudec.translator import Translator
@@ -63,13 +63,13 @@ def tables(figures: Figures) -> str:
 
 def _entropy(model: Model, lines: list[str], device: Device) -> Figures:
     tokenizer = model.target_tokenizer
-    rows, words = encode_rows(token_rows(tokenizer, lines))
-    total = SentenceScores(model.lm, model.lm.encode_rows(rows, words), device).total()
+    rows = TokenBlock.from_lists(token_rows(tokenizer, lines))
+    total = SentenceScores(model.lm, model.lm.encode_rows(rows), device).total()
     return {
         "entropy": total.figures()["entropy"],
         "total_entropy": -total.log_probability / math.log(2),
         "words": total.words,
-        "vocabulary": len(words),
+        "vocabulary": len(rows.tokens.unique()),
     }
 
 

@@ -13,7 +13,7 @@ from gpudec.model.formats.nonterminals import LEFT_SIDE, nonterminal_places
 from gpudec.model.formats.table_lines import refuse_rows
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import NONTERMINAL
-from gpudec.model.token_block import TokenBlock
+from gpudec.text.tokens.block import TokenBlock
 
 NON_TERMINAL = "[X][X]"
 

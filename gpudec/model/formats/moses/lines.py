@@ -17,8 +17,8 @@ from gpudec.model.formats.table_lines import (
     refuse_long_sources,
     split_field,
 )
-from gpudec.model.token_block import TokenBlock
 from gpudec.text.files import read_blocks
+from gpudec.text.tokens.block import TokenBlock
 
 logger = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from gpudec.model.formats.nonterminals import nonterminal_places
 from gpudec.model.formats.table_lines import parse_numbers, split_field
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import MOST_LINKED_WORDS, NONTERMINAL
-from gpudec.model.token_block import distinct_tokens
+from gpudec.text.tokens.block import distinct_tokens
 
 _LINK = re.compile("([0-9]{1,9})-([0-9]{1,9})")
 _TEXT = pa.large_string()

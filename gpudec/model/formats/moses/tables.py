@@ -17,8 +17,8 @@ from gpudec.model.formats.nonterminals import check_nonterminals
 from gpudec.model.formats.release import release_freed_memory
 from gpudec.model.ragged import Ragged
 from gpudec.model.rules import NONTERMINAL, REORDERING_SCORES, RuleTable
-from gpudec.model.token_block import TokenBlock, distinct_tokens
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.text.tokens.block import TokenBlock, distinct_tokens
 
 logger = logging.getLogger(__name__)
 

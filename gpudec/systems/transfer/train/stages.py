@@ -28,7 +28,7 @@ from gpudec.systems.transfer.train.user_dictionary import (
     with_own_entries,
 )
 from gpudec.systems.transfer.train.wordnet import read_wordnet, wordnet_folder
-from gpudec.text.tokenizer import token_rows
+from gpudec.text.tokenizer import Tokenizer, token_rows
 from gpudec.text.trees.carry import carried
 from gpudec.text.trees.tree import Tree
 from gpudec.train.data.inputs import Text, TrainingFiles, digest_of
@@ -202,7 +202,8 @@ def _tokens(side: Stage, lines: list[str]) -> list[list[str]]:
     tokenizer = tokenizer_of(side)
     # An entry starts no sentence: May is not may.
     if tokenizer and tokenizer.scheme.side == "target":
-        tokenizer.scheme = replace(tokenizer.scheme, case="keep")
+        scheme = replace(tokenizer.scheme, case="keep")
+        tokenizer = Tokenizer(scheme, tokenizer.casing, tokenizer.subwords)
     return token_rows(tokenizer, lines)
 
 

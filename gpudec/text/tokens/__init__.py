@@ -1,4 +1,4 @@
-"""Tokenized text."""
+"""Blocks of lines as arrays of tokens, and back."""
 
 
 def split_tokens(line: str) -> list[str]:

@@ -1,0 +1,172 @@
+"""Rows of target tokens as cased and spaced text."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import regex
+
+from gpudec.arrays.strings import buffers_of, from_buffers
+from gpudec.kernels.text.sentences import CLOSES, END
+from gpudec.text import spacing
+from gpudec.text.letter_case import LetterCase
+from gpudec.text.tokens.block import Spelt, TokenBlock, row_starts
+from gpudec.text.tokens.byte_ranges import copied, prefix_code
+from gpudec.text.tokens.characters import NARROW_SPACE, NO_BREAK_SPACE
+from gpudec.text.tokens.sentences import SentenceSplitter, first_words
+from gpudec.text.tokens.type_table import Facts, TypeTable
+
+# A token's spellings.
+_AS_IT_IS, _CAPITALIZED, _SMALL, _UPPER = range(4)
+_SPELLINGS = 4
+
+# Its flags. Above them are two bits each for the kind of space that it wants before and after it.
+_JOINS_LEFT, _JOINS_RIGHT, _SPACED, _STARTS_UNSPACED, _ENDS_UNSPACED, _IS_KNOWN, _IS_THAI = (
+    1 << bit for bit in range(7)
+)
+_BEFORE_SHIFT, _AFTER_SHIFT = 7, 9
+
+SPACES = ("", " ", NO_BREAK_SPACE, NARROW_SPACE)
+_SPACE_CODES = np.array(list(map(prefix_code, SPACES)), np.int32)
+
+# These scripts have no spaces between words, but have them between sentences.
+_THAI_OR_THE_LIKE = regex.compile(r"[\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]").match
+_IS_WORD = re.compile(r"['’]?\w[^/@]*").fullmatch
+# For a model that has no record of its corpus's no-break spaces.
+_CUSTOMARY = {"fr": [*(NO_BREAK_SPACE + mark for mark in ":;!?»"), "«" + NO_BREAK_SPACE]}
+
+
+@dataclass
+class Wishes:
+    """What the source asks of the text. Places are those of target tokens."""
+
+    is_verbatim: np.ndarray  # [token] a span or a keyword: its case is not to be changed
+    is_copy: np.ndarray  # [token]
+    sentence_starts: np.ndarray  # rising; the start of every row that has tokens is among them
+    first_capitals: np.ndarray  # [sentence] 1 for a capital, -1 for a small letter, else 0
+    in_capitals: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # places
+    # Rows of two places, before the first of which that has a space it is a no-break one, and
+    # that space's index in SPACES.
+    no_breaks: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), np.int64))
+    is_plain: bool = False  # whether all spaces are ordinary ones
+
+
+class Detokenizer:
+    """Threads may share one."""
+
+    def __init__(
+        self, letters: LetterCase, sentences: SentenceSplitter, is_spaced: bool, keeps_case: bool
+    ) -> None:
+        self._letters = letters
+        self._casing = casing = letters.casing
+        self._sentences = sentences
+        self._is_spaced = is_spaced
+        self._capitalizes = casing.capital_starts and not keeps_case
+        self._types = TypeTable(self._facts)
+        no_breaks = casing.no_break_spaces
+        self._wanted_spaces: dict[str, int] = {}
+        for entry in _CUSTOMARY.get(letters.language, []) if no_breaks is None else no_breaks:
+            for space, text, shift in (
+                (entry[0], entry[1:], _BEFORE_SHIFT),
+                (entry[-1], entry[:-1], _AFTER_SHIFT),
+            ):
+                if space in SPACES:
+                    wanted = self._wanted_spaces.get(text, 0)
+                    self._wanted_spaces[text] = wanted | SPACES.index(space) << shift
+
+    def spell(self, rows: TokenBlock, wishes: Wishes | None = None) -> Spelt:
+        types = self._types.look_up(rows.tokens)
+        flags = types.numbers[types.ids]
+        chosen = types.ids * _SPELLINGS + self._spellings(rows, flags, wishes)
+        data, bounds = buffers_of(types.texts)
+        starts, ends = bounds[chosen], bounds[chosen + 1]
+        spaces = _SPACE_CODES[self._spaces(rows, flags, wishes)]
+        return spelt(rows, *copied(data, starts, ends, spaces), ends - starts)
+
+    def _spellings(self, rows: TokenBlock, flags: np.ndarray, wishes: Wishes | None) -> np.ndarray:
+        spellings = np.zeros(len(flags), np.int8)
+        if wishes is None:
+            if self._capitalizes:
+                words = self._sentences.first_words(rows)
+                spellings[words[flags[words] & _IS_KNOWN != 0]] = _CAPITALIZED
+            return spellings
+        kinds = self._sentences.kinds(rows, wishes.is_verbatim)
+        given = wishes.sentence_starts
+        is_start = self._sentences.starts(kinds, rows.offsets)
+        # The source may show that a period ends a sentence where the target alone does not. And
+        # where the translation of a sentence has lost its end, what follows goes on from it.
+        is_start[given] |= kinds[given - 1] & (END | CLOSES) != 0
+        starts = np.flatnonzero(is_start)
+        if self._capitalizes:
+            words = first_words(kinds, starts, np.append(starts[1:], len(kinds)))
+            spellings[words[(words >= 0) & (flags[words] & _IS_KNOWN != 0)]] = _CAPITALIZED
+        words = first_words(kinds, given, np.append(given[1:], len(kinds)))
+        cases = np.where((words >= 0) & is_start[given], wishes.first_capitals, 0)
+        is_name = wishes.is_copy[words] & (flags[words] & _IS_KNOWN == 0)
+        spellings[words[(cases > 0) & ~is_name]] = _CAPITALIZED
+        spellings[words[cases < 0]] = np.where(wishes.is_copy[words[cases < 0]], _AS_IT_IS, _SMALL)
+        spellings[wishes.in_capitals] = _UPPER
+        spellings[wishes.is_verbatim] = _AS_IT_IS
+        return spellings
+
+    def _spaces(self, rows: TokenBlock, flags: np.ndarray, wishes: Wishes | None) -> np.ndarray:
+        """[token] the index in SPACES of what comes before it."""
+        left, right = np.roll(flags, 1), flags
+        ends_unspaced, starts_unspaced = left & _ENDS_UNSPACED != 0, right & _STARTS_UNSPACED != 0
+        touch = (
+            ends_unspaced & starts_unspaced if self._is_spaced else ends_unspaced | starts_unspaced
+        )
+        has_space = ~touch | (right & _SPACED != 0)
+        if wishes is not None:
+            starts = wishes.sentence_starts
+            has_space[starts] |= (left[starts] | right[starts]) & _IS_THAI != 0
+        has_space &= (left & _JOINS_RIGHT | right & _JOINS_LEFT == 0) & ~row_starts(rows.offsets)
+        spaces = has_space.astype(np.int64)
+        if self._wanted_spaces and not (wishes and wishes.is_plain):
+            wanted = np.maximum(left >> _AFTER_SHIFT, right >> _BEFORE_SHIFT & 3)
+            spaces *= np.maximum(wanted, 1)
+        if wishes is not None and len(wishes.no_breaks):
+            first, second, kinds = wishes.no_breaks.T
+            has_space = np.append(has_space, False)
+            places = np.where(has_space[first], first, second)
+            spaces[places[has_space[places]]] = kinds[has_space[places]]
+        return spaces
+
+    def _facts(self, token: str) -> Facts:
+        flags, text = self._letters.knows(token) * _IS_KNOWN, token
+        if not token.isalnum():
+            text, joins_left, joins_right, spaced = spacing.unmark(token)
+            flags |= joins_left * _JOINS_LEFT | joins_right * _JOINS_RIGHT | spaced * _SPACED
+            flags |= self._wanted_spaces.get(text, 0)
+            if not _IS_WORD(text):
+                return (text,) * _SPELLINGS, (flags | _script_flags(text),)
+        letters = self._letters
+        if text.islower():
+            capitalized, small = letters.capitalized(text), text
+        else:
+            capitalized, small = text, letters.without_capital(text)
+        return (text, capitalized, small, letters.upper(text)), (flags | _script_flags(text),)
+
+
+def _script_flags(text: str) -> int:
+    if text.isascii():
+        return 0
+    return (
+        spacing.is_unspaced(text[0]) * _STARTS_UNSPACED
+        | spacing.is_unspaced(text[-1]) * _ENDS_UNSPACED
+        | bool(_THAI_OR_THE_LIKE(text)) * _IS_THAI
+    )
+
+
+def spaced_out(rows: TokenBlock) -> Spelt:
+    """The tokens as they are, with spaces between them."""
+    data, bounds = buffers_of(rows.tokens)
+    spaces = ~row_starts(rows.offsets) * prefix_code(" ")
+    return spelt(rows, *copied(data, bounds[:-1], bounds[1:], spaces), np.diff(bounds))
+
+
+def spelt(rows: TokenBlock, data: np.ndarray, bounds: np.ndarray, sizes: np.ndarray) -> Spelt:
+    """`bounds` are those of each token with the space before it, and `sizes` are without."""
+    text_offsets = bounds[rows.offsets]
+    ends = bounds[1:] - text_offsets[:-1].repeat(rows.lengths())
+    return Spelt(rows, from_buffers(data, text_offsets), ends - sizes, ends)

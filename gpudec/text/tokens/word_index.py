@@ -1,0 +1,66 @@
+"""The one way from words to their numbers."""
+
+import os
+
+import numpy as np
+
+from gpudec.arrays.growing import GrowingStrings
+from gpudec.arrays.strings import Strings, buffers_of
+from gpudec.kernels.text.word_ids import BUCKET_ITEMS, enter_words, find_words
+from gpudec.text.tokens.byte_ranges import run
+
+
+class WordIndex:
+    """Finds strings among `words`, with no Python for each. Of equal words, the last is found."""
+
+    def __init__(self, words: Strings) -> None:
+        # No text can be prepared so that its words all want the same bucket.
+        self._seed = int.from_bytes(os.urandom(7))
+        self._buckets = np.zeros(0, np.uint64)
+        self._count = 0
+        self.grow(words)
+
+    def grow(self, words: Strings) -> None:
+        """`words` starts with the words so far. No other thread may use the index meanwhile."""
+        if 2 * len(words) >= len(self._buckets) // BUCKET_ITEMS:
+            buckets = (4 if self._count else 3) * len(words) + 1
+            self._buckets, self._count = np.zeros(BUCKET_ITEMS * buckets, np.uint64), 0
+        self._words = buffers_of(words)
+        if len(words):
+            run(enter_words, self._buckets, self._seed, *self._words, self._count)
+        self._count = len(words)
+
+    def find(self, words: Strings, missing: int) -> np.ndarray:
+        """[word] int32."""
+        hashes, found = np.empty(len(words), np.uint64), np.empty(len(words), np.int32)
+        table = self._buckets, self._seed, *self._words
+        run(find_words, *table, *buffers_of(words), hashes, missing, found)
+        return found
+
+
+class Numbering:
+    """Numbers words in order of appearance. For one thread at a time."""
+
+    def __init__(self) -> None:
+        self._words = GrowingStrings()
+        self._index = WordIndex(self.words)
+
+    @property
+    def words(self) -> Strings:
+        return self._words.array
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return self._words.size
+
+    def add(self, words: Strings) -> np.ndarray:
+        """[word] int32, its number."""
+        ids = self._index.find(words, -1)
+        new = np.flatnonzero(ids < 0)
+        if len(new):
+            coded = words.take(new).dictionary_encode()
+            ids[new] = coded.indices.to_numpy() + len(self.words)
+            self._words.extend(coded.dictionary)
+            self._index.grow(self.words)
+        return ids

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpudec.arrays.strings import strings
 from gpudec.errors import UserError
 from gpudec.text.files import read_lines
 from gpudec.text.tokenizer import TokenizerSettings, train_tokenizer
@@ -72,7 +73,7 @@ def test_tokens(line, tokens):
 def test_any_text_comes_back(language, kind, chunks):
     tokenizer = trained(language, "target", target_tokenizer=kind, target_casing="keep")
     line = " ".join(chunks)
-    [row] = tokenizer.tokenize([line])
+    [row] = tokenizer.tokenize_block(strings([line]), keeps_invisible=True).to_lists()
     assert all(token and not set(token) & set(" \t\n") for token in row)
     assert tokenizer.detokenize([row]) == [line]
 

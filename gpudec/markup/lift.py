@@ -15,7 +15,7 @@ from gpudec.markup.kinds.brackets import Brackets
 from gpudec.markup.kinds.names import NAMES
 from gpudec.markup.kinds.placeholders import PLACEHOLDERS
 from gpudec.markup.lifted import Accelerators, Gaps, Lifted, Literals, Origins, Removed, Zones
-from gpudec.markup.scan import GAP, Scan, any_sign
+from gpudec.markup.scan import GAP, Scan, any_sign, having
 from gpudec.markup.stripping import Stripped
 from gpudec.markup.target_marks import TargetMarks
 from gpudec.text.tokenizer import Tokenizer
@@ -34,7 +34,7 @@ class Markup:
         self.target_words = self._marks.words
 
     def lift(self, lines: Strings) -> Lifted:
-        rows = np.flatnonzero(matching(lines, f"{_TRAINING_SIGN}|{_BRACKET_SIGN}"))
+        rows = having(lines, f"{_TRAINING_SIGN}|{_BRACKET_SIGN}")
         if not len(rows):
             return Lifted(lines, np.arange(len(lines) + 1))
         stripped = stripping.strip(Scan.of(lines.take(rows)))
@@ -65,7 +65,7 @@ class Markup:
 
 def for_training(lines: Strings) -> tuple[Strings, Literals]:
     """Each line's text without markup, and its literals. Brackets and quotation marks stay."""
-    rows = np.flatnonzero(matching(lines, _TRAINING_SIGN))
+    rows = having(lines, _TRAINING_SIGN)
     if not len(rows):
         return lines, Literals()
     clean = stripping.strip(Scan.of(lines.take(rows))).clean
@@ -98,6 +98,7 @@ def _brackets(clean: Scan) -> Brackets:
     pairs = brackets.find_brackets(clean)
     if len(pairs.starts) and (is_around := brackets.around_segments(clean, pairs)).any():
         clean.mask(pairs.starts[is_around], pairs.ends[is_around], GAP)
+        clean.focus_at(pairs.starts[is_around])
         gaps.mask_edges(clean)
         gaps.mask_untranslatable(clean)
     return pairs

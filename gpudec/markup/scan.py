@@ -7,7 +7,7 @@ line feed in front, so a line starts like any other segment: after a gap.
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from gpudec.arrays.strings import Strings, buffers_of, concatenated, from_buffer
 
 MARK, LITERAL, ORDERED_LITERAL, GAP = 1, 2, 3, ord("\n")
 SPACE = ord(" ")
+_FEW_BYTES = 1000
 
 # Pieces of patterns. In a script without spaces, a letter does not show that a word goes on.
 UNSPACED = r"\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005-\u9fff\uff66-\uff9f"
@@ -42,7 +43,21 @@ class Kind:
 
 
 def any_sign(kinds: Iterable[Kind]) -> str:
-    return "(?m)" + "|".join(kind.sign for kind in kinds)
+    return "|".join(kind.sign for kind in kinds)
+
+
+def having(lines: Strings, sign: str) -> np.ndarray:
+    """The lines that have a sign. Arrow compiles it at each call, which few lines do not repay."""
+    if lines.nbytes > _FEW_BYTES:
+        return np.flatnonzero(matching(lines, f"(?m){sign}"))
+    search = _compiled(sign).search
+    return np.flatnonzero([search(line) is not None for line in lines.to_pylist()])
+
+
+@cache
+def _compiled(sign: str) -> re.Pattern[str]:
+    sign = re.sub(r"\\x\{(\w+)\}", lambda code: chr(int(code[1], 16)), sign)
+    return re.compile(sign, re.ASCII | re.MULTILINE)
 
 
 def byte_set(members: str) -> np.ndarray:
@@ -82,12 +97,15 @@ class Scan:
 
     def focus(self, sign: str) -> None:
         """From now on, search only the lines that have the sign."""
-        self._focus = np.flatnonzero(matching(self._lines, sign))
+        self._focus = having(self._lines, sign)
+
+    def focus_at(self, places: np.ndarray) -> None:
+        self._focus = np.unique(self.lines_at(places))
 
     def find(self, kind: Kind) -> Found:
         if not len(self._focus):
             return _NOTHING
-        rows = self._focus[matching(self._taken(self._focus), f"(?m){kind.sign}")]
+        rows = self._focus[having(self._taken(self._focus), kind.sign)]
         if not len(rows):
             return _NOTHING
         data, offsets = buffers_of(self._taken(rows))

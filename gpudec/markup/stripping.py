@@ -11,7 +11,9 @@ from gpudec.markup.kinds import accelerators, entities, markdown, signs, tags
 from gpudec.markup.marks import Marks, Role
 from gpudec.markup.scan import SPACE, Scan, any_sign, byte_set
 
-SIGN = any_sign((*markdown.KINDS, *tags.KINDS, *signs.KINDS, *entities.KINDS, *accelerators.KINDS))
+_TAG_SIGN = any_sign(tags.KINDS)
+_OTHER_SIGN = any_sign((*markdown.KINDS, *signs.KINDS, *entities.KINDS, *accelerators.KINDS))
+SIGN = f"{_TAG_SIGN}|{_OTHER_SIGN}"
 
 _FILLS = ("", " ", "\n")  # what a mark leaves: nothing, a space between words, or a gap
 _IS_ALNUM, _ENDS_WORD = byte_set("A-Za-z0-9"), byte_set(" .,;:!?")
@@ -26,9 +28,10 @@ class Stripped(NamedTuple):
 
 
 def strip(source: Scan) -> Stripped:
-    source.focus(SIGN)
     markdown.mask_code(source)
-    marks = signs.with_colour_codes(source, markdown.with_markdown(source, tags.find_tags(source)))
+    marks = tags.find_tags(source)
+    source.focus(_OTHER_SIGN)
+    marks = signs.with_colour_codes(source, markdown.with_markdown(source, marks))
     marks = accelerators.with_accelerators(source, signs.with_signs(source, marks))
     read = entities.find_entities(source)
     _take_spare_spaces(source.data, marks)

@@ -39,14 +39,14 @@ _MARKS = {
 _OTHERS = "".join(sorted(set(_MARKS) - set("[]<>'’«»")))
 # French has a space inside its marks. An apostrophe between letters is none of these.
 _BRACKETS = Kind(
-    rf"[][<«»{_OTHERS}]|(^|[^A-Za-z0-9])'",
+    rf"[\]\[<«»{_OTHERS}]|(^|[^A-Za-z0-9])'",
     rf"""
-      [][<>'’«» \xa0\u202f{_OTHERS}]
-      (?: (?<=[ \xa0\u202f]) » (?!\w)
-        | (?<=«) (?<!\w«) [ \xa0\u202f]
-        | (?<![ \xa0\u202f]) (?<![-=]>) (?! (?<=[A-Za-z]['’]) [A-Za-z] | (?<=')n' | (?<='n') ) )
+      [][<>'’«»{_OTHERS}]
+      (?: (?<=«) (?<!\w«) [ \xa0\u202f]
+        | (?<![-=]>) (?! (?<=[A-Za-z]['’]) [A-Za-z] | (?<=')n' | (?<='n') ) )
     """,
 )
+_SPACED_CLOSINGS = Kind("»", r"[ \xa0\u202f] » (?!\w)")
 KINDS = (_BRACKETS,)
 
 _IS_BLANK, _IS_WORD = byte_set(r" \n"), byte_set(r"A-Za-z0-9\x02\x03")
@@ -74,6 +74,12 @@ def find_brackets(scan: Scan) -> Brackets:
         return Brackets.none()
     starts, ends = found.starts, found.ends
     keys, shapes, abilities = found.described(_describe)
+    spaced = scan.find(_SPACED_CLOSINGS)
+    french = ends.searchsorted(spaced.ends)
+    starts[french], abilities[french] = (
+        np.maximum(spaced.starts, ends[french - 1] * (french > 0)),
+        CLOSES,
+    )
     before, after = scan.masked[starts - 1], scan.masked[ends]
     # These may be apostrophes or signs of comparison, so they need a partner to count.
     is_weak = (shapes == Shape.SINGLE_QUOTE) | (shapes == Shape.ANGLE)
@@ -96,9 +102,7 @@ def find_brackets(scan: Scan) -> Brackets:
 
 def _describe(text: str) -> tuple[int, int, int]:
     key, shape, abilities = _MARKS[text.strip()]
-    if len(text) > 1:
-        abilities = OPENS if text[0] == "«" else CLOSES
-    return key, shape, abilities
+    return key, shape, OPENS if len(text) > 1 else abilities
 
 
 def around_segments(scan: Scan, marks: Brackets) -> np.ndarray:

@@ -34,10 +34,11 @@ def encoded(decoder, rows):
     return decoder.sentences_of(rows).with_trees([getattr(row, "subtrees", ()) for row in rows])
 
 
-def search(decoder, sentences, n_best=1):
-    """A list of `Found` for each sentence."""
-    batch = decoder.decode(encoded(decoder, sentences), n_best)
-    vocabulary = decoder.model.target_words.words
+def search(decoder, sentences, n_best=1, bring=lambda plain: plain):
+    """A list of `Found` for each sentence. `bring` adds own rules and order to the input."""
+    given = bring(encoded(decoder, sentences))
+    batch = decoder.decode(given, n_best)
+    vocabulary = [*decoder.model.target_words.words, *given.other_words.to_pylist()]
 
     owners = owners_of(batch.offsets)
     words = [

@@ -1,13 +1,13 @@
 """What the two search loops share: running a batch, and growing to fit it."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Generic, TypeVar
-
-import numpy as np
 
 from gpudec.kernels.base.batch import OPTIONS
 from gpudec.search.candidates import Candidates
 from gpudec.search.capacity import Capacity, rounded_up
+from gpudec.search.inputs import with_own_words
 from gpudec.search.sentences import Sentences
 from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
@@ -41,7 +41,10 @@ class BatchedSearch(ABC, Generic[OwnWorkspaces]):
     def decode(self, sentences: Sentences, n_best: int) -> Candidates:
         """One copy takes the batch to the device, and one brings back all that the host reads."""
         uses_graphs = self._tables.device.uses_graphs
-        batch = _padded(sentences) if uses_graphs else sentences
+        # A graph fits one shape of batch. Sentences of one word make shapes few, and cost little.
+        count = len(sentences)
+        batch = sentences.padded(rounded_up(count) - count) if uses_graphs else sentences
+        may_be_lost = batch.rules is not None or batch.order is not None
         while True:
             self.load(batch, n_best)
             if uses_graphs:
@@ -51,8 +54,12 @@ class BatchedSearch(ABC, Generic[OwnWorkspaces]):
             self._cached_batches += 1
             required_sizes = self.workspaces.paths.fetch(len(sentences.words))
             if not any(required_sizes):
-                return self.workspaces.paths.collect(len(sentences))
-            if (
+                is_lost = self.workspaces.paths.lost(len(batch))
+                if not (may_be_lost and is_lost.any()):
+                    return with_own_words(self.workspaces.paths.collect(count), batch)
+                # Together with ITG's constraint or a tree's, those of a sentence leave dead ends.
+                batch, may_be_lost = batch.in_source_order(is_lost), False
+            elif (
                 required_sizes[OPTIONS]
                 and self._cached_batches > 1
                 and self.capacity.options >= _CACHED_OPTIONS
@@ -65,6 +72,8 @@ class BatchedSearch(ABC, Generic[OwnWorkspaces]):
 
     def load(self, sentences: Sentences, n_best: int) -> None:
         capacity = self._capacity_for(sentences, n_best)
+        if sentences.brought > capacity.brought:
+            capacity = replace(capacity, brought=2 * sentences.brought)
         if capacity is not self.capacity:
             self.resize(capacity)
         self.workspaces.load(sentences)
@@ -82,10 +91,3 @@ class BatchedSearch(ABC, Generic[OwnWorkspaces]):
     def _capacity_for(self, sentences: Sentences, n_best: int) -> Capacity:
         tokens, edge_limit = len(sentences.words), self._settings.edge_limit
         return self.capacity.holding(len(sentences), tokens, n_best, edge_limit)
-
-
-def _padded(sentences: Sentences) -> Sentences:
-    """A graph fits one shape of batch. Repeats of the shortest sentence make shapes few."""
-    rows = np.arange(rounded_up(len(sentences)))
-    rows[len(sentences) :] = sentences.lengths.argmin()
-    return sentences.take(rows)

@@ -27,6 +27,7 @@ class Capacity:
     sentences: int = 0
     tokens: int = 0
     longest: int = 0  # sentence, in a chart
+    brought: int = 1 << 12  # words of own rules, or zones, in a batch
     n_best: int = 1
     options: int = 1 << 17  # in the option cache
     matches: int = 0  # of hierarchical rules, in a batch

@@ -13,7 +13,7 @@ from gpudec.kernels.base.batch import MAX_LENGTH, NONE
 from gpudec.kernels.search.chart.cells import Chart
 from gpudec.kernels.search.chart.kbest import Forest, find_trees
 from gpudec.kernels.search.chart.lm_state import MOST_LEFT_WORDS, ByLength, StateLengths
-from gpudec.kernels.search.chart.loop import STEPS, specialise
+from gpudec.kernels.search.chart.loop import PHASES, specialise
 from gpudec.kernels.search.chart.templates import fill_templates, rank_rules
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.search.batched import BatchedSearch
@@ -122,13 +122,13 @@ class _Workspaces(Workspaces):
     def _fill_cells(self, sentences: int, longest: int, threads: int) -> None:
         """One thread takes a sentence from start to end, while its chart is in the core's cache."""
         if self._has_one_thread:
-            self._fill((sentences, 1, 1), 1, 0, STEPS * longest * self._labels)
+            self._fill((sentences, 1, 1), 1, 0, PHASES * longest * self._labels)
             return
-        phases = 1 if self._device.imitates_block else STEPS  # in a launch
+        phases = 1 if self._device.imitates_block else PHASES  # in a launch
         rounds = product(range(1, longest + 1), range(self._labels))
         for number, (width, label) in enumerate(rounds):
             if blocks := self._row_count(width, label, longest):
-                for first in range(STEPS * number, STEPS * (number + 1), phases):
+                for first in range(PHASES * number, PHASES * (number + 1), phases):
                     self._fill((sentences, blocks, threads), blocks, first, first + phases)
 
     def _row_count(self, width: int, label: int, longest: int) -> int:

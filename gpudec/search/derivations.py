@@ -19,6 +19,8 @@ from gpudec.arrays.json_text import (
 )
 from gpudec.arrays.rows import offsets_of, owners_of, ranges, take_rows
 from gpudec.arrays.strings import Strings, joined, strings
+from gpudec.kernels.base.batch import NONE
+from gpudec.kernels.rules.options import OWN_RULE
 from gpudec.model.model import Model
 
 
@@ -46,7 +48,7 @@ class Steps:
 
     @property
     def rules(self) -> np.ndarray:
-        """[step] its number in the rule table; negative for copies and joins."""
+        """[step] its number in the rule table; negative for copies, own rules and joins."""
         return self.rows[:, 0]
 
     @cached_property
@@ -78,8 +80,10 @@ class Steps:
 
     @cached_property
     def target_lengths(self) -> np.ndarray:
-        """[step] its own target words. A step with no stored rule copies its own source words."""
-        lengths = self.source_runs.lengths.sum(1)
+        """[step] its own target words. A copy has one, and a join none."""
+        lengths = np.where(self.rules == NONE, 1, OWN_RULE - self.rules.astype(np.int64)).clip(
+            min=0
+        )
         offsets, symbols = self._stored_targets
         lengths[self.rules >= 0] = np.diff(offsets_of(symbols >= 0)[offsets])
         return lengths

@@ -3,7 +3,12 @@
 from gpudec.device.launch import Launch, allocate
 from gpudec.kernels.base.batch import MAX_LENGTH, NONE
 from gpudec.kernels.rules.match_gapped import Matches, match_gapped
-from gpudec.kernels.rules.match_phrases import MAX_PHRASE_LENGTH, Spans, match_phrases
+from gpudec.kernels.rules.match_phrases import (
+    MAX_PHRASE_LENGTH,
+    Spans,
+    add_local_options,
+    match_phrases,
+)
 from gpudec.kernels.search.chart.cell_rules import CellRules, note_runs
 from gpudec.search.settings import ChartSettings, StackSettings
 from gpudec.search.workspaces import Context
@@ -24,11 +29,14 @@ class PhraseSpans:
             future=(capacity.tokens + 1, MAX_LENGTH + 1),
         )
         self._starts = tensors["starts"]
-        self._match = Launch(match_phrases, device, self.struct, context.search, context.threads)
+        arguments = (device, self.struct, context.search, context.threads)
+        self._match = Launch(match_phrases, *arguments)
+        self._add_local = Launch(add_local_options, *arguments)
 
     def match(self, shape: tuple[int, int]) -> None:
         self._starts.zero_()
         self._match(shape)
+        self._add_local(shape)
 
 
 class GappedMatches:

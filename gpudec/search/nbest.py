@@ -66,6 +66,10 @@ class PathFinder:
         self._results.fetch("steps", tokens * self._most_steps)
         return self._results.arrays["required_sizes"].tolist()
 
+    def lost(self, sentences: int) -> np.ndarray:
+        """[sentence] whether it got no translation."""
+        return self._results.arrays["found"][:sentences] == 0
+
     def collect(self, sentences: int) -> Candidates:
         """The fetched paths, in arrays that the next batch does not overwrite."""
         arrays = self._results.arrays

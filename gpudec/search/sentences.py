@@ -7,11 +7,13 @@ from itertools import chain
 from typing import Self
 
 import numpy as np
+import pyarrow as pa
 
-from gpudec.arrays.rows import offsets_of, take_rows
+from gpudec.arrays.rows import offsets_of, owners_of, take_rows
 from gpudec.arrays.strings import Strings, strings
 from gpudec.model.model import Model
 from gpudec.model.rules import NONTERMINAL
+from gpudec.search.constraints import Order, OwnRules, TokenRules, Zones
 from gpudec.text.trees.subtrees import Subtree
 
 NO_SYMBOL = NONTERMINAL - 1  # the source id of a word that no rule has
@@ -41,6 +43,8 @@ class Sentences:
     spellings: np.ndarray  # [token] int32
     other_words: Strings  # the same for all that is taken from these sentences
     trees: Subtrees | None = None
+    rules: TokenRules | None = None
+    order: Order | None = None
 
     @classmethod
     def encode(cls, model: Model, tokens: Strings, offsets: np.ndarray) -> Self:
@@ -56,6 +60,12 @@ class Sentences:
             spellings[types],
             coded.dictionary.take(others),
         )
+
+    @property
+    def brought(self) -> int:
+        """The words of their own rules, or their zones, whichever are more."""
+        words = len(self.rules.outputs) if self.rules else 0
+        return max(words, len(self.order.zones) if self.order else 0)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -77,6 +87,51 @@ class Sentences:
         )
         return replace(self, trees=trees)
 
+    def with_rules(self, model: Model, own: OwnRules) -> Self:
+        """A rule that crosses the end of a sentence writes all its words in that sentence."""
+        if not len(own.starts):
+            return self
+        is_copy = own.targets.is_null().to_numpy(zero_copy_only=False)
+        texts = pa.concat_arrays([own.scored_as, own.targets.drop_null()])
+        encoded = self.encode(model, texts, np.array([0, len(texts)]))
+        is_other = encoded.spellings >= len(model.target_words)
+        spellings = encoded.spellings + is_other * len(self.other_words)
+        count = len(is_copy)
+        outputs = ~(np.arange(count) - own.offsets[owners_of(own.offsets)])
+        outputs[~is_copy] = spellings[count:]
+        widths, word_counts = np.zeros((2, len(self.words)), np.int64)
+        widths[own.starts], word_counts[own.starts] = own.ends - own.starts, np.diff(own.offsets)
+        rules = TokenRules(
+            widths, offsets_of(word_counts), outputs, encoded.lm_words[:count], spellings[:count]
+        )
+        other_words = pa.concat_arrays([self.other_words, encoded.other_words])
+        protected = rules.covered()[0][own.is_protected.repeat(own.ends - own.starts)]
+        ruled = replace(self, other_words=other_words)._protecting(rules, protected)
+        return ruled._protecting(*rules.split(self.offsets))
+
+    def with_order(self, zones: Zones | None = None, marked: np.ndarray | None = None) -> Self:
+        """The `marked` tokens of a sentence keep their order among themselves."""
+        return replace(self, order=Order.of(self.offsets, zones, marked))
+
+    def in_source_order(self, is_chosen: np.ndarray) -> Self:
+        """With all tokens of the chosen sentences marked, which leaves no search a dead end."""
+        order = self.order or Order.of(self.offsets, None, None)
+        is_marked = order.is_marked | is_chosen.repeat(self.lengths)
+        return replace(self, order=replace(order, is_marked=is_marked))
+
+    def fitted(self, widest: int, protects_all: bool) -> Self:
+        """For a search whose phrases have at most so many source words."""
+        if self.rules is None or not (protects_all or self.rules.widths.max() > widest):
+            return self
+        tokens, starts = self.rules.covered()
+        rules, split = self.rules.split(tokens[(tokens - starts) % widest == 0])
+        return self._protecting(rules, tokens if protects_all else split)
+
+    def _protecting(self, rules: TokenRules, tokens: np.ndarray) -> Self:
+        words = self.words.copy()
+        words[tokens] = NO_SYMBOL
+        return replace(self, words=words, rules=rules)
+
     def take(self, rows: np.ndarray) -> Self:
         """The given sentences, in the given order."""
         offsets, tokens = take_rows(self.offsets, rows)
@@ -87,4 +142,20 @@ class Sentences:
             self.spellings[tokens],
             self.other_words,
             self.trees and self.trees.take(rows),
+            self.rules and self.rules.take(tokens),
+            self.order and self.order.take(rows, tokens),
+        )
+
+    def padded(self, count: int) -> Self:
+        """These and so many more sentences of one word."""
+        return type(self)(
+            np.append(self.offsets, self.offsets[-1] + 1 + np.arange(count)),
+            np.pad(self.words, (0, count), constant_values=NO_SYMBOL),
+            np.pad(self.lm_words, (0, count)),
+            np.pad(self.spellings, (0, count)),
+            self.other_words,
+            self.trees
+            and replace(self.trees, offsets=np.pad(self.trees.offsets, (0, count), "edge")),
+            self.rules and self.rules.padded(count),
+            self.order and self.order.padded(count),
         )

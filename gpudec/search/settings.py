@@ -34,6 +34,11 @@ class StackSettings:
         return int(min(self.beam * self.edges_per_hypothesis, 1 << 30))
 
     @property
+    def widest_phrase(self) -> int:
+        """The most source words that a phrase may cover wherever it stands."""
+        return self.max_phrase_length
+
+    @property
     def ignores_weights(self) -> bool:
         """Whether the system sets the weights itself, so that there is nothing to tune."""
         return False
@@ -57,6 +62,10 @@ class ChartSettings(StackSettings):
         super().__post_init__()
         require(self.slack >= 0, "slack", self.slack, "at least 0, or inf")
         require(self.max_span >= 1, "max_span", self.max_span, "positive")
+
+    @property
+    def widest_phrase(self) -> int:
+        return min(self.max_phrase_length, self.max_span)
 
     @property
     def tie_seed(self) -> int:

@@ -88,7 +88,7 @@ class _Workspaces(Workspaces):
         super().load(sentences)
         self._system.load(sentences)
         if self._features:
-            self._features.load(self._inputs.arrays["spellings"], sentences.other_words)
+            self._features.load(self._inputs.spellings, sentences.other_words)
 
     def run(self, sentences: int, longest: int) -> None:
         shape = (sentences, self._threads)

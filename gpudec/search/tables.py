@@ -1,8 +1,9 @@
 """A model's read-only tensors on a device, shared by all its searches."""
 
+import copy
 from collections.abc import Callable, Mapping
 from itertools import chain
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -10,8 +11,9 @@ import torch
 from gpudec.device.launch import bind
 from gpudec.device.runtime import Device
 from gpudec.kernels.features.columns import BUILT_IN, LM, TRANSLATION, UNKNOWN_WORD
-from gpudec.kernels.rules.table import Rules
+from gpudec.kernels.rules.table import Rules, Values
 from gpudec.model.model import Model
+from gpudec.search.values import ValueCodes
 
 _NO_LIMIT = 2**31 - 1
 
@@ -79,14 +81,28 @@ class Tables:
             device,
             **{name: tensor.to(device.memory) for name, tensor in tensors.items()},
             lookahead_weight=max(float(weights[LM]), 0.0) + sum(self.lookahead_weights.values()),
+            values=_bound(ValueCodes.none(), device),
             table_limit=min(table_limit, _NO_LIMIT) or _NO_LIMIT,
             scan_limit=min(table_limit * keeps_first, _NO_LIMIT) or _NO_LIMIT,
         )
         self.lm: Any = model.lm.automaton(device)
         self._shared: dict[str, Any] = {}
 
+    def vetted(self, values: ValueCodes) -> Self:
+        """The same tensors, for searches that use only the rules that keep their values."""
+        other = copy.copy(self)
+        fields = {name: getattr(self.rules, name) for name in Rules.vars}
+        other.rules = bind(Rules, self.device, **fields | {"values": _bound(values, self.device)})
+        return other
+
     def shared(self, name: str, make: Callable[[], Any]) -> Any:
         """A system's own tables, which are copied to the device once for all its searches."""
         if name not in self._shared:
             self._shared[name] = make()
         return self._shared[name]
+
+
+def _bound(values: ValueCodes, device: Device) -> Any:
+    arrays = (values.source, values.target, values.renderings)
+    tensors = (torch.from_numpy(array).to(device.memory) for array in arrays)
+    return bind(Values, device, **dict(zip(Values.vars, tensors, strict=True)))

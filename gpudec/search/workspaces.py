@@ -7,11 +7,10 @@ from typing import Any, Generic, TypeVar
 from gpudec.device.graphs import Graphs
 from gpudec.device.launch import allocate, bind
 from gpudec.device.runtime import Device
-from gpudec.device.staging_buffer import StagingBuffer
-from gpudec.kernels.base.batch import Batch
 from gpudec.kernels.base.histogram import BINS
 from gpudec.kernels.search.beam import Search, Stacks
 from gpudec.search.capacity import Capacity
+from gpudec.search.inputs import Inputs
 from gpudec.search.nbest import PathFinder
 from gpudec.search.option_cache import CachedOptions
 from gpudec.search.sentences import Sentences
@@ -19,8 +18,6 @@ from gpudec.search.settings import StackSettings
 from gpudec.search.tables import Tables
 
 OwnSettings = TypeVar("OwnSettings", bound=StackSettings, covariant=True)
-
-_COUNTERS = ("in_edge_count", "reach")
 
 
 @dataclass(frozen=True)
@@ -64,20 +61,11 @@ class Workspaces(ABC):
         device = tables.device
         self.paths, self.cache = paths, cache
         self.graphs = Graphs(device)  # a graph holds the addresses of the tensors
-        self._inputs = StagingBuffer(
-            device,
-            in_edge_count=(1,),
-            reach=(capacity.sentences,),
-            offsets=(capacity.sentences + 1,),
-            words=(capacity.tokens,),
-            lm_words=(capacity.tokens,),
-            spellings=(capacity.tokens,),
-        )
-        inputs = self._inputs.tensors | {"required_sizes": paths.required_sizes}
+        self._inputs = Inputs(device, capacity, paths.required_sizes)
         self.search = bind(
             Search,
             device,
-            batch=bind(Batch, device, **{name: inputs[name] for name in Batch.vars}),
+            batch=self._inputs.struct,
             rules=tables.rules,
             lm=tables.lm,
             cache=cache.struct,
@@ -85,15 +73,7 @@ class Workspaces(ABC):
         )
 
     def load(self, sentences: Sentences) -> None:
-        """Copy a batch to the device, and with it the zeros that its counters start from."""
-        arrays, tokens = self._inputs.arrays, len(sentences.words)
-        for name in _COUNTERS:
-            arrays[name].fill(0)
-        arrays["offsets"][: len(sentences) + 1] = sentences.offsets
-        arrays["words"][:tokens] = sentences.words
-        arrays["lm_words"][:tokens] = sentences.lm_words
-        arrays["spellings"][:tokens] = sentences.spellings
-        self._inputs.send("spellings", tokens)
+        self._inputs.load(sentences)
 
     @abstractmethod
     def run(self, sentences: int, longest: int) -> None:
@@ -121,7 +101,7 @@ class Workspaces(ABC):
             rankings=(rows, buckets),
             in_edge_lists=(rows, buckets if capacity.in_edges else 0),
             in_edges=(capacity.in_edges,),
-            in_edge_count=self._inputs.tensors["in_edge_count"],
+            in_edge_count=self._inputs.in_edge_count,
             beam=settings.beam,
             edge_limit=settings.edge_limit,
             threshold=settings.threshold,

@@ -1,11 +1,12 @@
 """Token rows in, candidates out, for a model of any system."""
 
+import copy
 import logging
 import math
 import threading
 from collections.abc import Mapping, Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from gpudec.arrays.strings import Strings, strings
 from gpudec.device.memory import free_bytes, is_out_of_memory
 from gpudec.device.runtime import Device
 from gpudec.errors import UserError
+from gpudec.kernels.rules.match_phrases import MAX_PHRASE_LENGTH
 from gpudec.model.model import Model
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.candidates import Candidates
@@ -23,6 +25,7 @@ from gpudec.search.links import Linker, Links
 from gpudec.search.sentences import Sentences
 from gpudec.search.settings import ChartSettings, StackSettings
 from gpudec.search.tables import Tables
+from gpudec.search.values import ValueCodes
 from gpudec.settings import require, updated
 from gpudec.systems.registry import decoding_of, system_named
 
@@ -71,6 +74,12 @@ class Decoder:
         self._free_bytes = free_bytes(device)
         self._most_tokens = math.inf  # in a batch; it falls whenever memory runs out
 
+    def vetted(self, values: ValueCodes) -> Self:
+        """One with the same tables, which uses no rule that changes a number or a placeholder."""
+        other = copy.copy(self)
+        other._tables, other._idle = self._tables.vetted(values), []
+        return other
+
     def batch_size(self, length: int, n_best: int = 1, threads: int = 1) -> int:
         """How many sentences of this length make a good batch for each of so many threads."""
         beam, edges = self.settings.beam, min(self.settings.edge_limit, 1 << 20)
@@ -101,6 +110,9 @@ class Decoder:
         require(1 <= n_best <= MAX_N_BEST, "n_best", n_best, f"from 1 to {MAX_N_BEST:,}")
         if not 1 <= sentences.longest <= self.max_length or not sentences.lengths.all():
             raise ValueError(f"a batch needs sentences of 1 to {self.max_length} tokens")
+        has_phrases = self._system.has_phrases
+        widest = min(self.settings.widest_phrase, MAX_PHRASE_LENGTH) if has_phrases else 1
+        sentences = sentences.fitted(widest, protects_all=not has_phrases)
         tokens = len(sentences.words)
         if len(sentences) == 1 or tokens <= self._most_tokens:
             try:

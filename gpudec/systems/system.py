@@ -29,6 +29,7 @@ class Decoding(Generic[OwnSettings]):
     search: Callable[["Tables", OwnSettings], "BatchedSearch[Any]"]  # a new one, for one thread
     steps: type["Steps"]  # reads the derivations that its search records
     cpu_tokens: int  # in a batch whose workspaces stay in a core's cache
+    has_phrases: bool = True  # else own rules are all protected, and taken a token at a time
     # The weights and settings to search with, where some settings stand for others.
     prepared: Callable[[Model, OwnSettings], tuple[Model, OwnSettings]] = _unchanged
 

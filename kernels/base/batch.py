@@ -2,6 +2,8 @@
 
 import warp as wp
 
+from .coverage import Positions
+
 MAX_LENGTH = 128
 NONE = -1
 IMPOSSIBLE = -1.0e30
@@ -12,16 +14,41 @@ OPTIONS, MATCHES, EDGES, IN_EDGES, BACKPOINTERS, WORDS, CELLS, LABELS, USES = ra
 
 
 @wp.struct
+class OwnRule:
+    """A rule that a sentence brings along. No other rule cuts its span."""
+
+    width: int  # in source tokens
+    first_word: int  # among the batch's words
+    word_count: int
+
+
+@wp.struct
+class Constraints:
+    """What a sentence brings along: all zeros, for most. rules/order.py defines the order."""
+
+    uncut: Positions  # the tokens that share an own rule's span with the next one
+    walls: Positions  # no phrase has such a token and the one before it
+    marked: Positions
+    first_zone: int
+    zone_end: int
+    has_rules: int
+    has_order: int
+
+
+@wp.struct
 class Batch:
+    """Its words are its tokens, which may be copied, and after them those of its own rules."""
+
     offsets: wp.array[wp.int32]  # [sentence + 1] into the tokens
     words: wp.array[wp.int32]  # [token] source word id; unknown words match no trie symbol
-    lm_words: wp.array[wp.int32]  # [token] LM id, for when the token is copied
-    # [token] equal for equal tokens, and the target word's id where there is one; n-best only
-    spellings: wp.array[wp.int32]
+    lm_words: wp.array[wp.int32]  # [word] LM id
+    spellings: wp.array[wp.int32]  # [word] equal for equal words; a target word's is its id
+    constraints: wp.array[Constraints]  # [sentence]
+    own_rules: wp.array[OwnRule]  # [first token] set only in sentences that have any
+    zones: wp.array[wp.int32]  # [zone]
     reach: wp.array[wp.int32]  # [sentence] the most words that one of its options covers
-    required_sizes: wp.array[
-        wp.int32
-    ]  # [workspace] 0, or the size that a full workspace should have
+    # [workspace] 0, or the size that a full workspace should have
+    required_sizes: wp.array[wp.int32]
 
 
 @wp.func

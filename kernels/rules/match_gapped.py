@@ -14,7 +14,9 @@ from ..base.batch import MATCHES, NONE, length_of, report_full
 from ..base.threads import ThreadBlock
 from ..search.beam import Search
 from .options import request_option_list
+from .own import may_cut
 from .table import NONTERMINAL, ROOT, child
+from .values import is_guarded
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -42,6 +44,7 @@ class Match:
     end: int  # of the last terminal
     leads: bool  # there is a non-terminal before the first terminal
     trails: bool
+    has_guarded_word: bool  # see values.py
 
 
 @wp.struct
@@ -99,7 +102,9 @@ def narrowest(nonterminals: Nonterminals) -> int:
 def add_match(
     table: Matches, search: Search, sentence: int, match: Match, node: int, terminals: int
 ) -> None:
-    match.option_list = request_option_list(search.cache, search.rules, search.batch, node)
+    match.option_list = request_option_list(
+        search.cache, search.rules, search.batch, node, match.has_guarded_word
+    )
     if match.option_list == NONE:
         return
     index = wp.atomic_add(table.count, 0, 1)
@@ -125,16 +130,23 @@ def _run_matcher(runs_left: int) -> Any:
     def match_run(
         table: Matches, search: Search, sentence: int, match: Match, node: int, terminals: int
     ) -> None:
+        if not may_cut(search.batch, sentence, match.end):
+            return
         first = search.batch.offsets[sentence]
         length = length_of(search.batch, sentence)
         limit = wp.min(length, match.start + table.max_span)
         nonterminals = match.inner.count + wp.where(match.leads, 1, 0)
         while match.end < limit and terminals < table.lists.shape[1]:
-            node = child(search.rules, node, search.batch.words[first + match.end])
+            word = search.batch.words[first + match.end]
+            node = child(search.rules, node, word)
             if node == NONE:
                 return
             match.end += 1
             terminals += 1
+            if is_guarded(search.rules.values.source_codes, word):
+                match.has_guarded_word = True
+            if not may_cut(search.batch, sentence, match.end):
+                continue
             if nonterminals > 0:
                 add_match(table, search, sentence, match, node, terminals)
             nonterminal_node = int(NONE)
@@ -172,7 +184,7 @@ def match_gapped(table: Matches, search: Search, threads: ThreadBlock) -> None:
     ):
         start, leads = item >> 1, (item & 1) == 1
         if not leads or (start > 0 and after_nonterminal != NONE and table.max_gaps > 0):
-            match = Match(Nonterminals(), NONE, NONE, start, start, leads, False)
+            match = Match(Nonterminals(), NONE, NONE, start, start, leads, False, False)
             match_first_run(
                 table, search, sentence, match, wp.where(leads, after_nonterminal, ROOT), 0
             )

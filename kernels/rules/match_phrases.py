@@ -3,11 +3,14 @@
 import warp as wp
 
 from .. import MODULE_OPTIONS
-from ..base.batch import IMPOSSIBLE, NONE, length_of
+from ..base.batch import IMPOSSIBLE, NONE, Batch, length_of
+from ..base.coverage import first_from
 from ..base.threads import ThreadBlock
 from ..search.beam import Search
-from .options import OptionList, best_estimate, copy_option_list, request_option_list
+from .options import OptionList, best_estimate, request_option_list
+from .own import local_option_list, may_cut, own_rule_at
 from .table import ROOT, child
+from .values import is_guarded
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -31,29 +34,59 @@ class Spans:
     future: wp.array2d[wp.float32]  # [first token, length] the best estimate; 0 for length 0
 
 
+@wp.func(inline=True)
+def enter_span(
+    spans: Spans, batch: Batch, sentence: int, start: int, width: int, option_list: int
+) -> None:
+    spans.option_lists[batch.offsets[sentence] + start, width - 1] = option_list
+    if option_list != NONE:
+        bit = wp.uint64(1) << wp.uint64(start & 63)
+        wp.atomic_or(spans.starts, sentence, width - 1, start >> 6, bit)
+        wp.atomic_max(batch.reach, sentence, width)
+
+
 @wp.kernel
 def match_phrases(spans: Spans, search: Search, threads: ThreadBlock) -> None:
     sentence, thread_id = wp.tid()
-    batch = search.batch
+    batch, rules = search.batch, search.rules
     first = batch.offsets[sentence]
     length = length_of(batch, sentence)
     for start in range(threads.order[thread_id], length, threads.count):
-        node = int(ROOT)
-        for extra in range(wp.min(spans.option_lists.shape[1], length - start)):
+        node = int(wp.where(may_cut(batch, sentence, start), ROOT, NONE))
+        wall = first_from(batch.constraints[sentence].walls, start + 1, length)
+        has_guarded_word = bool(False)
+        for end in range(start + 1, wp.min(start + spans.option_lists.shape[1], length) + 1):
             option_list = int(NONE)
             if node != NONE:
-                node = child(search.rules, node, batch.words[first + start + extra])
-            if node != NONE:
-                option_list = request_option_list(search.cache, search.rules, batch, node)
-            if option_list == NONE and extra == 0:
-                option_list = copy_option_list(
-                    search.cache, search.rules, search.lm, batch, first + start
+                word = batch.words[first + end - 1]
+                has_guarded_word = has_guarded_word or is_guarded(rules.values.source_codes, word)
+                node = wp.where(end <= wall, child(rules, node, word), NONE)
+            if node != NONE and may_cut(batch, sentence, end):
+                option_list = request_option_list(
+                    search.cache, rules, batch, node, has_guarded_word
                 )
-            spans.option_lists[first + start, extra] = option_list
-            if option_list != NONE:
-                bit = wp.uint64(1) << wp.uint64(start & 63)
-                wp.atomic_or(spans.starts, sentence, extra, start >> 6, bit)
-                wp.atomic_max(batch.reach, sentence, extra + 1)
+            enter_span(spans, batch, sentence, start, end - start, option_list)
+
+
+@wp.kernel
+def add_local_options(spans: Spans, search: Search, threads: ThreadBlock) -> None:
+    """Give an own rule's span, and each token outside those, an option where the table has none.
+
+    It follows `match_phrases`, after which the sizes of all option lists are known.
+    """
+    sentence, thread_id = wp.tid()
+    batch, cache = search.batch, search.cache
+    for start in range(threads.order[thread_id], length_of(batch, sentence), threads.count):
+        token = batch.offsets[sentence] + start
+        own = own_rule_at(batch, sentence, token)
+        width = wp.max(own.width, 1)
+        stored = spans.option_lists[token, width - 1]
+        if stored != NONE:
+            if cache.option_lists[stored].count > 0:
+                continue
+        if may_cut(batch, sentence, start):
+            option_list = local_option_list(cache, search.rules, search.lm, batch, token, own)
+            enter_span(spans, batch, sentence, start, width, option_list)
 
 
 @wp.kernel

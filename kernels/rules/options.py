@@ -2,8 +2,8 @@
 
 An option list holds the options of one source side, best first. Option lists stay in an option
 cache from batch to batch, so a frequent word's thousands of rules are ranked once. The option
-cache's first slots are for copies of the batch's tokens. Where an option lies in the option cache
-affects no result.
+cache's first slots are for the batch's own options: see own.py. Where an option lies in the option
+cache affects no result.
 """
 
 import warp as wp
@@ -14,7 +14,7 @@ from ..base.bits import bucket_of, larger, mix
 from ..base.prefetch import prefetch, prefetch_row
 from ..base.rankings import enter_ranking, is_leading, ranked_rule, rule_ranking
 from ..base.threads import ThreadBlock
-from ..features.columns import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD_PENALTY
+from ..features.columns import LM
 from ..lm.automaton import EMPTY_CONTEXT, Automaton, Transition, follow, home_bucket
 from .table import (
     Rules,
@@ -29,21 +29,24 @@ from .table import (
     word_count,
     words_lead,
 )
+from .values import Side, count_kept, keeps_values, source_side
 
 wp.set_module_options(MODULE_OPTIONS)
 
 USED_OPTIONS, USED_OPTION_LISTS, JOBS = range(3)
 BEST_ORIENTATION = 3
+OWN_WORDS = -(1 << 30)  # the position of the batch's first word, as an own rule's `word_start`
+OWN_RULE = -4  # in a derivation's step, less the rule's number of words
 _JOBS_AHEAD, _OPTIONS_AHEAD = 2, 4
 
 
 @wp.struct
 class Option:
-    rule: int  # or ~token, for a copy
+    rule: int  # negative for a copy or an own rule
     score: float  # weighted, of the features that need no context
     backward: wp.vec3  # [orientation] weighted, to the previous phrase
     forward: wp.vec3  # [orientation] weighted, to the next phrase
-    word_start: int  # into the table's targets
+    word_start: int  # into the table's targets; negative for an own rule
     word_count: int
     nonterminal_order: int
     # LM id; this and what follows are set only if no non-terminal comes before a word
@@ -82,6 +85,7 @@ class Job:
     count: int
     first_rule: int
     candidates: int  # the rules that the table limit chooses among
+    vetted_node: int  # its trie node, if some of those rules fail vetting; else NONE
 
 
 @wp.struct
@@ -91,11 +95,11 @@ class OptionCache:
     # [option] both start as zeros, and then hold each option list's words of rankings.py in order
     chosen: wp.array[wp.uint64]  # by what the table limit ranks by, where it has to choose
     rankings: wp.array[wp.uint64]  # by the search's estimate
-    option_lists: wp.array[OptionList]  # [token + cell]
-    # [cell] hash table of the trie nodes that have an option list; 0 is free
+    option_lists: wp.array[OptionList]  # [token + bucket]
+    # [bucket] hash table of the trie nodes that have an option list; 0 is free
     nodes: wp.array[wp.int32]
     jobs: wp.array[Job]  # [job]
-    counters: wp.array[wp.int32]  # [USED_OPTIONS, USED_GROUPS, JOBS]
+    counters: wp.array[wp.int32]  # [USED_OPTIONS, USED_OPTION_LISTS, JOBS]
     copies: int  # the slots kept for tokens, in both `options` and `option_lists`
 
 
@@ -126,82 +130,94 @@ def inverted_run(option_list: OptionList) -> OptionList:
 
 @wp.func
 def open_option_list(
-    cache: OptionCache, rules: Rules, batch: Batch, node: int, option_list: int
+    cache: OptionCache,
+    rules: Rules,
+    batch: Batch,
+    node: int,
+    option_list: int,
+    has_guarded_word: bool,
 ) -> None:
-    count = wp.min(rule_count(rules, node), rules.table_limit)
+    candidates = wp.min(rule_count(rules, node), rules.scan_limit)
+    kept = int(candidates)
+    if rules.values.target_codes.shape[0] > 0:
+        kept = count_kept(rules, node, candidates, has_guarded_word)
+    count = wp.min(kept, rules.table_limit)
     first = cache.copies + wp.atomic_add(cache.counters, USED_OPTIONS, count)
     if first + count > cache.rankings.shape[0]:
         report_full(batch, OPTIONS, first + count)
         cache.option_lists[option_list] = OptionList(0, 0, 0)
         return
     cache.option_lists[option_list] = OptionList(first, count, 0)
-    candidates = wp.min(rule_count(rules, node), rules.scan_limit)
-    job = Job(option_list, first, count, rules.offsets[node], candidates)
+    vetted_node = wp.where(kept < candidates, node, NONE)
+    job = Job(option_list, first, count, rules.offsets[node], candidates, vetted_node)
     cache.jobs[wp.atomic_add(cache.counters, JOBS, 1)] = job
 
 
 @wp.func
-def request_option_list(cache: OptionCache, rules: Rules, batch: Batch, node: int) -> int:
+def request_option_list(
+    cache: OptionCache, rules: Rules, batch: Batch, node: int, has_guarded_word: bool
+) -> int:
     """The option list of a trie node, or NONE if it has no rules. It is readable once it is
-    filled."""
+    filled, and empty if no rule passes vetting."""
     if rule_count(rules, node) == 0:
         return NONE
-    cells = cache.nodes.shape[0]
-    cell = bucket_of(mix(wp.uint64(0), wp.uint64(node)), cells)
-    while wp.atomic_add(cache.counters, USED_OPTION_LISTS, 0) < cells // 2:
-        owner = wp.atomic_cas(cache.nodes, cell, 0, node)
+    buckets = cache.nodes.shape[0]
+    bucket = bucket_of(mix(wp.uint64(0), wp.uint64(node)), buckets)
+    while wp.atomic_add(cache.counters, USED_OPTION_LISTS, 0) < buckets // 2:
+        owner = wp.atomic_cas(cache.nodes, bucket, 0, node)
         if owner == 0:
             wp.atomic_add(cache.counters, USED_OPTION_LISTS, 1)
-            open_option_list(cache, rules, batch, node, cache.copies + cell)
+            open_option_list(cache, rules, batch, node, cache.copies + bucket, has_guarded_word)
         if owner == 0 or owner == node:
-            return cache.copies + cell
-        cell = wp.where(cell + 1 == cells, 0, cell + 1)
+            return cache.copies + bucket
+        bucket = wp.where(bucket + 1 == buckets, 0, bucket + 1)
     report_full(batch, OPTIONS, cache.rankings.shape[0] + 1)
     return NONE
 
 
 @wp.func
 def rule_in(cache: OptionCache, option: int) -> int:
-    """An option's rule, or ~token for a copy."""
-    return wp.where(option < cache.copies, ~option, ranked_rule(cache.rankings[option]))
+    if option < cache.copies:
+        return cache.options[option].rule
+    return ranked_rule(cache.rankings[option])
 
 
 @wp.func
-def copy_option_list(
-    cache: OptionCache, rules: Rules, lm: Automaton, batch: Batch, token: int
-) -> int:
-    """Make the option list whose one option copies an unknown word."""
-    option = Option()
-    option.rule = ~token
-    option.score = rules.weights[PHRASE_PENALTY] - rules.weights[WORD_PENALTY]
-    option.score += rules.weights[UNKNOWN_WORD] * UNKNOWN_WORD_SCORE
-    option.word_count = 1
-    option.first_word = batch.lm_words[token]
-    step = follow(lm, EMPTY_CONTEXT, option.first_word)
-    option.first_state = step.state
-    option.last_state = step.state
-    option.ending = step.state
-    estimate = option.score + rules.weights[LM] * step.score
-    cache.options[token] = option
-    cache.estimates[token] = Estimate(wp.vec4(estimate), wp.vec3(), option.first_word)
-    cache.rankings[token] = rule_ranking(True, estimate, 0)
-    cache.option_lists[token] = OptionList(token, 1, 0)
-    return token
+def is_copy(option: Option) -> bool:
+    return option.rule < 0 and option.word_start >= 0
 
 
 @wp.func
-def follow_rest(rules: Rules, lm: Automaton, option: Option, state: int) -> Transition:
+def recorded_rule(option: Option) -> int:
+    """What a derivation's step calls the option: a copy is NONE."""
+    return wp.where(option.word_start < 0, OWN_RULE - option.word_count, wp.max(option.rule, NONE))
+
+
+@wp.func(inline=True)
+def lm_word_at(rules: Rules, own_words: wp.array[wp.int32], position: int) -> int:
+    """`own_words` are the batch's `lm_words`."""
+    if position < 0:
+        return own_words[position - OWN_WORDS]
+    return rules.lm_words[rules.targets[position]]
+
+
+@wp.func
+def follow_rest(
+    rules: Rules, own_words: wp.array[wp.int32], lm: Automaton, option: Option, state: int
+) -> Transition:
     """Score an option's words from the second on."""
     total = float(0.0)
     for position in range(option.word_start + 1, option.word_start + option.word_count):
-        step = follow(lm, state, rules.lm_words[rules.targets[position]])
-        total += step.score
-        state = step.state
+        transition = follow(lm, state, lm_word_at(rules, own_words, position))
+        total += transition.score
+        state = transition.state
     return Transition(total, state)
 
 
 @wp.func
-def follow_option(rules: Rules, lm: Automaton, option: Option, state: int) -> Transition:
+def follow_option(
+    rules: Rules, own_words: wp.array[wp.int32], lm: Automaton, option: Option, state: int
+) -> Transition:
     """The LM score of an option's words in `state`, and the state after them."""
     if option.word_count == 0:
         return Transition(0.0, state)
@@ -209,7 +225,7 @@ def follow_option(rules: Rules, lm: Automaton, option: Option, state: int) -> Tr
     # Usually the first word already leaves the context behind, and the rest is known.
     if first.state == option.first_state:
         return Transition(first.score + option.rest_score, option.last_state)
-    rest = follow_rest(rules, lm, option, first.state)
+    rest = follow_rest(rules, own_words, lm, option, first.state)
     return Transition(first.score + rest.score, rest.state)
 
 
@@ -226,7 +242,7 @@ def make_option(rules: Rules, lm: Automaton, rule: int) -> Option:
     if option.word_count > 0 and words_lead(rules, rule, option.word_count):
         option.first_word = rules.lm_words[rules.targets[option.word_start]]
         option.first_state = follow(lm, EMPTY_CONTEXT, option.first_word).state
-        rest = follow_rest(rules, lm, option, option.first_state)
+        rest = follow_rest(rules, rules.lm_words, lm, option, option.first_state)
         option.rest_score = rest.score
         option.last_state = rest.state
         last_word = rules.lm_words[rules.targets[option.word_start + option.word_count - 1]]
@@ -292,7 +308,12 @@ def choose_rules(
             continue
         end = job.first_rule + job.candidates
         nonterminals = nonterminal_count(rules, job.first_rule)
+        source = Side()
+        if job.vetted_node != NONE:
+            source = source_side(rules, job.vetted_node)
         for rule in range(job.first_rule + threads.order[thread_id], end, threads.count):
+            if job.vetted_node != NONE and not keeps_values(rules, job.vetted_node, source, rule):
+                continue
             word = rule_ranking(True, ranking_score(rules, added_scores, rule, nonterminals), rule)
             enter_ranking(cache.chosen, job.first, job.count, word)
 

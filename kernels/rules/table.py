@@ -11,6 +11,15 @@ STRAIGHT = 0b10_01_00  # the `nonterminal_order` of non-terminals that keep thei
 
 
 @wp.struct
+class Values:
+    """What values.py vets rules by. All three are empty where rules are not vetted."""
+
+    source_codes: wp.array[wp.int32]  # [source word]
+    target_codes: wp.array[wp.int32]  # [target word]
+    renderings: wp.array[wp.uint64]  # sorted pairs of codes, such as those of 2 and two
+
+
+@wp.struct
 class Rules:
     symbols: wp.array[wp.int32]  # [node]
     children: wp.array[wp.int32]  # [node + 1]
@@ -25,6 +34,7 @@ class Rules:
     weights: wp.array[wp.float32]  # [feature column]
     # What an LM look-ahead is worth: the positive weights of the LM and of added features with one.
     lookahead_weight: float
+    values: Values
     table_limit: int
     scan_limit: int  # the table limit chooses among so many of a source side's first rules
 
@@ -41,6 +51,16 @@ def child(rules: Rules, node: int, symbol: int) -> int:
         low = wp.where(rules.symbols[low + half] <= symbol, low + half, low)
         count -= half
     return wp.where(rules.symbols[low] == symbol, low, NONE)
+
+
+@wp.func
+def parent_of(rules: Rules, node: int) -> int:
+    low, count = int(ROOT), int(node)
+    while count > 1:
+        half = count >> 1
+        low = wp.where(rules.children[low + half] <= node, low + half, low)
+        count -= half
+    return low
 
 
 @wp.func

@@ -20,7 +20,7 @@ from ..features.columns import (
     UNKNOWN_WORD_SCORE,
     WORD_PENALTY,
 )
-from ..rules.options import Option, follow_option
+from ..rules.options import Option, follow_option, is_copy
 from ..rules.table import Rules
 from .beam import Edge, Search, Stacks, stack_of
 
@@ -77,12 +77,12 @@ def pointer_before(search: Search, paths: Paths, edge: Edge, following: int) -> 
     option = search.cache.options[edge.option]
     pointer.words += option.word_count
     pointer.steps += 1
-    if option.rule < 0:
-        pointer.suffix = mix(pointer.suffix, wp.uint64(search.batch.spellings[~option.rule]))
-    else:
-        for offset in range(option.word_count - 1, -1, -1):
+    for offset in range(option.word_count - 1, -1, -1):
+        if option.rule < 0:
+            word = search.batch.spellings[~option.rule + offset]
+        else:
             word = search.rules.targets[option.word_start + offset]
-            pointer.suffix = mix(pointer.suffix, wp.uint64(word))
+        pointer.suffix = mix(pointer.suffix, wp.uint64(word))
     return pointer
 
 
@@ -202,8 +202,9 @@ def record_rule(rules: Rules, option: Option, features: wp.array[wp.float32]) ->
     """Add an option's features that need no context."""
     features[WORD_PENALTY] = features[WORD_PENALTY] - float(option.word_count)
     features[PHRASE_PENALTY] = features[PHRASE_PENALTY] + 1.0
-    if option.rule < 0:
+    if is_copy(option):
         features[UNKNOWN_WORD] = features[UNKNOWN_WORD] + UNKNOWN_WORD_SCORE
+    if option.rule < 0:
         return
     for column in range(rules.scores.shape[1]):
         total = features[TRANSLATION + column] + rules.scores[option.rule, column]
@@ -222,12 +223,12 @@ def record_option(
 ) -> int:
     """Write an option's words, add the features that all systems share, and return the LM state."""
     rules = search.rules
-    words = follow_option(rules, search.lm, option, state)
+    words = follow_option(rules, search.batch.lm_words, search.lm, option, state)
     features[LM] = features[LM] + words.score
     record_rule(rules, option, features)
-    if option.rule < 0:
-        paths.words[word] = ~(~option.rule - search.batch.offsets[sentence])
-        return words.state
     for offset in range(option.word_count):
-        paths.words[word + offset] = rules.targets[option.word_start + offset]
+        if option.rule < 0:
+            paths.words[word + offset] = ~(~option.rule + offset - search.batch.offsets[sentence])
+        else:
+            paths.words[word + offset] = rules.targets[option.word_start + offset]
     return words.state

@@ -5,6 +5,7 @@ import math
 from functools import cache
 
 from tests.reference import scoring
+from tests.reference.order import NO_ORDER
 from tests.toy_models import TEMPLATES
 
 
@@ -67,13 +68,16 @@ def glue_features(parts, settings):
     }
 
 
-def decode(toy, sentence, settings):
+def decode(toy, sentence, settings, order=NO_ORDER):
     """Every translation with its best score, best first."""
 
     @cache
     def phrases(start, end):
         found = []
         for rule, gaps in rules_at(toy, sentence, start, end, settings):
+            numbers = [item for item in rule.target if isinstance(item, int)]
+            if not order.allows_in_chart((start, end), gaps, numbers == sorted(numbers), False):
+                continue
             own = rule_score(toy, rule)
             for parts in itertools.product(*(phrases(*gap) for gap in gaps)):
                 words = filled(rule, [words for words, _ in parts])
@@ -84,8 +88,10 @@ def decode(toy, sentence, settings):
                 phrases(start, split), phrases(split, end)
             ):
                 for is_inverted, words in enumerate([a + b, b + a]):
-                    order = {"merge_order": [order_score(toy, sources, (a, b), is_inverted)]}
-                    found.append((words, one + other + scoring.total(toy, order)))
+                    halves = (start, split), (split, end)
+                    if order.allows_in_chart((start, end), halves, not is_inverted, True):
+                        merge = {"merge_order": [order_score(toy, sources, (a, b), is_inverted)]}
+                        found.append((words, one + other + scoring.total(toy, merge)))
         return scoring.best_distinct(found)
 
     @cache

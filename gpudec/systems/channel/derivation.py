@@ -45,7 +45,8 @@ class Model4Steps(Steps):
 class ChunkSteps(Steps):
     """Chunk pairs in target order, which the search makes: none is a stored rule.
 
-    A row starts with the bytes of the start, the head and the pattern, or with ~start for a copy.
+    A row starts with the bytes of the start, the head and the pattern, or for a copy or an own
+    rule with ~start and its number of words.
     """
 
     @property
@@ -73,7 +74,7 @@ class ChunkSteps(Steps):
 
     @cached_property
     def target_lengths(self) -> np.ndarray:
-        return self._patterns[:, _SIZE]
+        return np.where(self.is_chunk, self._patterns[:, _SIZE], self.rows[:, 1])
 
     @cached_property
     def link_targets(self) -> np.ndarray:

@@ -60,4 +60,4 @@ def _search(tables: Tables, settings: Model4Settings) -> StackSearch:
     return StackSearch(tables, settings, plugin, Workspace)
 
 
-DECODING = Decoding(_search, Model4Steps, cpu_tokens=1024)
+DECODING = Decoding(_search, Model4Steps, cpu_tokens=1024, has_phrases=False)

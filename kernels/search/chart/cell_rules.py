@@ -4,6 +4,7 @@ import warp as wp
 
 from ... import MODULE_OPTIONS
 from ...base.batch import NONE
+from ...base.rankings import ranked_rule, ranked_score
 from ...rules.match_gapped import (
     ENDING,
     FLOATING,
@@ -18,9 +19,11 @@ from ...rules.match_gapped import (
     with_nonterminal,
 )
 from ...rules.match_phrases import Spans
+from ...rules.order import ANY_ORDER, STRAIGHT_ONLY, has_order, orders_in_chart
+from ...rules.table import is_straight, nonterminal_order
 from ..beam import Search
 from .cells import Cell, Chart, cell_of_span
-from .hyperedges import Expansion, Run, propose_run, run_of
+from .hyperedges import Expansion, Run, propose_edge, propose_run, run_of
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -74,6 +77,31 @@ def filler(chart: Chart, cell: Cell, nonterminals: Nonterminals, index: int) -> 
 
 
 @wp.func(inline=True)
+def orders_of(search: Search, cell: Cell, nonterminals: Nonterminals, is_join: bool) -> int:
+    """The orders that the sentence allows a rule's non-terminals in a cell."""
+    if nonterminals.count == 0 or not has_order(search.batch, cell.sentence):
+        return ANY_ORDER
+    span = span_of(cell.start, cell.end)
+    return orders_in_chart(search.batch, cell.sentence, span, nonterminals, is_join)
+
+
+@wp.func
+def halves_of(cell: Cell, split: int) -> Nonterminals:
+    first = with_nonterminal(Nonterminals(), span_of(cell.start, split))
+    return with_nonterminal(first, span_of(split, cell.end))
+
+
+@wp.func(inline=True)
+def propose_straight(
+    search: Search, chart: Chart, expansion: wp.ref[Expansion], run: Run, first: int, second: int
+) -> None:
+    for option in range(run.first, run.first + run.count):
+        ranking = search.cache.rankings[option]
+        if is_straight(nonterminal_order(search.rules, ranked_rule(ranking))):
+            propose_edge(search, chart, expansion, option, first, second, ranked_score(ranking))
+
+
+@wp.func(inline=True)
 def propose_rules(
     rules: CellRules, search: Search, chart: Chart, expansion: wp.ref[Expansion]
 ) -> None:
@@ -97,5 +125,10 @@ def propose_rules(
                         filler(chart, cell, nonterminals, 0),
                         filler(chart, cell, nonterminals, 1),
                     )
-                    propose_run(search, chart, expansion, rules.runs[index], first, second)
+                    run = rules.runs[index]
+                    orders = orders_of(search, cell, nonterminals, False)
+                    if orders == ANY_ORDER:
+                        propose_run(search, chart, expansion, run, first, second)
+                    elif orders == STRAIGHT_ONLY:
+                        propose_straight(search, chart, expansion, run, first, second)
                 index = match.next

@@ -1,8 +1,8 @@
 """The data of the chart search.
 
 A cell holds the hypotheses of one source span and one label, best first. It is stored and pruned as
-a stack is. An edge's `parent` and `move` are its children in source order, or NONE. Its `option`
-is an option of the option cache, or a join, which has no rule and no words.
+a stack is. An edge has two children in source order, of which any may be NONE. Its `option` is an
+option of the option cache, or a join, which has no rule and no words.
 
 A system with many labels opens only the cells that it needs, and deals those of one width out to
 the sentence's rows. The label of a launch then only counts the rounds of that deal.
@@ -112,7 +112,7 @@ class ThreadContext:
 class Target:
     """An edge's target side."""
 
-    rule: int  # or ~token for a copy
+    rule: int  # negative for a copy or an own rule, as in an `Option`
     start: int  # into the table's targets
     count: int  # of pieces
 
@@ -122,7 +122,7 @@ class Piece:
     """One item of an edge's target side."""
 
     child: int  # 0 or 1, in source order; NONE for a word
-    word: int  # target word id, or ~token for a copy
+    word: int  # target word id, or the complement of its place among the batch's words
 
 
 @wp.func
@@ -186,13 +186,24 @@ def cell_of_span(chart: Chart, within: Cell, start: int, end: int, label: int) -
 
 
 @wp.func
+def first_child(edge: Edge) -> int:
+    """The chart keeps the children where the stack search keeps a parent and a move."""
+    return edge.parent
+
+
+@wp.func
+def second_child(edge: Edge) -> int:
+    return edge.move
+
+
+@wp.func
 def child_of(edge: Edge, child: int) -> int:
-    return wp.where(child == 0, edge.parent, edge.move)
+    return wp.where(child == 0, first_child(edge), second_child(edge))
 
 
 @wp.func
 def rule_of(search: Search, edge: Edge) -> int:
-    """The edge's rule; NONE for a copy; the join for a join."""
+    """The edge's rule; NONE for a copy or an own rule; the join for a join."""
     if edge.option < 0:
         return edge.option
     return wp.max(rule_in(search.cache, edge.option), NONE)
@@ -201,10 +212,10 @@ def rule_of(search: Search, edge: Edge) -> int:
 @wp.func
 def target_of(search: Search, edge: Edge) -> Target:
     if edge.option < 0:
-        return Target(NONE, 0, wp.where(edge.move == NONE, 1, 2))
+        return Target(NONE, 0, wp.where(second_child(edge) == NONE, 1, 2))
     rule = rule_in(search.cache, edge.option)
     if rule < 0:
-        return Target(rule, 0, 1)
+        return Target(rule, 0, search.cache.options[edge.option].word_count)
     start = int(search.rules.target_offsets[rule])
     return Target(rule, start, int(search.rules.target_offsets[rule + 1]) - start)
 
@@ -214,7 +225,7 @@ def piece_at(search: Search, edge: Edge, target: Target, place: int) -> Piece:
     if edge.option < 0:
         return Piece(wp.where(edge.option == INVERTED_JOIN, 1 - place, place), 0)
     if target.rule < 0:
-        return Piece(NONE, target.rule)
+        return Piece(NONE, target.rule - place)
     symbol = search.rules.targets[target.start + place]
     return Piece(wp.where(symbol < 0, NONTERMINAL - symbol, NONE), symbol)
 

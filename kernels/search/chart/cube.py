@@ -17,7 +17,7 @@ from ...lm.automaton import SENTENCE_END
 from ...lm.lookahead import lookahead_of
 from ..beam import Edge, Listing, Search, list_edge, lookahead_weight
 from .boundary_words import BoundaryWords, boundary_words_of, has_words, junction, no_boundary_words
-from .cells import Cell, Chart, ThreadContext
+from .cells import Cell, Chart, ThreadContext, first_child, second_child
 from .templates import template_of
 
 LIKELY_DELTA = 6.0  # in nats; estimates further above the best corner's share the first bin
@@ -123,12 +123,12 @@ def explore_cube(
     ngram_bonuses, summaries = search.rules.ngram_bonuses, chart.summaries
     template = template_of(search, chart, corner.option)
     weight = lookahead_weight(search)
-    last_run = wp.where(corner.parent == NONE, template.lead, template.tail)
+    last_run = wp.where(first_child(corner) == NONE, template.lead, template.tail)
     marks = junction(ngram_bonuses, frame.start, template.lead) + junction(
         ngram_bonuses, last_run, frame.end
     )
     base = delta + template.estimate + weight * marks
-    if corner.parent == NONE:
+    if first_child(corner) == NONE:
         if base >= edges.threshold:
             list_edge(search.stacks, edges, corner, base)
         return
@@ -136,10 +136,10 @@ def explore_cube(
     after = wp.where(has_words(template.tail), template.tail, frame.end)
     slack = weight * chart.slack
     # The inner loop is over the last child of the target. With one child, the outer loop runs once.
-    has_two = corner.move != NONE
+    has_two = second_child(corner) != NONE
     is_last_first = template.is_inverted or not has_two
-    inner_best = wp.where(is_last_first, corner.parent, corner.move)
-    outer_best = wp.where(is_last_first, corner.move, corner.parent)
+    inner_best = wp.where(is_last_first, first_child(corner), second_child(corner))
+    outer_best = wp.where(is_last_first, second_child(corner), first_child(corner))
     inner_size = search.stacks.sizes[inner_best // search.stacks.beam]
     reach = reach_of(search, edges.limit)
     outer_end = int(NONE + 1)

@@ -12,7 +12,7 @@ from ...base.batch import BACKPOINTERS, NONE, length_of, report_full
 from ...base.bits import FIRST_MULTIPLIER, low_half, mix, pair, ranking
 from ...lm.automaton import SENTENCE_END, follow
 from ...rules.match_gapped import span_of
-from ...rules.options import Option
+from ...rules.options import Option, recorded_rule
 from ..beam import Edge, Search
 from ..nbest import Paths, clear_paths, first_sight, next_in_edge, record_rule
 from .cells import (
@@ -23,14 +23,14 @@ from .cells import (
     child_of,
     lm_word_of,
     piece_at,
-    rule_of,
+    second_child,
     target_of,
 )
 
 wp.set_module_options(MODULE_OPTIONS)
 
 UNKNOWN = -2  # the tree after this one has not been looked for yet
-_MOST_PER_TURN = 3  # trees that one turn of the search adds
+_MOST_PER_ROUND = 3  # trees that one round of the search adds
 
 
 @wp.struct
@@ -129,7 +129,11 @@ def varies(chart: Chart, tree: Tree, child: int) -> bool:
     """The first child moves on only while the second is at its best, so no tree is made twice."""
     if tree.children[child] == NONE:
         return False
-    return child == 1 or tree.children[1] == NONE or tree.children[1] == chart.nodes[tree.edge.move]
+    return (
+        child == 1
+        or tree.children[1] == NONE
+        or tree.children[1] == chart.nodes[second_child(tree.edge)]
+    )
 
 
 @wp.func
@@ -239,7 +243,7 @@ def find_trees(search: Search, chart: Chart, forest: Forest, paths: Paths) -> No
     open_node(search, chart, forest, goal * search.stacks.beam, base)
     node = int(base)
     slot = base + 1
-    while slot + _MOST_PER_TURN <= base + capacity:
+    while slot + _MOST_PER_ROUND <= base + capacity:
         hypothesis = awaited(chart, forest, forest.nodes[node])
         if hypothesis != NONE:
             if chart.nodes[hypothesis] == NONE:
@@ -305,11 +309,15 @@ def record_step(
             )
             word += child.words
             later += child.steps
+    recorded = int(tree.edge.option)
     if tree.edge.option >= 0:
         option.rule = target.rule
+        if target.rule < 0:
+            option = search.cache.options[tree.edge.option]
         record_rule(search.rules, option, features)
+        recorded = recorded_rule(option)
     span = span_of(cell.start, cell.end)
-    paths.steps[step] = wp.vec4i(rule_of(search, tree.edge), span | kind << 16, nonterminals, 0)
+    paths.steps[step] = wp.vec4i(recorded, span | kind << 16, nonterminals, 0)
 
 
 @wp.func

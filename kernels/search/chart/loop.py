@@ -14,6 +14,8 @@ for a hypothesis, such as a head word. Its functions each take `(system, search,
         Write the state that the edge leads to.
     describe(cell, edge, features) -> kind
         Add the system's own features of an edge in a derivation.
+
+A system that keeps no state needs neither `state_key` nor `commit`.
 """
 
 from functools import cache
@@ -70,7 +72,7 @@ from .lm_state import (
 )
 from .templates import prefetch_templates, template_of
 
-STEPS = 6
+PHASES = 6
 
 
 @wp.struct
@@ -149,8 +151,22 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
     module = wp.get_module(f"{plugin.__name__}.search")
     wp.set_module_options(MODULE_OPTIONS, module)
     System = plugin.System
-    propose_cubes, own_score, state_key = plugin.propose_cubes, plugin.own_score, plugin.state_key
-    commit, describe = plugin.commit, plugin.describe
+    propose_cubes, own_score, describe = plugin.propose_cubes, plugin.own_score, plugin.describe
+
+    @wp.func(module=module)
+    def no_state_key(
+        system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, boundary: Boundary
+    ) -> wp.uint64:
+        return wp.uint64(0)
+
+    @wp.func(module=module)
+    def commit_nothing(
+        system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, hypothesis: int
+    ) -> None:
+        pass
+
+    state_key = getattr(plugin, "state_key", no_state_key)
+    commit = getattr(plugin, "commit", commit_nothing)
 
     @wp.func(module=module, inline=True)
     def list_cubes(system: System, search: Search, chart: Chart, context: ThreadContext) -> None:
@@ -205,7 +221,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         cutoff = find_cutoff(
             stacks.edge_bins[context.row], wp.min(listed, edge_limit(search, cell))
         )
-        slots = wp.min(4 * cutoff.count, stacks.keys.shape[1])
+        buckets = wp.min(4 * cutoff.count, stacks.keys.shape[1])
         best = float(IMPOSSIBLE)
         end = cut_edges(search, context.row, context.thread, context.threads, cutoff.bin)
         for index in range(context.thread, end, context.threads):
@@ -225,7 +241,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
             new = Hypothesis(
                 score, priority, joined.boundary.state, joined.derivation_hash, edge, NONE
             )
-            chart.scored[context.row, recombine(search, context.row, slots, key, new)] = (
+            chart.scored[context.row, recombine(search, context.row, buckets, key, new)] = (
                 joined.boundary
             )
         note_best(stacks, cell.index, best)
@@ -269,13 +285,15 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         first: int,
         end: int,
     ) -> None:
-        """Take the steps from `first` to `end`, of which each round has `STEPS`.
+        """Go through the phases from `first` to `end`, of which each round has `PHASES`.
 
         A thread block fills one cell at a time. Only a lone block may take several rounds.
         """
         sentence, block, thread_id = wp.tid()
         length = length_of(search.batch, sentence)
-        for number in range(first // STEPS, wp.min((end - 1) // STEPS + 1, length * chart.labels)):
+        for number in range(
+            first // PHASES, wp.min((end - 1) // PHASES + 1, length * chart.labels)
+        ):
             width, label = number // chart.labels + 1, number % chart.labels
             for start in range(block, row_count(chart, length, width, label), blocks):
                 cell = cell_at(search, chart, sentence, start, width, label)
@@ -287,18 +305,18 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
                     threads.order[thread_id],
                     threads.count,
                 )
-                for step in range(
-                    wp.max(first - number * STEPS, 0), wp.min(end - number * STEPS, STEPS)
+                for phase in range(
+                    wp.max(first - number * PHASES, 0), wp.min(end - number * PHASES, PHASES)
                 ):
-                    if step == 0:
+                    if phase == 0:
                         list_cubes(system, search, chart, context)
-                    elif step == 1:
+                    elif phase == 1:
                         list_corners(search, chart, context)
-                    elif step == 2:
+                    elif phase == 2:
                         grow_edges(system, search, chart, context)
-                    elif step == 3:
+                    elif phase == 3:
                         score_edges(system, search, chart, context)
-                    elif step == 4:
+                    elif phase == 4:
                         bin_winners(search, chart, context)
                     else:
                         keep_best(system, search, chart, context)

@@ -82,7 +82,7 @@ def make_template(search: Search, ranking: wp.uint64) -> Template:
 
 @wp.func(inline=True)
 def template_of(search: Search, chart: Chart, option: int) -> Template:
-    """A copy is its cell's only option, so it needs no guess."""
+    """A copy or an own rule is its cell's only phrase, so it needs no guess."""
     if option < search.cache.copies:
         bare = Template(
             0,

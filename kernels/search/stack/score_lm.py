@@ -6,6 +6,7 @@ from ...base.bits import pick, pick_score
 from ...base.prefetch import prefetch
 from ...lm.automaton import Transition
 from ...lm.queries import Query, answer_queries, query_after
+from ...rules.options import lm_word_at
 from ..beam import Search, ThreadContext
 
 
@@ -14,7 +15,7 @@ class Rest:
     """An edge's words that are still to be scored."""
 
     edge: int  # its place among the listed edges
-    position: int  # in the table's targets
+    position: int  # as `lm_word_at` takes it
     end: int
 
 
@@ -67,7 +68,7 @@ def follow_edges(search: Search, queues: WordQueues, context: ThreadContext, end
         next_end = int(thread)
         for place in range(thread, end, threads):
             rest = queues.rests[row, place]
-            word = rules.lm_words[rules.targets[rest.position]]
+            word = lm_word_at(rules, search.batch.lm_words, rest.position)
             queries[place] = query_after(search.lm, rest.edge, transitions[rest.edge], word)
             queues.rests[row, next_end] = Rest(rest.edge, rest.position + 1, rest.end)
             next_end += pick(rest.position + 1 < rest.end, threads, 0)

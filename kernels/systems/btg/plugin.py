@@ -3,9 +3,18 @@
 import warp as wp
 
 from ...base.bits import mix, pair
+from ...rules.order import ANY_ORDER, BARRED
 from ...search.beam import Edge, Search
-from ...search.chart.cell_rules import PHRASE, CellRules, propose_rules
-from ...search.chart.cells import INVERTED_JOIN, STRAIGHT_JOIN, Cell, Chart, cell_of_span
+from ...search.chart.cell_rules import PHRASE, CellRules, halves_of, orders_of, propose_rules
+from ...search.chart.cells import (
+    INVERTED_JOIN,
+    STRAIGHT_JOIN,
+    Cell,
+    Chart,
+    cell_of_span,
+    first_child,
+    second_child,
+)
 from ...search.chart.hyperedges import Expansion, best_in, is_empty, propose_edge
 from ...search.chart.lm_state import Boundary
 from . import MERGE_ORDER
@@ -28,8 +37,8 @@ class System:
 
 @wp.func
 def inversion_logit(system: System, chart: Chart, edge: Edge) -> float:
-    first = system.blocks[edge.parent]
-    second = system.blocks[edge.move]
+    first = system.blocks[first_child(edge)]
+    second = system.blocks[second_child(edge)]
     return (
         first.as_first
         + second.as_second
@@ -62,12 +71,15 @@ def propose_cubes(
     for split in range(cell.start + 1 + expansion.thread, cell.end, expansion.stride):
         first = cell_of_span(chart, cell, cell.start, split, PHRASE)
         second = cell_of_span(chart, cell, split, cell.end, PHRASE)
-        if is_empty(search, first) or is_empty(search, second):
-            continue  # a workspace was full
+        orders = orders_of(search, cell, halves_of(cell, split), True)
+        if orders == BARRED or is_empty(search, first) or is_empty(search, second):
+            continue
         logit = inversion_logit(
             system, chart, Edge(best_in(search, first), best_in(search, second), 0)
         )
-        for join in range(INVERTED_JOIN, STRAIGHT_JOIN + 1):
+        for join in range(
+            wp.where(orders == ANY_ORDER, INVERTED_JOIN, STRAIGHT_JOIN), STRAIGHT_JOIN + 1
+        ):
             delta = search.rules.weights[MERGE_ORDER] * order_score(logit, join)
             propose_edge(search, chart, expansion, join, first, second, delta)
 

@@ -14,6 +14,7 @@ from ...features.columns import DISTORTION, TRANSLATION
 from ...rules.match_phrases import Spans
 from ...rules.options import best_estimate, request_option_list
 from ...rules.table import NONTERMINAL, ROOT, child
+from ...rules.values import is_guarded
 from ...search.beam import Search
 from . import NULL_WORDS
 from .tables import MAX_JUMP, NO_CLASS
@@ -86,7 +87,9 @@ def step_scores(
     spare = length - 2 * cept.nulls
     has_vacancy = cept.word != NONE and start >= last_end
     has_vacancy = has_vacancy and cept.fertility + 1 < model.fertility.shape[1]
-    if not wp.where(kind == EXTEND, has_vacancy, spare >= 2):
+    # A number opens a cept, since only those steps have rules that can be vetted.
+    is_kept = is_guarded(search.rules.values.source_codes, word)
+    if is_kept or not wp.where(kind == EXTEND, has_vacancy, spare >= 2):
         return Scores(scores, False)
     entry = entry_of(model.lexicon, word, wp.where(kind == EXTEND, cept.word, NULL))
     if entry == NONE:
@@ -122,7 +125,9 @@ def cept_after(
 @wp.kernel
 def request_blanks(model: Model4, search: Search) -> None:
     node = child(search.rules, ROOT, NONTERMINAL)
-    model.blanks[wp.tid()] = request_option_list(search.cache, search.rules, search.batch, node)
+    model.blanks[wp.tid()] = request_option_list(
+        search.cache, search.rules, search.batch, node, False
+    )
 
 
 @wp.func

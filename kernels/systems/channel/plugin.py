@@ -9,6 +9,7 @@ from ...base.batch import NONE, length_of
 from ...base.bits import mix, pair, trailing_zeros
 from ...base.coverage import after_last_before, first_from
 from ...features.columns import DISTORTION, TRANSLATION
+from ...rules.options import recorded_rule
 from ...search.beam import Advance, Edge, Search
 from ...search.stack.expansion import Expansion, propose
 from ..phrase import plugin as phrase
@@ -174,7 +175,9 @@ def expand(
     state = system.phrases.states[expansion.parent]
     last = last_start(system.phrases, state, length)
     for origin in range(int(state.first_gap), last + 1, WINDOW_STARTS):
-        starts = free_starts(system.phrases, expansion.sentence, state, origin, last, length)
+        starts = free_starts(
+            system.phrases, search, expansion.sentence, state, origin, last, length
+        )
         while starts != wp.uint64(0):
             start = origin + trailing_zeros(starts)
             starts = starts & (starts - wp.uint64(1))
@@ -219,12 +222,15 @@ def commit(
 def describe_chunk(
     system: System, search: Search, sentence: int, edge: Edge, features: wp.array[wp.float32]
 ) -> wp.vec4i:
-    """The step is (start, head and pattern; three words). A fourth word is in their top bytes."""
+    """The step is (start, head and pattern; three words). A fourth word is in their top bytes.
+
+    That of a copy or an own rule is (~start, its number of words, 0, 0).
+    """
     move = unpack(edge.move)
     jump = jump_score(system, search, sentence, edge.parent, move)
     features[CHUNK_REORDER] = features[CHUNK_REORDER] + jump
     if edge.option < search.cache.copies:
-        return wp.vec4i(~move.start, 0, 0, 0)
+        return wp.vec4i(~move.start, search.cache.options[edge.option].word_count, 0, 0)
     logs = system.chunks.logs
     chunk_hypothesis = system.chunks.chunk_hypotheses[edge.option - search.cache.copies]
     token = search.batch.offsets[sentence] + move.start
@@ -259,7 +265,7 @@ def describe(
     edge: Edge,
     features: wp.array[wp.float32],
 ) -> wp.vec4i:
-    """Model 4's step is (rule, start, kind, 0); the rule of a copy is negative."""
+    """Model 4's step is (rule, start, kind, 0)."""
     if system.has_chunks:
         return describe_chunk(system, search, sentence, edge, features)
     move = unpack(edge.move)
@@ -268,6 +274,4 @@ def describe(
     features[TRANSLATION + 1] = features[TRANSLATION + 1] + scores[1]
     features[NULL_WORDS] = features[NULL_WORDS] + scores[2]
     features[DISTORTION] = features[DISTORTION] + scores[3]
-    return wp.vec4i(
-        wp.max(search.cache.options[edge.option].rule, NONE), move.start, move.variant, 0
-    )
+    return wp.vec4i(recorded_rule(search.cache.options[edge.option]), move.start, move.variant, 0)

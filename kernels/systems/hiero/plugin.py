@@ -10,9 +10,15 @@ from ...base.batch import NONE
 from ...features.columns import GLUE, PHRASE_PENALTY, WORD_PENALTY
 from ...search.beam import Edge, Search
 from ...search.chart.cell_rules import PHRASE, CellRules, propose_rules
-from ...search.chart.cells import STRAIGHT_JOIN, Cell, Chart, cell_of_span
+from ...search.chart.cells import (
+    STRAIGHT_JOIN,
+    Cell,
+    Chart,
+    cell_of_span,
+    first_child,
+    second_child,
+)
 from ...search.chart.hyperedges import Expansion, propose_edge
-from ...search.chart.lm_state import Boundary
 
 PREFIX = 1  # the label S
 MARKS = 2.0
@@ -31,7 +37,7 @@ def own_score(system: System, search: Search, chart: Chart, cell: Cell, edge: Ed
         return 0.0
     weights = search.rules.weights
     marks = wp.where(
-        edge.move == NONE, MARKS * (weights[PHRASE_PENALTY] - weights[WORD_PENALTY]), 0.0
+        second_child(edge) == NONE, MARKS * (weights[PHRASE_PENALTY] - weights[WORD_PENALTY]), 0.0
     )
     return marks + weights[PHRASE_PENALTY] + weights[GLUE] * system.glue_score
 
@@ -51,21 +57,9 @@ def propose_cubes(
         if split > 0:
             glue = Edge(cell_of_span(chart, cell, 0, split, PREFIX), last, STRAIGHT_JOIN)
         delta = own_score(system, search, chart, cell, glue)
-        propose_edge(search, chart, expansion, STRAIGHT_JOIN, glue.parent, glue.move, delta)
-
-
-@wp.func
-def state_key(
-    system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, boundary: Boundary
-) -> wp.uint64:
-    return wp.uint64(0)
-
-
-@wp.func
-def commit(
-    system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, hypothesis: int
-) -> None:
-    pass
+        propose_edge(
+            search, chart, expansion, STRAIGHT_JOIN, first_child(glue), second_child(glue), delta
+        )
 
 
 @wp.func
@@ -79,7 +73,7 @@ def describe(
 ) -> int:
     if cell.label == PHRASE:
         return STORED_RULE
-    marks = wp.where(edge.move == NONE, MARKS, 0.0)
+    marks = wp.where(second_child(edge) == NONE, MARKS, 0.0)
     features[WORD_PENALTY] = features[WORD_PENALTY] - marks
     features[PHRASE_PENALTY] = features[PHRASE_PENALTY] + marks + 1.0
     features[GLUE] = features[GLUE] + system.glue_score

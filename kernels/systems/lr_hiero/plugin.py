@@ -8,7 +8,7 @@ from ...features.columns import DISCONTINUOUS, MONOTONE, SWAP
 from ...features.orientation import record_jump
 from ...lm.automaton import SENTENCE_END
 from ...rules.match_gapped import end_of, span_of, start_of
-from ...rules.options import OptionList
+from ...rules.options import OptionList, recorded_rule
 from ...rules.table import STRAIGHT
 from ...search.beam import Advance, Edge, Search
 from ...search.stack.expansion import Expansion, propose
@@ -263,4 +263,5 @@ def describe(
     features[SWAPS] = features[SWAPS] + float(site.swaps)
     low = int(wp.uint32(site.nonterminals.spans))
     high = int(site.nonterminals.spans >> wp.uint64(32))
-    return wp.vec4i(wp.max(rule, NONE), site.span | site.kind << 16, low, high)
+    recorded = recorded_rule(search.cache.options[edge.option])
+    return wp.vec4i(recorded, site.span | site.kind << 16, low, high)

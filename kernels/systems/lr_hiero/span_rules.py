@@ -26,7 +26,8 @@ from ...rules.match_gapped import (
     with_nonterminal,
 )
 from ...rules.match_phrases import Spans
-from ...rules.options import inverted_run
+from ...rules.options import inverted_run, is_copy
+from ...rules.order import fits_left_to_right, has_order
 from ...rules.table import STRAIGHT
 from ...search.beam import Search
 from . import PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
@@ -172,8 +173,18 @@ def is_derivable(grammar: Grammar, first: int, nonterminals: Nonterminals) -> bo
 
 
 @wp.func
-def is_copy(search: Search, option_list: int) -> bool:
-    return option_list != NONE and option_list < search.cache.copies
+def is_unknown_word(search: Search, option_list: int) -> bool:
+    if option_list == NONE or option_list >= search.cache.copies:
+        return False
+    return is_copy(search.cache.options[option_list])
+
+
+@wp.func(inline=True)
+def keeps_order(search: Search, sentence: int, site: Site) -> bool:
+    if not has_order(search.batch, sentence):
+        return True
+    is_first_phrase = site.kind == 8 or site.kind == 9
+    return fits_left_to_right(search.batch, sentence, site.span, site.nonterminals, is_first_phrase)
 
 
 def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
@@ -185,10 +196,11 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
         grammar: Grammar,
         search: Search,
         cursor: wp.ref[cursor_type],
-        first: int,
+        sentence: int,
         span: int,
         index: int,
     ) -> None:
+        first = search.batch.offsets[sentence]
         while index != NONE:
             match = grammar.matches.matches[index]
             move = index << 1
@@ -208,13 +220,19 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             if not is_derivable(grammar, first, site.nonterminals):
                 continue
             option_list = search.cache.option_lists[match.option_list]
+            fits = keeps_order(search, sentence, site)
             for inverted in range(wp.where(option_list.inverted > 0, 2, 1)):
                 if inverted == 1:
                     # With three non-terminals this order is a guess, which only the estimate relies
                     # on.
                     site = reordered(site, reversed_order(site.nonterminals.count))
                     option_list = inverted_run(option_list)
-                visit(grammar, search, cursor, move | inverted, site, option_list)
+                    # Where both these orders of three fit, every order does.
+                    fits = (fits or site.nonterminals.count == 2) and keeps_order(
+                        search, sentence, site
+                    )
+                if fits:
+                    visit(grammar, search, cursor, move | inverted, site, option_list)
 
     @wp.func(name=name, inline=True)
     def list_rules(
@@ -236,18 +254,20 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             if margin > limit and grammar.matches.max_gaps <= 2:
                 continue
             option_list = grammar.spans.option_lists[first + start, terminals - 1]
-            if is_copy(search, option_list) and start > start_of(span):
+            if is_unknown_word(search, option_list) and start > start_of(span):
                 # Nothing scores the order of unknown words, so a run of them keeps its own.
                 option_list = wp.where(
-                    is_copy(search, grammar.spans.option_lists[first + start - 1, 0]),
+                    is_unknown_word(search, grammar.spans.option_lists[first + start - 1, 0]),
                     NONE,
                     option_list,
                 )
             if option_list != NONE and margin <= limit:
                 for inverted in range(wp.where(margin > 0, 2, 1)):
                     site = phrase_site(span, start, end, inverted)
-                    if (grammar.kinds[sentence] >> site.kind & 1) == 1 and is_derivable(
-                        grammar, first, site.nonterminals
+                    if (
+                        (grammar.kinds[sentence] >> site.kind & 1) == 1
+                        and is_derivable(grammar, first, site.nonterminals)
+                        and keeps_order(search, sentence, site)
                     ):
                         move = ~(site.terminals << 1 | inverted)
                         visit(
@@ -263,6 +283,6 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
                 start == start_of(span), STARTING, wp.where(margin > 0, FLOATING, ENDING)
             )
             token = first + wp.where(kind == ENDING, end - 1, start)
-            list_matches(grammar, search, cursor, first, span, lists[token, terminals - 1, kind])
+            list_matches(grammar, search, cursor, sentence, span, lists[token, terminals - 1, kind])
 
     return list_rules

@@ -123,7 +123,7 @@ def expand(
     last = wp.min(last, last_start(system.phrases, state, length))
     first = search.batch.offsets[sentence]
     for origin in range(earliest, last + 1, WINDOW_STARTS):
-        starts = free_starts(system.phrases, sentence, state, origin, last, length)
+        starts = free_starts(system.phrases, search, sentence, state, origin, last, length)
         while starts != wp.uint64(0):
             start = origin + trailing_zeros(starts)
             starts = starts & (starts - wp.uint64(1))

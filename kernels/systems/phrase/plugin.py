@@ -18,7 +18,10 @@ from ...base.coverage import (
 )
 from ...features.columns import DISCONTINUOUS, DISTORTION, MONOTONE, SWAP
 from ...features.orientation import orientation_of, record_jump
+from ...rules.match_gapped import span_of
 from ...rules.match_phrases import MAX_PHRASE_LENGTH, Spans
+from ...rules.options import recorded_rule
+from ...rules.order import has_order, starts_in_order
 from ...search.beam import Advance, Edge, Search
 from ...search.stack.expansion import Expansion, is_hopeless, propose
 
@@ -145,7 +148,7 @@ def last_start(system: System, state: State, length: int) -> int:
 
 @wp.func(inline=True)
 def free_starts(
-    system: System, sentence: int, state: State, origin: int, last: int, length: int
+    system: System, search: Search, sentence: int, state: State, origin: int, last: int, length: int
 ) -> wp.uint64:
     """A window from `origin` of the starts, up to `last`, of uncovered matching phrases."""
     matches = Positions(
@@ -155,6 +158,10 @@ def free_starts(
     starts = window(matches, origin) & lowest(wp.min(last + 1 - origin, WINDOW_STARTS))
     for offset in range(length):
         starts = starts & (free >> wp.uint64(offset))
+    if has_order(search.batch, sentence):
+        phrase = span_of(origin, origin + length)
+        limit = system.distortion_limit
+        starts = starts_in_order(search.batch, sentence, state.covered, starts, phrase, limit)
     return starts
 
 
@@ -193,7 +200,7 @@ def expand(
     state = system.states[expansion.parent]
     last = last_start(system, state, length)
     for origin in range(int(state.first_gap), last + 1, WINDOW_STARTS):
-        starts = free_starts(system, expansion.sentence, state, origin, last, length)
+        starts = free_starts(system, search, expansion.sentence, state, origin, last, length)
         while starts != wp.uint64(0):
             start = origin + trailing_zeros(starts)
             starts = starts & (starts - wp.uint64(1))
@@ -260,7 +267,7 @@ def describe(
     edge: Edge,
     features: wp.array[wp.float32],
 ) -> wp.vec4i:
-    """The step is (rule, start, end, 0); the rule of a copy is negative."""
+    """The step is (rule, start, end, 0)."""
     move = unpack(edge.move)
     last = unpack(previous.move)
     rule = search.cache.options[edge.option].rule
@@ -269,4 +276,4 @@ def describe(
         last_rule = search.cache.options[previous.option].rule
     orientation = orientation_of(last.start, last.end, move.start, move.end)
     record_jump(search.rules, last_rule, rule, orientation, wp.abs(move.start - last.end), features)
-    return wp.vec4i(wp.max(rule, NONE), move.start, move.end, 0)
+    return wp.vec4i(recorded_rule(search.cache.options[edge.option]), move.start, move.end, 0)

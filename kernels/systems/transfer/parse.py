@@ -10,7 +10,8 @@ import warp as wp
 from ... import MODULE_OPTIONS
 from ...base.batch import IMPOSSIBLE, LABELS, NONE, length_of, report_full
 from ...base.bits import ordered, trailing_zeros, unordered
-from ...rules.options import JOBS, copy_option_list, request_option_list
+from ...rules.options import JOBS, request_option_list
+from ...rules.own import local_option_list, may_cut, own_rule_at
 from ...rules.table import NONTERMINAL, ROOT, child, target_length
 from ...search.beam import Search
 from ...search.chart.cells import Cell, Chart, place_of
@@ -37,7 +38,7 @@ def request_wordless(parser: Parser, search: Search) -> None:
             node = child(search.rules, node, NONTERMINAL)
         if node != NONE:
             parser.wordless[rank] = request_option_list(
-                search.cache, search.rules, search.batch, node
+                search.cache, search.rules, search.batch, node, False
             )
 
 
@@ -57,25 +58,25 @@ def fill_shapes(parser: Parser, search: Search, threads: int) -> None:
 
 @wp.kernel
 def prepare_words(parser: Parser, search: Search) -> None:
-    """Copy each word whose entries are all barred, and give every copy its shape."""
+    """Give a word whose entries are all barred its copy or its own rule, and those their shape."""
     sentence, start = wp.tid()
-    if start >= length_of(search.batch, sentence):
+    batch, cache = search.batch, search.cache
+    if start >= length_of(batch, sentence) or not may_cut(batch, sentence, start):
         return
-    cache = search.cache
-    token = search.batch.offsets[sentence] + start
-    option_list = parser.rules.spans.option_lists[token, 0]
-    is_copy = option_list < cache.copies
-    if not is_copy and parser.bars_blanks[0] != 0:
-        is_copy = bool(True)
-        own = cache.option_lists[option_list]
-        for option in range(own.first, own.first + own.count):
+    token = batch.offsets[sentence] + start
+    own = own_rule_at(batch, sentence, token)
+    extra = wp.max(own.width - 1, 0)
+    option_list = parser.rules.spans.option_lists[token, extra]
+    if option_list >= cache.copies:
+        entries = cache.option_lists[option_list]
+        for option in range(entries.first, entries.first + entries.count):
             shape = parser.shapes[option]
-            if shape.is_used and target_length(search.rules, shape.rule) > 0:
-                is_copy = False
-    if is_copy:
-        option_list = copy_option_list(cache, search.rules, search.lm, search.batch, token)
-        parser.rules.spans.option_lists[token, 0] = option_list
-        parser.shapes[token] = shape_of(parser, search, token)
+            if shape.is_used:
+                if parser.bars_blanks[0] == 0 or target_length(search.rules, shape.rule) > 0:
+                    return
+    option_list = local_option_list(cache, search.rules, search.lm, batch, token, own)
+    parser.rules.spans.option_lists[token, extra] = option_list
+    parser.shapes[token] = shape_of(parser, search, token)
 
 
 @wp.kernel
@@ -147,13 +148,13 @@ def keep_spans(parser: Parser, search: Search, chart: Chart, width: int) -> None
     while reached != wp.uint64(0):
         label = trailing_zeros(reached)
         reached &= reached - wp.uint64(1)
-        turn = int(start)
+        number = int(start)
         if label != WORD_LABEL:
-            turn = length + wp.atomic_add(parser.dealt, first + width - 1, 1)
-        if turn // length < chart.prefix_label:
-            place = place_of(chart, first + turn % length, width, turn // length)
+            number = length + wp.atomic_add(parser.dealt, first + width - 1, 1)
+        if number // length < chart.prefix_label:
+            place = place_of(chart, first + number % length, width, number // length)
             own = wp.vec3i(start, cell.end, label)
             open_cell(parser, search, chart, span * MOST_LABELS + label, own, place)
         else:
-            report_full(search.batch, LABELS, turn // length + 2)
+            report_full(search.batch, LABELS, number // length + 2)
     weigh_span(parser, search, cell, True)

@@ -1,4 +1,7 @@
-"""Bottom-up generation over the kept uses of transfer rules (Imamura et al. 2004, §3.2)."""
+"""Bottom-up generation over the kept uses of transfer rules (Imamura et al. 2004, §3.2).
+
+A cell has one label and one head word, so its hypotheses differ only in their words.
+"""
 
 import warp as wp
 
@@ -6,10 +9,9 @@ from ... import MODULE_OPTIONS
 from ...base.batch import NONE, length_of
 from ...base.rankings import ranked_score
 from ...search.beam import Edge, Search
-from ...search.chart.cells import Cell, Chart, cell_at, rule_of
+from ...search.chart.cells import Cell, Chart, cell_at, first_child, rule_of, second_child
 from ...search.chart.cube import edge_limit, reach_of
 from ...search.chart.hyperedges import Expansion, best_in, is_empty, propose_edge
-from ...search.chart.lm_state import Boundary
 from . import DISTANCE
 from .distance import FAR, NO_VARIABLE, step_length
 from .distance_cache import cached_distance
@@ -31,10 +33,10 @@ def cell_of_node(system: System, node: int) -> int:
 @wp.func(inline=True)
 def edge_distance(system: System, search: Search, edge: Edge) -> float:
     heads = wp.vec2i(NO_VARIABLE, NO_VARIABLE)
-    if edge.parent != NONE:
-        heads[0] = system.heads[edge.parent // search.stacks.beam]
-    if edge.move != NONE:
-        heads[1] = system.heads[edge.move // search.stacks.beam]
+    if first_child(edge) != NONE:
+        heads[0] = system.heads[first_child(edge) // search.stacks.beam]
+    if second_child(edge) != NONE:
+        heads[1] = system.heads[second_child(edge) // search.stacks.beam]
     steps = cached_distance(system.examples, system.distances, rule_of(search, edge), heads, FAR)
     return step_length(system.examples) * float(steps)
 
@@ -51,12 +53,12 @@ def propose_cubes(
     system: System, search: Search, chart: Chart, expansion: wp.ref[Expansion]
 ) -> None:
     index = system.use_lists[expansion.cell.index]
-    turn = int(0)
+    taker = int(0)
     while index != NONE:
         use = system.uses[index]
         index = use.next
-        is_ready = turn == expansion.thread
-        turn = wp.where(turn + 1 == expansion.stride, 0, turn + 1)
+        is_ready = taker == expansion.thread
+        taker = wp.where(taker + 1 == expansion.stride, 0, taker + 1)
         cells = wp.vec2i(NONE, NONE)
         for side in range(2):
             cells[side] = cell_of_node(system, use.children[side])
@@ -69,21 +71,6 @@ def propose_cubes(
             if use.option >= 0:
                 delta += ranked_score(search.cache.rankings[use.option])
             propose_edge(search, chart, expansion, use.option, cells[0], cells[1], delta)
-
-
-@wp.func
-def state_key(
-    system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, boundary: Boundary
-) -> wp.uint64:
-    """A cell has one label and one head word, so its hypotheses differ only in their words."""
-    return wp.uint64(0)
-
-
-@wp.func
-def commit(
-    system: System, search: Search, chart: Chart, cell: Cell, edge: Edge, hypothesis: int
-) -> None:
-    pass
 
 
 @wp.func

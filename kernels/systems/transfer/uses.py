@@ -14,9 +14,17 @@ from ...rules.match_gapped import (
     with_nonterminal,
 )
 from ...rules.options import rule_in
-from ...rules.table import NONTERMINAL, isolated_score, nonterminal_count, target_length
+from ...rules.order import BARRED, STRAIGHT_ONLY
+from ...rules.table import (
+    NONTERMINAL,
+    is_straight,
+    isolated_score,
+    nonterminal_count,
+    nonterminal_order,
+    target_length,
+)
 from ...search.beam import Search, lookahead_weight
-from ...search.chart.cell_rules import covers, list_kind, nonterminals_in
+from ...search.chart.cell_rules import covers, halves_of, list_kind, nonterminals_in, orders_of
 from ...search.chart.cells import Cell
 from . import DISTANCE
 from .distance import (
@@ -124,6 +132,9 @@ def weigh_option_list(
 ) -> None:
     if option_list == NONE:
         return
+    orders = orders_of(search, cell, nonterminals, False)
+    if orders == BARRED:
+        return
     span = span_number(parser, cell.row, cell.end - cell.start)
     spans = wp.vec2i(NONE, NONE)
     hope = float(0.0)
@@ -141,6 +152,8 @@ def weigh_option_list(
         fits = bool(shape.is_used)
         if nonterminals.count == 0 and parser.bars_blanks[0] != 0 and shape.rule >= 0:
             fits = fits and target_length(search.rules, shape.rule) > 0
+        if orders == STRAIGHT_ONLY:
+            fits = fits and is_straight(nonterminal_order(search.rules, shape.rule))
         for side in range(nonterminals.count):
             wanted = int(shape.variables[side])
             fits = fits and (parser.labels[spans[side]] & bit_of(wanted)) != wp.uint64(0)
@@ -157,16 +170,14 @@ def weigh_span(parser: Parser, search: Search, cell: Cell, is_keeping: bool) -> 
     if width <= parser.rules.spans.option_lists.shape[1]:
         phrases = parser.rules.spans.option_lists[cell.row, width - 1]
     whole = with_nonterminal(Nonterminals(), span_of(cell.start, cell.end))
-    for turn in range(2):
-        is_unary = (turn == 0) == is_keeping
+    for stage in range(2):
+        is_unary = (stage == 0) == is_keeping
         option_list = wp.where(is_unary, parser.wordless[0], phrases)
         weigh_option_list(
             parser, search, cell, option_list, wp.where(is_unary, whole, Nonterminals()), is_keeping
         )
     for split in range(cell.start + 1, cell.end):
-        halves = with_nonterminal(
-            with_nonterminal(Nonterminals(), span_of(cell.start, split)), span_of(split, cell.end)
-        )
+        halves = halves_of(cell, split)
         weigh_option_list(parser, search, cell, parser.wordless[1], halves, is_keeping)
     matches = parser.rules.matches
     for offset in range(width):

@@ -6,6 +6,7 @@ from ....base.batch import IMPOSSIBLE, NONE
 from ....base.bits import smaller
 from ....base.rows import Rows
 from ....rules.table import Rules
+from ....rules.values import is_guarded
 from .scores import Chunk, Logs
 
 FINISHED = 2  # of a token's three lists; the other two take turns as the beam
@@ -112,6 +113,15 @@ def is_example(examples: Rules, node: int, chunk: Chunk) -> bool:
 
 
 @wp.func(inline=True)
+def has_guarded_word(chunks: Chunks, chunk: Chunk) -> bool:
+    """Whether it would add a number or a placeholder to the translation."""
+    for place in range(chunk.size):
+        if is_guarded(chunks.examples.values.target_codes, chunk.words[place]):
+            return True
+    return False
+
+
+@wp.func(inline=True)
 def threshold_in(ranked: wp.array[ChunkHypothesis], count: int, most: int) -> float:
     return wp.where(count == most, ranked[most - 1].estimate, IMPOSSIBLE)
 
@@ -130,6 +140,8 @@ def enter(
     chunks: Chunks, work: wp.ref[Proposal], chunk_hypothesis: ChunkHypothesis, most: int
 ) -> None:
     """Enter a chunk hypothesis in its beam, and among the `most` finished."""
+    if has_guarded_word(chunks, chunk_hypothesis.chunk):
+        return
     finished = chunks.lists[work.token, FINISHED]
     if has_place(finished, work.finished, most, chunk_hypothesis):
         if not is_example(

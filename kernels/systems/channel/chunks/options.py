@@ -9,18 +9,20 @@ import warp as wp
 
 from .... import MODULE_OPTIONS
 from ....base.batch import IMPOSSIBLE, NONE, OPTIONS, length_of, report_full
+from ....base.coverage import first_from
 from ....base.threads import ThreadBlock
 from ....lm.automaton import EMPTY_CONTEXT, follow
-from ....rules.match_phrases import Spans
+from ....rules.match_phrases import Spans, enter_span
 from ....rules.options import (
     Estimate,
     Option,
     OptionList,
     best_estimate,
-    copy_option_list,
     follow_rest,
 )
+from ....rules.own import local_option_list, own_rule_at
 from ....rules.table import ROOT, child
+from ....rules.values import is_guarded
 from ....search.beam import Search
 from .. import CHUNK_REORDER, EXAMPLE
 from ..tables import MAX_CHUNK, shape_of
@@ -33,6 +35,7 @@ from .hypotheses import (
     begin_size,
     enter,
     example_chunk,
+    has_guarded_word,
     has_place,
     insert,
     within_threshold,
@@ -80,6 +83,8 @@ def enter_examples(chunks: Chunks, search: Search, token: int, node: int, source
             chunk_hypothesis = chunk_hypothesis_of(
                 chunks, search, source, chunk, chunks.examples.scores[rule, 0]
             )
+            if has_guarded_word(chunks, chunk):
+                continue
             if has_place(finished, count, search.rules.table_limit, chunk_hypothesis):
                 count = insert(finished, count, search.rules.table_limit, chunk_hypothesis)
     return count
@@ -120,7 +125,7 @@ def write_option(
         rules.targets[option.word_start + place] = chunk_hypothesis.chunk.words[place]
     option.first_word = rules.lm_words[chunk_hypothesis.chunk.words[0]]
     option.first_state = follow(search.lm, EMPTY_CONTEXT, option.first_word).state
-    rest = follow_rest(rules, search.lm, option, option.first_state)
+    rest = follow_rest(rules, search.batch.lm_words, search.lm, option, option.first_state)
     option.rest_score = rest.score
     option.last_state = rest.state
     cache = search.cache
@@ -169,19 +174,20 @@ def make_chunks(chunks: Chunks, spans: Spans, search: Search, threads: ThreadBlo
         token = batch.offsets[sentence] + start
         node = wp.where(chunks.uses_examples, ROOT, NONE)
         is_known = bool(fits)
+        wall = first_from(batch.constraints[sentence].walls, start + 1, length)
         for width in range(1, wp.min(spans.option_lists.shape[1], length - start) + 1):
-            is_known = is_known and batch.words[token + width - 1] >= 0
+            word = batch.words[token + width - 1]
+            is_known = is_known and word >= 0 and start + width <= wall
+            # Chunks are made up of likely words, so a number is safe only as a copy.
+            is_known = is_known and not is_guarded(search.rules.values.source_codes, word)
             option_list = int(NONE)
             if is_known:
                 if node != NONE:
-                    node = child(chunks.examples, node, batch.words[token + width - 1])
+                    node = child(chunks.examples, node, word)
                 option_list = fill_span(chunks, search, token, width, node)
             if option_list == NONE and width == 1:
-                option_list = copy_option_list(cache, search.rules, search.lm, batch, token)
+                own = own_rule_at(batch, sentence, token)
+                option_list = local_option_list(cache, search.rules, search.lm, batch, token, own)
                 jump = wp.vec4(search.rules.weights[CHUNK_REORDER] * TYPICAL_JUMP)
                 cache.estimates[token].scores = cache.estimates[token].scores + jump
-            spans.option_lists[token, width - 1] = option_list
-            if option_list != NONE:
-                bit = wp.uint64(1) << wp.uint64(start & 63)
-                wp.atomic_or(spans.starts, sentence, width - 1, start >> 6, bit)
-                wp.atomic_max(batch.reach, sentence, width)
+            enter_span(spans, batch, sentence, start, width, option_list)

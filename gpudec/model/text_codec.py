@@ -19,6 +19,7 @@ from gpudec.text.tokens.sentences import Pieces, SentenceSplitter
 from gpudec.text.tokens.type_table import Facts, TypeTable
 from gpudec.text.tokens.wishes import Places, Translations, first_capitals, in_capitals, no_breaks
 
+_ASK_FOR_MORE = block.IN_CAPITALS | block.BEFORE_NO_BREAK
 _WITHOUT_INVISIBLE = str.maketrans("", "", INVISIBLE)
 
 
@@ -61,13 +62,13 @@ class TextCodec:
         words: np.ndarray,
         extra: Strings | None = None,
         sentence_starts: Places | None = None,
-        links: Callable[[], Places] | None = None,
+        links: Callable[[np.ndarray], Places] | None = None,
     ) -> Spelt:
         """The text of each row of `words`, which translates the line that `rows` gives.
 
         A word is a target word's id, or ~p for a copy of its line's token p, or counts on from
         the target words into `extra`. `sentence_starts` and `links` are places in `words` and
-        their tokens in the line. `links` is called only if they are needed.
+        their tokens in the line. `links` is called for the rows that need them.
         """
         found = Translations(source, rows, word_offsets.astype(np.int64, copy=False))
         copies = np.flatnonzero(words < 0)
@@ -86,8 +87,8 @@ class TextCodec:
         wishes = Wishes(is_verbatim, words < 0, starts, cases, is_plain=self._is_plain)
         if not self._is_plain and (source.flags & _ASK_FOR_MORE).any():
             linked = copies, origins
-            if links and found.needs_links():
-                places, positions = links()
+            if links and len(wanted := found.needing_links()):
+                places, positions = links(wanted)
                 linked = places, found.in_source(places, positions)
             wishes.in_capitals = in_capitals(found, *linked)
             wishes.no_breaks = no_breaks(found, *linked)
@@ -107,6 +108,3 @@ class TextCodec:
             return (token,), ()
         text = token.lstrip(spacing.SPACER).strip(spacing.JOINER)
         return (token.replace(text, spacing.escaped(written.translate(_WITHOUT_INVISIBLE))),), ()
-
-
-_ASK_FOR_MORE = block.IN_CAPITALS | block.BEFORE_NO_BREAK

@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from gpudec.arrays.rows import owners_of, take_rows
+from gpudec.model.text_codec import TextCodec
 from gpudec.search.candidates import Candidates
 from gpudec.search.sentences import Sentences
 from gpudec.settings import require
 from gpudec.stream.batches import Batching, most_searches
-from gpudec.stream.codec import TextCodec
 from gpudec.stream.decoder import MAX_N_BEST, Decoder
 from gpudec.stream.joins import Joins, best_join, best_joins, first_distinct, word_hashes
 from gpudec.stream.lines import Lines
@@ -67,7 +67,7 @@ class Pipeline:
 
     @property
     def _codec(self) -> TextCodec:
-        return self._codecs(tokenized=self.options.tokenized)
+        return self._codecs(tokenized=self.options.tokenized, plain=True)
 
     def batching(self, n_best: int) -> Batching:
         is_valid = type(n_best) is int and 1 <= n_best <= MAX_N_BEST

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from gpudec.search.sentences import Sentences
-from gpudec.stream.codec import LineTokens, Pieces
+from gpudec.text.tokens.block import LineTokens
+from gpudec.text.tokens.sentences import Pieces
 
 
 @dataclass(frozen=True)

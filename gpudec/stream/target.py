@@ -55,10 +55,10 @@ class Target:
         """[row + 1] into the words."""
         return self.part_words[self.part_offsets]
 
-    def sentence_starts(self, source: Source) -> np.ndarray:
-        """The words that begin a sentence."""
-        has_words = np.diff(self.part_words) > 0
-        return self.part_words[:-1][source.pieces.starts_sentence[self.pieces] & has_words]
+    def sentence_starts(self, source: Source) -> tuple[np.ndarray, np.ndarray]:
+        """The words that begin a sentence, and where that begins in the segment."""
+        is_start = source.pieces.starts_sentence[self.pieces] & (np.diff(self.part_words) > 0)
+        return self.part_words[:-1][is_start], self.shifts[is_start]
 
     @cached_property
     def links(self) -> Links:
@@ -71,7 +71,7 @@ class Target:
         links = self.decoder.links(self.found.apart(self.parts[parts]))
         return links.merged(offsets, self.shifts[parts], word_shifts)
 
-    def word_links(self) -> tuple[np.ndarray, np.ndarray]:
+    def word_links(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[link] its place in `words`, and its source token's position in the segment."""
-        links = self.links
-        return links.targets + self.word_offsets[:-1].repeat(np.diff(links.offsets)), links.sources
+        links = self.links_of(rows)
+        return links.targets + self.word_offsets[rows].repeat(np.diff(links.offsets)), links.sources

@@ -9,10 +9,10 @@ import pyarrow as pa
 from gpudec.arrays.rows import take_rows
 from gpudec.arrays.strings import Strings
 from gpudec.search.derivations import derivation_json
-from gpudec.stream.codec import Spelt
 from gpudec.stream.joins import Joins
 from gpudec.stream.source import Source
 from gpudec.stream.target import Target
+from gpudec.text.tokens.block import Spelt
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ import random
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
@@ -15,9 +14,8 @@ from gpudec.kernels.text.parts import ALPHANUMERIC, NO_BREAK, RUN_START, SPAN, U
 from gpudec.text import spacing
 from gpudec.text.casing import Casing
 from gpudec.text.letter_case import LetterCase
-from gpudec.text.lookalikes import by_plain_form, plain_form
 from gpudec.text.scheme import Scheme, Side, TokenizerSettings
-from gpudec.text.splitters import is_run, make_splitter, split_by_script
+from gpudec.text.splitters import is_run, make_splitter
 from gpudec.text.subwords import Subwords
 from gpudec.text.tokens import block, split_tokens, words
 from gpudec.text.tokens.block import LineTokens, Spans, TokenBlock, flagged, row_starts
@@ -56,12 +54,7 @@ class Tokenizer:
     def tokenize(self, lines: Iterable[str]) -> list[list[str]]:
         return self.tokenize_block(strings(list(lines))).to_lists()
 
-    def detokenize(
-        self, rows: list[list[str]], source_lines: Sequence[str] | None = None
-    ) -> list[str]:
-        """Cased and spaced text. Copied tokens are spelled as they are in `source_lines`."""
-        if source_lines:
-            rows = list(map(self._with_source_spelling, rows, source_lines))
+    def detokenize(self, rows: list[list[str]]) -> list[str]:
         return self.detokenizer.spell(TokenBlock.from_lists(rows)).texts.to_pylist()
 
     def tokenize_block(
@@ -181,21 +174,6 @@ class Tokenizer:
         firsts = firsts[flags[firsts] & (block.PROTECTED | block.KEYWORD) == 0]
         flags[firsts] |= block.RESPELT
         return replaced(rows.tokens, firsts, self._usual.texts(rows.tokens.take(firsts)))
-
-    def _with_source_spelling(self, row: list[str], source: str) -> list[str]:
-        row = list(row)
-        copied = [i for i, t in enumerate(row) if not self.casing.has_form(t) and not is_run(t)]
-        if copied and source:
-            words = list(chain.from_iterable(map(split_by_script, source.split())))
-            forms = {word.lower(): word for word in words} | {word: word for word in words}
-            lookalikes = by_plain_form(words)
-            for index in copied:
-                token, text = row[index], row[index].strip(spacing.JOINER)
-                if text not in forms and (written := lookalikes.get(plain_form(text))):
-                    row[index] = token.replace(text, written)
-                else:
-                    row[index] = forms.get(token) or forms.get(token.lower(), token)
-        return row
 
 
 def _in_block(spans: Spans | None, line_offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -108,10 +108,6 @@ def test_source_words_take_their_usual_case():
     assert spelled(trained("de", "source"), "DER mann BAUT Xyzzy") == "der Mann baut Xyzzy"
 
 
-def test_a_copied_word_gets_its_case_from_the_source():
-    assert trained("en", "target").detokenize([["the", "Mama"]], ["Die MAMA!"]) == ["The MAMA"]
-
-
 @pytest.mark.parametrize(
     ("language", "line", "as_trained"),
     [
@@ -131,13 +127,6 @@ def test_punctuation_stays_if_it_was_seen_or_has_no_lookalike():
     tokenizer = train_tokenizer(lines, TokenizerSettings(), "source")
     lines += ["a “dog”\uff1f a,dog O\u2019Brien"]
     assert tokenizer.detokenize(tokenizer.tokenize(lines)) == lines
-
-
-def test_a_copied_lookalike_comes_back_as_it_was_written():
-    line = "Anna\u2019s"
-    rows = trained("en", "source").tokenize([line])
-    assert rows == [["Anna", "￭'s"]]
-    assert trained("de", "target").detokenize(rows, [line]) == [line]
 
 
 def test_compounds_split_into_known_words():

@@ -26,10 +26,16 @@ class Translations:
         """Positions in the lines of the given words, as places among all source tokens."""
         return self.source.offsets[self.lines[self.owners(words)]] + positions
 
-    def needs_links(self) -> bool:
+    def having(self, is_wanted: np.ndarray) -> np.ndarray:
+        """The translations whose lines have one of the wanted source tokens."""
+        has_one = np.zeros(len(self.source), bool)
+        has_one[self.source.rows_of(np.flatnonzero(is_wanted))] = True
+        return np.flatnonzero(has_one[self.lines])
+
+    def needing_links(self) -> np.ndarray:
         flags = self.source.flags
         in_stretch = flags & (block.IN_CAPITALS | block.LINE_IN_CAPITALS) == block.IN_CAPITALS
-        return bool(in_stretch.any() or (flags & block.BEFORE_NO_BREAK).any())
+        return self.having(in_stretch | (flags & block.BEFORE_NO_BREAK != 0))
 
 
 def first_capitals(found: Translations, given: Places | None, telling: int) -> Places:
@@ -63,9 +69,7 @@ def in_capitals(found: Translations, words: np.ndarray, tokens: np.ndarray) -> n
     owners = owners_of(found.offsets)[linked]
     goes_on = np.append(is_upper[1:] & (owners[1:] == owners[:-1]), False)[: len(linked)]
     lengths = np.where(goes_on, np.diff(linked, append=0), 1)
-    is_whole = np.zeros(len(source), bool)
-    is_whole[source.rows_of(flagged(source.flags, block.LINE_IN_CAPITALS))] = True
-    whole = np.flatnonzero(is_whole[found.lines])
+    whole = found.having(source.flags & block.LINE_IN_CAPITALS != 0)
     return np.append(
         ranges(linked[is_upper], lengths[is_upper]),
         ranges(found.offsets[whole], np.diff(found.offsets)[whole]),

@@ -1,10 +1,19 @@
+from itertools import pairwise
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpudec.stream.segments import piece_spans
+from gpudec.text.casing import Casing
+from gpudec.text.tokens.block import TokenBlock
+from gpudec.text.tokens.sentences import SentenceSplitter
 
 TOKENS = ["a", "▁b", "▁", ".", "￭.", "￭", "c@@", ",", "。", "」", '"', "(", "¿", "&amp;", "d."]
+
+
+def piece_spans(tokens, limit, by_sentence=False):
+    splitter = SentenceSplitter(Casing() if by_sentence else None)
+    return list(pairwise(splitter.cut(TokenBlock.from_lists([tokens]), limit).bounds.tolist()))
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,7 @@ class JobSpec:
     has_trees: bool = False
     threads: int | None = None
     batch_size: int | None = None
+    align: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,21 +66,23 @@ class Engine(Protocol):
 
 class LocalEngine:
     def __init__(self, spec: JobSpec, device: str) -> None:
-        from gpudec.model.store.identity import model_identity
+        from gpudec.model.store.identity import links_identity, model_identity
 
         translator = load_translator(
             spec.model, spec.settings, device, spec.threads, spec.batch_size, spec.options
         )
         self._pipeline, self._n_best = translator.pipeline, spec.n_best or 1
         self._batching = self._pipeline.batching(self._n_best)
-        self._format = formatter(spec.format, translator.model, spec.n_best is not None)
+        self._format = formatter(spec.format, translator.model, spec.n_best is not None, spec.align)
         own: dict[str, Any] = {"the model": model_identity(translator.model), RELEASE: VERSION}
         own |= self._pipeline.options.fingerprint()
-        own |= {"--format": spec.format, "--n-best": spec.n_best}
-        fingerprint = Fingerprint().with_values(_by_name(translator.settings) | own)
+        own |= {"--format": spec.format, "--n-best": spec.n_best, "--align": spec.align}
+        # The first release read no links, so its checkpoints suit any.
+        links = {"the model's word links": links_identity(translator.model)}
+        fingerprint = Fingerprint().with_values(_by_name(translator.settings) | own | links)
         defaults = _by_name(type(translator.settings)()) | Options().fingerprint()
         self.description = Description(
-            fingerprint.with_defaults(defaults),
+            fingerprint.with_defaults(defaults | links | {"--align": False}),
             self._pipeline.trees.are_read(spec.has_trees),
             self._batching.window_lines(),
             translator.threads,

@@ -34,7 +34,7 @@ Formatter = Callable[["Translated"], Strings]
 FeatureColumns = dict[str, int | slice]
 
 
-def formatter(name: str, model: "Model", with_n_best: bool) -> Formatter:
+def formatter(name: str, model: "Model", with_n_best: bool, with_links: bool) -> Formatter:
     # A process that only hands lines to workers has no need of torch.
     from gpudec.model.features import moses_name
     from gpudec.stream.translation import feature_columns
@@ -43,22 +43,24 @@ def formatter(name: str, model: "Model", with_n_best: bool) -> Formatter:
     names = {feature: moses_name(feature, model) for feature in columns}
     formatters: dict[str, Formatter] = {
         "text": lambda translated: translated.best_texts(),
-        "jsonl": partial(_json_records, columns, with_n_best),
-        "moses": partial(_moses_records, {names[key]: own for key, own in columns.items()}),
+        "jsonl": partial(_json_records, columns, with_n_best, with_links),
+        "moses": partial(_moses_records, {names[k]: own for k, own in columns.items()}, with_links),
     }
     return formatters[name]
 
 
-def copied_record(name: str, with_n_best: bool, line: str, fault: str) -> str:
+def copied_record(name: str, with_n_best: bool, with_links: bool, line: str, fault: str) -> str:
     """The record of a bad line that is passed through."""
     if name == "text":
         return line
     text = strings([line.encode(errors="surrogateescape").decode(errors="replace")])
     if name == "moses":
-        return _moses_lines(text, "", "0")[0].as_py()
+        return _moses_lines(text, "", "0", "" if with_links else None)[0].as_py()
     members = {"translation": json_strings(text)}
     for key, value in {"score": 0, "features": {}, "derivation": []}.items():
         members[key] = strings([json.dumps(value)])
+    if with_links:
+        members["alignment"] = strings(["[]"])
     if with_n_best:
         members["n_best"] = json_tuples([json_objects(members)])
     fault = fault.encode(errors="surrogateescape").decode(errors="replace")
@@ -76,7 +78,9 @@ def output_lines(name: str, records: pa.Array, first: int) -> memoryview:
     return buffers_of(pc.binary_join_element_wise(*parts, line_end, nothing))[0].data
 
 
-def _json_records(columns: FeatureColumns, with_n_best: bool, translated: "Translated") -> Strings:
+def _json_records(
+    columns: FeatureColumns, with_n_best: bool, with_links: bool, translated: "Translated"
+) -> Strings:
     values = list(map(json_floats, rounded(translated.features.T)))
     features = {
         name: json_tuples(values[own]) if isinstance(own, slice) else values[own]
@@ -88,6 +92,10 @@ def _json_records(columns: FeatureColumns, with_n_best: bool, translated: "Trans
         "features": json_objects(features),
         "derivation": translated.derivations,
     }
+    if with_links:
+        links = translated.links
+        pairs = json_tuples([json_integers(links.sources), json_integers(links.targets)])
+        members["alignment"] = json_lists(pairs, links.offsets)
     if not with_n_best and len(translated.texts) == len(translated):
         return json_objects(members)
     best = {key: own.take(translated.offsets[:-1]) for key, own in members.items()}
@@ -96,14 +104,19 @@ def _json_records(columns: FeatureColumns, with_n_best: bool, translated: "Trans
     return json_objects(best)
 
 
-def _moses_records(columns: FeatureColumns, translated: "Translated") -> Strings:
+def _moses_records(columns: FeatureColumns, with_links: bool, translated: "Translated") -> Strings:
     values = list(map(_moses_numbers, translated.features.T))
     fields: list[Strings | str] = []
     for name, own in columns.items():
         for field in (f"{name}=", *(values[own] if isinstance(own, slice) else [values[own]])):
             fields += [" ", field]
     scores = _moses_numbers(translated.scores)
-    lines = _moses_lines(translated.texts, concatenated(*fields[1:]), scores)
+    alignments = None
+    if with_links:
+        links = translated.links
+        pairs = concatenated(json_integers(links.sources), "-", json_integers(links.targets))
+        alignments = joined(pairs, links.offsets, " ")
+    lines = _moses_lines(translated.texts, concatenated(*fields[1:]), scores, alignments)
     return joined(lines, translated.offsets, "\n")
 
 
@@ -111,6 +124,9 @@ def _moses_numbers(values: np.ndarray) -> Strings:
     return decimals(rounded(values), "{:.12g}".format)
 
 
-def _moses_lines(texts: Strings, features: Strings | str, scores: Strings | str) -> Strings:
+def _moses_lines(
+    texts: Strings, features: Strings | str, scores: Strings | str, links: Strings | str | None
+) -> Strings:
     escaped = pc.replace_substring(texts, "|", "&#124;")
-    return concatenated(escaped, " ||| ", features, " ||| ", scores)
+    last_field = () if links is None else (" ||| ", links)
+    return concatenated(escaped, " ||| ", features, " ||| ", scores, *last_field)

@@ -155,7 +155,11 @@ class BlockReader:
                 faults.append(f"line {first + place + 1}: {error}")
                 has_n_best = self.spec.n_best is not None
                 records.append(
-                    Record(copied_record(self.spec.format, has_n_best, line, str(error)))
+                    Record(
+                        copied_record(
+                            self.spec.format, has_n_best, self.spec.align, line, str(error)
+                        )
+                    )
                 )
         order = np.concatenate([places[chosen], unusual]).argsort()
         texts, frames = usual.followed_by(Records.of(records)).take(order).framed()

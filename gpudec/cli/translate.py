@@ -73,6 +73,9 @@ def command(
     n_best: Annotated[
         int | None, Option(min=1, help="Distinct translations of each line, in jsonl or moses.")
     ] = None,
+    align: Annotated[
+        bool, Option("--align", help="Add each translation's word links, in jsonl or moses.")
+    ] = False,
     distortion_limit: Annotated[
         int | None, Option(help="The longest jump in the source; -1 for no limit.")
     ] = None,
@@ -118,6 +121,10 @@ def command(
         raise UserError(
             "plain text has one translation a line: for --n-best, add --format jsonl or moses"
         )
+    if form == Format.TEXT and align:
+        raise UserError(
+            "plain text has no place for links: for --align, add --format jsonl or moses"
+        )
     if quiet:
         logging.getLogger("gpudec").setLevel(logging.ERROR)
     flags: dict[str, Any] = {
@@ -133,7 +140,7 @@ def command(
     jobs = list_jobs(inputs, target, trees, None if shard is None else Shard.parse(shard), encoding)
     text_options = Options(tokenized=tokenized)
     spec = JobSpec(
-        model, settings, text_options, form.value, n_best, bool(trees), threads, batch_size
+        model, settings, text_options, form.value, n_best, bool(trees), threads, batch_size, align
     )
     is_typed = any(job.source is None for job in jobs) and sys.stdin.isatty()
     has_bar = not quiet and sys.stderr.isatty() and not is_typed

@@ -9,6 +9,7 @@ import pyarrow as pa
 from gpudec.arrays.rows import take_rows
 from gpudec.arrays.strings import Strings
 from gpudec.search.derivations import derivation_json
+from gpudec.search.links import Links
 from gpudec.stream.joins import Joins
 from gpudec.stream.source import Source
 from gpudec.stream.target import Target
@@ -74,6 +75,17 @@ class Translated:
             self.source.token_offsets[self.lines],
             self.spelt.words.tokens,
         )
+
+    @cached_property
+    def links(self) -> Links:
+        """[candidate] with positions among its line's tokens, and among its own."""
+        source, target = self.source, self.target
+        counts = np.diff(target.row_offsets)
+        line_starts = source.token_offsets[self.lines].repeat(counts)
+        first_words = target.word_offsets[target.row_offsets[:-1]].repeat(counts)
+        source_starts = source.tokens.offsets[target.segments] - line_starts
+        target_starts = target.word_offsets[:-1] - first_words
+        return target.links.merged(target.row_offsets, source_starts, target_starts)
 
     def best_texts(self) -> Strings:
         """[line]"""

@@ -7,7 +7,6 @@ import argparse
 import time
 from collections import Counter, defaultdict
 from dataclasses import replace
-from functools import reduce
 from itertools import chain
 from pathlib import Path
 
@@ -78,7 +77,7 @@ def main() -> None:
     start = time.process_time()
     parts = [decoder.decode(sentences.take(batch)) for batch in batches]
     seconds = {"search": time.process_time() - start}
-    found = reduce(Candidates.joined, parts)
+    found = Candidates.joined(*parts)
 
     stored, seconds["stored links"] = timed_links(decoder, found)
     print(f"the guess's lexicon takes {timed_links(guesser, first)[1]:.2f} CPU s, once")

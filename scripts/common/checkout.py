@@ -21,6 +21,11 @@ class Checkout:
         if not (self.root / "gpudec/__init__.py").is_file():
             sys.exit(f"{self.root} is not a checkout of gpudec: make one with git worktree add")
 
+    @property
+    def variables(self) -> dict[str, str]:
+        """Of the environment, under which `python -P` imports this checkout."""
+        return {"PYTHONPATH": str(self.root.resolve()), "GPUDEC_CACHE": str(self.cache)}
+
     def gpudec(self, *arguments: str | Path) -> bytes:
         """A command's standard output."""
         with self.python("-m", "gpudec", *arguments) as process:
@@ -29,10 +34,9 @@ class Checkout:
     @contextmanager
     def python(self, *arguments: str | Path) -> Iterator[subprocess.Popen[bytes]]:
         """A process with pipes to and from it. Its failure ends the script."""
-        own = {"PYTHONPATH": str(self.root.resolve()), "GPUDEC_CACHE": str(self.cache)}
         # -P keeps the working directory, which may be another checkout, off the module path.
         command: Sequence[str | Path] = [sys.executable, "-P", *arguments]
-        pipe = subprocess.PIPE
+        pipe, own = subprocess.PIPE, self.variables
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | own) as process:
             yield process
         if process.returncode:

@@ -18,7 +18,7 @@ from gpudec.settings import require
 from gpudec.stream.batches import default_threads
 from gpudec.stream.decoder import Decoder, search_settings
 from gpudec.stream.lines import Lines, line_weight
-from gpudec.stream.options import Options
+from gpudec.stream.options import MarkupChoice, Options
 from gpudec.stream.pipeline import Pipeline
 from gpudec.stream.translation import Translation, feature_columns, translations
 from gpudec.stream.workers import Crew, Workers
@@ -46,6 +46,7 @@ class Translator:
         threads: int | None = None,
         batch_size: int | None = None,
         tokenized: bool = False,
+        markup: MarkupChoice = "auto",
         **settings: Any,
     ) -> None:
         if not isinstance(model, Model):
@@ -59,7 +60,7 @@ class Translator:
         self.device = choose_device(device)
         self.threads = threads or default_threads(self.device)
         decoder = Decoder(model, self.settings, self.device)
-        options = Options(tokenized=bool(tokenized))
+        options = Options(tokenized=bool(tokenized), markup=markup)
         self.pipeline = Pipeline(decoder, options, self.threads, batch_size, settings)
         self.weights = decoder.model.weights  # some settings stand for other weights
         self._columns = feature_columns(model.weights)

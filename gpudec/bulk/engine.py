@@ -81,6 +81,8 @@ class LocalEngine:
         links = {"the model's word links": links_identity(translator.model)}
         fingerprint = Fingerprint().with_values(_by_name(translator.settings) | own | links)
         defaults = _by_name(type(translator.settings)()) | Options().fingerprint()
+        # A release without --markup is resumed with either value, under the warning for versions.
+        defaults["--markup"] = spec.options.markup
         self.description = Description(
             fingerprint.with_defaults(defaults | links | {"--align": False}),
             self._pipeline.trees.are_read(spec.has_trees),

@@ -36,6 +36,11 @@ class Format(StrEnum):
     MOSES = "moses"
 
 
+class Markup(StrEnum):
+    AUTO = "auto"
+    NONE = "none"
+
+
 class OnError(StrEnum):
     FAIL = "fail"
     COPY = "copy"
@@ -61,6 +66,9 @@ def command(
         ),
     ] = None,
     tokenized: options.Tokenized = False,
+    markup: Annotated[
+        Markup, Option(help="auto keeps tags, placeholders and addresses; none takes all as words.")
+    ] = Markup.AUTO,
     form: Annotated[
         Format, Option("--format", help="jsonl and moses add scores and features.")
     ] = Format.TEXT,
@@ -138,7 +146,7 @@ def command(
     _check_reading(reading, form, trees)
     inputs = [*(sources or []), *(more_sources or [])]
     jobs = list_jobs(inputs, target, trees, None if shard is None else Shard.parse(shard), encoding)
-    text_options = Options(tokenized=tokenized)
+    text_options = Options(tokenized=tokenized, markup=markup.value)
     spec = JobSpec(
         model, settings, text_options, form.value, n_best, bool(trees), threads, batch_size, align
     )

@@ -19,7 +19,6 @@ from gpudec.kernels.rules.match_phrases import MAX_PHRASE_LENGTH
 from gpudec.model.model import Model
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.candidates import Candidates
-from gpudec.search.chart import sentence_bytes as chart_bytes
 from gpudec.search.derivations import Steps
 from gpudec.search.links import Linker, Links
 from gpudec.search.sentences import Sentences
@@ -86,6 +85,9 @@ class Decoder:
         token_bytes = 100 * beam + 1000 + (24 * edges + 400 * n_best if n_best > 1 else 0)
         sentence_bytes = max(length, 1) * token_bytes + 850 * edges
         if isinstance(self.settings, ChartSettings):
+            # Defining the chart's kernels takes time, which other searches need not spend.
+            from gpudec.search.chart import sentence_bytes as chart_bytes
+
             sentence_bytes = chart_bytes(self.settings, max(length, 1), n_best)
         most_edges, most_bytes = (
             (_CUDA_EDGES, _CUDA_BYTES) if self.device.is_cuda else (_CPU_EDGES, _CPU_BYTES)

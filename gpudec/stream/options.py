@@ -1,6 +1,11 @@
 """How text is read and written around the search."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
+
+from gpudec.settings import require
+
+MarkupChoice = Literal["auto", "none"]
 
 
 @dataclass(frozen=True)
@@ -11,6 +16,10 @@ class Options:
     """
 
     tokenized: bool = False
+    markup: MarkupChoice = "auto"
+
+    def __post_init__(self) -> None:
+        require(self.markup in get_args(MarkupChoice), "markup", self.markup, "auto or none")
 
     def fingerprint(self) -> dict[str, object]:
         """For checkpoints. A value's `str` must change whenever the output might."""

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpudec.arrays.rows import owners_of, take_rows
+from gpudec.markup import Lifted, Markup
 from gpudec.model.text_codec import TextCodec
 from gpudec.search.candidates import Candidates
 from gpudec.search.sentences import Sentences
@@ -27,6 +28,7 @@ from gpudec.stream.translated import Translated
 from gpudec.stream.trees import SourceTrees
 from gpudec.stream.workers import Crew, on_threads
 from gpudec.text.strings import cleaned_block
+from gpudec.text.tokens.block import Spans
 
 Result = TypeVar("Result")
 
@@ -50,6 +52,7 @@ class Pipeline:
         self.trees = SourceTrees(decoder.settings, overrides)
         self._batching = Batching(decoder, 1, threads, batch_size)
         self._codecs = cache(partial(TextCodec, decoder.model))
+        self._markups = cache(Markup)
         self._search_slots: AbstractContextManager[Any] = nullcontext()
         if decoder.device.is_cuda:
             self._search_slots = threading.Semaphore(most_searches(decoder.device, threads))
@@ -67,7 +70,13 @@ class Pipeline:
 
     @property
     def _codec(self) -> TextCodec:
-        return self._codecs(tokenized=self.options.tokenized, plain=True)
+        return self._codecs(tokenized=self.options.tokenized, plain=self.options.markup == "none")
+
+    @property
+    def _markup(self) -> Markup | None:
+        target = self.decoder.model.target_tokenizer
+        is_wanted = self.is_raw and self.options.markup == "auto"
+        return self._markups(target) if is_wanted and target else None
 
     def batching(self, n_best: int) -> Batching:
         is_valid = type(n_best) is int and 1 <= n_best <= MAX_N_BEST
@@ -98,11 +107,12 @@ class Pipeline:
 
     def read(self, lines: Lines) -> Source:
         texts = cleaned_block(lines.texts)
-        segment_offsets = np.arange(len(lines) + 1)
-        tokens = self._codec.tokenize(texts)
+        markup = self._markup
+        lifted = markup.lift(texts) if markup else Lifted(texts, np.arange(len(texts) + 1))
+        tokens = self._codec.tokenize(lifted.texts, _spans(lifted))
         pieces = self._codec.cut(tokens, self.decoder.max_length)
         sentences = self.decoder.sentences(tokens.tokens, pieces.bounds)
-        source = Source(segment_offsets, tokens, pieces, sentences)
+        source = Source(lifted, tokens, pieces, sentences)
         return self.trees.given_to(source, replace(lines, texts=texts), self.is_raw)
 
     def search(
@@ -122,10 +132,8 @@ class Pipeline:
         if batches:
             found, order = Candidates.joined(*crew.share(search_batch, batches)), np.hstack(batches)
         else:
-            found, order = (
-                Candidates.none(sum(map(len, self.decoder.model.weights.values()))),
-                pieces,
-            )
+            feature_count = sum(map(len, self.decoder.model.weights.values()))
+            found, order = Candidates.none(feature_count), pieces
         firsts, counts = np.empty_like(order), np.empty_like(order)
         firsts[order], counts[order] = found.offsets[:-1], np.diff(found.offsets)
         if n_best == 1:
@@ -146,8 +154,9 @@ class Pipeline:
             sentence_starts=target.sentence_starts(source),
             links=target.word_links,
         )
-        texts = spelt.texts
-        return Translated(texts, source, joins, target, spelt)
+        alignment = target.alignment(source, spelt, source.lifted.needs_links)
+        restored = source.lifted.restore(target.segments, spelt.texts, alignment)
+        return Translated(source, joins, target, spelt, restored)
 
     def _search_distinct_texts(
         self, source: Source, wanted: int, crew: Crew
@@ -167,6 +176,12 @@ class Pipeline:
                 break
         joins = Joins.concatenated(chosen)
         return Candidates.joined(*searched), joins.take(joins.lines.argsort(kind="stable"))
+
+
+def _spans(lifted: Lifted) -> Spans | None:
+    rows, starts, ends, *_ = lifted.spans
+    offsets = rows.searchsorted(np.arange(len(lifted.texts) + 1))
+    return Spans(offsets, starts, ends) if len(rows) else None
 
 
 def _hashes(found: Candidates, sentences: Sentences, pieces: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gpudec.markup import Lifted
 from gpudec.search.sentences import Sentences
 from gpudec.text.tokens.block import LineTokens
 from gpudec.text.tokens.sentences import Pieces
@@ -16,13 +17,18 @@ from gpudec.text.tokens.sentences import Pieces
 
 @dataclass(frozen=True)
 class Source:
-    segment_offsets: np.ndarray  # [line + 1] into the segments
+    lifted: Lifted  # the segments
     tokens: LineTokens  # a row for each segment
     pieces: Pieces  # of each segment
     sentences: Sentences  # [piece]
 
     def __len__(self) -> int:
         return len(self.segment_offsets) - 1
+
+    @property
+    def segment_offsets(self) -> np.ndarray:
+        """[line + 1] into the segments."""
+        return self.lifted.offsets
 
     @cached_property
     def piece_offsets(self) -> np.ndarray:

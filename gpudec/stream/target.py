@@ -7,11 +7,13 @@ from typing import Self
 import numpy as np
 
 from gpudec.arrays.rows import take_rows
+from gpudec.markup import Alignment
 from gpudec.search.candidates import Candidates
 from gpudec.search.links import Links
 from gpudec.stream.decoder import Decoder
 from gpudec.stream.joins import Joins
 from gpudec.stream.source import Source
+from gpudec.text.tokens.block import Spelt
 
 
 @dataclass(frozen=True)
@@ -75,3 +77,14 @@ class Target:
         """[link] its place in `words`, and its source token's position in the segment."""
         links = self.links_of(rows)
         return links.targets + self.word_offsets[rows].repeat(np.diff(links.offsets)), links.sources
+
+    def alignment(self, source: Source, spelt: Spelt, is_wanted: np.ndarray) -> Alignment | None:
+        """The links as bytes, in the rows of the segments that are wanted, if there are any."""
+        if not len(rows := np.flatnonzero(is_wanted[self.segments])):
+            return None
+        links = self.links_of(rows)
+        rows = rows.repeat(np.diff(links.offsets))
+        tokens = source.tokens.offsets[self.segments[rows]] + links.sources
+        words = self.word_offsets[rows] + links.targets
+        sources = source.tokens.starts[tokens], source.tokens.ends[tokens]
+        return Alignment(rows, *sources, spelt.starts[words], spelt.ends[words])

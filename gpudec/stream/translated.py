@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from gpudec.arrays.rows import take_rows
-from gpudec.arrays.strings import Strings
+from gpudec.arrays.strings import Strings, joined
+from gpudec.markup import Restored
 from gpudec.search.derivations import derivation_json
 from gpudec.search.links import Links
 from gpudec.stream.joins import Joins
@@ -21,17 +22,22 @@ class Translated:
     """Each line has at least one candidate, the best first. A blank line's is blank.
 
     A candidate is made of *parts*: one of the search's own candidates for each piece of its line.
-    All but the texts and scores is worked out on demand.
     """
 
-    texts: Strings  # [candidate]
     source: Source
     joins: Joins
     target: Target
     spelt: Spelt  # [row of the target]
+    restored: Restored  # [row of the target] with its markup
 
     def __len__(self) -> int:
         return len(self.source)
+
+    @cached_property
+    def texts(self) -> Strings:
+        """[candidate]"""
+        rows, offsets = self.restored.texts, self.target.row_offsets
+        return rows if len(rows) == len(self.scores) else joined(rows, offsets, "")
 
     @cached_property
     def offsets(self) -> np.ndarray:

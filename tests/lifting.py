@@ -1,13 +1,17 @@
-"""Markup without a model: a translation is a list of each target word with its source words."""
+"""Markup with toy models, and with none: then a test gives each target word its source words."""
 
 import re
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from gpudec.arrays.strings import strings
 from gpudec.markup import Alignment, Markup
 from gpudec.text.casing import Casing
-from gpudec.text.tokenizer import Scheme, Tokenizer
+from gpudec.text.scheme import Scheme
+from gpudec.text.tokenizer import Tokenizer
+from tests.toy_models import word_for_word
 
 WORD = re.compile(rb"[\w\x80-\xff]+|\S")
 
@@ -52,3 +56,35 @@ def _restored(lifted, texts, links):
     texts = lifted.restore(np.arange(len(texts)), texts, alignment).texts.to_pylist()
     bounds = zip(lifted.offsets[:-1], lifted.offsets[1:], strict=True)
     return ["".join(texts[start:end]) for start, end in bounds]
+
+
+def with_tokenizers(model, source="en", target="fr", target_forms=()):
+    """A model of tokens becomes one of raw text, in languages whose sentences have a capital."""
+
+    def tokenizer(side, language, case, forms):
+        casing = Casing(list(forms), capital_starts=True)
+        return Tokenizer(Scheme("sentencepiece", side, language, True, case), casing)
+
+    return replace(
+        model,
+        source_language=source,
+        target_language=target,
+        source_tokenizer=tokenizer("source", source, "fold", model.source_words.words),
+        target_tokenizer=tokenizer(
+            "target", target, "truecase", [*model.target_words.words, *target_forms]
+        ),
+    )
+
+
+# It has the faults of a real table: it translates options, drops marks, and invents a placeholder.
+_ENGLISH_FRENCH = """a=un|dog=chien|black=noir|black dog=chien noir|man=homme|runs=court|plays=joue
+    |with=avec|in=dans|the=le|park=parc|ball=balle|music=musique|save=enregistrer|as=sous|all=tout
+    |use=utiliser|not=pas|be=être|quiet=calme|name=nom|dogs=chiens|and=et|try=essayer|￭.=￭.|￭,=￭,
+    |￭:=:|example=exemple|￭-￭=et|2=deux|--￭ all=tout|(￭ music ￭)=musique|%￭ s=s|%=pour|file=fichier
+    |the file=fichier %s|in the=dans «"""
+
+
+@cache
+def english_french():
+    rules = dict(rule.strip().split("=") for rule in _ENGLISH_FRENCH.split("|"))
+    return with_tokenizers(word_for_word(rules).model())

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpudec.arrays.rows import offsets_of, owners_of, ranges
-from gpudec.arrays.strings import Strings, joined, matching
+from gpudec.arrays.strings import Strings, joined, matching, strings
 from gpudec.markup import stripping
 from gpudec.markup.edits import edited, stretches
 from gpudec.markup.holding import Inline, Segments
@@ -15,7 +15,7 @@ from gpudec.markup.kinds.brackets import Brackets
 from gpudec.markup.kinds.names import NAMES
 from gpudec.markup.kinds.placeholders import PLACEHOLDERS
 from gpudec.markup.lifted import Accelerators, Gaps, Lifted, Literals, Origins, Removed, Zones
-from gpudec.markup.scan import GAP, Scan, any_sign, having
+from gpudec.markup.scan import GAP, SPACE, Scan, any_sign, having
 from gpudec.markup.stripping import Stripped
 from gpudec.markup.target_marks import TargetMarks
 from gpudec.text.tokenizer import Tokenizer
@@ -79,6 +79,14 @@ def for_training(lines: Strings) -> tuple[Strings, Literals]:
     # A word of a model has no space in it.
     is_word = ~matching(stretches(clean.data, *clean.literals()[:2]), r"[\s\pZ]")
     return joined(texts, offsets, " "), Literals(*(field[is_word] for field in literals))
+
+
+def words_of(text: str) -> str:
+    """The text without its markup and literals, which say nothing about its language."""
+    clean = stripping.strip(Scan.of(strings([" ".join(text.split())]))).clean
+    _mask_literals_and_gaps(clean)
+    is_text = (clean.masked == clean.data) & (clean.masked != GAP)
+    return " ".join(np.where(is_text, clean.data, np.uint8(SPACE)).tobytes().decode().split())
 
 
 def _mask_literals_and_gaps(clean: Scan) -> None:

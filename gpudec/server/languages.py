@@ -7,6 +7,7 @@ from itertools import permutations
 from babel import Locale, UnknownLocaleError
 
 from gpudec.errors import UserError
+from gpudec.markup import words_of
 from gpudec.model.model import Model
 from gpudec.server.limits import Refusal
 from gpudec.text.strings import cleaned_lines
@@ -66,7 +67,7 @@ def names_of(code: str) -> dict[str, str]:
 
 def known_shares(text: str, models: Mapping[str, Model]) -> dict[str, float]:
     """For each source language, the percentage of the letters that are in words its model knows."""
-    lines = cleaned_lines([text.strip()[:_DETECTED_CHARACTERS]])
+    lines = cleaned_lines([words_of(text)[:_DETECTED_CHARACTERS]])
     shares = {}
     for code, model in models.items():
         tokenizer, known = model.source_tokenizer, model.source_words.ids

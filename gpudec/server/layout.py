@@ -2,43 +2,143 @@
 
 import html
 import re
+from collections import Counter
 from collections.abc import Iterator
+from enum import Enum, auto
+from itertools import groupby
+
+from gpudec.markup.kinds.tags import BLOCKS, UNTRANSLATED, VOID, translation_rule
 
 _LINE = re.compile(r"\S(?:[^\r\n]*\S)?")
 # Whatever is left open runs to the end, so that no text is scanned twice.
 _MARKUP = re.compile(
     r"""<!--.*?(?:-->|\Z)
-    | <(script|style|code|pre)(?=[\s>]).*?(?:</\1\s*>|\Z)
-    | <[a-z/!?](?:[^>=]++|=\s*+(?:"[^"]*+"|'[^']*+')?)*+(?:>|\Z)""",
+    | <(script|style)(?=[\s>]).*?(?:</\1\s*>|\Z)
+    | <(?:/?(?P<name>[a-z][^\s/>]*+)|[/!?])(?:[^>=]++|=\s*+(?:"[^"]*+"|'[^']*+')?)*+(?:>|\Z)""",
     re.DOTALL | re.IGNORECASE | re.VERBOSE,
 )
+_SPACES = re.compile(r"[ \t\r\n\f]+")
+_STAND_IN = re.compile(r'</?\w+ n="(\d+)"/?>(?:</code>)?')
+_ENDED_BY_NEXT = frozenset({"dd", "dt", "li", "option", "p", "td", "th", "tr"})
 
 
 class Layout:
-    """Line ends, the spaces around lines and, in HTML, the markup all stay as they are."""
+    """Line ends and the spaces around lines stay as they are."""
 
-    def __init__(self, text: str, is_html: bool = False) -> None:
+    def __init__(self, text: str) -> None:
         self._text = text
-        self._is_html = is_html
-        self._spans = (
-            list(_html_spans(text)) if is_html else [*map(re.Match.span, _LINE.finditer(text))]
-        )
+        self._spans = [*map(re.Match.span, _LINE.finditer(text))]
         self.lines = [text[start:end] for start, end in self._spans]
-        if is_html:
-            self.lines = [" ".join(html.unescape(line).split()) for line in self.lines]
 
     def filled(self, lines: list[str]) -> str:
         parts, done = [], 0
         for (start, end), line in zip(self._spans, lines, strict=True):
-            parts += [self._text[done:start], html.escape(line, False) if self._is_html else line]
+            parts += [self._text[done:start], self._written(line)]
             done = end
         return "".join([*parts, self._text[done:]])
 
+    def _written(self, line: str) -> str:
+        return line
 
-def _html_spans(text: str) -> Iterator[tuple[int, int]]:
-    start = 0
-    for end, after in [*map(re.Match.span, _MARKUP.finditer(text)), (len(text), len(text))]:
-        between = text[start:end]
-        if html.unescape(between).strip():
-            yield end - len(between.lstrip()), start + len(between.rstrip())
-        start = after
+
+class _Role(Enum):
+    TEXT = auto()
+    INLINE = auto()
+    KEPT = auto()  # of an element that is not to be translated
+    BLOCK = auto()
+
+
+_Piece = tuple[_Role, int, int]
+
+
+class HtmlLayout(Layout):
+    """A line is what stands between the tags of blocks, or with no `inline_tags` between any tags.
+
+    A line has short stand-ins for its tags, whose own bytes may hold line ends.
+    """
+
+    def __init__(self, text: str, inline_tags: bool) -> None:
+        self._text, self._spans, self.lines = text, [], []
+        self._inline_tags = inline_tags
+        self._originals: list[str] = []
+        in_lines = {_Role.TEXT, _Role.INLINE, _Role.KEPT} if inline_tags else {_Role.TEXT}
+        for is_line, run in groupby(_pieces(text), lambda piece: piece[0] in in_lines):
+            pieces = list(run)
+            texts = (text[start:end] for role, start, end in pieces if role is _Role.TEXT)
+            if is_line and html.unescape("".join(texts)).strip():
+                whole = text[pieces[0][1] : pieces[-1][2]]
+                start, end = pieces[-1][2] - len(whole.lstrip()), pieces[0][1] + len(whole.rstrip())
+                self._spans.append((start, end))
+                self.lines.append(_SPACES.sub(" ", "".join(self._read(pieces, start, end))))
+
+    def _read(self, pieces: list[_Piece], first: int, last: int) -> Iterator[str]:
+        for role, run in groupby(pieces, lambda piece: piece[0]):
+            parts = [self._text[max(first, start) : min(last, end)] for _, start, end in run]
+            if role is _Role.TEXT:
+                text = html.unescape("".join(parts))
+                yield html.escape(text, quote=False) if self._inline_tags else text
+                continue
+            for part in ["".join(parts)] if role is _Role.KEPT else parts:
+                yield _stand_in(part, role, len(self._originals))
+                self._originals.append(part)
+
+    def _written(self, line: str) -> str:
+        if not self._inline_tags:
+            return html.escape(line, quote=False)
+        parts = _STAND_IN.split(line)
+        parts[::2] = [html.escape(html.unescape(text), quote=False) for text in parts[::2]]
+        parts[1::2] = [self._originals[int(number)] for number in parts[1::2]]
+        return "".join(parts)
+
+
+def _stand_in(markup: str, role: _Role, number: int) -> str:
+    if role is _Role.KEPT:
+        return f'<code n="{number}"></code>'
+    name = _name(_MARKUP.match(markup)) or "wbr"
+    # The name only pairs the tags.
+    name = name if name.isascii() and name.isalnum() and name not in UNTRANSLATED else "span"
+    closes, is_empty = markup.startswith("</"), markup.endswith("/>")
+    return f'<{"/" * closes}{name} n="{number}"{"/" * is_empty}>'
+
+
+def _name(tag: re.Match[str] | None) -> str:
+    return (tag["name"] or "").lower() if tag else ""
+
+
+def _pieces(text: str) -> Iterator[_Piece]:
+    elements, done = _OpenElements(), 0
+    for tag in _MARKUP.finditer(text):
+        yield _Role.TEXT if elements.translates else _Role.KEPT, done, tag.start()
+        name, done = _name(tag), tag.end()
+        before = elements.translates
+        elements.read(name, tag[0])
+        after = elements.translates
+        is_inline = tag[0].endswith(">") and (name or tag[0].startswith("<!--"))
+        if not is_inline or name in BLOCKS or elements.has_exception:
+            yield _Role.BLOCK, tag.start(), done
+        else:
+            yield _Role.INLINE if before and after else _Role.KEPT, tag.start(), done
+    yield _Role.TEXT if elements.translates else _Role.KEPT, done, len(text)
+
+
+class _OpenElements:
+    def __init__(self) -> None:
+        self._stack = [("", True)]  # each one's name, and whether its text is translated
+        self._counts: Counter[str] = Counter()
+        self.has_exception = False  # whether the last tag was a translate="yes" inside a "no"
+
+    @property
+    def translates(self) -> bool:
+        return self._stack[-1][1]
+
+    def read(self, name: str, tag: str) -> None:
+        before, closes = self.translates, tag.startswith("</")
+        if closes or (name in _ENDED_BY_NEXT and self._stack[-1][0] == name):
+            count = self._counts[name]
+            while count and self._counts[name] == count:
+                self._counts[self._stack.pop()[0]] -= 1
+        if name and not closes and name not in VOID and not tag.endswith("/>"):
+            rule = translation_rule(name, tag)
+            self._stack.append((name, self.translates if rule is None else rule))
+            self._counts[name] += 1
+        self.has_exception = before != self.translates and before == closes

@@ -7,7 +7,7 @@ from typing import Any
 
 from gpudec.server.batcher import Batcher, NBests
 from gpudec.server.languages import Direction, Languages, known_shares, pivot_of
-from gpudec.server.layout import Layout
+from gpudec.server.layout import HtmlLayout, Layout
 from gpudec.server.limits import (
     DEFAULT_QUEUE_LIMIT,
     DEFAULT_TEXT_LIMIT,
@@ -55,7 +55,8 @@ class Service:
     ) -> list[list[str]]:
         """Up to `n_best` distinct translations of each text."""
         with self._queue.taken(self._size(texts) * len(route) * n_best):
-            layouts = [Layout(text, is_html) for text in texts]
+            lifts = is_html and all(self.translators[step].pipeline.markup for step in route)
+            layouts = [HtmlLayout(text, lifts) if is_html else Layout(text) for text in texts]
             lines = [line for layout in layouts for line in layout.lines]
             found = iter(await self._along(route, lines, n_best))
         return [_variants(layout, list(islice(found, len(layout.lines)))) for layout in layouts]

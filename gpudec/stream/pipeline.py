@@ -73,7 +73,7 @@ class Pipeline:
         return self._codecs(tokenized=self.options.tokenized, plain=self.options.markup == "none")
 
     @property
-    def _markup(self) -> Markup | None:
+    def markup(self) -> Markup | None:
         target = self.decoder.model.target_tokenizer
         is_wanted = self.is_raw and self.options.markup == "auto"
         return self._markups(target) if is_wanted and target else None
@@ -107,7 +107,7 @@ class Pipeline:
 
     def read(self, lines: Lines) -> Source:
         texts = cleaned_block(lines.texts)
-        markup = self._markup
+        markup = self.markup
         lifted = markup.lift(texts) if markup else Lifted(texts, np.arange(len(texts) + 1))
         tokens = self._codec.tokenize(lifted.texts, _spans(lifted))
         pieces = self._codec.cut(tokens, self.decoder.max_length)

@@ -13,7 +13,7 @@ from libretranslatepy import LibreTranslateAPI
 from gpudec.server import gate
 from gpudec.server.batcher import Batcher
 from gpudec.server.languages import Languages, names_of
-from gpudec.server.layout import Layout
+from gpudec.server.layout import HtmlLayout, Layout
 from gpudec.server.limits import MAX_BODY_BYTES
 from gpudec.server.metrics import Metrics
 from gpudec.translator import Translator
@@ -142,7 +142,7 @@ def test_layout_takes_one_pass_over_any_text(piece):
     text = f"x{piece * 200_000}"  # would take minutes if the time were quadratic
     plain = Layout(text)
     assert plain.filled(plain.lines) == text
-    assert len(Layout(text, is_html=True).lines) == 1
+    assert len(HtmlLayout(text, inline_tags=True).lines) == 1
 
 
 @pytest.mark.parametrize(

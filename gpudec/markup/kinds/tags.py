@@ -59,12 +59,15 @@ _TEXT, _WORD = -1, -2  # in place of a role, for what has no partner and is no s
 _IS_ALNUM, _IS_CAPITAL = byte_set("A-Za-z0-9"), byte_set("A-Z")
 
 
-def forbids_translation(tag: str) -> bool:
-    """Whether an opening tag has translate="no" or the class notranslate."""
-    if "translate" not in (tag := tag.lower()):
-        return False
-    values = {name: value.strip("\"'").split() for name, value in _ATTRIBUTE.findall(tag)}
-    return values.get("translate") == ["no"] or "notranslate" in values.get("class", ())
+def translation_rule(name: str, tag: str) -> bool | None:
+    """Whether the element that a tag opens is to be translated. None leaves that to its parent."""
+    if "translate" in (tag := tag.lower()):
+        values = {key: value.strip("\"'").split() for key, value in _ATTRIBUTE.findall(tag)}
+        if values.get("translate") == ["no"] or "notranslate" in values.get("class", ()):
+            return False
+        if values.get("translate") == ["yes"]:
+            return True
+    return False if name in UNTRANSLATED else None
 
 
 def find_tags(scan: Scan) -> Marks:
@@ -106,7 +109,7 @@ def _describe(keys: dict[str, int], tag: str) -> tuple[int, int, int, bool, bool
     if tag[0] == "[" and tag[1] != "/":
         alone = _TEXT
     is_inline = name in _INLINE or name in _XLIFF_INLINE or name.isdigit()
-    is_kept = name in UNTRANSLATED or forbids_translation(tag)
+    is_kept = translation_rule(name, tag) is False
     return key, abilities, alone, name in BLOCKS, is_inline, is_kept
 
 

@@ -9,9 +9,8 @@ Marks come off first, and all else is found in what is left. So a line with inli
 same words as the line without them.
 """
 
-from gpudec.markup.imbalance import imbalance
 from gpudec.markup.lift import Markup, for_training, words_of
 from gpudec.markup.lifted import Lifted, Restored
 from gpudec.markup.links import Alignment
 
-__all__ = ["Alignment", "Lifted", "Markup", "Restored", "for_training", "imbalance", "words_of"]
+__all__ = ["Alignment", "Lifted", "Markup", "Restored", "for_training", "words_of"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gpudec.arrays.strings import strings
-from gpudec.markup import for_training, imbalance
+from gpudec.markup import for_training
 from tests.lifting import markup_for, round_trip
 
 CASES = {
@@ -160,20 +160,3 @@ def test_training_takes_the_same_markup_off():
     texts, literals = for_training(strings(lines))
     assert texts.to_pylist() == ["A dog.", 'A "dog" and %s', "Run `a b` --now", "17"]
     assert np.array(literals[:3]).T.tolist() == [[1, 12, 14], [2, 10, 15]]
-
-
-@pytest.mark.parametrize(
-    ("source", "target", "is_kept"),
-    [
-        ("open %s", "ouvrir « %s »", True),
-        ("name", "nom (￭ court ￭)", True),
-        ("10 ￭%", "10 ％", True),
-        ("of", "de «", False),
-        ("file", "文件 ￭%￭ 3 ￭$￭ s", False),
-        ("%s", "%d", False),
-        ("all", "--all", False),
-    ],
-)
-def test_rules_that_invent_markup_are_told_apart(source, target, is_kept):
-    sums = [imbalance(strings(side.split())).sum() for side in (source, target)]
-    assert (sums[0] == sums[1]) == is_kept

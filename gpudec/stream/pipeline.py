@@ -112,7 +112,7 @@ class Pipeline:
         tokens = self._codec.tokenize(lifted.texts, _spans(lifted))
         pieces = self._codec.cut(tokens, self.decoder.max_length)
         sentences = self.decoder.sentences(tokens.tokens, pieces.bounds)
-        source = Source(lifted, tokens, pieces, sentences)
+        source = Source(lines.texts, texts, lifted, tokens, pieces, sentences)
         return self.trees.given_to(source, replace(lines, texts=texts), self.is_raw)
 
     def search(

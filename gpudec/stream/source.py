@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gpudec.arrays.strings import Strings
 from gpudec.markup import Lifted
 from gpudec.search.sentences import Sentences
 from gpudec.text.tokens.block import LineTokens
@@ -17,6 +18,8 @@ from gpudec.text.tokens.sentences import Pieces
 
 @dataclass(frozen=True)
 class Source:
+    given: Strings  # [line] as the caller has it
+    texts: Strings  # [line] cleaned
     lifted: Lifted  # the segments
     tokens: LineTokens  # a row for each segment
     pieces: Pieces  # of each segment

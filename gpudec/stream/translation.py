@@ -10,6 +10,7 @@ from typing import Any
 from gpudec.arrays.json_text import rounded
 from gpudec.model.features import LIST_FEATURES
 from gpudec.model.model import Weights
+from gpudec.stream.alignment import Alignment, CharacterLinks, as_alignment
 from gpudec.stream.translated import Translated
 
 Derivation = list[dict[str, Any]]
@@ -47,6 +48,11 @@ class Translation:
         return self._details.derivation(self._candidate)
 
     @property
+    def alignment(self) -> Alignment:
+        """The word links: each a span [start, end) of characters in the line, and one in `text`."""
+        return self._details.alignment(self._candidate)
+
+    @property
     def n_best(self) -> list["Translation"]:
         """This translation, and then as many of the next best as were asked for."""
         return [self, *self._runners_up]
@@ -58,18 +64,19 @@ class Translation:
         return f"Translation(text={self.text!r}, score={self.score})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Translation) and self._alone() == other._alone()
+        return isinstance(other, Translation) and self._values() == other._values()
 
     def __hash__(self) -> int:
         return hash((self.text, self.score))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another process gets the values, not the model that they are worked out from.
-        return Translation, self._alone()
+        details = _StoredDetails(self.features, self.derivation, self.alignment)
+        return Translation, (self.text, self.score, details, 0, tuple(self._runners_up))
 
-    def _alone(self) -> tuple[Any, ...]:
-        details = _StoredDetails(self.features, self.derivation)
-        return self.text, self.score, details, 0, tuple(self._runners_up)
+    def _values(self) -> tuple[Any, ...]:
+        # Not the alignment, or a line would be translated differently for being decomposed.
+        return self.text, self.score, self.features, self.derivation, tuple(self._runners_up)
 
 
 def feature_columns(weights: Weights) -> FeatureColumns:
@@ -111,14 +118,25 @@ class _BlockDetails:
     def derivation(self, candidate: int) -> Derivation:
         return json.loads(self._block.derivations[candidate].as_py())
 
+    @cached_property
+    def _links(self) -> CharacterLinks:
+        return CharacterLinks.of(self._block)
+
+    def alignment(self, candidate: int) -> Alignment:
+        return as_alignment(self._links.row(candidate))
+
 
 @dataclass(frozen=True)
 class _StoredDetails:
     values: Features
     steps: Derivation
+    links: Alignment
 
     def features(self, candidate: int) -> Features:
         return self.values
 
     def derivation(self, candidate: int) -> Derivation:
         return self.steps
+
+    def alignment(self, candidate: int) -> Alignment:
+        return self.links

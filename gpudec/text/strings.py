@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import accumulate, pairwise
 from typing import TypeVar
+from unicodedata import combining, normalize
 
 import numpy as np
 import pyarrow as pa
@@ -39,6 +40,29 @@ def cleaned_block(texts: Strings) -> Strings:
         return strings(cleaned_lines(texts.to_pylist()))
     places = np.flatnonzero(matching(texts, _MAY_NEED_CLEANING))
     return replaced(texts, places, cleaned_lines(texts.take(places).to_pylist()))
+
+
+def origins(given: str, cleaned: str) -> tuple[np.ndarray, np.ndarray]:
+    """[place in the cleaned line] its place in the given one, as a span's start and as its end.
+
+    The two differ inside characters that were changed together, which a span then holds whole.
+    """
+    start = len(given) - len(given.lstrip(_BYTE_ORDER_MARK))
+    starts, ends = [], [start]
+    for end in range(start + 1, len(given) + 1):
+        if end < len(given) and combining(normalize("NFD", given[end])[0]):
+            continue
+        old = given[start:end]
+        if cleaned.startswith(old, len(starts)):
+            starts += range(start, end)
+            ends += range(start + 1, end + 1)
+        elif cleaned.startswith(new := compose(_LINE_END.sub(" ", old)), len(starts)):
+            starts += [start] * len(new)
+            ends += [end] * len(new)
+        else:  # it changes with what follows, as a Hangul letter or a CR does
+            continue
+        start = end
+    return np.array([*starts, len(given)]), np.array(ends)
 
 
 def checked_lines(lines: Iterable[str]) -> Iterator[str]:

@@ -14,6 +14,7 @@ import gpudec as package
 from gpudec.demo.sentences import read_sentences
 from gpudec.settings import as_table, flatten
 from gpudec.systems.registry import system_named
+from gpudec.train.lm.settings import FurtherLmSettings
 from gpudec.train.recipe import load_recipe, shipped_recipes
 from tests import moses_models
 from tests.toy_models import word_for_word
@@ -148,9 +149,13 @@ def test_each_setting_is_named_on_its_own_page(name):
     search = as_table(system_named(recipe.system).settings())
     assert search.keys() - named_in(DOCS / "reference/settings.md", page_of(name)) == set()
     for section, values in as_table(recipe).items():
-        if isinstance(values, dict) and section not in ("search", "weights"):
+        if isinstance(values, dict) and section not in ("search", "weights", "features"):
             keys = {key.rpartition(".")[2] for key in flatten(values)}
             assert keys - named_in(DOCS / SECTION_PAGES[section]) == set(), section
+
+
+def test_a_further_lms_settings_are_named():
+    assert as_table(FurtherLmSettings()).keys() <= named_in(DOCS / SECTION_PAGES["lm"])
 
 
 def test_the_api_page_has_the_public_names():

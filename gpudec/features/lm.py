@@ -1,4 +1,4 @@
-"""A further n-gram language model, over words or over word classes (Wuebker et al. 2013)."""
+"""A further n-gram language model, over words or over word classes."""
 
 from dataclasses import dataclass
 from types import ModuleType
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import torch
 
+from gpudec.arrays.strings import Strings
 from gpudec.device.runtime import Device
 from gpudec.kernels.features import lm as device_code
 from gpudec.model.features import AddedFeature
@@ -84,7 +85,7 @@ class FurtherLm(AddedFeature):
     def ngram_bonuses(self) -> torch.Tensor:
         return self.bonuses
 
-    def word_ids(self, words: Any, model: Model) -> torch.Tensor:
+    def word_ids(self, words: Strings, model: Model) -> torch.Tensor:
         if classes := self.classes:
             return classes.ids[classes.words.encode(words, len(classes.words))]
         return self.lm.encode(words)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import torch
 
+from gpudec.arrays.strings import Strings
 from gpudec.device.runtime import WARP_LOCK, Device
 from gpudec.errors import UserError, shown
 from gpudec.kernels.features.columns import BUILT_IN
@@ -84,7 +85,7 @@ class AddedFeature(TensorGroup, ABC):
         """The table of lm/lookahead.py, if its device code has a `lookahead`."""
         return None
 
-    def word_ids(self, words: Any, model: "Model") -> torch.Tensor:
+    def word_ids(self, words: Strings, model: "Model") -> torch.Tensor:
         """[word] int32, what `word_at` gives. By default that is a target word's id, and for all
         other words the number of target words."""
         return model.target_words.encode(words, len(model.target_words))

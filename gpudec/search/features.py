@@ -61,10 +61,10 @@ class FeatureWorkspace:
         """Copy each feature's ids of the batch's `spellings` to the device."""
         tables = self._tables
         if other_words is not self._other_words:
-            words, self._other_words = other_words.to_pylist(), other_words
+            self._other_words = other_words
             self._ids = [
-                np.concatenate([self._target_ids(name), feature.word_ids(words, tables.model)])
-                for name, feature in tables.added.items()
+                np.concatenate([self._target_ids(name), own.word_ids(other_words, tables.model)])
+                for name, own in tables.added.items()
             ]
         # Slots past the batch's end hold the spellings of earlier batches.
         for ids, row in zip(self._ids, self._batch_ids.arrays["ids"], strict=True):
@@ -112,7 +112,7 @@ class FeatureWorkspace:
     def _target_ids(self, name: str) -> torch.Tensor:
         model, feature = self._tables.model, self._tables.added[name]
         return self._tables.shared(
-            f"word ids {name}", lambda: feature.word_ids(model.target_words.words, model)
+            f"word ids {name}", lambda: feature.word_ids(model.target_words.array, model)
         )
 
 

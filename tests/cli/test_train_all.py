@@ -59,6 +59,7 @@ def test_every_direction_from_one_alignment_of_each_pair(gpudec, corpus):
         ("--train train --dev dev", "dev.de: there is no such file"),
         ("--train train --pivot fr", "--pivot takes de, en, ja"),
         ("--train train --config ist-itg", "needs trees"),
+        ('--train train --set features.x={kind="lm",text="news"}', "x reads files"),
         ("--train train --json", "give --test"),
         ("--train train --test test", "test.de has 20 lines and test.ja has 1"),
     ],

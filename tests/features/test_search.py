@@ -5,9 +5,10 @@ import random
 
 import pytest
 
-from gpudec.device.runtime import CPU
+from gpudec.device.runtime import CPU, choose_device
 from gpudec.errors import UserError
 from tests.reference import chunk, lr_hiero, model4, phrase, scoring
+from tests.search.test_constraints import bringing, random_rules, with_table_rules
 from tests.searching import NO_PRUNING, assert_rescores, assert_same_n_best, decoder_for, search
 from tests.toy_channels import random_chunk_toy, random_model4_toy
 from tests.toy_models import (
@@ -58,6 +59,23 @@ def test_pruned_derivations_have_their_features(system, seed):
         for sentence, found in zip(sentences, search(decoder, sentences, 4), strict=True):
             for candidate in found:
                 assert_rescores(reference, toy, sentence, decoder.settings, candidate)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_the_words_of_a_sentences_own_rules_are_scored(system, seed):
+    """The model has no target word "?", but its further LMs know it."""
+    (make, reference), rng = SYSTEMS[system], random.Random(seed)
+    toy = with_further_lms(make(seed), seed)
+    decoder = decoder_for(toy.model(), table_limit=2, **NO_PRUNING)
+    for batch in (seed, seed + 10):
+        sentences = random_sentences(batch, 4, 2, 4)
+        rules = [random_rules(rng, len(row), words=("Q", "?", "z", "new")) for row in sentences]
+        found = search(decoder, sentences, 20, bringing(decoder.model, sentences, rules))
+        for sentence, own, candidates in zip(sentences, rules, found, strict=True):
+            listed = reference.translations(*with_table_rules(toy, sentence, own), decoder.settings)
+            # The reference also translates the single words of a wide span, as "§".
+            assert_same_n_best(candidates, [pair for pair in listed if "§" not in pair[0]], 20)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -134,6 +152,19 @@ def test_the_order_of_threads_changes_nothing(system):
     block = dataclasses.replace(CPU, thread_order=(2, 0, 4, 1, 3))
     one, many = (search(decoder_for(model, own, beam=4), sentences, 3) for own in (CPU, block))
     assert one == many
+
+
+@pytest.mark.cuda
+def test_cuda_gives_the_cpus_results():
+    model, sentences = (
+        with_further_lms(random_phrase_toy(2), 2).model(),
+        random_sentences(2, 3, 2, 6),
+    )
+    cpu, cuda = (
+        search(decoder_for(model, device, beam=4, table_limit=2), sentences, 3)
+        for device in (CPU, choose_device("cuda"))
+    )
+    assert cpu == cuda
 
 
 def test_the_chart_search_refuses_a_further_lm_by_name():

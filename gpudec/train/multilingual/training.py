@@ -57,6 +57,10 @@ def _check_inputs(corpus: MultiCorpus, recipe: Recipe) -> None:
     needs_trees = system_named(recipe.system).training.needs_trees
     if needs_trees or recipe.search.get("constraint") == "ist":
         raise UserError("this recipe needs trees: train each direction with gpudec train")
+    for name, feature in recipe.features.items():
+        if feature.files():
+            seen = f"the feature {name} reads files, which cannot suit every language"
+            raise UserError(f"{seen}: train each direction with gpudec train")
     for files in (corpus.train, corpus.dev, corpus.test):
         paths = list(files.values())
         for path in paths[1:]:

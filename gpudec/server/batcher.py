@@ -8,17 +8,30 @@ import asyncio
 import threading
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from gpudec.server.metrics import Metrics
+from gpudec.stream.alignment import CharacterLinks
+from gpudec.stream.lines import Lines
 from gpudec.stream.options import Options
 from gpudec.stream.pipeline import Pipeline
+from gpudec.stream.workers import Crew
 from gpudec.translator import Translator
 
 NBests = list[list[str]]  # [line, rank]
 
 _LEAST_SHARE = 16  # lines; in smaller batches, launching kernels is much of the cost
+
+
+class AlignedNBest(list[str]):
+    """The translations of a line, with the `CharacterLinks` of the first."""
+
+    def __init__(self, texts: list[str], links: np.ndarray) -> None:
+        super().__init__(texts)
+        self.links = links
 
 
 class _Job(NamedTuple):
@@ -30,6 +43,7 @@ class _Batch(NamedTuple):
     translator: Translator
     options: Options
     n_best: int
+    aligns: bool
     jobs: list[_Job]
     lines: int
 
@@ -42,7 +56,7 @@ class Batcher:
         self._threads = threads
         self._metrics = metrics
         self._lock = threading.Lock()
-        self._waiting: dict[tuple[Translator, Options, int], deque[_Job]] = {}  # next first
+        self._waiting: dict[tuple[Translator, Options, int, bool], deque[_Job]] = {}  # next first
         self._lines = 0  # waiting or being decoded
         self._busy_threads = 0
         self._is_waking = False  # a thread is on its way, and will take what waits by then
@@ -53,10 +67,12 @@ class Batcher:
         lines: list[str],
         n_best: int = 1,
         options: Options | None = None,
+        aligns: bool = False,
     ) -> "asyncio.Future[NBests]":
-        """`options` take the place of the translator's own."""
+        """`options` take the place of the translator's own. `aligns` gives each line an
+        `AlignedNBest`."""
         loop = asyncio.get_running_loop()
-        key = translator, options or translator.pipeline.options, n_best
+        key = translator, options or translator.pipeline.options, n_best, aligns
         job = _Job(lines, loop.create_future())
         with self._lock:
             self._waiting.setdefault(key, deque()).append(job)
@@ -87,7 +103,7 @@ class Batcher:
             self._metrics.count_batch(direction, len(batch.jobs), batch.lines)
             jobs = batch.jobs
             pipeline = batch.translator.pipeline.with_options(batch.options)
-            outcomes = _decoded(pipeline, batch.n_best, [job.lines for job in jobs])
+            outcomes = _decoded(pipeline, batch.n_best, batch.aligns, [job.lines for job in jobs])
             batch = self._next_batch(loop, batch)
             loop.call_soon_threadsafe(_deliver, jobs, outcomes)
 
@@ -120,16 +136,32 @@ class Batcher:
         return _Batch(*key, jobs, lines)
 
 
-def _decoded(pipeline: Pipeline, n_best: int, texts: list[list[str]]) -> list[NBests | Exception]:
+def _decoded(
+    pipeline: Pipeline, n_best: int, aligns: bool, texts: list[list[str]]
+) -> list[NBests | Exception]:
     try:
         lines = pipeline.trees.lines([line for text in texts for line in text], None)
-        found = iter(pipeline.texts(lines, n_best).to_pylist())
+        found = iter(
+            _aligned(pipeline, lines, n_best)
+            if aligns
+            else pipeline.texts(lines, n_best).to_pylist()
+        )
     except Exception as failure:
         if len(texts) == 1:
             return [failure]
         # One request's failure is not the others'.
-        return [_decoded(pipeline, n_best, [text])[0] for text in texts]
+        return [_decoded(pipeline, n_best, aligns, [text])[0] for text in texts]
     return [list(islice(found, len(text))) for text in texts]
+
+
+def _aligned(pipeline: Pipeline, lines: Lines, n_best: int) -> list[AlignedNBest]:
+    def work(window: Lines, crew: Crew) -> list[AlignedNBest]:
+        block = pipeline.translate(window, n_best, crew)
+        texts, links = block.texts.to_pylist(), CharacterLinks.of(block)
+        bounds = pairwise(block.offsets.tolist())
+        return [AlignedNBest(texts[first:end], links.row(first)) for first, end in bounds]
+
+    return list(chain.from_iterable(pipeline.map(lines, n_best, work)))
 
 
 def _deliver(jobs: list[_Job], outcomes: list[NBests | Exception]) -> None:

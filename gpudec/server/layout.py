@@ -5,9 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from enum import Enum, auto
-from itertools import groupby
+from itertools import accumulate, groupby
+
+import numpy as np
 
 from gpudec.markup.kinds.tags import BLOCKS, UNTRANSLATED, VOID, translation_rule
+from gpudec.server.characters import moved, visible_spans
+from gpudec.stream.alignment import END, SOURCE, START, TARGET
 
 _LINE = re.compile(r"\S(?:[^\r\n]*\S)?")
 # Whatever is left open runs to the end, so that no text is scanned twice.
@@ -37,8 +41,25 @@ class Layout:
             done = end
         return "".join([*parts, self._text[done:]])
 
+    def alignment(self, lines: list[str], links: list[np.ndarray]) -> np.ndarray:
+        """The links of each line to its translation, as links of the text to the filled one."""
+        found, growth = [np.zeros((0, 2, 2), np.int64)], 0
+        for number, (line, own) in enumerate(zip(lines, links, strict=True)):
+            start, end = self._spans[number]
+            sources, targets = self._in_text(number, own[:, SOURCE]), own[:, TARGET]
+            found.append(np.stack([sources, start + growth + self._in_written(line, targets)], 1))
+            growth += len(self._written(line)) - (end - start)
+        spans = np.concatenate(found)
+        return spans[(spans[..., START] < spans[..., END]).all(1)]
+
     def _written(self, line: str) -> str:
         return line
+
+    def _in_text(self, number: int, spans: np.ndarray) -> np.ndarray:
+        return spans + self._spans[number][0]
+
+    def _in_written(self, line: str, spans: np.ndarray) -> np.ndarray:
+        return spans
 
 
 class _Role(Enum):
@@ -61,6 +82,7 @@ class HtmlLayout(Layout):
         self._text, self._spans, self.lines = text, [], []
         self._inline_tags = inline_tags
         self._originals: list[str] = []
+        self._line_pieces: list[list[_Piece]] = []
         in_lines = {_Role.TEXT, _Role.INLINE, _Role.KEPT} if inline_tags else {_Role.TEXT}
         for is_line, run in groupby(_pieces(text), lambda piece: piece[0] in in_lines):
             pieces = list(run)
@@ -69,6 +91,7 @@ class HtmlLayout(Layout):
                 whole = text[pieces[0][1] : pieces[-1][2]]
                 start, end = pieces[-1][2] - len(whole.lstrip()), pieces[0][1] + len(whole.rstrip())
                 self._spans.append((start, end))
+                self._line_pieces.append(pieces)
                 self.lines.append(_SPACES.sub(" ", "".join(self._read(pieces, start, end))))
 
     def _read(self, pieces: list[_Piece], first: int, last: int) -> Iterator[str]:
@@ -83,12 +106,35 @@ class HtmlLayout(Layout):
                 self._originals.append(part)
 
     def _written(self, line: str) -> str:
+        return "".join(self._written_parts(line))
+
+    def _written_parts(self, line: str) -> list[str]:
+        """Text and markup in turn."""
         if not self._inline_tags:
-            return html.escape(line, quote=False)
+            return [html.escape(line, quote=False)]
         parts = _STAND_IN.split(line)
         parts[::2] = [html.escape(html.unescape(text), quote=False) for text in parts[::2]]
         parts[1::2] = [self._originals[int(number)] for number in parts[1::2]]
-        return "".join(parts)
+        return parts
+
+    def _in_text(self, number: int, spans: np.ndarray) -> np.ndarray:
+        (first, last), pieces = self._spans[number], self._line_pieces[number]
+        texts = [
+            (max(first, start), min(last, end)) for role, start, end in pieces if role is _Role.TEXT
+        ]
+        in_text = visible_spans(self._text, texts, is_escaped=True)
+        return moved(spans, self._visible(self.lines[number]), in_text)
+
+    def _in_written(self, line: str, spans: np.ndarray) -> np.ndarray:
+        parts = self._written_parts(line)
+        bounds = list(accumulate(map(len, parts), initial=0))
+        texts = zip(bounds[::2], bounds[1::2], strict=True)
+        return moved(spans, self._visible(line), visible_spans("".join(parts), texts, True))
+
+    def _visible(self, line: str) -> np.ndarray:
+        tags = _STAND_IN.finditer(line) if self._inline_tags else ()
+        bounds = [0, *(place for tag in tags for place in tag.span()), len(line)]
+        return visible_spans(line, zip(bounds[::2], bounds[1::2], strict=True), self._inline_tags)
 
 
 def _stand_in(markup: str, role: _Role, number: int) -> str:

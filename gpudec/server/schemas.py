@@ -9,6 +9,8 @@ from gpudec.server.limits import MAX_ALTERNATIVES
 _SOURCE = Field(description="A code from /languages, or auto.", examples=["en"])
 _PIVOT = Field(None, description="The language passed through, if the pair has no model.")
 
+_Link = tuple[tuple[int, int], tuple[int, int]]
+
 
 class Keyed(BaseModel):
     api_key: str | None = Field(None, description="If the server has one.", examples=[""])
@@ -23,6 +25,7 @@ class TranslateRequest(DetectRequest):
     target: str = Field(description="A code from /languages.", examples=["de"])
     format: Literal["text", "html"] = Field("text", description="html keeps the markup as it is.")
     alternatives: int = Field(0, ge=0, le=MAX_ALTERNATIVES, description="Further translations.")
+    align: bool = Field(False, description="Also give the word links.")
 
 
 class ManyRequest(Keyed):
@@ -49,6 +52,9 @@ class Translated(BaseModel):
     translatedText: str | list[str] = Field(description="A list if `q` is one.")
     pivot: str | None = _PIVOT
     alternatives: list[str] | list[list[str]] | None = None
+    alignment: list[_Link] | list[list[_Link]] | None = Field(
+        None, description="Pairs of spans [start, end) of code points, in `q` and `translatedText`."
+    )
     detectedLanguage: Detection | list[Detection] | None = None
 
 

@@ -2,10 +2,13 @@
 
 import asyncio
 from collections.abc import Mapping
+from functools import reduce
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 
-from gpudec.server.batcher import Batcher, NBests
+import numpy as np
+
+from gpudec.server.batcher import AlignedNBest, Batcher, NBests
 from gpudec.server.languages import Direction, Languages, known_shares, pivot_of
 from gpudec.server.layout import HtmlLayout, Layout
 from gpudec.server.limits import (
@@ -16,6 +19,7 @@ from gpudec.server.limits import (
     Refusal,
 )
 from gpudec.server.metrics import Metrics
+from gpudec.stream.alignment import chained
 from gpudec.translator import Translator
 
 Answer = dict[str, Any]
@@ -51,15 +55,21 @@ class Service:
         return [{"language": code, "confidence": shares[code]} for code in ranked]
 
     async def translate(
-        self, texts: list[str], route: list[Direction], is_html: bool = False, n_best: int = 1
-    ) -> list[list[str]]:
-        """Up to `n_best` distinct translations of each text."""
+        self,
+        texts: list[str],
+        route: list[Direction],
+        is_html: bool = False,
+        n_best: int = 1,
+        aligns: bool = False,
+    ) -> NBests:
+        """Up to `n_best` distinct translations of each text; with `aligns`, an `AlignedNBest`."""
         with self._queue.taken(self._size(texts) * len(route) * n_best):
             lifts = is_html and all(self.translators[step].pipeline.markup for step in route)
             layouts = [HtmlLayout(text, lifts) if is_html else Layout(text) for text in texts]
             lines = [line for layout in layouts for line in layout.lines]
-            found = iter(await self._along(route, lines, n_best))
-        return [_variants(layout, list(islice(found, len(layout.lines)))) for layout in layouts]
+            found = iter(await self._along(route, lines, n_best, aligns))
+        fill = _aligned_variants if aligns else _variants
+        return [fill(layout, list(islice(found, len(layout.lines)))) for layout in layouts]
 
     async def translate_many(
         self, text: str, source: str, targets: list[str], back: bool
@@ -87,12 +97,21 @@ class Service:
             }
             return await asyncio.gather(*map(answer, targets, routes))
 
-    async def _along(self, route: list[Direction], lines: list[str], n_best: int = 1) -> NBests:
+    async def _along(
+        self, route: list[Direction], lines: list[str], n_best: int = 1, aligns: bool = False
+    ) -> NBests:
         if not route or not lines:
-            return [[line] for line in lines]
-        for step in route[:-1]:
-            lines = _best(await self._batcher.translate(self.translators[step], lines))
-        return await self._batcher.translate(self.translators[route[-1]], lines, n_best)
+            return [AlignedNBest([line], np.array([[(0, len(line))] * 2])) for line in lines]
+        found: list[NBests] = []  # [step]
+        for step in route:
+            wanted = n_best if step == route[-1] else 1
+            translator = self.translators[step]
+            found.append(await self._batcher.translate(translator, lines, wanted, aligns=aligns))
+            lines = _best(found[-1])
+        if not aligns:
+            return found[-1]
+        links = (reduce(chained, steps) for steps in zip(*map(_links, found), strict=True))
+        return list(map(AlignedNBest, found[-1], links))
 
     def _size(self, texts: list[str]) -> int:
         # An empty text counts too, or a list of them would have no limit.
@@ -105,6 +124,15 @@ class Service:
 
 def _best(n_bests: NBests) -> list[str]:
     return [n_best[0] for n_best in n_bests]
+
+
+def _links(n_bests: NBests) -> list[np.ndarray]:
+    return [cast(AlignedNBest, n_best).links for n_best in n_bests]
+
+
+def _aligned_variants(layout: Layout, n_bests: NBests) -> list[str]:
+    links = layout.alignment(_best(n_bests), _links(n_bests))
+    return AlignedNBest(_variants(layout, n_bests), links)
 
 
 def _variants(layout: Layout, n_bests: NBests) -> list[str]:

@@ -18,11 +18,12 @@ from gpudec.settings import require
 from gpudec.stream.batches import default_threads
 from gpudec.stream.decoder import Decoder, search_settings
 from gpudec.stream.lines import Lines, line_weight
-from gpudec.stream.options import MarkupChoice, Options
+from gpudec.stream.options import MarkupChoice, Options, UnknownChoice
 from gpudec.stream.pipeline import Pipeline
 from gpudec.stream.translation import Translation, feature_columns, translations
 from gpudec.stream.workers import Crew, Workers
 from gpudec.systems.load import load_model
+from gpudec.text.glossary.glossary import Glossary, GlossarySource
 from gpudec.text.strings import Arrow, checked_lines, in_form_of
 from gpudec.text.trees.files import TreeFile, Trees
 
@@ -35,6 +36,7 @@ class Translator:
     """Translates lines with one model. Threads may share a translator.
 
     `settings` override the model's search settings, such as `beam` and `distortion_limit`.
+    `glossary` is the path of a TSV or CSV file, or a mapping from terms to their translations.
     `device`, `threads` and `batch_size` change the speed, and never a result.
     """
 
@@ -47,6 +49,8 @@ class Translator:
         batch_size: int | None = None,
         tokenized: bool = False,
         markup: MarkupChoice = "auto",
+        glossary: GlossarySource | None = None,
+        unknown: UnknownChoice = "copy",
         **settings: Any,
     ) -> None:
         if not isinstance(model, Model):
@@ -60,7 +64,8 @@ class Translator:
         self.device = choose_device(device)
         self.threads = threads or default_threads(self.device)
         decoder = Decoder(model, self.settings, self.device)
-        options = Options(tokenized=bool(tokenized), markup=markup)
+        terms = None if glossary is None else Glossary.of(glossary)
+        options = Options(bool(tokenized), markup, terms, unknown)
         self.pipeline = Pipeline(decoder, options, self.threads, batch_size, settings)
         self.weights = decoder.model.weights  # some settings stand for other weights
         self._columns = feature_columns(model.weights)

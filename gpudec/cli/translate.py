@@ -26,6 +26,7 @@ from gpudec.bulk.run import Run
 from gpudec.cli import options
 from gpudec.errors import UserError
 from gpudec.stream.options import Options
+from gpudec.text.glossary.glossary import Glossary
 
 _CLOSED_PIPE_STATUS = 141  # what a shell reports for any filter whose reader has gone
 
@@ -39,6 +40,12 @@ class Format(StrEnum):
 class Markup(StrEnum):
     AUTO = "auto"
     NONE = "none"
+
+
+class Unknown(StrEnum):
+    COPY = "copy"
+    DROP = "drop"
+    MARK = "mark"
 
 
 class OnError(StrEnum):
@@ -69,6 +76,13 @@ def command(
     markup: Annotated[
         Markup, Option(help="auto keeps tags, placeholders and addresses; none takes all as words.")
     ] = Markup.AUTO,
+    glossary: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Terms and the translations they must get, as TSV or CSV."),
+    ] = None,
+    unknown: Annotated[
+        Unknown, Option(help="What becomes of words that the model lacks; mark gives ⟦word⟧.")
+    ] = Unknown.COPY,
     form: Annotated[
         Format, Option("--format", help="jsonl and moses add scores and features.")
     ] = Format.TEXT,
@@ -146,7 +160,8 @@ def command(
     _check_reading(reading, form, trees)
     inputs = [*(sources or []), *(more_sources or [])]
     jobs = list_jobs(inputs, target, trees, None if shard is None else Shard.parse(shard), encoding)
-    text_options = Options(tokenized=tokenized, markup=markup.value)
+    terms = None if glossary is None else Glossary.of(glossary, encoding)
+    text_options = Options(tokenized, markup.value, terms, unknown.value)
     spec = JobSpec(
         model, settings, text_options, form.value, n_best, bool(trees), threads, batch_size, align
     )

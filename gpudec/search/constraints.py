@@ -4,13 +4,15 @@
 `TokenRules` and `Order` are how sentences hold them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pyarrow as pa
 
 from gpudec.arrays.rows import offsets_of, ranges, take_rows
-from gpudec.arrays.strings import Strings
+from gpudec.arrays.strings import TEXT, Strings
 from gpudec.kernels.rules.order import PINS_FIRST, PINS_LAST
 
 
@@ -29,6 +31,28 @@ class OwnRules:
     offsets: np.ndarray  # [rule + 1] into the target words
     targets: Strings  # [word] target tokens; a null at place k copies the span's token k
     scored_as: Strings  # [word] what language models see in their place
+
+    @classmethod
+    def copying(cls, starts: np.ndarray, ends: np.ndarray, tokens: Strings) -> Self:
+        """Protected spans of the tokens, which come out as they are."""
+        copied = tokens.take(ranges(starts, ends - starts))
+        is_protected, nulls = np.ones(len(starts), bool), pa.nulls(len(copied), TEXT)
+        return cls(starts, ends, is_protected, offsets_of(ends - starts), nulls, copied)
+
+    @classmethod
+    def merged(cls, parts: Sequence[Self]) -> Self:
+        starts = np.concatenate([part.starts for part in parts])
+        order = starts.argsort()
+        lengths = np.concatenate([np.diff(part.offsets) for part in parts])
+        offsets, words = take_rows(offsets_of(lengths), order)
+        return cls(
+            starts[order],
+            np.concatenate([part.ends for part in parts])[order],
+            np.concatenate([part.is_protected for part in parts])[order],
+            offsets,
+            pa.concat_arrays([part.targets for part in parts]).take(words),
+            pa.concat_arrays([part.scored_as for part in parts]).take(words),
+        )
 
 
 @dataclass(frozen=True)

@@ -108,6 +108,12 @@ class Steps:
         """
         return np.zeros(len(self.rows), bool), np.zeros(0, np.int64), np.zeros(0, np.int64)
 
+    def rows_without_words(self, copies: np.ndarray) -> np.ndarray:
+        """`rows`, in which the given steps write nothing."""
+        rows = self.rows.copy()
+        rows[copies, 0] = OWN_RULE
+        return rows
+
     def further_keys(self) -> dict[str, Strings]:
         """JSON values for each step, besides its source, target and span."""
         return {}

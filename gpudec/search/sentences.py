@@ -49,7 +49,7 @@ class Sentences:
     @classmethod
     def encode(cls, model: Model, tokens: Strings, offsets: np.ndarray) -> Self:
         coded = tokens.dictionary_encode()
-        texts, types = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+        texts, types = coded.dictionary, coded.indices.to_numpy()
         spellings = model.target_words.encode(texts, -1).numpy()
         (others,) = (spellings < 0).nonzero()
         spellings[others] = len(model.target_words) + np.arange(len(others))

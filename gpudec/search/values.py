@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpudec.arrays.rows import owners_of, ranges, take_rows
-from gpudec.arrays.strings import Strings, matching, replaced, strings
+from gpudec.arrays.strings import Strings, matching, replaced
 from gpudec.kernels.rules.values import (
     KIND_BITS,
     LEFT_BRACKET,
@@ -44,6 +44,7 @@ _OFTEN = 3  # places in the corpus
 _DEEPEST = 4  # source words, of the rules that are counted
 _LEAST_OWN_SHARE = 0.6  # of a word's uses in place of any number: `the` stands for them all
 _LEAST_RULE_SHARE = 0.05  # of a word's own rules, that must have the number
+_LEAST_PLACE_SHARE = 0.1  # and of the places where it is followed by no number
 
 
 @dataclass(frozen=True)
@@ -56,14 +57,13 @@ class ValueCodes:
 
     @classmethod
     def of(cls, model: Model) -> Self:
-        words = pa.concat_arrays(
-            [strings(model.source_words.words), strings(model.target_words.words)]
-        )
+        words = pa.concat_arrays([model.source_words.array, model.target_words.array])
         source, target = np.split(_codes(words), [len(model.source_words)])
         has_letters = matching(words[len(source) :], r"\pL")
+        is_number = matching(words[len(source) :], r"[\p{Nd}%％]") & (kinds_of(target) == VALUE)
         pairs = [
             _words_for_values(model.rules, source, target, has_letters),
-            _values_for_words(model.rules, source, target),
+            _values_for_words(model.rules, source, target, is_number),
         ]
         return cls(source, target, np.unique(np.concatenate(pairs)))
 
@@ -122,6 +122,7 @@ class _Level:
 
 
 def _levels(table: RuleTable, source: np.ndarray, is_wanted: np.ndarray) -> Iterator[_Level]:
+    """Those whose further words are all plain."""
     trie = table.trie
     symbols, children, rules = trie.symbols.numpy(), trie.children.numpy(), trie.rules.numpy()
     nodes = np.arange(children[0], children[1])
@@ -135,17 +136,16 @@ def _levels(table: RuleTable, source: np.ndarray, is_wanted: np.ndarray) -> Iter
         yield _Level(firsts.repeat(counts), nodes.repeat(counts), offsets, words)
         counts = children[nodes + 1] - children[nodes]
         nodes, firsts = ranges(children[nodes], counts), firsts.repeat(counts)
-        nodes, firsts = nodes[symbols[nodes] >= 0], firsts[symbols[nodes] >= 0]
+        is_plain = (symbols[nodes] >= 0) & (kinds_of(source[symbols[nodes]]) == PLAIN)
+        nodes, firsts = nodes[is_plain], firsts[is_plain]
 
 
-def _places_seen(found: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-    """From each level's pairs of codes and their nodes: each pair's most nodes in a level."""
-    distinct = np.unique(np.concatenate([pairs for pairs, _ in found]))
-    most = np.zeros(len(distinct), np.int64)
-    for pairs, nodes in found:
-        numbers = np.unique(distinct.searchsorted(pairs) << 32 | nodes) >> 32
-        most = np.maximum(most, np.bincount(numbers, minlength=len(distinct)))
-    return distinct, most
+def _places_seen(
+    level: _Level, rules: np.ndarray, codes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of a first word's code and one of its rules' `codes`, and their source sides."""
+    pairs, numbers = np.unique(level.firsts[rules] << 32 | codes, return_inverse=True)
+    return pairs, np.bincount(np.unique(numbers << 32 | level.nodes[rules]) >> 32)
 
 
 def _words_for_values(
@@ -161,25 +161,31 @@ def _words_for_values(
         words = level.words[level.offsets[rules]]
         is_word = has_letters[words] & (kinds_of(target[words]) == PLAIN)
         rules, words = rules[is_word], words[is_word]
-        found.append((level.firsts[rules] << 32 | target[words], level.nodes[rules]))
-    pairs, counts = _places_seen(found)
+        found.append(_places_seen(level, rules, target[words]))
+    pairs, numbers = np.unique(np.concatenate([pairs for pairs, _ in found]), return_inverse=True)
+    counts = np.zeros(len(pairs), np.int64)
+    np.maximum.at(counts, numbers, np.concatenate([counts for _, counts in found]))
     _, words = np.unique(pairs & 0xFFFFFFFF, return_inverse=True)
     totals = np.bincount(words, counts)[words]
     return pairs[(counts >= _OFTEN) & (counts >= _LEAST_OWN_SHARE * totals)]
 
 
-def _values_for_words(table: RuleTable, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """The values that a plain source word often brings into the translation."""
-    is_value = kinds_of(target) == VALUE
+def _values_for_words(
+    table: RuleTable, source: np.ndarray, target: np.ndarray, is_number: np.ndarray
+) -> np.ndarray:
+    """The numbers that a plain source word often brings into the translation."""
 
-    def values_in(level: _Level) -> tuple[np.ndarray, np.ndarray]:
-        (places,) = is_value[level.words].nonzero()
-        rules = level.offsets.searchsorted(places, "right") - 1
-        return level.firsts[rules] << 32 | target[level.words[places]], level.nodes[rules]
+    def numbers_in(level: _Level) -> tuple[np.ndarray, np.ndarray]:
+        (places,) = is_number[level.words].nonzero()
+        return level.offsets.searchsorted(places, "right") - 1, target[level.words[places]]
 
     alone = next(_levels(table, source, kinds_of(source) == PLAIN))
-    likely, counts = np.unique(values_in(alone)[0], return_counts=True)
+    rules, codes = numbers_in(alone)
+    likely, counts = np.unique(alone.firsts[rules] << 32 | codes, return_counts=True)
     likely = likely[counts >= _LEAST_RULE_SHARE * np.bincount(alone.firsts)[likely >> 32]]
-    levels = _levels(table, source, np.isin(source, likely >> 32))
-    pairs, counts = _places_seen([values_in(level) for level in levels])
-    return np.intersect1d(pairs[counts >= _OFTEN], likely)
+    frequent = []
+    for level in _levels(table, source, np.isin(source, likely >> 32)):
+        pairs, counts = _places_seen(level, *numbers_in(level))
+        places = np.bincount(level.firsts[np.diff(level.nodes, prepend=0) != 0])[pairs >> 32]
+        frequent.append(pairs[counts >= np.maximum(_OFTEN, _LEAST_PLACE_SHARE * places)])
+    return np.intersect1d(np.concatenate(frequent), likely)

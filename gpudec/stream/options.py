@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from gpudec.settings import require
+from gpudec.text.glossary.glossary import Glossary
 
 MarkupChoice = Literal["auto", "none"]
+UnknownChoice = Literal["copy", "drop", "mark"]
 
 
 @dataclass(frozen=True)
@@ -17,9 +19,13 @@ class Options:
 
     tokenized: bool = False
     markup: MarkupChoice = "auto"
+    glossary: Glossary | None = None
+    unknown: UnknownChoice = "copy"
 
     def __post_init__(self) -> None:
         require(self.markup in get_args(MarkupChoice), "markup", self.markup, "auto or none")
+        is_valid = self.unknown in get_args(UnknownChoice)
+        require(is_valid, "unknown", self.unknown, "copy, drop or mark")
 
     def fingerprint(self) -> dict[str, object]:
         """For checkpoints. A value's `str` must change whenever the output might."""

@@ -16,19 +16,23 @@ from gpudec.markup import Lifted, Markup
 from gpudec.model.text_codec import TextCodec
 from gpudec.search.candidates import Candidates
 from gpudec.search.sentences import Sentences
+from gpudec.search.values import ValueCodes
 from gpudec.settings import require
 from gpudec.stream.batches import Batching, most_searches
 from gpudec.stream.decoder import MAX_N_BEST, Decoder
 from gpudec.stream.joins import Joins, best_join, best_joins, first_distinct, word_hashes
 from gpudec.stream.lines import Lines
 from gpudec.stream.options import Options
+from gpudec.stream.placeholders import Placeholders
+from gpudec.stream.protection import Protection
 from gpudec.stream.source import Source
 from gpudec.stream.target import Target
+from gpudec.stream.terms import Terms
 from gpudec.stream.translated import Translated
 from gpudec.stream.trees import SourceTrees
+from gpudec.stream.unknown import with_unknown_marked, without_unknown
 from gpudec.stream.workers import Crew, on_threads
 from gpudec.text.strings import cleaned_block
-from gpudec.text.tokens.block import Spans
 
 Result = TypeVar("Result")
 
@@ -53,6 +57,7 @@ class Pipeline:
         self._batching = Batching(decoder, 1, threads, batch_size)
         self._codecs = cache(partial(TextCodec, decoder.model))
         self._markups = cache(Markup)
+        self._vetting = cache(partial(_vetting, decoder))
         self._search_slots: AbstractContextManager[Any] = nullcontext()
         if decoder.device.is_cuda:
             self._search_slots = threading.Semaphore(most_searches(decoder.device, threads))
@@ -109,10 +114,16 @@ class Pipeline:
         texts = cleaned_block(lines.texts)
         markup = self.markup
         lifted = markup.lift(texts) if markup else Lifted(texts, np.arange(len(texts) + 1))
-        tokens = self._codec.tokenize(lifted.texts, _spans(lifted))
-        pieces = self._codec.cut(tokens, self.decoder.max_length)
-        sentences = self.decoder.sentences(tokens.tokens, pieces.bounds)
-        source = Source(lines.texts, texts, lifted, tokens, pieces, sentences)
+        model, glossary = self.decoder.model, self.options.glossary
+        source = Protection(
+            model,
+            self._codec,
+            self.decoder.max_length,
+            self.is_raw,
+            self._vetting()[1] if markup else None,
+            markup.target_words if markup else (),
+            Terms(glossary, model, self.is_raw) if glossary else None,
+        ).source(lines.texts, texts, lifted)
         return self.trees.given_to(source, replace(lines, texts=texts), self.is_raw)
 
     def search(
@@ -124,16 +135,19 @@ class Pipeline:
         lengths = np.diff(source.pieces.bounds)[pieces]
         batches = self.batching(n_best).cut(lengths, crew.free_threads())
 
+        decoder = self._vetting()[0] if self.markup else self.decoder
+
         def search_batch(places: np.ndarray) -> Candidates:
             batch = source.sentences.take(pieces[places])
             with self._search_slots:
-                return self.decoder.decode(batch, n_best)
+                return decoder.decode(batch, n_best)
 
         if batches:
             found, order = Candidates.joined(*crew.share(search_batch, batches)), np.hstack(batches)
         else:
             feature_count = sum(map(len, self.decoder.model.weights.values()))
             found, order = Candidates.none(feature_count), pieces
+        found = self._mended(found, source, source.pieces.bounds[pieces[order]])
         firsts, counts = np.empty_like(order), np.empty_like(order)
         firsts[order], counts[order] = found.offsets[:-1], np.diff(found.offsets)
         if n_best == 1:
@@ -143,14 +157,25 @@ class Pipeline:
             joins = best_joins(piece_offsets, firsts, counts, found.scores, hashes, n_best)
         return found, replace(joins, lines=lines[joins.lines])
 
+    def _mended(self, found: Candidates, source: Source, firsts: np.ndarray) -> Candidates:
+        """`firsts` are the first tokens of the pieces that were searched."""
+        if len(source.open_placeholders):
+            found = self._vetting()[1].restored(found, firsts, source.open_placeholders)
+        if self.options.unknown == "drop":
+            found = without_unknown(found, firsts, source, self.decoder)
+        return found
+
     def write(self, source: Source, found: Candidates, joins: Joins) -> Translated:
         target = Target.of(self.decoder, source, found, joins)
+        words, others = target.words, source.sentences.other_words
+        if self.options.unknown == "mark":
+            words, others = with_unknown_marked(target, source, self.is_raw)
         spelt = self._codec.spell(
             source.tokens,
             target.segments,
             target.word_offsets,
-            target.words,
-            extra=source.sentences.other_words,
+            words,
+            extra=others,
             sentence_starts=target.sentence_starts(source),
             links=target.word_links,
         )
@@ -178,10 +203,9 @@ class Pipeline:
         return Candidates.joined(*searched), joins.take(joins.lines.argsort(kind="stable"))
 
 
-def _spans(lifted: Lifted) -> Spans | None:
-    rows, starts, ends, *_ = lifted.spans
-    offsets = rows.searchsorted(np.arange(len(lifted.texts) + 1))
-    return Spans(offsets, starts, ends) if len(rows) else None
+def _vetting(decoder: Decoder) -> tuple[Decoder, Placeholders]:
+    values = ValueCodes.of(decoder.model)
+    return decoder.vetted(values), Placeholders(decoder.model, values)
 
 
 def _hashes(found: Candidates, sentences: Sentences, pieces: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ A line has one or more *segments*, which markup parts and no word may cross. A s
 number of *pieces*: its sentences, and the parts of one that is too long. Pieces are searched.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,8 @@ class Source:
     tokens: LineTokens  # a row for each segment
     pieces: Pieces  # of each segment
     sentences: Sentences  # [piece]
+    # The tokens that start a placeholder which the model's rules may carry: see placeholders.py.
+    open_placeholders: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def __len__(self) -> int:
         return len(self.segment_offsets) - 1

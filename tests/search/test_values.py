@@ -79,7 +79,7 @@ def test_a_rendering_is_allowed_once_three_places_show_it():
     assert not is_used("3 Hunde", "two dogs", seen)
     months = [
         ("May", "5 月"),
-        ("May 1", "5 月 1 日"),
+        ("May is", "5 月 は"),
         ("May next", "翌 5 月"),
         ("May Day", "5 月 祭"),
     ]

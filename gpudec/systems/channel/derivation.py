@@ -76,6 +76,11 @@ class ChunkSteps(Steps):
     def target_lengths(self) -> np.ndarray:
         return np.where(self.is_chunk, self._patterns[:, _SIZE], self.rows[:, 1])
 
+    def rows_without_words(self, copies: np.ndarray) -> np.ndarray:
+        rows = self.rows.copy()
+        rows[copies, 1] = 0
+        return rows
+
     @cached_property
     def link_targets(self) -> np.ndarray:
         """[source word of each step] its place in the target chunk, or NULL."""

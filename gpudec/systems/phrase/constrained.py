@@ -70,7 +70,7 @@ class Workspace(StackWorkspace):
             return
         trees = sentences.trees or sentences.with_trees([()] * len(sentences)).trees
         assert trees is not None
-        types = self._types.encode(trees.types.to_pylist(), len(self._types)).numpy()
+        types = self._types.encode(trees.types, len(self._types)).numpy()
         nodes = np.column_stack([trees.spans, np.where(self._has_model, 1 + types, _UNSCORED)])
         owners = owners_of(trees.offsets)
         lacks_root = np.ones(len(sentences), bool)

@@ -1,0 +1,1 @@
+"""A user's own terms: reading them, and finding them in text."""

@@ -64,6 +64,11 @@ def has_nonterminals(records: torch.Tensor, struct: Any) -> torch.Tensor:
     return column(column(records, struct, "source"), Side, "nonterminals") != 0
 
 
+def counts_of(units: torch.Tensor) -> torch.Tensor:
+    """As float64, on the host: a GPU would multiply by a reciprocal, and round otherwise."""
+    return units.cpu().double() / UNIT_COUNT
+
+
 def rule_hashes(records: torch.Tensor, struct: Any) -> torch.Tensor:
     hashes = column(column(records, struct, "target"), Side, "numbers").long() << 32
     return hashes ^ column(records, struct, "source_hash") ^ column(records, struct, "target_hash")
@@ -152,11 +157,11 @@ def _merged(instances: torch.Tensor, device: Device) -> torch.Tensor:
 def _total_targets(rules: torch.Tensor) -> None:
     targets = Groups.of(column(rules, Rule, "target_hash"))
     totals = targets.totals(column(rules, Rule, "count"))
-    column(rules, Rule, "target_count").copy_(totals.double() / UNIT_COUNT)
+    column(rules, Rule, "target_count").copy_(counts_of(totals))
     column(rules, Rule, "target_partners").copy_(targets.spread(targets.sizes))
 
 
 def _tallies(rules: torch.Tensor) -> torch.Tensor:
-    slots = buckets(column(rules, Rule, "count").double() / UNIT_COUNT)
-    slots += BUCKETS * has_nonterminals(rules, Rule)
-    return slots.bincount(minlength=2 * BUCKETS).view(2, BUCKETS).cpu()
+    slots = buckets(counts_of(column(rules, Rule, "count")))
+    slots += BUCKETS * has_nonterminals(rules, Rule).cpu()
+    return slots.bincount(minlength=2 * BUCKETS).view(2, BUCKETS)

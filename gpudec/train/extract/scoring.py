@@ -10,7 +10,6 @@ from gpudec.device.runtime import CPU, Device
 from gpudec.kernels.extract.links import spell_links
 from gpudec.kernels.extract.records import (
     ORIENTATIONS,
-    UNIT_COUNT,
     Rule,
     count_symbols,
     spell_sides,
@@ -20,6 +19,7 @@ from gpudec.model.rules import RuleTable
 from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.extract.extraction import (
     Extraction,
+    counts_of,
     has_nonterminals,
     rule_hashes,
     rule_partitions,
@@ -84,7 +84,7 @@ def _select(
 ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
     """The kept rules in table order, their scores, and the number kept of each source side."""
     sources = Groups.of(column(rules, Rule, "source_hash"))
-    scores = _scores(rules, sources, settings, extraction.tallies)
+    scores = _scores(rules, sources, settings, extraction.tallies).to(device.memory)
     order = sorted_by(
         _frequent_enough(rules, settings, device).nonzero()[:, 0],
         sources.numbers.int(),
@@ -108,9 +108,10 @@ def _cost_bits(scores: torch.Tensor) -> torch.Tensor:
 def _scores(
     rules: torch.Tensor, sources: Groups, settings: ExtractSettings, tallies: list[list[int]]
 ) -> torch.Tensor:
+    """They are worked out on the host, because devices round logarithms differently."""
     units = column(rules, Rule, "count").contiguous()
-    counts = units.double() / UNIT_COUNT
-    source = Margin(sources.totals(units).double() / UNIT_COUNT, sources.spread(sources.sizes))
+    counts, rules = counts_of(units), rules.cpu()
+    source = Margin(counts_of(sources.totals(units)), sources.spread(sources.sizes).cpu())
     target = Margin(
         column(rules, Rule, "target_count").double(), column(rules, Rule, "target_partners")
     )
@@ -148,7 +149,7 @@ def _frequent_enough(
 def _reordering(rules: torch.Tensor, settings: ExtractSettings) -> torch.Tensor:
     if not settings.reordering:
         return torch.zeros(len(rules), 0)
-    counts = column(rules, Rule, "orientations").double().add_(settings.reordering_smoothing)
+    counts = column(rules, Rule, "orientations").cpu().double().add_(settings.reordering_smoothing)
     return counts.div_(counts[:, :ORIENTATIONS].sum(1, keepdim=True)).log_().float()
 
 

@@ -9,6 +9,7 @@ from itertools import pairwise, product
 import pytest
 import torch
 
+from gpudec.device import launch
 from gpudec.device.runtime import CPU, Device, choose_device
 from gpudec.systems.channel.settings import ChannelSettings
 from gpudec.systems.channel.tables.chunk import DENSE_TABLES, Pattern
@@ -215,5 +216,12 @@ def test_threads_and_lanes_change_no_bit(long_pairs, monkeypatch):
 
 
 @pytest.mark.cuda
-def test_cuda_gives_the_cpu_counts(long_pairs):
-    assert_same_expectation(Aligner(ChannelSettings(), choose_device("cuda")), long_pairs)
+def test_cuda_gives_the_cpu_counts_in_launches_of_bounded_length(monkeypatch):
+    model, launches = ByName(random_chunk_tables(2, 3)), []
+    pairs = Pairs(*model.encode(random_pairs(2, [(12, 5), (5, 12), (1, 1), *[(5, 4)] * 7])))
+    monkeypatch.setattr(expectation, "_CUDA_THREADS", 3)
+    monkeypatch.setattr(expectation, "_CUDA_PAIRS_PER_THREAD", 2)
+    monkeypatch.setattr(launch, "watchers", [lambda *each: launches.append(each)])
+    aligner = Aligner(ChannelSettings(em_beam=8), choose_device("cuda"), threads=2)
+    assert_same_expectation(aligner, (model.tensors, pairs))
+    assert launches.count(("align_pairs", (3,))) == 2 * 2  # for counts, and for chunks

@@ -118,9 +118,7 @@ def test_settings_out_of_range_are_refused_by_name(key, value):
 
 
 @pytest.mark.cuda
-def test_cuda_gives_the_cpus_table(tmp_path):
-    settings = replace(SETTINGS, max_targets=0)
-    expected = as_dictionary(table_of(CORPUS, settings, tmp_path))
-    found = as_dictionary(table_of(CORPUS, settings, tmp_path, device=choose_device("cuda")))
-    assert found.keys() == expected.keys()
-    torch.testing.assert_close([found[rule] for rule in expected], [*expected.values()])
+def test_cuda_gives_the_cpus_table_bit_for_bit(tmp_path):
+    expected = as_dictionary(table_of(CORPUS, SETTINGS, tmp_path))
+    found = as_dictionary(table_of(CORPUS, SETTINGS, tmp_path, device=choose_device("cuda")))
+    assert list(found.items()) == list(expected.items())

@@ -17,6 +17,8 @@ from gpudec.systems.channel.tables.chunk import ChunkTables
 from gpudec.train.workers import Workers
 
 _CPU_PAIRS = 500  # in a launch
+# A card that drives a display ends a launch that takes seconds, and Ctrl-C has to wait for it.
+_CUDA_PAIRS_PER_THREAD = 4  # in a launch
 _CUDA_THREADS = 4096
 _CUDA_BYTES = 2 << 30
 
@@ -87,18 +89,20 @@ class Aligner:
         sizes = {"counts": (len(shared["values"]),), "lexicon_counts": (len(tables.givens),)}
         sums = [{name: torch.zeros(size, dtype=torch.int64) for name, size in sizes.items()}]
         own = threading.local()  # a CPU's atomics are plain writes, so threads count apart
-        step = max(len(pairs), 1) if device.is_cuda else _CPU_PAIRS
+        threads, shapes = self._workspace_shapes(tables.limit, pairs) if len(pairs) else (1, {})
+        step = threads * _CUDA_PAIRS_PER_THREAD if device.is_cuda else _CPU_PAIRS
 
         def align(first: int) -> None:
             if not hasattr(own, "launch"):
                 model, counts = allocate(Parameters, device, **shared, **sizes)
                 sums.append(counts)
-                work, own.threads = self._workspaces(tables.limit, pairs)
+                work, _ = allocate(Workspaces, device, **shapes)
                 threshold = self.settings.em_threshold
                 own.launch = Launch(align_pairs, device, model, corpus, work, threshold, 0, 0)
-            own.launch((own.threads,), first, min(first + step, len(pairs)))
+            own.launch((threads,), first, min(first + step, len(pairs)))
 
-        Workers(self.threads).map(align, range(0, len(pairs), step))
+        # Each host thread has its own workspaces, and a GPU has room for one set.
+        Workers(1 if device.is_cuda else self.threads).map(align, range(0, len(pairs), step))
         # The logarithms are the host's, because devices round them differently.
         owners = torch.repeat_interleave(pairs.source.lengths())
         totals = found["totals"].cpu()
@@ -110,7 +114,8 @@ class Aligner:
         likelihoods = logs.where(totals > 0, -torch.inf)
         return Expectation(likelihoods, counts, lexicon_counts, found["chunks"].cpu())
 
-    def _workspaces(self, limit: int, pairs: Pairs) -> tuple[Any, int]:
+    def _workspace_shapes(self, limit: int, pairs: Pairs) -> tuple[int, dict[str, Any]]:
+        """The threads of a launch, and the shapes of their `Workspaces`."""
         length, words = (int(rows.lengths().max()) for rows in (pairs.source, pairs.target))
         beam, shapes = self.settings.em_beam, limit * (limit + 1) // 2
         rivals = beam * shapes * limit * length  # every node with every chunk pair
@@ -136,5 +141,4 @@ class Aligner:
             "homes": (rivals,),
             "best": (beam,),
         }
-        shaped = {name: (threads, *size) for name, size in sizes.items()}
-        return allocate(Workspaces, self.device, **shaped)[0], threads
+        return threads, {name: (threads, *size) for name, size in sizes.items()}

@@ -1,10 +1,11 @@
 """What the two search loops share: running a batch, and growing to fit it."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import replace
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
-from gpudec.kernels.base.batch import OPTIONS
+from gpudec.kernels.base.batch import BACKPOINTERS, EDGES, OPTIONS
 from gpudec.search.candidates import Candidates
 from gpudec.search.capacity import Capacity, rounded_up
 from gpudec.search.inputs import with_own_words
@@ -16,6 +17,7 @@ from gpudec.search.workspaces import Workspaces
 # A full option cache of this size is emptied rather than enlarged, unless one batch alone fills it.
 _CACHED_OPTIONS = 1 << 19
 _RULES_PER_OPTION = 8
+_FEW = 1 / 8  # of a batch's sentences
 
 OwnWorkspaces = TypeVar("OwnWorkspaces", bound=Workspaces, covariant=True)
 
@@ -40,6 +42,18 @@ class BatchedSearch(ABC, Generic[OwnWorkspaces]):
 
     def decode(self, sentences: Sentences, n_best: int) -> Candidates:
         """One copy takes the batch to the device, and one brings back all that the host reads."""
+        found, required_sizes = self._search(sentences, n_best)
+        if not any(required_sizes):
+            return found
+        rows = self.workspaces.paths.overflowed(len(sentences))
+        self.workspaces.paths.required_sizes.zero_()
+        if not len(rows):  # only padding has overflowed
+            return found
+        search = self._with_larger_shares(required_sizes, len(rows) / len(sentences))
+        return found.replacing(rows, BatchedSearch.decode(search, sentences.take(rows), n_best))
+
+    def _search(self, sentences: Sentences, n_best: int) -> tuple[Candidates, list[int]]:
+        """Run until the workspaces of the whole batch suffice. Gives `required_sizes` too."""
         uses_graphs = self._tables.device.uses_graphs
         # A graph fits one shape of batch. Sentences of one word make shapes few, and cost little.
         count = len(sentences)
@@ -53,12 +67,13 @@ class BatchedSearch(ABC, Generic[OwnWorkspaces]):
                 self.run(len(batch), batch.longest)
             self._cached_batches += 1
             required_sizes = self.workspaces.paths.fetch(len(sentences.words))
-            if not any(required_sizes):
+            if sum(required_sizes) == required_sizes[EDGES] + required_sizes[BACKPOINTERS]:
                 is_lost = self.workspaces.paths.lost(len(batch))
                 if not (may_be_lost and is_lost.any()):
-                    return with_own_words(self.workspaces.paths.collect(count), batch)
+                    return with_own_words(self._collect(sentences), batch), required_sizes
                 # Together with ITG's constraint or a tree's, those of a sentence leave dead ends.
                 batch, may_be_lost = batch.in_source_order(is_lost), False
+                self.workspaces.paths.required_sizes.zero_()
             elif (
                 required_sizes[OPTIONS]
                 and self._cached_batches > 1
@@ -69,6 +84,26 @@ class BatchedSearch(ABC, Generic[OwnWorkspaces]):
                 self._cached_batches = 0
             else:
                 self.resize(self.capacity.meeting(required_sizes))
+
+    def _collect(self, sentences: Sentences) -> Candidates:
+        """The result of the search that is still in the workspaces."""
+        return self.workspaces.paths.collect(len(sentences))
+
+    def _with_larger_shares(self, required_sizes: list[int], overflowed: float) -> Self:
+        """A search for the sentences that overflowed, which are that part of their batch.
+
+        On a GPU each sentence has its own scratch space. So a few are given a small search of their
+        own, and the workspaces of the whole batch stay as they are.
+        """
+        larger = self.capacity.meeting(required_sizes)
+        if overflowed > _FEW or not self._tables.device.is_cuda:
+            self.resize(larger)
+            return self
+        spare = copy(self)
+        spare.resize(
+            Capacity(n_best=larger.n_best, edges=larger.edges, backpointers=larger.backpointers)
+        )
+        return spare
 
     def load(self, sentences: Sentences, n_best: int) -> None:
         capacity = self._capacity_for(sentences, n_best)

@@ -16,7 +16,6 @@ _WORKSPACES = {
     batch.LABELS: "labels",
     batch.USES: "uses",
 }
-WORKSPACE_COUNT = len(_WORKSPACES)
 _FINE_FROM = 1024
 
 

@@ -89,7 +89,7 @@ class _Workspaces(Workspaces):
         if hypotheses > _MOST_HYPOTHESES:
             raise MemoryError(f"a chart of {hypotheses:,} hypotheses is too large")
         rows = 1 if self._has_one_thread else capacity.tokens
-        counts = StackCounts(cells, rows, 2 * rows)
+        counts = StackCounts(cells, rows, 2 * rows, capacity.edges)
         paths = PathFinder(tables, capacity, 0, _STEPS_PER_TOKEN)
         cache = CachedOptions(tables, capacity, makes_options=False)
         super().__init__(tables, settings, capacity, counts, paths, cache)

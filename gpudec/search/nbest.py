@@ -5,9 +5,10 @@ import torch
 
 from gpudec.device.launch import Launch, allocate
 from gpudec.device.staging_buffer import StagingBuffer
+from gpudec.kernels.base.batch import WORKSPACES
 from gpudec.kernels.search.nbest import Paths
 from gpudec.search.candidates import Candidates
-from gpudec.search.capacity import WORKSPACE_COUNT, Capacity
+from gpudec.search.capacity import Capacity
 from gpudec.search.tables import Tables
 
 _ZERO = np.zeros(1, np.int64)
@@ -27,7 +28,7 @@ class PathFinder:
         self._results = StagingBuffer(
             tables.device,
             floats=("scores", "features"),
-            required_sizes=(WORKSPACE_COUNT,),
+            required_sizes=(WORKSPACES + capacity.sentences,),
             found=(capacity.sentences,),
             scores=(paths,),
             word_ends=(paths,),
@@ -64,11 +65,17 @@ class PathFinder:
     def fetch(self, tokens: int) -> list[int]:
         """Wait for the paths of a batch of so many tokens, and return its `required_sizes`."""
         self._results.fetch("steps", tokens * self._most_steps)
-        return self._results.arrays["required_sizes"].tolist()
+        return self._results.arrays["required_sizes"][:WORKSPACES].tolist()
+
+    def overflowed(self, sentences: int) -> np.ndarray:
+        """The fetched sentences that filled their share of a workspace. Their paths are void."""
+        return self._results.arrays["required_sizes"][WORKSPACES:][:sentences].nonzero()[0]
 
     def lost(self, sentences: int) -> np.ndarray:
-        """[sentence] whether it got no translation."""
-        return self._results.arrays["found"][:sentences] == 0
+        """[sentence] whether it got no translation, though it had all the space that it needed."""
+        is_lost = self._results.arrays["found"][:sentences] == 0
+        is_lost[self.overflowed(sentences)] = False
+        return is_lost
 
     def collect(self, sentences: int) -> Candidates:
         """The fetched paths, in arrays that the next batch does not overwrite."""
@@ -77,7 +84,7 @@ class PathFinder:
         if self._is_dry:  # nothing ran, so each sentence gets a stand-in of one word and one step
             found[:] = 1
             arrays["word_ends"][:] = arrays["step_ends"][:] = np.arange(len(arrays["scores"])) + 1
-        if not found.all():
+        if not found.all() and self.lost(sentences).any():
             raise RuntimeError("the search lost a sentence: its scores are not finite")
         paths = (np.arange(self._wanted) < found[:, None]).ravel().nonzero()[0]
         word_offsets = np.concatenate((_ZERO, arrays["word_ends"][paths]))

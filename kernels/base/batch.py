@@ -9,8 +9,9 @@ NONE = -1
 IMPOSSIBLE = -1.0e30
 
 # The workspaces that can fill up. A kernel that finds one full reports the size it would take, and
-# leaves the item out; the host then runs the batch again with larger workspaces.
-OPTIONS, MATCHES, EDGES, IN_EDGES, BACKPOINTERS, WORDS, CELLS, LABELS, USES = range(9)
+# leaves the item out; the host then runs the batch again with larger workspaces. Each sentence has
+# its own share of EDGES and BACKPOINTERS, so there only the sentences that filled theirs run again.
+OPTIONS, MATCHES, EDGES, IN_EDGES, BACKPOINTERS, WORDS, CELLS, LABELS, USES, WORKSPACES = range(10)
 
 
 @wp.struct
@@ -47,7 +48,7 @@ class Batch:
     own_rules: wp.array[OwnRule]  # [first token] set only in sentences that have any
     zones: wp.array[wp.int32]  # [zone]
     reach: wp.array[wp.int32]  # [sentence] the most words that one of its options covers
-    # [workspace] 0, or the size that a full workspace should have
+    # [workspace] 0, or the size that a full one should have; then [sentence] 1 if its share is full
     required_sizes: wp.array[wp.int32]
 
 
@@ -59,3 +60,9 @@ def length_of(batch: Batch, sentence: int) -> int:
 @wp.func
 def report_full(batch: Batch, workspace: int, size: int) -> None:
     wp.atomic_max(batch.required_sizes, workspace, size)
+
+
+@wp.func
+def report_full_share(batch: Batch, sentence: int, workspace: int, size: int) -> None:
+    report_full(batch, workspace, size)
+    wp.atomic_max(batch.required_sizes, WORKSPACES + sentence, 1)

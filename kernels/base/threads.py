@@ -29,3 +29,14 @@ def sync_threads() -> None:
 """)
 def count_so_far(counts: wp.array[wp.int32], index: int) -> int:
     """Read a count that a row's threads are still adding to. An atomic would queue behind them."""
+
+
+@wp.func_native("""
+#if defined(__CUDA_ARCH__)
+    asm volatile("st.relaxed.cta.u64 [%0], 0;" :: "l"(wp::address(words, row, index)) : "memory");
+#else
+    *wp::address(words, row, index) = 0;
+#endif
+""")
+def clear_together(words: wp.array2d[wp.uint64], row: int, index: int) -> None:
+    """Zero a word that others of a row's threads may zero too. Plain stores would be a race."""

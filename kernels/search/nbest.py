@@ -10,7 +10,7 @@ import warp as wp
 
 from .. import MODULE_OPTIONS
 from ..base import heap
-from ..base.batch import BACKPOINTERS, NONE, WORDS, length_of, report_full
+from ..base.batch import BACKPOINTERS, NONE, WORDS, length_of, report_full, report_full_share
 from ..base.bits import bucket_of, low_half, mix, ranking
 from ..features.columns import (
     LM,
@@ -183,7 +183,7 @@ def find_paths(search: Search, paths: Paths) -> None:
             return
         at = paths.sidetracks[low_half(heap.pop(paths.queue, base, queued))]
         queued -= 1
-    report_full(search.batch, BACKPOINTERS, paths.capacity + 1)
+    report_full_share(search.batch, sentence, BACKPOINTERS, paths.capacity + 1)
 
 
 @wp.func

@@ -5,6 +5,7 @@ import warp as wp
 from ..base.batch import IN_EDGES, NONE, report_full
 from ..base.bits import bucket_of, larger, ordered, ranking, unordered
 from ..base.histogram import bin_of, clear_bins
+from ..base.threads import clear_together
 from .beam import LISTED, SCORED, Hypothesis, InEdge, ScoredEdge, Search, Stacks
 
 
@@ -132,5 +133,5 @@ def rank_in_bin(stacks: Stacks, row: int, own_bin: int, winner: int, enough: int
 def clear_keys(stacks: Stacks, row: int, thread: int, stride: int) -> None:
     for index in range(thread, stacks.counts[row, SCORED], stride):
         bucket = stacks.scored[row, index].bucket
-        stacks.keys[row, bucket] = wp.uint64(0)
-        stacks.rankings[row, bucket] = wp.uint64(0)
+        clear_together(stacks.keys, row, bucket)
+        clear_together(stacks.rankings, row, bucket)

@@ -22,6 +22,8 @@ from gpudec.search.tables import Tables
 
 logger = logging.getLogger(__name__)
 
+_CAPPED_COLUMN = 3  # of a candidate's first step
+
 
 class TransferSearch(ChartSearch):
     """A sentence that comes out empty is searched again, without the rules that write nothing."""
@@ -57,12 +59,19 @@ class AllSearch(TransferSearch):
         found = super()._candidates(sentences, cap + 1)
         owners = np.repeat(np.arange(len(sentences)), np.diff(found.offsets))
         found = self._rescored(found, sentences, owners)
-        is_capped = self._pruned(sentences) | (np.diff(found.offsets) > cap)
+        marked = found.step_offsets[:-1], _CAPPED_COLUMN
+        is_capped = (np.diff(found.offsets) > cap)[owners] | (found.steps[marked] != 0)
         if is_capped.any():
             _warn_of_cap(cap)
-        found.steps[found.step_offsets[:-1], 3] = is_capped[owners]
+        found.steps[marked] = is_capped
         order = np.lexsort((-found.scores, owners))
         return found.take(order[np.arange(len(order)) - found.offsets[owners] < n_best])
+
+    def _collect(self, sentences: Sentences) -> Candidates:
+        found = super()._collect(sentences)
+        is_pruned = self._pruned(sentences).repeat(np.diff(found.offsets))
+        found.steps[found.step_offsets[:-1], _CAPPED_COLUMN] = is_pruned
+        return found
 
     def _rescored(self, found: Candidates, sentences: Sentences, owners: np.ndarray) -> Candidates:
         tables, lexicon = self._tables, LEXICON.of(self._tables.model)

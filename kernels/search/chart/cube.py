@@ -9,7 +9,7 @@ result.
 
 import warp as wp
 
-from ...base.batch import EDGES, NONE, length_of, report_full
+from ...base.batch import EDGES, NONE, length_of, report_full_share
 from ...base.bits import larger, unordered
 from ...base.histogram import bound_cutoff, threshold_of
 from ...base.rankings import ranked_score
@@ -93,7 +93,7 @@ def list_corners(search: Search, chart: Chart, context: ThreadContext) -> None:
     soon."""
     cubes = chart.cube_counts[context.row]
     if cubes > chart.cubes.shape[1]:
-        report_full(search.batch, EDGES, cubes)
+        report_full_share(search.batch, context.cell.sentence, EDGES, cubes)
         return
     best = unordered(chart.upper_bounds[context.row])
     corners = open_listing(corner_row(chart, context), best, corner_limit(search, context.cell))

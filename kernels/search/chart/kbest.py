@@ -8,7 +8,7 @@ trees so far, and a heap of those that may come next.
 import warp as wp
 
 from ... import MODULE_OPTIONS
-from ...base.batch import BACKPOINTERS, NONE, length_of, report_full
+from ...base.batch import BACKPOINTERS, NONE, length_of, report_full_share
 from ...base.bits import FIRST_MULTIPLIER, low_half, mix, pair, ranking
 from ...lm.automaton import SENTENCE_END, follow
 from ...rules.match_gapped import span_of
@@ -268,7 +268,7 @@ def find_trees(search: Search, chart: Chart, forest: Forest, paths: Paths) -> No
             paths.found[sentence] = paths.found[sentence] + 1
             if paths.found[sentence] == paths.wanted:
                 return
-    report_full(search.batch, BACKPOINTERS, paths.capacity + 1)
+    report_full_share(search.batch, sentence, BACKPOINTERS, paths.capacity + 1)
 
 
 @wp.func

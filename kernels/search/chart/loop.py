@@ -24,7 +24,7 @@ from types import ModuleType, SimpleNamespace
 import warp as wp
 
 from ... import MODULE_OPTIONS
-from ...base.batch import EDGES, IMPOSSIBLE, NONE, length_of, report_full
+from ...base.batch import EDGES, IMPOSSIBLE, NONE, length_of, report_full_share
 from ...base.bits import larger, low_half, mix, ordered, pair, unordered
 from ...base.histogram import BINS, clear_bins, find_cutoff
 from ...base.threads import ThreadBlock, sync_threads
@@ -187,7 +187,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         stacks, row = search.stacks, corner_row(chart, context)
         listed = stacks.counts[row, LISTED]
         if listed > stacks.listed.shape[1]:
-            report_full(search.batch, EDGES, listed)
+            report_full_share(search.batch, context.cell.sentence, EDGES, listed)
             return
         best = unordered(chart.upper_bounds[context.row]) + lookahead_weight(search) * LIKELY_DELTA
         edges = open_listing(context.row, best, edge_limit(search, context.cell))
@@ -216,7 +216,7 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         stacks, cell = search.stacks, context.cell
         listed = stacks.counts[context.row, LISTED]
         if listed > stacks.listed.shape[1]:
-            report_full(search.batch, EDGES, listed)
+            report_full_share(search.batch, context.cell.sentence, EDGES, listed)
             return
         cutoff = find_cutoff(
             stacks.edge_bins[context.row], wp.min(listed, edge_limit(search, cell))

@@ -26,7 +26,7 @@ from typing import Any
 import warp as wp
 
 from ... import MODULE_OPTIONS
-from ...base.batch import EDGES, IMPOSSIBLE, NONE, length_of, report_full
+from ...base.batch import EDGES, IMPOSSIBLE, NONE, length_of, report_full_share
 from ...base.bits import larger, low_half, mix, ordered, pair
 from ...base.histogram import BINS, find_cutoff
 from ...base.threads import ThreadBlock, sync_threads
@@ -69,6 +69,8 @@ from .thresholds import (
 )
 
 LIST, LIST_LOWER, SCORE, BIN, KEEP, PHASES = range(6)
+# Early pruning drops most listed edges, so there are places to score only one in so many.
+LISTED_PER_SCORED = 4
 
 
 @wp.struct
@@ -157,10 +159,11 @@ def _specialised(system_plugin: ModuleType, *features: ModuleType) -> SimpleName
         """Score the best listed edges in full, and recombine them."""
         stacks = search.stacks
         listed = stacks.counts[context.row, LISTED]
-        if listed > stacks.listed.shape[1]:
-            report_full(search.batch, EDGES, listed)
-            return
         cutoff = find_cutoff(stacks.edge_bins[context.row], stacks.edge_limit)
+        required = wp.max(listed, LISTED_PER_SCORED * cutoff.count)
+        if required > stacks.listed.shape[1]:
+            report_full_share(search.batch, context.sentence, EDGES, required)
+            return
         if context.thread == 0:
             guess_next(search, scratch.thresholds, context, cutoff)
         buckets = wp.min(4 * cutoff.count, stacks.keys.shape[1])

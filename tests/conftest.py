@@ -6,18 +6,14 @@ import pytest
 from hypothesis import settings
 
 from gpudec.cli.main import run
-from gpudec.device.runtime import cuda_obstacle
+
+pytest_plugins = ["tests.emulator.plugin"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 LONGEST_FILES = ("test_compilation.py", "test_bounds.py")
-
-
-def pytest_runtest_setup(item):
-    if item.get_closest_marker("cuda") and (obstacle := cuda_obstacle()):
-        pytest.skip(f"no GPU: {obstacle}")
 
 
 def pytest_collection_modifyitems(items):

@@ -116,10 +116,14 @@ def toy_task(folder: Path, config: str) -> tuple[TrainingFiles, list[str], list[
     return files, list(map(sentence, tests)), list(map(brackets, tests)) if reads_trees else None
 
 
-def raw_task(folder: Path, source: str, target: str) -> tuple[TrainingFiles, list[str], None]:
+def raw_task(
+    folder: Path, source: str, target: str, no_break: bool
+) -> tuple[TrainingFiles, list[str], None]:
     sides = [read_sentences(language).train for language in (source, target)]
     pairs = [pair for pair in zip(*sides, strict=True) if len(pair[1].split()) <= 6]
     sources, targets = map(list, zip(*pairs[:RAW_PAIRS], strict=True))
+    if no_break:
+        targets = [line.replace("?", "\xa0?") for line in targets]
     paths = (
         written(folder / f"train.{source}", sources),
         written(folder / f"train.{target}", targets),
@@ -152,6 +156,7 @@ def settled(case: Path, lines: list[str], trees: list[str] | None) -> dict[int, 
             print(f"left out, as pruning or a tie decides it: {lines[place]}")
         else:
             found[place] = {"translation": wide.text, "score": round(wide.score, 5)}
+            found[place]["alignment"] = wide.alignment
     return found
 
 
@@ -160,6 +165,9 @@ def main() -> None:
     parser.add_argument("name")
     parser.add_argument("--config", default="phrase")
     parser.add_argument("--raw", nargs=2, metavar=("SOURCE", "TARGET"))
+    parser.add_argument(
+        "--no-break", action="store_true", help="space the target's question marks as French does"
+    )
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
     if (CASES / arguments.name).exists():
@@ -169,7 +177,7 @@ def main() -> None:
     with TemporaryDirectory() as name:
         folder, case = Path(name), Path(name) / "case"
         files, lines, trees = (
-            raw_task(folder, *arguments.raw)
+            raw_task(folder, *arguments.raw, arguments.no_break)
             if arguments.raw
             else toy_task(folder, arguments.config)
         )

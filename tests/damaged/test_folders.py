@@ -9,7 +9,7 @@ import torch
 from hypothesis import given
 
 from gpudec.errors import UserError
-from gpudec.model.store.description import to_json
+from gpudec.model.store.description import FORMAT_VERSION, to_json
 from gpudec.model.store.tensor_file import map_tensors, write_tensors
 from gpudec.systems.load import load_model
 from gpudec.systems.registry import all_systems
@@ -17,7 +17,7 @@ from gpudec.text.checksum import crc32
 from tests.damage import chances, clear_error_or_none, damaged_text, damaged_value, examples
 from tests.stored_cases import ROOT, expected, translations
 
-CASES = ROOT / "format-1"
+CASES = ROOT / f"format-{FORMAT_VERSION}"
 SYSTEMS = ("tree-reordering", "lr-hiero", "hiero", "grem", "transfer", "model4", "chunk")
 ODD_FLOATS = (math.nan, math.inf, -math.inf, 3e38, -1e29, 1e12, -1e12, 1e-45, 0, -1, 2)
 DTYPES = (torch.int32, torch.int64, torch.float32, torch.float64, torch.uint8, torch.bool)
@@ -64,6 +64,7 @@ class Folder:
             found = translations(self.case, model, n_best=2, beam=5)
             assert len(found) == len(expected(self.case))
             assert all(math.isfinite(each.score) and each.derivation for each in found)
+            assert all(end <= len(each.text) for each in found for _, (_, end) in each.alignment)
 
 
 def damaged_tensor(tensor, chance):
@@ -147,6 +148,8 @@ def first_nonterminal(tensors):
         ("phrase", "rules", "targets", 0, -1, "non-terminals do not pair"),
         ("hiero", "rules", "targets", first_nonterminal, -3, "non-terminals do not pair"),
         ("hiero", "rules", "targets", first_nonterminal, 0, "non-terminals do not pair"),
+        ("phrase", "rule_links", "masks", 0, 2, "a source word that its rule lacks"),
+        ("hiero", "rule_links", "masks", slice(None), 1, "a non-terminal to a word"),
         ("model4", "rules", "target_offsets", 2, 0, "a rule with no words"),
         ("chunk", "rules", "target_offsets", slice(1, 5), 4, "a rule with no words"),
         ("transfer", "transfer_rules", "ranges", (0, 0, 0), 2, "backwards"),
@@ -182,7 +185,7 @@ def test_a_model_under_the_name_of_another_system(tmp_path, name):
 def test_a_part_that_the_manifest_leaves_out(tmp_path, name):
     folder = Folder(name, tmp_path)
     checksums = folder.manifest["checksums"]
-    for file in checksums:
+    for file in checksums.keys() - {"rule_links.safetensors"}:  # a model can do without
         others = {other: entry for other, entry in checksums.items() if other != file}
         folder.describe(folder.manifest | {"checksums": others})
         with pytest.raises(UserError, match=r"has no checksum|train|damaged"):
@@ -211,7 +214,7 @@ def test_random_damage_to_a_file_header(tmp_path, chance):
 @examples(60)
 @given(chances)
 def test_random_damage_to_the_manifest(tmp_path, chance):
-    folder = Folder("raw-de-en", tmp_path)
+    folder = Folder("raw-en-de", tmp_path)
     folder.describe(damaged_value(folder.manifest, chance))
     folder.assert_refused_or_usable()
 
@@ -227,7 +230,7 @@ def test_random_edits_of_the_manifest(tmp_path, data):
 @examples(30)
 @given(chances)
 def test_random_damage_to_tokenizers(tmp_path, chance):
-    folder = Folder(chance.choice(["raw-de-en", "raw-ja-en"]), tmp_path)
+    folder = Folder(chance.choice(["raw-en-de", "raw-ja-en"]), tmp_path)
     name = chance.choice(["source.casing.json", "target.casing.json", "source.sentencepiece"])
     data = (folder.path / name).read_bytes()
     if name.endswith(".json"):

@@ -75,7 +75,7 @@ def test_random_models_come_back(seed, tmp_path):
 
 def test_the_files_are_standard(model, saved):
     manifest = json.loads((saved / "model.json").read_bytes(), parse_constant=pytest.fail)
-    assert (manifest["format_version"], manifest["settings"]["threshold"]) == (1, "inf")
+    assert (manifest["format_version"], manifest["settings"]["threshold"]) == (2, "inf")
     scores = safetensors.numpy.load_file(saved / "rules.safetensors")["scores"]
     assert scores.tolist() == model.rules.scores.tolist()
 
@@ -135,7 +135,7 @@ def test_tensors_that_do_not_fit_are_refused(model, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"format_version": 2, "checksums": None}, "format version 2.*upgrade gpudec"),
+        ({"format_version": 3, "checksums": None}, "format version 3.*upgrade gpudec"),
         ({"system": "later"}, "no system 'later'"),
         ({"format": "other"}, "a model that gpudec wrote"),
         ({"settings": 3}, '"settings" is missing or of the wrong type'),

@@ -14,6 +14,9 @@ def test_a_stored_model_translates_as_it_did(case, caplog):
     assert wanted
     assert [each.text for each in found] == [each["translation"] for each in wanted]
     assert [each.score for each in found] == pytest.approx([w["score"] for w in wanted], abs=1e-3)
+    for each, stored in zip(found, wanted, strict=True):
+        if "alignment" in stored:
+            assert each.alignment == [tuple(map(tuple, link)) for link in stored["alignment"]]
     assert not [record for record in caplog.records if record.levelname == "WARNING"]
 
 

@@ -12,7 +12,7 @@ from gpudec.model.model import Model
 from gpudec.text.files import open_output, read_lines
 from gpudec.text.tokenizer_files import load_tokenizer, save_tokenizer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DAMAGED = "the file is damaged, so copy the model again or rebuild it"
 
 _SIDES = ("source", "target")
@@ -85,7 +85,7 @@ def read_document(path: Path, kind: str, own_fields: Mapping[str, type]) -> dict
         raise UserError(f'"format" is not "{kind}": name a model that gpudec wrote', path)
     version = document.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
-        seen = f"this is format version {version}, and this gpudec reads version {FORMAT_VERSION}"
+        seen = f"this is format version {version}, and this gpudec reads up to {FORMAT_VERSION}"
         raise UserError(f"{seen}: upgrade gpudec", path)
     if type(version) is not int or version < 1:
         raise UserError(f'"format_version" is not a number from 1 up: {DAMAGED}', path)

@@ -29,8 +29,6 @@ def check_model(model: Model, schema: Schema) -> None:
         check_ngram_bonuses("values", model.lm_lifts)
     with _checking("rules"):
         check_rules(model)
-    with _checking(RULE_LINKS):
-        check_links(model.rules)
     with _checking("lm_estimates"):
         check_scores("values", model.lm_estimates, (len(model.rules),))
     for part in schema.parts:
@@ -39,6 +37,8 @@ def check_model(model: Model, schema: Schema) -> None:
                 part.check(part.of(model), model)
     with _checking("rules"):
         schema.check_rules(model)
+    with _checking(RULE_LINKS):
+        check_links(model.rules)
     for name, feature in model.features.items():
         with _checking(feature_part(name)):
             feature.check(model)

@@ -119,6 +119,7 @@ def test_settings_out_of_range_are_refused_by_name(key, value):
 
 @pytest.mark.cuda
 def test_cuda_gives_the_cpus_table_bit_for_bit(tmp_path):
-    expected = as_dictionary(table_of(CORPUS, SETTINGS, tmp_path))
-    found = as_dictionary(table_of(CORPUS, SETTINGS, tmp_path, device=choose_device("cuda")))
-    assert list(found.items()) == list(expected.items())
+    expected = table_of(CORPUS, SETTINGS, tmp_path)
+    found = table_of(CORPUS, SETTINGS, tmp_path, device=choose_device("cuda"))
+    assert list(as_dictionary(found).items()) == list(as_dictionary(expected).items())
+    assert found.links.equal(expected.links)

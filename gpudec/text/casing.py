@@ -1,6 +1,7 @@
 """Truecasing: words are modelled in their usual case, and sentences get their capital back."""
 
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -55,11 +56,16 @@ class Casing:
 
     @cached_property
     def _usual(self) -> dict[str, str]:
-        return {form.lower(): form for form in reversed(self.forms)}
+        return dict(zip(map(str.lower, reversed(self.forms)), reversed(self.forms), strict=True))
 
     @cached_property
     def _seen(self) -> frozenset[str]:
         return frozenset(self.forms)
+
+    @property
+    def known_words(self) -> Container[str]:
+        """In small letters."""
+        return self._usual
 
     def knows(self, token: str) -> bool:
         """Whether the training text has the token, in any case."""

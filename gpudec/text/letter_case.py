@@ -25,20 +25,20 @@ class LetterCase:
     def __init__(self, casing: Casing, language: str | None) -> None:
         self.casing = casing
         self.language = language_code(language)
-        self._is_turkic = self.language in _TURKIC or (
+        self.is_turkic = self.language in _TURKIC or (
             not language and any("ı" in form for form in casing.forms[:_TELLING_FORMS])
         )
 
     def lower(self, text: str) -> str:
-        return (text.translate(_TURKIC_SMALL) if self._is_turkic else text).lower()
+        return (text.translate(_TURKIC_SMALL) if self.is_turkic else text).lower()
 
     def upper(self, text: str) -> str:
-        text = (text.translate(_TURKIC_CAPITAL) if self._is_turkic else text).upper()
+        text = (text.translate(_TURKIC_CAPITAL) if self.is_turkic else text).upper()
         return text if text.isascii() else text.translate(_GREEK_CAPITALS)
 
     def capitalized(self, word: str) -> str:
         """For a word in small letters."""
-        if self._is_turkic and word.startswith("i"):
+        if self.is_turkic and word.startswith("i"):
             return "İ" + word[1:]
         if self.language in ("nl", "nld") and word.startswith("ij"):
             return "IJ" + word[2:]
@@ -69,7 +69,7 @@ class LetterCase:
         return self.casing.usual(self._by_capitals.get(self.upper(word), word))
 
     def _in_any_case(self, token: str) -> str:
-        return self._by_small.get(self.lower(token), token) if self._is_turkic else token
+        return self._by_small.get(self.lower(token), token) if self.is_turkic else token
 
     @cached_property
     def _by_small(self) -> dict[str, str]:

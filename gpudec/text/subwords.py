@@ -4,6 +4,7 @@ It never sees spaces or punctuation, and normalises nothing, so its pieces add u
 """
 
 import io
+from array import array
 from collections import Counter
 from functools import cached_property
 from itertools import chain
@@ -19,8 +20,10 @@ from gpudec.text.casing import Casing
 _LONGEST_TRAINING_TEXT = 200  # characters
 _TEXTS_PER_PIECE = 8  # a larger vocabulary would learn a small corpus's phrases by heart
 _SHORTEST_PART = 4  # letters; shorter words turn up inside names by chance
-_LONGEST_COMPOUND = 60
+SHORTEST_COMPOUND, _LONGEST_COMPOUND = 2 * _SHORTEST_PART, 60
 _SEGMENTATIONS = 16  # tried for each compound
+# The library makes a list for each text, and many at once would set off full garbage collections.
+_TEXTS_AT_A_TIME = 1000
 
 
 class Piece(NamedTuple):
@@ -74,20 +77,28 @@ class Subwords:
         """The offsets of each text's pieces, and their sizes in bytes. Mostly outside the GIL."""
         coded = texts.dictionary_encode()
         distinct = coded.dictionary.to_numpy(zero_copy_only=False).tolist()
-        rows = self._processor.encode(distinct, num_threads=1)
-        offsets = offsets_of(np.fromiter(map(len, rows), np.int64, len(rows)))
-        sizes = self._sizes[np.fromiter(chain.from_iterable(rows), np.int64, offsets[-1])]
+        offsets, pieces = self._encoded(distinct)
+        sizes = self._sizes[pieces]
         # Unknown characters are one piece, which is as long as the others leave it.
         missing = np.diff(buffers_of(coded.dictionary)[1]) - np.diff(offsets_of(sizes)[offsets])
         unknown = np.flatnonzero(sizes == 0)
         owners = offsets.searchsorted(unknown, "right") - 1
         sizes[unknown] = missing[owners]
         if len(several := np.unique(owners[1:][owners[1:] == owners[:-1]])):
-            spelt = self._processor.encode([distinct[row] for row in several], out_type=str)
+            spelt = [self._processor.encode(distinct[row], out_type=str) for row in several]
             places = ranges(offsets[several], np.diff(offsets)[several])
             sizes[places] = [len(piece.encode()) for piece in chain.from_iterable(spelt)]
         offsets, places = take_rows(offsets, coded.indices.to_numpy())
         return offsets, sizes[places]
+
+    def _encoded(self, texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
+        lengths, pieces = array("q"), array("q")
+        pool = sentencepiece.ThreadPool(1)  # Each call would start and await one, holding the GIL.
+        for first in range(0, len(texts), _TEXTS_AT_A_TIME):
+            rows = self._processor.encode(texts[first : first + _TEXTS_AT_A_TIME], thread_pool=pool)
+            lengths.fromlist(list(map(len, rows)))
+            pieces.fromlist(list(chain.from_iterable(rows)))
+        return offsets_of(np.asarray(lengths)), np.asarray(pieces)
 
     @cached_property
     def _sizes(self) -> np.ndarray:
@@ -98,13 +109,14 @@ class Subwords:
 
     def compound_parts(self, word: str, casing: Casing) -> list[Piece]:
         """The known words that `word` is made of; empty if there are none."""
-        if not 2 * _SHORTEST_PART <= len(word) <= _LONGEST_COMPOUND:
+        if not SHORTEST_COMPOUND <= len(word) <= _LONGEST_COMPOUND:
             return []
         text = word.lower()
         # Most words do not both start and end with a known word, and this is quick to see.
         cuts = range(_SHORTEST_PART, len(text) - _SHORTEST_PART + 1)
-        lasts = [cut for cut in cuts if casing.knows(text[cut:])]
-        if not lasts or not any(casing.knows(text[:cut]) for cut in cuts):
+        known = casing.known_words
+        lasts = [cut for cut in cuts if text[cut:] in known]
+        if not lasts or not any(text[:cut] in known for cut in cuts):
             return []
         candidates = self._processor.nbest_encode(text, nbest_size=_SEGMENTATIONS, out_type=str)
         if not casing.knows(word):  # Its parts may be words too rare to be pieces.
@@ -112,7 +124,7 @@ class Subwords:
         for pieces in candidates:
             if len(pieces) == 1:
                 break
-            if len(pieces[-1]) >= _SHORTEST_PART and (parts := _as_words(pieces, casing)):
+            if len(text) - len(pieces[-1]) in lasts and (parts := _as_words(pieces, casing)):
                 return parts
         return []
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 _BEFORE_NUMBER = "#NUMERIC_ONLY#"
 # Common in several languages, and missing from some of the lists.
 _EVERYWHERE = (
-    "Ave", "Co", "Fig", "Fr", "Ft", "Inc", "Jr", "Ltd", "Mt", "Sept", "Str", "Vol",
-    "approx", "bzw", "ca", "cf", "ggf", "inkl", "vgl",
+    "Ave", "Fig", "Fr", "Ft", "Mt", "Sept", "Str", "Vol",
+    "approx", "bzw", "ca", "cf", "ggf", "ibid", "inkl", "vgl", "vols",
 )  # fmt: skip
 
 

@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from gpudec.arrays.rows import offsets_of, take_rows
 from gpudec.arrays.strings import Strings, buffers_of, from_buffers, joined, strings
+from gpudec.device.host import run
 from gpudec.kernels.text.word_ids import split_at_blanks
-from gpudec.text.tokens.byte_ranges import copied, lines_of, run
+from gpudec.text.tokens.byte_ranges import copied, lines_of
 
 # How a token was written in its line.
 PROTECTED = 1 << 0  # it is a span

@@ -1,20 +1,12 @@
 """Arrow strings made of ranges of bytes."""
 
-from typing import Any
-
 import numpy as np
 
 from gpudec.arrays.strings import Strings, from_buffers
-from gpudec.device.launch import launch
-from gpudec.device.runtime import CPU
+from gpudec.device.host import run
 from gpudec.kernels.text.word_ids import copy_ranges
 
 _LONGEST_PREFIX = 3
-
-
-def run(kernel: Any, *arguments: Any) -> None:
-    """Run a kernel over numpy's arrays on the calling thread, outside the GIL."""
-    launch(kernel, 1, CPU, *arguments)
 
 
 def lines_of(block: bytes) -> Strings:

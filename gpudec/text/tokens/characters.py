@@ -3,9 +3,9 @@
 import numpy as np
 import regex
 
+from gpudec.device.host import run
 from gpudec.kernels.text import parts as kernel
 from gpudec.text import spacing, splitters
-from gpudec.text.tokens.byte_ranges import run
 
 # Soft hyphens, zero-width spaces, word joiners, and marks of direction. The zero-width joiner and
 # non-joiner are not among them: they change the spelling in Persian and in Indian scripts.

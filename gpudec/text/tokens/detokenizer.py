@@ -16,15 +16,15 @@ from gpudec.text.tokens.characters import NARROW_SPACE, NO_BREAK_SPACE
 from gpudec.text.tokens.sentences import SentenceSplitter, first_words
 from gpudec.text.tokens.type_table import Facts, TypeTable
 
-# A token's spellings.
-_AS_IT_IS, _CAPITALIZED, _SMALL, _UPPER = range(4)
-_SPELLINGS = 4
+# A token's other spellings.
+_CAPITALIZED, _CAPITALIZED_IF_KNOWN, _SMALL, _UPPER = _SPELLINGS = range(4)
+_AS_IT_IS = -1
 
 # Its flags. Above them are two bits each for the kind of space that it wants before and after it.
-_JOINS_LEFT, _JOINS_RIGHT, _SPACED, _STARTS_UNSPACED, _ENDS_UNSPACED, _IS_KNOWN, _IS_THAI = (
-    1 << bit for bit in range(7)
+_JOINS_LEFT, _JOINS_RIGHT, _SPACED, _STARTS_UNSPACED, _ENDS_UNSPACED, _IS_THAI = (
+    1 << bit for bit in range(6)
 )
-_BEFORE_SHIFT, _AFTER_SHIFT = 7, 9
+_BEFORE_SHIFT, _AFTER_SHIFT = 6, 8
 
 SPACES = ("", " ", NO_BREAK_SPACE, NARROW_SPACE)
 _SPACE_CODES = np.array(list(map(prefix_code, SPACES)), np.int32)
@@ -63,6 +63,7 @@ class Detokenizer:
         self._is_spaced = is_spaced
         self._capitalizes = casing.capital_starts and not keeps_case
         self._types = TypeTable(self._facts)
+        self._other_spellings = TypeTable(self._spellings_of)
         no_breaks = casing.no_break_spaces
         self._wanted_spaces: dict[str, int] = {}
         for entry in _CUSTOMARY.get(letters.language, []) if no_breaks is None else no_breaks:
@@ -76,19 +77,23 @@ class Detokenizer:
 
     def spell(self, rows: TokenBlock, wishes: Wishes | None = None) -> Spelt:
         types = self._types.look_up(rows.tokens)
-        flags = types.numbers[types.ids]
-        chosen = types.ids * _SPELLINGS + self._spellings(rows, flags, wishes)
         data, bounds = buffers_of(types.texts)
-        starts, ends = bounds[chosen], bounds[chosen + 1]
-        spaces = _SPACE_CODES[self._spaces(rows, flags, wishes)]
-        return spelt(rows, *copied(data, starts, ends, spaces), ends - starts)
+        starts, ends = bounds[types.ids], bounds[types.ids + 1]
+        spellings = self._spellings(rows, wishes)
+        if len(places := np.flatnonzero(spellings != _AS_IT_IS)):
+            others = self._other_spellings.look_up(rows.tokens.take(places))
+            chosen = others.texts.take(others.ids * len(_SPELLINGS) + spellings[places])
+            more, bounds = buffers_of(chosen)
+            starts[places], ends[places] = bounds[:-1] + len(data), bounds[1:] + len(data)
+            data = np.concatenate([data, more])
+        spaces = _SPACE_CODES[self._spaces(rows, types.numbers[types.ids], wishes)]
+        return _spelt(rows, *copied(data, starts, ends, spaces), ends - starts)
 
-    def _spellings(self, rows: TokenBlock, flags: np.ndarray, wishes: Wishes | None) -> np.ndarray:
-        spellings = np.zeros(len(flags), np.int8)
+    def _spellings(self, rows: TokenBlock, wishes: Wishes | None) -> np.ndarray:
+        spellings = np.full(len(rows.tokens), _AS_IT_IS, np.int8)
         if wishes is None:
             if self._capitalizes:
-                words = self._sentences.first_words(rows)
-                spellings[words[flags[words] & _IS_KNOWN != 0]] = _CAPITALIZED
+                spellings[self._sentences.first_words(rows)] = _CAPITALIZED_IF_KNOWN
             return spellings
         kinds = self._sentences.kinds(rows, wishes.is_verbatim)
         given = wishes.sentence_starts
@@ -99,12 +104,14 @@ class Detokenizer:
         starts = np.flatnonzero(is_start)
         if self._capitalizes:
             words = first_words(kinds, starts, np.append(starts[1:], len(kinds)))
-            spellings[words[(words >= 0) & (flags[words] & _IS_KNOWN != 0)]] = _CAPITALIZED
+            spellings[words[words >= 0]] = _CAPITALIZED_IF_KNOWN
         words = first_words(kinds, given, np.append(given[1:], len(kinds)))
         cases = np.where((words >= 0) & is_start[given], wishes.first_capitals, 0)
-        is_name = wishes.is_copy[words] & (flags[words] & _IS_KNOWN == 0)
-        spellings[words[(cases > 0) & ~is_name]] = _CAPITALIZED
-        spellings[words[cases < 0]] = np.where(wishes.is_copy[words[cases < 0]], _AS_IT_IS, _SMALL)
+        is_copy = wishes.is_copy[words]  # It may be a name that has a small letter, or a capital.
+        spellings[words[cases > 0]] = np.where(is_copy, _CAPITALIZED_IF_KNOWN, _CAPITALIZED)[
+            cases > 0
+        ]
+        spellings[words[cases < 0]] = np.where(is_copy, _AS_IT_IS, _SMALL)[cases < 0]
         spellings[wishes.in_capitals] = _UPPER
         spellings[wishes.is_verbatim] = _AS_IT_IS
         return spellings
@@ -133,19 +140,20 @@ class Detokenizer:
         return spaces
 
     def _facts(self, token: str) -> Facts:
-        flags, text = self._letters.knows(token) * _IS_KNOWN, token
-        if not token.isalnum():
-            text, joins_left, joins_right, spaced = spacing.unmark(token)
-            flags |= joins_left * _JOINS_LEFT | joins_right * _JOINS_RIGHT | spaced * _SPACED
-            flags |= self._wanted_spaces.get(text, 0)
-            if not _IS_WORD(text):
-                return (text,) * _SPELLINGS, (flags | _script_flags(text),)
-        letters = self._letters
-        if text.islower():
-            capitalized, small = letters.capitalized(text), text
-        else:
-            capitalized, small = text, letters.without_capital(text)
-        return (text, capitalized, small, letters.upper(text)), (flags | _script_flags(text),)
+        if token.isalnum():
+            return (token,), (_script_flags(token),)
+        text, joins_left, joins_right, spaced = spacing.unmark(token)
+        flags = joins_left * _JOINS_LEFT | joins_right * _JOINS_RIGHT | spaced * _SPACED
+        return (text,), (flags | self._wanted_spaces.get(text, 0) | _script_flags(text),)
+
+    def _spellings_of(self, token: str) -> Facts:
+        """Words such as iPhone get no first capital."""
+        letters, text = self._letters, spacing.unmark(token).text
+        if not _IS_WORD(text):
+            return (text,) * len(_SPELLINGS), ()
+        capitalized = letters.capitalized(text) if text.islower() else text
+        if_known = capitalized if letters.knows(token) else text
+        return (capitalized, if_known, letters.without_capital(text), letters.upper(text)), ()
 
 
 def _script_flags(text: str) -> int:
@@ -162,10 +170,10 @@ def spaced_out(rows: TokenBlock) -> Spelt:
     """The tokens as they are, with spaces between them."""
     data, bounds = buffers_of(rows.tokens)
     spaces = ~row_starts(rows.offsets) * prefix_code(" ")
-    return spelt(rows, *copied(data, bounds[:-1], bounds[1:], spaces), np.diff(bounds))
+    return _spelt(rows, *copied(data, bounds[:-1], bounds[1:], spaces), np.diff(bounds))
 
 
-def spelt(rows: TokenBlock, data: np.ndarray, bounds: np.ndarray, sizes: np.ndarray) -> Spelt:
+def _spelt(rows: TokenBlock, data: np.ndarray, bounds: np.ndarray, sizes: np.ndarray) -> Spelt:
     """`bounds` are those of each token with the space before it, and `sizes` are without."""
     text_offsets = bounds[rows.offsets]
     ends = bounds[1:] - text_offsets[:-1].repeat(rows.lengths())

@@ -8,10 +8,11 @@ import numpy as np
 
 from gpudec.arrays.rows import offsets_of, ranges, take_rows
 from gpudec.arrays.strings import Strings, buffers_of, from_buffers
+from gpudec.device.host import run
 from gpudec.kernels.text import parts as kernel
 from gpudec.text.splitters import Splitter
 from gpudec.text.tokens.block import flagged, row_starts
-from gpudec.text.tokens.byte_ranges import copied, run
+from gpudec.text.tokens.byte_ranges import copied
 from gpudec.text.tokens.characters import traits_of
 from gpudec.text.tokens.type_table import TypeTable
 

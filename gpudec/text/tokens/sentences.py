@@ -6,14 +6,16 @@ from typing import NamedTuple
 from unicodedata import category
 
 import numpy as np
+import pyarrow.compute as pc
 
+from gpudec.arrays.strings import Strings
+from gpudec.device.host import run
 from gpudec.kernels.text import sentences as kernel
 from gpudec.text.casing import Casing
 from gpudec.text.spacing import JOINER, SPACER, is_unspaced
 from gpudec.text.tokens import block
 from gpudec.text.tokens.abbreviations import listed_abbreviations
 from gpudec.text.tokens.block import LineTokens, TokenBlock, flagged
-from gpudec.text.tokens.byte_ranges import run
 from gpudec.text.tokens.type_table import Facts, TypeTable
 
 _END = re.compile("[.!?…。．｡！？؟۔।॥።။។]+")
@@ -21,7 +23,7 @@ _ELLIPSIS = re.compile(r"\.\.+|…+")
 _DOTTED = re.compile(r"(?:[^\W\d]{1,4}\.)+[^\W\d]{1,2}")  # e.g, Ph.D
 _ORDINAL_OR_DATE = re.compile(r"\d\d?(?:\.\d\d?)*")
 _STRAIGHT_QUOTES = ('"', "&quot;")
-_ENDS_LISTS = ("etc", "usw", "usf", "inc", "ltd", "co", "corp", "jr")  # and so, often, sentences
+_OFTEN_LAST = ("etc", "usw", "usf", "inc", "ltd", "co", "corp", "jr", "lit")  # in a sentence
 _LONGEST_TITLE = 4
 _WRITTEN = {block.CAPITAL: kernel.CAPITAL, block.SMALL: kernel.SMALL, block.OPENER: kernel.OPENER}
 
@@ -55,7 +57,7 @@ class SentenceSplitter:
             bounds = np.concatenate([[0], rows.offsets[1:][lengths > 0]])
             offsets = np.concatenate([[0], np.cumsum(lengths > 0)])
             return Pieces(offsets, bounds, np.ones(len(bounds) - 1, bool))
-        kinds = self._kinds.numbers(rows.tokens)
+        kinds = self._kinds_of(rows.tokens)
         if isinstance(rows, LineTokens):
             kinds |= _KINDS_OF_FLAGS[rows.flags & (len(_KINDS_OF_FLAGS) - 1)]
             kinds[flagged(rows.flags, block.PROTECTED)] &= _OF_SPANS
@@ -75,7 +77,7 @@ class SentenceSplitter:
 
     def kinds(self, rows: TokenBlock, is_span: np.ndarray | None = None) -> np.ndarray:
         """[token] int32."""
-        kinds = self._kinds.numbers(rows.tokens)
+        kinds = self._kinds_of(rows.tokens)
         if is_span is not None:
             spans = np.flatnonzero(is_span)
             is_sign = kinds[spans] & _SIGN != 0
@@ -85,6 +87,15 @@ class SentenceSplitter:
     def starts(self, kinds: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """[token] whether a sentence starts there, whatever its case."""
         return self._starts(kinds | kernel.SMALL, offsets) == kernel.SENTENCE_START
+
+    def _kinds_of(self, tokens: Strings) -> np.ndarray:
+        """Which word a row of letters is matters only before a period, so most need no table."""
+        kinds = np.full(len(tokens), kernel.WORD, np.int32)
+        others = np.flatnonzero(~pc.utf8_is_alpha(tokens).to_numpy(zero_copy_only=False))
+        kinds[others] = self._kinds.numbers(tokens.take(others))
+        before = flagged(kinds[1:], kernel.PERIOD)
+        kinds[before] = self._kinds.numbers(tokens.take(before))
+        return kinds
 
     def _starts(self, kinds: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         starts = np.empty(len(kinds), np.uint8)
@@ -103,11 +114,9 @@ class SentenceSplitter:
                 kinds[word.lower()] = kinds.get(word.lower(), 0) | kernel.TITLE
         kinds |= {word: kernel.ABBREVIATION for word in listed.words if not word[0].isupper()}
         kinds |= dict.fromkeys(listed.labels, kernel.LABEL)
-        return kinds | dict.fromkeys(_ENDS_LISTS, kernel.DOUBTFUL)
+        return kinds | dict.fromkeys(_OFTEN_LAST, kernel.DOUBTFUL)
 
     def _facts(self, token: str) -> Facts:
-        if token.isalpha():
-            return (), (self._word_kind(token) | kernel.WORD | token.isascii() * kernel.ASCII,)
         text = token.lstrip(SPACER).strip(JOINER)
         kind = (
             token.startswith(JOINER) * kernel.JOINS_LEFT

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpudec.arrays.growing import GrowingStrings
 from gpudec.arrays.strings import Strings, buffers_of
+from gpudec.device.host import run
 from gpudec.kernels.text.word_ids import BUCKET_ITEMS, enter_words, find_words
-from gpudec.text.tokens.byte_ranges import run
 
 
 class WordIndex:

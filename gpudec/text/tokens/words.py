@@ -7,7 +7,7 @@ from gpudec.text import spacing
 from gpudec.text.letter_case import LetterCase
 from gpudec.text.lookalikes import by_plain_form, plain_form
 from gpudec.text.scheme import Scheme
-from gpudec.text.subwords import Piece, Subwords
+from gpudec.text.subwords import SHORTEST_COMPOUND, Piece, Subwords
 from gpudec.text.tokens import block
 from gpudec.text.tokens.type_table import Facts
 
@@ -29,10 +29,17 @@ class WordTokens:
         self._letters = letters
         self._casing = letters.casing
         self._subwords = None if scheme.words == "whole" else subwords
+        self._folds_ascii = scheme.case == "fold" and not letters.is_turkic
 
     def facts(self, tagged: str) -> Facts:
         """The tokens, and for each its start and end in bytes of the part, and its flags."""
         tag, text = ord(tagged[0]), tagged[1:]
+        if tag == TAG and self._folds_ascii and text.isascii() and text.isalnum():
+            # Most new types are names and numbers, and this is the little that those need.
+            token = self._casing.usual(text)
+            if not (self._may_be_compound(token) and token.isalpha()):
+                flags = self._flags(text, token) | (token != text) * block.RESPELT
+                return (token,), (0, len(text), flags)
         written = spacing.escaped(text)
         if tag & JOINS_LEFT:
             written = spacing.JOINER + written
@@ -42,7 +49,8 @@ class WordTokens:
         if tag & VERBATIM:
             is_word = len(text) > 1 or text.isalnum()
             return (spacer + written,), (0, len(text.encode()), is_word * block.WORD)
-        token, flags = self._as_trained(written, bool(tag & SHOUTED)), self._flags(text)
+        token = self._as_trained(written, bool(tag & SHOUTED))
+        flags = self._flags(text, self._letters.usual(text))
         pieces = (
             self._pieces(token, bool(tag & SHOUTED)) if self._subwords and token.isalpha() else ()
         )
@@ -58,13 +66,13 @@ class WordTokens:
             flags = block.WORD
         return [spacer + pieces[0].text, *(piece.text for piece in pieces[1:])], numbers
 
-    def _flags(self, text: str) -> int:
+    def _flags(self, text: str, usual: str) -> int:
         if text.islower() and text[0].islower():
             return block.WORD | block.SMALL
         if not text[0].istitle():
             return text[0].isalnum() * block.WORD
-        usual = self._letters.usual(text)
-        is_opener = usual.islower() and (not self._casing.capital_nouns or usual in self._frequent)
+        is_opener = usual.islower() and not text[1:].isupper()
+        is_opener &= not self._casing.capital_nouns or usual in self._frequent
         return block.WORD | block.CAPITAL | is_opener * block.OPENER
 
     def _as_trained(self, token: str, is_shouted: bool) -> str:
@@ -89,15 +97,22 @@ class WordTokens:
         assert self._subwords
         if is_shouted and not self._casing.knows(word):
             return self._subwords.compound_parts(self._letters.lower(word), self._casing)
-        is_plain = word == word.lower()
-        if self._scheme.words == "pieces" and (is_plain or self._casing.knows(word)):
+        if not self._may_be_compound(word):
+            return []
+        if self._scheme.words == "pieces" and (word == word.lower() or self._casing.knows(word)):
             pieces = self._subwords.pieces(word.lower())
             bounds = pairwise(accumulate(map(len, pieces), initial=0))
             marked = zip(spacing.mark(pieces, self._scheme.spaced), bounds, strict=True)
             return [Piece(text, *own) for text, own in marked] if len(pieces) > 1 else []
-        if is_plain or (self._casing.capital_nouns and word.istitle()):
-            return self._subwords.compound_parts(word, self._casing)
-        return []
+        return self._subwords.compound_parts(word, self._casing)
+
+    def _may_be_compound(self, word: str) -> bool:
+        """Where nouns have no capital, a word that has one is a name."""
+        if not self._subwords:
+            return False
+        if word == word.lower() or (self._casing.capital_nouns and word.istitle()):
+            return self._scheme.words == "pieces" or len(word) >= SHORTEST_COMPOUND
+        return self._scheme.words == "pieces" and self._casing.knows(word)
 
     @cached_property
     def _lookalikes(self) -> dict[str, str]:

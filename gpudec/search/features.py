@@ -94,6 +94,10 @@ class FeatureWorkspace:
 
     def _instance(self, struct: Any, name: str) -> Any:
         tables, device = self._tables, self._tables.device
+        if hasattr(tables.added[name].device_code(), "lookahead") != (
+            name in tables.lookahead_weights
+        ):
+            raise TypeError(f"{name} needs both a `lookahead` and `ngram_bonuses`, or neither")
 
         def read_only() -> dict[str, Any]:
             ids = self._target_ids(name).to(device.memory)

@@ -79,6 +79,8 @@ def train_feature(
     def make(stage: Stage) -> str:
         own = dataclasses.replace(data, files=planned.files, progress=stage.progress)
         feature = kind.train(settings, own)
+        if feature.size != len(kind.start_weights(settings)):
+            raise TypeError(f"{kind.__name__}.start_weights must give {feature.size} weight(s)")
         stage.save("feature", feature.tensors())
         sizes = [f"{key} {value}" for key, value in feature.summary().items()]
         return ", ".join([planned.name, *sizes])

@@ -26,7 +26,7 @@ def open_tally(search: Search, column: int) -> Tally:
     return tally
 
 
-def with_feature(plugin: Any, feature: ModuleType, module: Any) -> SimpleNamespace:
+def with_feature(plugin: Any, feature: Any, module: Any) -> SimpleNamespace:
     """Beside a plug-in's functions, the result has two that cover all its added features:
 
     score_option(system, search, option, slot) -> (score, estimate), both weighted
@@ -34,22 +34,23 @@ def with_feature(plugin: Any, feature: ModuleType, module: Any) -> SimpleNamespa
     """
     has_inner = not isinstance(plugin, ModuleType)
     has_lookahead = hasattr(feature, "lookahead")
+    Tables, State, Inner = feature.Tables, feature.State, plugin.System
     source_span = plugin.source_span
 
     @wp.struct(None, module=module)
     class Instance:
         """One of the model's features of this kind."""
 
-        tables: feature.Tables
+        tables: Tables
         ids: wp.array[wp.int32]  # see `Target`
         batch_ids: wp.array[wp.int32]
-        states: wp.array[feature.State]  # [hypothesis]
+        states: wp.array[State]  # [hypothesis]
         column: int  # of its first value
         lookahead: int  # its number among the added features that have one
 
     @wp.struct(None, module=module)
     class System:
-        inner: plugin.System
+        inner: Inner
         instances: wp.array[Instance]
         lookaheads: AddedLookaheads
 
@@ -63,13 +64,13 @@ def with_feature(plugin: Any, feature: ModuleType, module: Any) -> SimpleNamespa
     @wp.func(module=module, inline=True)
     def state_after(
         system: System, search: Search, own: Instance, edge: Edge, tally: wp.ref[Tally]
-    ) -> feature.State:
+    ) -> State:
         target = target_of(own, search, search.cache.options[edge.option])
         span = source_span(system.inner, search, edge)
         return feature.extend(own.tables, own.states[edge.parent], target, span, tally)
 
     @wp.func(module=module, inline=True)
-    def keep(system: System, own: Instance, hypothesis: int, state: feature.State) -> None:
+    def keep(system: System, own: Instance, hypothesis: int, state: State) -> None:
         own.states[hypothesis] = state
         if wp.static(has_lookahead):
             lookahead = feature.lookahead(own.tables, state)

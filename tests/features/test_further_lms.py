@@ -200,12 +200,14 @@ def test_a_faulty_line_is_refused_before_any_training(train, line, message):
     assert message in error and "tokenize" not in error
 
 
-def test_classes_that_fit_neither_the_lm_nor_the_corpus_are_refused(train):
+def test_classes_that_do_not_fit_the_lm_or_the_corpus_are_reported(train):
     write("recipes/tags", ["Hund X"])
     line = 'x = { kind = "lm", class_file = "tags", arpa = "classes.arpa" }'
     assert "has none of the classes" in train(line, status=2)
     line = 'x = { kind = "lm", class_file = "tags" }'
     assert "none of these words is in the corpus" in train(line, status=2)
+    write("recipes/tags", ["the X"])
+    assert "has only 40% of the target tokens" in train(line)
 
 
 @pytest.mark.parametrize("system", ["hiero", "mebtg", "grem", "transfer"])

@@ -1,5 +1,6 @@
 """Training a further language model, over words or over word classes."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -21,6 +22,9 @@ from gpudec.train.lm.given import fit_language_model
 from gpudec.train.lm.kneser_ney import estimate
 from gpudec.train.lm.settings import FurtherLmSettings
 
+logger = logging.getLogger(__name__)
+
+_LEAST_COVERAGE = 0.5
 _MOST_GIVEN_CLASSES = 1_000_000
 _UNTAGGED = "<unk>"  # the class of the words that a file leaves out
 
@@ -64,7 +68,7 @@ def class_lm(
         # A word of the file that the text lacks may still be copied, or come from a glossary.
         others = [*data.model.target_words.words, *files.tags.of_word]
         words = Vocabulary(list(dict.fromkeys([*words.words, *others])))
-        files.tags.classes(data.model.target_words)  # refuses a file of another language
+        _check_coverage(files.tags, data)
         names = [tag or _UNTAGGED for tag in files.tags.looked_up(words)] + [_UNTAGGED]
     else:
         names = [str(number) for number in _learnt_classes(rows, len(words), settings.classes)]
@@ -78,6 +82,17 @@ def class_lm(
     if files.lm:
         ids[torch.tensor([name == _UNTAGGED for name in names])] = UNKNOWN_WORD
     return lm, words, ids
+
+
+def _check_coverage(tags: Tags, data: TrainingData) -> None:
+    """With its columns swapped, a file of numbered classes still has a few words of any corpus."""
+    is_tagged = torch.tensor([bool(tag) for tag in tags.looked_up(data.model.target_words)])
+    share = float(is_tagged[data.target.values].float().mean())
+    cure = "check its language, and that the word comes first on each line"
+    if not share:
+        raise UserError(f"none of these words is in the corpus's target side: {cure}", tags.name)
+    if share < _LEAST_COVERAGE:
+        logger.warning("%s has only %.0f%% of the target tokens: %s", tags.name, 100 * share, cure)
 
 
 def _learnt_classes(rows: Ragged, size: int, count: int) -> list[int]:

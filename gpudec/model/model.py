@@ -36,7 +36,7 @@ class Model:
     lm: LanguageModel
     lm_words: torch.Tensor  # [target word] int32, its id in the language model
     lm_estimates: torch.Tensor  # [rule] float32, the LM score of its target words with no context
-    lm_lifts: torch.Tensor  # [slot] uint8, for the LM's look-ahead: see lm/lookahead.py
+    lm_lifts: torch.Tensor  # [bucket] uint8, for the LM's look-ahead: see lm/lookahead.py
     weights: Weights  # a feature that has no weight is switched off
     search: dict[str, Any] = field(default_factory=dict)  # overrides of the system's settings
     search_file: Path | None = None  # where they were read, for messages

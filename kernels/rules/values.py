@@ -13,6 +13,9 @@ from .table import ROOT, Rules, Values, parent_of
 # A value is a number, or a sign such as %. An opener and the word after it are one placeholder.
 PLAIN, VALUE, OPENER, PLACEHOLDER, LEFT_BRACKET, RIGHT_BRACKET = range(6)
 KIND_BITS = 3
+# A value with its unit is often left out, or often added, where the renderings have their two codes
+# with one of these bits set in the second.
+LEFT_OUT, ADDED = 1 << 29, 1 << 30
 
 _MOST_VALUES = 8  # on a source side; a rule with more is not used
 _Codes = wp.types.vector(_MOST_VALUES, wp.int32)
@@ -23,6 +26,7 @@ class Side:
     """What one side of a rule holds. It is read from right to left."""
 
     values: _Codes
+    units: _Codes  # the word after each
     count: int
     placeholders: wp.uint64  # a hash of them in order
     depth: int  # left brackets less right ones
@@ -51,6 +55,7 @@ def is_guarded(codes: wp.array[wp.int32], symbol: int) -> bool:
 def read_word(side: wp.ref[Side], code: int) -> None:
     if kind_of(code) == VALUE:
         side.values[wp.min(side.count, _MOST_VALUES - 1)] = code
+        side.units[wp.min(side.count, _MOST_VALUES - 1)] = side.following
         side.count += 1
     elif kind_of(code) >= LEFT_BRACKET:
         side.depth += wp.where(kind_of(code) == LEFT_BRACKET, 1, -1)
@@ -103,12 +108,15 @@ def keeps_values(rules: Rules, node: int, source: Side, rule: int) -> bool:
     missing = (1 << source.count) - 1
     for position in range(end - 1, start - 1, -1):
         code = code_of(rules.values.target_codes, rules.targets[position])
+        unit = int(target.following)
         read_word(target, code)
         is_explained = bool(kind_of(code) != VALUE)
         for index in range(source.count):
             if not is_explained and (missing >> index & 1) == 1 and source.values[index] == code:
                 missing = missing ^ 1 << index
                 is_explained = True
+        if not is_explained and source.count > 0:
+            is_explained = may_become(rules.values, code, unit | ADDED)
         if not is_explained and not has_source_for(rules, node, code):
             return False
     for position in range(start, wp.where(missing == 0, start, end)):
@@ -117,6 +125,9 @@ def keeps_values(rules: Rules, node: int, source: Side, rule: int) -> bool:
             if (missing >> index & 1) == 1 and may_become(rules.values, source.values[index], code):
                 missing = missing ^ 1 << index
                 break
+    for index in range(wp.where(missing == 0, 0, source.count)):
+        if may_become(rules.values, source.values[index], source.units[index] | LEFT_OUT):
+            missing = missing & ~(1 << index)
     is_alike = target.placeholders == source.placeholders and target.depth == source.depth
     return is_alike and missing == 0
 

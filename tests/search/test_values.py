@@ -73,8 +73,8 @@ def test_a_rule_that_changes_a_value_is_not(source, target):
 
 
 def test_a_rendering_is_allowed_once_three_places_show_it():
-    seen = [("2 Katzen", "two cats"), ("2 Männer", "two men")]
-    assert not is_used("2 Hunde", "two dogs", seen[:1])
+    seen = [("2", "two"), ("2 Katzen", "two cats"), ("2 Männer", "two men")]
+    assert not is_used("2 Hunde", "two dogs", seen[:2])
     assert is_used("2 Hunde", "two dogs", seen)
     assert not is_used("3 Hunde", "two dogs", seen)
     months = [
@@ -89,7 +89,20 @@ def test_a_rendering_is_allowed_once_three_places_show_it():
 
 def test_a_word_that_stands_for_every_number_stands_for_none():
     seen = [(f"{number} {noun}", f"the {noun}") for number in "234" for noun in "xyz"]
+    seen += [(number, "the") for number in "234"]
     assert not is_used("2 Hunde", "the dogs", seen)
+
+
+def test_a_number_may_be_left_out_or_added_with_a_unit_that_often_is():
+    seen = [(f"3 年 {word}", "in") for word in "にのは"]
+    assert not is_used("元弘 3 年", "in Genko", seen[:2])
+    assert is_used("元弘 3 年", "in Genko", seen)
+    assert not is_used("元弘 3 日", "in Genko", seen)
+    assert not is_used("元弘 4 年", "in Genko", seen)
+    years = [(year, f"3 年 {year} 年") for year in ("1086", "1333", "1870")]
+    assert not is_used("in 1914", "大正 3 年 1914 年", years[:2])
+    assert is_used("in 1914", "大正 3 年 1914 年", years)
+    assert not is_used("in Taisho", "大正 3 年", years)
 
 
 def with_numbers(words):

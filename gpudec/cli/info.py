@@ -51,6 +51,7 @@ def _summary(model: "Model") -> dict[str, Any]:
             "lm_words": len(model.lm.words),
             "tensor_bytes": tensor_bytes(model),
         },
+        "stores_links": model.rules.links is not None,
         "added_features": {
             name: {"kind": own.kind(), **own.summary()} for name, own in model.features.items()
         },

@@ -24,6 +24,23 @@ class Links:
         offsets, places = take_rows(self.offsets, candidates)
         return type(self)(offsets, self.sources[places], self.targets[places])
 
+    def spread(self, widths: np.ndarray) -> Self:
+        """With each link also from the tokens after its own that have none, up to its width.
+
+        A search that takes a term word by word writes all of it for the first word.
+        """
+        if not (widths > 1).any():
+            return self
+        links, sources = np.arange(len(widths)).repeat(widths), ranges(self.sources, widths)
+        owners = owners_of(self.offsets)
+        is_linked = np.isin(owners[links] << 32 | sources, owners << 32 | self.sources)
+        kept = ~is_linked | (sources == self.sources[links])
+        links, sources = links[kept], sources[kept]
+        order = np.lexsort((sources, self.targets[links], owners[links]))
+        return type(self)(
+            links.searchsorted(self.offsets), sources[order], self.targets[links[order]]
+        )
+
     def merged(
         self, offsets: np.ndarray, source_starts: np.ndarray, target_starts: np.ndarray
     ) -> Self:

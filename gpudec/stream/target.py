@@ -10,6 +10,7 @@ from gpudec.arrays.rows import take_rows
 from gpudec.markup import Alignment
 from gpudec.search.candidates import Candidates
 from gpudec.search.links import Links
+from gpudec.search.sentences import Sentences
 from gpudec.stream.decoder import Decoder
 from gpudec.stream.joins import Joins
 from gpudec.stream.source import Source
@@ -19,6 +20,7 @@ from gpudec.text.tokens.block import Spelt
 @dataclass(frozen=True)
 class Target:
     decoder: Decoder
+    sentences: Sentences  # [piece] of the source
     found: Candidates  # the search's own
     parts: np.ndarray  # [part] one of those
     row_offsets: np.ndarray  # [candidate + 1] into the rows
@@ -41,6 +43,7 @@ class Target:
         words[copies] -= shifts[part_words.searchsorted(copies, "right") - 1]
         return cls(
             decoder,
+            source.sentences,
             found,
             joins.parts,
             row_offsets,
@@ -71,6 +74,9 @@ class Target:
         offsets, parts = take_rows(self.part_offsets, rows)
         word_shifts = self.part_words[parts] - self.word_offsets[rows].repeat(np.diff(offsets))
         links = self.decoder.links(self.found.apart(self.parts[parts]))
+        if self.sentences.rules:
+            starts = self.sentences.offsets[self.pieces[parts]].repeat(np.diff(links.offsets))
+            links = links.spread(self.sentences.rules.widths[starts + links.sources].clip(min=1))
         return links.merged(offsets, self.shifts[parts], word_shifts)
 
     def word_links(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

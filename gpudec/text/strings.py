@@ -48,7 +48,8 @@ def origins(given: str, cleaned: str) -> tuple[np.ndarray, np.ndarray]:
     The two differ inside characters that were changed together, which a span then holds whole.
     """
     start = len(given) - len(given.lstrip(_BYTE_ORDER_MARK))
-    starts, ends = [], [start]
+    starts: list[int] = []
+    ends = [start]
     for end in range(start + 1, len(given) + 1):
         if end < len(given) and combining(normalize("NFD", given[end])[0]):
             continue

@@ -68,6 +68,20 @@ def test_a_model_of_the_first_release_links_each_word_to_its_translation(aligned
             assert right == {link[side] for link in expected}
 
 
+@pytest.mark.parametrize("name", [case for case in CASES if case != "ist-itg"])
+def test_a_term_is_linked_as_a_unit_and_a_dropped_word_not_at_all(gpudec, name):
+    Path("terms.tsv").write_text("white bird\tt1 t2 t3\n")
+    Path("in").write_text("cat sees the white bird Zoë\n")
+    flags = "--glossary", "terms.tsv", "--unknown", "drop", "--align", "--format", "jsonl"
+    model = ROOT / "format-2" / name / "model"
+    record = json.loads(gpudec("translate", "-m", model, "-i", "in", "--tokenized", *flags).out)
+    words = record["translation"].split()
+    links = {(j, words[i]) for j, i in record["alignment"]}
+    of_term = {(j, word) for j, word in links if j > 2 or word in ("t1", "t2", "t3")}
+    assert of_term == {(j, word) for j in (3, 4) for word in ("t1", "t2", "t3")}
+    assert (0, "neko") in links
+
+
 def test_the_moses_format_gains_a_field(aligned):
     model = ROOT / "format-1/hiero/model"
     fields = [line.split(" ||| ")[4:] for line in aligned("hiero", model, "moses")]

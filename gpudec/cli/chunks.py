@@ -30,13 +30,13 @@ def command(
     """Show how a chunk model cuts and aligns sentence pairs."""
     from gpudec.device.runtime import choose_device, usable_cores
     from gpudec.kernels.systems.channel.tables import MAX_JUMP
+    from gpudec.model.token_rows import token_rows
     from gpudec.systems.channel.settings import ChannelSettings
     from gpudec.systems.channel.tables.chunk import CHUNK_TABLES
     from gpudec.systems.channel.train.expectation import Aligner
     from gpudec.systems.channel.train.viterbi import as_lines, best_chunks
     from gpudec.systems.load import load_model
     from gpudec.text.files import open_output
-    from gpudec.text.tokenizer import token_rows
     from gpudec.train.data.inputs import read_parallel
 
     texts, loaded = read_parallel([source, target], encoding), load_model(model)

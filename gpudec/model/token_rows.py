@@ -1,23 +1,42 @@
-"""Text as rows of word ids, in a vocabulary of its own."""
+"""Text as a model's corpus had it: as tokens, or as ids in a vocabulary of its own."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+import pyarrow.compute as pc
 import torch
 
 from gpudec.arrays.rows import offsets_of
+from gpudec.arrays.strings import Strings, as_strings
+from gpudec.markup import for_training
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.text.files import FileName, read_blocks
 from gpudec.text.tokenizer import Tokenizer
-from gpudec.text.tokens.block import TokenBlock
+from gpudec.text.tokens.block import Spans, TokenBlock
 from gpudec.text.tokens.byte_ranges import lines_of
 from gpudec.text.tokens.word_index import Numbering
 
 
-def tokens_of(block: bytes, tokenizer: Tokenizer | None) -> TokenBlock:
-    """The tokens of UTF-8 lines. With no tokenizer, they are split at spaces and tabs."""
-    return tokenizer.tokenize_block(lines_of(block)) if tokenizer else TokenBlock.split(block)
+def without_markup(lines: Strings) -> tuple[Strings, Spans]:
+    texts, literals = for_training(lines)
+    offsets = literals.rows.searchsorted(np.arange(len(lines) + 1))
+    return texts, Spans(offsets, literals.starts, literals.ends)
+
+
+def tokens_of(lines: Strings | bytes, tokenizer: Tokenizer | None) -> TokenBlock:
+    """With no tokenizer, lines are split at spaces and tabs. As bytes, each has its line feed."""
+    if tokenizer is None:
+        return TokenBlock.split(lines)
+    if isinstance(lines, bytes):
+        lines = pc.utf8_rtrim(lines_of(lines), "\n")
+    if tokenizer.scheme.lifts_markup:
+        return tokenizer.tokenize_block(*without_markup(lines))
+    return tokenizer.tokenize_block(lines)
+
+
+def token_rows(tokenizer: Tokenizer | None, lines: Iterable[str]) -> list[list[str]]:
+    return tokens_of(as_strings(lines), tokenizer).to_lists()
 
 
 def numbered(blocks: Iterable[TokenBlock]) -> tuple[Ragged, Vocabulary]:

@@ -1,6 +1,6 @@
 """How text is tokenized: what a recipe asks for, and what a model records."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from gpudec.settings import require
@@ -42,3 +42,6 @@ class Scheme:
     spaced: bool  # whether the language puts spaces between words
     case: CaseRule = "keep"
     words: WordRule = "whole"
+    # Whether training took markup off, and made one token of each placeholder or address. A model's
+    # identity includes this class's repr, which has to stay as the first release had it.
+    lifts_markup: bool = field(default=False, repr=False)

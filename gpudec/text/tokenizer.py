@@ -3,7 +3,7 @@
 import dataclasses
 import random
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from gpudec.text.letter_case import LetterCase
 from gpudec.text.scheme import Scheme, Side, TokenizerSettings
 from gpudec.text.splitters import is_run, make_splitter
 from gpudec.text.subwords import Subwords
-from gpudec.text.tokens import block, split_tokens, words
+from gpudec.text.tokens import block, words
 from gpudec.text.tokens.block import LineTokens, Spans, TokenBlock, flagged, row_starts
 from gpudec.text.tokens.byte_ranges import copied
 from gpudec.text.tokens.capitals import Capitals
@@ -28,8 +28,11 @@ from gpudec.text.tokens.parts import PartFinder, Parts
 from gpudec.text.tokens.sentences import SentenceSplitter
 from gpudec.text.tokens.type_table import TypeTable
 
+Lift = Callable[[Strings], tuple[Strings, Spans]]
+
 _LONGEST_RUN_PIECE, _LONGEST_WORD_PIECE = 8, 24
 _LINES_AT_A_TIME = 10_000
+_SPACING_LINES = 2000
 _NARROW_FIRST_BYTE = 0xE2
 
 
@@ -204,19 +207,25 @@ def train_tokenizer(
     side: Side,
     language: str | None = None,
     seed: int = 0,
+    lift: Lift | None = None,
 ) -> Tokenizer:
-    """Learn case from all of `lines`, and spacing and subwords from a sample."""
+    """Learn case from all of `lines`, and spacing and subwords from a sample.
+
+    `lift` takes the markup off lines, and finds their spans.
+    """
     sample = random.Random(seed).sample(lines, min(len(lines), settings.sample_lines))
     kind = getattr(settings, f"{side}_tokenizer")
-    plain = Tokenizer(Scheme(kind, side, language, _is_spaced(sample)), Casing())
-    casing = learn_casing(_blocks(plain, lines), plain.sentences)
+    some = strings(sample[:_SPACING_LINES])
+    is_spaced = _is_spaced((lift(some)[0] if lift else some).to_pylist())
+    plain = Tokenizer(Scheme(kind, side, language, is_spaced, lifts_markup=bool(lift)), Casing())
+    casing = learn_casing(_blocks(plain, lines, lift), plain.sentences)
     # Target words stay whole, so that the output has no made-up words.
     rule = settings.source_words if (side, kind) == ("source", "sentencepiece") else "whole"
     scheme = dataclasses.replace(plain.scheme, case=getattr(settings, f"{side}_casing"), words=rule)
     if kind != "sentencepiece" or (scheme.spaced and rule == "whole"):
         return Tokenizer(scheme, casing)
     texts: Counter[str] = Counter()
-    for rows in _blocks(plain, sample):
+    for rows in _blocks(plain, sample, lift):
         distinct, ids = block.distinct_tokens(rows.tokens)
         for token, count in zip(distinct, np.bincount(ids).tolist(), strict=True):
             text = token.lstrip(spacing.SPACER)
@@ -226,16 +235,12 @@ def train_tokenizer(
     return Tokenizer(scheme, casing, Subwords.learn(texts, settings.vocabulary_size, longest))
 
 
-def _blocks(tokenizer: Tokenizer, lines: Sequence[str]) -> Iterator[LineTokens]:
+def _blocks(tokenizer: Tokenizer, lines: Sequence[str], lift: Lift | None) -> Iterator[LineTokens]:
     for first in range(0, len(lines), _LINES_AT_A_TIME):
-        yield tokenizer.tokenize_block(strings(lines[first : first + _LINES_AT_A_TIME]))
-
-
-def token_rows(tokenizer: Tokenizer | None, lines: Iterable[str]) -> list[list[str]]:
-    """Without a tokenizer, the lines are already split by spaces."""
-    return tokenizer.tokenize(lines) if tokenizer else list(map(split_tokens, lines))
+        texts = strings(lines[first : first + _LINES_AT_A_TIME])
+        yield tokenizer.tokenize_block(*lift(texts)) if lift else tokenizer.tokenize_block(texts)
 
 
 def _is_spaced(sample: list[str]) -> bool:
-    text = "".join(line[:200] for line in sample[:2000])
+    text = "".join(line[:200] for line in sample)
     return len(spacing.UNSPACED.findall(text)) < 0.25 * max(1, len(text))

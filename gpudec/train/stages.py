@@ -15,7 +15,7 @@ from gpudec.model.formats.arpa import read_arpa
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.ragged import Ragged
 from gpudec.model.store.parts import PARTS
-from gpudec.model.token_rows import numbered, tokens_of
+from gpudec.model.token_rows import numbered, tokens_of, without_markup
 from gpudec.settings import as_table
 from gpudec.text.tokenizer import Side, Tokenizer, train_tokenizer
 from gpudec.text.tokenizer_files import load_tokenizer, save_tokenizer
@@ -49,7 +49,9 @@ class Stages:
         def make(stage: Stage) -> str:
             tokenizer = None
             if is_raw:
-                tokenizer = train_tokenizer(list(text), settings, side, language, seed)
+                tokenizer = train_tokenizer(
+                    list(text), settings, side, language, seed, without_markup
+                )
                 stage.findings["tokenizer"] = save_tokenizer(tokenizer, stage.folder, side)
             rows, words = numbered(_token_blocks(text, tokenizer, stage.progress))
             stage.save("text", encoding.to_tensors((rows, words)))

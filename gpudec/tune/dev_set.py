@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from gpudec.arrays.strings import Strings
+from gpudec.arrays.strings import Strings, strings
 from gpudec.device.runtime import Device
 from gpudec.errors import UserError
 from gpudec.metrics import sacre
@@ -17,6 +17,7 @@ from gpudec.metrics.measurement import Lines
 from gpudec.metrics.scoring import check_parallel, numbered
 from gpudec.metrics.words import WordSplitter, choose_tokenization
 from gpudec.model.model import Model, Weights
+from gpudec.model.token_rows import without_markup
 from gpudec.stream.batches import default_threads
 from gpudec.stream.decoder import Decoder, search_settings
 from gpudec.stream.options import Options
@@ -25,7 +26,8 @@ from gpudec.stream.translated import Translated
 from gpudec.stream.workers import Crew, on_threads
 from gpudec.text import spacing
 from gpudec.text.strings import checked_block, cleaned_block
-from gpudec.text.tokenizer import token_rows
+from gpudec.text.tokenizer import Tokenizer
+from gpudec.text.tokens.block import TokenBlock
 from gpudec.text.trees.files import Trees
 from gpudec.tune.pool import Pool
 from gpudec.tune.statistics import CandidateScorer
@@ -75,7 +77,7 @@ class DevSet:
         self._references = [lines.take(usable).to_pylist() for lines in cleaned]
         self._source = pipeline.read(sources.take(usable))
         tokenizer = None if tokenized else model.target_tokenizer
-        reference_rows = [token_rows(tokenizer, lines) for lines in self._references]
+        reference_rows = [_reference_tokens(tokenizer, lines) for lines in self._references]
         sides = zip(np.diff(self._source.token_offsets), *reference_rows, strict=True)
         if not any(length and any(rest) for length, *rest in sides):
             raise UserError(
@@ -111,6 +113,13 @@ class DevSet:
             (features[:, ~free] * flattened(weights)[~free]).sum(axis=1),
             self._scorer.statistics(found.target_tokens(), found.lines),
         )
+
+
+def _reference_tokens(tokenizer: Tokenizer | None, lines: list[str]) -> list[list[str]]:
+    """The candidates' tokens have no markup, whatever the model was trained on."""
+    if tokenizer is None:
+        return TokenBlock.split(strings(lines)).to_lists()
+    return tokenizer.tokenize_block(*without_markup(strings(lines))).to_lists()
 
 
 def _usable(texts: list[Strings]) -> np.ndarray:

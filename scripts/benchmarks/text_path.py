@@ -22,9 +22,9 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+from gpudec.model.token_rows import token_rows
 from gpudec.systems.load import load_model
 from gpudec.text.files import read_lines
-from gpudec.text.tokenizer import token_rows
 from scripts.benchmarks.streaming import distinct_lines
 from scripts.common.checkout import HERE, Checkout
 

@@ -8,13 +8,13 @@ import logging
 from pathlib import Path
 
 from gpudec.device.runtime import CPU
+from gpudec.model.token_rows import token_rows
 from gpudec.settings import parse_assignments
 from gpudec.systems.channel.settings import ChannelSettings
 from gpudec.systems.channel.train.expectation import Aligner
 from gpudec.systems.channel.train.viterbi import best_chunks
 from gpudec.systems.load import load_model
 from gpudec.text.files import read_lines
-from gpudec.text.tokenizer import token_rows
 from gpudec.train.data.inputs import TrainingFiles
 from gpudec.train.pipeline import train
 from gpudec.train.recipe import load_recipe

@@ -11,9 +11,9 @@ from pathlib import Path
 from gpudec.metrics.scoring import measure
 from gpudec.model.model import Model
 from gpudec.model.rules import NONTERMINAL
+from gpudec.model.token_rows import token_rows
 from gpudec.settings import parse_assignments
 from gpudec.systems.load import load_model
-from gpudec.text.tokenizer import token_rows
 from gpudec.train.pipeline import train
 from gpudec.train.recipe import load_recipe
 from scripts.common.training_tasks import TASKS, Task, argument_parser, print_differences

@@ -51,13 +51,11 @@ class WordTokens:
             return (spacer + written,), (0, len(text.encode()), is_word * block.WORD)
         token = self._as_trained(written, bool(tag & SHOUTED))
         flags = self._flags(text, self._letters.usual(text))
-        pieces = (
-            self._pieces(token, bool(tag & SHOUTED)) if self._subwords and token.isalpha() else ()
-        )
+        pieces = self._pieces(token, bool(tag & SHOUTED)) if token.isalpha() else []
         if not pieces:
             flags |= (token != written) * block.RESPELT
             return (spacer + token,), (0, len(text.encode()), flags)
-        numbers = []
+        numbers: list[int] = []
         for _, start, end in pieces:
             # A change of case can change the number of letters.
             start = min(start, len(text) - 1)
@@ -94,7 +92,8 @@ class WordTokens:
 
     def _pieces(self, word: str, is_shouted: bool) -> list[Piece]:
         """Empty if the word stays whole."""
-        assert self._subwords
+        if not self._subwords:
+            return []
         if is_shouted and not self._casing.knows(word):
             return self._subwords.compound_parts(self._letters.lower(word), self._casing)
         if not self._may_be_compound(word):

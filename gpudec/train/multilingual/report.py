@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gpudec.arrays.strings import strings
 from gpudec.device.runtime import Device
 from gpudec.metrics.scoring import score
 from gpudec.model.lm.perplexity import SentenceScores
 from gpudec.model.model import Model
-from gpudec.text.tokenizer import token_rows
-from gpudec.text.tokens.block import TokenBlock
+from gpudec.model.token_rows import tokens_of
 from gpudec.train.data.inputs import read_parallel
 from gpudec.train.multilingual.corpus import MultiCorpus
 from gpudec.translator import Translator
@@ -63,7 +63,7 @@ def tables(figures: Figures) -> str:
 
 def _entropy(model: Model, lines: list[str], device: Device) -> Figures:
     tokenizer = model.target_tokenizer
-    rows = TokenBlock.from_lists(token_rows(tokenizer, lines))
+    rows = tokens_of(strings(lines), tokenizer)
     total = SentenceScores(model.lm, model.lm.encode_rows(rows), device).total()
     return {
         "entropy": total.figures()["entropy"],

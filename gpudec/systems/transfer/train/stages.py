@@ -11,6 +11,7 @@ import torch
 
 from gpudec.errors import UserError
 from gpudec.model.store.parts import PARTS
+from gpudec.model.token_rows import token_rows
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.model.word_table import LEXICON
 from gpudec.settings import as_table
@@ -28,7 +29,7 @@ from gpudec.systems.transfer.train.user_dictionary import (
     with_own_entries,
 )
 from gpudec.systems.transfer.train.wordnet import read_wordnet, wordnet_folder
-from gpudec.text.tokenizer import Tokenizer, token_rows
+from gpudec.text.tokenizer import Tokenizer
 from gpudec.text.trees.carry import carried
 from gpudec.text.trees.tree import Tree
 from gpudec.train.data.inputs import Text, TrainingFiles, digest_of

@@ -29,16 +29,16 @@ class WordTokens:
         self._letters = letters
         self._casing = letters.casing
         self._subwords = None if scheme.words == "whole" else subwords
-        self._folds_ascii = scheme.case == "fold" and not letters.is_turkic
 
     def facts(self, tagged: str) -> Facts:
         """The tokens, and for each its start and end in bytes of the part, and its flags."""
         tag, text = ord(tagged[0]), tagged[1:]
-        if tag == TAG and self._folds_ascii and text.isascii() and text.isalnum():
+        if tag == TAG and text.isascii() and text.isalnum() and not self._letters.is_turkic:
             # Most new types are names and numbers, and this is the little that those need.
-            token = self._casing.usual(text)
-            if not (self._may_be_compound(token) and token.isalpha()):
-                flags = self._flags(text, token) | (token != text) * block.RESPELT
+            usual = self._casing.usual(text)
+            token = usual if usual == text or self._is_folded(text) else text
+            if not (self._subwords and self._may_be_compound(token)):
+                flags = self._flags(text, usual) | (token != text) * block.RESPELT
                 return (token,), (0, len(text), flags)
         written = spacing.escaped(text)
         if tag & JOINS_LEFT:
@@ -79,10 +79,11 @@ class WordTokens:
             token = self._trained_lookalike(token)
         if is_shouted:
             return self._letters.usual_of_capitals(token)
+        return self._letters.usual(token) if self._is_folded(token) else token
+
+    def _is_folded(self, token: str) -> bool:
         case = self._scheme.case
-        if case == "fold" or (case == "truecase" and not self._casing.has_form(token)):
-            return self._letters.usual(token)
-        return token
+        return case == "fold" or (case == "truecase" and not self._casing.has_form(token))
 
     def _trained_lookalike(self, token: str) -> str:
         """Punctuation that training never saw becomes its most frequent lookalike that it did."""
@@ -107,8 +108,6 @@ class WordTokens:
 
     def _may_be_compound(self, word: str) -> bool:
         """Where nouns have no capital, a word that has one is a name."""
-        if not self._subwords:
-            return False
         if word == word.lower() or (self._casing.capital_nouns and word.istitle()):
             return self._scheme.words == "pieces" or len(word) >= SHORTEST_COMPOUND
         return self._scheme.words == "pieces" and self._casing.knows(word)

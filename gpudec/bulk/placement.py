@@ -51,14 +51,9 @@ def device_names(text: str) -> list[str]:
         return names
     if text not in ("auto", "cuda"):
         return [text]
-    if (count := _gpu_count()) > 1:
-        logger.info("devices: cuda:0 to cuda:%d", count - 1)
-    return [f"cuda:{index}" for index in range(count)] or ["cpu" if text == "auto" else text]
+    from gpudec.device.runtime import usable_gpus
 
-
-def _gpu_count() -> int:
-    import torch
-
-    from gpudec.device.runtime import cuda_obstacle
-
-    return 0 if cuda_obstacle() else torch.cuda.device_count()
+    names = [f"cuda:{index}" for index in usable_gpus()]
+    if len(names) > 1:
+        logger.info("devices: %s", ", ".join(names))
+    return names or ["cpu" if text == "auto" else text]

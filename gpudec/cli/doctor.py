@@ -81,7 +81,9 @@ def _findings() -> Iterator[tuple[str, object]]:
         yield "GPU", f"none: {obstacle}"
     else:
         for index in range(torch.cuda.device_count()):
-            yield f"cuda:{index}", torch.cuda.get_device_name(index)
+            obstacle = cuda_obstacle(index)
+            name = f"unusable: {obstacle}" if obstacle else torch.cuda.get_device_name(index)
+            yield f"cuda:{index}", name
     yield "kernel cache", wp.config.kernel_cache_dir
     yield "model cache", cache_folder()
 

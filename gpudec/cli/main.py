@@ -8,7 +8,7 @@ from importlib import import_module
 
 import typer
 
-from gpudec.errors import UserError
+from gpudec.errors import UserError, shown
 from gpudec.version import VERSION
 
 # Each module has a function `command`, or a Typer `app` if it has subcommands.
@@ -88,6 +88,14 @@ def run(arguments: list[str]) -> int:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        return 2
+    except Exception as error:
+        # A command that has not imported this has used no device.
+        memory = sys.modules.get("gpudec.device.memory")
+        if not memory or not memory.is_out_of_memory(error):
+            raise
+        cure = "stop other programs, or lower --threads; if it was a GPU's, pass --device cpu"
+        print(f"error: memory ran out: {cure} ({shown(error)})", file=sys.stderr)
         return 2
     return 0
 

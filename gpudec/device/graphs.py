@@ -1,6 +1,8 @@
 """Replaying a sequence of launches as one CUDA graph."""
 
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import torch
 
@@ -20,12 +22,14 @@ class Graphs:
         self._device = device
         self._seen: set[tuple[int, ...]] = set()
         self._replays: dict[tuple[int, ...], Callable[[], None]] = {}
+        # They never run at once, so they share their scratch memory. Each would else keep its own.
+        self._pool = torch.cuda.graph_pool_handle() if device.uses_graphs else None
 
     def __call__(self, run: Callable[..., None], *arguments: int) -> None:
         # The first call loads the kernels, which a capture must not, and may be the only one.
         is_new = arguments not in self._replays
         if is_new and arguments in self._seen and len(self._replays) < _MOST_GRAPHS:
-            self._replays[arguments] = capture(self._device, lambda: run(*arguments))
+            self._replays[arguments] = capture(self._device, self._pool, lambda: run(*arguments))
         self._seen.add(arguments)
         if replay := self._replays.get(arguments):
             replay()
@@ -33,7 +37,7 @@ class Graphs:
             run(*arguments)
 
 
-def capture(device: Device, run: Callable[[], None]) -> Callable[[], None]:
+def capture(device: Device, pool: Any, run: Callable[[], None]) -> Callable[[], None]:
     """Record `run`'s launches without running them. The result runs them on the current stream.
 
     torch captures, and not Warp, since torch's scans take scratch memory from its allocator.
@@ -42,10 +46,17 @@ def capture(device: Device, run: Callable[[], None]) -> Callable[[], None]:
     graph = torch.cuda.CUDAGraph()
     # The default stream cannot be captured. The lock allows one capture at a time, as torch
     # demands, and keeps other threads from loading kernels meanwhile.
-    with WARP_LOCK, torch.cuda.stream(torch.cuda.Stream(device.memory)):
-        graph.capture_begin(capture_error_mode="thread_local")  # others go on with their batches
+    with WARP_LOCK, torch.cuda.device(device.memory), torch.cuda.stream(_capture_stream(device)):
+        graph.capture_begin(pool, capture_error_mode="thread_local")  # other threads go on
         try:
             run()
         finally:
             graph.capture_end()
     return graph.replay
+
+
+@cache
+def _capture_stream(device: Device) -> torch.cuda.Stream:
+    """One, as a pool's memory is reused only by the same stream. torch hands out streams from a
+    few of each priority, so a high one is none that a batch is running on."""
+    return torch.cuda.Stream(device.memory, priority=-1)

@@ -14,6 +14,7 @@ import numpy as np
 import torch
 import warp as wp
 
+from gpudec.device.memory import require_indexable
 from gpudec.device.runtime import WARP_LOCK, Device, start_warp
 from gpudec.kernels.base.threads import ThreadBlock
 
@@ -86,8 +87,14 @@ class Launch:
             return
         for watcher in watchers:
             watcher(self._name, shape)
-        if self._device.is_dry:
-            return
+        if self._device.is_gpu:
+            # Warp makes the device current, and would leave it so for the caller's own tensors.
+            with torch.cuda.device(self._device.memory):
+                self._packed(shape, last).launch(_warp_stream(torch.cuda.current_stream()))
+        elif not self._device.is_dry:
+            self._packed(shape, last).launch()
+
+    def _packed(self, shape: tuple[int, ...], last: tuple[int, ...]) -> Any:
         if self._command is None:
             self._command = self._record(shape)
         elif shape != self._shape:
@@ -95,10 +102,7 @@ class Launch:
         self._shape = shape
         for index, value in enumerate(last, len(self._arguments) - len(last)):
             self._command.set_param_at_index_from_ctype(index, value)
-        if self._device.is_cuda:
-            self._command.launch(_warp_stream(torch.cuda.current_stream(self._device.memory)))
-        else:
-            self._command.launch()
+        return self._command
 
     def in_steps(self, shape: tuple[int, ...], first: int, end: int) -> None:
         """For a kernel whose last arguments are a range of steps, between which threads wait."""
@@ -150,6 +154,7 @@ def launch(kernel: Any, shape: int | Sequence[int], device: Device, *arguments: 
 
 def zeros(shape: tuple[int, ...], element: Any, device: Device) -> torch.Tensor:
     """The tensor behind a Warp array of this type of element."""
+    require_indexable(shape)
     dtype, inner_shape = _layout(element)
     if not device.is_cuda:
         # numpy's zeros take no memory until they are written to; torch's fill every page.

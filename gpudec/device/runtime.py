@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 CUDA_BLOCK_THREADS = 128
 GRAPHS_VARIABLE = "GPUDEC_CUDA_GRAPHS"
+_OLDEST_ARCHITECTURE = 70  # the first with the relaxed loads and stores of kernels/base/threads.py
 
 # Warp's module loader and code generator are not thread-safe.
 WARP_LOCK = threading.RLock()
@@ -37,6 +38,10 @@ class Device:
     def is_cuda(self) -> bool:
         """Whether work is sized and copied as for a GPU, as it is on a dry device too."""
         return self.memory.type != "cpu"
+
+    @cached_property
+    def is_gpu(self) -> bool:
+        return self.memory.type == "cuda"
 
     @cached_property
     def is_dry(self) -> bool:
@@ -80,16 +85,40 @@ def start_warp() -> str:
         return captured.read().decode(errors="replace").strip()
 
 
-def cuda_obstacle() -> str | None:
-    """Why no GPU can be used, or None if one can."""
+def cuda_obstacle(index: int | None = None) -> str | None:
+    """Why that GPU cannot be used, or without an index why none can. It reads `cause; cure`."""
     if torch.version.cuda is None:
         return f"torch {torch.__version__} is built without CUDA; install a CUDA build of torch"
     if not torch.cuda.is_available():
         return "torch finds no GPU; check the NVIDIA driver with nvidia-smi"
     complaint = start_warp()
     if not wp.is_cuda_available():
-        return f"Warp cannot use the GPU; update the NVIDIA driver ({complaint})"
-    return None
+        cure = "update the NVIDIA driver, or install Warp's CUDA 12 build"
+        return f"Warp cannot use the GPU; {cure} ({complaint})"
+    count = torch.cuda.device_count()
+    if index is None:
+        obstacles = [_card_obstacle(each) for each in range(count)]
+        return obstacles[0] if all(obstacles) else None
+    if index >= count:
+        return f"the GPUs here are cuda:0 to cuda:{count - 1}; name one of them"
+    return _card_obstacle(index)
+
+
+def _card_obstacle(index: int) -> str | None:
+    card = wp.get_device(f"cuda:{index}")
+    least = max(min(wp.get_cuda_supported_archs()), _OLDEST_ARCHITECTURE)
+    if card.arch >= least:
+        return None
+    can_run = card.arch >= _OLDEST_ARCHITECTURE
+    cure = "install the CUDA 12 builds of Warp and torch" if can_run else "use a newer GPU"
+    return f"{card.name} is sm_{card.arch}, and the kernels need sm_{least} or newer; {cure}"
+
+
+def usable_gpus() -> list[int]:
+    """Their indices. A machine may have an old card for its display beside a new one."""
+    if cuda_obstacle():
+        return []
+    return [index for index in range(torch.cuda.device_count()) if not _card_obstacle(index)]
 
 
 def choose_device(name: str | torch.device | Device = "auto") -> Device:
@@ -102,15 +131,13 @@ def choose_device(name: str | torch.device | Device = "auto") -> Device:
     match = re.fullmatch(r"auto|cuda(?::([0-9]+))?", name)
     if not match:
         raise UserError(f"there is no device {name!r}: use auto, cpu, cuda or cuda:N")
-    obstacle = cuda_obstacle()
+    obstacle = cuda_obstacle(int(match[1]) if match[1] else None)
     if obstacle and name == "auto":
         logger.info("device: cpu (%s)", obstacle.partition(";")[0])
         return CPU
     if obstacle:
         raise UserError(f"cannot use {name}: {obstacle}, or pass --device cpu")
-    index, count = int(match[1] or 0), torch.cuda.device_count()
-    if index >= count:
-        raise UserError(f"cannot use {name}: the GPUs here are cuda:0 to cuda:{count - 1}")
+    index = int(match[1]) if match[1] else usable_gpus()[0]
     if name == "auto":
         logger.info("device: cuda:%d (%s)", index, torch.cuda.get_device_name(index))
     return Device(torch.device("cuda", index), tuple(range(CUDA_BLOCK_THREADS)), _wants_graphs())

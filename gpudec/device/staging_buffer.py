@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import torch
 
+from gpudec.device.memory import require_indexable
 from gpudec.device.runtime import Device
 
 _ALIGNMENT = 4  # words, for the widest load that a kernel makes
@@ -22,6 +23,7 @@ class StagingBuffer:
     ) -> None:
         self._starts, size = {}, 0
         for name, shape in shapes.items():
+            require_indexable(shape)
             self._starts[name] = size
             size += -(-math.prod(shape) // _ALIGNMENT) * _ALIGNMENT
         self._is_shared = not device.is_cuda

@@ -10,6 +10,7 @@ import torch
 
 from gpudec.device.launch import bind
 from gpudec.device.runtime import Device
+from gpudec.device.streams import wait_for
 from gpudec.kernels.features.columns import BUILT_IN, LM, TRANSLATION, UNKNOWN_WORD
 from gpudec.kernels.rules.table import Rules, Values
 from gpudec.model.model import Model
@@ -98,8 +99,23 @@ class Tables:
     def shared(self, name: str, make: Callable[[], Any]) -> Any:
         """A system's own tables, which are copied to the device once for all its searches."""
         if name not in self._shared:
-            self._shared[name] = make()
+            made = make()
+            wait_for(self.device)
+            self._shared.setdefault(name, made)
         return self._shared[name]
+
+
+def model_bytes(model: Model) -> int:
+    """About how much of a device's memory the model takes."""
+    table = model.rules
+    tensors = [
+        *(table.trie.symbols, table.trie.children, table.trie.rules),
+        *(table.targets.offsets, table.targets.values, table.scores, table.reordering),
+        *(model.lm_estimates, model.lm_words, model.lm_lifts),
+    ]
+    for group in (model.lm, *model.parts.values(), *model.features.values()):
+        tensors += group.tensors().values()
+    return sum(tensor.nbytes for tensor in tensors)
 
 
 def _bound(values: ValueCodes, device: Device) -> Any:

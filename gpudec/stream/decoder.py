@@ -12,8 +12,9 @@ import numpy as np
 
 from gpudec.arrays.rows import offsets_of
 from gpudec.arrays.strings import Strings, strings
-from gpudec.device.memory import free_bytes, is_out_of_memory
+from gpudec.device.memory import fitting, free_bytes, is_out_of_memory, megabytes, release_cached
 from gpudec.device.runtime import Device
+from gpudec.device.streams import own_stream
 from gpudec.errors import UserError
 from gpudec.kernels.rules.match_phrases import MAX_PHRASE_LENGTH
 from gpudec.model.model import Model
@@ -23,7 +24,7 @@ from gpudec.search.derivations import Steps
 from gpudec.search.links import Linker, Links
 from gpudec.search.sentences import Sentences
 from gpudec.search.settings import ChartSettings, StackSettings
-from gpudec.search.tables import Tables
+from gpudec.search.tables import Tables, model_bytes
 from gpudec.search.values import ValueCodes
 from gpudec.settings import require, updated
 from gpudec.systems.registry import decoding_of, system_named
@@ -64,9 +65,11 @@ class Decoder:
         self.settings = settings
         self.device = device
         self.max_length = settings.max_length
-        self._tables = Tables(
-            model, system.columns, settings.table_limit, device, settings.ignores_weights
-        )
+        cure = "train a smaller one (see max_targets and lm.order)"
+        with fitting("the model", model_bytes(model), device, cure), own_stream(device):
+            self._tables = Tables(
+                model, system.columns, settings.table_limit, device, settings.ignores_weights
+            )
         self._idle: list[BatchedSearch[Any]] = []
         self._linker = Linker(model)
         self._lock = threading.Lock()
@@ -116,38 +119,57 @@ class Decoder:
         widest = min(self.settings.widest_phrase, MAX_PHRASE_LENGTH) if has_phrases else 1
         sentences = sentences.fitted(widest, protects_all=not has_phrases)
         tokens = len(sentences.words)
-        if len(sentences) == 1 or tokens <= self._most_tokens:
-            try:
-                return self._search(sentences, n_best)
-            except Exception as error:
-                if not is_out_of_memory(error):
-                    raise
-            # Only out here has the traceback let go of the failed search's memory.
-            self._shrink_batches(len(sentences), tokens)
+        if len(sentences) == 1:
+            # Its second try comes after the memory of earlier batches has been given back.
+            found = self._search(sentences, n_best) or self._search(sentences, n_best)
+            if not found:
+                raise self._too_little_memory(tokens)
+            return found
+        if tokens <= self._most_tokens:
+            if found := self._search(sentences, n_best):
+                return found
+            logger.info(
+                "%s ran out of memory for %d sentences: halving", self.device, len(sentences)
+            )
+            with self._lock:
+                self._most_tokens = min(self._most_tokens, (tokens + 1) // 2)
         halves = np.array_split(np.arange(len(sentences)), [len(sentences) // 2])
         return Candidates.joined(*(self.decode(sentences.take(rows), n_best) for rows in halves))
 
-    def _search(self, sentences: Sentences, n_best: int) -> Candidates:
+    def _search(self, sentences: Sentences, n_best: int) -> Candidates | None:
+        """None if memory ran out."""
+        try:
+            return self._search_in_idle_workspaces(sentences, n_best)
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+        # Only out here has the traceback let go of the failed search's memory.
         with self._lock:
-            idle = self._idle
-            search = idle.pop() if idle else self.new_search()
-        candidates = search.decode(sentences, n_best)
+            self._idle = []  # drops every large workspace, those in use once they are done
+        release_cached(self.device)
+        return None
+
+    def _search_in_idle_workspaces(self, sentences: Sentences, n_best: int) -> Candidates:
+        with own_stream(self.device):
+            with self._lock:
+                idle = self._idle
+                search = idle.pop() if idle else self.new_search()
+            candidates = search.decode(sentences, n_best)
         # After an interruption the workspaces are in no known state, so they are not kept.
         idle.append(search)
         return candidates
 
-    def _shrink_batches(self, sentences: int, tokens: int) -> None:
-        if sentences == 1:
-            name = self.settings.beam_name
-            raise UserError(
-                f"{self.device} has too little memory for one sentence of {tokens} tokens with "
-                f"{name}={self.settings.beam:,}: lower {name} or max_length with --set, "
-                "or lower --n-best or --threads"
-            )
-        logger.info("%s ran out of memory for %d sentences: halving", self.device, sentences)
-        with self._lock:
-            self._most_tokens = min(self._most_tokens, (tokens + 1) // 2)
-            self._idle = []  # drops every large workspace, those in use once they are done
+    def _too_little_memory(self, tokens: int) -> UserError:
+        name = self.settings.beam_name
+        message = (
+            f"{self.device} has too little memory for one sentence of {tokens} tokens with "
+            f"{name}={self.settings.beam:,}: lower {name} or max_length with --set, "
+            "or lower --n-best or --threads"
+        )
+        if self.device.is_gpu:
+            size = megabytes(model_bytes(self.model))
+            message += f", or pass --device cpu (the model itself needs about {size})"
+        return UserError(message)
 
     def new_search(self) -> BatchedSearch[Any]:
         return self._system.search(self._tables, self.settings)

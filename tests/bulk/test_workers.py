@@ -116,7 +116,7 @@ def test_a_process_that_only_hands_out_work_imports_no_torch():
 
 
 def test_every_gpu_gets_a_worker_unless_some_are_named(monkeypatch):
-    monkeypatch.setattr(placement, "_gpu_count", lambda: 3)
+    monkeypatch.setattr("gpudec.device.runtime.usable_gpus", lambda: [0, 1, 2])
     names = placement.device_names
     assert names("auto") == names("cuda") == ["cuda:0", "cuda:1", "cuda:2"]
     assert (names("cuda:1"), names("cuda:0, cuda:2")) == (["cuda:1"], ["cuda:0", "cuda:2"])

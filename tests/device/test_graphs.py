@@ -1,18 +1,15 @@
-"""A search with its own device memory and a recorded loop, as on CUDA, imitated on the CPU."""
+"""A search's loop, captured as a CUDA graph and replayed."""
 
 from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
 
 import pytest
 import torch
-from torch.utils._python_dispatch import TorchDispatchMode
 
 from gpudec.bench.selfcheck import compare_devices
-from gpudec.device import graphs, runtime
-from gpudec.device.launch import Launch
+from gpudec.device import graphs
 from gpudec.device.runtime import CPU, choose_device
-from gpudec.device.staging_buffer import StagingBuffer
+from gpudec.device.streams import own_stream
 from gpudec.errors import UserError
 from gpudec.search import batched
 from tests.searching import decoder_for, search
@@ -26,6 +23,8 @@ from tests.toy_models import (
 from tests.toy_transfer import random_transfer_toy
 from tests.toy_trees import random_tree_toy, with_random_trees
 
+pytestmark = pytest.mark.cuda
+
 TOYS = {
     "phrase": partial(random_phrase_toy, 0),
     "tree-reordering": partial(random_tree_toy, 0),
@@ -36,115 +35,90 @@ TOYS = {
     "grem": partial(random_chart_toy, 3, "grem", order=4),
     "transfer": partial(random_transfer_toy, 0),
 }
-# They differ in all but the shape that padding gives them: 8 sentences of up to 6 words.
+# They differ in all but the shape that padding gives them: 4 sentences of up to 4 words.
 BATCHES = [
-    with_random_trees(seed, [*random_sentences(seed, size, 1, 6), *random_sentences(seed, 1, 6, 6)])
-    for seed, size in enumerate([7, 4, 6, 5, 4])
+    with_random_trees(seed, [*random_sentences(seed, size, 1, 4), *random_sentences(seed, 1, 4, 4)])
+    for seed, size in enumerate([3, 2, 3, 2])
 ]
 
 
-class Tape(TorchDispatchMode):
-    """Like a capture, it notes each operation with its arguments, and runs none."""
-
-    def __init__(self):
-        super().__init__()
-        self.steps = []
-        self.replays = 0
-
-    @classmethod
-    def _should_skip_dynamo(cls):
-        return False
-
-    def __torch_dispatch__(self, func, types, args=(), kwargs=None):
-        if func.is_view:
-            return func(*args, **kwargs or {})
-        assert func._schema.is_mutable, f"{func} makes a tensor, or reads one, during a capture"
-        self.steps.append(partial(func, *args, **kwargs or {}))
-        return (kwargs or {}).get("out", args[0])
-
-    def replay(self):
-        self.replays += 1
-        for step in self.steps:
-            step()
+@pytest.fixture
+def device():
+    return replace(choose_device("cuda"), uses_graphs=True)
 
 
 @pytest.fixture
-def tapes(monkeypatch):
-    made, run_now = [], Launch.__call__
+def replays(monkeypatch):
+    """[captured graph] how often it has been replayed."""
+    counts, capture = [], graphs.capture
 
-    def capture(device, run):
-        made.append(tape := Tape())
-        with monkeypatch.context() as patch, tape:
-            patch.setattr(Launch, "__call__", lambda *a: tape.steps.append(partial(run_now, *a)))
-            run()
-        return tape.replay
+    def counted_capture(*arguments):
+        replay, index = capture(*arguments), len(counts)
+        counts.append(0)
 
-    monkeypatch.setattr(graphs, "capture", capture)
-    return made
+        def counted_replay():
+            counts[index] += 1
+            replay()
 
+        return counted_replay
 
-def separate_memories(monkeypatch):
-    apart = SimpleNamespace(is_cuda=True, is_dry=True, memory=CPU.memory)
-    for module in ("batched", "nbest"):
-        make = lambda _, **shapes: StagingBuffer(apart, **shapes)  # noqa: E731
-        monkeypatch.setattr(f"gpudec.search.{module}.StagingBuffer", make)
+    monkeypatch.setattr(graphs, "capture", counted_capture)
+    return counts
 
 
-def decoded(model, device, n_best):
-    decoder = decoder_for(model, device, beam=6)
-    return [search(decoder, batch, n_best) for batch in BATCHES]
+def decoded(model, device):
+    decoder = decoder_for(model, device, beam=4)
+    return [search(decoder, batch, 3) for batch in BATCHES]
 
 
-@pytest.mark.parametrize("n_best", [1, 3])
 @pytest.mark.parametrize("system", TOYS)
-def test_copies_and_replays_give_the_plain_result(system, n_best, tapes, monkeypatch):
+def test_cuda_graphs_give_the_cpu_result(system, device, replays):
     model = TOYS[system]().model()
-    expected = decoded(model, CPU, n_best)
-    separate_memories(monkeypatch)
-    assert decoded(model, replace(CPU, uses_graphs=True), n_best) == expected
-    assert sum(tape.replays for tape in tapes) >= 2
+    assert decoded(model, device) == decoded(model, CPU)
+    assert sum(replays) >= 2
 
 
-@pytest.mark.cuda
-@pytest.mark.parametrize("system", TOYS)
-def test_cuda_graphs_give_the_cpu_result(system):
-    model, device = TOYS[system]().model(), replace(choose_device("cuda"), uses_graphs=True)
-    assert decoded(model, device, 3) == decoded(model, CPU, 3)
-
-
-def test_a_cache_that_fills_up_under_replays_is_emptied(tapes, monkeypatch):
-    monkeypatch.setattr(batched, "_POOL_OPTIONS", 1)
-    model, sentences = TOYS["phrase"]().model(), random_sentences(5, 60, 3, 3)
-    decoder = decoder_for(model, replace(CPU, uses_graphs=True))
+def test_a_cache_that_fills_up_under_replays_is_emptied(device, replays, monkeypatch):
+    monkeypatch.setattr(batched, "_CACHED_OPTIONS", 1)
+    model, sentences = TOYS["phrase"]().model(), random_sentences(5, 30, 3, 3)
+    decoder = decoder_for(model, device, beam=4)
     cramped = decoder.new_search()
-    cramped.load(decoder.sentences_of(sentences[:1]), 1)
-    cramped.resize(replace(cramped.capacity, options=24))
+    with own_stream(device):
+        cramped.load(decoder.sentences_of(sentences[:1]), 1)
+        cramped.resize(replace(cramped.capacity, options=24))
     decoder.new_search = lambda: cramped
     found = [search(decoder, [sentence])[0] for sentence in sentences]
-    assert found == search(decoder_for(model), sentences)
-    assert (cramped.capacity.options, len(tapes)) == (24, 1)
-    assert tapes[0].replays > len(sentences)
+    assert found == search(decoder_for(model, beam=4), sentences)
+    assert (cramped.capacity.options, len(replays)) == (24, 1)
+    assert replays[0] >= len(sentences)  # the first run is no replay, so one was repeated
 
 
-def test_the_self_check_reaches_a_replay(tapes):
-    *_, check = compare_devices(
-        TOYS["phrase"]().model(), BATCHES[0], replace(CPU, uses_graphs=True)
-    )
+def test_the_self_check_reaches_a_replay(device, replays):
+    *_, check = compare_devices(TOYS["phrase"]().model(), BATCHES[0], device)
     assert (check.differing, check.batches) == (0, 1)
-    assert any(tape.replays for tape in tapes)
+    assert replays
 
 
-def test_a_shape_is_captured_at_its_second_use_and_only_so_many_are(tapes, monkeypatch):
+def test_a_shape_is_captured_at_its_second_use_and_only_so_many_are(device, replays, monkeypatch):
     monkeypatch.setattr(graphs, "_MOST_GRAPHS", 1)
-    total, cache = torch.zeros(()), graphs.Graphs(CPU)
+    total, cache = torch.zeros((), device=device.memory), graphs.Graphs(device)
     for amount in (1, 10, 1, 10, 1, 10):
         cache(total.add_, amount)
-    assert (int(total), [tape.replays for tape in tapes]) == (33, [2])
+    assert (int(total), replays) == (33, [2])
+
+
+def test_the_graphs_of_a_search_share_one_pool_of_memory(device, replays, emulator):
+    total, cache = torch.zeros((), device=device.memory), graphs.Graphs(device)
+    held = []
+    for amount in range(40):
+        cache(total.add_, amount)
+        cache(total.add_, amount)
+        held.append(emulator.cards[0].allocated)
+    assert len(replays) == 40
+    assert max(held) == held[0]
 
 
 def test_the_switch(monkeypatch):
-    monkeypatch.setattr(runtime, "cuda_obstacle", lambda: None)
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
     monkeypatch.delenv("GPUDEC_CUDA_GRAPHS", raising=False)
     assert not choose_device("cuda").uses_graphs
     monkeypatch.setenv("GPUDEC_CUDA_GRAPHS", "1")

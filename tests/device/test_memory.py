@@ -1,11 +1,20 @@
+import gc
+import re
+
 import pytest
 import torch
+from gpudec.kernels.search.nbest import find_paths
 
-from gpudec.device import memory
-from gpudec.device.runtime import CPU
+from gpudec.device import launch, memory
+from gpudec.device.runtime import CPU, DRY, choose_device
+from gpudec.device.traffic import TrafficMeter
+from gpudec.errors import UserError
 from gpudec.search.batched import BatchedSearch
 from gpudec.stream import decoder
+from gpudec.systems.load import load_model
 from gpudec.translator import Translator
+from tests.searching import decoder_for, search
+from tests.stored_cases import ROOT
 from tests.toy_models import random_phrase_toy, random_sentences
 
 
@@ -56,7 +65,7 @@ def test_a_batch_is_halved_until_it_fits_and_the_results_stay_the_same(monkeypat
         return translator.translate(lines, n_best=3)
 
     def cramped(self, sentences, n_best):
-        if sum(map(len, sentences)) > 35:
+        if len(sentences.words) > 35:
             refused.append(len(sentences))
             raise torch.OutOfMemoryError
         return decode(self, sentences, n_best)
@@ -65,3 +74,106 @@ def test_a_batch_is_halved_until_it_fits_and_the_results_stay_the_same(monkeypat
     monkeypatch.setattr(BatchedSearch, "decode", cramped)
     assert translate() == expected
     assert refused == [40, 20, 10]
+
+
+@pytest.mark.parametrize(
+    ("error", "is_for_memory"),
+    [
+        (torch.AcceleratorError("CUDA error: out of memory\nSearch for ..."), True),
+        (torch.AcceleratorError("CUDA error: an illegal memory access was encountered"), False),
+        (RuntimeError("Error launching kernel: k: Warp CUDA error 2: out of memory"), True),
+        (RuntimeError("Error launching kernel: k: Warp CUDA error 719: launch failure"), False),
+        (UserError("there is no file 'CUDA error: out of memory'"), False),
+    ],
+)
+def test_only_a_lack_of_memory_is_taken_for_one(error, is_for_memory):
+    assert memory.is_out_of_memory(error) == is_for_memory
+
+
+def test_a_batch_is_halved_until_warp_can_index_its_workspaces(monkeypatch):
+    """A dry device has memory without end. The in-edges of the whole batch are 3.2 billion."""
+    launches = []
+    monkeypatch.setattr(launch, "watchers", [lambda *each: launches.append(each)])
+    dry = decoder_for(random_phrase_toy(0).model(), DRY, beam=1000)
+    sentences = dry.sentences_of(random_sentences(0, 1, 45, 45) * 20_000)
+    with TrafficMeter():
+        assert len(dry.decode(sentences, 2).offsets) == 20_001
+    assert [shape for name, shape in launches if name == "find_paths"] == [(10_000,)] * 2
+
+
+SENTENCES = random_sentences(1, 4, 3, 4)
+
+
+@pytest.fixture
+def card(emulator, monkeypatch):
+    """The second card, with nothing in torch's cache. A test may lower its `memory`."""
+    gc.collect()
+    torch.cuda.empty_cache()
+    monkeypatch.setattr(emulator.cards[1], "memory", emulator.cards[1].memory)
+    return emulator.cards[1]
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize("call", ["cuLaunchKernel", "cuModuleLoadDataEx"])
+@pytest.mark.parametrize("count", [1, 4])
+def test_a_batch_runs_again_when_the_driver_has_no_memory(call, count, card, emulator, caplog):
+    model, sentences = random_phrase_toy(0).model(), SENTENCES[:count]
+    on_card = decoder_for(model, choose_device("cuda:1"), beam=4)
+    find_paths.module.unload()
+    card.reserved += 1 << 30  # as if an earlier batch had left it in torch's cache
+    emulator.refuse(call, 1)
+    with caplog.at_level("INFO", "gpudec"):
+        assert search(on_card, sentences) == search(decoder_for(model, beam=4), sentences)
+    assert ("cuda:1 ran out of memory for 4 sentences: halving" in caplog.messages) == (count > 1)
+    assert card.reserved < 1 << 30
+
+
+@pytest.mark.cuda
+def test_a_batch_is_halved_to_fit_a_card(card, emulator):
+    model, sentences = random_phrase_toy(0).model(), [row[:1] for row in SENTENCES] * 2
+    on_card = decoder_for(model, choose_device("cuda:1"), beam=4000)
+    expected = search(decoder_for(model, beam=4000), sentences)
+    card.memory = card.allocated + (80 << 20)
+    assert search(on_card, sentences) == expected
+    assert 1 < [each.kernel for each in emulator.take_journal().launches].count("fill_stacks") < 8
+
+
+@pytest.mark.cuda
+def test_memory_in_torch_s_cache_counts_as_free(card):
+    device = choose_device("cuda:1")
+    before = memory.free_bytes(device)
+    tensor = torch.empty(1000, dtype=torch.uint8, device=device.memory)
+    assert memory.free_bytes(device) == before - 1000
+    del tensor
+    assert torch.cuda.mem_get_info(device.memory)[0] == before - 1000
+    assert memory.free_bytes(device) == before
+
+
+@pytest.mark.cuda
+def test_a_model_that_does_not_fit_says_what_it_needs(card, gpudec):
+    case = ROOT / "format-1" / "raw-de-en"
+    command = ["translate", "-m", case / "model", "-i", case / "input.txt", "--device", "cuda:1"]
+    before = card.allocated
+    kept = decoder_for(load_model(case / "model"), choose_device("cuda:1"))
+    size = card.allocated - before
+    card.memory = card.allocated + size // 2
+    run = gpudec(*command)
+    needed = re.search(
+        r"the model needs about ([0-9.]+) MB on cuda:1, which has [0-9.]+ MB", run.err
+    )
+    assert (run.status, run.out) == (2, "")
+    assert float(needed[1]) * 1e6 == pytest.approx(size, rel=0.1)
+    assert "--device cpu" in run.err
+    card.memory = card.allocated + 2 * size  # enough for the model, and for no search
+    run = gpudec(*command)
+    assert run.status == 2 and f"the model itself needs about {needed[1]} MB" in run.err
+    del kept
+
+
+@pytest.mark.cuda
+def test_any_other_command_that_fills_a_card_ends_in_a_message(card, gpudec, tmp_path):
+    (tmp_path / "text").write_text("a b\n")
+    assert gpudec("lm", "train", tmp_path / "text", "-o", tmp_path / "lm.arpa").status == 0
+    card.memory = card.allocated
+    run = gpudec("lm", "score", "-m", tmp_path / "lm.arpa", tmp_path / "text", "--device", "cuda:1")
+    assert run.status == 2 and "memory ran out" in run.err and "--device cpu" in run.err

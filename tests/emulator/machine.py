@@ -1,6 +1,8 @@
 """A machine with emulated cards: the driver for Warp, and a stand-in for torch's CUDA half."""
 
+import atexit
 import os
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import patch
@@ -59,6 +61,7 @@ class Emulator:
         self._patches = ExitStack()
         driver().emulator_open_journal(os.fsencode(settings.journal))
         self.cards = [cards.Card(each, settings.memory) for each in settings.architectures]
+        atexit.register(_leave_warp_s_streams)
 
     def plug_in(self):
         factories = {name: tensors.on_any_device(getattr(torch, name)) for name in _FACTORIES}
@@ -90,6 +93,12 @@ class Emulator:
     def refuse(self, call, times):
         """Have a launch or a module's load find no memory, the next so many times."""
         driver().emulator_refuse(call.encode(), times)
+
+
+def _leave_warp_s_streams():
+    """To free one, Warp would call CUDA's runtime, which finds no real driver and complains."""
+    if warp := sys.modules.get("warp"):
+        del warp.Stream.__del__
 
 
 def _to_cuda(tensor, device="cuda"):

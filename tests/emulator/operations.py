@@ -50,7 +50,8 @@ def _run(func, args, kwargs, stream):
     name = func.overloadpacket.__name__
     names = [parameter.name for parameter in func._schema.arguments]
     given = dict(zip(names, args, strict=False)) | kwargs
-    for parameter in func._schema.arguments:
+    takes_only_a_shape = name.endswith("_like") or name.startswith("new_")
+    for parameter in [] if takes_only_a_shape else func._schema.arguments:
         writes = bool(parameter.alias_info and parameter.alias_info.is_write)
         for tensor in tensors_in(given.get(parameter.name)):
             note_use(tensor, stream, writes, f"torch's {name}")

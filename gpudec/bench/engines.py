@@ -75,16 +75,21 @@ class Gpudec:
         rows = tokenized_rows(None if self.tokenized else self.model.source_tokenizer, lines)
         return count_demands(self.model, search_settings(self.model, self._settings), rows)
 
-    def translate(self, lines: Sequence[str], setting: str, threads: int) -> Run:
+    def translator(self, beam: int, threads: int, batch_size: int | None = None) -> Translator:
         """The model is loaded anew, so that no run profits from the caches of an earlier one."""
         translator = Translator(
             _loaded_again(self._path),
             device=self._device,
             threads=threads,
+            batch_size=batch_size,
             tokenized=self.tokenized,
-            **{**self._settings, "beam": int(setting)},
+            **{**self._settings, "beam": beam},
         )
         translator.translate(["."])  # loads the kernels, and indexes the vocabularies
+        return translator
+
+    def translate(self, lines: Sequence[str], setting: str, threads: int) -> Run:
+        translator = self.translator(int(setting), threads)
         start = time.perf_counter()
         results = translator.translate(lines)
         texts = [result.text for result in results]

@@ -10,6 +10,7 @@ from gpudec.bench.curve import Footprint, Point, Quality, Ratio
 from gpudec.bench.demands import Demands
 from gpudec.bench.engines import CPU_TWIN
 from gpudec.bench.lm import LmSpeed
+from gpudec.bench.text_path import TextRate
 from gpudec.errors import import_extra
 
 QUALITY_NAMES = {"score": "mean model score", "bleu": "BLEU"}
@@ -25,6 +26,7 @@ class Report:
     points: list[Point]
     ratios: list[Ratio]
     footprints: list[Footprint]
+    text_path: list[TextRate]
     lm: list[LmSpeed]
     demands: Demands
 
@@ -34,7 +36,7 @@ class Report:
     def as_tables(self) -> str:
         title = f"{self.sentences:,} distinct sentences, {self.words:,} {self.unit}, {self.device}"
         speeds = (self._curve(), self._beside_cpu(), self._ratios())
-        tables = (*speeds, self._footprints(), self._lm(), self._demands())
+        tables = (*speeds, self._text_path(), self._footprints(), self._lm(), self._demands())
         return "\n\n".join(filter(None, (title, *tables)))
 
     def as_plot(self, image_format: str) -> bytes:
@@ -97,6 +99,15 @@ class Report:
             (
                 (r.peer_setting, r.threads, f"{r.ratio:.1f} ×" if r.ratio else "not reached")
                 for r in self.ratios
+            ),
+        )
+
+    def _text_path(self) -> str:
+        return table(
+            ["text path alone, one thread", f"{self.unit}/s", "on the first pass"],
+            (
+                (r.format, f"{r.words_per_second:,.0f}", f"{r.first_words_per_second:,.0f}")
+                for r in self.text_path
             ),
         )
 

@@ -9,6 +9,7 @@ from gpudec.bench.curve import Job, Quality, measure_footprint, measure_points, 
 from gpudec.bench.engines import Gpudec, Peer, tokenized_rows
 from gpudec.bench.lm import measure_lm
 from gpudec.bench.report import Report
+from gpudec.bench.text_path import BATCH_SIZE, measure_text_path
 from gpudec.device.runtime import CPU, Device, usable_cores
 from gpudec.errors import UserError
 from gpudec.metrics.scoring import score
@@ -48,6 +49,8 @@ def benchmark(
     loaded += [Job(peer, plan.peer_settings[-1], 1)] if peer else []
     points = measure_points(_jobs(own, peer, plan, device), lines, words, bleu, plan.rounds)
     footprints = [measure_footprint(job, lines) for job in loaded]
+    new_translator = partial(own.translator, min(plan.beams), 1, BATCH_SIZE)
+    text_rates = measure_text_path(new_translator, lines, words, plan.rounds)
 
     lm = []
     if plan.times_lm:
@@ -63,6 +66,7 @@ def benchmark(
         points=points,
         ratios=ratios(points, plan.quality),
         footprints=footprints,
+        text_path=text_rates,
         lm=lm,
         demands=own.demands(lines),
     )

@@ -35,6 +35,9 @@ MAX_N_BEST = 10_000
 
 # A CPU batch is sized to stay in the core's cache, and a GPU batch to keep its threads busy.
 _CPU_EDGES = 8_000
+# Under this beam, it grows by up to this factor: a narrow search is soon over, and Python's work
+# for each batch would count.
+_WIDE_BEAM, _MOST_GROWTH = 50, 4
 _CUDA_EDGES = 1_000_000
 _CPU_BYTES = 64 << 20
 _CUDA_BYTES = 2 << 30
@@ -87,19 +90,20 @@ class Decoder:
         beam, edges = self.settings.beam, min(self.settings.edge_limit, 1 << 20)
         token_bytes = 100 * beam + 1000 + (24 * edges + 400 * n_best if n_best > 1 else 0)
         sentence_bytes = max(length, 1) * token_bytes + 850 * edges
+        growth = min(max(1, _WIDE_BEAM // beam), _MOST_GROWTH)
         if isinstance(self.settings, ChartSettings):
             # Defining the chart's kernels takes time, which other searches need not spend.
             from gpudec.search.chart import sentence_bytes as chart_bytes
 
-            sentence_bytes = chart_bytes(self.settings, max(length, 1), n_best)
+            sentence_bytes, growth = chart_bytes(self.settings, max(length, 1), n_best), 1
         most_edges, most_bytes = (
-            (_CUDA_EDGES, _CUDA_BYTES) if self.device.is_cuda else (_CPU_EDGES, _CPU_BYTES)
+            (_CUDA_EDGES, _CUDA_BYTES) if self.device.is_cuda else (growth * _CPU_EDGES, _CPU_BYTES)
         )
         if self._free_bytes is not None:
             most_bytes = min(most_bytes, int(self._free_bytes * _SHARE_OF_FREE_MEMORY / threads))
         sentences = min(most_edges // (edges + 20), most_bytes // sentence_bytes)
         if not self.device.is_cuda:
-            sentences = min(sentences, self._system.cpu_tokens // max(length, 1))
+            sentences = min(sentences, growth * self._system.cpu_tokens // max(length, 1))
         return max(1, sentences)
 
     def sentences(self, tokens: Strings, offsets: np.ndarray) -> Sentences:

@@ -55,9 +55,9 @@ class Pipeline:
         self.options = options
         self.trees = SourceTrees(decoder.settings, overrides)
         self._batching = Batching(decoder, 1, threads, batch_size)
-        self._codecs = cache(partial(TextCodec, decoder.model))
-        self._markups = cache(Markup)
-        self._vetting = cache(partial(_vetting, decoder))
+        self._codecs = _made_once(partial(TextCodec, decoder.model))
+        self._markups = _made_once(Markup)
+        self._vetting = _made_once(partial(_vetting, decoder))
         self._search_slots: AbstractContextManager[Any] = nullcontext()
         if decoder.device.is_cuda:
             self._search_slots = threading.Semaphore(most_searches(decoder.device, threads))
@@ -201,6 +201,17 @@ class Pipeline:
                 break
         joins = Joins.concatenated(chosen)
         return Candidates.joined(*searched), joins.take(joins.lines.argsort(kind="stable"))
+
+
+def _made_once(make: Callable[..., Result]) -> Callable[..., Result]:
+    """With `cache` alone, every thread that came before the first had finished would make one."""
+    lock, cached = threading.Lock(), cache(make)
+
+    def get(*arguments: Any, **options: Any) -> Result:
+        with lock:
+            return cached(*arguments, **options)
+
+    return get
 
 
 def _vetting(decoder: Decoder) -> tuple[Decoder, Placeholders]:

@@ -2,15 +2,17 @@ import json
 import re
 import shlex
 import sys
+from types import SimpleNamespace
 
 import pytest
 
-from gpudec.bench import run
+from gpudec.bench import run, text_path
 from gpudec.bench.curve import Footprint
 from gpudec.bench.engines import Peer, Run
 from gpudec.device import runtime
 from gpudec.device.runtime import CPU, Device
 from gpudec.model.store.folder import save_model
+from gpudec.stream.decoder import Decoder
 from tests.toy_models import word_for_word
 
 # Prints minus its setting as the score, and the line in capitals.
@@ -55,6 +57,27 @@ def test_table_json_and_plot(bench, tmp_path):
     assert report["demands"]["traffic"]["waits"] == report["demands"]["batches"] == 1
     assert "not reached" in outcome.out
     assert "mean model score" in (tmp_path / "out.svg").read_text()
+
+
+def test_the_text_path_is_timed_without_the_search(bench, tmp_path, monkeypatch):
+    clock, decode = SimpleNamespace(now=0), Decoder.decode
+
+    def slow_decode(*arguments):
+        clock.now += 1000
+        return decode(*arguments)
+
+    def tick():
+        clock.now += 1
+        return clock.now
+
+    monkeypatch.setattr(Decoder, "decode", slow_decode)
+    monkeypatch.setattr(text_path, "time", SimpleNamespace(perf_counter=tick))
+    monkeypatch.setattr(run, "measure_footprint", lambda *_: Footprint("gpudec", "50", 1.0, 1.0))
+    outcome = bench("--no-lm", "--json", tmp_path / "out.json")
+    rates = json.loads((tmp_path / "out.json").read_text())["text_path"]
+    # Nine words, and two ticks that fall outside the search.
+    assert [tuple(rate.values()) for rate in rates] == [("text", 4.5, 4.5), ("jsonl", 4.5, 4.5)]
+    assert "text path alone" in outcome.out
 
 
 def test_another_device_is_timed_beside_the_cpu(bench, tmp_path, monkeypatch):

@@ -1,9 +1,11 @@
 """The entry point: finds the command, and turns a user's mistake into one message."""
 
+import atexit
 import gc
 import logging
 import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 
 import typer
@@ -103,6 +105,20 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     # Idle OpenMP threads otherwise spin on the cores that the search threads need.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
-    status = run(sys.argv[1:])
+    # torch would read every installed package's metadata, to look for other kinds of device.
+    os.environ.setdefault("TORCH_DEVICE_BACKEND_AUTOLOAD", "0")
+    statuses: list[int] = []
+    if sys.argv[1:2] == ["translate"]:
+        atexit.register(_leave_at_once, statuses)  # the first to be registered is the last to run
+    statuses.append(run(sys.argv[1:]))
     gc.freeze()  # Python would otherwise walk all of torch several times on its way out.
-    sys.exit(status)
+    sys.exit(statuses[0])
+
+
+def _leave_at_once(statuses: list[int]) -> None:
+    """Taking torch and Warp apart would be a twentieth of a short run, and saves nothing."""
+    with suppress(OSError, ValueError, AttributeError):  # Python's own exit reports these
+        sys.stdout.flush()
+        sys.stderr.flush()
+        if statuses:
+            os._exit(statuses[0])

@@ -10,6 +10,7 @@ from typing import Any
 from gpudec.device.launch import Launch, allocate, threads_of
 from gpudec.device.runtime import WARP_LOCK
 from gpudec.kernels.base.batch import MAX_LENGTH, NONE
+from gpudec.kernels.search.chart.cell_rules import CellRules, note_runs
 from gpudec.kernels.search.chart.cells import Chart
 from gpudec.kernels.search.chart.kbest import Forest, find_trees
 from gpudec.kernels.search.chart.lm_state import MOST_LEFT_WORDS, ByLength, StateLengths
@@ -18,6 +19,7 @@ from gpudec.kernels.search.chart.templates import fill_templates, rank_rules
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.capacity import Capacity
+from gpudec.search.matching import GappedMatches, PhraseSpans
 from gpudec.search.nbest import PathFinder
 from gpudec.search.option_cache import CachedOptions
 from gpudec.search.sentences import Sentences
@@ -240,3 +242,18 @@ def _state_lengths(lm: LanguageModel) -> Any:
     lengths.ends = ByLength(*[*ends, *padding][: len(padding)])
     lengths.open_from = ByLength(*[*open_from[: lm.order - 1], *padding][: len(padding)])
     return lengths
+
+
+class RulesOfCells:
+    """The phrases and the rules with non-terminals that a chart system proposes its cells."""
+
+    def __init__(self, context: Context[ChartSettings], max_gaps: int) -> None:
+        device, settings, search = context.device, context.settings, context.search
+        spans = PhraseSpans(context, settings.max_phrase_length)
+        matches = GappedMatches(context, spans, max_gaps=max_gaps, max_span=settings.max_span)
+        runs = (matches.struct.matches.shape[0],)
+        self.struct, _ = allocate(
+            CellRules, device, spans=spans.struct, matches=matches.struct, runs=runs
+        )
+        self.match = matches.match if max_gaps else spans.match
+        self.fill_options = [Launch(note_runs, device, self.struct, search, 0)] if max_gaps else []

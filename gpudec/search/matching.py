@@ -9,8 +9,7 @@ from gpudec.kernels.rules.match_phrases import (
     add_local_options,
     match_phrases,
 )
-from gpudec.kernels.search.chart.cell_rules import CellRules, note_runs
-from gpudec.search.settings import ChartSettings, StackSettings
+from gpudec.search.settings import StackSettings
 from gpudec.search.workspaces import Context
 
 _MATCHES_PER_TOKEN = 128
@@ -70,18 +69,3 @@ class GappedMatches:
         self._tensors["lists"].fill_(NONE)
         self._spans.match(shape)
         self._match(shape)
-
-
-class RulesOfCells:
-    """The phrases and the rules with non-terminals that a chart system proposes its cells."""
-
-    def __init__(self, context: Context[ChartSettings], max_gaps: int) -> None:
-        device, settings, search = context.device, context.settings, context.search
-        spans = PhraseSpans(context, settings.max_phrase_length)
-        matches = GappedMatches(context, spans, max_gaps=max_gaps, max_span=settings.max_span)
-        runs = (matches.struct.matches.shape[0],)
-        self.struct, _ = allocate(
-            CellRules, device, spans=spans.struct, matches=matches.struct, runs=runs
-        )
-        self.match = matches.match if max_gaps else spans.match
-        self.fill_options = [Launch(note_runs, device, self.struct, search, 0)] if max_gaps else []

@@ -4,6 +4,8 @@ A *window* is the lines that go through the text stages as one block, and come o
 A *batch* is the pieces of a window, of about one length, that are searched in one go.
 """
 
+import threading
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,9 +30,9 @@ def default_threads(device: Device) -> int:
     return min(_CUDA_THREADS, usable_cores()) if device.is_cuda else usable_cores()
 
 
-def most_searches(device: Device, threads: int) -> int:
-    """How many of the threads may search at once. Each that does has a set of workspaces."""
-    return min(_CUDA_SEARCHES, threads) if device.is_cuda else threads
+def search_slots(device: Device) -> AbstractContextManager[object]:
+    """To be held while searching. Each search that runs at once has a set of workspaces."""
+    return threading.Semaphore(_CUDA_SEARCHES) if device.is_cuda else nullcontext()
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,9 @@ class Batching:
         """How many pieces of this many tokens make a batch."""
         if self.batch_size:
             return self.batch_size
-        searches = most_searches(self.decoder.device, self.threads)
+        searches = (
+            min(self.threads, _CUDA_SEARCHES) if self.decoder.device.is_cuda else self.threads
+        )
         return self.decoder.batch_size(min(length, self.decoder.max_length), self.n_best, searches)
 
     def window_lines(self) -> int:

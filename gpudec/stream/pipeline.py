@@ -3,7 +3,6 @@
 import copy
 import threading
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, Self, TypeVar
@@ -18,7 +17,7 @@ from gpudec.search.candidates import Candidates
 from gpudec.search.sentences import Sentences
 from gpudec.search.values import ValueCodes
 from gpudec.settings import require
-from gpudec.stream.batches import Batching, most_searches
+from gpudec.stream.batches import Batching, search_slots
 from gpudec.stream.decoder import MAX_N_BEST, Decoder
 from gpudec.stream.joins import Joins, best_join, best_joins, first_distinct, word_hashes
 from gpudec.stream.lines import Lines
@@ -58,9 +57,7 @@ class Pipeline:
         self._codecs = _made_once(partial(TextCodec, decoder.model))
         self._markups = _made_once(Markup)
         self._vetting = _made_once(partial(_vetting, decoder))
-        self._search_slots: AbstractContextManager[Any] = nullcontext()
-        if decoder.device.is_cuda:
-            self._search_slots = threading.Semaphore(most_searches(decoder.device, threads))
+        self._search_slots = search_slots(decoder.device)
 
     def with_options(self, options: Options) -> Self:
         """One that shares this one's tables and workspaces."""

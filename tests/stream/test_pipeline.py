@@ -10,6 +10,8 @@ import pytest
 from gpudec import Translator
 from gpudec.arrays.strings import strings
 from gpudec.device.runtime import DRY
+from gpudec.stream import pipeline
+from gpudec.stream.batches import search_slots
 from gpudec.stream.decoder import Decoder
 from gpudec.stream.lines import Lines
 from gpudec.stream.workers import Alone
@@ -17,7 +19,7 @@ from gpudec.text.strings import cleaned_block, cleaned_lines
 from tests.searching import decoder_for, search
 from tests.toy_models import random_phrase_toy, random_sentences
 
-PHRASE = Path(__file__).parents[1] / "stored_models/format-1/phrase"
+RAW = Path(__file__).parents[1] / "stored_models/format-1/raw-de-en"
 
 
 @pytest.mark.parametrize("n_best", [1, 5])
@@ -44,16 +46,16 @@ def python_calls(function, *arguments):
 
 @pytest.mark.parametrize("n_best", [1, 2])
 def test_python_does_no_work_for_each_line_even_of_two_sentences(n_best):
-    pipeline = Translator.load(PHRASE / "model", beam=3, batch_size=10_000).pipeline
-    lines = (PHRASE / "input.txt").read_text().splitlines()[:10]
+    stages = Translator.load(RAW / "model", beam=3, batch_size=10_000).pipeline
+    lines = (RAW / "input.txt").read_text().splitlines()[:10]
     lines += [f"{line} {line}" for line in lines]
     few, many = (Lines.of(lines * copies) for copies in (15, 60))
 
     def work(block):
-        assert len(pipeline.translate(block, n_best, Alone()).derivations) >= len(block)
+        assert len(stages.translate(block, n_best, Alone()).derivations) >= len(block)
 
     work(many)  # meets every word type
-    assert len(pipeline.read(few).sentences) > len(few)
+    assert len(stages.read(few).sentences) > len(few)
     assert python_calls(work, many) - python_calls(work, few) < len(many) - len(few)
 
 
@@ -72,8 +74,9 @@ def test_a_gpu_has_more_threads_than_sets_of_workspaces(monkeypatch):
 
     monkeypatch.setattr(Decoder, "_search", slow)
     monkeypatch.setattr(Decoder, "new_search", counted)
+    monkeypatch.setattr(pipeline, "search_slots", lambda _: search_slots(DRY))
     model = random_phrase_toy(3).model()
-    translator = Translator(model, device=DRY, tokenized=True, threads=6, batch_size=2)
+    translator = Translator(model, tokenized=True, threads=6, batch_size=2)
     assert len(translator.translate(["a b"] * 60)) == 60
     assert len(searches) == 2 < len(threads)
 
@@ -91,7 +94,7 @@ def test_a_phrase_model_imports_no_other_search():
         "import sys, gpudec; gpudec.Translator.load(sys.argv[1]).translate(['a']);"
         "print(*sys.modules)"
     )
-    found = subprocess.check_output([sys.executable, "-c", code, PHRASE / "model"], text=True)
+    found = subprocess.check_output([sys.executable, "-c", code, RAW / "model"], text=True)
     assert "gpudec.kernels.search.stack" in found
     for name in ("kernels.search.chart", "kernels.systems.lr_hiero", "gpudec.train", "scipy"):
         assert name not in found

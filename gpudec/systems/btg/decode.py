@@ -4,8 +4,7 @@ from functools import partial
 
 from gpudec.device.launch import allocate
 from gpudec.kernels.systems.btg import plugin as btg
-from gpudec.search.chart import ChartSearch, ChartWorkspace
-from gpudec.search.matching import RulesOfCells
+from gpudec.search.chart import ChartSearch, ChartWorkspace, RulesOfCells
 from gpudec.search.settings import ChartSettings
 from gpudec.search.tables import Tables
 from gpudec.search.workspaces import Context

@@ -2,8 +2,7 @@
 
 from gpudec.device.launch import bind
 from gpudec.kernels.systems.hiero import plugin as hiero
-from gpudec.search.chart import ChartSearch, ChartWorkspace
-from gpudec.search.matching import RulesOfCells
+from gpudec.search.chart import ChartSearch, ChartWorkspace, RulesOfCells
 from gpudec.search.tables import Tables
 from gpudec.search.workspaces import Context
 from gpudec.systems.hiero.derivation import HieroSteps

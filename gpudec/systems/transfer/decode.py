@@ -11,8 +11,7 @@ from gpudec.kernels.systems.transfer import parse as transfer_parse
 from gpudec.kernels.systems.transfer import plugin as transfer
 from gpudec.kernels.systems.transfer.distance import MOST_LABELS, Examples
 from gpudec.model.model import Model
-from gpudec.search.chart import ChartSearch, ChartWorkspace
-from gpudec.search.matching import RulesOfCells
+from gpudec.search.chart import ChartSearch, ChartWorkspace, RulesOfCells
 from gpudec.search.tables import Tables
 from gpudec.search.workspaces import Context
 from gpudec.systems.system import Decoding

@@ -44,7 +44,8 @@ class TextCodec:
             self._capitals = Capitals(source.letters, target.casing, source.scheme.case == "fold")
             # A corpus in small letters is for input in small letters, which then asks for nothing.
             is_cased = source.casing.capital_starts or any(map(str.istitle, source.casing.forms))
-            self._telling_cases = block.CAPITAL | is_cased * block.SMALL
+            if target.scheme.spaced and target.letters.script_has_case:
+                self._telling_cases = block.CAPITAL | is_cased * block.SMALL
 
     def tokenize(self, lines: Strings, spans: Spans | None = None) -> LineTokens:
         if self._source is None:

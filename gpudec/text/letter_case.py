@@ -29,6 +29,11 @@ class LetterCase:
             not language and any("ı" in form for form in casing.forms[:_TELLING_FORMS])
         )
 
+    @property
+    def script_has_case(self) -> bool:
+        words = list(filter(str.isalpha, self.casing.forms[:_TELLING_FORMS]))
+        return 2 * sum(word.lower() != word.upper() for word in words) >= len(words)
+
     def lower(self, text: str) -> str:
         return (text.translate(_TURKIC_SMALL) if self.is_turkic else text).lower()
 

@@ -157,7 +157,7 @@ class Tokenizer:
             tags[found.copied] |= words.VERBATIM
             flags[found.translated] = block.IN_CAPITALS
             flags[found.whole_lines] |= block.LINE_IN_CAPITALS
-            flags[found.copied] = block.KEYWORD
+            flags[found.copied] = block.KEYWORD | block.CAPITAL
         types = self._words.look_up(
             from_buffers(*copied(parts.data, parts.starts, parts.ends, tags))
         )

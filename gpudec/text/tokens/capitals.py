@@ -1,6 +1,7 @@
 """Words in capitals: shouting that is translated, and keywords that are copied."""
 
 from functools import cached_property
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +9,15 @@ import numpy as np
 from gpudec.kernels.text.parts import NOT_UPPER, SPAN, UPPER
 from gpudec.text.casing import Casing
 from gpudec.text.letter_case import LetterCase
+from gpudec.text.spacing import SPACER
 from gpudec.text.tokens.block import flagged
 from gpudec.text.tokens.parts import Parts
 from gpudec.text.tokens.type_table import Facts, TypeTable
 
 _LETTER, _ACRONYM, _COPIED, _TRANSLATED = range(4)
-# A word's count falls about as its rank rises (Zipf), so a keyword that is this much further down
-# the target's list than the source's is seldom copied in the corpus.
-_MOST_RANK_RATIO = 3
+# A tokenizer records the ranks of words, and no counts. A keyword that is this much further down
+# the target's list than acronyms are, which nearly always get copied, is mostly translated.
+_MOST_RANK_RATIO = 1.5
 
 
 class InCapitals(NamedTuple):
@@ -65,16 +67,29 @@ class Capitals:
         if sum(map(str.isupper, word)) < 2:
             return _LETTER
         source_rank, target_rank = (ranks.get(word) for ranks in self._ranks)
+        casing, usual = self._source.casing, self._source.usual(word)
         if source_rank is None:
-            return _COPIED
-        if not self._is_folded or self._source.usual(word) == word:
+            # In prose where nouns have no capital, this is a surname as some write it: Jun SATO.
+            is_name = usual.istitle() and casing.capital_starts and not casing.capital_nouns
+            return _TRANSLATED if is_name else _COPIED
+        if not self._is_folded or usual == word:
             return _ACRONYM  # The model has rules for this very form.
-        is_copied = target_rank is not None and target_rank <= _MOST_RANK_RATIO * source_rank
+        is_copied = target_rank is not None and target_rank / source_rank <= self._most_ratio
         return _COPIED if is_copied else _TRANSLATED
 
     @cached_property
     def _ranks(self) -> list[dict[str, int]]:
-        return [
-            {form: rank for rank, form in enumerate(casing.forms, 1) if form.isupper()}
-            for casing in (self._source.casing, self._target)
-        ]
+        return [_ranks_of_capitals(casing) for casing in (self._source.casing, self._target)]
+
+    @cached_property
+    def _most_ratio(self) -> float:
+        source, target = self._ranks
+        acronyms = (
+            word for word in source.keys() & target.keys() if self._source.usual(word) == word
+        )
+        return _MOST_RANK_RATIO * median([target[word] / source[word] for word in acronyms] or [1])
+
+
+def _ranks_of_capitals(casing: Casing) -> dict[str, int]:
+    ranked = [(form, rank) for rank, form in enumerate(casing.forms, 1) if form.isupper()]
+    return {form.lstrip(SPACER): rank for form, rank in reversed(ranked)}

@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import regex
@@ -21,10 +23,10 @@ _CAPITALIZED, _CAPITALIZED_IF_KNOWN, _SMALL, _UPPER = _SPELLINGS = range(4)
 _AS_IT_IS = -1
 
 # Its flags. Above them are two bits each for the kind of space that it wants before and after it.
-_JOINS_LEFT, _JOINS_RIGHT, _SPACED, _STARTS_UNSPACED, _ENDS_UNSPACED, _IS_THAI = (
-    1 << bit for bit in range(6)
+_JOINS_LEFT, _JOINS_RIGHT, _SPACED, _STARTS_UNSPACED, _ENDS_UNSPACED, _IS_THAI, _IS_SIGN = (
+    1 << bit for bit in range(7)
 )
-_BEFORE_SHIFT, _AFTER_SHIFT = 6, 8
+_BEFORE_SHIFT, _AFTER_SHIFT = 7, 9
 
 SPACES = ("", " ", NO_BREAK_SPACE, NARROW_SPACE)
 _SPACE_CODES = np.array(list(map(prefix_code, SPACES)), np.int32)
@@ -32,6 +34,8 @@ _SPACE_CODES = np.array(list(map(prefix_code, SPACES)), np.int32)
 # These scripts have no spaces between words, but have them between sentences.
 _THAI_OR_THE_LIKE = regex.compile(r"[\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]").match
 _IS_WORD = re.compile(r"['’]?\w[^/@]*").fullmatch
+_IS_ACRONYM = re.compile(spacing.SPACER + "?[A-Z]{2,}").fullmatch
+_TELLING_ACRONYMS = 20
 # For a model that has no record of its corpus's no-break spaces.
 _CUSTOMARY = {"fr": [*(NO_BREAK_SPACE + mark for mark in ":;!?»"), "«" + NO_BREAK_SPACE]}
 
@@ -127,6 +131,9 @@ class Detokenizer:
         if wishes is not None:
             starts = wishes.sentence_starts
             has_space[starts] |= (left[starts] | right[starts]) & _IS_THAI != 0
+            if not wishes.is_plain and self._sets_off_latin:
+                is_latin = wishes.is_verbatim & (flags & (_STARTS_UNSPACED | _ENDS_UNSPACED) == 0)
+                has_space |= (is_latin | np.roll(is_latin, 1)) & ((left | right) & _IS_SIGN == 0)
         has_space &= (left & _JOINS_RIGHT | right & _JOINS_LEFT == 0) & ~row_starts(rows.offsets)
         spaces = has_space.astype(np.int64)
         if self._wanted_spaces and not (wishes and wishes.is_plain):
@@ -139,11 +146,20 @@ class Detokenizer:
             spaces[places[has_space[places]]] = kinds[has_space[places]]
         return spaces
 
+    @cached_property
+    def _sets_off_latin(self) -> bool:
+        """Whether a corpus without spaces has them around Latin words, as its acronyms show."""
+        if self._is_spaced:
+            return False
+        acronyms = list(islice(filter(_IS_ACRONYM, self._casing.forms), _TELLING_ACRONYMS))
+        return 2 * sum(form.startswith(spacing.SPACER) for form in acronyms) > len(acronyms)
+
     def _facts(self, token: str) -> Facts:
         if token.isalnum():
             return (token,), (_script_flags(token),)
         text, joins_left, joins_right, spaced = spacing.unmark(token)
         flags = joins_left * _JOINS_LEFT | joins_right * _JOINS_RIGHT | spaced * _SPACED
+        flags |= (not any(map(str.isalnum, text))) * _IS_SIGN
         return (text,), (flags | self._wanted_spaces.get(text, 0) | _script_flags(text),)
 
     def _spellings_of(self, token: str) -> Facts:

@@ -30,11 +30,11 @@ def translated(lines, translate=copied, markup=None):
     lifted = (markup or markup_for()).lift(strings(lines))
     texts, links = [], []
     for row, segment in enumerate(lifted.texts.to_pylist()):
-        sources = list(WORD.finditer(segment.encode()))
-        words, start = translate([source[0].decode() for source in sources]), 0
+        sources = _tokens(lifted, row)
+        words, start = translate([segment.encode()[a:b].decode() for a, b in sources]), 0
         for word, places in words:
             end = start + len(word.encode())
-            links += [(row, *sources[place].span(), start, end) for place in places]
+            links += [(row, *sources[place], start, end) for place in places]
             start = end + 1
         texts.append(" ".join(word for word, _ in words))
     return _restored(lifted, strings(texts), links)
@@ -43,12 +43,22 @@ def translated(lines, translate=copied, markup=None):
 def round_trip(lines):
     """The lines, with each segment as its own translation."""
     lifted = markup_for().lift(strings(lines))
-    links = [
-        (row, *word.span(), *word.span())
-        for row, segment in enumerate(lifted.texts.to_pylist())
-        for word in WORD.finditer(segment.encode())
-    ]
+    rows = range(len(lifted.texts))
+    links = [(row, *token, *token) for row in rows for token in _tokens(lifted, row)]
     return _restored(lifted, lifted.texts, links)
+
+
+def _tokens(lifted, row):
+    """The bytes of each word and literal."""
+    text, own = (
+        lifted.texts[row].as_py().encode(),
+        slice(*lifted.spans.rows.searchsorted([row, row + 1])),
+    )
+    tokens, done = [], 0
+    for start, end in zip(lifted.spans.starts[own], lifted.spans.ends[own], strict=True):
+        tokens += [*map(re.Match.span, WORD.finditer(text, done, start)), (start, end)]
+        done = end
+    return tokens + list(map(re.Match.span, WORD.finditer(text, done)))
 
 
 def _restored(lifted, texts, links):

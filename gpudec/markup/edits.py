@@ -1,7 +1,7 @@
 """Replacing many stretches of a buffer at once, and following places through the change."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -47,6 +47,51 @@ def edited(
     order = np.arange(len(pieces))
     order[1::2] = len(pieces) + np.arange(len(texts))
     return buffers_of(pa.concat_arrays([pieces, texts]).take(order))[0], shift
+
+
+class RowEdits(NamedTuple):
+    """Each field is [edit]. Bytes are counted from the start of the row's own text."""
+
+    rows: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+    texts: Strings
+
+
+@dataclass(frozen=True)
+class Change:
+    texts: Strings  # [row] after it
+    _old_offsets: np.ndarray
+    _shift: Shift
+    _rows: np.ndarray  # [edit] in the order of the text
+    _order: np.ndarray  # [edit] its place among the edits as they were given
+
+    def moved(
+        self, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Where stretches of the rows are now. One that was taken out is empty."""
+        old, new = self._old_offsets[rows], buffers_of(self.texts)[1][rows]
+        ends = (self._shift.ends(old + ends) - new).clip(min=0)
+        return (self._shift.starts(old + starts) - new).clip(0, ends), ends
+
+    def stretches_of_first(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Where in their rows the texts of the first edits that were given stand."""
+        edits = self._order.argsort()[:count]
+        origins = buffers_of(self.texts)[1][self._rows[edits]]
+        return self._shift.new_starts[edits] - origins, self._shift.new_ends[edits] - origins
+
+
+def changed(texts: Strings, parts: list[RowEdits]) -> Change:
+    """Of edits that start at one place, the one that is given first comes first."""
+    data, offsets = buffers_of(texts)
+    *fields, new_texts = zip(*parts, strict=True)
+    rows, starts, ends = map(np.concatenate, fields)
+    order = (offsets[rows] + starts + rows).argsort(kind="stable")
+    rows = rows[order]
+    starts, ends = offsets[rows] + starts[order], offsets[rows] + ends[order]
+    data, shift = edited(data, starts, ends, pa.concat_arrays(new_texts).take(order))
+    growth = np.append(0, shift.new_ends - ends)[rows.searchsorted(np.arange(len(offsets)))]
+    return Change(from_buffers(data, offsets + growth), offsets, shift, rows, order)
 
 
 def stretches(data: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Strings:

@@ -14,10 +14,12 @@ from gpudec.markup.kinds.addresses import ADDRESSES
 from gpudec.markup.kinds.brackets import Brackets
 from gpudec.markup.kinds.names import NAMES
 from gpudec.markup.kinds.placeholders import PLACEHOLDERS
-from gpudec.markup.lifted import Accelerators, Gaps, Lifted, Literals, Origins, Removed, Zones
+from gpudec.markup.lifted import Accelerators, Gaps, Lifted, Origins, Removed
+from gpudec.markup.literals import Literals
 from gpudec.markup.scan import GAP, SPACE, Scan, any_sign, having
 from gpudec.markup.stripping import Stripped
 from gpudec.markup.target_marks import TargetMarks
+from gpudec.markup.zoning import literals_of, with_zones
 from gpudec.text.tokenizer import Tokenizer
 
 _LITERAL_KINDS = [kind for kind, _ in (*PLACEHOLDERS, *ADDRESSES, *NAMES)]
@@ -44,7 +46,7 @@ class Markup:
         pairs = _brackets(clean)
         words = self._marks.words_for(pairs)
         texts, offsets, segments = _segments(lines, rows, clean)
-        literals, zones = _with_brackets(clean, segments, pairs, words)
+        literals, zones, mender = with_zones(clean, segments, pairs, self._marks)
         inline = Inline(stripped, segments)
         in_gaps = (clean.masked[pairs.starts] == GAP) & (words >= 0)
         changes = pairs.starts[in_gaps], pairs.ends[in_gaps], self._marks.texts.take(words[in_gaps])
@@ -59,6 +61,7 @@ class Markup:
             ),
             _gaps(stripped, segments, inline, *changes),
             Origins(segments.numbers, segments.starts, line_starts, stripped.shift.undone()),
+            mender,
         )
         return Lifted(texts, offsets, literals, zones, removed)
 
@@ -71,7 +74,7 @@ def for_training(lines: Strings) -> tuple[Strings, Literals]:
     clean = stripping.strip(Scan.of(lines.take(rows))).clean
     _mask_literals_and_gaps(clean)
     texts, offsets, segments = _segments(lines, rows, clean)
-    literals, _ = _with_brackets(clean, segments, Brackets.none(), np.zeros(0, np.int64))
+    literals = literals_of(clean, segments)
     owners = owners_of(offsets)[literals.rows]
     joined_starts = offsets_of(pc.binary_length(texts).to_numpy() + 1)
     shifts = joined_starts[literals.rows] - joined_starts[offsets[owners]]
@@ -128,36 +131,6 @@ def _segments(
     order[numbers] = len(lines) + np.arange(len(numbers))
     texts = pa.concat_arrays([lines, stretches(clean.data, starts, ends)]).take(order)
     return texts, offsets, Segments(numbers, starts, ends)
-
-
-def _with_brackets(
-    clean: Scan, segments: Segments, pairs: Brackets, words: np.ndarray
-) -> tuple[Literals, Zones]:
-    """The literals, with the brackets among them. One with no partner in its segment is ordered."""
-    own = segments.at(pairs.starts)
-    is_inside = (clean.masked[pairs.starts] != GAP) & (pairs.ends <= segments.ends[own])
-    is_zoned = (
-        is_inside & is_inside[pairs.partners] & (own == own[pairs.partners]) & (pairs.steps != 0)
-    )
-    starts, ends, is_ordered = clean.literals()
-    copies = np.full(len(starts), -1)
-    starts, ends = (
-        np.append(starts, pairs.starts[is_inside]),
-        np.append(ends, pairs.ends[is_inside]),
-    )
-    order = starts.argsort(kind="stable")
-    starts, ends = starts[order], ends[order]
-    own = segments.at(starts)
-    literals = Literals(
-        segments.numbers[own],
-        starts - segments.starts[own],
-        ends - segments.starts[own],
-        np.append(is_ordered, ~is_zoned[is_inside])[order],
-        np.append(copies, words[is_inside])[order],
-    )
-    opens = np.flatnonzero(is_zoned & (pairs.steps > 0))
-    ends_of_zones = (pairs.starts[opens], pairs.starts[pairs.partners[opens]])
-    return literals, Zones(*map(starts.searchsorted, ends_of_zones))
 
 
 def _gaps(

@@ -1,36 +1,20 @@
 """Lines with their markup off, and how it is put back."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-import pyarrow as pa
+import pyarrow.compute as pc
 
-from gpudec.arrays.rows import offsets_of
-from gpudec.arrays.strings import Strings, buffers_of, from_buffers, strings
-from gpudec.markup.edits import Shift, edited
+from gpudec.arrays.strings import Strings, strings
+from gpudec.markup.edits import Change, RowEdits, Shift, changed
 from gpudec.markup.kinds import accelerators
 from gpudec.markup.links import Alignment, Edges
+from gpudec.markup.literals import Literals, Zones
+from gpudec.markup.mending import Mender
 from gpudec.markup.placing import Holds, items_of_rows, place
 
-_NONE = np.zeros(0, np.int64)
-
-
-class Literals(NamedTuple):
-    """What must be one token each, and is not the model's to translate. Each field is [literal]."""
-
-    rows: np.ndarray = _NONE  # its segment
-    starts: np.ndarray = _NONE  # bytes in that
-    ends: np.ndarray = _NONE
-    is_ordered: np.ndarray = np.zeros(0, bool)  # these keep their order
-    targets: np.ndarray = _NONE  # one of `Markup.target_words`, or -1 for a copy
-
-
-class Zones(NamedTuple):
-    """Pairs of literals. What is between them in the source is between them in the translation."""
-
-    opens: np.ndarray = _NONE
-    closes: np.ndarray = _NONE
+_NO_LINKS = Alignment(*[np.zeros(0, np.int64)] * 5)
 
 
 class Gaps(NamedTuple):
@@ -62,28 +46,20 @@ class Removed(NamedTuple):
     accelerators: Accelerators
     gaps: Gaps
     origins: Origins
+    mender: Mender
 
 
-class _Inserts(NamedTuple):
-    rows: np.ndarray
-    places: np.ndarray  # bytes in the row's translation
-    texts: Strings
-
-
-@dataclass(frozen=True)
-class Restored:
+class Restored(NamedTuple):
     texts: Strings  # [row]
-    _old_offsets: np.ndarray = field(default_factory=lambda: _NONE)
-    _shift: Shift | None = None
+    changes: tuple[Change, ...] = ()
 
     def target_bytes(
         self, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Where stretches of the bare translations are now."""
-        if self._shift is None:
-            return starts, ends
-        old, new = self._old_offsets[rows], buffers_of(self.texts)[1][rows]
-        return self._shift.starts(old + starts) - new, self._shift.ends(old + ends) - new
+        """Where stretches of the bare translations are now. A stray bracket's is empty."""
+        for change in self.changes:
+            starts, ends = change.moved(rows, starts, ends)
+        return starts, ends
 
 
 @dataclass(frozen=True)
@@ -102,7 +78,15 @@ class Lifted:
         needs = np.zeros(len(self.texts), bool)
         if self._removed:
             needs[self._removed.holds.segments] = needs[self._removed.accelerators.segments] = True
+            needs[self._removed.mender.linked_segments] = True
         return needs
+
+    def with_terms(self, segments: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Self:
+        """These stretches have given translations, whose brackets `restore` leaves alone."""
+        if not self._removed:
+            return self
+        mender = self._removed.mender.keeping(segments, starts, ends)
+        return replace(self, _removed=self._removed._replace(mender=mender))
 
     def source_bytes(
         self, segments: np.ndarray, starts: np.ndarray, ends: np.ndarray
@@ -122,28 +106,30 @@ class Lifted:
         self, segments: np.ndarray, texts: Strings, alignment: Alignment | None = None
     ) -> Restored:
         """`texts` [row] are translations of `segments` [row], which may repeat."""
-        if not self._removed:
+        if not (removed := self._removed):
             return Restored(texts)
-        data, offsets = buffers_of(texts)
-        lengths, gaps = np.diff(offsets), self._removed.gaps
-        rows, chosen = items_of_rows(gaps.segments, segments)
-        is_after = gaps.is_after[chosen]
+        links, changes = alignment or _NO_LINKS, []
+        if mended := removed.mender.mended(segments, texts, links):
+            changes, links, texts = [mended[0]], mended[1], mended[0].texts
+        lengths = pc.binary_length(texts).to_numpy()
+        rows, gaps = items_of_rows(removed.gaps.segments, segments)
+        is_after = removed.gaps.is_after[gaps]
+        places = lengths[rows] * is_after
         parts = [
-            _Inserts(
-                rows[side], lengths[rows[side]] * is_after[side], gaps.texts.take(chosen[side])
-            )
+            RowEdits(rows[side], places[side], places[side], removed.gaps.texts.take(gaps[side]))
             for side in (~is_after, is_after)
         ]
-        if self.needs_links[segments].any():
-            edges = Edges(alignment or Alignment(*[_NONE] * 5), lengths)
-            rows, marks, places = place(self._removed.holds, segments, edges)
-            parts.insert(-1, _Inserts(rows, places, self._removed.marks.take(marks)))
-            parts.insert(-1, self._accelerators(self._removed, segments, texts, edges))
-        return _with_inserts(data, offsets, parts)
+        if len(removed.holds.segments) or len(removed.accelerators.segments):
+            edges = Edges(links, lengths)
+            rows, marks, places = place(removed.holds, segments, edges)
+            parts.insert(-1, RowEdits(rows, places, places, removed.marks.take(marks)))
+            parts.insert(-1, self._accelerators(removed, segments, texts, edges))
+        changes.append(changed(texts, parts))
+        return Restored(changes[-1].texts, tuple(changes))
 
     def _accelerators(
         self, removed: Removed, segments: np.ndarray, texts: Strings, edges: Edges
-    ) -> _Inserts:
+    ) -> RowEdits:
         rows, chosen = items_of_rows(removed.accelerators.segments, segments)
         places = removed.accelerators.places[chosen]
         words = edges.of_stretches(rows, places, places + 1, np.ones(len(rows), bool))
@@ -158,16 +144,4 @@ class Lifted:
             )
         )
         places = np.array([place for place, _ in found], np.int64)
-        return _Inserts(rows, places, strings([text for _, text in found]))
-
-
-def _with_inserts(data: np.ndarray, offsets: np.ndarray, parts: list[_Inserts]) -> Restored:
-    """At one place, an earlier part comes first."""
-    rows = np.concatenate([part.rows for part in parts])
-    places = np.concatenate([part.places for part in parts]) + offsets[rows]
-    order = (places + rows).argsort(kind="stable")
-    texts = pa.concat_arrays([part.texts for part in parts]).take(order)
-    data, shift = edited(data, places[order], places[order], texts)
-    added = offsets_of(shift.new_ends - shift.new_starts)
-    new_offsets = offsets + added[rows[order].searchsorted(np.arange(len(offsets)))]
-    return Restored(from_buffers(data, new_offsets), offsets, shift)
+        return RowEdits(rows, places, places, strings([text for _, text in found]))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_ROW = 1 << 32  # more than the bytes of any text
+ROW = 1 << 32  # more than the bytes of any text
 
 
 class Alignment(NamedTuple):
@@ -27,9 +27,9 @@ class Edges:
     def __init__(self, links: Alignment, lengths: np.ndarray) -> None:
         """`lengths` [row] are the bytes of the translations."""
         rows, none = np.arange(len(lengths)), np.zeros(len(lengths), np.int64)
-        link_rows = links.rows.astype(np.int64) * _ROW
+        link_rows = links.rows.astype(np.int64) * ROW
         linked = link_rows + links.target_starts + 1
-        keys = np.concatenate([rows * _ROW, linked, (rows + 1) * _ROW - 1])
+        keys = np.concatenate([rows * ROW, linked, (rows + 1) * ROW - 1])
         order = keys.argsort(kind="stable")
         self._targets = keys[order]
         self._bytes = np.empty(2 * len(keys), np.int64)
@@ -38,7 +38,7 @@ class Edges:
         # Around the links stand two of no row, so that every link has neighbours.
         by_source = (link_rows + links.source_starts).argsort(kind="stable")
         self._starts, self._ends, self._linked = (
-            np.concatenate([[-_ROW], values[by_source], [(len(lengths) + 1) * _ROW]])
+            np.concatenate([[-ROW], values[by_source], [(len(lengths) + 1) * ROW]])
             for values in (link_rows + links.source_starts, link_rows + links.source_ends, linked)
         )
 
@@ -47,22 +47,22 @@ class Edges:
 
     def of_rows(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first and the last edge of each row."""
-        return self._around(rows * _ROW, (rows + 1) * _ROW - 1)
+        return self._around(rows * ROW, (rows + 1) * ROW - 1)
 
     def of_stretches(
         self, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, leans_forward: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The edges around all that is linked to each stretch, or else to the word next to it."""
-        firsts, lasts = self._links_in(rows * _ROW + starts, rows * _ROW + ends)
-        has_next = self._starts[firsts] // _ROW == rows
-        has_previous = self._starts[firsts - 1] // _ROW == rows
+        firsts, lasts = self._links_in(rows * ROW + starts, rows * ROW + ends)
+        has_next = self._starts[firsts] // ROW == rows
+        has_previous = self._starts[firsts - 1] // ROW == rows
         nearest = firsts - (has_previous & ~(has_next & leans_forward))
         is_unlinked = firsts >= lasts
         own = self._links_in(self._starts[nearest], self._ends[nearest])
         firsts, lasts = np.where(is_unlinked, own, (firsts, lasts))
         has_links = (has_next | has_previous) & (firsts < lasts)
         least, most = _extremes(self._linked, firsts * has_links, np.where(has_links, lasts, 1))
-        return self._around(*np.where(has_links, (least, most), rows * _ROW))
+        return self._around(*np.where(has_links, (least, most), rows * ROW))
 
     def _links_in(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._ends.searchsorted(starts, "right"), self._starts.searchsorted(ends, "left")

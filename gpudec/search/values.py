@@ -15,11 +15,9 @@ import pyarrow.compute as pc
 from gpudec.arrays.strings import Strings, matching, replaced
 from gpudec.kernels.rules.values import (
     KIND_BITS,
-    LEFT_BRACKET,
     OPENER,
     PLACEHOLDER,
     PLAIN,
-    RIGHT_BRACKET,
     VALUE,
 )
 from gpudec.model.model import Model
@@ -27,15 +25,13 @@ from gpudec.search.renderings import Side, renderings
 from gpudec.text.spacing import JOINER, SPACER
 
 _SIGNS = "%％${}\\"
-_QUOTES = '"«»“”‹›'
-_LITERAL = r"--?[a-zA-Z]|</?[a-zA-Z]|.+://|www\."  # an option, a tag or an address
+_LITERAL = r"--?[a-zA-Z]|</[a-zA-Z]|.+://|www\."  # an option, a tag or an address
 _GUARDED = (
-    rf"[\p{{Nd}}\p{{Ps}}\p{{Pe}}{re.escape(_SIGNS)}{_QUOTES}]"
+    rf"[\p{{Nd}}<{re.escape(_SIGNS)}]"
     rf"|^[{JOINER}{SPACER}]?({_LITERAL})|^{SPACER}?--{JOINER}$"
 )
 _NUMBER = re.compile(r"\d+(?:[.,:]\d+)*")
 _THOUSANDS = re.compile(r"(?<=\d)[.,](?=\d{3}(?!\d))")
-_BRACKETS = {"Ps": LEFT_BRACKET, "Pi": LEFT_BRACKET, "Pe": RIGHT_BRACKET, "Pf": RIGHT_BRACKET}
 
 
 @dataclass(frozen=True)
@@ -86,21 +82,16 @@ def _codes(words: Strings) -> np.ndarray:
 def _reading(token: str) -> tuple[int, str]:
     """A token's kind, and a name that all ways to write it share."""
     text = unicodedata.normalize("NFKC", token.strip(JOINER + SPACER))
-    joins_left, joins_right = token.startswith(JOINER), token.endswith(JOINER)
-    if text in ("%", "--") and joins_right:
+    if text in ("%", "--") and token.endswith(JOINER):
         return OPENER, text
+    if re.fullmatch(r"<(\w+>)?", text):  # <file> may be translated, but keeps its angles
+        return VALUE, "<"
     if re.match(_LITERAL, text):
         return PLACEHOLDER, text
     if any(sign in text for sign in _SIGNS):
         return VALUE if len(set(text)) == 1 else PLACEHOLDER, text
     if not _NUMBER.search(text):
-        # Languages disagree on which way a quotation mark faces, but not on its spacing.
-        if text in _QUOTES and joins_left != joins_right:
-            return LEFT_BRACKET if joins_right else RIGHT_BRACKET, text
-        if text == '"':
-            return VALUE, text
-        category = unicodedata.category(text) if len(text) == 1 else ""
-        return _BRACKETS.get(category, PLAIN), text
+        return PLAIN, text
     numbers = (_THOUSANDS.sub("", number).replace(",", ".") for number in _NUMBER.findall(text))
     digits = ("".join(str(unicodedata.decimal(c, c)) for c in number) for number in numbers)
     return VALUE, " ".join(n.lstrip("0") or "0" if n.isdigit() else n for n in digits)

@@ -29,15 +29,16 @@ class CharacterLinks:
         links = target.alignment(source, block.spelt, np.ones(len(source.tokens), bool))
         if links is None:
             return cls(np.zeros(len(block.texts) + 1, np.int64), np.zeros((0, 2, 2), np.int64))
+        starts, ends = block.restored.target_bytes(links.rows, *links[3:])
+        links = links._make(field[starts < ends] for field in (*links[:3], starts, ends))
         rows, segments = links.rows, target.segments[links.rows]
         candidates = owners_of(target.row_offsets)[rows]
         lines = block.lines[candidates]
         in_line = source.lifted.source_bytes(segments, links.source_starts, links.source_ends)
-        in_row = block.restored.target_bytes(rows, links.target_starts, links.target_ends)
         row_starts = buffers_of(block.restored.texts)[1]
         shifts = row_starts[rows] - row_starts[target.row_offsets[candidates]]
         sources = _characters(source.texts, lines, np.stack(in_line, 1))
-        targets = _characters(block.texts, candidates, np.stack(in_row, 1) + shifts[:, None])
+        targets = _characters(block.texts, candidates, np.stack(links[3:], 1) + shifts[:, None])
         _undo_cleaning(sources, lines, source.given, source.texts)
         offsets = rows.searchsorted(target.row_offsets)
         return cls(offsets, np.stack([sources, targets], 1))

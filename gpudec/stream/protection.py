@@ -60,6 +60,9 @@ class Protection:
             firsts, lasts = _tokens_at(tokens, line_starts, matches.starts, matches.ends)
             tokens = as_words(tokens, firsts) if self.is_raw else tokens
             rules = self.terms.rules(tokens, firsts, lasts, matches.terms)
+            rows = line_starts.searchsorted(matches.starts, "right") - 1
+            shifts = line_starts[rows]
+            lifted = lifted.with_terms(rows, matches.starts - shifts, matches.ends - shifts)
         pieces = self.codec.cut(tokens, self.max_length)
         sentences = Sentences.encode(self.model, tokens.tokens, pieces.bounds)
         source = Source(given, cleaned, lifted, tokens, pieces, sentences)
@@ -88,7 +91,9 @@ class Protection:
         sentences = placeholders.as_model_words(source.sentences, cut)
         sentences = sentences.with_order(_zones(lifted, literals, places), places[is_ordered])
         source = replace(source, sentences=sentences, open_placeholders=places[is_cut & is_ordered])
-        return source, [cut, whole, _writing(places[targets >= 0], marks)]
+        rules = OwnRules.merged([cut, whole, _writing(places[targets >= 0], marks)])
+        is_open = lifted.spans.is_open[literals.numbers]
+        return source, [replace(rules, is_protected=rules.is_protected & ~is_open)]
 
 
 def _terms_and_literals(

@@ -1,5 +1,4 @@
-"""Vetting: a stored rule may not drop, add or change a number or a placeholder, nor leave a
-bracket or a quotation mark without its partner.
+"""Vetting: a stored rule may not drop, add or change a number or a placeholder.
 
 A word's *code* is its kind in the three lowest bits, and above them a name that equal words share
 across the two languages: `1,000` and `1.000` have one code. gpudec/search/values.py makes them.
@@ -11,7 +10,7 @@ from ..base.bits import mix, pair
 from .table import ROOT, Rules, Values, parent_of
 
 # A value is a number, or a sign such as %. An opener and the word after it are one placeholder.
-PLAIN, VALUE, OPENER, PLACEHOLDER, LEFT_BRACKET, RIGHT_BRACKET = range(6)
+PLAIN, VALUE, OPENER, PLACEHOLDER = range(4)
 KIND_BITS = 3
 # A value with its unit is often left out, or often added, where the renderings have their two codes
 # with one of these bits set in the second.
@@ -29,7 +28,6 @@ class Side:
     units: _Codes  # the word after each
     count: int
     placeholders: wp.uint64  # a hash of them in order
-    depth: int  # left brackets less right ones
     following: int  # the code of the word that was read last
 
 
@@ -57,8 +55,6 @@ def read_word(side: wp.ref[Side], code: int) -> None:
         side.values[wp.min(side.count, _MOST_VALUES - 1)] = code
         side.units[wp.min(side.count, _MOST_VALUES - 1)] = side.following
         side.count += 1
-    elif kind_of(code) >= LEFT_BRACKET:
-        side.depth += wp.where(kind_of(code) == LEFT_BRACKET, 1, -1)
     elif kind_of(code) != PLAIN:
         rest = wp.where(kind_of(code) == OPENER, side.following, 0)
         side.placeholders = mix(side.placeholders, pair(code, rest))
@@ -128,8 +124,7 @@ def keeps_values(rules: Rules, node: int, source: Side, rule: int) -> bool:
     for index in range(wp.where(missing == 0, 0, source.count)):
         if may_become(rules.values, source.values[index], source.units[index] | LEFT_OUT):
             missing = missing & ~(1 << index)
-    is_alike = target.placeholders == source.placeholders and target.depth == source.depth
-    return is_alike and missing == 0
+    return target.placeholders == source.placeholders and missing == 0
 
 
 @wp.func

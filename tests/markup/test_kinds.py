@@ -19,7 +19,7 @@ CASES = {
     "A [b]dog[/b] runs": "A dog runs",
     'A <g id="1">dog</g> <x id="2"/>runs': "A dog runs",
     "A <b>dog runs": "A dog runs",
-    "prepend <string> to it": "prepend ⟪<string>⟫ to it",
+    "prepend <string> to it": "prepend <string> to it",
     "some H<sub>2</sub>O for dogs<sup>1</sup>": "some ⟦H<sub>2</sub>O⟧ for dogs",
     "A <i translate=no>b <i>c</i></i> d": "A ⟦<i translate=no>b <i>c</i></i>⟧ d",
     "A <b class='x notranslate'>b</b> d": "A ⟦<b class='x notranslate'>b</b>⟧ d",
@@ -48,7 +48,7 @@ CASES = {
     "A dog runs. https://a.org #dog": "A dog runs.",
     # handles, options, names and numbers
     "@dog A man and @cat play #music": "A man and ⟦@cat⟧ play ⟦#music⟧",
-    "Use -R, not -r or --color=auto": "Use ⟦-R⟧, not ⟦-r⟧ or ⟦--color=auto⟧",
+    "Use -R, not -r or --color=auto": "Use ⟪-R⟫, not ⟪-r⟫ or ⟪--color=auto⟫",
     "Call max_size or free() by Ctrl+C": "Call ⟦max_size⟧ or ⟦free()⟧ by ⟦Ctrl+C⟧",
     "2-3 at 10:30 on 2024-01-05": "⟦2-3⟧ at ⟦10:30⟧ on ⟦2024-01-05⟧",
     "at -5 for 10 000 in 1.2.3": "at ⟦-5⟧ for ⟦10 000⟧ in ⟦1.2.3⟧",
@@ -96,7 +96,7 @@ PROSE = [
 def shown(lines):
     lifted = markup_for().lift(strings(lines))
     texts = [bytearray(text.encode()) for text in lifted.texts.to_pylist()]
-    for row, start, end, is_ordered, _ in reversed(list(zip(*lifted.spans, strict=True))):
+    for row, start, end, is_ordered, *_ in reversed(list(zip(*lifted.spans, strict=True))):
         opening, closing = (mark.encode() for mark in ("⟪⟫" if is_ordered else "⟦⟧"))
         texts[row][start:end] = opening + texts[row][start:end] + closing
     bounds = zip(lifted.offsets[:-1], lifted.offsets[1:], strict=True)

@@ -45,6 +45,25 @@ def test_marks_follow_the_links(line, translation, expected):
     assert translated([line], linked(translation)) == [expected]
 
 
+@pytest.mark.parametrize(
+    ("line", "translation", "expected"),
+    [
+        ("a (b) c", "A:0 (:1 B:2 ):3 C:4 [ D ]", "A ( B ) C [ D ]"),
+        ("a (b) c", "C:4 B:2 A:0", "C (B) A"),
+        ("a (b) c", "A:0 (:1 B:2 C:4", "A (B) C"),
+        ("a (b) c", "A:0 （:1 B:2 ):3 C:4", "A (B) C"),
+        ("a (b 'c')", "C:4 B:2 A:0 ':5", "(«\xa0C\xa0» B) A"),
+        ("a <i>(b)</i> c", "C:4 B:2 A:0", "C <i>(B)</i> A"),
+        ("a %s c", "A:0 « %s:1 C:2 ).", "A %s C."),
+        ("a (b) f(1)", "F(1):4 A:0 B:2", "F(1) A (B)"),
+        ("a (b %s", "(:1 B:2 %s:3 A:0", "( B %s A"),
+        ("a b", "A:0 ) B:1", "A ) B"),
+    ],
+)
+def test_pairs_that_the_model_breaks_are_mended(line, translation, expected):
+    assert translated([line], linked(translation), markup_for("fr")) == [expected]
+
+
 def at_random(generator):
     def translate(words):
         places = range(len(words))

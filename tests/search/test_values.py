@@ -37,8 +37,7 @@ def is_used(source, target, others=()):
         ("50 ％", "50 ￭%"),
         ("open %￭ s", "ouvrir ￭%￭ s"),
         ("%s in %d", "%s dans %d"),
-        ("name", "« nom »"),
-        ("„￭ Hund", '"￭ dog'),
+        ("<file>", "< 文件 >"),
     ],
 )
 def test_a_rule_that_keeps_its_values_is_used(source, target):
@@ -63,8 +62,7 @@ def test_a_rule_that_keeps_its_values_is_used(source, target):
         ("%s in %d", "%d 中 %s"),
         ("force", "--force"),
         ("force", "--￭ force"),
-        ("of", "de «"),
-        ("of", 'de "'),
+        ("<file>", "fichier"),
         ("site", "www.example.org"),
     ],
 )

@@ -36,13 +36,18 @@ _MARKS = {
     for key, (shape, opening, closing) in enumerate(_FAMILIES)
     for mark in opening + closing
 }
+_PAIRED_BRACKETS = "() （） [] ［］ 【】 〔〕 {} ｛｝ <> 「」 『』 ｢｣ 《》 〈〉"
+_PAIRED_QUOTES = """＂＂ "" “” „“ „” ”” «» »« '' ‘’ ‚‘ `' ‹› ›‹"""
+_PAIRS = [
+    ord(pair[0]) << 32 | ord(pair[1]) for pair in f"{_PAIRED_BRACKETS} {_PAIRED_QUOTES}".split()
+]
 _OTHERS = "".join(sorted(set(_MARKS) - set("[]<>'’«»")))
 # French has a space inside its marks. An apostrophe between letters is none of these.
 _BRACKETS = Kind(
     rf"[\]\[<«»{_OTHERS}]|(^|[^A-Za-z0-9])'",
     rf"""
       [][<>'’«»{_OTHERS}]
-      (?: (?<=«) (?<!\w«) [ \xa0\u202f]
+      (?: (?<=«) (?<!\w«) [ \xa0\u202f] | (?<=<) [A-Za-z][A-Za-z0-9]{{,20}}+ >
         | (?<![-=]>) (?! (?<=[A-Za-z]['’]) [A-Za-z] | (?<=')n' | (?<='n') ) )
     """,
 )
@@ -61,19 +66,21 @@ class Brackets(NamedTuple):
     steps: np.ndarray
     partners: np.ndarray  # a mark without a partner is its own
     is_tied: np.ndarray  # its pair follows a name with no space, as in a[i]
+    signs: np.ndarray  # its code point
 
     @classmethod
     def none(cls) -> "Brackets":
         nothing = np.zeros(0, np.int64)
-        return cls(nothing, nothing, nothing, nothing, nothing, nothing > 0)
+        return cls(nothing, nothing, nothing, nothing, nothing, nothing > 0, nothing)
 
 
-def find_brackets(scan: Scan) -> Brackets:
+def find_brackets(scan: Scan, sure: np.ndarray | tuple[()] = ()) -> Brackets:
+    """A single quotation mark or an angle needs a partner to count, unless its place is `sure`."""
     found = scan.find(_BRACKETS)
     if not found.texts:
         return Brackets.none()
     starts, ends = found.starts, found.ends
-    keys, shapes, abilities = found.described(_describe)
+    keys, shapes, abilities, signs = found.described(_describe)
     spaced = scan.find(_SPACED_CLOSINGS)
     french = ends.searchsorted(spaced.ends)
     starts[french], abilities[french] = (
@@ -81,14 +88,13 @@ def find_brackets(scan: Scan) -> Brackets:
         CLOSES,
     )
     before, after = scan.masked[starts - 1], scan.masked[ends]
-    # These may be apostrophes or signs of comparison, so they need a partner to count.
     is_weak = (shapes == Shape.SINGLE_QUOTE) | (shapes == Shape.ANGLE)
     by_neighbours = is_weak | (abilities == _BOTH)
     cannot_open = _IS_BLANK[after] | (is_weak & _IS_WORD[before])
     cannot_close = _BEFORE_NO_CLOSING[before] | (is_weak & _IS_WORD[after])
     abilities &= ~(by_neighbours * (OPENS * cannot_open + CLOSES * cannot_close))
     steps = paired(scan.lines_at(starts), keys, abilities + FIRM * ~is_weak)
-    counts = ~is_weak | (steps != 0)
+    counts = ~is_weak | (steps != 0) | (np.isin(starts, sure) & (keys >= 0))
     starts, ends, shapes, steps = starts[counts], ends[counts], shapes[counts], steps[counts]
     opens, closes = pairs_of(steps)
     partners = np.arange(len(starts))
@@ -97,12 +103,21 @@ def find_brackets(scan: Scan) -> Brackets:
     is_inner = (quote_steps != 0) & (np.cumsum(quote_steps) - (steps > 0) > 0)
     is_tied = _TIES_TO_PAIR[before[counts]][np.minimum(partners, np.arange(len(starts)))]
     shapes = np.where(is_inner, Shape.INNER_QUOTE, shapes)
-    return Brackets(starts, ends, shapes, steps, partners, is_tied)
+    return Brackets(starts, ends, shapes, steps, partners, is_tied, signs[counts])
 
 
-def _describe(text: str) -> tuple[int, int, int]:
+def _describe(text: str) -> tuple[int, int, int, int]:
+    if text[0] == "<" and len(text) > 1:  # <file> is one word to the tokenizer
+        return -1, Shape.ANGLE, 0, 0
     key, shape, abilities = _MARKS[text.strip()]
-    return key, shape, OPENS if len(text) > 1 else abilities
+    return key, shape, OPENS if len(text) > 1 else abilities, ord(text.strip())
+
+
+def are_matched(marks: Brackets) -> np.ndarray:
+    """[mark] whether it has a partner, and the two look like a pair."""
+    places = np.arange(len(marks.signs))
+    opens, closes = np.minimum(places, marks.partners), np.maximum(places, marks.partners)
+    return (opens < closes) & np.isin(marks.signs[opens] << 32 | marks.signs[closes], _PAIRS)
 
 
 def around_segments(scan: Scan, marks: Brackets) -> np.ndarray:

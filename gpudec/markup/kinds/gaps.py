@@ -16,7 +16,7 @@ _SEPARATORS = Kind(
     r"[\t\v\f\r\x85\u2028\u2029]++ | [ ] [|•] (?=[ ]) (?![^][(){}\n]{,99}+[])}])",
 )
 _COLUMNS = Kind(r"  ", r"[ ][ ]++")
-_TERMS = Kind(r"^([a-z]+|\x02.*)  ", r"\n (?: [a-z]++ | \x02 .{,40}? ) (?=[ ][ ])")
+_TERMS = Kind(r"^([a-z]+|\x03.*)  ", r"\n (?: [a-z]++ | \x03 .{,40}? ) (?=[ ][ ])")
 _DASHES_AFTER_SENTENCES = Kind(rf"{SENTENCE_END} [-–—] ", rf"[ ] (?<={SENTENCE_END}[ ]) [-–—] [ ]")
 _LITERALS_AFTER_SENTENCES = Kind(
     rf"{SENTENCE_END} ?[\x02\x03]", rf"(?<={SENTENCE_END}) (?: [ ]? [\x02\x03]++ )++ {BLANK}*+ $"

@@ -58,7 +58,11 @@ _INITIALS_WITH_AMPERSAND = Kind(r"[A-Z]&amp;[A-Z]", r"\b [A-Z]{1,3} &amp; [A-Z]{
 _TIES = Kind(r"[\x02\x03][-:/.,=+@x]", r"[\x02\x03] [-:/.,=+@x]{1,2} (?=[\x02\x03])")
 
 NAMES = (
-    *((kind, LITERAL) for kind in (_HANDLES, _NUMBERS, _OPTIONS, _IDENTIFIERS, _KEYS)),
+    (_HANDLES, LITERAL),
+    (_NUMBERS, LITERAL),
+    (_OPTIONS, ORDERED_LITERAL),
+    (_IDENTIFIERS, LITERAL),
+    (_KEYS, LITERAL),
     (_INITIALS_WITH_AMPERSAND, LITERAL),
     (_SIGNS, ORDERED_LITERAL),
     (_TIES, LITERAL),

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpudec.markup.marks import Marks, Role, roles_of
 from gpudec.markup.nesting import CLOSES, FIRM, OPENS, paired, pairs_of
-from gpudec.markup.scan import GAP, LITERAL, MARK, ORDERED_LITERAL, SPACE, Kind, Scan, byte_set
+from gpudec.markup.scan import GAP, LITERAL, MARK, SPACE, Kind, Scan, byte_set
 
 
 def _names(text: str) -> frozenset[str]:
@@ -55,7 +55,8 @@ KINDS = (_TAGS,)
 
 _NAME = re.compile(r"[<[]/?([\w:.-]*)")
 _ATTRIBUTE = re.compile(r"""([^\s=<>"']++)\s*+(?:=\s*+("[^"]*+"|'[^']*+'|[^\s>]*+))?""")
-_TEXT, _WORD = -1, -2  # in place of a role, for what has no partner and is no sure tag
+# In place of a role, for what has no partner and is no sure tag. A word is one such as <file>.
+_TEXT, _WORD = -1, -2
 _IS_ALNUM, _IS_CAPITAL = byte_set("A-Za-z0-9"), byte_set("A-Z")
 
 
@@ -81,8 +82,6 @@ def find_tags(scan: Scan) -> Marks:
     marks = Marks(found.starts, found.ends, roles_of(steps, alone), is_block > 0)
     marks.roles[(marks.roles == _WORD) & _IS_ALNUM[scan.masked[marks.ends]]] = Role.LONE_OPEN
     marks.is_break[_between_fields(scan, marks, is_inline > 0)] = True
-    is_word = marks.roles == _WORD
-    scan.mask(marks.starts[is_word], marks.ends[is_word], ORDERED_LITERAL)
     if is_kept.any():
         marks = _without_kept_elements(scan, marks, is_kept > 0)
     marks = marks.take(marks.roles >= 0)

@@ -208,6 +208,6 @@ def test_running_out_of_memory_names_the_cure(monkeypatch):
         raise MemoryError
 
     decoder = decoder_for(TOYS["phrase"].model())
-    monkeypatch.setattr(launch, "_zeros", refuse)
+    monkeypatch.setattr(launch, "zeros", refuse)
     with pytest.raises(UserError, match="lower beam or max_length with --set"):
         search(decoder, SENTENCES)

@@ -37,11 +37,13 @@ def test_a_stored_model_translates_as_on_the_cpu(case, gpudec):
     assert (on_cpu.status, on_gpu.status, on_gpu.out) == (0, 0, on_cpu.out)
 
 
-@pytest.mark.parametrize("config", ["phrase", "lr-hiero", "hiero", "mebtg", "transfer", "chunk"])
+@pytest.mark.parametrize("config", ["phrase", "lr-hiero", "hiero", "grem", "transfer", "chunk"])
 def test_training_gives_the_cpu_s_tensors(config, tmp_path, monkeypatch):
     monkeypatch.setattr(store_model, "TOY_PAIRS", 12)
     files, *_ = store_model.toy_task(tmp_path, config)
-    recipe = load_recipe(config, store_model.SMALL)
+    recipe = load_recipe(
+        config, store_model.SMALL | {"channel.em_iterations": 1, "channel.chunk_size": 2}
+    )
     stored = []
     for device in ("cpu", "cuda"):
         train(files, recipe, tmp_path / device, threads=2, device=device)

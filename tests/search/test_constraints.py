@@ -10,7 +10,7 @@ import pytest
 
 from gpudec.arrays.rows import offsets_of
 from gpudec.arrays.strings import strings
-from gpudec.device.runtime import CPU, Device
+from gpudec.device.runtime import CPU, Device, choose_device
 from gpudec.search.constraints import OwnRules, Zones
 from tests.reference import chart, lr_hiero, phrase, scoring
 from tests.reference.order import Order
@@ -258,6 +258,17 @@ def test_results_depend_on_neither_the_threads_nor_the_other_sentences(system):
     assert search(decoder, sentences[5:], 3, alone) == expected[5:]
     threaded = decoder_for(model, Device(CPU.memory, (2, 0, 1)), beam=8)
     assert search(threaded, sentences, 3, bring) == expected
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize("system", TOYS)
+def test_cuda_gives_the_cpu_result(system):
+    model, (sentences, rules, orders) = model_of(system), brought_case(5, 7)
+    on_cpu, on_gpu = (
+        search(decoder, sentences, 3, bringing(decoder.model, sentences, rules, orders))
+        for decoder in (decoder_for(model, each, beam=4) for each in (CPU, choose_device("cuda")))
+    )
+    assert on_gpu == on_cpu
 
 
 def test_what_crosses_the_end_of_a_sentence_is_cut_there():

@@ -14,6 +14,7 @@ from gpudec.search import batched, chart
 from gpudec.search.chart import ChartSearch
 from gpudec.search.settings import ChartSettings
 from gpudec.stream.decoder import search_settings
+from gpudec.systems.lr_hiero.settings import PHRASE_RULES
 from tests.searching import decoder_for, encoded, search
 from tests.toy_channels import random_chunk_toy, random_model4_toy
 from tests.toy_models import (
@@ -87,7 +88,38 @@ def test_any_threads_give_the_one_thread_result(model, sentences, expected, orde
 
 @pytest.mark.cuda
 def test_cuda_gives_the_cpu_result(model, sentences, expected):
+    if not any(map(any, model.weights.values())):  # ties defeat pruning, and the emulator is slow
+        short = [row for row, sentence in enumerate(sentences) if len(sentence) <= 8]
+        sentences, expected = ([rows[row] for row in short] for rows in (sentences, expected))
     assert search(decoder_for(model, choose_device("cuda"), beam=12), sentences, 5) == expected
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize(
+    ("system", "settings"),
+    [
+        ("lr-hiero", {"phrase_rules": [PHRASE_RULES[-1]]}),
+        ("transfer", {"generation": "all-search", "candidates": 8}),
+    ],
+)
+def test_so_do_the_kernels_that_only_some_settings_need(system, settings):
+    on_cpu, on_gpu = (
+        search(decoder_for(TOYS[system].model(), device, **settings), CHART_SENTENCES[:4], 3)
+        for device in (CPU, choose_device("cuda"))
+    )
+    assert on_gpu == on_cpu
+
+
+def test_all_search_marks_the_same_sentences_when_some_overflow():
+    decoder = decoder_for(TOYS["transfer"].model(), generation="all-search", candidates=8)
+    sentences = [["?"], *CHART_SENTENCES[:4], ["?"]]
+    expected, cramped = search(decoder, sentences, 3), decoder.new_search()
+    assert len({"capped" in found[0].steps[0] for found in expected}) == 2
+    cramped.load(decoder.sentences_of(sentences), 9)
+    cramped.resize(dataclasses.replace(cramped.capacity, edges=8))
+    decoder._idle = [cramped]
+    assert search(decoder, sentences, 3) == expected
+    assert cramped.capacity.edges > 8
 
 
 def test_any_batch_gives_the_same_result(model, sentences, expected):

@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from gpudec.device.runtime import CPU, Device
+from gpudec.device.runtime import CPU, Device, choose_device
 from gpudec.search.values import ValueCodes
 from tests.search.test_constraints import TOYS
 from tests.searching import decoder_for, search
@@ -139,6 +139,18 @@ def test_every_candidate_has_just_the_numbers_of_its_sentence(system):
         search(without_renderings(model, Device(CPU.memory, (2, 0, 1)), beam=8), sentences, 5)
         == found
     )
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize("system", TOYS)
+def test_cuda_gives_the_cpu_result(system):
+    model = renamed(TOYS[system](0).model())
+    sentences = [with_numbers(sentence) for sentence in random_sentences(0, 4, 3, 6)]
+    on_cpu, on_gpu = (
+        search(without_renderings(model, device, beam=4), sentences, 3)
+        for device in (CPU, choose_device("cuda"))
+    )
+    assert on_gpu == on_cpu
 
 
 @pytest.mark.parametrize("system", ["phrase", "lr-hiero", "hiero"])

@@ -7,6 +7,8 @@ from statistics import mean
 
 import pytest
 
+from gpudec.device import launch
+from gpudec.device.runtime import choose_device
 from gpudec.systems.load import load_model
 from tests.searching import decoder_for, search
 
@@ -93,3 +95,12 @@ def test_the_default_beam_scores_no_lower_than_moses2(tanaka, sentences):
     score = mean(found[0].score for found in decode(tanaka, sentences))
     print(f"mean score {score:.4f}")
     assert score >= MOSES2_MEAN_AT_POP_LIMIT_400
+
+
+@pytest.mark.cuda
+def test_ordinary_sentences_fit_a_gpu_s_first_workspaces(tanaka, sentences, monkeypatch):
+    """A block's threads list far more edges than one thread does."""
+    expected, launches = decode(tanaka, sentences[:12]), []
+    monkeypatch.setattr(launch, "watchers", [lambda name, _: launches.append(name)])
+    assert decode(tanaka, sentences[:12], device=choose_device("cuda")) == expected
+    assert launches.count("fill_stacks") == 1

@@ -65,7 +65,6 @@ class Unmarked(NamedTuple):
     spaced: bool
 
 
-@lru_cache(maxsize=1 << 16)
 def unmark(token: str) -> Unmarked:
     text = token.lstrip(SPACER).strip(JOINER)
     if not text:
@@ -74,11 +73,14 @@ def unmark(token: str) -> Unmarked:
     return Unmarked(text, token[0] == JOINER, token[-1] == JOINER, token[0] == SPACER)
 
 
+_unmark_again = lru_cache(maxsize=1 << 16)(unmark)
+
+
 def join(tokens: list[str], spaced_text: bool) -> str:
-    """The text that `tokens` stand for."""
+    """The text that a few `tokens` stand for. `Detokenizer` does this for blocks, with case."""
     parts: list[str] = []
     joined = True
-    for text, joins_left, joins_right, spaced in map(unmark, filter(None, tokens)):
+    for text, joins_left, joins_right, spaced in map(_unmark_again, filter(None, tokens)):
         if not (joined or joins_left) and (
             spaced or not touch(parts[-1][-1], text[0], spaced_text)
         ):

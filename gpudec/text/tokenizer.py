@@ -194,7 +194,7 @@ def _in_block(spans: Spans | None, line_offsets: np.ndarray) -> tuple[np.ndarray
 
 
 def _flag_no_breaks(parts: Parts, offsets: np.ndarray, ends: np.ndarray, flags: np.ndarray) -> None:
-    places = flagged(parts.byte_traits[ends[:-1]], NO_BREAK)
+    places = flagged(parts.byte_traits.take(ends[:-1], mode="clip"), NO_BREAK)
     if len(places):
         places = places[~row_starts(offsets)[places + 1]]
         is_narrow = parts.data[ends[places]] == _NARROW_FIRST_BYTE

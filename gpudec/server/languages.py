@@ -2,16 +2,16 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from itertools import permutations
+from itertools import compress, permutations
 
 from babel import Locale, UnknownLocaleError
 
 from gpudec.errors import UserError
 from gpudec.markup import words_of
 from gpudec.model.model import Model
+from gpudec.model.token_rows import token_rows
 from gpudec.server.limits import Refusal
 from gpudec.text.strings import cleaned_lines
-from gpudec.text.tokens import split_tokens
 
 Direction = tuple[str, str]
 
@@ -70,10 +70,9 @@ def known_shares(text: str, models: Mapping[str, Model]) -> dict[str, float]:
     lines = cleaned_lines([words_of(text)[:_DETECTED_CHARACTERS]])
     shares = {}
     for code, model in models.items():
-        tokenizer, known = model.source_tokenizer, model.source_words.ids
-        tokens = tokenizer.tokenize(lines)[0] if tokenizer else split_tokens(lines[0])
+        [tokens] = token_rows(model.source_tokenizer, lines)
         letters = [sum(map(str.isalpha, token)) for token in tokens]
-        found = sum(count for token, count in zip(tokens, letters, strict=True) if token in known)
+        found = sum(compress(letters, (model.source_words.encode(tokens, -1) >= 0).tolist()))
         shares[code] = round(100 * found / max(1, sum(letters)), 1)
     return shares
 

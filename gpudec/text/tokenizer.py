@@ -1,4 +1,4 @@
-"""Raw text to a model's tokens and back. docs/guides/train.md describes the tokens."""
+"""Raw text to a model's tokens and back. docs/reference/tokens.md describes the tokens."""
 
 import dataclasses
 import random
@@ -25,7 +25,7 @@ from gpudec.text.tokens.detokenizer import Detokenizer
 from gpudec.text.tokens.invisible import Invisible
 from gpudec.text.tokens.learning import learn_casing
 from gpudec.text.tokens.parts import PartFinder, Parts
-from gpudec.text.tokens.sentences import SentenceSplitter
+from gpudec.text.tokens.sentences import SentenceSplitter, as_spans
 from gpudec.text.tokens.type_table import TypeTable
 
 Lift = Callable[[Strings], tuple[Strings, Spans]]
@@ -50,7 +50,9 @@ class Tokenizer:
         )
         split = make_splitter(scheme.kind, scheme.language)
         self._parts = PartFinder(split, splits_all=scheme.kind != "sentencepiece")
-        self._words = TypeTable(words.WordTokens(scheme, letters, subwords).facts)
+        self._words = TypeTable(
+            words.WordTokens(scheme, letters, subwords, self.sentences.kind_of).facts
+        )
         self._is_known = TypeTable(lambda word: ((), (letters.knows(word),)))
         self._usual = TypeTable(lambda word: ((letters.usual(word),), ()))
 
@@ -79,13 +81,14 @@ class Tokenizer:
         if self.scheme.side == "source" and self.casing.forms:
             parts = self._with_unknown_names_whole(parts)
         parts, tags = self._with_runs_cut(parts, self._tags(parts))
-        rows, starts, ends, flags = self._tokens(parts, tags, capitals)
-        _flag_no_breaks(parts, rows.offsets, ends, flags)
+        rows = self._tokens(lines, parts, tags, capitals)
+        _flag_no_breaks(parts, rows)
+        starts, ends = rows.starts, rows.ends
         if invisible:
             starts, ends = invisible.restored(starts, ends)
         shifts = line_offsets[:-1].repeat(rows.lengths())
-        tokens = self._with_usual_starts(rows, flags)
-        return LineTokens(tokens, rows.offsets, lines, starts - shifts, ends - shifts, flags)
+        tokens = self._with_usual_starts(rows)
+        return dataclasses.replace(rows, tokens=tokens, starts=starts - shifts, ends=ends - shifts)
 
     @cached_property
     def _parts_words_invisibly(self) -> bool:
@@ -98,6 +101,8 @@ class Tokenizer:
         places = np.flatnonzero((parts.first_traits & ALPHANUMERIC != 0) & ~is_span)
         chunks = np.cumsum(~parts.is_glued | is_span)[places]
         is_name = np.bincount(chunks, minlength=1) > 1
+        if not is_name.any():
+            return parts
         is_name[chunks[parts.first_traits[places] & UNSPACED != 0]] = False
         places, chunks = places[is_name[chunks]], chunks[is_name[chunks]]
         if not len(places):
@@ -121,12 +126,10 @@ class Tokenizer:
         tags[is_span] |= words.VERBATIM
         joins = np.flatnonzero(parts.is_glued[1:] & ~touch)
         # A joiner goes on punctuation, else on a span, so that words stay as they were trained.
-        ranks = [
-            np.where(
-                is_span[at] & ~parts.is_one_character(at), 1, 2 * (edge[joins] & ALPHANUMERIC > 0)
-            )
-            for at, edge in ((joins, left), (joins + 1, right))
-        ]
+        ranks = [2 * (edge[joins] & ALPHANUMERIC != 0) for edge in (left, right)]
+        if is_span.any():
+            for rank, places in zip(ranks, (joins, joins + 1), strict=True):
+                rank[is_span[places] & ~parts.is_one_character(places)] = 1
         is_on_left = ranks[0] < ranks[1]
         tags[joins[is_on_left]] |= words.JOINS_RIGHT
         tags[joins[~is_on_left] + 1] |= words.JOINS_LEFT
@@ -146,9 +149,9 @@ class Tokenizer:
         return parts, tags
 
     def _tokens(
-        self, parts: Parts, tags: np.ndarray, capitals: Capitals | None
-    ) -> tuple[TokenBlock, np.ndarray, np.ndarray, np.ndarray]:
-        """The tokens of the parts, with their starts and ends in the block, and their flags."""
+        self, lines: Strings, parts: Parts, tags: np.ndarray, capitals: Capitals | None
+    ) -> LineTokens:
+        """Their starts and ends still count from the start of the parts' bytes."""
         flags = np.zeros(len(parts), np.int32)
         spans = flagged(parts.traits, SPAN)
         flags[spans] = block.PROTECTED
@@ -163,17 +166,17 @@ class Tokenizer:
         )
         offsets, entries = take_rows(types.offsets, types.ids)
         owners = np.arange(len(parts)).repeat(np.diff(offsets))
-        starts, ends, own_flags = types.numbers.reshape(-1, 3).take(entries, axis=0).T
-        rows, shifts = (
-            TokenBlock(types.texts.take(entries), offsets[parts.offsets]),
-            parts.starts[owners],
-        )
-        return rows, starts + shifts, ends + shifts, own_flags | flags[owners]
+        starts, ends, own_flags, kinds = types.numbers.reshape(-1, 4).take(entries, axis=0).T
+        shifts, kinds = parts.starts[owners], kinds.copy()
+        as_spans(kinds, offsets[spans])
+        columns = starts + shifts, ends + shifts, own_flags | flags[owners], kinds
+        return LineTokens(types.texts.take(entries), offsets[parts.offsets], lines, *columns)
 
-    def _with_usual_starts(self, rows: TokenBlock, flags: np.ndarray) -> Strings:
+    def _with_usual_starts(self, rows: LineTokens) -> Strings:
         if self.scheme.case != "truecase" or not self.casing.capital_starts:
             return rows.tokens
-        firsts = self.sentences.first_words(rows, flags & block.PROTECTED != 0)
+        assert rows.kinds is not None
+        firsts, flags = self.sentences.first_words(rows.kinds, rows.offsets), rows.flags
         firsts = firsts[flags[firsts] & (block.PROTECTED | block.KEYWORD) == 0]
         flags[firsts] |= block.RESPELT
         return replaced(rows.tokens, firsts, self._usual.texts(rows.tokens.take(firsts)))
@@ -193,10 +196,11 @@ def _in_block(spans: Spans | None, line_offsets: np.ndarray) -> tuple[np.ndarray
     return starts, ends
 
 
-def _flag_no_breaks(parts: Parts, offsets: np.ndarray, ends: np.ndarray, flags: np.ndarray) -> None:
+def _flag_no_breaks(parts: Parts, rows: LineTokens) -> None:
+    ends, flags = rows.ends, rows.flags
     places = flagged(parts.byte_traits.take(ends[:-1], mode="clip"), NO_BREAK)
     if len(places):
-        places = places[~row_starts(offsets)[places + 1]]
+        places = places[~row_starts(rows.offsets)[places + 1]]
         is_narrow = parts.data[ends[places]] == _NARROW_FIRST_BYTE
         flags[places] |= block.BEFORE_NO_BREAK | is_narrow * np.int32(block.BEFORE_NARROW)
 

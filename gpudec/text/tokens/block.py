@@ -84,10 +84,12 @@ class LineTokens(TokenBlock):
     starts: np.ndarray  # [token] int64, in bytes from the start of its line
     ends: np.ndarray  # [token] int64
     flags: np.ndarray  # [token] int32
+    kinds: np.ndarray | None = None  # [token] int32, for `SentenceSplitter`; of raw text only
 
     def take(self, rows: np.ndarray) -> Self:
         offsets, places = take_rows(self.offsets, rows)
-        columns = self.starts[places], self.ends[places], self.flags[places]
+        kinds = None if self.kinds is None else self.kinds[places]
+        columns = self.starts[places], self.ends[places], self.flags[places], kinds
         return type(self)(self.tokens.take(places), offsets, self.lines.take(rows), *columns)
 
     def written(self, places: np.ndarray) -> Strings:
@@ -130,4 +132,4 @@ def row_starts(offsets: np.ndarray) -> np.ndarray:
 
 def flagged(flags: np.ndarray, wanted: int) -> np.ndarray:
     """The places that have any of the wanted flags."""
-    return np.flatnonzero(flags & wanted != 0)
+    return (flags & wanted != 0).nonzero()[0]

@@ -15,7 +15,7 @@ from gpudec.text.letter_case import LetterCase
 from gpudec.text.tokens.block import Spelt, TokenBlock, row_starts
 from gpudec.text.tokens.byte_ranges import copied, prefix_code
 from gpudec.text.tokens.characters import NARROW_SPACE, NO_BREAK_SPACE
-from gpudec.text.tokens.sentences import SentenceSplitter, first_words
+from gpudec.text.tokens.sentences import SentenceSplitter, as_spans, first_words
 from gpudec.text.tokens.type_table import Facts, TypeTable
 
 # A token's other spellings.
@@ -83,33 +83,38 @@ class Detokenizer:
         types = self._types.look_up(rows.tokens)
         data, bounds = buffers_of(types.texts)
         starts, ends = bounds[types.ids], bounds[types.ids + 1]
-        spellings = self._spellings(rows, wishes)
+        flags, kinds = (types.numbers[2 * types.ids + column] for column in range(2))
+        spellings = self._spellings(kinds, rows.offsets, wishes)
         if len(places := np.flatnonzero(spellings != _AS_IT_IS)):
             others = self._other_spellings.look_up(rows.tokens.take(places))
-            chosen = others.texts.take(others.ids * len(_SPELLINGS) + spellings[places])
-            more, bounds = buffers_of(chosen)
-            starts[places], ends[places] = bounds[:-1] + len(data), bounds[1:] + len(data)
+            chosen = others.ids * len(_SPELLINGS) + spellings[places]
+            more, bounds = buffers_of(others.texts)
+            starts[places], ends[places] = (
+                bounds[chosen] + len(data),
+                bounds[chosen + 1] + len(data),
+            )
             data = np.concatenate([data, more])
-        spaces = _SPACE_CODES[self._spaces(rows, types.numbers[types.ids], wishes)]
+        spaces = _SPACE_CODES[self._spaces(rows, flags, wishes)]
         return _spelt(rows, *copied(data, starts, ends, spaces), ends - starts)
 
-    def _spellings(self, rows: TokenBlock, wishes: Wishes | None) -> np.ndarray:
-        spellings = np.full(len(rows.tokens), _AS_IT_IS, np.int8)
+    def _spellings(
+        self, kinds: np.ndarray, offsets: np.ndarray, wishes: Wishes | None
+    ) -> np.ndarray:
+        spellings = np.full(len(kinds), _AS_IT_IS, np.int8)
         if wishes is None:
             if self._capitalizes:
-                spellings[self._sentences.first_words(rows)] = _CAPITALIZED_IF_KNOWN
+                spellings[self._sentences.first_words(kinds, offsets)] = _CAPITALIZED_IF_KNOWN
             return spellings
-        kinds = self._sentences.kinds(rows, wishes.is_verbatim)
+        as_spans(kinds, wishes.is_verbatim.nonzero()[0])
         given = wishes.sentence_starts
-        is_start = self._sentences.starts(kinds, rows.offsets)
+        is_start = self._sentences.starts(kinds, offsets)
         # The source may show that a period ends a sentence where the target alone does not. And
         # where the translation of a sentence has lost its end, what follows goes on from it.
         is_start[given] |= kinds[given - 1] & (END | CLOSES) != 0
-        starts = np.flatnonzero(is_start)
         if self._capitalizes:
-            words = first_words(kinds, starts, np.append(starts[1:], len(kinds)))
+            words = first_words(kinds, is_start.nonzero()[0])
             spellings[words[words >= 0]] = _CAPITALIZED_IF_KNOWN
-        words = first_words(kinds, given, np.append(given[1:], len(kinds)))
+        words = first_words(kinds, given)
         cases = np.where((words >= 0) & is_start[given], wishes.first_capitals, 0)
         is_copy = wishes.is_copy[words]  # It may be a name that has a small letter, or a capital.
         spellings[words[cases > 0]] = np.where(is_copy, _CAPITALIZED_IF_KNOWN, _CAPITALIZED)[
@@ -122,7 +127,7 @@ class Detokenizer:
 
     def _spaces(self, rows: TokenBlock, flags: np.ndarray, wishes: Wishes | None) -> np.ndarray:
         """[token] the index in SPACES of what comes before it."""
-        left, right = np.roll(flags, 1), flags
+        left, right = np.concatenate([flags[-1:], flags[:-1]]), flags
         ends_unspaced, starts_unspaced = left & _ENDS_UNSPACED != 0, right & _STARTS_UNSPACED != 0
         touch = (
             ends_unspaced & starts_unspaced if self._is_spaced else ends_unspaced | starts_unspaced
@@ -155,12 +160,14 @@ class Detokenizer:
         return 2 * sum(form.startswith(spacing.SPACER) for form in acronyms) > len(acronyms)
 
     def _facts(self, token: str) -> Facts:
+        """Its text, its flags and its kind."""
+        kind = self._sentences.kind_of(token)
         if token.isalnum():
-            return (token,), (_script_flags(token),)
+            return (token,), (_script_flags(token), kind)
         text, joins_left, joins_right, spaced = spacing.unmark(token)
         flags = joins_left * _JOINS_LEFT | joins_right * _JOINS_RIGHT | spaced * _SPACED
         flags |= (not any(map(str.isalnum, text))) * _IS_SIGN
-        return (text,), (flags | self._wanted_spaces.get(text, 0) | _script_flags(text),)
+        return (text,), (flags | self._wanted_spaces.get(text, 0) | _script_flags(text), kind)
 
     def _spellings_of(self, token: str) -> Facts:
         """Words such as iPhone get no first capital."""

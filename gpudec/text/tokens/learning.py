@@ -28,7 +28,8 @@ def learn_casing(blocks: Iterable[LineTokens], sentences: SentenceSplitter) -> C
     around_space: dict[str, Counter[tuple[str, str]]] = {space: Counter() for space in _SPACES}
     for rows in blocks:
         words, ids = distinct_tokens(rows.tokens)
-        starts = sentences.first_words(rows, rows.flags & block.PROTECTED != 0)
+        assert rows.kinds is not None
+        starts = sentences.first_words(rows.kinds, rows.offsets)
         counts.update(_counts(words, ids))
         at_start.update(_counts(words, ids[starts]))
         if _PERIOD in words:

@@ -6,9 +6,7 @@ from typing import NamedTuple
 from unicodedata import category
 
 import numpy as np
-import pyarrow.compute as pc
 
-from gpudec.arrays.strings import Strings
 from gpudec.device.host import run
 from gpudec.kernels.text import sentences as kernel
 from gpudec.text.casing import Casing
@@ -16,7 +14,7 @@ from gpudec.text.spacing import JOINER, SPACER, is_unspaced
 from gpudec.text.tokens import block
 from gpudec.text.tokens.abbreviations import listed_abbreviations
 from gpudec.text.tokens.block import LineTokens, TokenBlock, flagged
-from gpudec.text.tokens.type_table import Facts, TypeTable
+from gpudec.text.tokens.type_table import TypeTable
 
 _END = re.compile("[.!?…。．｡！？؟۔।॥።။។]+")
 _ELLIPSIS = re.compile(r"\.\.+|…+")
@@ -26,6 +24,15 @@ _STRAIGHT_QUOTES = ('"', "&quot;")
 _OFTEN_LAST = ("etc", "usw", "usf", "inc", "ltd", "co", "corp", "jr", "lit")  # in a sentence
 _LONGEST_TITLE = 4
 _WRITTEN = {block.CAPITAL: kernel.CAPITAL, block.SMALL: kernel.SMALL, block.OPENER: kernel.OPENER}
+_SIGN = 1 << 30  # one character of punctuation
+_OF_SPANS = ~(kernel.END | kernel.ABBREVIATION | kernel.TITLE | kernel.LABEL | kernel.DOUBTFUL)
+_KINDS_OF_FLAGS = np.array(
+    [
+        sum(kind for flag, kind in _WRITTEN.items() if flags & flag)
+        for flags in range(2 * max(_WRITTEN))
+    ],
+    np.int32,
+)
 
 
 class Pieces(NamedTuple):
@@ -43,7 +50,7 @@ class SentenceSplitter:
         self._is_own = casing is not None
         self._casing = casing or Casing()
         self._language = language
-        self._kinds = TypeTable(self._facts)
+        self._kinds = TypeTable(lambda token: ((), (self.kind_of(token),)))
 
     def cut(self, rows: TokenBlock, max_length: int) -> Pieces:
         """Pieces of at most `max_length` tokens.
@@ -57,10 +64,10 @@ class SentenceSplitter:
             bounds = np.concatenate([[0], rows.offsets[1:][lengths > 0]])
             offsets = np.concatenate([[0], np.cumsum(lengths > 0)])
             return Pieces(offsets, bounds, np.ones(len(bounds) - 1, bool))
-        kinds = self._kinds_of(rows.tokens)
-        if isinstance(rows, LineTokens):
-            kinds |= _KINDS_OF_FLAGS[rows.flags & (len(_KINDS_OF_FLAGS) - 1)]
-            kinds[flagged(rows.flags, block.PROTECTED)] &= _OF_SPANS
+        if isinstance(rows, LineTokens) and rows.kinds is not None:
+            kinds = rows.kinds | _KINDS_OF_FLAGS[rows.flags & (len(_KINDS_OF_FLAGS) - 1)]
+        else:
+            kinds = self._kinds.numbers(rows.tokens)
         starts = self._starts(kinds, rows.offsets)
         bounds, offsets = np.empty(len(kinds) + 1, np.int64), np.empty(len(rows) + 1, np.int64)
         limit = min(max_length, len(kinds) + 1)
@@ -68,34 +75,14 @@ class SentenceSplitter:
         bounds = bounds[: offsets[-1] + 1].copy()
         return Pieces(offsets, bounds, starts[bounds[:-1]] == kernel.SENTENCE_START)
 
-    def first_words(self, rows: TokenBlock, is_span: np.ndarray | None = None) -> np.ndarray:
+    def first_words(self, kinds: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """The first word of each sentence, for tokens whose case says nothing of sentences."""
-        kinds = self.kinds(rows, is_span)
-        starts = np.flatnonzero(self.starts(kinds, rows.offsets))
-        words = first_words(kinds, starts, np.append(starts[1:], len(kinds)))
+        words = first_words(kinds, self.starts(kinds, offsets).nonzero()[0])
         return words[words >= 0]
-
-    def kinds(self, rows: TokenBlock, is_span: np.ndarray | None = None) -> np.ndarray:
-        """[token] int32."""
-        kinds = self._kinds_of(rows.tokens)
-        if is_span is not None:
-            spans = np.flatnonzero(is_span)
-            is_sign = kinds[spans] & _SIGN != 0
-            kinds[spans] = kinds[spans] & _OF_SPANS | np.where(is_sign, 0, kernel.WORD)
-        return kinds
 
     def starts(self, kinds: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """[token] whether a sentence starts there, whatever its case."""
         return self._starts(kinds | kernel.SMALL, offsets) == kernel.SENTENCE_START
-
-    def _kinds_of(self, tokens: Strings) -> np.ndarray:
-        """Which word a row of letters is matters only before a period, so most need no table."""
-        kinds = np.full(len(tokens), kernel.WORD, np.int32)
-        others = np.flatnonzero(~pc.utf8_is_alpha(tokens).to_numpy(zero_copy_only=False))
-        kinds[others] = self._kinds.numbers(tokens.take(others))
-        before = flagged(kinds[1:], kernel.PERIOD)
-        kinds[before] = self._kinds.numbers(tokens.take(before))
-        return kinds
 
     def _starts(self, kinds: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         starts = np.empty(len(kinds), np.uint8)
@@ -116,7 +103,9 @@ class SentenceSplitter:
         kinds |= dict.fromkeys(listed.labels, kernel.LABEL)
         return kinds | dict.fromkeys(_OFTEN_LAST, kernel.DOUBTFUL)
 
-    def _facts(self, token: str) -> Facts:
+    def kind_of(self, token: str) -> int:
+        if token.isalpha():
+            return kernel.WORD | self._word_kind(token)
         text = token.lstrip(SPACER).strip(JOINER)
         kind = (
             token.startswith(JOINER) * kernel.JOINS_LEFT
@@ -132,30 +121,27 @@ class SentenceSplitter:
             kind |= kernel.DOUBTFUL if is_short or _ORDINAL_OR_DATE.fullmatch(text) else 0
         elif text[:1].isalpha():
             kind |= kernel.ABBREVIATION if _DOTTED.fullmatch(text) else self._word_kind(text)
-        return (), (kind | _punctuation_kind(text, kind) if text else kind,)
+        return kind | _punctuation_kind(text, kind) if text else kind
 
     def _word_kind(self, word: str) -> int:
         if len(word) == 1:
             return 0 if is_unspaced(word) else kernel.ABBREVIATION
-        return self._abbreviations.get(word.lower(), 0) | word[0].isupper() * kernel.CAPITAL
+        kind = self._abbreviations.get(word.lower(), 0)
+        return kind and kind | word[0].isupper() * kernel.CAPITAL
 
 
-def first_words(kinds: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """The first word in each range of tokens, or -1 if it has only punctuation."""
-    words = np.append(flagged(kinds, kernel.WORD), len(kinds))
+def first_words(kinds: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The first word from each start to the next, or -1 if there is only punctuation."""
+    words = np.concatenate([flagged(kinds, kernel.WORD), [len(kinds)]])
     found = words[words.searchsorted(starts)]
-    return np.where(found < ends, found, -1)
+    return np.where(found < np.concatenate([starts[1:], [len(kinds)]]), found, -1)
 
 
-_SIGN = 1 << 30  # one character of punctuation
-_OF_SPANS = ~(kernel.END | kernel.ABBREVIATION | kernel.TITLE | kernel.LABEL | kernel.DOUBTFUL)
-_KINDS_OF_FLAGS = np.array(
-    [
-        sum(kind for flag, kind in _WRITTEN.items() if flags & flag)
-        for flags in range(2 * max(_WRITTEN))
-    ],
-    np.int32,
-)
+def as_spans(kinds: np.ndarray, places: np.ndarray) -> None:
+    """A span is a word, unless it is one sign. It is no abbreviation, and ends no sentence."""
+    if len(places):
+        is_sign = kinds[places] & _SIGN != 0
+        kinds[places] = kinds[places] & _OF_SPANS | np.where(is_sign, 0, kernel.WORD)
 
 
 def _punctuation_kind(text: str, kind: int) -> int:

@@ -40,7 +40,8 @@ class TypeTable:
             store, self._store = self._store or _Store(), None
             known = len(store.numbering.words)
             ids = store.numbering.add(words)
-            if len(new := store.numbering.words[known:]):
+            if len(store.numbering.words) > known:
+                new = store.numbering.words[known:]
                 store.add(map(self._work_out, new.to_numpy(zero_copy_only=False).tolist()))
             if not store.is_full:
                 self._store = store

@@ -57,7 +57,7 @@ class Numbering:
     def add(self, words: Strings) -> np.ndarray:
         """[word] int32, its number."""
         ids = self._index.find(words, -1)
-        new = np.flatnonzero(ids < 0)
+        new = (ids < 0).nonzero()[0]
         if len(new):
             coded = words.take(new).dictionary_encode()
             ids[new] = coded.indices.to_numpy() + len(self.words)

@@ -1,5 +1,6 @@
 """The tokens of one word type. This runs once for each type; `Tokenizer` does the rest."""
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -24,14 +25,21 @@ _FUNCTION_WORDS = 150
 
 
 class WordTokens:
-    def __init__(self, scheme: Scheme, letters: LetterCase, subwords: Subwords | None) -> None:
+    def __init__(
+        self,
+        scheme: Scheme,
+        letters: LetterCase,
+        subwords: Subwords | None,
+        kind_of: Callable[[str], int],
+    ) -> None:
+        self._kind_of = kind_of
         self._scheme = scheme
         self._letters = letters
         self._casing = letters.casing
         self._subwords = None if scheme.words == "whole" else subwords
 
     def facts(self, tagged: str) -> Facts:
-        """The tokens, and for each its start and end in bytes of the part, and its flags."""
+        """The tokens, and for each its start and end in the part's bytes, its flags and kind."""
         tag, text = ord(tagged[0]), tagged[1:]
         if tag == TAG and text.isascii() and text.isalnum() and not self._letters.is_turkic:
             # Most new types are names and numbers, and this is the little that those need.
@@ -39,7 +47,7 @@ class WordTokens:
             token = usual if usual == text or self._is_folded(text) else text
             if not (self._subwords and self._may_be_compound(token)):
                 flags = self._flags(text, usual) | (token != text) * block.RESPELT
-                return (token,), (0, len(text), flags)
+                return (token,), (0, len(text), flags, self._kind_of(token))
         written = spacing.escaped(text)
         if tag & JOINS_LEFT:
             written = spacing.JOINER + written
@@ -48,21 +56,23 @@ class WordTokens:
         spacer = spacing.SPACER if tag & SPACED else ""
         if tag & VERBATIM:
             is_word = len(text) > 1 or text.isalnum()
-            return (spacer + written,), (0, len(text.encode()), is_word * block.WORD)
+            token, flags = spacer + written, is_word * block.WORD
+            return (token,), (0, len(text.encode()), flags, self._kind_of(token))
         token = self._as_trained(written, bool(tag & SHOUTED))
         flags = self._flags(text, self._letters.usual(text))
         pieces = self._pieces(token, bool(tag & SHOUTED)) if token.isalpha() else []
         if not pieces:
             flags |= (token != written) * block.RESPELT
-            return (spacer + token,), (0, len(text.encode()), flags)
+            return (spacer + token,), (0, len(text.encode()), flags, self._kind_of(spacer + token))
         numbers: list[int] = []
-        for _, start, end in pieces:
+        tokens = [spacer + pieces[0].text, *(piece.text for piece in pieces[1:])]
+        for (_, start, end), kind in zip(pieces, map(self._kind_of, tokens), strict=True):
             # A change of case can change the number of letters.
             start = min(start, len(text) - 1)
             end = len(text) if end == pieces[-1].end else end
-            numbers += len(text[:start].encode()), len(text[:end].encode()), flags
+            numbers += len(text[:start].encode()), len(text[:end].encode()), flags, kind
             flags = block.WORD
-        return [spacer + pieces[0].text, *(piece.text for piece in pieces[1:])], numbers
+        return tokens, numbers
 
     def _flags(self, text: str, usual: str) -> int:
         if text.islower() and text[0].islower():

@@ -40,7 +40,7 @@ class Output:
         """Whether there is anything left to write."""
         return True
 
-    def write(self, data: bytes, lines: int, faults: list[str]) -> None:
+    def write(self, data: bytes | memoryview, lines: int, faults: list[str]) -> None:
         position = replace(self.position, lines=self.position.lines + lines)
         if faults:
             first_fault = position.first_fault or faults[0]
@@ -70,7 +70,7 @@ class Output:
             file.write(text)
         return archive.getvalue()
 
-    def _send(self, data: bytes, position: Position) -> Position:
+    def _send(self, data: bytes | memoryview, position: Position) -> Position:
         unsent = memoryview(data)
         while unsent:
             unsent = unsent[self.file.write(unsent) :]

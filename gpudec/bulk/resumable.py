@@ -82,7 +82,7 @@ class ResumableOutput(Output):
         self._fingerprint, self._due = fingerprint, time.monotonic() + _CHECKPOINT_SECONDS
         return True
 
-    def write(self, data: bytes, lines: int, faults: list[str]) -> None:
+    def write(self, data: bytes | memoryview, lines: int, faults: list[str]) -> None:
         super().write(data, lines, faults)
         if (started := time.monotonic()) >= self._due:
             self._save(self.position)

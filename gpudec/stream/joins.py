@@ -72,8 +72,8 @@ def best_joins(
         pairs = np.maximum((np.diff(piece_offsets) + 1) // 2, 1)
         places = ranges(np.zeros_like(pairs), pairs)
         lefts, ends = piece_offsets[:-1].repeat(pairs) + 2 * places, piece_offsets[1:].repeat(pairs)
-        sides = (np.where(side < ends, side, piece_offsets[-1]) for side in (lefts, lefts + 1))
-        stretches, piece_offsets = stretches.paired(*sides, n_best=n_best), offsets_of(pairs)
+        left, right = (np.where(own < ends, own, piece_offsets[-1]) for own in (lefts, lefts + 1))
+        stretches, piece_offsets = stretches.paired(left, right, n_best), offsets_of(pairs)
     return stretches.joins
 
 

@@ -184,7 +184,9 @@ class Pipeline:
         self, source: Source, wanted: int, crew: Crew
     ) -> tuple[Candidates, Joins]:
         """Lines that get too few are searched again, for more."""
-        lines, searched, chosen = np.arange(len(source)), [], []
+        lines = np.arange(len(source))
+        searched: list[Candidates] = []
+        chosen: list[Joins] = []
         for asked in sorted({min(margin * wanted, MAX_N_BEST) for margin in _N_BEST_MARGINS}):
             found, joins = self.search(source, asked, crew, lines)
             codes = self.write(source, found, joins).texts.dictionary_encode().indices.to_numpy()

@@ -292,8 +292,11 @@ def on_threads(
     """The result of each item, as a window of its own. One thread is the caller's."""
     if threads == 1:
         return [work(item, Alone()) for item in items]
-    workers = Workers(Windows(threads, 1, 1), lambda own, crew: work(own[0], crew), lambda _: 1)
-    return list(workers.map(items))
+
+    def work_on(window: list[Item], crew: Crew) -> Result:
+        return work(window[0], crew)
+
+    return list(Workers(Windows(threads, 1, 1), work_on, lambda _: 1).map(items))
 
 
 def _first(waiting: deque[tuple[int, Any]]) -> tuple[int, Any] | None:

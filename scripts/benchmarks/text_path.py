@@ -28,7 +28,7 @@ from gpudec.text.files import read_lines
 from scripts.benchmarks.streaming import distinct_lines
 from scripts.common.checkout import HERE, Checkout
 
-SAMPLES_A_SECOND = 250
+SAMPLES_A_SECOND = 100
 GIL_FLAGS = ("--beam", "1", "--threads", "1", "--batch-size", "5000")
 LEAST_SPEED_UP, LEAST_SHARE_OF_PROCESSES = 1.25, 0.95
 MOST_COST_OF_MARKUP = 3  # times that of plain text

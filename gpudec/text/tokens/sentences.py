@@ -20,6 +20,7 @@ _END = re.compile("[.!?…。．｡！？؟۔।॥።။។]+")
 _ELLIPSIS = re.compile(r"\.\.+|…+")
 _DOTTED = re.compile(r"(?:[^\W\d]{1,4}\.)+[^\W\d]{1,2}")  # e.g, Ph.D
 _ORDINAL_OR_DATE = re.compile(r"\d\d?(?:\.\d\d?)*")
+_LITERAL = re.compile(r"[-%$@#{/.\\]\W*+\w")  # %s or --all: a rule of the model may write it
 _STRAIGHT_QUOTES = ('"', "&quot;")
 _OFTEN_LAST = ("etc", "usw", "usf", "inc", "ltd", "co", "corp", "jr", "lit")  # in a sentence
 _LONGEST_TITLE = 4
@@ -111,7 +112,7 @@ class SentenceSplitter:
             token.startswith(JOINER) * kernel.JOINS_LEFT
             | token.endswith((JOINER, "@@")) * kernel.JOINS_RIGHT
             | token.startswith(SPACER) * kernel.HAS_SPACER
-            | token[:1].isalnum() * kernel.WORD
+            | (token[:1].isalnum() or bool(_LITERAL.match(text))) * kernel.WORD
             | text.isascii() * kernel.ASCII
         )
         if text[:1].isdigit():

@@ -22,7 +22,7 @@ from gpudec.text.files import read_lines
 from scripts.common.checkout import HERE, Checkout
 from scripts.common.marked_sentences import cases
 
-_OPTION = re.compile(r"(?<![A-Za-z0-9%\]-])--?[A-Za-z][A-Za-z0-9]*(?:-[A-Za-z0-9]+)*")
+_OPTION = re.compile(r"(?<![\w%\]-])--?[A-Za-z][A-Za-z0-9]*(?:-[A-Za-z0-9]+)*")
 _COLUMN_GAP = re.compile(r"(?<=\S)(?: {3,}|\t+)(?=\S)")
 _FAULTS_SHOWN = 5
 

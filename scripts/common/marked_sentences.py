@@ -117,7 +117,7 @@ def _marks(words: list[str], generator: random.Random) -> Iterator[tuple]:
     yield "pairs around", around, lambda found, plain: found == marks[0] + plain + marks[1]
     line = _line(_wrapped(words, *_stretch(words, generator), opening, closing))
     free, (left, right) = r'[^][()"„“»«]', map(re.escape, marks)
-    pair = re.compile(rf"({free}* )?{left}(?! ){free}+(?<! ){right}(?!\w){free}*")
+    pair = re.compile(rf"{free}*(?<!\w){left}(?! ){free}+(?<! ){right}(?!\w){free}*")
     yield "pairs inside", line, lambda found, _: bool(pair.fullmatch(found))
 
 

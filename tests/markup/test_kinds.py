@@ -32,6 +32,7 @@ CASES = {
     "Use __init__ or *.txt or 2 * 3": "Use ⟦__init__⟧ or ⟦*.txt⟧ or 2 ⟪*⟫ 3",
     "| a dog | a man |": "a dog ¦ a man",
     "```python": "",
+    "Run `a('b')` on `c' or `..'": "Run ⟦`a('b')`⟧ on ⟦`⟧c⟦'⟧ or ⟦`⟧..⟦'⟧",
     # placeholders
     "%s has %-5.2lf and %d%%": "⟪%s⟫ has ⟪%-5.2lf⟫ and ⟪%d%%⟫",
     "%1$s has %(count)d or %2": "⟦%1$s⟧ has ⟦%(count)d⟧ or ⟪%2⟫",
@@ -55,6 +56,8 @@ CASES = {
     # gaps
     "  1. > ## - [x] A dog runs. ": "A dog runs.",
     "• A dog": "A dog",
+    "IV. A dog": "A dog",
+    "1.2 The dog": "The dog",
     "（1）犬が走る": "犬が走る",
     "17\tA dog\tA man": "A dog ¦ A man",
     "-q, --quiet  be quiet   at once": "be quiet ¦ at once",
@@ -68,7 +71,10 @@ CASES = {
     # brackets
     "[Music]": "Music",
     '("- A dog.")': "A dog.",
-    "(A) dog (runs)": "⟦(⟧A⟦)⟧ dog ⟦(⟧runs⟦)⟧",
+    "(Big) dog (runs)": "⟦(⟧Big⟦)⟧ dog ⟦(⟧runs⟦)⟧",
+    "[Music] A dog[1] runs": "Music ¦ A dog runs",
+    "(sighs) A dog": "sighs ¦ A dog",
+    "A »dog,« and « man » run": "A ⟦»⟧dog,⟦«⟧ and ⟦« ⟧man⟦ »⟧ run",
     "A (dog runs": "A ⟪(⟫dog runs",
     "the file(s) here": "the file here",
     # signs

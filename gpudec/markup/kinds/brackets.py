@@ -7,7 +7,7 @@ import numpy as np
 
 from gpudec.arrays.rows import offsets_of
 from gpudec.markup.nesting import CLOSES, FIRM, OPENS, paired, pairs_of
-from gpudec.markup.scan import Kind, Scan, byte_set
+from gpudec.markup.scan import SPACE, Kind, Scan, byte_set
 
 
 class Shape(IntEnum):
@@ -47,15 +47,16 @@ _BRACKETS = Kind(
     rf"[\]\[<«»{_OTHERS}]|(^|[^A-Za-z0-9])'",
     rf"""
       [][<>'’«»{_OTHERS}]
-      (?: (?<=«) (?<!\w«) [ \xa0\u202f] | (?<=<) [A-Za-z][A-Za-z0-9]{{,20}}+ >
+      (?: (?<=«) (?<![^\s(\[:']«) [ \xa0\u202f] | (?<=<) [A-Za-z][A-Za-z0-9]{{,20}}+ >
         | (?<![-=]>) (?! (?<=[A-Za-z]['’]) [A-Za-z] | (?<=')n' | (?<='n') ) )
     """,
 )
-_SPACED_CLOSINGS = Kind("»", r"[ \xa0\u202f] » (?!\w)")
+_SPACED_CLOSINGS = Kind("»", r"[ \xa0\u202f] » (?! [\w(\[…] | \.\.\.\w )")
 KINDS = (_BRACKETS,)
 
 _IS_BLANK, _IS_WORD = byte_set(r" \n"), byte_set(r"A-Za-z0-9\x02\x03")
 _BEFORE_NO_CLOSING = byte_set(r" \n(\[{")
+_IS_CAPITAL = byte_set("A-Z")
 _TIES_TO_PAIR = byte_set(r"A-Za-z0-9_=$%@\x02\x03")
 
 
@@ -121,7 +122,7 @@ def are_matched(marks: Brackets) -> np.ndarray:
 
 
 def around_segments(scan: Scan, marks: Brackets) -> np.ndarray:
-    """[mark] whether it stands at an edge of its segment, and its partner is not inside."""
+    """[mark] whether its pair is around the segment or a label, or it is alone at an edge."""
     starts, ends = scan.segments()
     segments = starts.searchsorted(marks.starts, "right") - 1
     covered = offsets_of(marks.ends - marks.starts)
@@ -130,8 +131,12 @@ def around_segments(scan: Scan, marks: Brackets) -> np.ndarray:
     leads = marks.starts - starts[segments] == covered[:-1] - covered[firsts]
     trails = ends[segments] - marks.ends == covered[lasts] - covered[1:]
     is_alone = (marks.steps == 0) | (segments[marks.partners] != segments)
-    return np.where(
-        is_alone,
-        leads | trails,
-        (leads & trails[marks.partners]) | (trails & leads[marks.partners]),
+    encloses = (leads & trails[marks.partners]) | (trails & leads[marks.partners])
+    # Such as the [Music] before a subtitle's sentence.
+    closes = np.maximum(marks.partners, np.arange(len(leads)))
+    after = [scan.masked.take(marks.ends[closes] + shift, mode="clip") for shift in (0, 1)]
+    is_label = (marks.shapes == Shape.SQUARE) | (
+        (marks.shapes == Shape.ROUND) & _IS_CAPITAL[after[1]]
     )
+    is_label &= (marks.starts == starts[segments])[marks.partners[closes]] & (after[0] == SPACE)
+    return np.where(is_alone, leads | trails, encloses | is_label)

@@ -6,12 +6,13 @@ from gpudec.markup.marks import Marks, Role, roles_of
 from gpudec.markup.nesting import CLOSES, FIRM, OPENS, paired, pairs_of, parents_of
 from gpudec.markup.scan import LITERAL, MARK, Kind, Scan, byte_set
 
-# The closing mark touches no word, which tells code from the quotation `one' and `two'.
+# The quotations `one' and `two' are no code.
 _CODE = Kind(
     r"`",
     r"""
       ` (?<=\n`) ``++ [\w+-]*+ $
-    | ` (?<!``) (?P<more>`{,2}+) (?: [^`\n]++ | (?!(?P=more)`) ` )++ (?P=more) ` (?![A-Za-z0-9%])
+    | ` (?<!``) (?! [^`'\n]++ (?<![ (=]) ' [ .,;:)?!] )
+      (?P<more>`{,2}+) (?: [^`\n]++ | (?!(?P=more)`) ` )++ (?P=more) ` (?![A-Za-z0-9%])
     """,
 )
 _SPECIAL_NAMES = Kind(

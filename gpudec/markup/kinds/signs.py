@@ -12,7 +12,10 @@ _ICON_SIGN = rf"[{_PICTURES}]|[:;]-?[()DP]|<3"
 _ICONS = Kind(_ICON_SIGN, rf"{_ICON} (?: [ ]{_ICON} )*+")
 _ICONS_AFTER_SENTENCES = Kind(_ICON_SIGN, rf"(?<={SENTENCE_END}) (?: [ ]?{_ICON} )++")
 # Trade marks, footnotes and the styles of subtitles.
-_POINTS = Kind(r"[™®]|\[\^|\{\\", r"™ | ® | \[\^\w++\] | \{\\[^{}\n]*+\}")
+_POINTS = Kind(
+    r"[™®]|\[\^|[a-z.]\[\d|\{\\",
+    r"™ | ® | \[ (?: \^\w++ | (?<=[a-z.]\[) \d{1,3} ) \] | \{\\[^{}\n]*+\}",
+)
 _PLURALS = Kind(r"\(e?[ns]\)", r"\( (?<=[a-z]{3}\() e?[ns] \)")
 _ESCAPE = r"\x1b | \\033 | \\x1[bB] | \\u001[bB] | \\e"
 _TERMINAL_CODES = Kind(

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import sentencepiece
 
-from gpudec.arrays.rows import offsets_of, ranges, take_rows
+from gpudec.arrays.rows import offsets_of, take_rows
 from gpudec.arrays.strings import Strings, buffers_of
 from gpudec.text.casing import Casing
 
@@ -84,11 +84,13 @@ class Subwords:
         unknown = np.flatnonzero(sizes == 0)
         owners = offsets.searchsorted(unknown, "right") - 1
         sizes[unknown] = missing[owners]
-        if len(several := np.unique(owners[1:][owners[1:] == owners[:-1]])):
-            spelt = [self._processor.encode(distinct[row], out_type=str) for row in several]
-            places = ranges(offsets[several], np.diff(offsets)[several])
-            sizes[places] = [len(piece.encode()) for piece in chain.from_iterable(spelt)]
-        offsets, places = take_rows(offsets, coded.indices.to_numpy())
+        rows, counts = np.arange(len(distinct)), np.bincount(owners, minlength=len(distinct))
+        if len(unclear := np.flatnonzero(counts != np.sign(missing))):
+            spelt = [self.pieces(distinct[row]) for row in unclear]
+            rows[unclear] = len(rows) + np.arange(len(unclear))
+            offsets = np.append(offsets, offsets[-1] + np.cumsum(list(map(len, spelt))))
+            sizes = np.append(sizes, [len(piece.encode()) for piece in chain.from_iterable(spelt)])
+        offsets, places = take_rows(offsets, rows[coded.indices.to_numpy()])
         return offsets, sizes[places]
 
     def _encoded(self, texts: list[str]) -> tuple[np.ndarray, np.ndarray]:

@@ -2,10 +2,12 @@
 
 Both releases translate the text with one model, this one with `--markup none`. A line may differ
 where the two cut it into other sentences, or find other sentences in its translation, which then
-differs in capitals alone. The exit status is 1 if any other line differs.
+differs in capitals alone. Or it has one word in two spellings: the first release gave all copies of
+that word the same. The exit status is 1 if any other line differs.
 """
 
 import argparse
+import re
 import sys
 from collections import Counter
 from itertools import pairwise
@@ -29,10 +31,12 @@ translator = Translator.load(sys.argv[1], device="cpu")
 for row in translator.model.source_tokenizer.tokenize(read_lines(sys.argv[2])):
     print(*(end - start for start, end in piece_spans(row, translator.settings.max_length, True)))
 """
-_SAME, _CUTS, _CAPITALS, _OTHER = _REASONS = (
+_LATIN_WORD = re.compile("[A-Za-z]+")
+_SAME, _CUTS, _CAPITALS, _COPIES, _OTHER = _REASONS = (
     "the same",
     "other cuts in the source",
     "other sentence starts in the translation",
+    "each copy in its own spelling",
     "otherwise different",
 )
 
@@ -46,7 +50,7 @@ def piece_lengths(model: Path, text: Path) -> list[str]:
     return [" ".join(lengths[start:end]) for start, end in pairwise(pieces.offsets)]
 
 
-def reason(old: str, new: str, is_cut_alike: bool) -> str:
+def reason(source: str, old: str, new: str, is_cut_alike: bool) -> str:
     if old == new:
         return _SAME
     if not is_cut_alike:
@@ -55,7 +59,11 @@ def reason(old: str, new: str, is_cut_alike: bool) -> str:
         return _OTHER
     changes = [place for place, (a, b) in enumerate(zip(old, new, strict=True)) if a != b]
     is_after_end = [_ends_with_mark(old[:place]) for place in changes]
-    return _CAPITALS if all(is_after_end) else _OTHER
+    if all(is_after_end):
+        return _CAPITALS
+    pairs = zip(*map(_LATIN_WORD.findall, (old, new)), strict=True)
+    respelt = {word for pair in pairs if pair[0] != pair[1] for word in pair}
+    return _COPIES if respelt and respelt <= set(_LATIN_WORD.findall(source)) else _OTHER
 
 
 def _ends_with_mark(text: str) -> bool:
@@ -71,8 +79,9 @@ def compare(release: Checkout, here: Checkout, model: Path, text: Path, shown: i
         old_cuts = process.communicate()[0]
     columns = (output.decode().split("\n")[:-1] for output in (olds, news, old_cuts))
     counts: Counter[str] = Counter()
-    for old, new, theirs, ours in zip(*columns, piece_lengths(model, text), strict=True):
-        counts[why := reason(old, new, theirs == ours)] += 1
+    rows = zip(read_lines(text), *columns, piece_lengths(model, text), strict=True)
+    for source, old, new, theirs, ours in rows:
+        counts[why := reason(source, old, new, theirs == ours)] += 1
         if why != _SAME and counts[why] <= shown:
             print(f"{why} ({theirs} | {ours})\n  {old}\n  {new}", file=sys.stderr)
     return counts

@@ -23,6 +23,7 @@ from gpudec.server.reading import (
 )
 from gpudec.server.service import Answer, Service
 from gpudec.server.speech import Recognizers
+from gpudec.server.wording import Wording
 
 _REFUSALS: dict[int | str, dict[str, Any]] = {
     status: {"model": schemas.Problem, "description": description}
@@ -87,7 +88,8 @@ class Api:
         source, detection = self._source(asked.source, texts)
         route = self._languages.route(source, self._languages.code(asked.target))
         is_html, n_best = asked.format == "html", 1 + asked.alternatives
-        found = await self._service.translate(texts, route, is_html, n_best, asked.align)
+        wording = Wording(asked.glossary or {}, asked.unknown, is_html)
+        found = await self._service.translate(texts, route, is_html, n_best, asked.align, wording)
         answer: Answer = {"translatedText": [variants[0] for variants in found]}
         if asked.alternatives:
             answer["alternatives"] = [variants[1:] for variants in found]

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, Json
 
 from gpudec.server.limits import MAX_ALTERNATIVES
 
@@ -25,6 +25,14 @@ class TranslateRequest(DetectRequest):
     target: str = Field(description="A code from /languages.", examples=["de"])
     format: Literal["text", "html"] = Field("text", description="html keeps the markup as it is.")
     alternatives: int = Field(0, ge=0, le=MAX_ALTERNATIVES, description="Further translations.")
+    glossary: dict[str, str] | Json[dict[str, str]] | None = Field(
+        None,
+        description="Terms and the translations that they must get. In a form, it is JSON text.",
+        examples=[{}],
+    )
+    unknown: Literal["copy", "drop", "mark"] = Field(
+        "copy", description="What becomes of words that the model lacks; mark gives ⟦word⟧."
+    )
     align: bool = Field(False, description="Also give the word links.")
 
 

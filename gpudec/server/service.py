@@ -19,6 +19,7 @@ from gpudec.server.limits import (
     Refusal,
 )
 from gpudec.server.metrics import Metrics
+from gpudec.server.wording import Wording
 from gpudec.stream.alignment import chained
 from gpudec.translator import Translator
 
@@ -61,13 +62,14 @@ class Service:
         is_html: bool = False,
         n_best: int = 1,
         aligns: bool = False,
+        wording: Wording | None = None,
     ) -> NBests:
         """Up to `n_best` distinct translations of each text; with `aligns`, an `AlignedNBest`."""
         with self._queue.taken(self._size(texts) * len(route) * n_best):
             lifts = is_html and all(self.translators[step].pipeline.markup for step in route)
             layouts = [HtmlLayout(text, lifts) if is_html else Layout(text) for text in texts]
             lines = [line for layout in layouts for line in layout.lines]
-            found = iter(await self._along(route, lines, n_best, aligns))
+            found = iter(await self._along(route, lines, n_best, aligns, wording))
         fill = _aligned_variants if aligns else _variants
         return [fill(layout, list(islice(found, len(layout.lines)))) for layout in layouts]
 
@@ -98,7 +100,12 @@ class Service:
             return await asyncio.gather(*map(answer, targets, routes))
 
     async def _along(
-        self, route: list[Direction], lines: list[str], n_best: int = 1, aligns: bool = False
+        self,
+        route: list[Direction],
+        lines: list[str],
+        n_best: int = 1,
+        aligns: bool = False,
+        wording: Wording | None = None,
     ) -> NBests:
         if not route or not lines:
             return [AlignedNBest([line], np.array([[(0, len(line))] * 2])) for line in lines]
@@ -106,7 +113,8 @@ class Service:
         for step in route:
             wanted = n_best if step == route[-1] else 1
             translator = self.translators[step]
-            found.append(await self._batcher.translate(translator, lines, wanted, aligns=aligns))
+            options = wording and wording.options(translator.pipeline.options, step, route)
+            found.append(await self._batcher.translate(translator, lines, wanted, options, aligns))
             lines = _best(found[-1])
         if not aligns:
             return found[-1]

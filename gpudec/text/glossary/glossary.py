@@ -49,13 +49,12 @@ class Glossary:
             if not (0 < len(source) <= MAX_TERM_LENGTH and 0 < len(target) <= MAX_TERM_LENGTH):
                 raise UserError(_fault(source, target), file, line)
             if first_targets.setdefault(source.casefold(), target) != target:
-                conflicts.append(source)
+                conflicts.append(line)
         if conflicts:
             logger.warning(
-                "the glossary has a second translation of %s%s: case is ignored, "
-                "and the first one is used",
-                shown(repr(conflicts[0])),
-                f" and of {len(conflicts) - 1:,} more terms" if len(conflicts) > 1 else "",
+                "%s: a term has a second translation%s; case is ignored, and the first is used",
+                f"{file}, line {conflicts[0]}" if file else "the glossary",
+                f", as have {len(conflicts) - 1:,} more" if len(conflicts) > 1 else "",
             )
         sources, targets = ("".join(f"{text}\n" for text in side) for side in sides)
         try:

@@ -95,7 +95,10 @@ def test_a_full_disk_is_resumed(name, room, translate, flags, searched, monkeypa
 
 
 def test_changed_settings_are_refused_and_spoil_nothing(broken_off, translate):
+    Path("terms.csv").write_text("chat,tomcat\n")
     for change, name in [
+        (("--glossary", "terms.csv"), "--glossary"),
+        (("--unknown", "drop"), "--unknown"),
         (("--beam", 3), "the setting beam"),
         (("--set", "max_length=9"), "the setting max_length"),
         (("--format", "jsonl"), "--format"),
@@ -109,6 +112,17 @@ def test_changed_settings_are_refused_and_spoil_nothing(broken_off, translate):
     assert translate(*RESUME, "-m", "no-such-model").status == 2
     assert "resuming after 512 lines" in translate(*RESUME).err
     assert Path("out").read_text() == english(800)
+
+
+def test_a_run_is_resumed_only_with_the_same_terms(translate, interrupt):
+    Path("terms.csv").write_text("chat,tomcat\n")
+    interrupt(3)
+    assert translate("-o", "out", "--glossary", "terms.csv", text=french(800)).status == 130
+    Path("terms.csv").write_text("chat,kitten\n")
+    assert "because --glossary has changed" in translate(*RESUME, "--glossary", "terms.csv").err
+    Path("moved.tsv").write_text("chat\ttomcat\n")
+    assert translate(*RESUME, "--glossary", "moved.tsv").status == 0
+    assert Path("out").read_text() == english(800).replace("cat", "tomcat")
 
 
 def edit_fingerprint(change):

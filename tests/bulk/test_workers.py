@@ -132,8 +132,10 @@ def test_device_workers_share_the_work_and_outlive_one_another(translate, midway
 
     monkeypatch.setattr(devices._Worker, "run", counted)
     midway(lambda: next(iter(tasks)).kill())
-    outcome = translate("--device", "cpu,cpu", *SMALL_TASKS, "-o", "out", text=french(3000))
-    assert (outcome.status, Path("out").read_text()) == (0, english(3000))
+    Path("terms.csv").write_text("chat,tomcat\n")
+    flags = "--device", "cpu,cpu", "--glossary", "terms.csv", *SMALL_TASKS
+    outcome = translate(*flags, "-o", "out", text=french(3000))
+    assert (outcome.status, Path("out").read_text()) == (0, english(3000).replace("cat", "tomcat"))
     assert outcome.err == "warning: the worker on cpu has died: its lines go to the others\n"
     assert len(tasks) == 2
     assert min(tasks.values()) > 1

@@ -3,17 +3,23 @@
 import hashlib
 import logging
 import os
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Self, TypeAlias
 
+import numpy as np
+import pyarrow.compute as pc
+
+from gpudec.arrays.strings import Strings, buffers_of, concatenated, matching, replaced, strings
 from gpudec.errors import UserError, shown
-from gpudec.text.glossary.reading import Entry, Languages, read_entries
+from gpudec.text.compose import compose
+from gpudec.text.glossary.reading import Entries, Languages, read_entries
 
 logger = logging.getLogger(__name__)
 
 MAX_TERM_LENGTH = 500  # characters, on either side
+_BLANKS = r"[ \t\r\n\v\f]+"
+_UNSEEN = r"\x1b\[[0-9;]*m|[\p{Cc}\x{feff}]|^\x{200b}|\x{200b}$"
 
 
 @dataclass(frozen=True)
@@ -31,37 +37,34 @@ class Glossary:
         if isinstance(given, Glossary):
             return given
         if isinstance(given, str | os.PathLike):
-            entries, languages = read_entries(given, encoding)
-            return cls._from_entries(entries, languages, os.fspath(given))
+            return cls._from_entries(read_entries(given, encoding), os.fspath(given))
         if not isinstance(given, Iterable):
             raise TypeError(f"a glossary is a path or a mapping, not {type(given).__name__}")
-        pairs = given.items() if isinstance(given, Mapping) else given
-        return cls._from_entries(list(map(_entry, pairs)), None, None)
-
-    @classmethod
-    def _from_entries(
-        cls, entries: list[Entry], languages: Languages | None, file: str | None
-    ) -> Self:
-        sides = [_tidied([entry[side] for entry in entries]) for side in range(2)]
-        first_targets: dict[str, str] = {}
-        conflicts = []
-        for source, target, (*_, line) in zip(*sides, entries, strict=True):
-            if not (0 < len(source) <= MAX_TERM_LENGTH and 0 < len(target) <= MAX_TERM_LENGTH):
-                raise UserError(_fault(source, target), file, line)
-            if first_targets.setdefault(source.casefold(), target) != target:
-                conflicts.append(line)
-        if conflicts:
-            logger.warning(
-                "%s: a term has a second translation%s; case is ignored, and the first is used",
-                f"{file}, line {conflicts[0]}" if file else "the glossary",
-                f", as have {len(conflicts) - 1:,} more" if len(conflicts) > 1 else "",
-            )
-        sources, targets = ("".join(f"{text}\n" for text in side) for side in sides)
+        pairs = list(map(_checked, given.items() if isinstance(given, Mapping) else given))
         try:
-            digest = hashlib.sha256(f"{languages}\n{sources}\n{targets}".encode()).hexdigest()
+            sources, targets = (strings([compose(pair[side]) for pair in pairs]) for side in (0, 1))
         except UnicodeEncodeError:
             raise UserError("the glossary has bytes that were not decoded: give text") from None
-        return cls(digest, sources, targets, languages)
+        return cls._from_entries(Entries(sources, targets), None)
+
+    @classmethod
+    def _from_entries(cls, entries: Entries, file: str | None) -> Self:
+        sources, targets, lines = _tidied(entries.sources), _tidied(entries.targets), entries.lines
+        lengths = np.stack([pc.utf8_length(side).to_numpy() for side in (sources, targets)])
+        for bad in np.flatnonzero(((lengths == 0) | (lengths > MAX_TERM_LENGTH)).any(0))[:1]:
+            fault = _fault(sources[bad].as_py(), targets[bad].as_py())
+            raise UserError(fault, file, None if lines is None else int(lines[bad]))
+        if len(repeats := _with_second_translation(sources, targets)):
+            logger.warning(
+                "%s: a term has a second translation%s; case is ignored, and the first is used",
+                "the glossary" if lines is None else f"{file}, line {lines[repeats[0]]}",
+                f", as have {len(repeats) - 1:,} more" if len(repeats) > 1 else "",
+            )
+        left, right = (
+            buffers_of(concatenated(side, "\n"))[0].tobytes() for side in (sources, targets)
+        )
+        digest = hashlib.sha256(b"\n".join([str(entries.languages).encode(), left, right]))
+        return cls(digest.hexdigest(), left.decode(), right.decode(), entries.languages)
 
     def __str__(self) -> str:
         return f"a glossary with the checksum {self.digest[:16]}"
@@ -83,23 +86,27 @@ def _primary(language: str | None) -> str:
     return (language or "").replace("_", "-").partition("-")[0].lower()
 
 
-def _entry(pair: object) -> Entry:
+def _checked(pair: object) -> tuple[str, str]:
     match pair:
         case (str(source), str(target)):
-            return source, target, None
+            return source, target
     raise TypeError(f"a glossary's entry is two strings, not {shown(repr(pair))}")
 
 
-def _tidied(texts: list[str]) -> list[str]:
-    """Composed, on one line each, and with single spaces. No-break spaces inside a term stay."""
-    tidy = (text.strip() for text in texts)
-    tidy = (text if text.isprintable() and "  " not in text else _one_line(text) for text in tidy)
-    return [unicodedata.normalize("NFC", text[: 4 * MAX_TERM_LENGTH]) for text in tidy]
+def _tidied(texts: Strings) -> Strings:
+    """On one line each, with single spaces, and without colour codes or invisible characters."""
+    (places,) = matching(texts, rf"{_UNSEEN}|  |^\pZ|\pZ$").nonzero()
+    tidy = pc.replace_substring_regex(texts.take(places), _BLANKS, " ")
+    tidy = pc.utf8_trim_whitespace(pc.replace_substring_regex(tidy, _UNSEEN, ""))
+    return replaced(texts, places, tidy)
 
 
-def _one_line(text: str) -> str:
-    words = " ".join(text.splitlines()).replace("\t", " ").strip("\ufeff\u200b").split(" ")
-    return " ".join(filter(None, words))
+def _with_second_translation(sources: Strings, targets: Strings) -> np.ndarray:
+    terms = pc.utf8_lower(sources).dictionary_encode().indices.to_numpy()
+    firsts = np.unique(terms, return_index=True)[1][terms]
+    return np.flatnonzero(
+        pc.not_equal(targets, targets.take(firsts)).to_numpy(zero_copy_only=False)
+    )
 
 
 def _fault(source: str, target: str) -> str:

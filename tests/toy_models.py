@@ -4,7 +4,7 @@ import itertools
 import math
 import random
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import torch
@@ -253,3 +253,14 @@ def random_chart_toy(seed, system, order=None):
         toy.merge_weights[slots[0], words[slots[0]], slots[1], words[slots[1]]] = rng.gauss(0, 0.7)
     toy.merge_bias = rng.uniform(-1, 1)
     return toy
+
+
+def with_numbers(words):
+    return [{"a": "7", "P": "7", "Q": "8"}.get(word, word) for word in words]
+
+
+def renamed(model):
+    """The words a and P become the number 7, and Q becomes 8."""
+    sides = (model.source_words, model.target_words)
+    source, target = (type(side)(with_numbers(side.words)) for side in sides)
+    return replace(model, source_words=source, target_words=target)

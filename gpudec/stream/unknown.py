@@ -12,9 +12,8 @@ from gpudec.stream.decoder import Decoder
 from gpudec.stream.source import Source
 from gpudec.stream.target import Target
 from gpudec.stream.terms import with_text
+from gpudec.text.spacing import UNKNOWN_MARKS
 from gpudec.text.tokens.block import KEYWORD, PROTECTED
-
-_OPEN, _CLOSE = "⟦⟧"
 
 
 def without_unknown(
@@ -45,7 +44,7 @@ def with_unknown_marked(target: Target, source: Source, is_raw: bool) -> tuple[n
     tokens = source.tokens.offsets[segments] + ~words[copies]
     is_unknown = _is_unknown(source, tokens)
     copies, tokens = copies[is_unknown], tokens[is_unknown]
-    marked = concatenated(_OPEN, source.tokens.written(tokens), _CLOSE)
+    marked = concatenated(UNKNOWN_MARKS[0], source.tokens.written(tokens), UNKNOWN_MARKS[1])
     if is_raw:
         marked = with_text(source.tokens.tokens.take(tokens), marked)
     words[copies] = len(target.decoder.model.target_words) + len(others) + np.arange(len(copies))

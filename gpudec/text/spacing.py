@@ -12,6 +12,7 @@ import regex
 
 JOINER = "￭"  # no space on this side of the token
 SPACER = "▁"  # a space before the token, in a script that has none
+UNKNOWN_MARKS = "⟦⟧"  # around a word that the model lacks, where the user asks for that
 
 _ESCAPES = {"␛": "␛e", JOINER: "␛j", SPACER: "␛s"}
 _ESCAPE_TABLE = str.maketrans(_ESCAPES)

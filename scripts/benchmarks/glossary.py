@@ -14,7 +14,9 @@ import time
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
+from typing import Any
 
+from gpudec.model.model import Model
 from gpudec.systems.load import load_model
 from gpudec.text.files import read_lines
 from gpudec.text.spacing import UNSPACED
@@ -63,6 +65,13 @@ def timed(translator: Translator, lines: list[str]) -> tuple[float, list[str]]:
     return time.process_time() - start, texts
 
 
+def started(model: Model, line: str, options: dict[str, Any]) -> tuple[float, Translator]:
+    start = time.process_time()
+    translator = Translator(model, device="cpu", threads=1, **options)
+    translator.translate([line])
+    return time.process_time() - start, translator
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", type=Path)
@@ -84,10 +93,9 @@ def main() -> int:
     with TemporaryDirectory() as folder:
         path = Path(folder, "terms.tsv")
         path.write_text("".join(f"{term}\t{text}\n" for term, text in terms.items()), "utf-8")
-        start = time.process_time()
-        forced = Translator(model, device="cpu", threads=1, glossary=path, **settings)
-        forced.translate(lines[:1])
-        loading = time.process_time() - start
+        loading = -started(model, lines[0], settings)[0]
+        seconds, forced = started(model, lines[0], settings | {"glossary": path})
+        loading += seconds
     _, after = timed(forced, lines)
 
     present = list(terms)[: arguments.found]

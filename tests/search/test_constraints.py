@@ -12,6 +12,7 @@ from gpudec.arrays.rows import offsets_of
 from gpudec.arrays.strings import strings
 from gpudec.device.runtime import CPU, Device, choose_device
 from gpudec.search.constraints import OwnRules, Zones
+from gpudec.search.sentences import Sentences
 from tests.reference import chart, lr_hiero, phrase, scoring
 from tests.reference.order import Order
 from tests.searching import NO_PRUNING, assert_same_n_best, decoder_for, search
@@ -269,6 +270,23 @@ def test_cuda_gives_the_cpu_result(system):
         for decoder in (decoder_for(model, each, beam=4) for each in (CPU, choose_device("cuda")))
     )
     assert on_gpu == on_cpu
+
+
+def test_a_sentence_whose_beam_ends_in_dead_ends_is_searched_again(monkeypatch):
+    lost, in_source_order = [], Sentences.in_source_order
+
+    def spy(sentences, is_lost):
+        lost.extend(is_lost.nonzero()[0])
+        return in_source_order(sentences, is_lost)
+
+    monkeypatch.setattr(Sentences, "in_source_order", spy)
+    toy = TOYS["itg"](0)
+    toy.weights["distortion"] = (-1.0,)
+    decoder, sentences = decoder_for(toy.model(), beam=1), random_sentences(0, 30, 9, 9)
+    order = Order(frozenset({0, 2, 4, 6}))
+    found = search(decoder, sentences, 1, bringing(decoder.model, sentences, None, [order] * 30))
+    assert 0 < len(lost) < len(sentences)
+    assert all(order.is_kept_by(source_runs(best.steps)) for (best,) in found)
 
 
 def test_what_crosses_the_end_of_a_sentence_is_cut_there():

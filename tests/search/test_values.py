@@ -10,7 +10,7 @@ from gpudec.device.runtime import CPU, Device, choose_device
 from gpudec.search.values import ValueCodes
 from tests.search.test_constraints import TOYS
 from tests.searching import decoder_for, search
-from tests.toy_models import Rule, random_sentences, word_for_word
+from tests.toy_models import Rule, random_sentences, renamed, with_numbers, word_for_word
 
 
 def vetting(model, device=CPU, **settings):
@@ -101,17 +101,6 @@ def test_a_number_may_be_left_out_or_added_with_a_unit_that_often_is():
     assert not is_used("in 1914", "大正 3 年 1914 年", years[:2])
     assert is_used("in 1914", "大正 3 年 1914 年", years)
     assert not is_used("in Taisho", "大正 3 年", years)
-
-
-def with_numbers(words):
-    return [{"a": "7", "P": "7", "Q": "8"}.get(word, word) for word in words]
-
-
-def renamed(model):
-    """The words a and P become the number 7, and Q becomes 8."""
-    sides = (model.source_words, model.target_words)
-    source, target = (type(side)(with_numbers(side.words)) for side in sides)
-    return dataclasses.replace(model, source_words=source, target_words=target)
 
 
 def without_renderings(model, device=CPU, **settings):

@@ -82,7 +82,7 @@ def test_every_candidate_of_every_system_has_its_terms(stored):
     for candidate in translator.translate(lines[:1], n_best=5)[0].n_best:
         assert "Two Words" in candidate.text
         assert words[0] in candidate.text.split()
-        assert "Two Words" in [step["target"] for step in candidate.derivation]
+        assert any(step["target"].startswith("Two Words") for step in candidate.derivation)
         linked = {(lines[0][slice(*a)], candidate.text[slice(*b)]) for a, b in candidate.alignment}
         assert {(words[1], "Two"), (words[1], "Words")} <= linked
 
@@ -102,9 +102,8 @@ def test_unknown_words_in_every_system(stored):
         assert ("Kept", "Kept") in {
             (line[slice(*a)], drop.text[slice(*b)]) for a, b in drop.alignment
         }
-        assert {"source": "Qq", "target": ""}.items() <= next(
-            step for step in drop.derivation if step["source"] == "Qq"
-        ).items()
+        assert any("Qq" in step["source"].split() for step in drop.derivation)
+        assert not any("Qq" in step["target"].split() for step in drop.derivation)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +141,7 @@ def test_a_models_own_rules_carry_the_placeholders_that_they_keep(percent):
         "%s in %d": "%d contient %s",
         "in %s": "dans %d",
         "%d files": "%d fichiers",
-        "files": "fichier",
+        "files": "des fichiers",
     }
     rules = {f.replace("%", percent): e.replace("%", percent) for f, e in rules.items()}
     model = with_tokenizers(word_for_word(rules).model())

@@ -10,7 +10,7 @@ import numpy as np
 from gpudec.device.host import run
 from gpudec.kernels.text import sentences as kernel
 from gpudec.text.casing import Casing
-from gpudec.text.spacing import JOINER, SPACER, is_unspaced
+from gpudec.text.spacing import JOINER, SPACER, UNKNOWN_MARKS, is_unspaced
 from gpudec.text.tokens import block
 from gpudec.text.tokens.abbreviations import listed_abbreviations
 from gpudec.text.tokens.block import LineTokens, TokenBlock, flagged
@@ -20,7 +20,8 @@ _END = re.compile("[.!?…。．｡！？؟۔।॥።။។]+")
 _ELLIPSIS = re.compile(r"\.\.+|…+")
 _DOTTED = re.compile(r"(?:[^\W\d]{1,4}\.)+[^\W\d]{1,2}")  # e.g, Ph.D
 _ORDINAL_OR_DATE = re.compile(r"\d\d?(?:\.\d\d?)*")
-_LITERAL = re.compile(r"[-%$@#{/.\\]\W*+\w")  # %s or --all: a rule of the model may write it
+# %s or --all, which a rule of the model may write, or a word that is marked as unknown.
+_LITERAL = re.compile(rf"[-%$@#{{/.\\{UNKNOWN_MARKS[0]}]\W*+\w")
 _STRAIGHT_QUOTES = ('"', "&quot;")
 _OFTEN_LAST = ("etc", "usw", "usf", "inc", "ltd", "co", "corp", "jr", "lit")  # in a sentence
 _LONGEST_TITLE = 4

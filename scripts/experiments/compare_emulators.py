@@ -19,12 +19,14 @@ from gpudec.bench.report import table
 ROOT = Path(__file__).resolve().parents[2]
 # The interpreter has one stream and one current device, and lacks the calls that choose them.
 PYTHON = """#!{python}
-import contextlib, sys
+import contextlib, os, sys
 sys.path[:0] = [{root!r}]
 import fakecuda, torch
 torch.cuda.device = torch.cuda.stream = lambda _: contextlib.nullcontext()
 torch.cuda.current_stream = lambda device=torch.device("cuda", 0): fakecuda.Stream(device)
 fakecuda.Stream.synchronize = lambda _: None
+leave = os._exit  # as gpudec does, past the interpreter's report
+os._exit = lambda status: (fakecuda.sim.sim_report(), leave(status))
 program, sys.argv = sys.argv[2], sys.argv[2:]
 exec(program)
 """

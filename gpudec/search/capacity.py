@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from gpudec.kernels.base import batch
+from gpudec.kernels.search.beam import LISTED_PER_SCORED
 
 _WORKSPACES = {
     batch.OPTIONS: "options",
@@ -17,6 +18,9 @@ _WORKSPACES = {
     batch.USES: "uses",
 }
 _FINE_FROM = 1024
+# A GPU's threads start on good and poor parents at once, and so list several times the edge limit
+# before the threshold has risen.
+_LISTED_PER_WANTED, _MOST_FIRST_EDGES = 14, 1 << 17
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,11 @@ class Capacity:
     labels: int = 0  # rounds in which those of one width are filled
     uses: int = 0  # of rules, in a batch
 
+    @property
+    def scored(self) -> int:
+        """The edges that one stack can score."""
+        return self.edges // LISTED_PER_SCORED
+
     def holding(self, sentences: int, tokens: int, n_best: int, edge_limit: int) -> Self:
         """This capacity if the batch fits, else one with a first guess at what the batch needs."""
         if sentences <= self.sentences and tokens <= self.tokens and n_best == self.n_best:
@@ -52,7 +61,7 @@ class Capacity:
             tokens=tokens,
             n_best=n_best,
             options=max(self.options, 32 * tokens),
-            edges=max(self.edges, min(6 * edge_limit + 256, 1 << 15)),
+            edges=max(self.edges, min(_LISTED_PER_WANTED * edge_limit + 256, _MOST_FIRST_EDGES)),
             in_edges=max(kept.in_edges, tokens * min(edge_limit + 16, 1 << 12))
             if n_best > 1
             else 0,

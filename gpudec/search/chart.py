@@ -35,6 +35,7 @@ _CACHED_TEMPLATES, _CACHED_LOOKUPS = 1 << 13, 1 << 14  # small enough to stay ne
 # Growing empties the option cache, so what is cheap starts large: options, sentences and a lone
 # row.
 _FIRST_OPTIONS, _FIRST_EDGES, _SHORT_SENTENCE = 1 << 19, 1 << 13, 4
+_LONG_CELL_LIMITS = 7  # a whole sentence's cell lists as many edges as so many others
 _STEPS_PER_TOKEN = 4  # in a derivation: a leaf, a unary rule, a binary rule and a join
 _FIRST_LABELS, _FIRST_CELLS = 4, 8  # rounds, and cells for a token, where cells are chosen
 
@@ -91,7 +92,7 @@ class _Workspaces(Workspaces):
         if hypotheses > _MOST_HYPOTHESES:
             raise MemoryError(f"a chart of {hypotheses:,} hypotheses is too large")
         rows = 1 if self._has_one_thread else capacity.tokens
-        counts = StackCounts(cells, rows, 2 * rows, capacity.edges)
+        counts = StackCounts(cells, rows, 2 * rows)
         paths = PathFinder(tables, capacity, 0, _STEPS_PER_TOKEN)
         cache = CachedOptions(tables, capacity, makes_options=False)
         super().__init__(tables, settings, capacity, counts, paths, cache)
@@ -153,9 +154,9 @@ class _Workspaces(Workspaces):
             summaries=(hypotheses,),
             boundaries=(hypotheses,),
             nodes=(hypotheses,),
-            scored=(rows, capacity.edges),
+            scored=(rows, capacity.scored),
             upper_bounds=(rows,),
-            cubes=(rows, capacity.edges),
+            cubes=(rows, capacity.scored),
             cube_counts=(rows,),
             templates=(_CACHED_TEMPLATES if self._has_one_thread else templates,),
             lookup_cache=(_CACHED_LOOKUPS if self._has_one_thread else 0,),
@@ -209,7 +210,7 @@ class ChartSearch(BatchedSearch[_Workspaces]):
         if longest > capacity.longest or (tokens > capacity.tokens and longest < capacity.longest):
             capacity = replace(capacity, sentences=0, tokens=0, longest=longest)
         limit = self._settings.edge_limit
-        capacity = capacity.holding(len(sentences), tokens, n_best, 6 * limit)
+        capacity = capacity.holding(len(sentences), tokens, n_best, _LONG_CELL_LIMITS * limit)
         if capacity is self.capacity:
             return capacity
         in_edges = (

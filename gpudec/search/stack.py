@@ -10,7 +10,7 @@ from typing import Any
 from gpudec.device.launch import Launch, allocate, bind, threads_of
 from gpudec.device.runtime import WARP_LOCK
 from gpudec.kernels.search.nbest import find_paths
-from gpudec.kernels.search.stack.loop import LISTED_PER_SCORED, PHASES, Scratch, specialise
+from gpudec.kernels.search.stack.loop import PHASES, Scratch, specialise
 from gpudec.kernels.search.stack.score_lm import WordQueues
 from gpudec.kernels.search.stack.thresholds import Thresholds
 from gpudec.search.batched import BatchedSearch
@@ -24,9 +24,6 @@ from gpudec.search.tables import Tables
 from gpudec.search.workspaces import Context, StackCounts, Workspaces
 
 _LEAST_SHARE = 0.6  # of the edge limit, which a guessed threshold must let in
-# A GPU's threads start on good and poor parents at once, and so list several times the edge limit
-# before the threshold has risen.
-_LISTED_PER_WANTED, _MOST_FIRST_EDGES = 14, 1 << 17
 _SHORT_SENTENCE = 4  # tokens
 
 
@@ -66,7 +63,7 @@ class _Workspaces(Workspaces):
         stacks = capacity.tokens + capacity.sentences
         rows = capacity.sentences if self._threads > 1 else 1
         paths = PathFinder(tables, capacity, capacity.tokens * capacity.backpointers, 1)
-        counts = StackCounts(stacks, rows, rows, capacity.edges // LISTED_PER_SCORED)
+        counts = StackCounts(stacks, rows, rows)
         cache = CachedOptions(tables, capacity)
         super().__init__(tables, settings, capacity, counts, paths, cache)
         search, threads = self.search, threads_of(device)
@@ -124,11 +121,7 @@ class StackSearch(BatchedSearch[_Workspaces]):
         """Growing empties the option cache. Where sentences share their scratch space, holding more
         of them costs next to nothing, so that is done before the short ones come."""
         capacity = super()._capacity_for(sentences, n_best)
-        if capacity is self.capacity:
-            return capacity
-        edges = min(_LISTED_PER_WANTED * self._settings.edge_limit + 256, _MOST_FIRST_EDGES)
-        capacity = replace(capacity, edges=max(capacity.edges, edges))
-        if len(self._tables.device.thread_order) > 1:
+        if capacity is self.capacity or len(self._tables.device.thread_order) > 1:
             return capacity
         return replace(
             capacity, sentences=max(capacity.sentences, capacity.tokens // _SHORT_SENTENCE)

@@ -44,7 +44,6 @@ class StackCounts:
     stacks: int
     rows: int  # the stacks that are filled at once
     listings: int  # the lists of edges that those are filled from
-    scored: int  # the edges that a row can score
 
 
 class Workspaces(ABC):
@@ -84,7 +83,7 @@ class Workspaces(ABC):
         self, tables: Tables, settings: StackSettings, capacity: Capacity, counts: StackCounts
     ) -> Any:
         stacks, rows, listings = counts.stacks, counts.rows, counts.listings
-        buckets = 2 * counts.scored
+        buckets = 2 * capacity.scored
         struct, _ = allocate(
             Stacks,
             tables.device,
@@ -93,7 +92,7 @@ class Workspaces(ABC):
             sizes=(stacks,),
             best=(stacks,),
             listed=(listings, capacity.edges),
-            scored=(rows, counts.scored),
+            scored=(rows, capacity.scored),
             counts=(listings, 2),
             edge_bins=(listings, BINS),
             winner_bins=(rows, BINS),

@@ -15,6 +15,8 @@ from ..rules.options import OptionCache
 from ..rules.table import Rules
 
 LISTED, SCORED = range(2)
+# Early pruning drops most listed edges, so there are places to score only one in so many.
+LISTED_PER_SCORED = 4
 
 
 @wp.struct

@@ -15,7 +15,7 @@ from ...base.histogram import bound_cutoff, threshold_of
 from ...base.rankings import ranked_score
 from ...lm.automaton import SENTENCE_END
 from ...lm.lookahead import lookahead_of
-from ..beam import Edge, Listing, Search, list_edge, lookahead_weight
+from ..beam import LISTED_PER_SCORED, Edge, Listing, Search, list_edge, lookahead_weight
 from .boundary_words import BoundaryWords, boundary_words_of, has_words, junction, no_boundary_words
 from .cells import Cell, Chart, ThreadContext, first_child, second_child
 from .templates import template_of
@@ -93,7 +93,7 @@ def list_corners(search: Search, chart: Chart, context: ThreadContext) -> None:
     soon."""
     cubes = chart.cube_counts[context.row]
     if cubes > chart.cubes.shape[1]:
-        report_full_share(search.batch, context.cell.sentence, EDGES, cubes)
+        report_full_share(search.batch, context.cell.sentence, EDGES, LISTED_PER_SCORED * cubes)
         return
     best = unordered(chart.upper_bounds[context.row])
     corners = open_listing(corner_row(chart, context), best, corner_limit(search, context.cell))

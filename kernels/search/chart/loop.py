@@ -30,7 +30,7 @@ from ...base.histogram import BINS, clear_bins, find_cutoff
 from ...base.threads import ThreadBlock, sync_threads
 from ...features.columns import LM
 from ...lm.lookahead import lookahead_of
-from ..beam import LISTED, SCORED, Edge, Hypothesis, Search, lookahead_weight
+from ..beam import LISTED, LISTED_PER_SCORED, SCORED, Edge, Hypothesis, Search, lookahead_weight
 from ..nbest import Paths, open_path
 from ..pruning import bin_row, clear_keys, cut_edges, note_best, rank_in_bin, recombine
 from .boundary_words import boundary_words_of, no_boundary_words
@@ -215,12 +215,13 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
         """Score the best listed edges in full, and recombine them."""
         stacks, cell = search.stacks, context.cell
         listed = stacks.counts[context.row, LISTED]
-        if listed > stacks.listed.shape[1]:
-            report_full_share(search.batch, context.cell.sentence, EDGES, listed)
-            return
         cutoff = find_cutoff(
             stacks.edge_bins[context.row], wp.min(listed, edge_limit(search, cell))
         )
+        required = wp.max(listed, LISTED_PER_SCORED * cutoff.count)
+        if required > stacks.listed.shape[1]:
+            report_full_share(search.batch, cell.sentence, EDGES, required)
+            return
         buckets = wp.min(4 * cutoff.count, stacks.keys.shape[1])
         best = float(IMPOSSIBLE)
         end = cut_edges(search, context.row, context.thread, context.threads, cutoff.bin)

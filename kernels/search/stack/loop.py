@@ -37,6 +37,7 @@ from ...lm.automaton import SENTENCE_END, follow
 from ...lm.lookahead import NGRAM_BONUS_STEP, lookahead_of
 from ..beam import (
     LISTED,
+    LISTED_PER_SCORED,
     SCORED,
     Edge,
     Hypothesis,
@@ -69,8 +70,6 @@ from .thresholds import (
 )
 
 LIST, LIST_LOWER, SCORE, BIN, KEEP, PHASES = range(6)
-# Early pruning drops most listed edges, so there are places to score only one in so many.
-LISTED_PER_SCORED = 4
 
 
 @wp.struct

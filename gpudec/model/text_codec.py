@@ -85,7 +85,8 @@ class TextCodec:
         is_verbatim = np.zeros(len(words), bool)
         is_verbatim[copies] = source.flags[origins] & (block.PROTECTED | block.KEYWORD) != 0
         starts, cases = first_capitals(found, sentence_starts, self._telling_cases)
-        wishes = Wishes(is_verbatim, words < 0, starts, cases, is_plain=self._is_plain)
+        is_given = (words < 0) | (words >= len(self._target_words))
+        wishes = Wishes(is_verbatim, words < 0, is_given, starts, cases, is_plain=self._is_plain)
         if not self._is_plain and (source.flags & _ASK_FOR_MORE).any():
             linked = copies, origins
             if links and len(wanted := found.needing_links()):

@@ -88,25 +88,28 @@ class Sentences:
         return replace(self, trees=trees)
 
     def with_rules(self, model: Model, own: OwnRules) -> Self:
-        """A rule that crosses the end of a sentence writes all its words in that sentence."""
+        """A rule that crosses the end of a sentence writes all its words in that sentence.
+
+        Those are always among `other_words`, so that they can be told from the model's.
+        """
         if not len(own.starts):
             return self
-        is_copy = own.targets.is_null().to_numpy(zero_copy_only=False)
-        texts = pa.concat_arrays([own.scored_as, own.targets.drop_null()])
-        encoded = self.encode(model, texts, np.array([0, len(texts)]))
-        is_other = encoded.spellings >= len(model.target_words)
-        spellings = encoded.spellings + is_other * len(self.other_words)
-        count = len(is_copy)
-        outputs = ~(np.arange(count) - own.offsets[owners_of(own.offsets)])
-        outputs[~is_copy] = spellings[count:]
+        scored = self.encode(model, own.scored_as, own.offsets)
+        is_other = scored.spellings >= len(model.target_words)
+        spellings = scored.spellings + is_other * len(self.other_words)
+        written = own.targets.drop_null().dictionary_encode()
+        other_words = [self.other_words, scored.other_words, written.dictionary]
+        first = len(model.target_words) + len(self.other_words) + len(scored.other_words)
+        outputs = ~(np.arange(len(own.targets)) - own.offsets[owners_of(own.offsets)])
+        is_written = own.targets.is_valid().to_numpy(zero_copy_only=False)
+        outputs[is_written] = first + written.indices.to_numpy()
         widths, word_counts = np.zeros((2, len(self.words)), np.int64)
         widths[own.starts], word_counts[own.starts] = own.ends - own.starts, np.diff(own.offsets)
-        rules = TokenRules(
-            widths, offsets_of(word_counts), outputs, encoded.lm_words[:count], spellings[:count]
-        )
-        other_words = pa.concat_arrays([self.other_words, encoded.other_words])
+        rules = TokenRules(widths, offsets_of(word_counts), outputs, scored.lm_words, spellings)
         protected = rules.covered()[0][own.is_protected.repeat(own.ends - own.starts)]
-        ruled = replace(self, other_words=other_words)._protecting(rules, protected)
+        ruled = replace(self, other_words=pa.concat_arrays(other_words))._protecting(
+            rules, protected
+        )
         return ruled._protecting(*rules.split(self.offsets))
 
     def with_order(self, zones: Zones | None = None, marked: np.ndarray | None = None) -> Self:

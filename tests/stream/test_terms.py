@@ -39,10 +39,20 @@ def texts(model, lines, **options):
         ("A DOG RUNS.", "UN TOUTOU COURT."),
         ("Dogs and a ball.", "Chiens et un balle."),
         ("dog", "toutou"),
+        ("black dog runs", "Labrador (noir) court"),
     ],
 )
 def test_terms_in_raw_text(line, expected):
     assert texts(english_french(), ["", line], glossary=TERMS) == ["", expected]
+
+
+def test_a_term_keeps_its_capital_where_the_line_starts_with_none():
+    toy = word_for_word({"runs": "court", "Paris": "Paris"})
+    toy.ngrams |= {("<s>", "Paris"): (-0.1, 0.0)}
+    toy.weights["distortion"] = (0.0,)
+    assert texts(with_tokenizers(toy.model()), ["runs city"], glossary={"city": "Paris"}) == [
+        "Paris court"
+    ]
 
 
 def test_terms_are_kept_without_markup_too():

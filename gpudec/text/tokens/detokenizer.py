@@ -46,6 +46,7 @@ class Wishes:
 
     is_verbatim: np.ndarray  # [token] a span or a keyword: its case is not to be changed
     is_copy: np.ndarray  # [token]
+    keeps_capital: np.ndarray  # [token] a copy, or a word of the user's own
     sentence_starts: np.ndarray  # rising; the start of every row that has tokens is among them
     first_capitals: np.ndarray  # [sentence] 1 for a capital, -1 for a small letter, else 0
     in_capitals: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # places
@@ -120,7 +121,8 @@ class Detokenizer:
         spellings[words[cases > 0]] = np.where(is_copy, _CAPITALIZED_IF_KNOWN, _CAPITALIZED)[
             cases > 0
         ]
-        spellings[words[cases < 0]] = np.where(is_copy, _AS_IT_IS, _SMALL)[cases < 0]
+        small = words[cases < 0]
+        spellings[small] = np.where(wishes.keeps_capital[small], _AS_IT_IS, _SMALL)
         spellings[wishes.in_capitals] = _UPPER
         spellings[wishes.is_verbatim] = _AS_IT_IS
         return spellings

@@ -61,7 +61,8 @@ class Mender:
         is_held = _are_within(marks.segments * ROW + marks.starts, starts, ends)
         opens, closes = pairs_of(marks.steps)
         is_held[opens] = is_held[closes] = is_held[opens] | is_held[closes]
-        left = ZoneMarks(*(field[~is_held] for field in marks[:-1]), marks.texts.filter(~is_held))
+        fields = [*(field[~is_held] for field in marks[:-1]), marks.texts.filter(~is_held)]
+        left = ZoneMarks(*fields)
         return replace(self, marks=left, kept_starts=starts, kept_ends=ends)
 
     @property

@@ -41,10 +41,9 @@ def with_zones(
     opens = np.flatnonzero(is_zoned & (marks.steps > 0))
     texts = stretches(clean.data, marks.starts[is_zoned], marks.ends[is_zoned])
     (known,) = (words[is_zoned] >= 0).nonzero()
-    zone_marks = ZoneMarks(
-        *(field[is_zoned] for field in (*fields[:3], marks.steps, marks.shapes)),
-        replaced(texts, known, target.texts.take(words[is_zoned][known])),
-    )
+    texts = replaced(texts, known, target.texts.take(words[is_zoned][known]))
+    zoned = [field[is_zoned] for field in (*fields[:3], marks.steps, marks.shapes)]
+    zone_marks = ZoneMarks._make([*zoned, texts])
     is_kept = np.append(is_kept, ~is_zoned[is_inside])[order]
     zones = Zones(numbers[opens], numbers[marks.partners[opens]])
     return literals, zones, Mender.of(literals, zone_marks, is_kept)

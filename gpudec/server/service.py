@@ -113,7 +113,8 @@ class Service:
         for step in route:
             wanted = n_best if step == route[-1] else 1
             translator = self.translators[step]
-            options = wording and wording.options(translator.pipeline.options, step, route)
+            own = translator.pipeline.options
+            options = wording.options(own, step, route) if wording else None
             found.append(await self._batcher.translate(translator, lines, wanted, options, aligns))
             lines = _best(found[-1])
         if not aligns:

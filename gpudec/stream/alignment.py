@@ -30,7 +30,7 @@ class CharacterLinks:
         if links is None:
             return cls(np.zeros(len(block.texts) + 1, np.int64), np.zeros((0, 2, 2), np.int64))
         starts, ends = block.restored.target_bytes(links.rows, *links[3:])
-        links = links._make(field[starts < ends] for field in (*links[:3], starts, ends))
+        links = type(links)(*(field[starts < ends] for field in (*links[:3], starts, ends)))
         rows, segments = links.rows, target.segments[links.rows]
         candidates = owners_of(target.row_offsets)[rows]
         lines = block.lines[candidates]

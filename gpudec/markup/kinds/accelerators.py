@@ -59,7 +59,7 @@ def placed(mark: str, source: str, place: int, text: str, start: int, end: int) 
     Bytes [start, end) of the text translate the marked word.
     """
     before, after = _cut(source, place)
-    sign, key = (mark, after[:1]) if len(mark) == 1 else mark.strip()[1:3]
+    sign, key = (mark, after[:1]) if len(mark) == 1 else tuple(mark.strip()[1:3])
     lead, words = _cut(text.encode()[:end].decode(), start)
     letters = [len(lead) + letter.start() for letter in _SPACED_LETTER.finditer(words)]
     if not letters and not _UNSPACED_LETTER.search(text):

@@ -23,3 +23,4 @@ class Zones(NamedTuple):
 
     opens: np.ndarray = _NONE
     closes: np.ndarray = _NONE
+    prefixes: np.ndarray = _NONE  # literals such as --file=, which form a zone with the next word

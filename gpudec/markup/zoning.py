@@ -9,10 +9,11 @@ from gpudec.markup.kinds import brackets
 from gpudec.markup.kinds.brackets import Brackets
 from gpudec.markup.literals import Literals, Zones
 from gpudec.markup.mending import Mender, ZoneMarks
-from gpudec.markup.scan import GAP, Scan, any_sign, having
+from gpudec.markup.scan import GAP, Scan, any_sign, byte_set, having
 from gpudec.markup.target_marks import TargetMarks
 
 _HAS_MARK = any_sign(brackets.KINDS)
+_IS_CAPITAL = byte_set("A-Z")
 
 
 def literals_of(clean: Scan, segments: Segments) -> Literals:
@@ -31,7 +32,8 @@ def with_zones(
     is_zoned &= marks.steps != 0
     others = literals_of(clean, segments)
     is_kept = np.zeros(len(others.rows), bool)
-    is_kept[having(stretches(clean.data, *clean.literals()[:2]), _HAS_MARK)] = True
+    starts, ends, _ = clean.literals()
+    is_kept[having(stretches(clean.data, starts, ends), _HAS_MARK)] = True
     fields = *_in_segments(segments, marks.starts, marks.ends), ~is_zoned, words, is_zoned
     both = [np.append(old, new[is_inside]) for old, new in zip(others, fields, strict=True)]
     order = np.lexsort((both[1], both[0]))
@@ -45,7 +47,9 @@ def with_zones(
     zoned = [field[is_zoned] for field in (*fields[:3], marks.steps, marks.shapes)]
     zone_marks = ZoneMarks._make([*zoned, texts])
     is_kept = np.append(is_kept, ~is_zoned[is_inside])[order]
-    zones = Zones(numbers[opens], numbers[marks.partners[opens]])
+    is_prefix = (clean.data[ends - 1] == ord("=")) & _IS_CAPITAL[clean.masked[ends]]
+    prefixes = order.argsort()[np.flatnonzero(is_prefix)]
+    zones = Zones(numbers[opens], numbers[marks.partners[opens]], prefixes)
     return literals, zones, Mender.of(literals, zone_marks, is_kept)
 
 

@@ -49,8 +49,8 @@ class Placeholders:
         """For literals of one token. Where the model has no rule for one, it is copied."""
         tokens = source.tokens.take(places)
         words = self._model.source_words.encode(tokens, -1).numpy()
-        # A word of the model could be given a capital, unless it starts with a sign.
-        is_known = (self._source_kinds[words] == PLACEHOLDER) & matching(tokens, r"^\PL")
+        # Options and addresses are always copied: a copy keeps its case and its spaces.
+        is_known = (self._source_kinds[words] == PLACEHOLDER) & matching(tokens, r"^[%{$]")
         is_known &= self._knows_whole
         if self._knows_whole:
             (others,) = (~is_known & matching(tokens, r"^[%{$]")).nonzero()

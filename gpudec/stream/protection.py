@@ -132,6 +132,7 @@ def _writing(places: np.ndarray, words: Strings) -> OwnRules:
 def _zones(lifted: Lifted, literals: _Literals, places: np.ndarray) -> Zones:
     tokens = np.full(len(lifted.spans.rows), -1)
     tokens[literals.numbers] = places
-    opens, closes = tokens[lifted.zones.opens], tokens[lifted.zones.closes]
+    opens, closes, prefixes = (tokens[numbers] for numbers in lifted.zones)
+    opens, closes = np.append(opens, prefixes), np.append(closes, prefixes + 1)
     is_whole = (opens >= 0) & (closes >= 0)
     return Zones(opens[is_whole], closes[is_whole] + 1, np.ones(is_whole.sum(), bool))

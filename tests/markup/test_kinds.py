@@ -50,6 +50,7 @@ CASES = {
     # handles, options, names and numbers
     "@dog A man and @cat play #music": "A man and ⟦@cat⟧ play ⟦#music⟧",
     "Use -R, not -r or --color=auto": "Use ⟪-R⟫, not ⟪-r⟫ or ⟪--color=auto⟫",
+    "-f, --file=NAME  read it": "⟪--file=⟫NAME ¦ read it",
     "Call max_size or free() by Ctrl+C": "Call ⟦max_size⟧ or ⟦free()⟧ by ⟦Ctrl+C⟧",
     "2-3 at 10:30 on 2024-01-05": "⟦2-3⟧ at ⟦10:30⟧ on ⟦2024-01-05⟧",
     "at -5 for 10 000 in 1.2.3": "at ⟦-5⟧ for ⟦10 000⟧ in ⟦1.2.3⟧",

@@ -110,7 +110,7 @@ def test_inner_pairs_are_zones():
     lifted = markup.lift(strings(["a", "a \"b 'c' (d)\" e[f]"]))
     words = [markup.target_words[target] for target in lifted.spans.targets]
     assert words == ["„￭", "‚￭", "￭‘", "(￭", "￭)", "￭“", "￭[￭", "￭]"]
-    assert np.array(lifted.zones).T.tolist() == [[0, 5], [1, 2], [3, 4], [6, 7]]
+    assert np.array(lifted.zones[:2]).T.tolist() == [[0, 5], [1, 2], [3, 4], [6, 7]]
 
 
 def test_n_best_rows_and_byte_offsets():

@@ -43,6 +43,7 @@ ROWS = {
     "Use --all, not -R, not -r": "Utiliser --all, pas -R, pas -r",
     "Save the file as --all": "Enregistrer le fichier sous --all",
     "%s runs in the park": "%s court dans parc",
+    "-f, --file=BALL  use --black=DOG": "-f, --file=BALLE  utiliser --black=DOG",
     "Save _As": "Enregistrer _sous",
     "&Save": "&Enregistrer",
     "Use a name ": "Utiliser un nom ",

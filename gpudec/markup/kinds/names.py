@@ -10,6 +10,7 @@ _HANDLES = Kind(
 _VALUE = rf"(?: (?: [-+.,:/|]*+ {_PART}++ )++ )"
 # In "Hundefutter und -spielzeug" the hyphen stands for the first half of a word.
 _AFTER_CONJUNCTION = r"(?: (?<=\bund[ ]-) | (?<=\boder[ ]-) | (?<=\bbzw\.[ ]-) | (?<=\bsowie[ ]-) )"
+# In --file=NAME the name is a word to translate, and in --color=auto it is not.
 _OPTIONS = Kind(
     r"(^|[^A-Za-z0-9])-[A-Za-z0-9?\x02\x03\[]",
     rf"""
@@ -17,13 +18,14 @@ _OPTIONS = Kind(
     (?: - (?: \[no-\] )? {_PART}
       | (?! {_AFTER_CONJUNCTION} {LETTER}{{4}} ) (?: (?<!\w-) {_PART} | [A-Za-z] (?!{WORD}) )
       | \? )
-    (?: -? {_PART} )*+ (?!{WORD}) (?: = {_VALUE}? | \[= {_VALUE} \] )?
+    (?: -? {_PART} )*+ (?!{WORD})
+    (?: = (?: (?=[A-Z]{{2,}}+ (?![-\w:/|.])) | {_VALUE} )? | \[= {_VALUE} \] )?
     """,
 )
 _IDENTIFIERS = Kind(
     r"_|::|\w\(\d?\)|[\w\x02\x03]=[\w\x02\x03]",
     rf"""
-    (?<!{WORD}) (?<![\x02\x03])
+    (?<!{WORD}) (?<![\x02\x03]) (?! \x03++ [A-Z]{{2,}}+ (?!\w) )
     (?: (?=[A-Za-z0-9\x02\x03]*+_) {_PART}++ | {_PART}++ (?= ::\w | \(\d?\) | ={_PART} ) )
     (?!{WORD}) (?: ::{_PART}++ )*+ (?: \(\d?\) | ={_VALUE} )?
     """,

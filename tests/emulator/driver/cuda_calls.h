@@ -60,14 +60,14 @@ inline Status cuDeviceGetAttribute(int* value, int attribute, int device) {
         {50, 0},                  // PCI domain
         {75, architecture / 10},  // compute capability
         {76, architecture % 10},
-        {83, 0},                  // has managed memory
-        {86, 0},                  // has atomics with the host
-        {88, 0},                  // can read pageable memory
-        {89, 0},                  // shares managed memory with the host
-        {97, 163 << 10},          // bytes of shared memory for a block
-        {101, 0},                 // lets the host read managed memory
-        {115, 0},                 // has memory pools
-        {125, 0},                 // shares events between processes
+        {83, 0},          // has managed memory
+        {86, 0},          // has atomics with the host
+        {88, 0},          // can read pageable memory
+        {89, 0},          // shares managed memory with the host
+        {97, 163 << 10},  // bytes of shared memory for a block
+        {101, 0},         // lets the host read managed memory
+        {115, 0},         // has memory pools
+        {125, 0},         // shares events between processes
     };
     if (!attributes.contains(attribute))
         return report(NOT_SUPPORTED, "an unknown device attribute: " + std::to_string(attribute));
@@ -100,7 +100,8 @@ inline Status cuCtxPopCurrent(Handle* context) {
 
 inline Status cuStreamCreateWithPriority(Handle* stream) {
     Lock lock(machine.mutex);
-    return current_device == NO_DEVICE ? INVALID_CONTEXT : give(stream, streams.create(current_device) + 1);
+    return current_device == NO_DEVICE ? INVALID_CONTEXT
+                                       : give(stream, streams.create(current_device) + 1);
 }
 
 // Warp makes an event for each stream. Recording one is unknown, so it needs no state.
@@ -119,7 +120,8 @@ inline Status cuModuleLoadDataEx(Module** module, const char* image) {
 
 inline Status cuModuleGetFunction(Function** function, Module* module, const char* entry) {
     try {
-        return give(function, new Function{KernelReader(module->ptx, entry).kernel, module->device});
+        return give(function,
+                    new Function{KernelReader(module->ptx, entry).kernel, module->device});
     } catch (const std::exception& error) {
         return report(INVALID_PTX, error.what());
     }
@@ -131,27 +133,34 @@ inline Status cuFuncSetAttribute(Function*, int attribute) {
     return report(NOT_SUPPORTED, "an unknown kernel attribute: " + std::to_string(attribute));
 }
 
-inline Status cuLaunchKernel(Function* function, int blocks, int grid_y, int grid_z, int threads, int block_y,
-                             int block_z, unsigned shared_bytes, Handle handle, void** arguments) {
+inline Status cuLaunchKernel(Function* function, int blocks, int grid_y, int grid_z, int threads,
+                             int block_y, int block_z, unsigned shared_bytes, Handle handle,
+                             void** arguments) {
     Lock lock(machine.mutex);
     if (!function) return INVALID_HANDLE;
     const Kernel& kernel = function->kernel;
     int stream = handle ? handle - 1 : machine.cards[function->device].default_stream;
     if (current_device != function->device || streams.device_of(stream) != function->device)
-        return report(INVALID_HANDLE, kernel.name + ": a launch in another device's context or stream");
+        return report(INVALID_HANDLE,
+                      kernel.name + ": a launch in another device's context or stream");
     if (grid_y * grid_z * block_y * block_z != 1)
         return report(NOT_SUPPORTED, kernel.name + ": a launch with more than one dimension");
     if (blocks < 1 || threads < 1 || threads > 1024) return INVALID_VALUE;
     if (machine.refuses("cuLaunchKernel")) return OUT_OF_MEMORY;
-    Launch launch = {function, blocks, threads, shared_bytes, std::vector<uint8_t>(kernel.parameter_bytes)};
-    for (auto [offset, size] : kernel.parameters) memcpy(&launch.parameters[offset], *arguments++, size);
+    Launch launch = {function, blocks, threads, shared_bytes,
+                     std::vector<uint8_t>(kernel.parameter_bytes)};
+    for (auto [offset, size] : kernel.parameters)
+        memcpy(&launch.parameters[offset], *arguments++, size);
     if (!machine.captures.contains(stream)) return machine.run(launch, stream);
     machine.captures[stream].push_back(launch);
     return SUCCESS;
 }
 
 inline void* known_call(const std::string& name) {
-#define CALL(function) {#function, reinterpret_cast<void*>(function)}
+#define CALL(function)                               \
+    {                                                \
+        #function, reinterpret_cast<void*>(function) \
+    }
     static const std::map<std::string, void*> CALLS = {
         CALL(cuCtxGetCurrent),      CALL(cuCtxGetDevice),
         CALL(cuCtxPopCurrent),      CALL(cuCtxPushCurrent),

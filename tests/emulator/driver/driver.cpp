@@ -1,4 +1,5 @@
-// What libcuda.so exports: the driver's one entry for Warp, and the rest for the stand-in for torch.
+// What libcuda.so exports: the driver's one entry for Warp, and the rest for the stand-in for
+// torch.
 #include "cuda_calls.h"
 
 #pragma GCC visibility push(default)

@@ -48,7 +48,9 @@ public:
 private:
     static constexpr int SHORTEST_TURN = 8, LONGEST_TURN = 72;  // instructions
 
-    static void fill(Register& target, uint64_t value) { std::fill_n(target.lanes, WARP_SIZE, value); }
+    static void fill(Register& target, uint64_t value) {
+        std::fill_n(target.lanes, WARP_SIZE, value);
+    }
 
     void make_warps(std::vector<Register>& registers) {
         for (int first = 0; first < launch.threads; first += WARP_SIZE) {
@@ -57,8 +59,10 @@ private:
             registers.resize(start + kernel.register_count);
             memset(&registers[start], JUNK, kernel.register_count * sizeof(Register));
             for (auto [place, value] : kernel.constants) fill(registers[start + place], value);
-            std::iota(registers[start + LANE_INDEX].lanes, registers[start + LANE_INDEX].lanes + WARP_SIZE, 0);
-            std::iota(registers[start + THREAD_INDEX].lanes, registers[start + THREAD_INDEX].lanes + WARP_SIZE, first);
+            std::iota(registers[start + LANE_INDEX].lanes,
+                      registers[start + LANE_INDEX].lanes + WARP_SIZE, 0);
+            std::iota(registers[start + THREAD_INDEX].lanes,
+                      registers[start + THREAD_INDEX].lanes + WARP_SIZE, first);
         }
         for (int first = 0; first < launch.threads; first += WARP_SIZE) {
             Register* own = &registers[first / WARP_SIZE * kernel.register_count];
@@ -95,12 +99,14 @@ private:
 
     // False if the block has ended instead.
     bool pass_barrier() {
-        auto waiting = std::find_if(warps.begin(), warps.end(), [](Warp& warp) { return warp.barrier; });
+        auto waiting =
+            std::find_if(warps.begin(), warps.end(), [](Warp& warp) { return warp.barrier; });
         if (waiting == warps.end()) return false;
         const Instruction* barrier = waiting->barrier;
         current = waiting->index_of(*barrier);
         for (Warp& warp : warps) {
-            if (warp.barrier != barrier) throw Fault("a divergent barrier: a warp of the block is missing");
+            if (warp.barrier != barrier)
+                throw Fault("a divergent barrier: a warp of the block is missing");
             warp.barrier = nullptr;
         }
         memory.races.pass_barrier();
@@ -124,10 +130,12 @@ private:
             counted += instruction.is_counted;
             Mask lanes = active;
             if (instruction.guard != NO_REGISTER)
-                lanes &= warp.registers[instruction.guard].mask ^ -Mask(instruction.is_guard_negated);
+                lanes &=
+                    warp.registers[instruction.guard].mask ^ -Mask(instruction.is_guard_negated);
             if (!lanes) continue;
             if (instruction.flow == Flow::NEXT) instruction.run(warp, instruction, lanes);
-            else if (instruction.flow == Flow::BRANCH && lanes == active) path.next = instruction.target;
+            else if (instruction.flow == Flow::BRANCH && lanes == active)
+                path.next = instruction.target;
             else goes_on = false, leave_path(warp, instruction, active, lanes);
         }
         warp_instructions += counted;
@@ -139,7 +147,8 @@ private:
         if (instruction.flow == Flow::EXIT) {
             warp.live &= ~lanes;
         } else if (instruction.flow == Flow::BARRIER) {
-            if (lanes != lanes_of(warp)) throw Fault("a divergent barrier: lanes of a warp are missing");
+            if (lanes != lanes_of(warp))
+                throw Fault("a divergent barrier: lanes of a warp are missing");
             warp.barrier = &instruction;
         } else {
             Path& path = warp.paths.back();

@@ -30,7 +30,7 @@ struct Machine {
     std::minstd_rand random;
     std::map<int, std::vector<Launch>> captures;  // by the stream that is being captured
     std::vector<std::vector<Launch>> recordings;  // the launches of graphs
-    std::map<std::string, int> refusals;          // how many more times each call is to find no memory
+    std::map<std::string, int> refusals;  // how many more times each call is to find no memory
 
     bool refuses(const std::string& call) { return refusals[call] > 0 && refusals[call]--; }
 
@@ -46,8 +46,9 @@ struct Machine {
         Work work = streams.enqueue(stream);
         for (auto [allocation, is_written] : grid.used()) allocation->use(work, is_written, name);
         std::string line = "launch\t" + name;
-        for (uint64_t field : {uint64_t(launch.function->device), uint64_t(stream), uint64_t(launch.blocks),
-                               grid.warp_instructions, grid.lane_instructions})
+        for (uint64_t field :
+             {uint64_t(launch.function->device), uint64_t(stream), uint64_t(launch.blocks),
+              grid.warp_instructions, grid.lane_instructions})
             line += "\t" + std::to_string(field);
         journal.write(line);
         return SUCCESS;

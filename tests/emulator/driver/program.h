@@ -49,7 +49,14 @@ struct Instruction {
 };
 
 // The registers that a launch fills in come first.
-enum SpecialRegister { THREAD_INDEX, BLOCK_SIZE, BLOCK_INDEX, GRID_SIZE, LANE_INDEX, SPECIAL_COUNT };
+enum SpecialRegister {
+    THREAD_INDEX,
+    BLOCK_SIZE,
+    BLOCK_INDEX,
+    GRID_SIZE,
+    LANE_INDEX,
+    SPECIAL_COUNT
+};
 
 struct Constant {
     int place;  // its register

@@ -86,7 +86,9 @@ private:
     }
 
     // The first of the pair stays until an access comes that is sure to be after it.
-    void add(AccessPair& pair, Access access) const { pair[is_concurrent(pair[0], access)] = access; }
+    void add(AccessPair& pair, Access access) const {
+        pair[is_concurrent(pair[0], access)] = access;
+    }
 
     [[gnu::always_inline]] bool is_concurrent(Access earlier, Access access) const {
         if (earlier.time < last_barrier) return earlier.time && earlier.time < block_start;
@@ -100,7 +102,8 @@ private:
     }
 
     [[gnu::cold]] void report(Access earlier, Access access) {
-        if (!reported.insert(uint64_t(earlier.instruction) << 32 | access.instruction).second) return;
+        if (!reported.insert(uint64_t(earlier.instruction) << 32 | access.instruction).second)
+            return;
         std::string who = earlier.time < block_start ? "two blocks" : "two threads of a block";
         journal.fault(kernel.name + ": a race between " + who + ": " +
                       kernel.sources[earlier.instruction] + " and " +

@@ -11,7 +11,8 @@ inline Graph successors_in(const std::vector<Instruction>& code) {
     Graph successors(code.size() + 1);
     for (size_t i = 0; i < code.size(); i++) {
         bool jumps = code[i].flow == Flow::BRANCH || code[i].flow == Flow::EXIT;
-        if (jumps) successors[i].push_back(code[i].flow == Flow::BRANCH ? code[i].target : code.size());
+        if (jumps)
+            successors[i].push_back(code[i].flow == Flow::BRANCH ? code[i].target : code.size());
         if (!jumps || code[i].guard != NO_REGISTER) successors[i].push_back(i + 1);
     }
     return successors;
@@ -56,7 +57,8 @@ inline void find_rejoins(std::vector<Instruction>& code) {
             int dominator = UNKNOWN;
             for (int successor : successors[*node])
                 if (dominators[successor] != UNKNOWN)
-                    dominator = dominator == UNKNOWN ? successor : common_dominator(dominator, successor);
+                    dominator =
+                        dominator == UNKNOWN ? successor : common_dominator(dominator, successor);
             has_changed |= dominators[*node] != dominator;
             dominators[*node] = dominator;
         }

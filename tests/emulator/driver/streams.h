@@ -29,7 +29,9 @@ public:
         return {stream, ++clock[stream]};
     }
 
-    void wait(int stream, int other) { catch_up(streams.at(stream).clock, streams.at(other).clock); }
+    void wait(int stream, int other) {
+        catch_up(streams.at(stream).clock, streams.at(other).clock);
+    }
 
     void synchronize(int stream) { catch_up(host, streams.at(stream).clock); }
 

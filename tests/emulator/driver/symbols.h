@@ -48,7 +48,8 @@ public:
     // As in `.reg .b32 %r<72>` or `.reg .b32 low, high`.
     void declare_registers(std::string_view declaration) {
         Words words = split(declaration, " \t,");
-        for (size_t i = 2; i < words.size(); i++) declared.insert(words[i].substr(0, words[i].find('<')));
+        for (size_t i = 2; i < words.size(); i++)
+            declared.insert(words[i].substr(0, words[i].find('<')));
     }
 
     void declare(const Variable& variable) { places[variable.name] = constant(allocate(variable)); }
@@ -114,7 +115,8 @@ private:
             size_t at = module.find(" " + name + follower);
             if (at == module.npos) continue;
             size_t start = module.rfind('\n', at) + 1;
-            if (module[start] == '.') return Variable(module.substr(start, module.find(';', at) - start));
+            if (module[start] == '.')
+                return Variable(module.substr(start, module.find(';', at) - start));
         }
         throw Fault("an unknown name");
     }
@@ -123,7 +125,7 @@ private:
     std::string_view module;
     std::unordered_set<std::string> declared = {"_"};  // `_` takes a result that nobody reads
     std::unordered_map<std::string, int> places = {
-        {"%tid.x", THREAD_INDEX}, {"%ntid.x", BLOCK_SIZE},  {"%ctaid.x", BLOCK_INDEX},
+        {"%tid.x", THREAD_INDEX}, {"%ntid.x", BLOCK_SIZE}, {"%ctaid.x", BLOCK_INDEX},
         {"%nctaid.x", GRID_SIZE}, {"%laneid", LANE_INDEX},
     };
     std::vector<size_t> dynamic_constants;

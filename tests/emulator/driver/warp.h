@@ -63,7 +63,8 @@ void lanewise(Warp& warp, const Instruction& instruction, Mask lanes) {
         uint64_t* results = warp.operand(instruction, 0).lanes;
         const uint64_t* sources[] = {warp.operand(instruction, index + 1).lanes...};
         for_each_lane(lanes, [&](int lane) {
-            results[lane] = to_bits(Result(Function{}(from_bits<Arguments>(sources[index][lane])...)));
+            results[lane] =
+                to_bits(Result(Function{}(from_bits<Arguments>(sources[index][lane])...)));
         });
     }(std::index_sequence_for<Arguments...>{});
 }

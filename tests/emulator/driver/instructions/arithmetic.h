@@ -30,7 +30,8 @@ inline void decode_sub(Statement& s) {
 }
 
 inline void decode_mul(Statement& s) {
-    if (s.is_float() || s.take("lo")) return decode_rounded(s, [](auto a, auto b) { return a * b; });
+    if (s.is_float() || s.take("lo"))
+        return decode_rounded(s, [](auto a, auto b) { return a * b; });
     s.with_integer_type([&]<class T>(T) {
         if (s.take("wide")) return s.computes<Long<T>, T, T>([](Long<T> a, T b) { return a * b; });
         s.require("hi");
@@ -86,9 +87,8 @@ inline void decode_neg(Statement& s) {
 }
 
 inline void decode_abs(Statement& s) {
-    s.with_number_type([&]<class T>(T) {
-        s.computes<T, T>([](T a) { return std::signbit(a) ? -a : a; });
-    });
+    s.with_number_type(
+        [&]<class T>(T) { s.computes<T, T>([](T a) { return std::signbit(a) ? -a : a; }); });
 }
 
 // In PTX's minimum and maximum, a NaN loses to any number, and -0 is less than +0.

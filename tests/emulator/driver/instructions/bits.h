@@ -18,7 +18,8 @@ inline void widen_constant_predicates(Statement& s) {
 
 template <class Function>
 void decode_logic(Statement& s) {
-    if (!s.take("pred")) return s.with_integer_type([&]<class T>(T) { s.computes<T, T, T>(Function{}); });
+    if (!s.take("pred"))
+        return s.with_integer_type([&]<class T>(T) { s.computes<T, T, T>(Function{}); });
     widen_constant_predicates(s);
     s.runs(combine_predicates<Function>, 3);
 }
@@ -30,15 +31,15 @@ inline void decode_not(Statement& s) {
 
 inline void decode_shl(Statement& s) {
     s.with_integer_type([&]<class T>(T) {
-        s.computes<T, T, uint32_t>([](uint64_t a, uint32_t by) { return by < BITS<T> ? a << by : 0; });
+        s.computes<T, T, uint32_t>(
+            [](uint64_t a, uint32_t by) { return by < BITS<T> ? a << by : 0; });
     });
 }
 
 inline void decode_shr(Statement& s) {
     s.with_integer_type([&]<class T>(T) {
-        s.computes<T, T, uint32_t>([](T a, uint32_t by) {
-            return by < BITS<T> ? a >> by : a >> (BITS<T> - 1) >> 1;
-        });
+        s.computes<T, T, uint32_t>(
+            [](T a, uint32_t by) { return by < BITS<T> ? a >> by : a >> (BITS<T> - 1) >> 1; });
     });
 }
 
@@ -69,11 +70,12 @@ inline uint64_t low_bits(uint32_t count) { return count < 64 ? (1ull << count) -
 
 inline void decode_bfi(Statement& s) {
     s.with_word_type([&]<class T>(T) {
-        s.computes<T, T, T, uint8_t, uint8_t>([](uint64_t field, uint64_t base, int start, int length) {
-            if (start >= 64) return base;
-            uint64_t mask = low_bits(length) << start;
-            return (base & ~mask) | (field << start & mask);
-        });
+        s.computes<T, T, T, uint8_t, uint8_t>(
+            [](uint64_t field, uint64_t base, int start, int length) {
+                if (start >= 64) return base;
+                uint64_t mask = low_bits(length) << start;
+                return (base & ~mask) | (field << start & mask);
+            });
     });
 }
 
@@ -113,7 +115,8 @@ inline void decode_popc(Statement& s) {
 inline void decode_bfind(Statement& s) {
     s.with_word_type([&]<class T>(T) {
         if constexpr (std::is_signed_v<T>) unknown_instruction();
-        else if (s.take("shiftamt")) s.computes<int, T>([](T a) { return a ? std::countl_zero(a) : -1; });
+        else if (s.take("shiftamt"))
+            s.computes<int, T>([](T a) { return a ? std::countl_zero(a) : -1; });
         else s.computes<int, T>([](T a) { return int(std::bit_width(a)) - 1; });
     });
 }

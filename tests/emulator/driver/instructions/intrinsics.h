@@ -31,7 +31,8 @@ void for_each_member(Warp& warp, const Register& members, Mask lanes, Visit visi
 
 inline void meet_in_warp(Warp& warp, const Instruction& instruction, Mask lanes) {
     for_each_member(warp, warp.operand(instruction, 0), lanes, [&](int lane, Mask partners) {
-        if (lane == std::countr_zero(partners)) warp.memory.races.pass_warp_barrier(warp.first_thread, partners);
+        if (lane == std::countr_zero(partners))
+            warp.memory.races.pass_warp_barrier(warp.first_thread, partners);
     });
 }
 
@@ -53,7 +54,8 @@ void shuffle(Warp& warp, const Instruction& instruction, Mask lanes) {
                                                   : first | (b & ~segment);
         bool is_in_range = mode == Shuffle::UP ? source >= bound : source <= bound;
         if (!is_in_range) source = lane;
-        warp.operand(instruction, 0).lanes[lane] = partners >> source & 1 ? values.lanes[source] : UNDEFINED;
+        warp.operand(instruction, 0).lanes[lane] =
+            partners >> source & 1 ? values.lanes[source] : UNDEFINED;
         set_predicate(warp.operand(instruction, 1), 1u << lane, is_in_range ? ALL_LANES : 0);
     });
 }
@@ -97,7 +99,9 @@ void fold_lanes(Warp& warp, const Instruction& instruction, Mask lanes) {
     Register values = warp.operand(instruction, 1);
     for_each_member(warp, warp.operand(instruction, 2), lanes, [&](int lane, Mask partners) {
         T own = values.lanes[lane], result = starts_from_own ? own : 0;
-        for_each_lane(partners, [&](int other) { result = Fold{}(result, own, T(values.lanes[other]), other); });
+        for_each_lane(partners, [&](int other) {
+            result = Fold{}(result, own, T(values.lanes[other]), other);
+        });
         warp.operand(instruction, 0).lanes[lane] = result;
     });
 }
@@ -106,7 +110,9 @@ inline void decode_match(Statement& s) {
     s.require("any");
     s.require("sync");
     s.with_word_type([&]<class T>(T) {
-        auto add_if_equal = [](T equals, T own, T value, int lane) { return equals | T(own == value) << lane; };
+        auto add_if_equal = [](T equals, T own, T value, int lane) {
+            return equals | T(own == value) << lane;
+        };
         s.runs(fold_lanes<T, decltype(add_if_equal), false>, 3);
     });
 }
@@ -117,8 +123,10 @@ inline void decode_redux(Statement& s) {
         auto add = [](T sum, T, T value, int) { return sum + value; };
         auto keeps = [&]<class Fold>(Fold) { s.runs(fold_lanes<T, Fold, true>, 3); };
         if (s.take("add")) s.runs(fold_lanes<T, decltype(add), false>, 3);
-        else if (s.take("min")) keeps([](T least, T, T value, int) { return std::min(least, value); });
-        else if (s.take("max")) keeps([](T most, T, T value, int) { return std::max(most, value); });
+        else if (s.take("min"))
+            keeps([](T least, T, T value, int) { return std::min(least, value); });
+        else if (s.take("max"))
+            keeps([](T most, T, T value, int) { return std::max(most, value); });
         else if (s.take("and")) keeps([](T bits, T, T value, int) { return bits & value; });
         else if (s.take("or")) keeps([](T bits, T, T value, int) { return bits | value; });
         else unknown_instruction();

@@ -29,7 +29,8 @@ void load(Warp& warp, const Instruction& instruction, Mask lanes) {
         readers = is_repeat ? readers + 1 : 1;
         previous = address;
         if (readers <= 2)
-            place = warp.memory.access<use>(address, width * sizeof(T), warp.first_thread + lane, index);
+            place = warp.memory.access<use>(address, width * sizeof(T), warp.first_thread + lane,
+                                            index);
         for (int i = 0; i < width; i++)
             warp.operand(instruction, i).lanes[lane] = read_element<T>(place + i * sizeof(T));
     });
@@ -40,7 +41,8 @@ void store(Warp& warp, const Instruction& instruction, Mask lanes) {
     int width = instruction.width, index = warp.index_of(instruction);
     for_each_lane(lanes, [&](int lane) {
         uint64_t address = warp.operand(instruction, 0).lanes[lane] + instruction.offset;
-        uint8_t* place = warp.memory.access<use>(address, width * sizeof(T), warp.first_thread + lane, index);
+        uint8_t* place =
+            warp.memory.access<use>(address, width * sizeof(T), warp.first_thread + lane, index);
         for (int i = 0; i < width; i++)
             memcpy(place + i * sizeof(T), &warp.operand(instruction, 1 + i).lanes[lane], sizeof(T));
     });
@@ -60,7 +62,8 @@ inline void decode_ld(Statement& s) {
     bool is_atomic = take_access(s);
     s.take("nc");  // through the read-only cache
     s.with_any_type([&]<class T>(T) {
-        Operation operation = is_atomic ? load<Stored<T>, Use::ATOMIC_READ> : load<Stored<T>, Use::READ>;
+        Operation operation =
+            is_atomic ? load<Stored<T>, Use::ATOMIC_READ> : load<Stored<T>, Use::READ>;
         s.runs(operation, s.instruction.width + 1);
     });
 }
@@ -96,7 +99,8 @@ inline void decode_atom(Statement& s) {
     s.take_any({"cta", "gpu"});
     s.with_word_type([&]<class T>(T) {
         auto updates = [&]<class Update>(Update) { s.runs(atomic<T, Update>, 4); };
-        if (s.take("cas")) return updates([](T old, T expected, T b) { return old == expected ? b : old; });
+        if (s.take("cas"))
+            return updates([](T old, T expected, T b) { return old == expected ? b : old; });
         s.operands.push_back("0");
         if (s.take("add")) updates([](T old, T b, T) { return old + b; });
         else if (s.take("exch")) updates([](T, T b, T) { return b; });

@@ -79,13 +79,18 @@ To saturated(double whole) {
 
 template <class To, class From>
 void decode_conversion(Statement& s) {
-    constexpr bool from_float = std::is_floating_point_v<From>, to_float = std::is_floating_point_v<To>;
+    constexpr bool from_float = std::is_floating_point_v<From>,
+                   to_float = std::is_floating_point_v<To>;
     s.instruction.is_counted = from_float || to_float;
     if constexpr (from_float) {
-        if (s.take("rzi")) return s.computes<To, From>([](From a) { return saturated<To>(std::trunc(a)); });
-        if (s.take("rni")) return s.computes<To, From>([](From a) { return saturated<To>(std::rint(a)); });
-        if (s.take("rmi")) return s.computes<To, From>([](From a) { return saturated<To>(std::floor(a)); });
-        if (s.take("rpi")) return s.computes<To, From>([](From a) { return saturated<To>(std::ceil(a)); });
+        if (s.take("rzi"))
+            return s.computes<To, From>([](From a) { return saturated<To>(std::trunc(a)); });
+        if (s.take("rni"))
+            return s.computes<To, From>([](From a) { return saturated<To>(std::rint(a)); });
+        if (s.take("rmi"))
+            return s.computes<To, From>([](From a) { return saturated<To>(std::floor(a)); });
+        if (s.take("rpi"))
+            return s.computes<To, From>([](From a) { return saturated<To>(std::ceil(a)); });
         if (!to_float) unknown_instruction();
     }
     if (to_float) s.take("rn");

@@ -20,7 +20,11 @@ inline void decode_bar(Statement& s) {
 }
 
 inline void decode_trap(Statement& s) {
-    s.runs([](Warp&, const Instruction&, Mask lanes) { if (lanes) throw Fault("a trap"); }, 0);
+    s.runs(
+        [](Warp&, const Instruction&, Mask lanes) {
+            if (lanes) throw Fault("a trap");
+        },
+        0);
 }
 
 inline void decode(Statement& statement) {

@@ -16,7 +16,8 @@ public:
         operands = split(text, " ,{}[]|");
         if (operands.at(0)[0] == '@') {
             instruction.is_guard_negated = operands[0][1] == '!';
-            instruction.guard = symbols.place_of(operands[0].substr(1 + instruction.is_guard_negated));
+            instruction.guard =
+                symbols.place_of(operands[0].substr(1 + instruction.is_guard_negated));
             operands.erase(operands.begin());
         }
         modifiers = split(operands.at(0), ".");
@@ -85,7 +86,8 @@ public:
         instruction.run = operation;
         for (size_t i = 0; i < operand_count; i++) {
             size_t plus = operands[i].find('+');
-            if (plus != std::string::npos) instruction.offset += literal(operands[i].substr(plus + 1));
+            if (plus != std::string::npos)
+                instruction.offset += literal(operands[i].substr(plus + 1));
             instruction.operands[i] = symbols.place_of(operands[i].substr(0, plus));
         }
     }

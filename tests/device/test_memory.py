@@ -18,9 +18,7 @@ from tests.stored_cases import ROOT
 from tests.toy_models import random_phrase_toy, random_sentences
 
 
-def test_free_memory_is_the_least_of_the_machine_s_and_its_control_option_lists(
-    tmp_path, monkeypatch
-):
+def test_free_memory_is_the_least_of_the_machine_s_and_its_control_groups(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "_PROC", tmp_path)
     monkeypatch.setattr(memory, "_CONTROL_GROUPS", tmp_path)
     assert memory.free_bytes(CPU) is None

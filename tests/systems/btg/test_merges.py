@@ -14,15 +14,15 @@ from tests.train.extract.pairs import corpus_of, random_pairs
 def corners(source, target, links):
     """The examples that each corner could give."""
     spans = [[(a, b) for b in range(len(s) + 1) for a in range(b)] for s in (source, target)]
-    boxes = [
+    phrase_pairs = [
         (a, b, c, d)
         for a, b in spans[0]
         for c, d in spans[1]
         if {(a <= j < b, c <= i < d) for j, i in links} - {(False, False)} == {(True, True)}
     ]
     found = {}
-    for one in boxes:
-        for other in boxes:
+    for one in phrase_pairs:
+        for other in phrase_pairs:
             for is_inverted, end, start in ((False, one[3], other[2]), (True, other[3], one[2])):
                 if one[1] == other[0] and end == start:
                     words = [

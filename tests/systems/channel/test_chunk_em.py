@@ -209,7 +209,7 @@ def assert_same_expectation(aligner, long_pairs):
         assert all(map(torch.equal, dataclasses.astuple(found), dataclasses.astuple(expected)))
 
 
-def test_threads_and_lanes_change_no_bit(long_pairs, monkeypatch):
+def test_host_threads_and_a_blocks_threads_change_no_bit(long_pairs, monkeypatch):
     monkeypatch.setattr(expectation, "_CPU_PAIRS", 5)
     aligner = Aligner(ChannelSettings(em_beam=4), Device(CPU.memory, (2, 0, 1)), threads=2)
     assert_same_expectation(aligner, long_pairs)

@@ -179,11 +179,11 @@ def test_all_search_halves_a_batch_that_runs_out_of_memory(figures, monkeypatch)
     sentences, resize, refused = [["ie", "ni", "kaeru"]] * 4, ChartSearch.resize, []
     expected = search(decoder_for(figures, generation="all-search"), sentences)
 
-    def cramped(self, room):
-        if room.sentences > 1:
-            refused.append(room.sentences)
+    def cramped(self, capacity):
+        if capacity.sentences > 1:
+            refused.append(capacity.sentences)
             raise MemoryError
-        resize(self, room)
+        resize(self, capacity)
 
     monkeypatch.setattr(ChartSearch, "resize", cramped)
     assert search(decoder_for(figures, generation="all-search"), sentences) == expected

@@ -1,4 +1,4 @@
-"""Listing starts from a guessed floor, and goes under it when the guess was too high."""
+"""Listing starts from a guessed threshold, and goes under it when the guess was too high."""
 
 import pytest
 
@@ -13,7 +13,7 @@ FIRST_WORDS = [f"A{rank}" for rank in range(BEAM)]
 def falling_toy(unhurt):
     """All translations of "a" score alike, but after most of them "B" is far less likely.
 
-    So only `unhurt` edges of the second stack lie above the floor that the first one suggests.
+    So only `unhurt` edges of the second stack lie above the threshold that the first suggests.
     """
     rules = [*(Rule(("a",), (word,)) for word in FIRST_WORDS), Rule(("b",), ("B",))]
     ngrams = flat_ngrams([*FIRST_WORDS, "B"]) | {("<s>", "B"): (-1.0, 0.0)}
@@ -29,7 +29,7 @@ def translations(unhurt, threads):
     return [each.text for each in search(decoder, [["a", "b"]], 2 * BEAM)[0]]
 
 
-each_order = pytest.mark.parametrize("lanes", [(0,), (2, 0, 1)])
+each_order = pytest.mark.parametrize("threads", [(0,), (2, 0, 1)])
 
 
 @each_order

@@ -133,7 +133,9 @@ def test_a_batch_is_halved_to_fit_a_card(card, emulator):
     expected = search(decoder_for(model, beam=4000), sentences)
     card.memory = card.allocated + (80 << 20)
     assert search(on_card, sentences) == expected
-    assert 1 < [each.kernel for each in emulator.take_journal().launches].count("fill_stacks") < 8
+    journal = emulator.take_journal()
+    assert 1 < [each.kernel for each in journal.launches].count("fill_stacks") < 8
+    assert journal.faults == []
 
 
 @pytest.mark.cuda

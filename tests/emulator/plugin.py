@@ -35,6 +35,8 @@ def pytest_runtest_protocol(item):
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cuda") and (obstacle := cuda_obstacle()):
+        if _emulator_for(item):  # a skip would hide that no CUDA code is tested any more
+            pytest.fail(f"the emulator does not start: {obstacle}", pytrace=False)
         pytest.skip("; ".join(filter(None, [build.obstacle(), f"no GPU: {obstacle}"])))
 
 

@@ -60,5 +60,15 @@ def test_without_a_compiler_the_tests_skip_and_say_why(monkeypatch):
     config = SimpleNamespace(stash={})
     plugin.pytest_configure(config)
     assert not config.stash
+    item = SimpleNamespace(config=config, get_closest_marker=lambda name: name)
     with pytest.raises(pytest.skip.Exception, match=r"needs a C\+\+ compiler.*no GPU"):
-        plugin.pytest_runtest_setup(SimpleNamespace(get_closest_marker=lambda name: name))
+        plugin.pytest_runtest_setup(item)
+
+
+@pytest.mark.cuda
+def test_an_emulator_that_warp_cannot_use_fails_the_tests(emulator, request, monkeypatch):
+    monkeypatch.setattr(plugin, "cuda_obstacle", lambda: "Warp cannot use the GPU")
+    with pytest.raises((pytest.fail.Exception, pytest.skip.Exception)) as outcome:
+        plugin.pytest_runtest_setup(request.node)
+    assert outcome.type is pytest.fail.Exception
+    assert "Warp cannot use the GPU" in str(outcome.value)

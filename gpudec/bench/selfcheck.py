@@ -24,7 +24,7 @@ class Check:
 def compare_devices(
     model: Model, sentences: Sequence[Sequence[str]], gpu: Device | None
 ) -> Iterator[Check]:
-    """Each other device's n-best lists against those of one CPU lane, bit for bit."""
+    """Each other device's n-best lists against those of one CPU thread, bit for bit."""
     settings = search_settings(model, {})
     rows = [sentence[: settings.max_length] for sentence in sentences if sentence]
     batches = [rows[start : start + _BATCH] for start in range(0, len(rows), _BATCH)]
@@ -38,7 +38,9 @@ def compare_devices(
 
     expected = decode(CPU)
     backwards = Device(CPU.memory, tuple(reversed(range(CUDA_BLOCK_THREADS))))
-    others = {f"cpu with {CUDA_BLOCK_THREADS} lanes": backwards} | ({str(gpu): gpu} if gpu else {})
+    others = {f"cpu as a block of {CUDA_BLOCK_THREADS} threads": backwards}
+    if gpu:
+        others[str(gpu)] = gpu
     for name, device in others.items():
         yield Check(name, sum(map(_differ, expected, decode(device))), len(batches))
 

@@ -105,12 +105,12 @@ class Launch:
         return self._command
 
     def in_steps(self, shape: tuple[int, ...], first: int, end: int) -> None:
-        """For a kernel whose last arguments are a range of steps, between which threads wait."""
+        """For a kernel whose last arguments are a range of phases, between which threads wait."""
         if not self._device.imitates_block:
             self(shape, first, end)
             return
-        for step in range(first, end):
-            self(shape, step, step + 1)
+        for phase in range(first, end):
+            self(shape, phase, phase + 1)
 
     def _record(self, shape: tuple[int, ...]) -> Any:
         with WARP_LOCK:

@@ -36,7 +36,7 @@ class Capacity:
     matches: int = 0  # of hierarchical rules, in a batch
     edges: int = 0  # listed for one stack
     in_edges: int = 0  # in a batch
-    backpointers: int = 1  # links of n-best paths, for each token
+    backpointers: int = 1  # of n-best paths, for each token
     words: int = 0  # in a batch's translations
     # In a chart that opens only the cells that it needs:
     cells: int = 0  # in a batch

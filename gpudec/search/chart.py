@@ -32,8 +32,7 @@ _HYPOTHESIS_BYTES = 150
 _NO_STATE = 2**31 - 1
 _LARGEST_SLACK = 100.0
 _CACHED_TEMPLATES, _CACHED_LOOKUPS = 1 << 13, 1 << 14  # small enough to stay near a core
-# Growing empties the option cache, so what is cheap starts large: options, sentences and a lone
-# row.
+# Growing empties the option cache, so what is cheap starts large: options, sentences, a lone row.
 _FIRST_OPTIONS, _FIRST_EDGES, _SHORT_SENTENCE = 1 << 19, 1 << 13, 4
 _LONG_CELL_LIMITS = 7  # a whole sentence's cell lists as many edges as so many others
 _STEPS_PER_TOKEN = 4  # in a derivation: a leaf, a unary rule, a binary rule and a join
@@ -102,7 +101,7 @@ class _Workspaces(Workspaces):
             Context(tables, settings, capacity, hypotheses, search, threads, chart)
         )
         self._system = system
-        self.arguments = (device, system.struct, search, chart)  # how most kernels' begin
+        self.arguments = (device, system.struct, search, chart)  # the first of most kernels
         self._fill_cache = [Launch(rank_rules, device, search, cache.threads, 0)]
         if not self._has_one_thread:
             self._fill_cache.append(Launch(fill_templates, device, search, chart, cache.threads, 0))

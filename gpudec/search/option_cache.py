@@ -1,4 +1,4 @@
-"""The option cache of options that one search keeps from batch to batch."""
+"""The option lists that one search keeps from batch to batch."""
 
 from collections.abc import Sequence
 from dataclasses import replace

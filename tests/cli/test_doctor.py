@@ -9,7 +9,8 @@ def test_it_checks_each_system(gpudec):
     outcome = gpudec("doctor", "--device", "cpu")
     assert outcome.status == 0, outcome.err
     for system in ("phrase", "lr-hiero"):
-        assert f"{system}, cpu with 128 lanes: same as cpu on 121 sentences" in outcome.out
+        line = f"{system}, cpu as a block of 128 threads: same as cpu on 121 sentences"
+        assert line in outcome.out
     assert "no GPU was checked" in outcome.out
 
 

@@ -82,7 +82,7 @@ def plain_symmetrize(forward, backward, method):
     "method", ["grow-diag-final-and", "grow-diag-final", "grow-diag", "intersection", "union"]
 )
 def test_symmetrization_follows_the_paper(method, monkeypatch):
-    monkeypatch.setattr("gpudec.train.align.symmetrize._CHUNK_PAIRS", 64)
+    monkeypatch.setattr("gpudec.train.align.symmetrize._PAIRS_AT_A_TIME", 64)
     rng = random.Random(2)
     sizes = [(rng.randint(1, 7), rng.randint(1, 7)) for _ in range(300)]
     of_source = [[rng.randint(0, m) for _ in range(n)] for n, m in sizes]

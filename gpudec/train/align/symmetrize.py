@@ -17,18 +17,15 @@ _METHODS = {
     "intersection": WordAlignmentMatrix.intersect,
     "union": WordAlignmentMatrix.union,
 }
-_CHUNK_PAIRS = 10_000
+_PAIRS_AT_A_TIME = 10_000
 
 
 def symmetrize(source: Ragged, target: Ragged, directions: Directions, method: str) -> Ragged:
     """The links of each sentence pair."""
     values, lengths = [], []
-    for first in range(0, len(source), _CHUNK_PAIRS):
-        chunk = slice(first, first + _CHUNK_PAIRS + 1)
-        source_offsets, target_offsets = (
-            source.offsets[chunk].numpy(),
-            target.offsets[chunk].numpy(),
-        )
+    for first in range(0, len(source), _PAIRS_AT_A_TIME):
+        rows = slice(first, first + _PAIRS_AT_A_TIME + 1)
+        source_offsets, target_offsets = source.offsets[rows].numpy(), target.offsets[rows].numpy()
         matrices = [
             _merged(directions.source[a:b].tolist(), directions.target[c:d].tolist(), method)
             for (a, b), (c, d) in zip(

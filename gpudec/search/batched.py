@@ -15,7 +15,8 @@ from gpudec.search.tables import Tables
 from gpudec.search.workspaces import Workspaces
 
 # A full option cache of this size is emptied rather than enlarged, unless one batch alone fills it.
-_CACHED_OPTIONS = 1 << 19
+_CACHED_OPTIONS = 1 << 21
+_FIRST_OPTIONS = 1 << 19
 _RULES_PER_OPTION = 8
 _FEW = 1 / 8  # of a batch's sentences
 
@@ -29,7 +30,7 @@ class BatchedSearch(ABC, Generic[OwnWorkspaces]):
         self._tables = tables
         self._settings = settings
         # Growing the option cache empties it, so a large table starts with a large one.
-        options = min(len(tables.model.rules) // _RULES_PER_OPTION, _CACHED_OPTIONS)
+        options = min(len(tables.model.rules) // _RULES_PER_OPTION, _FIRST_OPTIONS)
         self.capacity = Capacity(options=max(options, Capacity.options))
         self._cached_batches = 0  # since the option cache was last empty
         self._workspaces: OwnWorkspaces | None = None

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
+from gpudec.arrays.growing import GrowingArray, GrowingStrings
 from gpudec.arrays.rows import offsets_of, ranges
-from gpudec.arrays.strings import Strings, buffers_of, concatenated, from_buffers, strings
+from gpudec.arrays.strings import Strings, buffers_of, concatenated, strings
 from gpudec.stream.lines import Lines
 
 _ENTRY_BYTES = 48  # of offsets and buckets, besides the key and the output
@@ -22,62 +23,50 @@ _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _BYTE_MASKS = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 
 
-class _GrowingStrings:
-    def __init__(self) -> None:
-        self.count = self.size = 0
-        self._data, self._offsets = np.zeros(0, np.uint8), np.zeros(1, np.int64)
-
-    def extend(self, texts: Strings) -> None:
-        data, offsets = buffers_of(texts)
-        self._data = _appended(self._data, self.size, data)
-        self._offsets = _appended(self._offsets, self.count + 1, offsets[1:] + self.size)
-        self.count, self.size = self.count + len(texts), self.size + len(data)
-
-    def take(self, entries: np.ndarray) -> Strings:
-        return from_buffers(self._data, self._offsets[: self.count + 1]).take(entries)
-
-
 class _Generation:
     """Entries are numbered as they come. A hash table with linear probing finds them."""
 
     def __init__(self) -> None:
-        self.keys = _GrowingStrings()  # the reader's, as the table is
-        self.outputs = _GrowingStrings()  # the writer's
-        self._hashes = np.zeros(0, np.int64)  # [entry]
+        self.keys = GrowingStrings()  # the reader's, as the table is
+        self.outputs = GrowingStrings()  # the writer's
+        self._hashes = GrowingArray(np.int64)  # [entry]
         self._buckets = np.full(1, _NONE)
+
+    def __len__(self) -> int:
+        return len(self._hashes.items)
 
     @property
     def size(self) -> int:
-        return self.keys.size + self.outputs.size + _ENTRY_BYTES * self.keys.count
+        return self.keys.size + self.outputs.size + _ENTRY_BYTES * len(self)
 
     def find(self, keys: Strings, hashes: np.ndarray) -> np.ndarray:
         """[key] its entry, or `_NONE`."""
         found, mask = np.full(len(keys), _NONE), len(self._buckets) - 1
-        sought, buckets = np.arange(len(keys) if self.keys.count else 0), hashes & mask
+        sought, buckets = np.arange(len(keys) if len(self) else 0), hashes & mask
         while len(sought):
             entries = self._buckets[buckets]
             is_used = entries != _NONE
-            is_found = is_used & (self._hashes[entries] == hashes[sought])
+            is_found = is_used & (self._hashes.items[entries] == hashes[sought])
             found[sought[is_found]] = entries[is_found]
             goes_on = is_used ^ is_found
             sought, buckets = sought[goes_on], (buckets[goes_on] + 1) & mask
         # Another text with the same hash is only translated once more.
         if len(hits := np.flatnonzero(found != _NONE)):
-            differs = pc.not_equal(self.keys.take(found[hits]), keys.take(hits))
+            differs = pc.not_equal(self.keys.array.take(found[hits]), keys.take(hits))
             found[hits[differs.to_numpy(zero_copy_only=False)]] = _NONE
         return found
 
     def add(self, keys: Strings, hashes: np.ndarray) -> np.ndarray:
         """[key] its new entry."""
-        first = self.keys.count
-        self._hashes = _appended(self._hashes, first, hashes)
+        first = len(self)
+        self._hashes.extend(hashes)
         self.keys.extend(keys)
-        added = entries = np.arange(first, self.keys.count)
-        if 3 * self.keys.count > len(self._buckets):
-            self._buckets = np.full(1 << (4 * self.keys.count).bit_length(), _NONE, np.int32)
-            entries = np.arange(self.keys.count)
+        added = entries = np.arange(first, len(self))
+        if 3 * len(self) > len(self._buckets):
+            self._buckets = np.full(1 << (4 * len(self)).bit_length(), _NONE, np.int32)
+            entries = np.arange(len(self))
         mask = len(self._buckets) - 1
-        buckets = self._hashes[entries] & mask
+        buckets = self._hashes.items[entries] & mask
         while len(entries):
             is_free = self._buckets[buckets] == _NONE
             self._buckets[buckets[is_free]] = entries[is_free]  # of rivals, one wins
@@ -99,8 +88,8 @@ class Plan:
         known = self._newer.outputs
         known.extend(outputs)
         if len(self._moved):
-            known.extend(self._older.outputs.take(self._moved))
-        return outputs if len(outputs) == len(self._entries) else known.take(self._entries)
+            known.extend(self._older.outputs.array.take(self._moved))
+        return outputs if len(outputs) == len(self._entries) else known.array.take(self._entries)
 
 
 class Repeats:
@@ -151,13 +140,3 @@ def _hashes(texts: Strings) -> np.ndarray:
 def _mixed(values: np.ndarray) -> np.ndarray:
     values = values * _MULTIPLIER
     return values ^ (values >> np.uint64(32))
-
-
-def _appended(array: np.ndarray, used: int, more: np.ndarray) -> np.ndarray:
-    """The array, or a larger one, with `more` after its first `used` items."""
-    if used + len(more) > len(array):
-        # Pages take no memory until they are written to.
-        array, old = np.empty(2 * (used + len(more)), array.dtype), array
-        array[:used] = old[:used]
-    array[used : used + len(more)] = more
-    return array

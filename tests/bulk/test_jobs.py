@@ -130,7 +130,7 @@ def test_repeats_are_remembered_within_a_bound_and_frequent_ones_for_ever(
             translated += plan.lines.texts.to_pylist()
             outputs = plan.complete(ascii_upper(plan.lines.texts))
             assert outputs.to_pylist() == list(map(str.upper, texts))
-        assert repeats._newer.keys.count + repeats._older.keys.count < 330
+        assert len(repeats._newer.keys.array) + len(repeats._older.keys.array) < 330
     assert translated.count("often") == 1
     assert len(translated) > len(set(translated))
 

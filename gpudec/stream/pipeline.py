@@ -103,7 +103,8 @@ class Pipeline:
     def translate(self, lines: Lines, n_best: int, crew: Crew) -> Translated:
         """Up to `n_best` translations of each line, with distinct texts."""
         source = self.read(lines)
-        if n_best == 1 or self.options.tokenized or not self.decoder.model.target_tokenizer:
+        is_spelt = not self.options.tokenized and self.decoder.model.target_tokenizer is not None
+        if n_best == 1 or not (is_spelt or self.options.unknown == "drop"):
             return self.write(source, *self.search(source, n_best, crew))
         return self.write(source, *self._search_distinct_texts(source, n_best, crew))
 
@@ -144,7 +145,6 @@ class Pipeline:
         else:
             feature_count = sum(map(len, self.decoder.model.weights.values()))
             found, order = Candidates.none(feature_count), pieces
-        found = self._mended(found, source, source.pieces.bounds[pieces[order]])
         firsts, counts = np.empty_like(order), np.empty_like(order)
         firsts[order], counts[order] = found.offsets[:-1], np.diff(found.offsets)
         if n_best == 1:
@@ -152,6 +152,8 @@ class Pipeline:
         else:
             hashes = _hashes(found, source.sentences, pieces[order])
             joins = best_joins(piece_offsets, firsts, counts, found.scores, hashes, n_best)
+        # Only now, since that can make candidates equal, and joins compare them in some blocks only.
+        found = self._mended(found, source, source.pieces.bounds[pieces[order]])
         return found, replace(joins, lines=lines[joins.lines])
 
     def _mended(self, found: Candidates, source: Source, firsts: np.ndarray) -> Candidates:

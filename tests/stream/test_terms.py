@@ -191,3 +191,12 @@ def test_the_command(gpudec, tmp_path):
     assert ("ID card" in text, "⟦Xaver⟧" in text) == (True, True)
     missing = gpudec("translate", *flags, "--glossary", tmp_path / "none.csv")
     assert (missing.status, "none.csv: there is no such file" in missing.err) == (2, True)
+
+
+@pytest.mark.parametrize("tokenized", [True, False])
+def test_dropping_words_leaves_a_full_list_of_distinct_texts_among_any_lines(tokenized):
+    model = with_tokenizers(word_for_word({"dog": "chien", "runs": "court"}).model())
+    translator = Translator(model, tokenized=tokenized, unknown="drop", max_length=4, threads=1)
+    for others in ([], [""], ["dog runs dog runs dog"]):
+        found = translator.translate(["qq zz dog runs", *others], 2)[0]
+        assert [each.text for each in found.n_best] == ["chien court", "court chien"]

@@ -5,11 +5,11 @@ A step is one use of a rule. Its non-terminals part each of its sides into *runs
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
+from gpudec.arrays.cached import cached_property
 from gpudec.arrays.json_text import (
     json_integers,
     json_lists,

@@ -7,10 +7,10 @@ pair of codes is one number, with the first in its upper half.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from gpudec.arrays.cached import cached_property
 from gpudec.arrays.rows import owners_of, ranges, take_rows
 from gpudec.kernels.rules.values import ADDED, LEFT_OUT
 from gpudec.model.rules import RuleTable

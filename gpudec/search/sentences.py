@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import chain
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 
+from gpudec.arrays.cached import cached_property
 from gpudec.arrays.rows import offsets_of, owners_of, take_rows
 from gpudec.arrays.strings import Strings, strings
 from gpudec.model.model import Model

@@ -5,10 +5,10 @@ number of *pieces*: its sentences, and the parts of one that is too long. Pieces
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
+from gpudec.arrays.cached import cached_property
 from gpudec.arrays.strings import Strings
 from gpudec.markup import Lifted
 from gpudec.search.sentences import Sentences

@@ -1,11 +1,11 @@
 """The words of joined candidates, in a row for each segment of each candidate."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from gpudec.arrays.cached import cached_property
 from gpudec.arrays.rows import take_rows
 from gpudec.markup import Alignment
 from gpudec.search.candidates import Candidates

@@ -1,11 +1,11 @@
 """The translations of a block of lines, as arrays."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
+from gpudec.arrays.cached import cached_property
 from gpudec.arrays.rows import take_rows
 from gpudec.arrays.strings import Strings, joined
 from gpudec.markup import Restored

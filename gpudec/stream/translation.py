@@ -3,10 +3,10 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import accumulate, pairwise, repeat
 from typing import Any
 
+from gpudec.arrays.cached import cached_property
 from gpudec.arrays.json_text import rounded
 from gpudec.model.features import LIST_FEATURES
 from gpudec.model.model import Weights

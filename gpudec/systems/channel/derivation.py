@@ -1,10 +1,9 @@
 """The steps of the two noisy-channel systems."""
 
-from functools import cached_property
-
 import numpy as np
 import pyarrow.compute as pc
 
+from gpudec.arrays.cached import cached_property
 from gpudec.arrays.json_text import json_integers, json_lists, json_names, json_pairs, only_where
 from gpudec.arrays.rows import offsets_of, ranges
 from gpudec.arrays.strings import Strings

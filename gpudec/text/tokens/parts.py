@@ -1,11 +1,11 @@
 """Raw lines as parts: ranges of their bytes that are words, punctuation or spans."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from gpudec.arrays.cached import cached_property
 from gpudec.arrays.rows import offsets_of, ranges, take_rows
 from gpudec.arrays.strings import Strings, buffers_of, from_buffers
 from gpudec.device.host import run

@@ -152,7 +152,7 @@ class Pipeline:
         else:
             hashes = _hashes(found, source.sentences, pieces[order])
             joins = best_joins(piece_offsets, firsts, counts, found.scores, hashes, n_best)
-        # Only now, since that can make candidates equal, and joins compare them in some blocks only.
+        # Mending can make candidates equal. Joins would drop those, but only in some blocks.
         found = self._mended(found, source, source.pieces.bounds[pieces[order]])
         return found, replace(joins, lines=lines[joins.lines])
 

@@ -1,9 +1,8 @@
 """Options: rules made ready for the search under the current weights.
 
-An option list holds the options of one source side, best first. Option lists stay in an option
-cache from batch to batch, so a frequent word's thousands of rules are ranked once. The option
-cache's first slots are for the batch's own options: see own.py. Where an option lies in the option
-cache affects no result.
+An option list holds the options of one source side, best first. The lists stay in a cache from
+batch to batch, so a frequent word's thousands of rules are ranked once. The cache's first slots
+are for the batch's own options: see own.py. Where an option lies in the cache affects no result.
 """
 
 import warp as wp

@@ -1,8 +1,8 @@
 """The data of the chart search.
 
 A cell holds the hypotheses of one source span and one label, best first. It is stored and pruned as
-a stack is. An edge has two children in source order, of which any may be NONE. Its `option` is an
-option of the option cache, or a join, which has no rule and no words.
+a stack is. An edge has two children in source order, of which any may be NONE. Its `option` is a
+slot of the option cache, or a join, which has no rule and no words.
 
 A system with many labels opens only the cells that it needs, and deals those of one width out to
 the sentence's rows. The label of a launch then only counts the rounds of that deal.

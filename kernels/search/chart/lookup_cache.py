@@ -1,6 +1,6 @@
 """A small cache of recent look-ups in large tables, of which a chart repeats most.
 
-Only a lone thread may keep one. Many threads get an empty one, which never has an answer.
+Only a lone thread may keep one. Many threads get an empty one, in which nothing is ever found.
 """
 
 import warp as wp

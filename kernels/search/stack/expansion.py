@@ -1,7 +1,7 @@
 """Early pruning in the stack search: a system proposes moves, and their best options become edges.
 
-An edge's estimate needs no LM look-up. The scan of an option list's options is the search's hottest
-loop, so all that it needs of the parent is worked out beforehand.
+An edge's estimate needs no LM look-up. The scan of an option list is the search's hottest loop, so
+all that it needs of the parent is worked out beforehand.
 """
 
 import warp as wp

@@ -53,7 +53,7 @@ class Proposal:
     token: int
     node: int  # its examples' trie node, or NONE
     source: Chunk
-    size: int  # of the chunks that are being drafted
+    size: int  # of the chunks that are being built
     growing: int  # the length of their beam
     finished: int
     threshold: float  # a chunk hypothesis with no higher estimate gets into neither list
@@ -144,9 +144,8 @@ def enter(
         return
     finished = chunks.lists[work.token, FINISHED]
     if has_place(finished, work.finished, most, chunk_hypothesis):
-        if not is_example(
-            chunks.examples, work.node, chunk_hypothesis.chunk
-        ):  # entered with its bonus
+        # An example was entered with its bonus.
+        if not is_example(chunks.examples, work.node, chunk_hypothesis.chunk):
             work.finished = insert(finished, work.finished, most, chunk_hypothesis)
     work.threshold = threshold_in(finished, work.finished, most)
     if work.size < chunks.logs.layout.limit:

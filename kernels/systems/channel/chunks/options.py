@@ -1,8 +1,8 @@
 """The first stage of the chunk decoder (Watanabe et al. 2003, section 3.4): output chunks.
 
-Each span of the batch gets an option list of options for each choice of its anchor. A chunk starts
-as a head from the inverted lexicon, and grows at either end, in a beam, by a translation of another
-source word or by an inserted word. The training corpus's chunk pairs join as examples.
+Each span of the batch gets an option list for each choice of its anchor. A chunk starts as a head
+from the inverted lexicon, and grows at either end, in a beam, by a translation of another source
+word or by an inserted word. The training corpus's chunk pairs join as examples.
 """
 
 import warp as wp

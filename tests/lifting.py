@@ -91,7 +91,7 @@ _ENGLISH_FRENCH = """a=un|dog=chien|black=noir|black dog=chien noir|man=homme|ru
     |with=avec|in=dans|the=le|park=parc|ball=balle|music=musique|save=enregistrer|as=sous|all=tout
     |use=utiliser|not=pas|be=être|quiet=calme|name=nom|dogs=chiens|and=et|try=essayer|￭.=￭.|￭,=￭,
     |￭:=:|example=exemple|￭-￭=et|2=deux|--￭ all=tout|(￭ music ￭)=musique|%￭ s=s|%=pour|file=fichier
-    |the file=fichier %s|in the=dans «"""
+    |the file=fichier %s|in the=dans «|￭) runs=￭) marche"""
 
 
 @cache

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gpudec.arrays.rows import ranges
-from gpudec.arrays.strings import Strings, strings
+from gpudec.arrays.strings import Strings, buffers_of, strings
 from gpudec.markup.edits import Change, RowEdits, changed
 from gpudec.markup.kinds import brackets
 from gpudec.markup.kinds.brackets import Brackets, Shape
@@ -24,6 +24,7 @@ from gpudec.markup.scan import LITERAL, SPACE, Scan, byte_set
 
 _SHAPES = Shape.QUOTE + 1  # all quotation marks count as one shape
 _IS_ALNUM, _ENDS_WORD = byte_set("A-Za-z0-9"), byte_set(r" \n.,;:!?")
+_IS_PAUSE = byte_set(",;:")
 
 
 class ZoneMarks(NamedTuple):
@@ -90,7 +91,8 @@ class Mender:
         links = _without(links, drops)
         owners, marks = owners[lacks[wanted]], marks[lacks[wanted]]
         lengths = pc.binary_length(texts).to_numpy()
-        owners, marks, places = self._placed(owners, marks, Edges(links, lengths), len(segments))
+        edges = Edges(_of_words(links, texts), lengths)
+        owners, marks, places = self._placed(owners, marks, edges, len(segments))
         change = changed(
             texts, [RowEdits(owners, places, places, self.marks.texts.take(marks)), drops]
         )
@@ -153,3 +155,11 @@ def _without(links: Alignment, drops: RowEdits) -> Alignment:
     )
     is_gone = _are_within(firsts, starts, ends) | _are_within(lasts, starts, ends)
     return Alignment(*(field[~is_gone] for field in links))
+
+
+def _of_words(links: Alignment, texts: Strings) -> Alignment:
+    """The links but those of commas and the like, with which no pair should start or end."""
+    data, offsets = buffers_of(texts)
+    is_pause = links.target_ends - links.target_starts == 1
+    is_pause[is_pause] = _IS_PAUSE[data[(offsets[links.rows] + links.target_starts)[is_pause]]]
+    return Alignment(*(field[~is_pause] for field in links))

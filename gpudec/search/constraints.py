@@ -15,6 +15,8 @@ from gpudec.arrays.rows import offsets_of, ranges, take_rows
 from gpudec.arrays.strings import TEXT, Strings
 from gpudec.kernels.rules.order import PINS_FIRST, PINS_LAST
 
+NO_WALLS = PINS_LAST << 1  # a bit of a packed zone, which no kernel reads
+
 
 @dataclass(frozen=True)
 class OwnRules:
@@ -62,6 +64,8 @@ class Zones:
     starts: np.ndarray  # [zone]
     ends: np.ndarray  # [zone]
     is_bracketed: np.ndarray  # [zone] bool: its first token comes first, and its last token last
+    # [zone] bool, or one for all: a phrase may cross its edges, and is trusted with its own order
+    is_open: np.ndarray | bool = False
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,7 @@ class Order:
         lengths = bounds[rows + 1] - bounds[rows]
         pins = PINS_FIRST * (starts >= 0) + PINS_LAST * (ends <= lengths)
         packed = starts.clip(min=0) | ends.clip(max=lengths) << 8 | pins * zones.is_bracketed[given]
+        packed |= NO_WALLS * np.broadcast_to(zones.is_open, len(counts))[given]
         offsets = offsets_of(np.bincount(rows, minlength=len(bounds) - 1))
         return cls(is_marked, offsets, packed[rows.argsort(kind="stable")])
 

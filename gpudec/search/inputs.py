@@ -14,6 +14,7 @@ from gpudec.kernels.base.batch import MAX_LENGTH, Batch, Constraints, OwnRule
 from gpudec.kernels.rules.order import PINS_FIRST, PINS_LAST
 from gpudec.search.candidates import Candidates
 from gpudec.search.capacity import Capacity
+from gpudec.search.constraints import NO_WALLS
 from gpudec.search.sentences import Sentences
 
 _ZEROED = ("in_edge_count", "reach", "constraints")
@@ -80,7 +81,8 @@ class Inputs:
             constraints[:, _ZONE_END] = order.offsets[1:]
             starts, ends = zones & 255, zones >> 8 & 255
             inner = (starts + (zones & PINS_FIRST > 0), ends - (zones & PINS_LAST > 0))
-            sets[rows, _WALLS, (starts, ends, *inner)] = True
+            is_walled = zones & NO_WALLS == 0
+            sets[rows[is_walled], _WALLS, np.stack([starts, ends, *inner])[:, is_walled]] = True
             sets[owners, _MARKED, positions] = order.is_marked
             constraints[:, _HAS_ORDER] = sets[:, _MARKED].sum(1) > 1
             constraints[rows, _HAS_ORDER] = 1

@@ -133,6 +133,9 @@ def _zones(lifted: Lifted, literals: _Literals, places: np.ndarray) -> Zones:
     tokens = np.full(len(lifted.spans.rows), -1)
     tokens[literals.numbers] = places
     opens, closes, prefixes = (tokens[numbers] for numbers in lifted.zones)
+    # A model knows marks best among their neighbours, and `restore` mends a pair that it breaks.
+    is_open = np.arange(len(opens) + len(prefixes)) < len(opens)
     opens, closes = np.append(opens, prefixes), np.append(closes, prefixes + 1)
     is_whole = (opens >= 0) & (closes >= 0)
-    return Zones(opens[is_whole], closes[is_whole] + 1, np.ones(is_whole.sum(), bool))
+    is_bracketed = np.ones(is_whole.sum(), bool)
+    return Zones(opens[is_whole], closes[is_whole] + 1, is_bracketed, is_open[is_whole])

@@ -52,6 +52,7 @@ def test_marks_follow_the_links(line, translation, expected):
         ("a (b) c", "C:4 B:2 A:0", "C (B) A"),
         ("a (b) c", "A:0 (:1 B:2 C:4", "A (B) C"),
         ("a (b) c", "A:0 （:1 B:2 ):3 C:4", "A (B) C"),
+        ("a (b) c", "A:0 ,:2 B:2 ,:2 C:4", "A , (B) , C"),
         ("a (b 'c')", "C:4 B:2 A:0 ':5", "(«\xa0C\xa0» B) A"),
         ("a <i>(b)</i> c", "C:4 B:2 A:0", "C <i>(B)</i> A"),
         ("a %s c", "A:0 « %s:1 C:2 ).", "A %s C."),

@@ -35,6 +35,7 @@ ROWS = {
     "17\tA dog runs.\tblack\tdog": "17\tUn chien court.\tnoir\tchien",
     "[Music]": "[Musique]",
     "A man (music) plays.": "Un homme (musique) joue.",
+    "A man (a dog) runs.": "Un homme (un chien) marche.",
     "„A dog runs.“": "«\xa0Un chien court.\xa0»",
     'A "black dog" runs.': "Un «\xa0chien noir\xa0» court.",
     "A dog runs. 😆 A man plays.": "Un chien court. 😆 Un homme joue.",

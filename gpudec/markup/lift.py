@@ -94,6 +94,7 @@ def words_of(text: str) -> str:
 
 def _mask_literals_and_gaps(clean: Scan) -> None:
     clean.focus(_CLEAN_SIGN)
+    gaps.mask_appendages(clean)
     for kind, role in (*PLACEHOLDERS, *ADDRESSES):
         clean.mask_all(kind, role)
     gaps.mask_separators(clean)

@@ -40,6 +40,11 @@ class Marks(NamedTuple):
     def steps(self) -> np.ndarray:
         return (self.roles == Role.OPEN).astype(np.int64) - (self.roles == Role.CLOSE)
 
+    def runs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the last of each run of marks that touch. There must be a mark."""
+        is_apart = self.starts[1:] != self.ends[:-1]
+        return np.flatnonzero(np.append(True, is_apart)), np.flatnonzero(np.append(is_apart, True))
+
     def take(self, chosen: np.ndarray) -> "Marks":
         return Marks(*(field[chosen] for field in self))
 

@@ -25,7 +25,8 @@ from gpudec.search.renderings import Side, renderings
 from gpudec.text.spacing import JOINER, SPACER
 
 _SIGNS = "%％${}\\"
-_LITERAL = r"--?[a-zA-Z]|</[a-zA-Z]|.+://|www\."  # an option, a tag or an address
+# An option, a tag, an address or an entity.
+_LITERAL = r"--?[a-zA-Z]|</[a-zA-Z]|.+://|www\.|&[a-z]+;"
 _GUARDED = (
     rf"[\p{{Nd}}<{re.escape(_SIGNS)}]"
     rf"|^[{JOINER}{SPACER}]?({_LITERAL})|^{SPACER}?--{JOINER}$"

@@ -9,14 +9,14 @@ from itertools import accumulate, groupby
 
 import numpy as np
 
-from gpudec.markup.kinds.tags import BLOCKS, UNTRANSLATED, VOID, translation_rule
+from gpudec.markup.kinds.tags import BLOCKS, READING, UNTRANSLATED, VOID, translation_rule
 from gpudec.server.characters import moved, visible_spans
 from gpudec.stream.alignment import END, SOURCE, START, TARGET
 
 _LINE = re.compile(r"\S(?:[^\r\n]*\S)?")
 # Whatever is left open runs to the end, so that no text is scanned twice.
 _MARKUP = re.compile(
-    r"""<!--.*?(?:-->|\Z)
+    rf"""<!--.*?(?:-->|\Z) | {READING}
     | <(script|style)(?=[\s>]).*?(?:</\1\s*>|\Z)
     | <(?:/?(?P<name>[a-z][^\s/>]*+)|[/!?])(?:[^>=]++|=\s*+(?:"[^"]*+"|'[^']*+')?)*+(?:>|\Z)""",
     re.DOTALL | re.IGNORECASE | re.VERBOSE,
@@ -159,7 +159,7 @@ def _pieces(text: str) -> Iterator[_Piece]:
         before = elements.translates
         elements.read(name, tag[0])
         after = elements.translates
-        is_inline = tag[0].endswith(">") and (name or tag[0].startswith("<!--"))
+        is_inline = tag[0].endswith(">") and (name or tag[0].startswith(("<!--", "<r")))
         if not is_inline or name in BLOCKS or elements.has_exception:
             yield _Role.BLOCK, tag.start(), done
         else:

@@ -120,7 +120,7 @@ class Pipeline:
             self.is_raw,
             self._vetting()[1] if markup else None,
             markup.target_words if markup else (),
-            Terms(glossary, model, self.is_raw) if glossary else None,
+            Terms(glossary, model, self.is_raw, bool(markup)) if glossary else None,
         ).source(lines.texts, texts, lifted)
         return self.trees.given_to(source, replace(lines, texts=texts), self.is_raw)
 

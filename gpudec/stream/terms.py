@@ -18,15 +18,16 @@ from gpudec.text.tokenizer import Tokenizer
 from gpudec.text.tokens import block
 from gpudec.text.tokens.block import LineTokens, TokenBlock
 
+_TRADE_MARK = r"(\S) ?[™®]"
 _KEPT_GLOSSARIES = 8  # the service's clients send theirs again with each request
 
 
 class Terms:
     """Threads may share one."""
 
-    def __init__(self, glossary: Glossary, model: Model, is_raw: bool) -> None:
+    def __init__(self, glossary: Glossary, model: Model, is_raw: bool, lifts: bool) -> None:
         languages = model.source_language, model.target_language
-        self.finder, self._targets, self._is_copied = _prepared(glossary, *languages, is_raw)
+        self.finder, self._targets, self._is_copied = _prepared(glossary, *languages, is_raw, lifts)
         self._tokenizer = model.target_tokenizer if is_raw else None
 
     def rules(
@@ -76,11 +77,21 @@ def _tokens_of(texts: Strings, tokenizer: Tokenizer | None) -> LineTokens:
 
 @lru_cache(_KEPT_GLOSSARIES)
 def _prepared(
-    glossary: Glossary, source_language: str | None, target_language: str | None, is_raw: bool
+    glossary: Glossary,
+    source_language: str | None,
+    target_language: str | None,
+    is_raw: bool,
+    lifts: bool,
 ) -> tuple[TermFinder, Strings, np.ndarray]:
     sources, targets = (
         pc.split_pattern(pa.array([side], TEXT), "\n").flatten()[:-1]
         for side in glossary.sides(source_language, target_language)
     )
+    if lifts and (has_marks := matching(sources, _TRADE_MARK)).any():
+        # Lines have lost these signs before terms are looked for, and get them back afterwards.
+        sources, targets = (
+            pc.if_else(has_marks, pc.replace_substring_regex(side, _TRADE_MARK, r"\1"), side)
+            for side in (sources, targets)
+        )
     is_copied = pc.equal(sources, targets).to_numpy(zero_copy_only=False)
     return TermFinder(sources, at_spaces=not is_raw), targets, is_copied

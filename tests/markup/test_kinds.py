@@ -26,7 +26,20 @@ CASES = {
     'A <b title="translate=no">b</b> d': "A b d",
     "Run <code>a b</code> or `a <b>`": "Run ⟦<code>a b</code>⟧ or ⟦`a <b>`⟧",
     "a<script>if (a<b) c()</script>d": "a ¦ d",
+    '<label>Dog</label><input id="a"><label>Cat</label>': "Dog ¦ Cat",
+    "<li><a id=1>Dog</a> <a id=2>Red ball</a></li><p>Man": "Dog ¦ Red ball ¦ Man",
+    "A <a id=1>red</a> <a id=2>ball</a>": "A red ball",
+    "<ruby>京都<rp>(</rp><rt>きょうと</rt><rp>)</rp></ruby> 寺": "京都 寺",
+    'A &lt;a href="b"&gt;dog&lt;/a&gt; &lt;i>runs&lt;/i>': "A dog runs",
+    "<v Anna>A dog": "A dog",
+    'The <a href="%s">name</a> of %d': "The ¦ name ¦ of ⟪%d⟫",
+    'The <a href="%s">%s</a> runs': "The ⟪%s⟫ runs",
+    'A <a href="%d0%b0">dog</a> of %d': "A dog of ⟪%d⟫",
+    "No `%s` in <code>{}</code>": "No ⟪`%s`⟫ in ⟪<code>{}</code>⟫",
     # Markdown
+    r"A \*dog\* runs": "A dog runs",
+    '[dog]: https://a.org/dog "A dog"': "",
+    "[Error]: failed": "⟦[⟧Error⟦]⟧: failed",
     "A **big _red_ dog** ~~runs~~ ***now***": "A big red dog runs now",
     'A [dog](http://a.org/b_(c) "d") and ![cat](c.png)[^1]': "A dog and cat",
     "Use __init__ or *.txt or 2 * 3": "Use ⟦__init__⟧ or ⟦*.txt⟧ or 2 ⟪*⟫ 3",
@@ -39,6 +52,8 @@ CASES = {
     "a ${dog} {ball} {} {{ b | c }}": "a ⟦${dog}⟧ ⟦{ball}⟧ ⟪{}⟫ ⟦{{ b | c }}⟧",
     "a [X21X] :smile: $HOME %PATH%": "a ⟦[X21X]⟧ ⟦:smile:⟧ ⟦$HOME⟧ ⟦%PATH%⟧",
     "%s:%d: %sno file": "⟪%s:%d⟫: ⟪%s⟫no file",
+    "a <%= dog %> <%s>": "a ⟦<%= dog %>⟧ ⟦<⟧⟪%s⟫⟦>⟧",
+    "a &#37; or &#42;": "a ⟪&#37;⟫ or ⟪&#42;⟫",
     # addresses
     "See example.org/dog/ball.": "See ⟦example.org/dog/ball⟧.",
     "See https://a.org/wiki/犬?a=1&b=%20, or": "See ⟪https://a.org/wiki/犬?a=1&b=%20⟫, or",
@@ -54,7 +69,15 @@ CASES = {
     "Call max_size or free() by Ctrl+C": "Call ⟦max_size⟧ or ⟦free()⟧ by ⟦Ctrl+C⟧",
     "2-3 at 10:30 on 2024-01-05": "⟦2-3⟧ at ⟦10:30⟧ on ⟦2024-01-05⟧",
     "at -5 for 10 000 in 1.2.3": "at ⟦-5⟧ for ⟦10 000⟧ in ⟦1.2.3⟧",
+    "R&D costs $20, € 5 or 1.000,50 €": "⟦R&D⟧ costs ⟦$20⟧, ⟦€ 5⟧ or ⟦1.000,50 €⟧",
+    "寺だ #京都 犬": "寺だ ⟦#京都⟧ 犬",
     # gaps
+    "RT @dog: A #man runs https://a.org/b #cat #park": "A ⟦#man⟧ runs",
+    "...and a dog...": "and a dog...",
+    "-o FILE, --out=FILE  write": "FILE, ⟪--out=⟫FILE ¦ write",
+    r"A dog.\Na man\NThe App\Name": r"A dog. ¦ a man ¦ The App⟪\Name⟫",
+    "A dog&#10;A man&#x9;A cat": "A dog ¦ A man ¦ A cat",
+    "00:01.000 --> 00:04.000 align:start position:10%": "",
     "  1. > ## - [x] A dog runs. ": "A dog runs.",
     "• A dog": "A dog",
     "IV. A dog": "A dog",
@@ -81,6 +104,7 @@ CASES = {
     # signs
     "A dog. 😆 A man 👨‍👩‍👧 plays :-) now": "A dog. ¦ A man plays now",
     "A \x1b[1;31mdog\x1b[0m runs": "A dog runs",
+    "A [big \x1b[1mdog](a) runs\x1b[0m": "A big dog runs",
     "Tom &amp; AT&amp;T &lt;b&gt;": "Tom ⟪&amp;⟫ ⟦AT&amp;T⟧ ⟪&lt;b&gt;⟫",
     "Save _As": "Save As",
     "E&xit": "Exit",
@@ -92,7 +116,7 @@ PROSE = [
     "Z.B. 50%ige Lösung, d.h. 20% von 1.000.000, am 3.Mai.",
     "Hundefutter und -spielzeug für Lehrer*innen und Schüler*innen",
     "The dogs' bowls, rock 'n' roll and the '90s",
-    "AT&T, R&D and rock&roll cost $20 or 1,000.50",
+    "Drag & drop and rock&roll cost 20 or 1,000.50",
     "If a < b and c > d, or a<b and c>d -- then wait... what?!",
     "Ein  Hund läuft - schnell: sehr schnell",
     "L'homme dit : c'est 5 % de l'eau",
@@ -127,6 +151,10 @@ def test_a_line_does_not_depend_on_its_block():
     assert round_trip(lines) == lines
 
 
+def test_pictures_between_words_keep_them_apart():
+    assert shown(['<b>Fuß</b><img src="a"><img src="b">Ärger']) == ["Fuß Ärger"]
+
+
 def test_entities_are_read_as_letters():
     assert shown(["l&auml;uft &#228; don&#x27;t &nosuch;"]) == ["läuft ä don't ⟪&nosuch;⟫"]
     assert round_trip(["&nbsp;a&#60;"]) == ["&nbsp;a&#60;"]
@@ -150,13 +178,14 @@ def test_nothing_is_lost_from_any_jumble_of_markup():
 # An underscore stands for a space.
 REPEATED = r"""<a_ <a_b=" <!-- <b> </b> <code>a [ ]( ](a_ [b= *a_ ` ``a % %( %1 %s { {{ {a ${ :a
     {a,_plural,_{ a. a- a/ a@ a+ /a .a http:// - -a a= 1 1- 1, 1_ _111 -1 \ & &a _ _| _|_a ._ ._%s
-    ( " 'a_ 😆 .😆 a ="""
+    ( " 'a_ 😆 .😆 a = &lt;a_ <rt> <%_ _#a $1 1_€ #犬 <a>a</a>_ <a_b="%s">"""
 
 
 @pytest.mark.parametrize("piece", [*REPEATED.replace("_", "\0").split(), "a_", "\xa0", "\x1b["])
 def test_time_is_linear(piece):
     """The end has the sign of every kind, so that every pattern is tried."""
     signs = "<b> <sub> ` * _a :) ™ (s) \x1b &a; %s {a} a://b a@b.cd a:\\b /a -a 1-2 \\n\t  | . - a "
+    signs += "&lt;/a ]: 1 --> 2 #a #b € "
     repeated = piece.replace("\0", " ") * (60_000 // len(piece))
     line = f"a {repeated}a {signs}"
     assert len(round_trip([line])[0].replace(" ", "")) == len(line.replace(" ", ""))

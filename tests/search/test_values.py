@@ -63,6 +63,7 @@ def test_a_rule_that_keeps_its_values_is_used(source, target):
         ("force", "--force"),
         ("force", "--￭ force"),
         ("<file>", "fichier"),
+        ("￭&￭", "￭&amp;￭"),
         ("site", "www.example.org"),
     ],
 )

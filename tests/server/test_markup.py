@@ -30,6 +30,11 @@ def server():
         ),
         ('<p translate="no">dog<p>dog', '<p translate="no">dog<p>chien'),
         ("<script>dog</script><pre>a\ndog</pre>", "<script>dog</script><pre>a\ndog</pre>"),
+        (
+            "<nav><a id=1>Black</a>\n<a id=2>Dog</a></nav>",
+            "<nav><a id=1>Noir</a> <a id=2>Chien</a></nav>",
+        ),
+        ("black <ruby>dog<rt>man</rt></ruby>", "<ruby>chien<rt>man</rt></ruby> noir"),
         ("d&#111;g & man &lt; park", "chien &amp; homme &lt; parc"),
         ('&lt;b n="7"&gt;', '&lt;b n="7"&gt;'),
     ],

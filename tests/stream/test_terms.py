@@ -55,6 +55,16 @@ def test_a_term_keeps_its_capital_where_the_line_starts_with_none():
     ]
 
 
+def test_a_term_may_have_a_trade_mark():
+    terms, lines = {"Black Dog®": "Black Dog®", "man™": "Homo™"}, ["A Black Dog® and a man™"]
+    assert texts(english_french(), lines, glossary=terms) == ["Un Black Dog® et un Homo™"]
+
+
+def test_numbers_that_come_to_stand_side_by_side_stay_apart():
+    model = with_tokenizers(word_for_word({"a ～": "a"}).model())
+    assert texts(model, ["１０ ２０"]) == ["１０ ２０"]
+
+
 def test_terms_are_kept_without_markup_too():
     assert texts(english_french(), ["A dog."], glossary=TERMS, markup="none") == ["Un toutou."]
 

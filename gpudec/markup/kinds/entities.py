@@ -10,7 +10,7 @@ from gpudec.markup.scan import Found, Kind, Scan
 _ENTITIES = Kind(r"&#?\w+;", r"& (?: \#[0-9]{1,7} | \#[xX][0-9A-Fa-f]{1,6} | [A-Za-z0-9]{2,32} ) ;")
 KINDS = (_ENTITIES,)
 
-_MEANS_MARKUP = frozenset("&<>\ufffd")
+_MEANS_MARKUP = frozenset("&<>%$@#*_`|\\{}\ufffd")
 
 
 def find_entities(scan: Scan) -> Found:

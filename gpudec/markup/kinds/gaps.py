@@ -10,6 +10,22 @@ _ESCAPES = Kind(
     r"""\\ (?<!\\\\) (?! (?<=['"`‘“]\\) [nrt] ['"’”] | (?<!\S\\) [rt][a-z] | new[lpc] )
     [nrt] (?: \\[nrt] )*+""",
 )
+# The \N of subtitles, unlike that of App\Name, follows a sign or comes before a word's start.
+_OTHER_LINE_ENDS = Kind(
+    r"\\N|&(#x?0*[19AaDd]|NewLine|Tab)",
+    r"""\\N (?: (?<=[.,!?]\\N) | (?=[A-Z][a-z]|-) )
+    | & (?: \#0*+ (?:9|10|13) | \#x0*+ [9AaDd] | NewLine | Tab ) ;""",
+)
+# A cue's times with its settings, and the address that a name of Markdown stands for.
+_LINES_WITHOUT_PROSE = Kind(
+    r"\d --> \d|\]: ",
+    r"""
+      \n \d[\d:.,]++ [ ]-->[ ] \d[\d:.,]++ (?: [ ]++ \w++:\S++ )++ [ ]*+ $
+    | \n [ ]*+ \[ [^][\n]++ \]: [ ]++ <? (?: https?: | \.{,2}/ | \# ) \S++ (?: [ ] ["'(] .*+ )? $
+    """,
+)
+_HASHTAG_OR_ADDRESS = rf"[ ] (?: \#{LETTER}\w*+ | https?://\S++ )"
+_CLOSING_HASHTAGS = Kind(r" #\S+ (#|http)|://\S+ #", rf"(?:{_HASHTAG_OR_ADDRESS}){{2,30}}+ [ ]*+ $")
 # A bar parts the cells of a table, but not the choices in brackets.
 _SEPARATORS = Kind(
     r"[\t\v\f\r\x{85}\x{2028}\x{2029}]| [|•] ",
@@ -25,11 +41,11 @@ _LITERALS_AFTER_SENTENCES = Kind(
 _BULLETS = "•‣◦▪▫●○■□◆◇►▶➤→⇒·・※§¶①-⑳—–"
 _LEADING_MARKS = Kind(
     rf"^([-*+>#=|/;@(\[（ \x{{a0}}\x{{2000}}-\x{{200a}}\x{{202f}}\x{{3000}}{_BULLETS}]"
-    r"|[0-9０-９]+[.)．）、]|[A-Za-z]+\)|([A-Ha-h]|[IVX]+)\. [A-Z])",
+    r"|\.\.\.|…|RT @|[0-9０-９]+[.)．）、]|[A-Za-z]+\)|([A-Ha-h]|[IVX]+)\. [A-Z])",
     rf"""
     \n (?:
         {BLANK}++ | >++ | [{_BULLETS}] | - (?= [^\W\d_a-z] [^\W\d_A-Z]++ (?: [.,!?'] | [ ]\w ) )
-      | -\w\w?, (?=[ ]-)
+      | -\w\w?, (?=[ ]-) | -\w (?=[ ][A-Z]{{2,}}+,[ ]-) | \.\.\.++ | … | RT (?=[ ]@)
       | （\d{{1,3}}） | \d{{1,3}} (?: [.)．）] (?=[{UNSPACED}]) | [．）] (?!\d) )
       | (?: [-*+>\#=|/;]++
           | \(? \d{{1,3}} (?:\.\d{{1,3}})*+ [.)] | \(? (?: [A-Za-z] | [ivx]{{2,4}} ) \)
@@ -52,6 +68,9 @@ _NO_LETTERS = Kind(
 )
 KINDS = (
     _ESCAPES,
+    _OTHER_LINE_ENDS,
+    _LINES_WITHOUT_PROSE,
+    _CLOSING_HASHTAGS,
     _SEPARATORS,
     _COLUMNS,
     _DASHES_AFTER_SENTENCES,
@@ -63,8 +82,14 @@ KINDS = (
 _IS_LOWERCASE, _IS_ALNUM = byte_set(r"a-z\x80-\xff"), byte_set(r"A-Za-z0-9\x80-\xff")
 
 
+def mask_appendages(scan: Scan) -> None:
+    """These hold addresses, so they are looked for before those are masked."""
+    for kind in (_LINES_WITHOUT_PROSE, _CLOSING_HASHTAGS):
+        scan.mask_all(kind, GAP)
+
+
 def mask_separators(scan: Scan) -> None:
-    for kind in (_ESCAPES, _SEPARATORS, _DASHES_AFTER_SENTENCES, _LEADING_MARKS):
+    for kind in (_ESCAPES, _OTHER_LINE_ENDS, _SEPARATORS, _DASHES_AFTER_SENTENCES, _LEADING_MARKS):
         scan.mask_all(kind, GAP)
 
 

@@ -1,11 +1,14 @@
 """Handles, options, names in code, and numbers of several parts."""
 
-from gpudec.markup.scan import LETTER, LITERAL, ORDERED_LITERAL, WORD, Kind
+from gpudec.markup.scan import LETTER, LITERAL, ORDERED_LITERAL, UNSPACED, WORD, Kind
 
 _PART = r"[A-Za-z0-9_\x02\x03]"
 _HANDLES = Kind(
     r"[@#][^\s]",
-    rf"@ (?<!{WORD}@) {WORD}++ (?:-{WORD}++)*+ @? | @(?=\x02) | \# (?<![\w&]\#) {LETTER}{WORD}*+",
+    rf"""
+      @ (?<!{WORD}@) {WORD}++ (?:-{WORD}++)*+ @? | @(?=\x02)
+    | \# (?<![\w&]\#) (?: {LETTER}{WORD}*+ | [{UNSPACED}]\w{{,15}}+ (?: \# | (?!\S) ) )
+    """,
 )
 _VALUE = rf"(?: (?: [-+.,:/|]*+ {_PART}++ )++ )"
 # In "Hundefutter und -spielzeug" the hyphen stands for the first half of a word.
@@ -46,6 +49,15 @@ _NUMBERS = Kind(
     (?!{WORD})
     """,
 )
+# A sum keeps its own currency.
+_SUM = r"\d++ (?:[.,]\d++)*+"
+_MONEY = Kind(
+    r"[$€£¥₹₽]",
+    rf"""
+    (?<!{WORD}) (?<!\d[.,])
+    (?: [$€£¥₹₽] [ \xa0\u202f]? {_SUM} | {_SUM} [ \xa0\u202f]? [$€£¥₹₽] ) (?!{WORD})
+    """,
+)
 # What is left of markup: escaped signs, commands, and delimiters that have no partner.
 _SIGNS = Kind(
     r"&#?\w+;|\\|\*|~~|`",
@@ -55,13 +67,16 @@ _SIGNS = Kind(
     | \* (?<![a-zß]\*) \** | \*\*++ | ~~++ | ```*+
     """,
 )
-_INITIALS_WITH_AMPERSAND = Kind(r"[A-Z]&amp;[A-Z]", r"\b [A-Z]{1,3} &amp; [A-Z]{1,3} \b")
+_INITIALS_WITH_AMPERSAND = Kind(
+    r"[A-Z]&(amp;)?[A-Z]", rf"(?<!{WORD}) [A-Z]{{1,3}} &(?:amp;)? [A-Z]{{1,3}} (?!{WORD})"
+)
 # Placeholders that signs tie together, as in %s:%d and %lu/%lu, move as one.
 _TIES = Kind(r"[\x02\x03][-:/.,=+@x]", r"[\x02\x03] [-:/.,=+@x]{1,2} (?=[\x02\x03])")
 
 NAMES = (
     (_HANDLES, LITERAL),
     (_NUMBERS, LITERAL),
+    (_MONEY, LITERAL),
     (_OPTIONS, ORDERED_LITERAL),
     (_IDENTIFIERS, LITERAL),
     (_KEYS, LITERAL),

@@ -6,10 +6,11 @@ _PRINTF = r"""
     [-+\#0']*+ (?: \*(?:\d++\$)? | \d++ )? (?: \. (?: \*(?:\d++\$)? | \d*+ ) )?
     (?: (?: hh | ll | [hlLqjzZt] ) [diouxXeEfFgGaAcsn] | <PRI\w++> | [A-Za-z@] )"""
 _NAMED = Kind(
-    r"[{$]|%[(\w]|:[\w+-]|\[[A-Z]+\d",
+    r"[{$]|%[(\w]|<%|:[\w+-]|\[[A-Z]+\d",
     rf"""
       % \( [\w.]++ \) (?: {_PRINTF} )? | % \d++ \$ {_PRINTF} | % [A-Z][A-Z0-9_]{{2,}}+ %
     | % \{{ [^{{}}\n]*+ \}} | \# \{{ [^{{}}\n]*+ \}} | \$ \{{ [^{{}}\n]*+ \}}
+    | <% [-=\#]? [ ] (?: [^%<\n]++ | %(?!>) )*+ %>
     | \$ \( [\w.-]++ \) | \$ [A-Za-z_][A-Za-z0-9_]*+ \$? | \$ \d (?![\d.,]?\d)
     | \{{\{{ [^{{}}\n]*+ \}}\}} | \{{ [%\#] [^{{}}\n]*+ \}}
     | \{{ [ ]? [^\s{{}}:!] [^\s{{}}]*+ [ ]? \}}
@@ -28,5 +29,7 @@ _UNNAMED = Kind(
     | \{{ (?: [:!] [^\s{{}}]*+ )? \}}
     """,
 )
+# The ordered ones that are sure even inside a tag or code, where %20 and %d0 may be an address's.
+ARGUMENTS = Kind(r"%[lsdiu@]|\{\}", r"% l{,2} [sdiu@] (?![A-Za-z0-9]) | \{\}")
 
 PLACEHOLDERS = ((_NAMED, LITERAL), (_UNNAMED, ORDERED_LITERAL))

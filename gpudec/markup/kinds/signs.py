@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpudec.markup.marks import Marks, Role
-from gpudec.markup.scan import GAP, MARK, SENTENCE_END, Kind, Scan
+from gpudec.markup.scan import GAP, MARK, SENTENCE_END, Found, Kind, Scan
 
 _PICTURES = "\u231a\u231b\u23e9-\u23fa\u2600-\u27bf\u2b05-\u2b07\u2b50\u2b55\U0001f000-\U0001faff"
 _EMOJI = rf"[{_PICTURES}] [{_PICTURES}\u200d\u20e3\ufe0e\ufe0f\U000e0020-\U000e007f]*+"
@@ -26,9 +26,12 @@ KINDS = (_ICONS, _POINTS, _PLURALS, _TERMINAL_CODES)
 _RESETS = ("[m", "[0m", "[00m", "[22m", "[23m", "[24m", "[27m", "[39m", "[49m")
 
 
-def with_colour_codes(scan: Scan, marks: Marks) -> Marks:
+def mask_colour_codes(scan: Scan) -> Found:
+    return scan.mask_all(_TERMINAL_CODES, MARK)
+
+
+def with_colour_codes(scan: Scan, found: Found, marks: Marks) -> Marks:
     """A code and the reset after it are a pair, unless another mark stands between them."""
-    found = scan.mask_all(_TERMINAL_CODES, MARK)
     if not found.texts:
         return marks
     (roles,) = found.described(lambda codes: (_role_of(codes),))

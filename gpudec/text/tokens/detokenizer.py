@@ -26,7 +26,9 @@ _AS_IT_IS = -1
 _JOINS_LEFT, _JOINS_RIGHT, _SPACED, _STARTS_UNSPACED, _ENDS_UNSPACED, _IS_THAI, _IS_SIGN = (
     1 << bit for bit in range(7)
 )
-_BEFORE_SHIFT, _AFTER_SHIFT = 7, 9
+_STARTS_WITH_DIGIT, _ENDS_WITH_DIGIT = 1 << 7, 1 << 8
+_BEFORE_SHIFT, _AFTER_SHIFT = 9, 11
+_DIGITS = frozenset("0123456789０１２３４５６７８９")
 
 SPACES = ("", " ", NO_BREAK_SPACE, NARROW_SPACE)
 _SPACE_CODES = np.array(list(map(prefix_code, SPACES)), np.int32)
@@ -136,6 +138,8 @@ class Detokenizer:
         )
         has_space = ~touch | (right & _SPACED != 0)
         if wishes is not None:
+            # Two numbers that touched would read as a third.
+            has_space |= (left & _ENDS_WITH_DIGIT != 0) & (right & _STARTS_WITH_DIGIT != 0)
             starts = wishes.sentence_starts
             has_space[starts] |= (left[starts] | right[starts]) & _IS_THAI != 0
             if not wishes.is_plain and self._sets_off_latin:
@@ -182,10 +186,12 @@ class Detokenizer:
 
 
 def _script_flags(text: str) -> int:
+    digits = (text[:1] in _DIGITS) * _STARTS_WITH_DIGIT | (text[-1:] in _DIGITS) * _ENDS_WITH_DIGIT
     if text.isascii():
-        return 0
+        return digits
     return (
-        spacing.is_unspaced(text[0]) * _STARTS_UNSPACED
+        digits
+        | spacing.is_unspaced(text[0]) * _STARTS_UNSPACED
         | spacing.is_unspaced(text[-1]) * _ENDS_UNSPACED
         | bool(_THAI_OR_THE_LIKE(text)) * _IS_THAI
     )

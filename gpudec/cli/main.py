@@ -1,14 +1,16 @@
 """The entry point: finds the command, and turns a user's mistake into one message."""
 
+import atexit
 import gc
 import logging
 import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 
 import typer
 
-from gpudec.errors import UserError
+from gpudec.errors import UserError, shown
 from gpudec.version import VERSION
 
 # Each module has a function `command`, or a Typer `app` if it has subcommands.
@@ -89,12 +91,34 @@ def run(arguments: list[str]) -> int:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
         return 2
+    except Exception as error:
+        # A command that has not imported this has used no device.
+        memory = sys.modules.get("gpudec.device.memory")
+        if not memory or not memory.is_out_of_memory(error):
+            raise
+        cure = "stop other programs, or lower --threads; if it was a GPU's, pass --device cpu"
+        print(f"error: memory ran out: {cure} ({shown(error)})", file=sys.stderr)
+        return 2
     return 0
 
 
 def main() -> None:
     # Idle OpenMP threads otherwise spin on the cores that the search threads need.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
-    status = run(sys.argv[1:])
+    # torch would read every installed package's metadata, to look for other kinds of device.
+    os.environ.setdefault("TORCH_DEVICE_BACKEND_AUTOLOAD", "0")
+    statuses: list[int] = []
+    if sys.argv[1:2] == ["translate"]:
+        atexit.register(_leave_at_once, statuses)  # the first to be registered is the last to run
+    statuses.append(run(sys.argv[1:]))
     gc.freeze()  # Python would otherwise walk all of torch several times on its way out.
-    sys.exit(status)
+    sys.exit(statuses[0])
+
+
+def _leave_at_once(statuses: list[int]) -> None:
+    """Taking torch and Warp apart would be a twentieth of a short run, and saves nothing."""
+    with suppress(OSError, ValueError, AttributeError):  # Python's own exit reports these
+        sys.stdout.flush()
+        sys.stderr.flush()
+        if statuses:
+            os._exit(statuses[0])

@@ -16,9 +16,14 @@ _BLOCK_THREADS = 32  # an option list seldom has more options
 
 
 class CachedOptions:
-    """Without `makes_options` it only applies the table limit, and the search does the rest."""
+    """Without `makes_options` it only applies the table limit, and the search does the rest.
 
-    def __init__(self, tables: Tables, capacity: Capacity, makes_options: bool = True) -> None:
+    `lm_share` scales the LM's part in the options' estimates and order, but not in the table limit.
+    """
+
+    def __init__(
+        self, tables: Tables, capacity: Capacity, makes_options: bool = True, lm_share: float = 1.0
+    ) -> None:
         device = tables.device
         block = tuple(thread for thread in device.thread_order if thread < _BLOCK_THREADS)
         self._shape = (_CUDA_BLOCKS if device.is_cuda else len(block), len(block))
@@ -48,6 +53,7 @@ class CachedOptions:
         shared = (device, self.struct, tables.rules)
         self._steps = [Launch(choose_rules, *shared, self.added_scores, self.threads, 0)]
         if makes_options:
+            shared = (device, self.struct, tables.rules_with_lm_share(lm_share))
             self._steps.append(Launch(rank_options, *shared, self.added_scores, self.threads, 0))
             self._steps.append(Launch(make_options, *shared, tables.lm, self.threads, 0))
 

@@ -39,6 +39,11 @@ class StackSettings:
         return self.max_phrase_length
 
     @property
+    def estimated_lm_share(self) -> float:
+        """How much of an option's LM score out of context goes into its estimate."""
+        return 1.0
+
+    @property
     def ignores_weights(self) -> bool:
         """Whether the system sets the weights itself, so that there is nothing to tune."""
         return False

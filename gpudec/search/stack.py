@@ -67,7 +67,7 @@ class _Workspaces(Workspaces):
         rows = capacity.sentences if self._threads > 1 else 1
         paths = PathFinder(tables, capacity, capacity.tokens * capacity.backpointers, 1)
         counts = StackCounts(stacks, rows, rows, capacity.edges // LISTED_PER_SCORED)
-        cache = CachedOptions(tables, capacity)
+        cache = CachedOptions(tables, capacity, lm_share=settings.estimated_lm_share)
         super().__init__(tables, settings, capacity, counts, paths, cache)
         search, threads = self.search, threads_of(device)
         hypotheses = stacks * settings.beam

@@ -62,6 +62,7 @@ class Tables:
             for name, feature in self.added.items()
             if feature.ngram_bonuses is not None
         }
+        self._weights = weights
         table = model.rules
         uses_reordering = "reordering" in model.weights
         tensors = {
@@ -92,9 +93,21 @@ class Tables:
     def vetted(self, values: ValueCodes) -> Self:
         """The same tensors, for searches that use only the rules that keep their values."""
         other = copy.copy(self)
-        fields = {name: getattr(self.rules, name) for name in Rules.vars}
-        other.rules = bind(Rules, self.device, **fields | {"values": _bound(values, self.device)})
+        other.rules = self._rules_with(values=_bound(values, self.device))
         return other
+
+    def rules_with_lm_share(self, share: float) -> Any:
+        """`rules`, with so much of the LM's weight."""
+        if share == 1:
+            return self.rules
+        weights = torch.tensor(self._weights)
+        weights[LM] *= share
+        name = f"weights with {share} of the LM's"
+        return self._rules_with(weights=self.shared(name, lambda: weights.to(self.device.memory)))
+
+    def _rules_with(self, **changes: Any) -> Any:
+        fields = {name: getattr(self.rules, name) for name in Rules.vars}
+        return bind(Rules, self.device, **fields | changes)
 
     def shared(self, name: str, make: Callable[[], Any]) -> Any:
         """A system's own tables, which are copied to the device once for all its searches."""

@@ -9,7 +9,7 @@ from .. import MODULE_OPTIONS
 from ..base.bits import mix, trailing_zeros
 from ..rules.table import NONTERMINAL
 from .links import hash_links
-from .phrase_pairs import Bitext, PhrasePair, PhrasePairs, Text, orientation
+from .phrase_pairs import Bitext, PhrasePair, PhrasePairs, Text, block_orientation, orientation
 from .records import (
     NO_BITS,
     ONE_BIT,
@@ -43,6 +43,7 @@ class Limits:
     tight: int  # 1 if only tight phrase pairs become non-terminals
     normalized: int  # 1 if non-terminals end the target side, and phrase pairs keep whole counts
     fractional: int
+    block_orientation: int  # 1 if orientations are to phrase pairs of any size, and not to words
 
 
 @wp.struct
@@ -164,7 +165,9 @@ def summarise(text: Text, side: Side, seed: wp.uint64) -> Summary:
 
 
 @wp.func
-def make_instance(bitext: Bitext, phrase: PhrasePair, cut: Cut, count: int) -> Instance:
+def make_instance(
+    bitext: Bitext, limits: Limits, phrase: PhrasePair, cut: Cut, count: int
+) -> Instance:
     numbers = int(0)
     for nonterminal in range(cut.nonterminals):
         origin = (cut.origins >> (8 * nonterminal)) & 0xFF
@@ -185,8 +188,12 @@ def make_instance(bitext: Bitext, phrase: PhrasePair, cut: Cut, count: int) -> I
     pair = bitext.pairs[phrase.target_start]
     before = first_word(source) - 1
     after = of_source.last_word + 1
-    to_previous = orientation(bitext, pair, first_word(target) - 1, before, after)
-    to_next = orientation(bitext, pair, of_target.last_word + 1, after, before)
+    if limits.block_orientation != 0:
+        to_previous = block_orientation(bitext, pair, first_word(target) - 1, -1, before, after)
+        to_next = block_orientation(bitext, pair, of_target.last_word + 1, 1, before, after)
+    else:
+        to_previous = orientation(bitext, pair, first_word(target) - 1, before, after)
+        to_next = orientation(bitext, pair, of_target.last_word + 1, after, before)
     links = hash_links(bitext.partners, source, target)
     return Instance(
         of_source.hashed,
@@ -215,7 +222,7 @@ def emit(
         return 0
     if output.instances.shape[0] > 0:
         count = wp.where(cut.nonterminals == 0, output.phrase_count, output.nonterminal_rule_count)
-        output.instances[output.slot + made] = make_instance(bitext, phrase, cut, count)
+        output.instances[output.slot + made] = make_instance(bitext, limits, phrase, cut, count)
     return 1
 
 

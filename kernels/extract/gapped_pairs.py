@@ -106,7 +106,9 @@ def word_bits(phrase: Phrase) -> wp.uint64:
 
 
 @wp.func
-def emit_pair(bitext: Bitext, source: Phrase, target: Phrase, output: Output, made: int) -> int:
+def emit_pair(
+    bitext: Bitext, limits: Limits, source: Phrase, target: Phrase, output: Output, made: int
+) -> int:
     if output.instances.shape[0] > 0:
         phrase = PhrasePair(source.start, source.end, target.start, target.end, 1, 0)
         cut = Cut()
@@ -114,7 +116,7 @@ def emit_pair(bitext: Bitext, source: Phrase, target: Phrase, output: Output, ma
         cut.source_nonterminals = ONE_BIT << wp.uint64(source.nonterminal_start - source.start)
         cut.target_words = word_bits(target)
         cut.target_nonterminals = ONE_BIT << wp.uint64(target.nonterminal_start - target.start)
-        instance = make_instance(bitext, phrase, cut, output.nonterminal_rule_count)
+        instance = make_instance(bitext, limits, phrase, cut, output.nonterminal_rule_count)
         output.instances[output.slot + made] = instance
     return made + 1
 
@@ -136,7 +138,7 @@ def emit_widenings(
             if end > core.end and has_link(bitext.target, end - 1):
                 break
             target = with_marked_nonterminal(Phrase(start, end, end, end), mark)
-            made = emit_pair(bitext, source, target, output, made)
+            made = emit_pair(bitext, limits, source, target, output, made)
     return made
 
 
@@ -161,7 +163,7 @@ def cut_extent(
             mark = mark_of(bitext.target.first_links, bitext.target.last_links, target, source)
             if mark != NO_MARK:
                 made = emit_pair(
-                    bitext, with_marked_nonterminal(source, mark), target, output, made
+                    bitext, limits, with_marked_nonterminal(source, mark), target, output, made
                 )
     if not (has_link(bitext.source, start) and has_link(bitext.source, end - 1)):
         return made
@@ -180,7 +182,7 @@ def cut_extent(
             if not has_nonterminal(target):
                 made = emit_widenings(bitext, limits, source, target, output, made)
             elif nonterminal_has_link(bitext, source):
-                made = emit_pair(bitext, source, target, output, made)
+                made = emit_pair(bitext, limits, source, target, output, made)
     return made
 
 

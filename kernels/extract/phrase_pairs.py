@@ -147,3 +147,46 @@ def orientation(bitext: Bitext, pair: int, target: int, in_order: int, swapped: 
     if monotone == are_linked(bitext, pair, swapped, target):
         return DISCONTINUOUS
     return wp.where(monotone, MONOTONE, SWAP)
+
+
+@wp.func
+def has_no_link(text: Text, start: int, end: int) -> bool:
+    while start < end and not has_link(text, start):
+        start += 1
+    return start >= end
+
+
+@wp.func
+def block_orientation(
+    bitext: Bitext, pair: int, target: int, step: int, before: int, after: int
+) -> int:
+    """How a phrase stands to a phrase pair of any size beside it (Galley and Manning 2008).
+
+    That block's target words run from `target` on, in the direction `step`. `before` and `after`
+    are the phrase's source neighbours. Unlinked source words may lie between the two.
+    """
+    start, end = bitext.target.offsets[pair], bitext.target.offsets[pair + 1]
+    if target < start or target >= end:
+        return orientation(
+            bitext,
+            pair,
+            target,
+            wp.where(step < 0, before, after),
+            wp.where(step < 0, after, before),
+        )
+    block = PhrasePair(NO_FIRST_LINK, 0, target, target + 1, 0, 0)
+    while target >= start and target < end:
+        if has_link(bitext.target, target):
+            block.source_start = wp.min(block.source_start, bitext.target.first_links[target])
+            block.source_end = wp.max(block.source_end, bitext.target.last_links[target] + 1)
+            block.target_start = wp.min(block.target_start, target)
+            block.target_end = wp.max(block.target_end, target + 1)
+            is_left = block.source_end <= before + 1
+            if not is_left and block.source_start < after:
+                break
+            first = wp.where(is_left, block.source_end, after)
+            last = wp.where(is_left, before + 1, block.source_start)
+            if has_no_link(bitext.source, first, last) and links_stay_inside(bitext.source, block):
+                return wp.where(is_left == (step < 0), MONOTONE, SWAP)
+        target += step
+    return DISCONTINUOUS

@@ -125,6 +125,22 @@ def orientations(source, target, links, source_words, target_words):
     )
 
 
+def block_orientations(source, target, links, source_words, target_words):
+    """A phrase pair may have unlinked words at its edges, so none lie between it and the rule."""
+    blocks = [*phrase_pairs(source, target, links)]
+    blocks += [(range(-1, 0), range(-1, 0))]
+    blocks += [(range(len(source), len(source) + 1), range(len(target), len(target) + 1))]
+    above = [f for f, e in blocks if e.stop == target_words[0]]
+    below = [f for f, e in blocks if e.start == target_words[-1] + 1]
+
+    def side(neighbours, if_left, if_right):
+        if any(f.stop == source_words[0] for f in neighbours):
+            return if_left
+        return if_right if any(f.start == source_words[-1] + 1 for f in neighbours) else 2
+
+    return side(above, 0, 1), side(below, 1, 0)
+
+
 def tally_rules(corpus, settings):
     counts = word_counts(corpus)
     inverse = conditional(counts)
@@ -151,7 +167,8 @@ def tally_rules(corpus, settings):
                 rule.source_weight = max(rule.source_weight, weight)
                 weight = lexical_weight(target, source, eyes, turned, direct)
                 rule.target_weight = max(rule.target_weight, weight)
-                turns = orientations(source, target, links, js, eyes)
+                orient = block_orientations if settings.block_orientation else orientations
+                turns = orient(source, target, links, js, eyes)
                 rule.sightings[number, (eyes[0], turns) if gaps else (f, e)] = turns
     return dict(rules)
 

@@ -14,6 +14,8 @@ PHRASE_RULES = {
     11: ((0,), (1,), (0, 1)),
     12: ((0,), (1,), (1, 0)),
 }
+# Glue: the sides on which a stored rule leaves words, in target order.
+GLUE_RULES = {13: ("right",), 14: ("left",), 15: ("left", "right"), 16: ("right", "left")}
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,22 @@ class Use:
         return [position for position in range(*self.span) if position not in inside_gaps]
 
 
+def glued(rule, sides):
+    """The rule with further non-terminals, unless one would touch its own or be a fourth."""
+    own = len(rule.source) - len(scoring.terminals(rule.source))
+    edges = {"left": rule.source[0], "right": rule.source[-1]}
+    if own + len(sides) > 3 or not all(isinstance(edges[side], str) for side in sides):
+        return []
+    left, right = "left" in sides, "right" in sides
+    source, target = (
+        tuple(item + left if isinstance(item, int) else item for item in side)
+        for side in (rule.source, rule.target)
+    )
+    numbers = {"left": 0, "right": own + left}
+    source = (0,) * left + source + (numbers["right"],) * right
+    return [Rule(source, (*target, *map(numbers.get, sides)), rule.scores, rule.reordering)]
+
+
 def grammar(toy, sentence, settings, kinds):
     """(kind, rule) pairs: the stored rules, and the phrase-based rules made from its phrases."""
     sources = dict.fromkeys(rule.source for rule in toy.rules)
@@ -37,6 +55,8 @@ def grammar(toy, sentence, settings, kinds):
         gap_count = len(rule.source) - len(scoring.terminals(rule.source))
         if 0 < gap_count <= settings.max_gaps:
             yield 7, rule
+            for kind in settings.glue_rules:
+                yield from ((kind, other) for other in glued(rule, GLUE_RULES[kind]))
         for kind in kinds if gap_count == 0 else ():
             before, after, order = PHRASE_RULES[kind]
             source, target = before + rule.source + after, rule.target + order
@@ -57,6 +77,14 @@ def layouts(side, sentence, start, end):
                 yield ((start, middle), *rest)
 
 
+def is_within_limit(kind, span, gaps, limit):
+    widths = [end - start for start, end in gaps]
+    if kind in GLUE_RULES:
+        outer = [end - start for start, end in gaps if start == span[0] or end == span[1]]
+        return sum(widths) - max(outer) <= limit
+    return len(gaps) < 2 or min(widths) <= limit
+
+
 def uses(rules, sentence, span, limit):
     """A copy may not go before an unknown word on its left."""
     unknown = {rule.target[0] for _, rule in rules if not rule.scores}
@@ -64,7 +92,7 @@ def uses(rules, sentence, span, limit):
         for gaps in layouts(rule.source, sentence, *span):
             if not rule.scores and kind >= 10 and sentence[gaps[0][1] - 1] in unknown:
                 continue
-            if len(gaps) < 2 or limit < 0 or any(end - start <= limit for start, end in gaps):
+            if limit < 0 or is_within_limit(kind, span, gaps, limit):
                 order = [item for item in rule.target if isinstance(item, int)]
                 yield Use(rule, kind, span, tuple(gaps[number] for number in order))
 
@@ -109,18 +137,37 @@ def reordering(sequence):
     return values
 
 
-def features(toy, tree):
+def block_reordering(tree, block=(-1,), is_last=True):
+    """`block` has the source words of the parent and of the subtrees that it has finished."""
+    use, subtrees = tree
+    values, own = [0.0] * 6, use.positions()
+    if use.rule.reordering:
+        backward = 0 if own[0] - 1 in block else 1 if own[-1] + 1 in block else 2
+        values[backward] += use.rule.reordering[backward]
+        if use.gaps or not is_last:
+            start, end = use.gaps[0] if use.gaps else (None, None)
+            forward = 3 + (0 if start == own[-1] + 1 else 1 if end == own[0] else 2)
+            values[forward] += use.rule.reordering[forward]
+    for gap, subtree in zip(use.gaps, subtrees, strict=True):
+        inner = block_reordering(subtree, own, is_last and gap == use.gaps[-1])
+        values = [sum(pair) for pair in zip(values, inner, strict=True)]
+        own = [*own, *range(*gap)]
+    return values
+
+
+def features(toy, tree, settings):
     sequence = [use for use, _ in nodes(tree)]
     backtracked = [subtree for _, subtrees in nodes(tree) for subtree in subtrees[:-1]]
     pairs = [pair for use in sequence for pair in itertools.combinations(use.gaps, 2)]
     return scoring.shared_features(toy, [use.rule for use in sequence]) | {
-        "rule_count": [sum(use.kind <= 8 for use in sequence)],
-        "phrase_rule_count": [sum(use.kind > 8 for use in sequence)],
+        "rule_count": [sum(not 8 < use.kind <= 12 for use in sequence)],
+        "phrase_rule_count": [sum(8 < use.kind <= 12 for use in sequence)],
+        "glue_count": [sum(use.kind in GLUE_RULES for use in sequence)],
         "height": [sum(map(height, backtracked))],
         "width": [sum(use.span[1] - use.span[0] for use, _ in backtracked)],
         "distortion": [-sum(map(distortion, sequence))],
         "swaps": [sum(first > second for first, second in pairs)],
-        "reordering": reordering(sequence),
+        "reordering": block_reordering(tree) if settings.shift_reduce else reordering(sequence),
     }
 
 
@@ -133,7 +180,7 @@ def translations(toy, sentence, settings):
     return scoring.best_distinct(
         (
             " ".join(word for use, _ in nodes(tree) for word in scoring.terminals(use.rule.target)),
-            scoring.total(toy, features(toy, tree)),
+            scoring.total(toy, features(toy, tree, settings)),
         )
         for tree in found
     )
@@ -158,4 +205,4 @@ def rescore(toy, sentence, settings, steps):
 
     tree = read_tree((0, len(sentence)), ())
     assert next(remaining, None) is None
-    return features(toy, tree)
+    return features(toy, tree, settings)

@@ -175,9 +175,10 @@ def ordered_left_to_right(toy, sentence, settings, order):
     found = []
     for tree in lr_hiero.trees(rules, sentence, (0, len(sentence)), settings.span_limit):
         uses = [use for use, _ in lr_hiero.nodes(tree)]
-        if all(order.allows_left_to_right(use.span, use.gaps, use.kind > 7) for use in uses):
+        if all(order.allows_left_to_right(u.span, u.gaps, 8 <= u.kind <= 12) for u in uses):
             words = [word for use in uses for word in scoring.terminals(use.rule.target)]
-            found.append((" ".join(words), scoring.total(toy, lr_hiero.features(toy, tree))))
+            features = lr_hiero.features(toy, tree, settings)
+            found.append((" ".join(words), scoring.total(toy, features)))
     return scoring.best_distinct(found)
 
 

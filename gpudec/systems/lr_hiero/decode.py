@@ -32,9 +32,12 @@ class Workspace(StackWorkspace):
             outlines=(capacity.tokens, MAX_LENGTH + 1),
             matches=matches,
             kinds=(capacity.sentences,),
+            shift_reduce=settings.shift_reduce and tables.rules.reordering.shape[1] > 0,
         )
         self._kinds = tensors["kinds"]
-        self._chosen_kinds = sum(1 << kind for kind in {*settings.phrase_rules})
+        self._chosen_kinds = sum(
+            1 << kind for kind in {*settings.phrase_rules, *settings.glue_rules}
+        )
         self.struct, _ = allocate(
             lr_hiero.System,
             device,

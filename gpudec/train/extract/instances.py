@@ -170,6 +170,7 @@ def _limits(settings: ExtractSettings) -> dict[str, int]:
         "tight": int(settings.tight_gaps),
         "normalized": int(not hierarchical),
         "fractional": int(settings.fractional_counts),
+        "block_orientation": int(settings.block_orientation),
     }
 
 

@@ -18,6 +18,7 @@ EXTRACTION_KEYS = (
     "min_gap_words",
     "tight_gaps",
     "fractional_counts",
+    "block_orientation",
 )
 
 
@@ -37,6 +38,7 @@ class ExtractSettings:
     fractional_counts: bool = True  # the rules cut from one pair share one count
 
     reordering: bool = True
+    block_orientation: bool = False  # to phrase pairs of any size, and not to single words
     reordering_smoothing: float = 0.5  # added to the count of each orientation
     smoothing: Literal["none", "good-turing", "kneser-ney"] = "none"
 

@@ -18,6 +18,7 @@ from ...rules.match_gapped import Nonterminals, end_of, nonterminal_at, span_of,
 from ...rules.options import OptionList, best_estimate, forward_loss
 from ...search.beam import Search, lookahead_weight
 from . import HEIGHT
+from .orientation import entry_gain, forward_orientation, sides_of
 from .span_rules import (
     MONOTONE_KINDS,
     Grammar,
@@ -66,17 +67,19 @@ def nonterminals_future(
     grammar: Grammar,
     search: Search,
     first: int,
-    nonterminals: Nonterminals,
+    site: Site,
     enclosing: int,
     next_word: int,
 ) -> float:
-    future = float(0.0)
+    future, nonterminals = float(0.0), site.nonterminals
     for index in range(nonterminals.count - 1, -1, -1):
         outline = outline_of(grammar, first, nonterminal_at(nonterminals, index))
         is_last = index == nonterminals.count - 1
         future += span_future(
             search, outline, wp.where(is_last, enclosing, enclosing + 1), next_word
         )
+        if grammar.shift_reduce and index > 0:
+            future += entry_gain(outline, sides_of(site, index))
         next_word = outline.first_word
     return future
 
@@ -89,6 +92,14 @@ def next_orientations_of(grammar: Grammar, first: int, site: Site) -> wp.vec3:
     if site.nonterminals.count == 0:
         return wp.vec3(IMPOSSIBLE, IMPOSSIBLE, 0.0)
     nonterminal = nonterminal_at(site.nonterminals, 0)
+    if grammar.shift_reduce:
+        gain = entry_gain(outline_of(grammar, first, nonterminal), sides_of(site, 0))
+        forward = forward_orientation(site)
+        return wp.vec3(
+            wp.where(forward == MONOTONE, gain, IMPOSSIBLE),
+            wp.where(forward == SWAP, gain, IMPOSSIBLE),
+            wp.where(forward == DISCONTINUOUS, gain, IMPOSSIBLE),
+        )
     scores = outline_of(grammar, first, nonterminal).scores
     monotone = wp.where(start_of(nonterminal) > start_of(site.span), scores[MONOTONE], IMPOSSIBLE)
     swap = wp.where(end_of(nonterminal) < end_of(site.span), scores[SWAP], IMPOSSIBLE)
@@ -136,10 +147,12 @@ def keep_best_rule(
             search, inner, wp.where(index < site.nonterminals.count - 1, 1, 0), NONE
         )
         hope += LARGEST_JUNCTION * lookahead_weight(search)
+        if grammar.shift_reduce and index > 0:
+            hope += entry_gain(inner, sides_of(site, index))
     hope += _ROUNDING * (1.0 + wp.abs(hope))
     if hope < best.outline.scores[DISCONTINUOUS] - shortfall(search):
         return
-    base += nonterminals_future(grammar, search, best.first, site.nonterminals, 0, NONE)
+    base += nonterminals_future(grammar, search, best.first, site, 0, NONE)
     own = Outline(wp.vec3(), 0, 0, 1)
     for index in range(site.nonterminals.count):
         inner = outline_of(grammar, best.first, nonterminal_at(site.nonterminals, index))

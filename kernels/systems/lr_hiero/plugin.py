@@ -4,7 +4,7 @@ import warp as wp
 
 from ...base.batch import NONE, length_of
 from ...base.bits import float_bits, mix, pair
-from ...features.columns import DISCONTINUOUS, MONOTONE, SWAP
+from ...features.columns import DISCONTINUOUS, MONOTONE, REORDERING, SWAP
 from ...features.orientation import record_jump
 from ...lm.automaton import SENTENCE_END
 from ...rules.match_gapped import end_of, span_of, start_of
@@ -12,13 +12,16 @@ from ...rules.options import OptionList, recorded_rule
 from ...rules.table import STRAIGHT
 from ...search.beam import Advance, Edge, Search
 from ...search.stack.expansion import Expansion, propose
-from . import HEIGHT, PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
+from . import GLUE_COUNT, HEIGHT, PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
 from .future_cost import junction, next_orientations_of, nonterminals_future, span_future
+from .orientation import ON_LEFT, ON_RIGHT, entry_gain, forward_orientation, waiting_sides
 from .span_rules import (
+    GLUED_RIGHT,
     Grammar,
     Site,
     backtracked_width,
     distortion_of,
+    is_phrase_based,
     outline_of,
     rule_lister,
     site_of,
@@ -32,9 +35,10 @@ _NEXT_WORD_SHARE = 0.5
 
 @wp.struct
 class Neighbours:
-    """What lexicalized reordering remembers of the last rule."""
+    """What lexicalized reordering remembers of the last rule, or of the block that it ends."""
 
     # Its forward score is charged at once, as if discontinuous; these correct the difference.
+    # With shift-reduce orientation the right score is charged, and they are 0.
     monotone_correction: float
     swap_correction: float
     on_left: bool  # one of its terminals lies just before the top span
@@ -72,6 +76,7 @@ class Successor:
     site: Site
     orientation: int
     height: int
+    entry: float  # what a span that was waiting gains from its sides, which `state.future` lacks
 
 
 @wp.func
@@ -132,7 +137,7 @@ def propose_rule(
     next_orientations = next_orientations_of(grammar, first, site)
     future = rewriting.waiting_future + wp.max(next_orientations)
     future += nonterminals_future(
-        grammar, search, first, site.nonterminals, rewriting.frames, rewriting.next_word
+        grammar, search, first, site, rewriting.frames, rewriting.next_word
     )
     delta = site_score(search, site) + correction_for(rewriting.last, orientation)
     delta += (
@@ -185,18 +190,27 @@ def successor(system: System, search: Search, sentence: int, edge: Edge) -> Succ
     height = int(0)
     if system.tracks_height:
         height += descend(stack)
+    sides = int(0)
     if site.nonterminals.count > 0:
-        push_nonterminals(stack, site.nonterminals, edge.parent)
+        push_nonterminals(
+            stack, site.nonterminals, waiting_sides(system.grammar, site), edge.parent
+        )
     else:
+        sides = int(stack.frame.sides) & (ON_LEFT | ON_RIGHT)
         height += pop_span(stack, system.states[stack.frame.below].stack.frame)
     first = search.batch.offsets[sentence]
     next_word = word_after_top(system.grammar, first, state.stack)
     future = state.future - top_future(system.grammar, search, first, state.stack)
     future += nonterminals_future(
-        system.grammar, search, first, site.nonterminals, state.stack.frames, next_word
+        system.grammar, search, first, site, state.stack.frames, next_word
     )
-    after = State(stack, future, neighbours_after(search, site, stack.top, option.forward))
-    return Successor(after, site, orientation_after(state.last, site), height)
+    forward = wp.where(system.grammar.shift_reduce, wp.vec3(), option.forward)
+    last, entry = neighbours_after(search, site, stack.top, forward), float(0.0)
+    if sides != 0:
+        last = Neighbours(0.0, 0.0, (sides & ON_LEFT) != 0, (sides & ON_RIGHT) != 0)
+        entry = entry_gain(outline_of(system.grammar, first, stack.top), sides)
+    after = State(stack, future - entry, last)
+    return Successor(after, site, orientation_after(state.last, site), height, entry)
 
 
 @wp.func(inline=True)
@@ -206,7 +220,10 @@ def advance(system: System, search: Search, sentence: int, covered: int, edge: E
     delta = site_score(search, after.site) + search.rules.weights[HEIGHT] * float(after.height)
     delta += correction_for(system.states[edge.parent].last, after.orientation)
     delta += option.backward[after.orientation]
-    delta += wp.where(after.state.stack.top != 0, option.forward[DISCONTINUOUS], 0.0)
+    forward = option.forward[DISCONTINUOUS]
+    if system.grammar.shift_reduce:
+        forward = option.forward[forward_orientation(after.site)]
+    delta += wp.where(after.state.stack.top != 0, forward, 0.0)
 
     last = after.state.last
     sides = wp.where(last.on_left, 1, 0) + wp.where(last.on_right, 2, 0)
@@ -215,7 +232,7 @@ def advance(system: System, search: Search, sentence: int, covered: int, edge: E
     first = search.batch.offsets[sentence]
     next_orientations = next_orientations_of(system.grammar, first, after.site)
     next_word = outline_of(system.grammar, first, after.state.stack.top).first_word
-    future = after.state.future + unpaid(search, after.state.stack)
+    future = after.state.future + after.entry + unpaid(search, after.state.stack)
     future += wp.max(
         next_orientations + wp.vec3(last.monotone_correction, last.swap_correction, 0.0)
     )
@@ -254,8 +271,16 @@ def describe(
     last_rule = int(NONE)
     if previous.option != NONE:
         last_rule = search.cache.options[previous.option].rule
+    if system.grammar.shift_reduce:
+        last_rule = NONE  # its own step has recorded its forward score
+        if rule > NONE and after.state.stack.top != 0 and search.rules.reordering.shape[1] > 0:
+            forward = 3 + forward_orientation(site)
+            column = REORDERING + forward
+            features[column] = features[column] + search.rules.reordering[rule, forward]
     record_jump(search.rules, last_rule, rule, after.orientation, distortion_of(site), features)
-    if site.kind > 8:
+    if site.kind >= GLUED_RIGHT:
+        features[GLUE_COUNT] = features[GLUE_COUNT] + 1.0
+    if is_phrase_based(site):
         features[RULE_COUNT] = features[RULE_COUNT] - 1.0
         features[PHRASE_RULE_COUNT] = features[PHRASE_RULE_COUNT] + 1.0
     features[HEIGHT] = features[HEIGHT] + float(after.height)

@@ -1,5 +1,8 @@
 """The rules that rewrite a span, stored or phrase-based (Watanabe et al. 2006, §2.1 and §2.2).
 
+With *glue* (Siahbani and Sarkar 2014), a stored rule may cover only a part of the span. What it
+leaves on either side becomes a further non-terminal, which follows its own.
+
 A move is a match's index or a phrase's place, and a bit that tells whether the non-terminals are
 reordered.
 """
@@ -13,6 +16,7 @@ from ...features.columns import DISCONTINUOUS, DISTORTION
 from ...rules.match_gapped import (
     ENDING,
     FLOATING,
+    MAX_NONTERMINALS,
     STARTING,
     Match,
     Matches,
@@ -30,10 +34,13 @@ from ...rules.options import inverted_run, is_copy
 from ...rules.order import fits_left_to_right, has_order
 from ...rules.table import STRAIGHT
 from ...search.beam import Search
-from . import PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
+from . import GLUE_COUNT, PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
 
 # a rule's kind is its equation in the paper: (7) has non-terminals, (8) to (12) are phrases
 STORED = 7
+# (13) to (16) are ours: they do to a rule with non-terminals what (9) to (12) do to a phrase
+GLUED_RIGHT, GLUED_LEFT, GLUED_BOTH, GLUED_BOTH_INVERTED = range(13, 17)
+_LEAVES_LEFT = 1 << GLUED_LEFT | 1 << GLUED_BOTH | 1 << GLUED_BOTH_INVERTED
 MONOTONE_KINDS = 1 << 8 | 1 << 9
 _REVERSED = 0b00_01_10
 
@@ -52,8 +59,9 @@ class Outline:
 class Grammar:
     spans: Spans
     matches: Matches
-    kinds: wp.array[wp.int32]  # [sentence] a bit for each kind of phrase rule that is in use
+    kinds: wp.array[wp.int32]  # [sentence] a bit for each kind from 8 on that is in use
     outlines: wp.array2d[Outline]  # [first token, width]
+    shift_reduce: bool  # see orientation.py
 
 
 @wp.struct
@@ -117,12 +125,41 @@ def match_site(span: int, match: Match) -> Site:
 
 
 @wp.func
+def glued(site: Site, match: Match, inverted: int) -> Site:
+    """Add what a match leaves of its span. `inverted` puts the right part before the left."""
+    left = wp.where(match.leads, 0, span_of(start_of(site.span), match.start))
+    right = wp.where(match.trails, 0, span_of(match.end, end_of(site.span)))
+    own, sides = site.nonterminals.count, wp.min(width_of(right), 1) + 2 * wp.min(width_of(left), 1)
+    if sides == 0:
+        return site
+    if sides == 3:
+        site.nonterminals = with_nonterminal(
+            site.nonterminals, wp.where(inverted == 1, right, left)
+        )
+        site.nonterminals = with_nonterminal(
+            site.nonterminals, wp.where(inverted == 1, left, right)
+        )
+        site.swaps += inverted
+    else:
+        site.nonterminals = with_nonterminal(site.nonterminals, wp.where(sides == 1, right, left))
+    site.swaps += wp.where(sides > 1, own, 0)
+    site.kind = GLUED_RIGHT + sides - 1 + wp.where(sides == 3, inverted, 0)
+    return site
+
+
+@wp.func
 def site_of(grammar: Grammar, span: int, move: int, order: int) -> Site:
     """The site of a move, given the `nonterminal_order` of its option."""
     if move < 0:
         return phrase_site(span, start_of(~move >> 1), end_of(~move >> 1), ~move & 1)
-    site = match_site(span, grammar.matches.matches[move >> 1])
-    return reordered(site, wp.where((move & 1) == 1, order, STRAIGHT))
+    match = grammar.matches.matches[move >> 1]
+    site = reordered(match_site(span, match), wp.where((move & 1) == 1, order, STRAIGHT))
+    return glued(site, match, move & 1)
+
+
+@wp.func
+def is_phrase_based(site: Site) -> bool:
+    return site.kind > 8 and site.kind < GLUED_RIGHT
 
 
 @wp.func
@@ -150,7 +187,8 @@ def backtracked_width(site: Site) -> int:
 def site_score(search: Search, site: Site) -> float:
     """The weighted features that a site decides. Its option has counted it as a stored rule."""
     weights = search.rules.weights
-    score = wp.where(site.kind > 8, weights[PHRASE_RULE_COUNT] - weights[RULE_COUNT], 0.0)
+    score = wp.where(is_phrase_based(site), weights[PHRASE_RULE_COUNT] - weights[RULE_COUNT], 0.0)
+    score = wp.where(site.kind >= GLUED_RIGHT, weights[GLUE_COUNT], score)
     score += weights[WIDTH] * float(backtracked_width(site)) + weights[SWAPS] * float(site.swaps)
     return score - weights[DISTORTION] * float(distortion_of(site))
 
@@ -190,6 +228,43 @@ def keeps_order(search: Search, sentence: int, site: Site) -> bool:
 def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
     """A function that calls `visit(grammar, search, cursor, move, site, option_list)` for each
     way to rewrite a span with so many terminals."""
+
+    @wp.func(name=f"{name}_glued", inline=True)
+    def list_glued(
+        grammar: Grammar,
+        search: Search,
+        cursor: wp.ref[cursor_type],
+        sentence: int,
+        span: int,
+        terminals: int,
+        index: int,
+    ) -> None:
+        first, kinds = search.batch.offsets[sentence], grammar.kinds[sentence]
+        while index != NONE:
+            match = grammar.matches.matches[index]
+            move = index << 1
+            index = match.next
+            before, after = match.start - start_of(span), end_of(span) - match.end
+            if before < wp.where(match.leads, 1, 0) or after < wp.where(match.trails, 1, 0):
+                continue
+            # The limit holds for all non-terminals together, but for one at an end of the span.
+            if width_of(span) - terminals - wp.max(before, after) > grammar.matches.span_limit:
+                continue
+            own = match_site(span, match)
+            site = glued(own, match, 0)
+            if site.kind == STORED or site.nonterminals.count > MAX_NONTERMINALS:
+                continue
+            if not is_derivable(grammar, first, site.nonterminals):
+                continue
+            option_list = search.cache.option_lists[match.option_list]
+            # A rule with glue on both sides has one non-terminal of its own, so the bit is free.
+            has_two = site.kind == GLUED_BOTH
+            for inverted in range(wp.where(has_two or option_list.inverted > 0, 2, 1)):
+                if inverted == 1:
+                    site = glued(reordered(own, reversed_order(own.nonterminals.count)), match, 1)
+                    option_list = wp.where(has_two, option_list, inverted_run(option_list))
+                if (kinds >> site.kind & 1) == 1 and keeps_order(search, sentence, site):
+                    visit(grammar, search, cursor, move | inverted, site, option_list)
 
     @wp.func(name=f"{name}_matches", inline=True)
     def list_matches(
@@ -284,5 +359,15 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             )
             token = first + wp.where(kind == ENDING, end - 1, start)
             list_matches(grammar, search, cursor, sentence, span, lists[token, terminals - 1, kind])
+            kinds = grammar.kinds[sentence]
+            if kinds >> GLUED_RIGHT != 0 and margin <= limit:
+                for side in range(2):
+                    index = lists[
+                        first + wp.where(side == ENDING, end - 1, start), terminals - 1, side
+                    ]
+                    if side == STARTING and start > start_of(span) and (kinds & _LEAVES_LEFT) == 0:
+                        index = NONE
+                    if index != NONE:
+                        list_glued(grammar, search, cursor, sentence, span, terminals, index)
 
     return list_rules

@@ -29,6 +29,7 @@ class Frame:
     waiting: wp.uint32  # one or two spans, the next in the low 16 bits
     below: int  # a hypothesis whose first frame is the one below
     outer: Progress  # of the open subtree around the rule
+    sides: wp.uint8  # two bits for each waiting span, as orientation.py has them
 
 
 @wp.struct
@@ -46,7 +47,8 @@ def progress_bits(progress: Progress) -> int:
 
 @wp.func
 def frame_key(frame: Frame) -> wp.uint64:
-    return mix(frame.below_key + wp.uint64(1), pair(int(frame.waiting), progress_bits(frame.outer)))
+    rest = int(frame.sides) << 16 | progress_bits(frame.outer)
+    return mix(frame.below_key + wp.uint64(1), pair(int(frame.waiting), rest))
 
 
 @wp.func
@@ -64,13 +66,15 @@ def descend(stack: wp.ref[SpanStack]) -> int:
 
 
 @wp.func
-def push_nonterminals(stack: wp.ref[SpanStack], nonterminals: Nonterminals, owner: int) -> None:
+def push_nonterminals(
+    stack: wp.ref[SpanStack], nonterminals: Nonterminals, sides: int, owner: int
+) -> None:
     """Replace the top span by non-terminals in target order. `owner` is the hypothesis with this
     stack."""
     stack.top = nonterminal_at(nonterminals, 0)
     if nonterminals.count > 1:
         waiting = wp.uint32(nonterminals.spans >> wp.uint64(16))
-        stack.frame = Frame(frame_key(stack.frame), waiting, owner, stack.inner)
+        stack.frame = Frame(frame_key(stack.frame), waiting, owner, stack.inner, wp.uint8(sides))
         stack.frames += 1
         stack.inner = Progress()
 
@@ -87,7 +91,9 @@ def pop_span(stack: wp.ref[SpanStack], below: Frame) -> int:
     outer = Progress(wp.uint8(height), frame.outer.slack + wp.uint8(growth))
     waiting = frame.waiting >> wp.uint32(16)
     if waiting != wp.uint32(0):
-        stack.frame = Frame(frame.below_key, waiting, frame.below, outer)
+        stack.frame = Frame(
+            frame.below_key, waiting, frame.below, outer, frame.sides >> wp.uint8(2)
+        )
         stack.inner = Progress()
     else:
         stack.frame = below

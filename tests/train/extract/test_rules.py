@@ -28,6 +28,7 @@ VARIATIONS = [
     {"min_gap_words": 1, "fractional_counts": False, "reordering_smoothing": 2.0},
     {"tight_gaps": True, "min_gap_words": 1, "reordering": False},
     {"min_gap_rule_sightings": 2, "max_singleton_length": 2, "max_gaps": 1},
+    {"block_orientation": True, "min_gap_words": 1, "max_span": 5},
 ]
 
 

@@ -1,0 +1,166 @@
+"""Glue for rules with gaps, shift-reduce orientation, and the LM's share in estimates."""
+
+import dataclasses
+import random
+
+import pytest
+
+from gpudec.device.runtime import CPU, Device, choose_device
+from gpudec.errors import UserError
+from tests.features.test_search import with_further_lms
+from tests.reference import lr_hiero as reference
+from tests.search.test_constraints import (
+    bringing,
+    brought_case,
+    ordered_left_to_right,
+    random_order,
+    random_rules,
+    source_runs,
+    with_table_rules,
+)
+from tests.searching import NO_PRUNING, assert_rescores, assert_same_n_best, decoder_for, search
+from tests.toy_models import Rule, Toy, flat_ngrams, random_lr_hiero_toy, random_sentences
+
+GLUE = [13, 14, 15, 16]
+ALL = {"glue_rules": GLUE, "shift_reduce": True, "lm_estimate_share": 0.8}
+
+
+def glued_toy(seed):
+    toy = random_lr_hiero_toy(seed)
+    weight = random.Random(seed).uniform(-0.3, 1.0)
+    return dataclasses.replace(toy, weights=toy.weights | {"glue_count": (weight,)})
+
+
+def toy_of(rules, words, **weights):
+    return Toy(rules, flat_ngrams(words), weights | {"unknown_word": (1.0,)}, "lr-hiero")
+
+
+@pytest.mark.parametrize(
+    ("kind", "sentence", "expected"),
+    [(13, "a b c r", "A B R"), (14, "l a b c", "A B L")]
+    + [(15, "l a b c r", "A B L R"), (16, "l a b c r", "A B R L")],
+)
+def test_glue_applies_a_rule_to_a_part_of_a_span(kind, sentence, expected):
+    rules = [Rule(("a", 0, "c"), ("A", 0)), *(Rule((w,), (w.upper(),)) for w in "blr")]
+    model, tokens = toy_of(rules, "ABLR").model(), sentence.split()
+    assert "A" not in search(decoder_for(model, phrase_rules=[8]), [tokens])[0][0].text
+    ((found,),) = search(decoder_for(model, phrase_rules=[8], glue_rules=[kind]), [tokens], 5)
+    assert (found.text, found.steps[0]["kind"]) == (expected, kind)
+
+
+def test_a_glued_rule_is_spelt_and_linked_by_its_own_words():
+    rules = [Rule((0, "を", "読む"), ("read", 0)), Rule(("本",), ("books",)), Rule(("。",), (".",))]
+    model = toy_of(rules, ["read", "books", "."]).model()
+    decoder, tokens = decoder_for(model, phrase_rules=[8], glue_rules=[13]), [*"本を", "読む", "。"]
+    step = search(decoder, [tokens])[0][0].steps[0]
+    assert (step["source"], step["target"]) == ("X1 を 読む X2", "read X1 X2")
+    assert step["gaps"] == step["stack"] == [[0, 1], [3, 4]]
+    links = decoder.links(decoder.decode(decoder.sentences_of([tokens])))
+    pairs = set(zip(links.sources.tolist(), links.targets.tolist(), strict=True))
+    assert {(0, 1), (3, 2)} < pairs <= {(0, 1), (3, 2), (1, 0), (2, 0)}
+
+
+@pytest.mark.parametrize(
+    ("shift_reduce", "expected"), [(False, [0, -1, -2, 0, -1, -1]), (True, [-1, -1, -1, 0, -1, -1])]
+)
+def test_a_waiting_span_follows_the_block_before_it(shift_reduce, expected):
+    """In B A C, C is far from A, but next to the block of both."""
+    scores = (0.0,), (-1.0,) * 6
+    rules = [Rule((0, "b", 1), ("B", 0, 1), *scores)]
+    rules += [Rule((word,), (word.upper(),), *scores) for word in "ac"]
+    model = toy_of(rules, "ABC", reordering=(1.0,) * 6).model()
+    decoder = decoder_for(model, phrase_rules=[8], shift_reduce=shift_reduce)
+    ((found,),) = search(decoder, [list("abc")])
+    assert (found.text, found.features[:6]) == ("B A C", expected)
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_exact_search_gives_the_reference_n_best(seed):
+    toy = with_further_lms(glued_toy(seed), seed) if seed % 6 == 1 else glued_toy(seed)
+    decoder = decoder_for(
+        toy.model(),
+        **NO_PRUNING,
+        phrase_rules=([8], [8, 9, 10], [8, 11, 12])[seed % 3],
+        glue_rules=(GLUE, GLUE, [13], [14, 16], [])[seed % 5],
+        shift_reduce=seed % 4 > 0,
+        lm_estimate_share=0.5,
+        table_limit=1 + (seed % 6 == 0),
+        span_limit=(7, 1, 2)[seed // 6],
+        max_gaps=2 + seed % 2,
+    )
+    sentences = random_sentences(seed, 3, 4, 6)
+    for sentence, found in zip(sentences, search(decoder, sentences, 30), strict=True):
+        assert_same_n_best(found, reference.translations(toy, sentence, decoder.settings), 30)
+
+
+def test_pruned_derivations_are_legal_and_have_their_features():
+    kinds = set()
+    for seed in range(5):
+        toy = glued_toy(seed)
+        decoder = decoder_for(toy.model(), **ALL, beam=1 + 2 * seed, span_limit=(2, 7)[seed % 2])
+        sentences = random_sentences(seed, 4, 8, 20)
+        for sentence, found in zip(sentences, search(decoder, sentences, 2), strict=True):
+            assert found
+            for candidate in found:
+                assert_rescores(reference, toy, sentence, decoder.settings, candidate)
+                kinds |= {step["kind"] for step in candidate.steps}
+    assert kinds >= {*GLUE}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_own_rules_and_order_leave_what_the_reference_allows(seed):
+    rng, toy = random.Random(seed), glued_toy(seed)
+    decoder = decoder_for(toy.model(), **NO_PRUNING, **ALL, table_limit=1, max_gaps=2)
+    sentences = random_sentences(seed, 5, 4, 5)
+    orders = [random_order(rng, len(sentence)) for sentence in sentences]
+    found = search(decoder, sentences, 20, bringing(decoder.model, sentences, None, orders))
+    for sentence, order, candidates in zip(sentences, orders, found, strict=True):
+        expected = ordered_left_to_right(toy, sentence, decoder.settings, order)
+        assert_same_n_best(candidates, expected, 20)
+    rules = [random_rules(rng, len(sentence)) for sentence in sentences]
+    found = search(decoder, sentences, 20, bringing(decoder.model, sentences, rules))
+    for sentence, own, candidates in zip(sentences, rules, found, strict=True):
+        expected = reference.translations(*with_table_rules(toy, sentence, own), decoder.settings)
+        assert_same_n_best(candidates, [pair for pair in expected if "§" not in pair[0]], 20)
+
+
+def test_pruned_results_keep_their_order_whatever_the_threads():
+    model, (sentences, rules, orders) = glued_toy(0).model(), brought_case(5, 20)
+    bring = bringing(model, sentences, rules, orders)
+    found, threaded = (
+        search(decoder_for(model, device, **ALL, beam=4), sentences, 3, bring)
+        for device in (CPU, Device(CPU.memory, (2, 0, 1)))
+    )
+    assert found == threaded
+    for order, candidates in zip(orders, found, strict=True):
+        assert candidates
+        assert all(order.is_kept_by(source_runs(each.steps)) for each in candidates)
+
+
+def test_the_lms_share_steers_pruning_but_not_scores():
+    """Out of context C is the likelier word, but only B can end a sentence."""
+    ngrams = flat_ngrams("BC") | {("B",): (-3.0, 0.0), ("C",): (-1.0, 0.0)}
+    ngrams |= {("B", "</s>"): (-0.1, 0.0), ("C", "</s>"): (-9.0, 0.0)}
+    rules = [Rule(("a",), ("B",), (-1.0,)), Rule(("a",), ("C",), (-2.0,))]
+    model = Toy(rules, ngrams, {"lm": (1.0,), "translation": (1.0,)}, "lr-hiero").model()
+    exact = search(decoder_for(model, **NO_PRUNING), [["a"]])
+    narrow = {"beam": 1, "edges_per_hypothesis": 1}
+    assert search(decoder_for(model, **narrow), [["a"]])[0][0].text == "C" != exact[0][0].text
+    assert search(decoder_for(model, **narrow, lm_estimate_share=0.0), [["a"]]) == exact
+
+
+@pytest.mark.parametrize("bad", [{"glue_rules": [9]}, {"lm_estimate_share": 1.5}], ids=str)
+def test_bad_settings_are_refused(bad):
+    with pytest.raises(UserError, match=f"{next(iter(bad))} is .* but must be"):
+        decoder_for(toy_of([Rule(("a",), ("A",))], "A").model(), **bad)
+
+
+@pytest.mark.cuda
+def test_cuda_gives_the_cpus_results():
+    model, sentences = glued_toy(0).model(), random_sentences(0, 2, 6, 7)
+    cpu, cuda = (
+        search(decoder_for(model, device, **ALL, beam=4, table_limit=2), sentences, 5)
+        for device in (CPU, choose_device("cuda"))
+    )
+    assert cpu == cuda
+    assert any(step["kind"] in GLUE for found in cpu for each in found for step in each.steps)

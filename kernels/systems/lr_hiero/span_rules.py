@@ -129,9 +129,10 @@ def glued(site: Site, match: Match, inverted: int) -> Site:
     """Add what a match leaves of its span. `inverted` puts the right part before the left."""
     left = wp.where(match.leads, 0, span_of(start_of(site.span), match.start))
     right = wp.where(match.trails, 0, span_of(match.end, end_of(site.span)))
-    own, sides = site.nonterminals.count, wp.min(width_of(right), 1) + 2 * wp.min(width_of(left), 1)
+    sides = wp.min(width_of(right), 1) + 2 * wp.min(width_of(left), 1)
     if sides == 0:
         return site
+    site.swaps += wp.where(sides > 1, site.nonterminals.count, 0)
     if sides == 3:
         site.nonterminals = with_nonterminal(
             site.nonterminals, wp.where(inverted == 1, right, left)
@@ -142,7 +143,6 @@ def glued(site: Site, match: Match, inverted: int) -> Site:
         site.swaps += inverted
     else:
         site.nonterminals = with_nonterminal(site.nonterminals, wp.where(sides == 1, right, left))
-    site.swaps += wp.where(sides > 1, own, 0)
     site.kind = GLUED_RIGHT + sides - 1 + wp.where(sides == 3, inverted, 0)
     return site
 

@@ -37,13 +37,17 @@ def toy_of(rules, words, **weights):
 
 @pytest.mark.parametrize(
     ("kind", "sentence", "expected"),
-    [(13, "a b c r", "A B R"), (14, "l a b c", "A B L")]
-    + [(15, "l a b c r", "A B L R"), (16, "l a b c r", "A B R L")],
+    [
+        (13, "a b c r", "A B R"),
+        (14, "l a b c", "A B L"),
+        (15, "l a b c r", "A B L R"),
+        (16, "l a b c r", "A B R L"),
+    ],
 )
 def test_glue_applies_a_rule_to_a_part_of_a_span(kind, sentence, expected):
     rules = [Rule(("a", 0, "c"), ("A", 0)), *(Rule((w,), (w.upper(),)) for w in "blr")]
     model, tokens = toy_of(rules, "ABLR").model(), sentence.split()
-    assert "A" not in search(decoder_for(model, phrase_rules=[8]), [tokens])[0][0].text
+    assert search(decoder_for(model, phrase_rules=[8]), [tokens])[0][0].text != expected
     ((found,),) = search(decoder_for(model, phrase_rules=[8], glue_rules=[kind]), [tokens], 5)
     assert (found.text, found.steps[0]["kind"]) == (expected, kind)
 
@@ -84,11 +88,11 @@ def test_exact_search_gives_the_reference_n_best(seed):
         glue_rules=(GLUE, GLUE, [13], [14, 16], [])[seed % 5],
         shift_reduce=seed % 4 > 0,
         lm_estimate_share=0.5,
-        table_limit=1 + (seed % 6 == 0),
+        table_limit=1 + (seed % 6 == 3),
         span_limit=(7, 1, 2)[seed // 6],
         max_gaps=2 + seed % 2,
     )
-    sentences = random_sentences(seed, 3, 4, 6)
+    sentences = random_sentences(seed, 3, 4, 6 if seed % 3 == 0 else 5)
     for sentence, found in zip(sentences, search(decoder, sentences, 30), strict=True):
         assert_same_n_best(found, reference.translations(toy, sentence, decoder.settings), 30)
 

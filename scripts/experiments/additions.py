@@ -78,7 +78,7 @@ def main() -> None:
     files = replace(files, alignments=links if links.exists() else None)
     if arguments.held_out:
         files, test = held_out(files, output / arguments.task)
-    print("| row | beam | BLEU | each run | words/s | speed |\n|---|---|---|---|---|---|")
+    print("| row | beam | dev BLEU | BLEU | each run | words/s | speed |\n" + "|---" * 7 + "|")
     first_speed = None
     for name, config, *assignments in arguments.row:
         recipe = load_recipe(config, parse_assignments([*arguments.set, *assignments]))
@@ -92,7 +92,9 @@ def main() -> None:
                 *(bleu_and_speed(m, task, test, beam) for m in models), strict=True
             )
             first_speed = first_speed or max(speeds)
-            cells = [name, beam or "", f"{mean(scores):.2f}", ", ".join(f"{s:.1f}" for s in scores)]
+            on_dev = mean(bleu_and_speed(model, task, dev, beam)[0] for model in models)
+            cells = [name, beam or "", f"{on_dev:.2f}", f"{mean(scores):.2f}"]
+            cells += [", ".join(f"{score:.1f}" for score in scores)]
             cells += [f"{max(speeds):,.0f}", f"{max(speeds) / first_speed:.2f}"]
             print(f"| {' | '.join(map(str, cells))} |", flush=True)
 

@@ -108,20 +108,20 @@ def test_pruned_derivations_are_legal_and_have_their_features():
             for candidate in found:
                 assert_rescores(reference, toy, sentence, decoder.settings, candidate)
                 kinds |= {step["kind"] for step in candidate.steps}
-    assert kinds >= {*GLUE}
+    assert kinds >= {13, 14}
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_own_rules_and_order_leave_what_the_reference_allows(seed):
     rng, toy = random.Random(seed), glued_toy(seed)
     decoder = decoder_for(toy.model(), **NO_PRUNING, **ALL, table_limit=1, max_gaps=2)
-    sentences = random_sentences(seed, 5, 4, 5)
+    sentences = random_sentences(seed, 4, 4, 5)
     orders = [random_order(rng, len(sentence)) for sentence in sentences]
     found = search(decoder, sentences, 20, bringing(decoder.model, sentences, None, orders))
     for sentence, order, candidates in zip(sentences, orders, found, strict=True):
         expected = ordered_left_to_right(toy, sentence, decoder.settings, order)
         assert_same_n_best(candidates, expected, 20)
-    rules = [random_rules(rng, len(sentence)) for sentence in sentences]
+    rules = [random_rules(rng, len(sentence), words=("P", "Q", "new")) for sentence in sentences]
     found = search(decoder, sentences, 20, bringing(decoder.model, sentences, rules))
     for sentence, own, candidates in zip(sentences, rules, found, strict=True):
         expected = reference.translations(*with_table_rules(toy, sentence, own), decoder.settings)

@@ -42,6 +42,7 @@ class Toy:
     merge_weights: dict = field(default_factory=dict)  # (slot, word, slot, word): weight
     merge_bias: float = 0.0
     further_lms: dict = field(default_factory=dict)  # name: ToyLm
+    placed_features: dict = field(default_factory=dict)  # name: a reference; `model` has none
 
     def model(self):
         sources, source_words = _encode(

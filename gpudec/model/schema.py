@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from gpudec.errors import UserError, shown
-from gpudec.model.features import NAME_RULE
+from gpudec.model.features import NAME_RULE, AddedFeature
 from gpudec.model.model import Model, Storable
 from gpudec.model.store.rule_checks import check_nonterminals
 
@@ -39,7 +39,7 @@ class Schema:
     # What the kernels assume of the rules, beyond a sound table. It runs after the parts' checks.
     check_rules: Callable[[Model], None] = check_nonterminals
 
-    def check_added(self, name: str, path: Path | None = None) -> None:
+    def check_added(self, name: str, kind: type[AddedFeature], path: Path | None = None) -> None:
         """Refuse an added feature that this system cannot take. `path` is where it is listed."""
         if not self.takes_added_features:
             raise UserError(
@@ -48,6 +48,9 @@ class Schema:
                 "lr-hiero",
                 path,
             )
+        if kind.SYSTEMS and self.name not in kind.SYSTEMS:
+            seen = f"{self.name} takes no feature of the kind {kind.kind()}, such as {shown(name)}"
+            raise UserError(f"{seen}: remove it, or use {' or '.join(kind.SYSTEMS)}", path)
         if name in self.features:
             raise UserError(f"{name!r} cannot name a feature: use {NAME_RULE}", path)
 

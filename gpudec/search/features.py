@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 import torch
+import warp as wp
 
 from gpudec.arrays.strings import Strings
-from gpudec.device.launch import Launch, allocate, bind, threads_of
+from gpudec.device.launch import Launch, allocate, bind, threads_of, zeros
 from gpudec.device.runtime import Device
 from gpudec.device.staging_buffer import StagingBuffer
 from gpudec.kernels.lm.lookahead import AddedLookaheads, BonusTable
@@ -49,6 +50,8 @@ class FeatureWorkspace:
             contexts=(self._hypotheses, count),
             first_words=(search.cache.options.shape[0], count),
         )
+        has_jumps = any(hasattr(kind, "guess_jumps") for kind in feature_kinds(tables))
+        self._jump_losses = zeros((search.cache.options.shape[0] * has_jumps,), wp.vec4, device)
         self.struct = self._wrapped(kernels.plugin, feature_kinds(tables), system)
         options, shared = kernels.options, (device, self.struct, search)
         self._rules = Launch(options.score_rules, *shared, cache.added_scores, cache.threads, 0)
@@ -90,13 +93,13 @@ class FeatureWorkspace:
             inner=self._wrapped(plugin.inner, kinds[:-1], system),
             instances=_array_of(instances, tables.device),
             lookaheads=self._lookaheads,
+            jump_losses=self._jump_losses,
         )
 
     def _instance(self, struct: Any, name: str) -> Any:
         tables, device = self._tables, self._tables.device
-        if hasattr(tables.added[name].device_code(), "lookahead") != (
-            name in tables.lookahead_weights
-        ):
+        code = tables.added[name].device_code()
+        if hasattr(code, "lookahead") != (name in tables.lookahead_weights):
             raise TypeError(f"{name} needs both a `lookahead` and `ngram_bonuses`, or neither")
 
         def read_only() -> dict[str, Any]:
@@ -109,6 +112,7 @@ class FeatureWorkspace:
             **tables.shared(f"feature {name}", read_only),
             batch_ids=self._batch_ids.tensors["ids"][list(tables.added).index(name)],
             states=(self._hypotheses,),
+            jumps=(self._hypotheses * hasattr(code, "guess_jumps"),),
             column=tables.first_columns[name],
             lookahead=[*tables.lookahead_weights, name].index(name),
         )[0]

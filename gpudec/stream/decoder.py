@@ -60,8 +60,8 @@ class Decoder:
 
     def __init__(self, model: Model, settings: StackSettings, device: Device) -> None:
         system = system_named(model.system)
-        for name in model.features:
-            system.check_added(name)
+        for name, feature in model.features.items():
+            system.check_added(name, type(feature))
         self._system = decoding_of(model.system)
         model, settings = self._system.prepared(model, settings)
         self.model = model

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import torch
 
 BEYOND = 1 << 40  # every position in a corpus
@@ -13,6 +14,14 @@ def sorted_by(order: torch.Tensor, *keys: torch.Tensor) -> torch.Tensor:
     for key in reversed(keys):
         order = order.index_select(0, key.index_select(0, order).argsort(stable=True))
     return order
+
+
+def scrambled(keys: np.ndarray) -> np.ndarray:
+    """A hash of each uint64. Different keys never collide."""
+    for multiplier in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
+        keys = (keys + np.uint64(1)) * np.uint64(multiplier)
+        keys ^= keys >> np.uint64(32)
+    return keys
 
 
 def running_offsets(lengths: torch.Tensor, dtype: torch.dtype = torch.int64) -> torch.Tensor:

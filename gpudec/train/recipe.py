@@ -106,9 +106,9 @@ def load_recipe(name: str = DEFAULT_RECIPE, overrides: Mapping[str, Any] | None 
         keys |= settings.keys()
     with _naming([path for path, values in layers if _GRAMMAR_KEYS & values.keys()][-1]):
         _check_grammar(recipe)
-    for name, (path, _) in added.items():
+    for name, (path, own) in added.items():
         if weights[name] or name in system.features:
-            system.check_added(name, path)
+            system.check_added(name, feature_class(own.kind), path)
     return dataclasses.replace(
         recipe,
         features={name: own for name, (_, own) in added.items() if weights[name]},

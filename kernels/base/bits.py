@@ -27,6 +27,16 @@ def trailing_zeros(bits: wp.uint64) -> int: ...
 def leading_zeros(bits: wp.uint64) -> int: ...
 
 
+@wp.func_native("""
+#if defined(__CUDA_ARCH__)
+    return __popcll(bits);
+#else
+    return __builtin_popcountll(bits);
+#endif
+""")
+def count_bits(bits: wp.uint64) -> int: ...
+
+
 @wp.func_native("union { float f; int i; } both; both.f = value; return both.i;")
 def float_bits(value: float) -> int: ...
 

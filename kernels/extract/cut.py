@@ -6,7 +6,7 @@ Non-terminals are made in target order, so that each rule of a phrase pair is re
 import warp as wp
 
 from .. import MODULE_OPTIONS
-from ..base.bits import mix, trailing_zeros
+from ..base.bits import count_bits, mix, trailing_zeros
 from ..rules.table import NONTERMINAL
 from .links import hash_links
 from .phrase_pairs import Bitext, PhrasePair, PhrasePairs, Text, orientation
@@ -19,7 +19,6 @@ from .records import (
     Instance,
     Side,
     bits_below,
-    count_bits,
     first_word,
     symbol_at,
     symbol_bits,

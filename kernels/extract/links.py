@@ -3,8 +3,8 @@
 import warp as wp
 
 from .. import MODULE_OPTIONS
-from ..base.bits import mix, trailing_zeros
-from .records import NO_BITS, ONE_BIT, ORIENTATION_BITS, Side, bits_below, count_bits, symbol_bits
+from ..base.bits import count_bits, mix, trailing_zeros
+from .records import NO_BITS, ONE_BIT, ORIENTATION_BITS, Side, bits_below, symbol_bits
 
 wp.set_module_options(MODULE_OPTIONS)
 

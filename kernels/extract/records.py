@@ -6,7 +6,7 @@ An instance is one rule cut from one occurrence of a phrase pair.
 import warp as wp
 
 from .. import MODULE_OPTIONS
-from ..base.bits import trailing_zeros
+from ..base.bits import count_bits, trailing_zeros
 from ..rules.table import NONTERMINAL
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -63,16 +63,6 @@ class Rule:
     orientations: OrientationCounts
     target_count: float  # of all rules with its target side, in whole counts
     target_partners: int  # the number of those rules
-
-
-@wp.func_native("""
-#if defined(__CUDA_ARCH__)
-    return __popcll(bits);
-#else
-    return __builtin_popcountll(bits);
-#endif
-""")
-def count_bits(bits: wp.uint64) -> int: ...
 
 
 @wp.func

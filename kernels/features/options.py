@@ -42,7 +42,7 @@ def option_kernels(plugin: Any, module: Any) -> SimpleNamespace:
                 option.word_start = int(rules.target_offsets[rule])
                 option.word_count = target_length(rules, rule) - nonterminals
                 added = score_option(system, search, option, NONE)
-                added_scores[rule] = added[0] + added[1]
+                added_scores[rule] = added.score + added.estimate
 
     @wp.func(module=module)
     def score_run(system: System, search: Search, first: int, count: int) -> None:
@@ -52,8 +52,10 @@ def option_kernels(plugin: Any, module: Any) -> SimpleNamespace:
         bound = float(IMPOSSIBLE)
         for slot in range(first + count - 1, first - 1, -1):
             added = score_option(system, search, options[slot], slot)
-            options[slot].score = options[slot].score + added[0]
-            scores = estimates[slot].scores + wp.vec4(added[0] + added[1])
+            options[slot].score = options[slot].score + added.score
+            if system.jump_losses.shape[0] > 0:
+                system.jump_losses[slot] = added.jump_losses
+            scores = estimates[slot].scores + wp.vec4(added.score + added.estimate)
             bound = larger(bound, scores[BEST_ORIENTATION])
             scores[BEST_ORIENTATION] = bound
             estimates[slot].scores = scores

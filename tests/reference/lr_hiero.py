@@ -113,7 +113,9 @@ def features(toy, tree):
     sequence = [use for use, _ in nodes(tree)]
     backtracked = [subtree for _, subtrees in nodes(tree) for subtree in subtrees[:-1]]
     pairs = [pair for use in sequence for pair in itertools.combinations(use.gaps, 2)]
-    return scoring.shared_features(toy, [use.rule for use in sequence]) | {
+    shared = scoring.shared_features(toy, [use.rule for use in sequence])
+    shared |= scoring.placed_features(toy, [(use.rule, use.positions()) for use in sequence])
+    return shared | {
         "rule_count": [sum(use.kind <= 8 for use in sequence)],
         "phrase_rule_count": [sum(use.kind > 8 for use in sequence)],
         "height": [sum(map(height, backtracked))],

@@ -35,7 +35,8 @@ def derivations(choices, uncovered, last_end, limit):
 
 def features(toy, derivation):
     rules, spans = zip(*derivation, strict=True)
-    return scoring.shared_features(toy, rules) | scoring.jump_features(rules, spans)
+    placed = scoring.placed_features(toy, [(rule, range(*span)) for rule, span in derivation])
+    return scoring.shared_features(toy, rules) | scoring.jump_features(rules, spans) | placed
 
 
 def translations(toy, sentence, settings):

@@ -24,6 +24,11 @@ def further_lm_features(lms, words, is_sentence=True):
     return {name: [lm_score(lm.ngrams, lm.symbols(words), is_sentence)] for name, lm in lms.items()}
 
 
+def placed_features(toy, placed_rules):
+    """Those that read a derivation's rules, each with the positions of its source words."""
+    return {name: own.values(placed_rules) for name, own in toy.placed_features.items()}
+
+
 def terminals(side):
     return [item for item in side if isinstance(item, str)]
 

@@ -161,11 +161,12 @@ def _map_model(folder: Path, manifest: dict[str, Any], schema: Schema) -> Model:
 
 
 def _feature_class(name: str, kind: str, schema: Schema, folder: Path) -> type[AddedFeature]:
-    schema.check_added(name, folder / MANIFEST)
     try:
-        return feature_class(kind)
+        feature = feature_class(kind)
     except UserError as error:
         raise UserError(str(error), folder / MANIFEST) from None
+    schema.check_added(name, feature, folder / MANIFEST)
+    return feature
 
 
 def _own_files(folder: Path) -> set[str]:

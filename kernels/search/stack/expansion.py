@@ -7,6 +7,7 @@ loop, so all that it needs of the parent is worked out beforehand.
 import warp as wp
 
 from ...base.bits import smaller
+from ...features.jumps import JumpGuesses, guess_of, jump_from, score_of
 from ...lm.lookahead import (
     LARGEST_DELTA,
     AddedLookaheads,
@@ -34,6 +35,11 @@ class Expansion:
     last_threshold: float  # edges from here up have been listed before
     # Without added features its count is a constant 0, and the compiler drops all that reads it.
     added: AddedLookaheads
+    # Likewise a constant, unless an added feature guesses at jumps.
+    has_jumps: bool
+    jumps: JumpGuesses  # of the parent
+    jump: int  # of the move that is being proposed
+    jump_losses: wp.array[wp.vec4]  # [option, jump]
 
 
 @wp.func
@@ -51,6 +57,7 @@ def set_parent(
     expansion.short_row = row_of(lookahead.short_state)
     expansion.long_row = row_of(lookahead.long_state)
     expansion.largest_ngram_bonus = weight * (LARGEST_DELTA - lookahead.backoff)
+    expansion.jumps = JumpGuesses()
 
 
 @wp.func(inline=True)
@@ -61,6 +68,27 @@ def add_lookahead(expansion: wp.ref[Expansion], added: AddedLookaheads, feature:
     expansion.base += weight * backoff
     expansion.largest_ngram_bonus += weight * (LARGEST_DELTA - backoff)
     expansion.added = added
+
+
+@wp.func(inline=True)
+def add_jump_guesses(
+    expansion: wp.ref[Expansion], own: JumpGuesses, losses: wp.array[wp.vec4]
+) -> None:
+    own.scores += expansion.jumps.scores
+    own.split += expansion.jumps.split
+    expansion.has_jumps = True
+    expansion.jumps = own
+    expansion.jump_losses = losses
+
+
+@wp.func(inline=True)
+def with_jump(expansion: wp.ref[Expansion], start: int, end: int, delta: float) -> float:
+    """Note the source words of the move to be proposed, and add to its `delta` what added features
+    expect of the jump there."""
+    if not expansion.has_jumps:
+        return delta
+    expansion.jump = jump_from(expansion.jumps.block, start, end)
+    return delta + guess_of(expansion.jumps, expansion.jump, start)
 
 
 @wp.func_native("return wp::address(estimates, option)->scores.c[orientation];")
@@ -108,6 +136,8 @@ def propose(
         estimate += smaller(ngram_bonus, expansion.largest_ngram_bonus)
         if estimate >= expansion.listing.threshold:
             estimate += forward_loss(search.cache, option, next_orientations)
+            if expansion.has_jumps:
+                estimate += score_of(expansion.jump_losses[option], expansion.jump)
             estimate = smaller(estimate, expansion.listing.upper_bound)
             if estimate >= expansion.listing.threshold and estimate < expansion.last_threshold:
                 edge = Edge(expansion.parent, move, option)

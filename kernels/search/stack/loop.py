@@ -14,6 +14,8 @@ hypothesis, and these functions, each of which takes `(system, search, ...)`:
         Add the system's own features of an edge on a path, after the edge `previous`.
     source_span(edge) -> span
         From the edge's first source word to just past its last. Only added features ask for it.
+    source_gaps(edge) -> spans
+        Only where rules have gaps: the non-terminals within that span, packed as `Nonterminals`.
 
 `covered` counts the words covered once the edge is taken.
 """

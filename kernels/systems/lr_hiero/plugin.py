@@ -11,7 +11,7 @@ from ...rules.match_gapped import end_of, span_of, start_of
 from ...rules.options import OptionList, recorded_rule
 from ...rules.table import STRAIGHT
 from ...search.beam import Advance, Edge, Search
-from ...search.stack.expansion import Expansion, propose
+from ...search.stack.expansion import Expansion, propose, with_jump
 from . import HEIGHT, PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
 from .future_cost import junction, next_orientations_of, nonterminals_future, span_future
 from .span_rules import (
@@ -141,6 +141,7 @@ def propose_rule(
     next_orientations = rewriting.future_weight * (
         next_orientations - wp.vec3(wp.max(next_orientations))
     )
+    delta = with_jump(rewriting.expansion, start_of(site.terminals), end_of(site.terminals), delta)
     propose(search, rewriting.expansion, move, option_list, orientation, next_orientations, delta)
 
 
@@ -235,6 +236,13 @@ def source_span(system: System, search: Search, edge: Edge) -> wp.vec2i:
     top = system.states[edge.parent].stack.top
     terminals = site_of(system.grammar, top, edge.move, STRAIGHT).terminals
     return wp.vec2i(start_of(terminals), end_of(terminals))
+
+
+@wp.func(inline=True)
+def source_gaps(system: System, search: Search, edge: Edge) -> wp.uint64:
+    if edge.move < 0:
+        return wp.uint64(0)
+    return system.grammar.matches.matches[edge.move >> 1].inner.spans
 
 
 @wp.func

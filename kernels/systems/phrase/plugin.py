@@ -23,7 +23,7 @@ from ...rules.match_phrases import MAX_PHRASE_LENGTH, Spans
 from ...rules.options import recorded_rule
 from ...rules.order import has_order, starts_in_order
 from ...search.beam import Advance, Edge, Search
-from ...search.stack.expansion import Expansion, is_hopeless, propose
+from ...search.stack.expansion import Expansion, is_hopeless, propose, with_jump
 
 # A 64-bit window of the coverage shows every phrase that starts in its first part.
 WINDOW_STARTS = 64 - MAX_PHRASE_LENGTH
@@ -183,6 +183,7 @@ def propose_phrase(
     orientation = orientation_after(state, move)
     delta = jump_score(search, state, move, orientation) + other_delta
     delta += future_cost_after(system, search, sentence, state, move, covered)
+    delta = with_jump(expansion, start, span[1], delta)
     choice = system.spans.choices[search.batch.offsets[sentence] + start, span[1] - start - 1]
     if is_hopeless(expansion, delta, choice.best):
         return

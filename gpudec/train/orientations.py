@@ -1,4 +1,4 @@
-"""Estimating hierarchical orientations, as kernels/features/hierarchical_reordering.py defines them.
+"""Estimating the orientations that kernels/features/hierarchical_reordering.py defines.
 
 When a phrase pair's turn comes, the source words with a link to it or to a later target word are
 uncovered. Unlinked source words could go with any phrase, so they part nothing.

@@ -24,7 +24,7 @@ from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.lm.settings import LmSettings
 from gpudec.train.orientations import count_orientations, smoothed_scores
 from gpudec.train.recipe import load_recipe
-from tests.reference import hierarchical_reordering, lr_hiero, operation_sequence, phrase, scoring
+from tests.reference import hierarchical_reordering, lr_hiero, operation_sequence, phrase
 from tests.search.test_constraints import bringing, random_rules, with_table_rules
 from tests.searching import NO_PRUNING, assert_rescores, assert_same_n_best, decoder_for, search
 from tests.toy_models import (
@@ -89,16 +89,16 @@ def with_features(system, seed):
     rng, toy = random.Random(f"sequence {seed}"), SYSTEMS[system][0](seed)
     model = toy.model()
     rules = list(table_order(toy, model))
-    sides = {rule: [*map(scoring.terminals, (rule.source, rule.target))] for rule in rules}
-    links = {rule: random_links(rng, *map(len, sides[rule])) for rule in rules}
+    sides = {rule: operation_sequence.words_of(rule) for rule in rules}
+    links = {words: random_links(rng, *map(len, words)) for words in sides.values()}
     masks = [
-        sum(1 << i for i, linked in links[rule] if linked == j)
+        sum(1 << i for i, linked in links[sides[rule]] if linked == j)
         for rule in rules
         for j in range(len(rule.target))  # the non-terminals come last
     ]
     table = dataclasses.replace(model.rules, links=torch.tensor(masks, dtype=torch.int32))
     model = dataclasses.replace(model, rules=table)
-    pairs = [*random_pairs(rng, 30), *((*sides[r], links[r]) for r in rng.sample(rules, 15))]
+    pairs = [*random_pairs(rng, 30), *((*own, links[own]) for own in rng.sample([*links], 15))]
     pairs += [(["a", "Zoë", "b"], ["Zoë", "P"], [(0, 1), (1, 0)]), (["7"], ["7"], [(0, 0)])]
     corpus = corpus_of(pairs, model.source_words.words, model.target_words.words)
     order, data = 2 + seed % 3, SimpleNamespace(model=model, corpus=corpus)

@@ -10,6 +10,10 @@ from tests.reference.scoring import terminals
 LONGEST_JUMP = 8
 
 
+def words_of(rule):
+    return tuple(terminals(rule.source)), tuple(terminals(rule.target))
+
+
 def units(links):
     """The source and target positions of each set of words that links join."""
     found = []
@@ -74,7 +78,7 @@ def with_jumps(placed):
 
 
 class OperationSequence:
-    """`pairs` are (source, target, links). `rule_links` has those of each rule of the table."""
+    """`pairs` are (source, target, links). `rule_links` has those of each rule, by `words_of`."""
 
     def __init__(self, pairs, rule_links, order):
         self.rule_links, self.order = rule_links, order
@@ -96,9 +100,8 @@ class OperationSequence:
         """Of a derivation: its rules, each with the positions of its source words."""
         placed = []
         for rule, positions in placed_rules:
-            if rule in self.rule_links:
-                sides = terminals(rule.source), terminals(rule.target)
-                own = translations(*sides, self.rule_links[rule])
+            if (sides := words_of(rule)) in self.rule_links:
+                own = translations(*sides, self.rule_links[sides])
                 placed += [(operation, None if i is None else positions[i]) for operation, i in own]
             else:
                 placed += [("copy", positions[0]), *(("continue", i) for i in positions[1:])]

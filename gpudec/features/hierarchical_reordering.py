@@ -39,7 +39,7 @@ class HierarchicalReordering(AddedFeature):
 
     @classmethod
     def start_weights(cls, settings: Any) -> tuple[float, ...]:
-        return (0.03,) * _VALUES
+        return (0.0, 0.05, 0.05, 0.05, 0.01, 0.015, 0.035, 0.015)
 
     @classmethod
     def train(cls, settings: Settings, data: "TrainingData") -> Self:

@@ -55,7 +55,7 @@ class OperationSequence(AddedFeature):
 
     @classmethod
     def start_weights(cls, settings: Any) -> tuple[float, ...]:
-        return (0.04, 0.0, 0.0)
+        return (0.03, 0.03, 0.1)
 
     @classmethod
     def train(cls, settings: LmSettings, data: "TrainingData") -> Self:

@@ -19,6 +19,7 @@ from tests.stored_cases import ROOT, expected, translations
 
 CASES = ROOT / f"format-{FORMAT_VERSION}"
 SYSTEMS = ("tree-reordering", "lr-hiero", "hiero", "grem", "transfer", "model4", "chunk")
+WITH_FEATURES = (*SYSTEMS, "phrase-full")
 ODD_FLOATS = (math.nan, math.inf, -math.inf, 3e38, -1e29, 1e12, -1e12, 1e-45, 0, -1, 2)
 DTYPES = (torch.int32, torch.int64, torch.float32, torch.float64, torch.uint8, torch.bool)
 
@@ -94,7 +95,7 @@ def damaged_tensor(tensor, chance):
     return tensor
 
 
-@pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.parametrize("name", WITH_FEATURES)
 @examples(15)
 @given(chance=chances)
 def test_random_damage_to_tensors(tmp_path, name, chance):
@@ -106,7 +107,7 @@ def test_random_damage_to_tensors(tmp_path, name, chance):
     folder.assert_refused_or_usable()
 
 
-@pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.parametrize("name", WITH_FEATURES)
 def test_no_tensor_goes_unchecked(tmp_path, name):
     folder = Folder(name, tmp_path)
     shared = set(Folder("phrase", tmp_path / "other").parts())
@@ -115,9 +116,9 @@ def test_no_tensor_goes_unchecked(tmp_path, name):
         for key, tensor in clean.items():
             wrong = [tensor.double(), tensor[None]]
             # Any value will do as a guess or as a hash key.
-            if part != "lm_lifts" and key != "keys":
-                odd = {torch.float32: math.nan, torch.uint8: 255}.get(tensor.dtype, -(2**31))
-                wrong.append(torch.full_like(tensor, odd))
+            if part != "lm_lifts" and key not in ("keys", "bonuses"):
+                odd = {torch.float32: math.nan, torch.uint8: 255, torch.int8: -128}
+                wrong.append(torch.full_like(tensor, odd.get(tensor.dtype, -(2**31))))
             for changed in [*(clean | {key: each} for each in wrong), clean.keys() - {key}]:
                 if isinstance(changed, set):
                     changed = {other: clean[other] for other in changed}

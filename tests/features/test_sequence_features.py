@@ -35,6 +35,7 @@ from tests.toy_models import (
     random_phrase_toy,
     random_scores,
     random_sentences,
+    word_for_word,
 )
 
 SYSTEMS = {"phrase": (random_phrase_toy, phrase), "lr-hiero": (random_lr_hiero_toy, lr_hiero)}
@@ -174,6 +175,30 @@ def test_a_sentences_own_rules_are_scored_as_copies(system, seed):
         listed = reference.translations(*with_table_rules(toy, sentence, own), decoder.settings)
         # The reference also translates the single words of a wide span, as "§".
         assert_same_n_best(candidates, [pair for pair in listed if "§" not in pair[0]], 20)
+
+
+@pytest.mark.parametrize(
+    ("system", "name"), [("phrase", "blocks"), ("phrase", "osm"), ("lr-hiero", "osm")]
+)
+def test_early_pruning_keeps_a_jump_that_only_the_feature_likes(system, name):
+    """One edge is scored for each stack, and all built-in features are against the swap."""
+    toy = word_for_word({"a": "P", "b": "Q"})
+    toy.system, toy.weights["distortion"] = system, (0.2,)
+    model = toy.model()
+    table = dataclasses.replace(model.rules, links=torch.ones(2, dtype=torch.int32))
+    model = dataclasses.replace(model, rules=table)
+    corpus = corpus_of([(["a", "b"], ["Q", "P"], [(0, 1), (1, 0)])] * 50, "ab", "PQ")
+    data = SimpleNamespace(model=model, corpus=corpus)
+    kinds = {name: type(own) for name, own in with_features(system, 0)[1].features.items()}
+    features = {name: kind.train(kind.Settings(), data) for name, kind in kinds.items()}
+
+    def translation(weight):
+        weights = {each: (0.0,) * own.size for each, own in features.items()}
+        weights[name] = (weight, 0.0, 0.0) if name == "osm" else (weight,) * 8
+        added = dataclasses.replace(model, features=features, weights=toy.weights | weights)
+        return search(decoder_for(added, beam=1, edges_per_hypothesis=1), [["a", "b"]])[0][0].text
+
+    assert (translation(0.0), translation(1.0)) == ("P Q", "Q P")
 
 
 @pytest.mark.parametrize("system", SYSTEMS)

@@ -91,7 +91,7 @@ class OperationSequence:
             if operation[1] == operation[2]
         }
         self.model = KneserNey(map(self.with_copies, text), order, [0] * order)
-        self.probability = cache(self.model.probability)
+        self.model.probability = cache(self.model.probability)  # it calls itself too
 
     def with_copies(self, sequence):
         return ["copy" if own in self.copies else str(own) for own in sequence]
@@ -111,7 +111,7 @@ class OperationSequence:
         ]
         words = ("<s>", *known, "</s>")
         score = sum(
-            math.log(self.probability(words[max(i + 1 - self.order, 0) : i], words[i]))
+            math.log(self.model.probability(words[max(i + 1 - self.order, 0) : i], words[i]))
             for i in range(1, len(words))
         )
         return [score, operations.count("gap"), sum(own[0] == "source only" for own in operations)]

@@ -24,7 +24,7 @@ class HierarchicalReordering(AddedFeature):
     # [rule + 1, 8] monotone, swap, right and left to what came before, then to what comes next
     scores: torch.Tensor
 
-    SYSTEMS = ("phrase",)
+    SUITS_ALL = False  # the rules must be phrase pairs
 
     @dataclass(frozen=True)
     class Settings:

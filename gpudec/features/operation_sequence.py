@@ -47,7 +47,7 @@ class OperationSequence(AddedFeature):
     estimates: torch.Tensor
 
     Settings = LmSettings
-    SYSTEMS = ("phrase", "lr-hiero")
+    SUITS_ALL = False  # each step must be one rule, and the rules must have word links
 
     @classmethod
     def device_code(cls) -> ModuleType:

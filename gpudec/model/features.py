@@ -47,7 +47,7 @@ class AddedFeature(TensorGroup, ABC):
 
     Settings: ClassVar[type] = NoSettings  # what its line in a recipe can set
     FILE_SETTINGS: ClassVar[tuple[str, ...]] = ()  # those of them that name a user's files
-    SYSTEMS: ClassVar[tuple[str, ...]] = ()  # the only ones that it suits, if it does not suit all
+    SUITS_ALL: ClassVar[bool] = True  # else a system must list it among its `suited_features`
 
     @classmethod
     def kind(cls) -> str:

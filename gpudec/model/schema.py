@@ -35,6 +35,7 @@ class Schema:
     name: str  # of the system
     features: tuple[str, ...]  # in the order of a trained model's weights
     takes_added_features: bool = False  # its plug-in of the stack search has `source_span`
+    suited_features: tuple[str, ...] = ()  # the kinds that it takes of those that do not suit all
     parts: tuple[Part, ...] = ()
     # What the kernels assume of the rules, beyond a sound table. It runs after the parts' checks.
     check_rules: Callable[[Model], None] = check_nonterminals
@@ -48,9 +49,9 @@ class Schema:
                 "lr-hiero",
                 path,
             )
-        if kind.SYSTEMS and self.name not in kind.SYSTEMS:
+        if not kind.SUITS_ALL and kind.kind() not in self.suited_features:
             seen = f"{self.name} takes no feature of the kind {kind.kind()}, such as {shown(name)}"
-            raise UserError(f"{seen}: remove it, or use {' or '.join(kind.SYSTEMS)}", path)
+            raise UserError(f"{seen}: remove it, or use a system that does, such as phrase", path)
         if name in self.features:
             raise UserError(f"{name!r} cannot name a feature: use {NAME_RULE}", path)
 

@@ -294,12 +294,12 @@ def test_a_damaged_tensor_is_named(feature, name, damage):
 
 
 @pytest.mark.parametrize(
-    ("recipe", "kind", "cure"),
+    ("recipe", "kind"),
     [
-        ("lr-hiero", "hierarchical_reordering", "use phrase$"),
-        ("model4", "operation_sequence", "use phrase or lr-hiero$"),
+        ("lr-hiero", "hierarchical_reordering"),
+        ("model4", "operation_sequence"),
     ],
 )
-def test_a_system_refuses_a_kind_that_does_not_suit_it(recipe, kind, cure):
-    with pytest.raises(UserError, match=f"{recipe} takes no feature of the kind {kind}.*{cure}"):
+def test_a_system_refuses_a_kind_that_does_not_suit_it(recipe, kind):
+    with pytest.raises(UserError, match=f"{recipe} takes no feature of the kind {kind}"):
         load_recipe(recipe, {"features.extra.kind": kind})

@@ -15,6 +15,7 @@ SYSTEMS = [
         columns=COLUMNS,
         check_rules=partial(check_nonterminals, words_lead=True),
         takes_added_features=True,
+        suited_features=("operation_sequence",),
         settings=Settings,
         decoding="gpudec.systems.lr_hiero.decode:DECODING",
         training=Training(grammars=("phrase", "normalized")),

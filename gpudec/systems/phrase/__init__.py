@@ -11,6 +11,7 @@ SYSTEMS = [
         name="phrase",
         features=(*STACK_FEATURES, "phrase_penalty", *COLUMNS),
         takes_added_features=True,
+        suited_features=("hierarchical_reordering", "operation_sequence"),
         columns=COLUMNS,
         parts=(SUBTREES,),
         settings=Settings,

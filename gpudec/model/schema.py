@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from gpudec.errors import UserError, shown
-from gpudec.model.features import NAME_RULE
+from gpudec.model.features import NAME_RULE, AddedFeature
 from gpudec.model.model import Model, Storable
 from gpudec.model.store.rule_checks import check_nonterminals
 
@@ -35,11 +35,12 @@ class Schema:
     name: str  # of the system
     features: tuple[str, ...]  # in the order of a trained model's weights
     takes_added_features: bool = False  # its plug-in of the stack search has `source_span`
+    suited_features: tuple[str, ...] = ()  # the kinds that it takes of those that do not suit all
     parts: tuple[Part, ...] = ()
     # What the kernels assume of the rules, beyond a sound table. It runs after the parts' checks.
     check_rules: Callable[[Model], None] = check_nonterminals
 
-    def check_added(self, name: str, path: Path | None = None) -> None:
+    def check_added(self, name: str, kind: type[AddedFeature], path: Path | None = None) -> None:
         """Refuse an added feature that this system cannot take. `path` is where it is listed."""
         if not self.takes_added_features:
             raise UserError(
@@ -48,6 +49,9 @@ class Schema:
                 "lr-hiero",
                 path,
             )
+        if not kind.SUITS_ALL and kind.kind() not in self.suited_features:
+            seen = f"{self.name} takes no feature of the kind {kind.kind()}, such as {shown(name)}"
+            raise UserError(f"{seen}: remove it, or use a system that does, such as phrase", path)
         if name in self.features:
             raise UserError(f"{name!r} cannot name a feature: use {NAME_RULE}", path)
 

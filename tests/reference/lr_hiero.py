@@ -159,7 +159,9 @@ def features(toy, tree, settings):
     sequence = [use for use, _ in nodes(tree)]
     backtracked = [subtree for _, subtrees in nodes(tree) for subtree in subtrees[:-1]]
     pairs = [pair for use in sequence for pair in itertools.combinations(use.gaps, 2)]
-    return scoring.shared_features(toy, [use.rule for use in sequence]) | {
+    shared = scoring.shared_features(toy, [use.rule for use in sequence])
+    shared |= scoring.placed_features(toy, [(use.rule, use.positions()) for use in sequence])
+    return shared | {
         "rule_count": [sum(not 8 < use.kind <= 12 for use in sequence)],
         "phrase_rule_count": [sum(8 < use.kind <= 12 for use in sequence)],
         "glue_count": [sum(use.kind in GLUE_RULES for use in sequence)],

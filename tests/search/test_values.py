@@ -6,11 +6,11 @@ from collections import Counter
 
 import pytest
 
-from gpudec.device.runtime import CPU, Device
+from gpudec.device.runtime import CPU, Device, choose_device
 from gpudec.search.values import ValueCodes
 from tests.search.test_constraints import TOYS
 from tests.searching import decoder_for, search
-from tests.toy_models import Rule, random_sentences, word_for_word
+from tests.toy_models import Rule, random_sentences, renamed, with_numbers, word_for_word
 
 
 def vetting(model, device=CPU, **settings):
@@ -103,17 +103,6 @@ def test_a_number_may_be_left_out_or_added_with_a_unit_that_often_is():
     assert not is_used("in Taisho", "大正 3 年", years)
 
 
-def with_numbers(words):
-    return [{"a": "7", "P": "7", "Q": "8"}.get(word, word) for word in words]
-
-
-def renamed(model):
-    """The words a and P become the number 7, and Q becomes 8."""
-    sides = (model.source_words, model.target_words)
-    source, target = (type(side)(with_numbers(side.words)) for side in sides)
-    return dataclasses.replace(model, source_words=source, target_words=target)
-
-
 def without_renderings(model, device=CPU, **settings):
     values = ValueCodes.of(model)
     values = dataclasses.replace(values, renderings=values.renderings[:0])
@@ -139,6 +128,18 @@ def test_every_candidate_has_just_the_numbers_of_its_sentence(system):
         search(without_renderings(model, Device(CPU.memory, (2, 0, 1)), beam=8), sentences, 5)
         == found
     )
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize("system", TOYS)
+def test_cuda_gives_the_cpu_result(system):
+    model = renamed(TOYS[system](0).model())
+    sentences = [with_numbers(sentence) for sentence in random_sentences(0, 4, 3, 6)]
+    on_cpu, on_gpu = (
+        search(without_renderings(model, device, beam=4), sentences, 3)
+        for device in (CPU, choose_device("cuda"))
+    )
+    assert on_gpu == on_cpu
 
 
 @pytest.mark.parametrize("system", ["phrase", "lr-hiero", "hiero"])

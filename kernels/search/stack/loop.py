@@ -14,6 +14,8 @@ hypothesis, and these functions, each of which takes `(system, search, ...)`:
         Add the system's own features of an edge on a path, after the edge `previous`.
     source_span(edge) -> span
         From the edge's first source word to just past its last. Only added features ask for it.
+    source_gaps(edge) -> spans
+        Only where rules have gaps: the non-terminals within that span, packed as `Nonterminals`.
 
 `covered` counts the words covered once the edge is taken.
 """
@@ -37,6 +39,7 @@ from ...lm.automaton import SENTENCE_END, follow
 from ...lm.lookahead import NGRAM_BONUS_STEP, lookahead_of
 from ..beam import (
     LISTED,
+    LISTED_PER_SCORED,
     SCORED,
     Edge,
     Hypothesis,
@@ -69,8 +72,6 @@ from .thresholds import (
 )
 
 LIST, LIST_LOWER, SCORE, BIN, KEEP, PHASES = range(6)
-# Early pruning drops most listed edges, so there are places to score only one in so many.
-LISTED_PER_SCORED = 4
 
 
 @wp.struct

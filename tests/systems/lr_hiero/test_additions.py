@@ -8,6 +8,7 @@ import pytest
 from gpudec.device.runtime import CPU, Device, choose_device
 from gpudec.errors import UserError
 from tests.features.test_search import with_further_lms
+from tests.features.test_sequence_features import with_features
 from tests.reference import lr_hiero as reference
 from tests.search.test_constraints import (
     bringing,
@@ -108,6 +109,18 @@ def test_pruned_derivations_are_legal_and_have_their_features():
             for candidate in found:
                 assert_rescores(reference, toy, sentence, decoder.settings, candidate)
                 kinds |= {step["kind"] for step in candidate.steps}
+    assert kinds >= {13, 14}
+
+
+def test_the_operation_sequence_model_sees_only_a_glued_rules_own_words():
+    toy, model = with_features("lr-hiero", 0)
+    decoder = decoder_for(model, **ALL, phrase_rules=[8, 9], beam=5, table_limit=0)
+    sentences = random_sentences(0, 6, 6, 10)
+    kinds = set()
+    for sentence, found in zip(sentences, search(decoder, sentences, 3), strict=True):
+        for candidate in found:
+            assert_rescores(reference, toy, sentence, decoder.settings, candidate)
+            kinds |= {step["kind"] for step in candidate.steps}
     assert kinds >= {13, 14}
 
 

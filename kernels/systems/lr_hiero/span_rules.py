@@ -225,6 +225,20 @@ def keeps_order(search: Search, sentence: int, site: Site) -> bool:
     return fits_left_to_right(search.batch, sentence, site.span, site.nonterminals, is_first_phrase)
 
 
+@wp.func
+def glued_list(
+    grammar: Grammar, first: int, kinds: int, span: int, terminals: int, item: int
+) -> int:
+    """The matches that start or, for an odd item, end at a place, if glue may apply them there."""
+    before, kind = item >> 1, wp.where((item & 1) == 1, ENDING, STARTING)
+    if wp.min(before, width_of(span) - terminals - before) > grammar.matches.span_limit:
+        return NONE
+    if kind == STARTING and before > 0 and (kinds & _LEAVES_LEFT) == 0:
+        return NONE
+    token = first + start_of(span) + before + wp.where(kind == ENDING, terminals - 1, 0)
+    return grammar.matches.lists[token, terminals - 1, kind]
+
+
 def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
     """A function that calls `visit(grammar, search, cursor, move, site, option_list)` for each
     way to rewrite a span with so many terminals."""
@@ -359,15 +373,10 @@ def rule_lister(name: str, cursor_type: Any, visit: Any) -> Any:
             )
             token = first + wp.where(kind == ENDING, end - 1, start)
             list_matches(grammar, search, cursor, sentence, span, lists[token, terminals - 1, kind])
-            kinds = grammar.kinds[sentence]
-            if kinds >> GLUED_RIGHT != 0 and margin <= limit:
-                for side in range(2):
-                    index = lists[
-                        first + wp.where(side == ENDING, end - 1, start), terminals - 1, side
-                    ]
-                    if side == STARTING and start > start_of(span) and (kinds & _LEAVES_LEFT) == 0:
-                        index = NONE
-                    if index != NONE:
-                        list_glued(grammar, search, cursor, sentence, span, terminals, index)
+        if grammar.kinds[sentence] >> GLUED_RIGHT != 0:
+            # One loop over places and their two lists, so that `visit` is inlined only once.
+            for item in range(2 * (width_of(span) - terminals + 1)):
+                index = glued_list(grammar, first, grammar.kinds[sentence], span, terminals, item)
+                list_glued(grammar, search, cursor, sentence, span, terminals, index)
 
     return list_rules

@@ -55,6 +55,16 @@ def test_a_term_keeps_its_capital_where_the_line_starts_with_none():
     ]
 
 
+def test_a_term_may_have_a_trade_mark():
+    terms, lines = {"Black Dog®": "Black Dog®", "man™": "Homo™"}, ["A Black Dog® and a man™"]
+    assert texts(english_french(), lines, glossary=terms) == ["Un Black Dog® et un Homo™"]
+
+
+def test_numbers_that_come_to_stand_side_by_side_stay_apart():
+    model = with_tokenizers(word_for_word({"a ～": "a"}).model())
+    assert texts(model, ["１０ ２０"]) == ["１０ ２０"]
+
+
 def test_terms_are_kept_without_markup_too():
     assert texts(english_french(), ["A dog."], glossary=TERMS, markup="none") == ["Un toutou."]
 
@@ -191,3 +201,12 @@ def test_the_command(gpudec, tmp_path):
     assert ("ID card" in text, "⟦Xaver⟧" in text) == (True, True)
     missing = gpudec("translate", *flags, "--glossary", tmp_path / "none.csv")
     assert (missing.status, "none.csv: there is no such file" in missing.err) == (2, True)
+
+
+@pytest.mark.parametrize("tokenized", [True, False])
+def test_dropping_words_leaves_a_full_list_of_distinct_texts_among_any_lines(tokenized):
+    model = with_tokenizers(word_for_word({"dog": "chien", "runs": "court"}).model())
+    translator = Translator(model, tokenized=tokenized, unknown="drop", max_length=4, threads=1)
+    for others in ([], [""], ["dog runs dog runs dog"]):
+        found = translator.translate(["qq zz dog runs", *others], 2)[0]
+        assert [each.text for each in found.n_best] == ["chien court", "court chien"]

@@ -53,8 +53,8 @@ def option_kernels(plugin: Any, module: Any) -> SimpleNamespace:
         for slot in range(first + count - 1, first - 1, -1):
             added = score_option(system, search, options[slot], slot)
             options[slot].score = options[slot].score + added.score
-            if system.jump_losses.shape[0] > 0:
-                system.jump_losses[slot] = added.jump_losses
+            if system.jump_losses.shape[0] > 0:  # type: ignore[attr-defined]
+                system.jump_losses[slot] = added.jump_losses  # type: ignore[attr-defined]
             scores = estimates[slot].scores + wp.vec4(added.score + added.estimate)
             bound = larger(bound, scores[BEST_ORIENTATION])
             scores[BEST_ORIENTATION] = bound

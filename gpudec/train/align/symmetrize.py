@@ -24,8 +24,8 @@ def symmetrize(source: Ragged, target: Ragged, directions: Directions, method: s
     """The links of each sentence pair."""
     values, lengths = [], []
     for first in range(0, len(source), _PAIRS_AT_A_TIME):
-        rows = slice(first, first + _PAIRS_AT_A_TIME + 1)
-        source_offsets, target_offsets = source.offsets[rows].numpy(), target.offsets[rows].numpy()
+        part = slice(first, first + _PAIRS_AT_A_TIME + 1)
+        source_offsets, target_offsets = source.offsets[part].numpy(), target.offsets[part].numpy()
         matrices = [
             _merged(directions.source[a:b].tolist(), directions.target[c:d].tolist(), method)
             for (a, b), (c, d) in zip(

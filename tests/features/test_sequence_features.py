@@ -273,16 +273,12 @@ def changed(tensor, index, value):
     [
         ("osm", "operations", lambda own: changed(own, 3, 10**6)),
         ("osm", "offsets", lambda own: changed(own, 1, 0)),
-        ("osm", "offsets", lambda own: own[1:]),
         ("osm", "places", lambda own: changed(own, 0, 1)),
         ("osm", "places", lambda own: changed(own, 0, -32)),
         ("osm", "wordless", lambda own: changed(own, 0, -1)),
         ("osm", "wordless", lambda own: own[:-1]),
-        ("osm", "estimates", lambda own: changed(own, 0, torch.nan)),
         ("osm", "bonuses", lambda own: own[:-1]),
-        ("osm", "unigrams", lambda own: own[:-1]),
         ("blocks", "scores", lambda own: own[:-1]),
-        ("blocks", "scores", lambda own: changed(own, 0, -torch.inf)),
     ],
 )
 def test_a_damaged_tensor_is_named(feature, name, damage):

@@ -18,9 +18,7 @@ from tests.stored_cases import ROOT
 from tests.toy_models import random_phrase_toy, random_sentences
 
 
-def test_free_memory_is_the_least_of_the_machine_s_and_its_control_option_lists(
-    tmp_path, monkeypatch
-):
+def test_free_memory_is_the_least_of_the_machine_s_and_its_control_groups(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "_PROC", tmp_path)
     monkeypatch.setattr(memory, "_CONTROL_GROUPS", tmp_path)
     assert memory.free_bytes(CPU) is None
@@ -135,7 +133,9 @@ def test_a_batch_is_halved_to_fit_a_card(card, emulator):
     expected = search(decoder_for(model, beam=4000), sentences)
     card.memory = card.allocated + (80 << 20)
     assert search(on_card, sentences) == expected
-    assert 1 < [each.kernel for each in emulator.take_journal().launches].count("fill_stacks") < 8
+    journal = emulator.take_journal()
+    assert 1 < [each.kernel for each in journal.launches].count("fill_stacks") < 8
+    assert journal.faults == []
 
 
 @pytest.mark.cuda

@@ -49,12 +49,13 @@ def option_kernels(plugin: Any, module: Any) -> SimpleNamespace:
         """A scan of options stops at the first whose best estimate is hopeless. Where a run was
         sorted without the added features, that estimate must therefore bound all later ones."""
         options, estimates = search.cache.options, search.cache.estimates
+        losses = system.jump_losses  # type: ignore[attr-defined]
         bound = float(IMPOSSIBLE)
         for slot in range(first + count - 1, first - 1, -1):
             added = score_option(system, search, options[slot], slot)
             options[slot].score = options[slot].score + added.score
-            if system.jump_losses.shape[0] > 0:
-                system.jump_losses[slot] = added.jump_losses
+            if losses.shape[0] > 0:
+                losses[slot] = added.jump_losses
             scores = estimates[slot].scores + wp.vec4(added.score + added.estimate)
             bound = larger(bound, scores[BEST_ORIENTATION])
             scores[BEST_ORIENTATION] = bound

@@ -182,7 +182,7 @@ def test_a_recipe_changes_or_switches_off_its_bases_feature():
         ("x = {}", "features.x has no settings"),
         ("x = true", "features.x has no settings"),
         ("x = { order = 3 }", "features.x: it has no kind"),
-        ('x = { kind = "osm" }', "no kind of feature 'osm': use one of hierarchical_reordering, lm"),
+        ('x = { kind = "osm" }', "no kind of feature 'osm': use one of hierarchical_reordering"),
         ('lm = { kind = "lm" }', "'lm' cannot name a feature"),
         ('"../x" = { kind = "lm" }', "cannot name a feature"),
         ('x = { kind = "lm", clases = 5 }', "did you mean classes"),

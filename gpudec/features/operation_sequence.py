@@ -59,10 +59,12 @@ class OperationSequence(AddedFeature):
 
     @classmethod
     def train(cls, settings: LmSettings, data: "TrainingData") -> Self:
+        from gpudec.train.features import require_rules
         from gpudec.train.operations import estimate_model, spell_rules
 
+        table = require_rules(data.model)
         lm, inventory, ids = estimate_model(data.corpus, settings)
-        runs = spell_rules(data.model.rules, lm, inventory, ids)
+        runs = spell_rules(table, lm, inventory, ids)
         operations, places, estimates = zip(*runs, strict=True)
         return cls(
             lm,

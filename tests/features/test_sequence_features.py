@@ -262,6 +262,12 @@ def test_a_rare_pair_leans_on_its_edge_words_and_a_common_one_does_not():
     assert shares[4, 0] == pytest.approx(np.array([1001, 1001, 3, 1]) / 2006)
 
 
+@pytest.mark.parametrize("kind", [HierarchicalReordering, OperationSequence])
+def test_an_empty_table_is_refused(kind):
+    with pytest.raises(UserError, match="allow no rule"):
+        kind.train(kind.Settings(), SimpleNamespace(model=SimpleNamespace(rules=[])))
+
+
 def changed(tensor, index, value):
     tensor = tensor.clone()
     tensor[index] = value

@@ -43,9 +43,10 @@ class HierarchicalReordering(AddedFeature):
 
     @classmethod
     def train(cls, settings: Settings, data: "TrainingData") -> Self:
+        from gpudec.train.features import require_rules
         from gpudec.train.orientations import count_orientations, smoothed_scores
 
-        table = data.model.rules
+        table = require_rules(data.model)
         return cls(
             smoothed_scores(count_orientations(data.corpus, table), table, settings.smoothing)
         )

@@ -7,9 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from gpudec.errors import UserError
 from gpudec.model.features import AddedFeature, feature_class
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
+from gpudec.model.rules import RuleTable
 from gpudec.settings import as_table
 from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.data.encoding import Encoded
@@ -55,6 +57,13 @@ class PlannedFeature:
     recipe: FeatureRecipe
     files: Any
     digests: dict[str, list[str]]  # of the files of each setting that names some
+
+
+def require_rules(model: Model) -> RuleTable:
+    """For a feature that is estimated for each rule."""
+    if not len(model.rules):
+        raise UserError("the word links allow no rule to add features to: check the alignment")
+    return model.rules
 
 
 def plan_features(recipes: dict[str, FeatureRecipe], encoding: str | None) -> list[PlannedFeature]:

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import threading
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -122,23 +123,25 @@ def test_every_gpu_gets_a_worker_unless_some_are_named(monkeypatch):
     assert (names("cuda:1"), names("cuda:0, cuda:2")) == (["cuda:1"], ["cuda:0", "cuda:2"])
 
 
-def test_device_workers_share_the_work_and_outlive_one_another(translate, midway, monkeypatch):
-    tasks, run = {}, devices._Worker.run
+def test_device_workers_share_the_work_and_outlive_one_another(translate, monkeypatch):
+    tasks, run = Counter(), devices._Worker.run
+    both_busy = threading.Barrier(2, timeout=PATIENCE)
 
     def counted(self, *arguments):
-        outcome = run(self, *arguments)
-        tasks[self._process] = tasks.get(self._process, 0) + 1
-        return outcome
+        """Each worker's second task waits for the other's, and then one of the two dies."""
+        tasks[self._process] += 1
+        if tasks[self._process] == 2 and both_busy.wait() == 0:
+            self._process.kill()
+        return run(self, *arguments)
 
     monkeypatch.setattr(devices._Worker, "run", counted)
-    midway(lambda: next(iter(tasks)).kill())
     Path("terms.csv").write_text("chat,tomcat\n")
     flags = "--device", "cpu,cpu", "--glossary", "terms.csv", *SMALL_TASKS
     outcome = translate(*flags, "-o", "out", text=french(3000))
     assert (outcome.status, Path("out").read_text()) == (0, english(3000).replace("cat", "tomcat"))
     assert outcome.err == "warning: the worker on cpu has died: its lines go to the others\n"
     assert len(tasks) == 2
-    assert min(tasks.values()) > 1
+    assert min(tasks.values()) == 2 < max(tasks.values())
     assert all(process.poll() is not None for process in tasks)
 
 

@@ -8,28 +8,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpudec.arrays.strings import BYTES
-from gpudec.text.files import FileName, is_standard_stream, read_uncomposed_blocks
+from gpudec.text.files import FileName, TextStream, is_standard_stream
 
 
 class CountedInput:
     """A file's lines as arrays of bytes, and their number, judged by the share read so far."""
 
     def __init__(self, path: FileName, encoding: str | None, checks: bool) -> None:
-        self._blocks = read_uncomposed_blocks(path, encoding, self._count_bytes, checks)
+        self._stream = TextStream(path, encoding)
+        self._blocks = self._stream.blocks(checks, composes=False)
         self._size = _file_size(path)
-        self._bytes = 0
         self.expected_lines: int | None = None
-
-    def _count_bytes(self, count: int) -> None:
-        self._bytes += count
 
     def __iter__(self) -> Iterator[pa.LargeBinaryArray]:
         lines = 0
-        for block in self._blocks:
+        for _, block in self._blocks:
             array = pc.split_pattern(pa.array([block], BYTES), "\n").values[:-1]
             lines += len(array)
             if self._size:
-                self.expected_lines = max(lines, lines * self._size // self._bytes)
+                self.expected_lines = max(lines, lines * self._size // self._stream.bytes_read)
             yield array
         self.expected_lines = lines
 

@@ -7,12 +7,21 @@ import bz2
 import codecs
 import lzma
 import re
+import sys
 import zlib
 from collections.abc import Callable, Collection, Iterator
 from itertools import chain
 from typing import Any
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
 Buffers = Iterator[bytes]
+
+# A page header or the footer follows the letters, so text that starts with them is not taken.
+PARQUET_MAGIC = b"PAR1\x15"
 
 
 class UnreadableError(Exception):
@@ -27,13 +36,28 @@ _ARCHIVES = {
     b"\x1f\x8b": "gzip",
     b"\xfd7zXZ\x00": "xz",
     b"\x28\xb5\x2f\xfd": "zstd",
-    b"PK\x03\x04": "zip",
+    # pzstd starts with a frame that readers skip.
+    **{bytes([first]) + b"\x2a\x4d\x18": "zstd" for first in range(0x50, 0x60)},
     **dict.fromkeys(_BZIP2_MAGICS, "bzip2"),
+}
+_CONVERT = "save it as Parquet, JSON Lines or CSV"
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip file, or a workbook: unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0\xa1\xb1": "an Office file: save it as CSV or as text",
+    b"\x04\x22\x4d\x18": "an lz4 file: unpack it",
+    b"7z\xbc\xaf\x27\x1c": "a 7z file: unpack it",
+    PARQUET_MAGIC: "Parquet, not text: it is read only as a table, from a file, and not in an "
+    "archive or a pipe",
+    b"ARROW1\0\0": f"an Arrow file: {_CONVERT}",
+    b"Obj\x01": f"an Avro file: {_CONVERT}",
+    b"SQLite format 3\0": f"a database: {_CONVERT}",
+    b"\xde\x12\x04\x95": "a compiled catalog: make a PO file of it with msgunfmt",
 }
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "gzip": lambda: zlib.decompressobj(16 + zlib.MAX_WBITS),
     "xz": lzma.LZMADecompressor,
     "bzip2": bz2.BZ2Decompressor,
+    "zstd": zstd.ZstdDecompressor,  # refuses a window of over 128 MB
 }
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {
@@ -57,20 +81,17 @@ codecs.register_error(_MARK_BAD_BYTES, lambda error: ("\udcff", getattr(error, "
 
 
 def decompressed(buffers: Buffers, size: int) -> Buffers:
-    """The content of a gzip, xz or bzip2 stream, in buffers of at most `size`; else the buffers."""
+    """The content of a compressed stream, in buffers of at most `size`; else the buffers."""
     head, magic = _sniff(buffers, _ARCHIVES)
     buffers = chain([head], buffers)
-    if not magic:
-        return buffers
-    kind = _ARCHIVES[magic]
-    if kind not in _DECOMPRESSORS:
-        raise UnreadableError(f"this is a {kind} file: unpack it, or use gzip, xz or bzip2")
-    return _inflate(buffers, kind, size)
+    return _inflate(buffers, _ARCHIVES[magic], size) if magic else buffers
 
 
-def as_utf8(buffers: Buffers, encoding: str | None) -> tuple[Buffers, str]:
-    """The buffers in UTF-8, and the encoding they had. A byte-order mark outranks `encoding`."""
-    head, mark = _sniff(buffers, _BYTE_ORDER_MARKS)
+def as_utf8(buffers: Buffers, encoding: str | None) -> tuple[Buffers, str, bool]:
+    """The buffers in UTF-8, the encoding they had, and whether a byte-order mark told it."""
+    head, mark = _sniff(buffers, [*_BYTE_ORDER_MARKS, *_NOT_TEXT])
+    if mark in _NOT_TEXT:
+        raise UnreadableError(f"this is {_NOT_TEXT[mark]}")
     if mark:
         encoding = _BYTE_ORDER_MARKS[mark]
     elif encoding is None:
@@ -82,9 +103,9 @@ def as_utf8(buffers: Buffers, encoding: str | None) -> tuple[Buffers, str]:
         )
     buffers = chain([head[len(mark) :]], buffers)
     if name in ("utf-8", "utf-8-sig"):
-        return buffers, "UTF-8"
+        return buffers, "UTF-8", bool(mark)
     texts = codecs.iterdecode(buffers, name, _MARK_BAD_BYTES)
-    return (text.encode(errors="surrogatepass") for text in texts), name
+    return (text.encode(errors="surrogatepass") for text in texts), name, bool(mark)
 
 
 def with_bad_bytes_plain(buffer: bytes) -> bytes:
@@ -120,7 +141,12 @@ def _inflate(buffers: Buffers, kind: str, size: int) -> Buffers:
             member = member or _DECOMPRESSORS[kind]()
             try:
                 content = member.decompress(data, size)
-            except (zlib.error, lzma.LZMAError, OSError) as error:
+            except (zlib.error, lzma.LZMAError, zstd.ZstdError, OSError) as error:
+                if "too much memory" in str(error):
+                    raise UnreadableError(
+                        "the zstd data has a window of over 128 MB: "
+                        "unpack it with zstd -d --long=31, into a file or a pipe"
+                    ) from error
                 raise UnreadableError(
                     f"the {kind} data is damaged ({error}): copy or download the file again"
                 ) from error

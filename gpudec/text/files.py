@@ -20,7 +20,14 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from gpudec.errors import UserError
-from gpudec.text.encodings import UnreadableError, as_utf8, decompressed, with_bad_bytes_plain
+from gpudec.text.encodings import (
+    Buffers,
+    UnreadableError,
+    as_utf8,
+    decompressed,
+    with_bad_bytes_plain,
+    zstd,
+)
 from gpudec.text.lines import LINE_TOO_LONG, MAX_LINE_BYTES, checked_blocks, not_text, whole_lines
 
 FileName = str | os.PathLike[str] | None
@@ -30,40 +37,121 @@ MAX_UNCHECKED_LINE_BYTES = 16 << 20
 _BLOCK_BYTES = 4 << 20
 _SMALL_BLOCK_BYTES = 64 << 10
 _STREAMED_BYTES = 512 << 10
+_zstd_file = partial(zstd.ZstdFile, mode="wb", options={zstd.CompressionParameter.checksum_flag: 1})
 
 COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
     # With no name and no time in the header, equal text gives equal bytes.
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
     ".xz": partial(lzma.LZMAFile, mode="wb"),
     ".bz2": partial(bz2.BZ2File, mode="wb"),
+    ".zst": _zstd_file,
+    ".zstd": _zstd_file,
 }
 # Plain or gzipped text under such a name would be refused by the program that the name promises.
 # Brotli's .br is left out, because it also names Breton text.
 _OTHER_ARCHIVE = re.compile(
-    r"\.(zstd?|zip|7z|rar|lz[4o]?|lzma|sz|snappy|gzip|bz|bzip2|t[gx]z|tbz2?|tar(\.[gx]z|\.bz2)?)$",
+    r"\.(zip|7z|rar|lz[4o]?|lzma|sz|snappy|gzip|bz|bzip2|t[gx]z|tbz2?|tar(\.[gx]z|\.bz2|\.zstd?)?)$",
     re.I,
 )
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _DESCRIPTOR_PATHS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+INPUT_CHANGED = "the file was changed while it was being read: run again once it is complete"
+
+
+class TextStream:
+    """An input in UTF-8. It is read once, but its start can be looked at before."""
+
+    def __init__(self, path: FileName, encoding: str | None, size: int = _STREAMED_BYTES) -> None:
+        check_input(path, encoding)
+        self.path, self.name = path, input_name(path)
+        self.encoding = encoding  # once reading has begun, the one that it has
+        self.has_byte_order_mark = False
+        self.bytes_read = 0  # of the file as it is stored
+        self._size = size
+        self._raw = _raw_buffers(path, size)
+        self._buffers: Buffers | None = None
+        self._head = b""
+        self._failure: Exception | None = None
+
+    def head(self, least: int = 1) -> bytes:
+        """The first line and what has arrived with it; `least` bytes, if there are so many."""
+        buffers = self._opened()
+        try:
+            while len(self._head) < (least if b"\n" in self._head else MAX_LINE_BYTES):
+                self._head += next(buffers)
+        except StopIteration:
+            pass
+        except (UnreadableError, OSError) as failure:
+            self._failure = failure  # for its turn, after the lines before it
+        return self._head
+
+    def buffers(self) -> Buffers:
+        """The text with its own line ends, unchecked. A byte that was not decoded is FF."""
+        with self._explained():
+            yield from self._unchecked()
+
+    def blocks(self, checks: bool = True, composes: bool = True) -> Iterator[tuple[int, bytes]]:
+        """Whole lines as they arrive, ended by LF, with the first one's number.
+
+        Without `checks`, the lines that are not text, or are too long, are among them.
+        """
+        self._opened()
+        line = 1
+        with self._explained(lambda: line):
+            if checks:
+                blocks = checked_blocks(self._from_start(), str(self.encoding), composes)
+            else:
+                blocks = whole_lines(self._unchecked(), MAX_UNCHECKED_LINE_BYTES)
+            for block in filter(None, blocks):
+                yield line, block
+                line += block.count(b"\n")
+
+    def close(self) -> None:
+        self._raw.close()
+
+    def _opened(self) -> Buffers:
+        if self._buffers is None:
+            try:
+                content = decompressed(map(self._counted, self._raw), self._size)
+                self._buffers, self.encoding, self.has_byte_order_mark = as_utf8(
+                    content, self.encoding
+                )
+            except (UnreadableError, OSError):
+                with self._explained():
+                    raise
+        return self._buffers
+
+    def _counted(self, buffer: bytes) -> bytes:
+        self.bytes_read += len(buffer)
+        return buffer
+
+    def _from_start(self) -> Buffers:
+        yield self._head
+        if self._failure:
+            raise self._failure
+        yield from self._opened()
+
+    def _unchecked(self) -> Buffers:
+        self._opened()
+        buffers = self._from_start()
+        return buffers if self.encoding == "UTF-8" else map(with_bad_bytes_plain, buffers)
+
+    @contextmanager
+    def _explained(self, line: Callable[[], int | None] = lambda: None) -> Iterator[None]:
+        try:
+            yield
+        except UnreadableError as error:
+            raise UserError(str(error), self.name, line()) from None
+        except OSError as error:
+            raise UserError(f"cannot be read: {error.strerror or error}", self.name) from None
+        finally:
+            self.close()
 
 
 def read_lines(path: FileName, encoding: str | None = None) -> Iterator[str]:
     """The lines, composed and without their line ends."""
-    check_input(path, encoding)
-    blocks = _blocks(path, encoding, _SMALL_BLOCK_BYTES, None)
+    blocks = TextStream(path, encoding, _SMALL_BLOCK_BYTES).blocks()
     return (line for _, block in blocks for line in block[:-1].decode().split("\n"))
-
-
-def read_uncomposed_blocks(
-    path: FileName, encoding: str | None, on_read: Callable[[int], None], checks: bool
-) -> Iterator[bytes]:
-    """Whole lines as they arrive, in UTF-8 and ended by LF. `on_read` is told each read's size.
-
-    Without `checks`, the bad lines that `line_fault` finds are among them.
-    """
-    check_input(path, encoding)
-    blocks = _blocks(path, encoding, _STREAMED_BYTES, on_read, checks, composes=False)
-    return (block for _, block in blocks)
 
 
 def line_fault(line: str, encoding: str | None) -> str | None:
@@ -76,8 +164,7 @@ def line_fault(line: str, encoding: str | None) -> str | None:
 
 def read_blocks(path: FileName, encoding: str | None = None) -> Iterator[tuple[int, bytes]]:
     """Some MB of whole lines at a time, as composed UTF-8 ended by LF, with the first's number."""
-    check_input(path, encoding)
-    return _blocks(path, encoding, _BLOCK_BYTES, None)
+    return TextStream(path, encoding, _BLOCK_BYTES).blocks()
 
 
 def is_standard_stream(path: FileName) -> bool:
@@ -124,52 +211,45 @@ def check_input(path: FileName, encoding: str | None) -> None:
         raise UserError("there is no such file: check the path", path)
 
 
-def _blocks(
-    path: FileName,
-    encoding: str | None,
-    size: int,
-    on_read: Callable[[int], None] | None,
-    checks: bool = True,
-    composes: bool = True,
-) -> Iterator[tuple[int, bytes]]:
-    line = None
-    raw = _raw_buffers(path, size, on_read)
-    try:
-        buffers, encoding = as_utf8(decompressed(raw, size), encoding)
-        line = 1
-        if checks:
-            blocks = checked_blocks(buffers, encoding, composes)
-        else:
-            buffers = buffers if encoding == "UTF-8" else map(with_bad_bytes_plain, buffers)
-            blocks = whole_lines(buffers, MAX_UNCHECKED_LINE_BYTES)
-        for block in blocks:
-            if block:
-                yield line, block
-                line += block.count(b"\n")
-    except UnreadableError as error:
-        raise UserError(str(error), input_name(path), line) from None
-    except OSError as error:
-        raise UserError(f"cannot be read: {error.strerror or error}", input_name(path)) from None
-    finally:
-        raw.close()
+def is_file(path: FileName) -> bool:
+    """Whether this input can be read more than once."""
+    if path is None or is_standard_stream(path):
+        return False
+    return os.path.isfile(path) and not os.fspath(path).startswith(("/dev/stdin", "/dev/fd/"))
 
 
-def _raw_buffers(
-    path: FileName, size: int, on_read: Callable[[int], None] | None
-) -> Generator[bytes, None, None]:
+def stamp(file: str | os.PathLike[str] | int) -> tuple[int, int, int] | None:
+    """What writing to a file, or replacing it, changes. None for what is not a file."""
+    with suppress(OSError):
+        if stat.S_ISREG((status := os.stat(file)).st_mode):
+            return status.st_ino, status.st_size, status.st_mtime_ns
+    return None
+
+
+def _raw_buffers(path: FileName, size: int) -> Generator[bytes, None, None]:
     # Unbuffered reads return what a pipe has, and hold no lock that would block Python's exit.
     with ExitStack() as stack:
         if path is None or is_standard_stream(path):
             file = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
         else:
             file = stack.enter_context(open(path, "rb", buffering=0))
-        while (buffer := file.read(size)) != b"":
+        before = _stamp_of_open(file)
+        while True:
+            buffer = file.read(size)
+            if before and _stamp_of_open(file) != before:
+                raise UnreadableError(INPUT_CHANGED)
+            if buffer == b"":
+                return
             if buffer is None:  # The pipe is empty, and its other end made it non-blocking.
                 select.select([file], [], [])
-                continue
-            if on_read:
-                on_read(len(buffer))
-            yield buffer
+            else:
+                yield buffer
+
+
+def _stamp_of_open(file: Any) -> tuple[int, int, int] | None:
+    with suppress(OSError, AttributeError):  # a stream in memory
+        return stamp(file.fileno())
+    return None
 
 
 def check_output_name(path: Path) -> None:

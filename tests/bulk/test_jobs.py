@@ -37,9 +37,9 @@ def assert_translated(folder):
 
 
 def test_a_name_that_cannot_be_written_is_refused_before_any_file(gpudec, flags, three_files):
-    Path("d.zst").write_text(french(3))
-    outcome = gpudec(*flags, "-o", "en", *three_files, "d.zst")
-    assert outcome.status == 2 and "cannot write .zst" in outcome.err
+    Path("d.lz4").write_text(french(3))
+    outcome = gpudec(*flags, "-o", "en", *three_files, "d.lz4")
+    assert outcome.status == 2 and "cannot write .lz4" in outcome.err
     assert not Path("en").exists()
 
 

@@ -170,7 +170,7 @@ def test_a_bad_line_ends_a_stream_after_the_good_ones_and_spares_a_file(
         (("--encoding", "klingon"), "no encoding"),
         (("-i", "no-such-file"), "no such file"),
         (("le chat dort.",), "echo TEXT | gpudec translate"),
-        (("-o", "out.zst"), "cannot write .zst"),
+        (("-o", "out.lz4"), "cannot write .lz4"),
         (("-o", "no-such-folder/out"), "folder does not exist"),
     ],
 )

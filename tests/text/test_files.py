@@ -265,7 +265,7 @@ def test_output_goes_straight_into_a_fifo_or_a_descriptor(tmp_path):
     assert (tmp_path / "log").read_bytes() == b"old\n" + CLEAN
 
 
-@pytest.mark.parametrize("name", ["a.zst", "a.ZIP", "a.lz4", "a.7z", "a.tgz", "a.tar.gz"])
+@pytest.mark.parametrize("name", ["a.tar.zst", "a.ZIP", "a.lz4", "a.7z", "a.tgz", "a.tar.gz"])
 def test_an_archive_that_cannot_be_written_is_refused(name, tmp_path):
     with pytest.raises(UserError, match=f"cannot write {name[1:]} files: .*[.]gz"):
         write(tmp_path / name)

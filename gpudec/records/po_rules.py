@@ -1,0 +1,80 @@
+"""What gettext asks of a translation: its source's format directives, and its plural forms."""
+
+import gettext
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Self
+
+_PRINTF = (
+    r"%(?:\([^)]*\)|\d+\$)?[-+ #0'I]*(?:\*(?:\d+\$)?|\d+)?(?:\.(?:\*(?:\d+\$)?|\d+)?)?"
+    r"(?:hh|ll|[hlLqjzZt])?(?:<\w+>|.)?"
+)
+_BRACES = r"\{\{|\}\}|\{[^{}]*\}|[{}]"
+_DIRECTIVES = {
+    **dict.fromkeys(["python-brace", "perl-brace", "java", "csharp", "rust", "c++"], _BRACES),
+    **dict.fromkeys(["qt", "qt-plural", "kde", "kde-kuit"], r"%L?(?:\d+|n)"),
+    **dict.fromkeys(["lisp", "scheme"], r"~[^A-Za-z%~]*."),
+    "sh": r"\$(?:\{[^}]*\}?|\w+)",
+}
+_HAS_NO_ORDER = re.compile(r"%\(|%\d+\$|%L?\d+$|\{[^:}]|\$")
+_NO_ARGUMENT = ("%%", "{{", "}}")
+_PLURAL_FORMS = re.compile(r"nplurals\s*=\s*([1-9][0-9]?)\s*;\s*plural\s*=\s*([^;]+)")
+_FEW_NUMBERS = 5  # of those up to 1,000. msgfmt lets a form for fewer leave the number out.
+
+
+@dataclass(frozen=True)
+class Plurals:
+    count: int
+    singular: int  # the form for 1
+    is_singular_rare: bool  # in Russian it also serves 21, 31 and so on
+
+    @classmethod
+    def parse(cls, plural_forms: str) -> Self | None:
+        if not (match := _PLURAL_FORMS.search(plural_forms)):
+            return None
+        try:
+            forms = list(map(gettext.c2py(match[2].strip()), range(1001)))
+        except (ValueError, ZeroDivisionError):
+            return None
+        return cls(int(match[1]), forms[1], forms.count(forms[1]) < _FEW_NUMBERS)
+
+    def sources(self, singular: str, plural: str, flags: Collection[str]) -> list[str]:
+        """The one to translate for each form."""
+        forms = [plural] * self.count
+        is_fit = self.is_singular_rare or _directives(singular, flags) == _directives(plural, flags)
+        if is_fit and 1 < self.count > self.singular:
+            forms[self.singular] = singular
+        return forms
+
+
+def usual_plural_forms(language: str) -> str | None:
+    from babel import UnknownLocaleError
+    from babel.messages.plurals import get_plural
+
+    try:
+        return str(get_plural(language.replace("-", "_").partition("@")[0]))
+    except (ValueError, UnknownLocaleError):
+        return None
+
+
+def is_safe(source: str, translation: str, flags: Collection[str]) -> bool:
+    """Whether a program can print it with the source's arguments, as `msgfmt -c` demands."""
+    return (
+        bool(translation)
+        and source.startswith("\n") == translation.startswith("\n")
+        and source.endswith("\n") == translation.endswith("\n")
+        and _directives(source, flags) == _directives(translation, flags)
+    )
+
+
+def _directives(text: str, flags: Collection[str]) -> list[object]:
+    """Those that are taken in order, and the set of the others, for each language flagged."""
+    found: list[object] = []
+    for flag in sorted(flags):
+        if flag.endswith("-format") and not flag.startswith("no-"):
+            pattern = _DIRECTIVES.get(flag.removesuffix("-format"), _PRINTF)
+            own = [mark for mark in re.findall(pattern, text) if mark not in _NO_ARGUMENT]
+            named = set(filter(_HAS_NO_ORDER.match, own))
+            found += [[mark for mark in own if mark not in named], named]
+    return found

@@ -1,19 +1,29 @@
 """The public entry: text in, translations out."""
 
+import hashlib
+import json
 import logging
 import os
 from collections.abc import Generator, Iterable
 from contextlib import closing
-from functools import partial
+from dataclasses import asdict, dataclass
+from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+import torch
 
+from gpudec.arrays.cached import cached_property
+from gpudec.corpora.pairs import Corpora, PairSource
 from gpudec.device.runtime import Device, choose_device
+from gpudec.errors import UserError
+from gpudec.memory.memory import Memory
 from gpudec.model.model import Model
+from gpudec.model.store.identity import links_identity, model_identity
 from gpudec.settings import require
 from gpudec.stream.batches import default_threads
 from gpudec.stream.decoder import Decoder, search_settings
@@ -24,12 +34,18 @@ from gpudec.stream.translation import Translation, feature_columns, translations
 from gpudec.stream.workers import Crew, Workers
 from gpudec.systems.load import load_model
 from gpudec.text.glossary.glossary import Glossary, GlossarySource
-from gpudec.text.strings import Arrow, checked_lines, in_form_of
+from gpudec.text.strings import Arrow, checked_documents, checked_lines, in_form_of
 from gpudec.text.trees.files import TreeFile, Trees
+from gpudec.version import VERSION
 
 __all__ = ["Translation", "Translator"]
 
 logger = logging.getLogger(__name__)
+
+_UNPICKLED_KEPT = 4
+
+# OpenMP's threads do not survive a fork, and the child would wait for them for ever.
+os.register_at_fork(after_in_child=partial(torch.set_num_threads, 1))
 
 
 class Translator:
@@ -37,6 +53,7 @@ class Translator:
 
     `settings` override the model's search settings, such as `beam` and `distortion_limit`.
     `glossary` is the path of a TSV or CSV file, or a mapping from terms to their translations.
+    `tm` is a translation memory: the path of a corpus file, several paths, or a mapping.
     `device`, `threads` and `batch_size` change the speed, and never a result.
     """
 
@@ -51,6 +68,7 @@ class Translator:
         markup: MarkupChoice = "auto",
         glossary: GlossarySource | None = None,
         unknown: UnknownChoice = "copy",
+        tm: PairSource | None = None,
         **settings: Any,
     ) -> None:
         if not isinstance(model, Model):
@@ -65,10 +83,13 @@ class Translator:
         self.threads = threads or default_threads(self.device)
         decoder = Decoder(model, self.settings, self.device)
         terms = None if glossary is None else Glossary.of(glossary)
-        options = Options(bool(tokenized), markup, terms, unknown)
+        languages = model.source_language, model.target_language
+        memory = None if tm is None else Memory.of(tm, languages)
+        options = Options(bool(tokenized), markup, terms, unknown, memory)
         self.pipeline = Pipeline(decoder, options, self.threads, batch_size, settings)
         self.weights = decoder.model.weights  # some settings stand for other weights
         self._columns = feature_columns(model.weights)
+        self._loaded_from: tuple[str, dict[str, Any]] | None = None
         if not tokenized and model.source_tokenizer is None:
             logger.warning(
                 "this model has no tokenizer, so the input is split at spaces only: "
@@ -79,8 +100,41 @@ class Translator:
     def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:
         """A translator for a model folder or a moses.ini. `options` are the constructor's."""
         # A device that cannot be used is reported before the wait for a large model.
-        device = choose_device(options.pop("device", "auto"))
-        return cls(load_model(Path(path)), device=device, **options)
+        device = choose_device(options.get("device", "auto"))
+        if options.get("glossary") is not None:
+            options["glossary"] = Glossary.of(options["glossary"])
+        if options.get("tm") is not None:
+            options["tm"] = Corpora.of(options["tm"]).absolute()
+        translator = cls(load_model(Path(path)), **options | {"device": device})
+        translator._loaded_from = os.path.abspath(path), dict(sorted(options.items()))
+        return translator
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of all that the translations depend on. It is the same in every process."""
+        model = model_identity(self.model), links_identity(self.model)
+        facts = [VERSION, model, asdict(self.settings), self.pipeline.options.fingerprint()]
+        return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()[:32]
+
+    def __getstate__(self) -> "_Pickled":
+        """The path and the options, and not the model, whose pages processes share."""
+        if pickled := vars(self).get("_pickled"):
+            return pickled
+        if self._loaded_from is None:
+            raise TypeError("only a translator from Translator.load can be pickled")
+        return _Pickled(self.fingerprint, *self._loaded_from)
+
+    def __setstate__(self, pickled: "_Pickled") -> None:
+        self._pickled = pickled
+
+    if not TYPE_CHECKING:  # or a type checker would take any name for a member
+
+        def __getattr__(self, name: str) -> Any:
+            # The model is loaded at its first use: a pool hangs if unpickling a task fails.
+            if name.startswith("__") or "_pickled" not in vars(self) or "model" in vars(self):
+                raise AttributeError(f"'Translator' object has no attribute {name!r}")
+            vars(self).update(vars(_unpickled(self._pickled)))
+            return getattr(self, name)
 
     @overload
     def translate(
@@ -124,8 +178,33 @@ class Translator:
         workers = Workers(self.pipeline.batching(n_best).windows(), work, line_weight)
         return _flattened(workers.stream(items))
 
+    def translate_documents(self, documents: Iterable[str]) -> list[str]:
+        """One text for each document, with the document's line breaks and blank lines."""
+        lines = Lines(checked_documents(documents))
+        return pc.list_flatten(self.pipeline.for_documents().texts(lines, 1)).to_pylist()
+
     def _translations(self, n_best: int, lines: Lines, crew: Crew) -> list[Translation]:
         return translations(self.pipeline.translate(lines, n_best, crew), self._columns)
+
+
+@dataclass(frozen=True)
+class _Pickled:
+    fingerprint: str
+    path: str
+    options: dict[str, Any]
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+
+@lru_cache(_UNPICKLED_KEPT)
+def _unpickled(pickled: _Pickled) -> Translator:
+    """A pool sends its function, and so the translator, with every task."""
+    translator = Translator.load(pickled.path, **pickled.options)
+    if translator.fingerprint != pickled.fingerprint:
+        seen = "the model, its memory or gpudec has changed since this translator was pickled"
+        raise UserError(f"{seen}: load it again", pickled.path)
+    return translator
 
 
 def _plain(value: Any) -> Any:

@@ -16,6 +16,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from gpudec.corpora.pairs import Corpora
 from gpudec.demo.sentences import read_sentences
 from gpudec.demo.training import written
 from gpudec.model.store.description import FORMAT_VERSION
@@ -103,8 +104,7 @@ def toy_task(folder: Path, config: str) -> tuple[TrainingFiles, list[str], list[
 
     is_transfer = recipe.system == "transfer"
     files = TrainingFiles(
-        file("source", map(sentence, sources)),
-        file("target", map(sentence, targets)),
+        Corpora([file("source", map(sentence, sources))], [file("target", map(sentence, targets))]),
         alignments=file("links", map(links, sources, targets), recipe.system not in CHANNELS),
         source_trees=file("s", map(brackets, sources), is_transfer or "subtree" in recipe.weights),
         target_trees=file("t", map(brackets, targets), is_transfer),
@@ -129,7 +129,8 @@ def raw_task(
         written(folder / f"train.{target}", targets),
     )
     unseen = [line for line, _ in pairs[RAW_PAIRS:]]
-    return TrainingFiles(*paths), sources[: INPUT_LINES // 2] + unseen[: INPUT_LINES // 2], None
+    files = TrainingFiles(Corpora(paths[:1], paths[1:]))
+    return files, sources[: INPUT_LINES // 2] + unseen[: INPUT_LINES // 2], None
 
 
 def wide_search(system: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 MOST_FILES = 20
 MAY_NAME_SYSTEMS = ("gpudec/systems/", "kernels/systems/", "gpudec/model/formats/systems.py")
 NAMESAKES = {
-    ("gpudec/text/glossary/reading.py", "phrase"),  # a word in a header
+    ("gpudec/text/languages.py", "phrase"),  # a word in a header
     ("gpudec/train/extract/settings.py", "phrase"),  # a grammar
     ("gpudec/model/formats/moses/features.py", "phrase"),  # a kind of reordering model
 }

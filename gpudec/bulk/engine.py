@@ -16,6 +16,7 @@ import pyarrow as pa
 from gpudec.arrays.strings import Strings
 from gpudec.bulk.fingerprint import RELEASE, Fingerprint
 from gpudec.bulk.formats import formatter
+from gpudec.corpora.pairs import Corpora
 from gpudec.stream.lines import Lines
 from gpudec.stream.options import Options
 from gpudec.stream.workers import Crew, Windows, Workers
@@ -40,6 +41,7 @@ class JobSpec:
     threads: int | None = None
     batch_size: int | None = None
     align: bool = False
+    tm: Corpora | None = None  # each worker reads these: a memory is too large to send
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class LocalEngine:
         from gpudec.model.store.identity import links_identity, model_identity
 
         translator = load_translator(
-            spec.model, spec.settings, device, spec.threads, spec.batch_size, spec.options
+            spec.model, spec.settings, device, spec.threads, spec.batch_size, spec.options, spec.tm
         )
         self._pipeline, self._n_best = translator.pipeline, spec.n_best or 1
         self._batching = self._pipeline.batching(self._n_best)
@@ -123,6 +125,7 @@ def load_translator(
     threads: int | None,
     batch_size: int | None,
     options: Options,
+    tm: Corpora | None = None,
 ) -> "Translator":
     from gpudec.device.runtime import choose_device
     from gpudec.stream.decoder import search_settings
@@ -137,7 +140,7 @@ def load_translator(
         device=device,
         threads=threads,
         batch_size=batch_size,
-        **vars(options),
+        **vars(options) | {"tm": tm},
         **settings,
     )
 

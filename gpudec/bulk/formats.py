@@ -21,6 +21,7 @@ from gpudec.arrays.json_text import (
     json_objects,
     json_strings,
     json_tuples,
+    only_where,
     rounded,
 )
 from gpudec.arrays.rows import owners_of
@@ -92,6 +93,9 @@ def _json_records(
         "features": json_objects(features),
         "derivation": translated.derivations,
     }
+    if translated.source.matches is not None:
+        names = translated.memory_matches
+        members["memory"] = only_where(names.is_valid(), json_strings(names))
     if with_links:
         links = translated.links
         pairs = json_tuples([json_integers(links.sources), json_integers(links.targets)])

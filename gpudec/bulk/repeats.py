@@ -13,14 +13,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gpudec.arrays.growing import GrowingArray, GrowingStrings
-from gpudec.arrays.rows import offsets_of, ranges
-from gpudec.arrays.strings import Strings, buffers_of, concatenated, strings
+from gpudec.arrays.hashes import hashes_of
+from gpudec.arrays.strings import Strings, concatenated, strings
 from gpudec.stream.lines import Lines
 
 _ENTRY_BYTES = 48  # of offsets and buckets, besides the key and the output
 _NONE = -1
-_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
-_BYTE_MASKS = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 
 
 class _Generation:
@@ -103,7 +101,7 @@ class Repeats:
         newer, older = self._newer, self._older
         coded = _keys(lines).dictionary_encode()
         keys, codes = coded.dictionary, coded.indices.to_numpy()
-        hashes = _hashes(keys)
+        hashes = hashes_of(keys)
         entries = newer.find(keys, hashes)
         unseen = np.flatnonzero(entries == _NONE)
         earlier = older.find(keys.take(unseen), hashes[unseen])
@@ -122,21 +120,3 @@ def _keys(lines: Lines) -> Strings:
         return lines.texts
     digests = [hashlib.blake2b(repr(tree).encode(), digest_size=16) for tree in lines.trees]
     return concatenated(lines.texts, "\n", strings([digest.hexdigest() for digest in digests]))
-
-
-def _hashes(texts: Strings) -> np.ndarray:
-    """[text] int64. Bytes are mixed eight at a time, each eight with their place."""
-    data, offsets = buffers_of(texts)
-    padded, sizes = np.concatenate([data, np.zeros(8, np.uint8)]), np.diff(offsets)
-    eights_at = np.ndarray(len(data) + 1, np.uint64, padded, strides=(1,))
-    counts = sizes // 8 + 1
-    places = 8 * ranges(np.zeros_like(counts), counts)
-    left = sizes.repeat(counts) - places
-    eights = eights_at[offsets[:-1].repeat(counts) + places] & _BYTE_MASKS[np.minimum(left, 8)]
-    mixed = _mixed(_mixed(eights) + left.view(np.uint64))
-    return _mixed(np.add.reduceat(mixed, offsets_of(counts)[:-1])).view(np.int64)
-
-
-def _mixed(values: np.ndarray) -> np.ndarray:
-    values = values * _MULTIPLIER
-    return values ^ (values >> np.uint64(32))

@@ -10,9 +10,10 @@ from typing import Annotated
 from typer import Option
 
 from gpudec.cli import options
+from gpudec.corpora.plain import plain_lines
 from gpudec.errors import UserError
 from gpudec.settings import parse_assignments
-from gpudec.text.files import open_output, read_lines
+from gpudec.text.files import open_output
 
 _IMAGE_FORMATS = ("png", "svg", "pdf")
 
@@ -68,7 +69,7 @@ def command(
         raise UserError("a plot's name must end in .png, .svg or .pdf", plot_file)
     settings = parse_assignments(assignments or [])
     paths = [source, *(reference_files or [])] if source else []
-    texts = [list(read_lines(path, encoding)) for path in paths]
+    texts = [list(plain_lines(path, encoding)) for path in paths]
 
     from gpudec.bench.engines import Gpudec, Peer
     from gpudec.bench.report import new_figure

@@ -14,8 +14,8 @@ from typer import Option
 
 from gpudec.cli import options
 from gpudec.configs import DOCTOR_RECIPES
+from gpudec.corpora.plain import plain_lines
 from gpudec.errors import UserError
-from gpudec.text.files import read_lines
 from gpudec.version import VERSION
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def command(
     """Show what gpudec can use here, and check that the CPU and the GPU give the same results."""
     if bool(model) != bool(source):
         raise UserError("give both --model and --input, or neither")
-    lines = list(islice(read_lines(source, encoding), _MOST_LINES)) if source else []
+    lines = list(islice(plain_lines(source, encoding), _MOST_LINES)) if source else []
     if source and not any(map(str.strip, lines)):
         raise UserError("there is nothing to translate: give one sentence on each line", source)
     from gpudec.bench.engines import tokenized_rows

@@ -117,15 +117,16 @@ def score(
     device: options.Device = "auto",
 ) -> None:
     """Give a text's log probability, perplexity and entropy."""
+    from gpudec.corpora.plain import plain_blocks
     from gpudec.device.runtime import choose_device
     from gpudec.model.lm.perplexity import SentenceScores, TextScore, encoded
-    from gpudec.text.files import open_output, read_blocks
+    from gpudec.text.files import open_output
 
     paths = _text_paths(texts, inputs, output, model)
     chosen, total = choose_device(device), TextScore()
     with open_output(output) as file:
         lm, tokenizer = _load(model, lm_encoding)
-        readers = [read_blocks(path, encoding) for path in paths]
+        readers = [plain_blocks(path, encoding) for path in paths]
         for _, block in chain.from_iterable(readers):
             rows = encoded(lm, block, None if tokenized else tokenizer)
             scores = SentenceScores(lm, rows, chosen)

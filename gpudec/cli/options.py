@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gpudec.errors import UserError
 from gpudec.settings import parse_assignments
+
+if TYPE_CHECKING:
+    from gpudec.corpora.pairs import Corpora
 
 Model = Annotated[Path, typer.Option("--model", "-m", help="A model folder or a moses.ini.")]
 Tokenized = Annotated[
@@ -33,6 +37,29 @@ WorkDir = Annotated[
         "--work-dir", metavar="FOLDER", help="Keep the stages here, for later runs to reuse."
     ),
 ]
+Sources = Annotated[
+    list[Path] | None,
+    typer.Option("--src", metavar="FILE", help="Source text, a sentence a line. May be repeated."),
+]
+Targets = Annotated[
+    list[Path] | None,
+    typer.Option("--tgt", metavar="FILE", help="Its translation, line for line."),
+]
+CorpusFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--corpus",
+        metavar="FILE",
+        help="Both sides, as TMX, TSV, CSV, JSON Lines, Parquet or PO. May be repeated.",
+    ),
+]
+SourceField = Annotated[
+    str | None,
+    typer.Option("--src-field", metavar="KEY", help="The source's column in a file of pairs."),
+]
+TargetField = Annotated[
+    str | None, typer.Option("--tgt-field", metavar="KEY", help="The target's column there.")
+]
 Constraint = Annotated[
     str | None,
     typer.Option("--constraint", help="The orders allowed: none, monotone, itg, or ist by a tree."),
@@ -51,3 +78,21 @@ def overrides(assignments: list[str] | None, flags: Mapping[str, Any] = {}) -> d
     """The values of `--set`, and over them those of the flags that were given."""
     given = {key: value for key, value in flags.items() if value is not None}
     return parse_assignments(assignments or ()) | given
+
+
+def memory_files(
+    paths: list[Path] | None, source_field: str | None, target_field: str | None
+) -> "Corpora | None":
+    """The values of `--tm`, for workers that may run in another folder."""
+    if not paths:
+        if source_field or target_field:
+            raise UserError("--src-field and --tgt-field are for --tm: for the input, use --field")
+        return None
+    from gpudec.corpora.pairs import Corpora
+    from gpudec.text.files import check_input, is_standard_stream
+
+    for path in paths:
+        if is_standard_stream(path):
+            raise UserError("a memory cannot come from standard input: name a file")
+        check_input(path, None)
+    return Corpora((), (), paths, source_field, target_field).absolute()

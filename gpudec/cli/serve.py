@@ -2,7 +2,7 @@
 
 import gc
 import logging
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,6 +58,12 @@ def command(
     queue_limit: Annotated[
         int, Option(min=1, help="Characters in all the requests under way.")
     ] = DEFAULT_QUEUE_LIMIT,
+    memories: Annotated[
+        list[str] | None,
+        Option("--tm", metavar="FILE", help="A translation memory; de:en=FILE for one direction."),
+    ] = None,
+    source_field: options.SourceField = None,
+    target_field: options.TargetField = None,
     beam: Annotated[int | None, Option(help="Larger is slower and searches better.")] = None,
     constraint: options.Constraint = None,
     parser: options.Parser = None,
@@ -87,11 +93,10 @@ def command(
         from gpudec.stream.batches import default_threads
 
         chosen = choose_device(device)
-        if models:
-            translators = load_translators(models, settings, chosen)
-        else:
-            with demo_models(chosen, threads) as folder:
-                translators = load_translators([str(folder)], settings, chosen)
+        fields = source_field, target_field
+        with ExitStack() as stack:
+            models = models or [str(stack.enter_context(demo_models(chosen, threads)))]
+            translators = load_translators(models, settings, chosen, memories or (), fields)
         service = Service(
             translators,
             threads=threads or default_threads(chosen),

@@ -18,15 +18,25 @@ def _option(flag: str, metavar: str, description: str) -> Any:
 
 
 def command(
-    source: Annotated[Path, _option("--src", "FILE", "Source text, one sentence a line.")],
-    target: Annotated[Path, _option("--tgt", "FILE", "Its translation, line for line.")],
     output: Annotated[Path, _option("--output -o", "MODEL", "The model folder to write.")],
+    sources: options.Sources = None,
+    targets: options.Targets = None,
+    corpus_files: options.CorpusFiles = None,
+    source_field: options.SourceField = None,
+    target_field: options.TargetField = None,
     config: options.Recipe = DEFAULT_RECIPE,
     dev_source: Annotated[
         Path | None, _option("--dev-src", "FILE", "Held-out source text to tune on.")
     ] = None,
     dev_targets: Annotated[
         list[Path] | None, _option("--dev-tgt", "FILE", "Its translation. Repeat for several.")
+    ] = None,
+    dev_corpus: Annotated[
+        Path | None, _option("--dev-corpus", "FILE", "Or held-out pairs, as for --corpus.")
+    ] = None,
+    dev_size: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="N", help="Or hold N pairs out. [default: up to 1,000]"),
     ] = None,
     tokenized: options.Tokenized = False,
     source_language: Annotated[
@@ -79,15 +89,17 @@ def command(
     """Train and tune a model on parallel text. After an interruption, run it again to go on."""
     import torch
 
+    from gpudec.corpora.pairs import Corpora
     from gpudec.train.data.inputs import TrainingFiles
     from gpudec.train.pipeline import train
     from gpudec.train.recipe import load_recipe
 
     files = TrainingFiles(
-        source=source,
-        target=target,
+        Corpora(sources or (), targets or (), corpus_files or (), source_field, target_field),
         dev_source=dev_source,
         dev_targets=dev_targets or (),
+        dev_corpus=dev_corpus,
+        dev_size=dev_size,
         alignments=alignments,
         lm=lm,
         monolingual=monolingual or (),

@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from enum import StrEnum
 from functools import cache
 from pathlib import Path
@@ -80,6 +81,12 @@ def command(
         Path | None,
         Option(metavar="FILE", help="Terms and the translations they must get, as TSV or CSV."),
     ] = None,
+    memories: Annotated[
+        list[Path] | None,
+        Option("--tm", metavar="FILE", help="A translation memory. Repeat it; later ones win."),
+    ] = None,
+    source_field: options.SourceField = None,
+    target_field: options.TargetField = None,
     unknown: Annotated[
         Unknown, Option(help="What becomes of words that the model lacks; mark gives ⟦word⟧.")
     ] = Unknown.COPY,
@@ -165,6 +172,7 @@ def command(
     spec = JobSpec(
         model, settings, text_options, form.value, n_best, bool(trees), threads, batch_size, align
     )
+    spec = replace(spec, tm=options.memory_files(memories, source_field, target_field))
     is_typed = any(job.source is None for job in jobs) and sys.stdin.isatty()
     has_bar = not quiet and sys.stderr.isatty() and not is_typed
     with ExitStack() as stack:

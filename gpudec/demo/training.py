@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from gpudec.corpora.pairs import Corpora
 from gpudec.demo.sentences import LANGUAGE_NAMES, read_sentences
 from gpudec.device.runtime import Device
 from gpudec.train.data.inputs import TrainingFiles
@@ -37,8 +38,10 @@ def train_demo_model(
     with TemporaryDirectory(prefix="gpudec-demo-") as name:
         folder = Path(name)
         files = TrainingFiles(
-            source=written(folder / f"train.{source}", sentences[source].train),
-            target=written(folder / f"train.{target}", sentences[target].train),
+            Corpora(
+                [written(folder / f"train.{source}", sentences[source].train)],
+                [written(folder / f"train.{target}", sentences[target].train)],
+            ),
             dev_source=written(folder / f"dev.{source}", sentences[source].dev),
             dev_targets=[written(folder / f"dev.{target}", sentences[target].dev)],
         )

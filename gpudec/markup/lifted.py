@@ -49,6 +49,14 @@ class Removed(NamedTuple):
     mender: Mender
 
 
+class Joints(NamedTuple):
+    """Of lines that were lifted in several passages."""
+
+    starts: np.ndarray  # [segment] bytes in its line, of its passage
+    segments: np.ndarray  # [prefix] sorted
+    prefixes: Strings  # each stands before its segment
+
+
 class Restored(NamedTuple):
     texts: Strings  # [row]
     changes: tuple[Change, ...] = ()
@@ -71,6 +79,7 @@ class Lifted:
     spans: Literals = field(default_factory=Literals)
     zones: Zones = field(default_factory=Zones)
     _removed: Removed | None = None
+    _joints: Joints | None = None
 
     @property
     def needs_links(self) -> np.ndarray:
@@ -88,24 +97,43 @@ class Lifted:
         mender = self._removed.mender.keeping(segments, starts, ends)
         return replace(self, _removed=self._removed._replace(mender=mender))
 
+    def joined(self, offsets: np.ndarray, starts: np.ndarray, prefixes: Strings) -> Self:
+        """These lines as passages of longer ones, at `starts` there and each after its prefix."""
+        (used,) = pc.binary_length(prefixes).to_numpy().nonzero()
+        starts = starts.repeat(np.diff(self.offsets))
+        joints = Joints(starts, self.offsets[used], prefixes.take(used))
+        return replace(self, offsets=self.offsets[offsets], _joints=joints)
+
     def source_bytes(
         self, segments: np.ndarray, starts: np.ndarray, ends: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Where stretches of segments are in their lines."""
+        shifts = self._joints.starts[segments] if self._joints else 0
         if not self._removed:
-            return starts, ends
+            return starts + shifts, ends + shifts
         marked, clean_starts, line_starts, shift = self._removed.origins
         own = marked.searchsorted(segments).clip(max=len(marked) - 1)
         clean, line, is_marked = clean_starts[own], line_starts[own], marked[own] == segments
         return (
-            np.where(is_marked, shift.starts(clean + starts) - line, starts),
-            np.where(is_marked, shift.ends(clean + ends) - line, ends),
+            np.where(is_marked, shift.starts(clean + starts) - line, starts) + shifts,
+            np.where(is_marked, shift.ends(clean + ends) - line, ends) + shifts,
         )
 
     def restore(
         self, segments: np.ndarray, texts: Strings, alignment: Alignment | None = None
     ) -> Restored:
         """`texts` [row] are translations of `segments` [row], which may repeat."""
+        restored = self._with_markup(segments, texts, alignment)
+        if not self._joints:
+            return restored
+        rows, chosen = items_of_rows(self._joints.segments, segments)
+        starts, prefixes = np.zeros_like(rows), self._joints.prefixes.take(chosen)
+        change = changed(restored.texts, [RowEdits(rows, starts, starts, prefixes)])
+        return Restored(change.texts, (*restored.changes, change))
+
+    def _with_markup(
+        self, segments: np.ndarray, texts: Strings, alignment: Alignment | None
+    ) -> Restored:
         if not (removed := self._removed):
             return Restored(texts)
         links, changes = alignment or _NO_LINKS, []

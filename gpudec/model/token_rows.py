@@ -8,10 +8,11 @@ import torch
 
 from gpudec.arrays.rows import offsets_of
 from gpudec.arrays.strings import Strings, as_strings
+from gpudec.corpora.plain import plain_blocks
 from gpudec.markup import for_training
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.text.files import FileName, read_blocks
+from gpudec.text.files import FileName
 from gpudec.text.tokenizer import Tokenizer
 from gpudec.text.tokens.block import Spans, TokenBlock
 from gpudec.text.tokens.byte_ranges import lines_of
@@ -55,5 +56,5 @@ def read_token_rows(
     path: FileName, encoding: str | None = None, tokenizer: Tokenizer | None = None
 ) -> Iterator[tuple[Ragged, Vocabulary]]:
     """A text, some MB at a time."""
-    blocks = read_blocks(path, encoding)
+    blocks = plain_blocks(path, encoding)
     return (numbered([tokens_of(block, tokenizer)]) for _, block in blocks)

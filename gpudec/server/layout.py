@@ -62,6 +62,13 @@ class Layout:
         return spans
 
 
+class FinishedLayout(Layout):
+    """Of a text whose whole translation is known."""
+
+    def __init__(self, translation: str) -> None:
+        self._text, self._spans, self.lines = translation, [], []
+
+
 class _Role(Enum):
     TEXT = auto()
     INLINE = auto()

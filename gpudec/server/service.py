@@ -1,16 +1,18 @@
 """What the service does, apart from HTTP."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from itertools import islice
 from typing import Any, cast
 
 import numpy as np
 
+from gpudec.markup.edits import changed
+from gpudec.memory.memory import Memory
 from gpudec.server.batcher import AlignedNBest, Batcher, NBests
 from gpudec.server.languages import Direction, Languages, known_shares, pivot_of
-from gpudec.server.layout import HtmlLayout, Layout
+from gpudec.server.layout import FinishedLayout, HtmlLayout, Layout
 from gpudec.server.limits import (
     DEFAULT_QUEUE_LIMIT,
     DEFAULT_TEXT_LIMIT,
@@ -21,6 +23,7 @@ from gpudec.server.limits import (
 from gpudec.server.metrics import Metrics
 from gpudec.server.wording import Wording
 from gpudec.stream.alignment import chained
+from gpudec.text.strings import checked_documents, cleaned_documents
 from gpudec.translator import Translator
 
 Answer = dict[str, Any]
@@ -68,6 +71,9 @@ class Service:
         with self._queue.taken(self._size(texts) * len(route) * n_best):
             lifts = is_html and all(self.translators[step].pipeline.markup for step in route)
             layouts = [HtmlLayout(text, lifts) if is_html else Layout(text) for text in texts]
+            if len(route) == 1 and (memory := self.translators[route[0]].pipeline.options.tm):
+                for place, stored in _held_whole(memory, texts, layouts, is_html):
+                    layouts[place] = FinishedLayout(stored)
             lines = [line for layout in layouts for line in layout.lines]
             found = iter(await self._along(route, lines, n_best, aligns, wording))
         fill = _aligned_variants if aligns else _variants
@@ -129,6 +135,22 @@ class Service:
             seen = f"the text has {size:,} characters, and the limit is {self.text_limit:,}"
             raise Refusal(413, f"{seen}: send it in parts")
         return max(size, LEAST_REQUEST_SIZE)
+
+
+def _held_whole(
+    memory: Memory, texts: list[str], layouts: list[Layout], is_html: bool
+) -> Iterator[tuple[int, str]]:
+    """The stored translations of those texts that do not reach the search as one line."""
+    places = [
+        place
+        for place, (text, layout) in enumerate(zip(texts, layouts, strict=True))
+        if layout.lines != [text] and ("<" in text or not is_html)
+    ]
+    if places:
+        sought = cleaned_documents(checked_documents(texts[place] for place in places))
+        edits = memory.find(sought).edits
+        stored = changed(sought, [edits]).texts.take(edits.rows).to_pylist()
+        yield from zip((places[row] for row in edits.rows), stored, strict=True)
 
 
 def _best(n_bests: NBests) -> list[str]:

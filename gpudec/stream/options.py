@@ -1,10 +1,13 @@
 """How text is read and written around the search."""
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 from gpudec.settings import require
 from gpudec.text.glossary.glossary import Glossary
+
+if TYPE_CHECKING:
+    from gpudec.memory.memory import Memory
 
 MarkupChoice = Literal["auto", "none"]
 UnknownChoice = Literal["copy", "drop", "mark"]
@@ -21,6 +24,7 @@ class Options:
     markup: MarkupChoice = "auto"
     glossary: Glossary | None = None
     unknown: UnknownChoice = "copy"
+    tm: "Memory | None" = None
 
     def __post_init__(self) -> None:
         require(self.markup in get_args(MarkupChoice), "markup", self.markup, "auto or none")

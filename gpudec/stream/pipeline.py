@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpudec.arrays.rows import owners_of, take_rows
+from gpudec.arrays.strings import Strings
 from gpudec.markup import Lifted, Markup
 from gpudec.model.text_codec import TextCodec
 from gpudec.search.candidates import Candidates
@@ -22,6 +23,7 @@ from gpudec.stream.decoder import MAX_N_BEST, Decoder
 from gpudec.stream.joins import Joins, best_join, best_joins, first_distinct, word_hashes
 from gpudec.stream.lines import Lines
 from gpudec.stream.options import Options
+from gpudec.stream.passages import Passages, held_sentences
 from gpudec.stream.placeholders import Placeholders
 from gpudec.stream.protection import Protection
 from gpudec.stream.source import Source
@@ -31,7 +33,7 @@ from gpudec.stream.translated import Translated
 from gpudec.stream.trees import SourceTrees
 from gpudec.stream.unknown import with_unknown_marked, without_unknown
 from gpudec.stream.workers import Crew, on_threads
-from gpudec.text.strings import cleaned_block
+from gpudec.text.strings import cleaned_block, cleaned_documents
 
 Result = TypeVar("Result")
 
@@ -58,11 +60,18 @@ class Pipeline:
         self._markups = _made_once(Markup)
         self._vetting = _made_once(partial(_vetting, decoder))
         self._search_slots = search_slots(decoder.device)
+        self._keeps_line_breaks = False
 
     def with_options(self, options: Options) -> Self:
         """One that shares this one's tables and workspaces."""
         other = copy.copy(self)
         other.options = options
+        return other
+
+    def for_documents(self) -> Self:
+        """One whose lines may hold line breaks, which stay. Otherwise those count as spaces."""
+        other = copy.copy(self)
+        other._keeps_line_breaks = True
         return other
 
     @property
@@ -89,7 +98,8 @@ class Pipeline:
         """What `work` makes of each window of the lines, on all threads."""
         windows = self.batching(n_best).windows()
         blocks = lines.divided(windows.full, windows.threads)
-        return on_threads(windows.threads if len(lines) > 1 else 1, work, blocks)
+        is_small = len(lines) < 2 and lines.weight <= windows.first
+        return on_threads(1 if is_small else windows.threads, work, blocks)
 
     def texts(self, lines: Lines, n_best: int) -> pa.ChunkedArray:
         """[line, rank] the texts alone, on all threads."""
@@ -109,11 +119,31 @@ class Pipeline:
         return self.write(source, *self._search_distinct_texts(source, n_best, crew))
 
     def read(self, lines: Lines) -> Source:
-        texts = cleaned_block(lines.texts)
+        clean = cleaned_documents if self._keeps_line_breaks else cleaned_block
+        texts, memory = clean(lines.texts), self.options.tm
+        if not len(texts) or not (memory or self._keeps_line_breaks):
+            source = self._source(lines.texts, texts)
+            return self.trees.given_to(source, replace(lines, texts=texts), self.is_raw)
+        passages = Passages.of_lines(texts, memory)
+        source = self._source(passages.texts, passages.texts)
+        # A given tree is that of a whole line.
+        target = self.decoder.model.target_tokenizer
+        cuts_sentences = self.is_raw and lines.trees is None
+        if memory and cuts_sentences and target:
+            hits = held_sentences(memory, source, target.scheme.spaced)
+            if len(hits.matches):
+                passages = passages.without(hits)
+                source = self._source(passages.texts, passages.texts)
+        own = replace(lines.take(passages.lines), texts=passages.texts)
+        source = self.trees.given_to(source, own, self.is_raw)
+        passages = passages if self._keeps_line_breaks else passages.on_one_line()
+        return passages.as_lines(source, lines.texts, texts)
+
+    def _source(self, given: Strings, texts: Strings) -> Source:
         markup = self.markup
         lifted = markup.lift(texts) if markup else Lifted(texts, np.arange(len(texts) + 1))
         model, glossary = self.decoder.model, self.options.glossary
-        source = Protection(
+        return Protection(
             model,
             self._codec,
             self.decoder.max_length,
@@ -121,8 +151,7 @@ class Pipeline:
             self._vetting()[1] if markup else None,
             markup.target_words if markup else (),
             Terms(glossary, model, self.is_raw, bool(markup)) if glossary else None,
-        ).source(lines.texts, texts, lifted)
-        return self.trees.given_to(source, replace(lines, texts=texts), self.is_raw)
+        ).source(given, texts, lifted)
 
     def search(
         self, source: Source, n_best: int, crew: Crew, lines: np.ndarray | None = None

@@ -26,6 +26,7 @@ class Source:
     sentences: Sentences  # [piece]
     # The tokens that start a placeholder which the model's rules may carry: see placeholders.py.
     open_placeholders: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    matches: np.ndarray | None = None  # [line] its `Match` in the memory; None for no match at all
 
     def __len__(self) -> int:
         return len(self.segment_offsets) - 1

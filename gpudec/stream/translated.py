@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from gpudec.arrays.cached import cached_property
 from gpudec.arrays.rows import take_rows
-from gpudec.arrays.strings import Strings, joined
+from gpudec.arrays.strings import TEXT, Strings, joined
 from gpudec.markup import Restored
+from gpudec.memory.memory import Match
 from gpudec.search.derivations import derivation_json
 from gpudec.search.links import Links
 from gpudec.stream.joins import Joins
@@ -92,6 +93,15 @@ class Translated:
         source_starts = source.tokens.offsets[target.segments] - line_starts
         target_starts = target.word_offsets[:-1] - first_words
         return target.links.merged(target.row_offsets, source_starts, target_starts)
+
+    @cached_property
+    def memory_matches(self) -> Strings:
+        """[candidate] "exact", "values" or "partial", and null where the memory has no part."""
+        names = pa.array([match.name.lower() if match else None for match in Match], TEXT)
+        matches = self.source.matches
+        return (
+            pa.nulls(len(self.lines), TEXT) if matches is None else names.take(matches[self.lines])
+        )
 
     def best_texts(self) -> Strings:
         """[line]"""

@@ -53,6 +53,11 @@ class Translation:
         return self._details.alignment(self._candidate)
 
     @property
+    def memory(self) -> str | None:
+        """How it comes from the translation memory: "exact", "values", "partial" or None."""
+        return self._details.memory(self._candidate)
+
+    @property
     def n_best(self) -> list["Translation"]:
         """This translation, and then as many of the next best as were asked for."""
         return [self, *self._runners_up]
@@ -71,7 +76,7 @@ class Translation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another process gets the values, not the model that they are worked out from.
-        details = _StoredDetails(self.features, self.derivation, self.alignment)
+        details = _StoredDetails(self.features, self.derivation, self.alignment, self.memory)
         return Translation, (self.text, self.score, details, 0, tuple(self._runners_up))
 
     def _values(self) -> tuple[Any, ...]:
@@ -125,12 +130,16 @@ class _BlockDetails:
     def alignment(self, candidate: int) -> Alignment:
         return as_alignment(self._links.row(candidate))
 
+    def memory(self, candidate: int) -> str | None:
+        return self._block.memory_matches[candidate].as_py()
+
 
 @dataclass(frozen=True)
 class _StoredDetails:
     values: Features
     steps: Derivation
     links: Alignment
+    match: str | None = None
 
     def features(self, candidate: int) -> Features:
         return self.values
@@ -140,3 +149,6 @@ class _StoredDetails:
 
     def alignment(self, candidate: int) -> Alignment:
         return self.links
+
+    def memory(self, candidate: int) -> str | None:
+        return self.match

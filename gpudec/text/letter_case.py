@@ -5,6 +5,7 @@ from unicodedata import combining, normalize
 
 from gpudec.text.casing import Casing
 from gpudec.text.compose import canonical
+from gpudec.text.languages import primary_language
 
 # In these, the capital of i is İ, and I is that of ı.
 _TURKIC = frozenset({"tr", "tur", "az", "aze", "crh", "gag"})
@@ -14,17 +15,12 @@ _GREEK_CAPITALS = str.maketrans("ΆΈΉΊΌΎΏ", "ΑΕΗΙΟΥΩ")  # Words in 
 _LONGEST_WORD = 100
 
 
-def language_code(language: str | None) -> str:
-    """pt, for pt_BR."""
-    return (language or "").replace("_", "-").partition("-")[0].lower()
-
-
 class LetterCase:
     """Finds a written word among the forms of a training text."""
 
     def __init__(self, casing: Casing, language: str | None) -> None:
         self.casing = casing
-        self.language = language_code(language)
+        self.language = primary_language(language)
         self.is_turkic = self.language in _TURKIC or (
             not language and any("ı" in form for form in casing.forms[:_TELLING_FORMS])
         )

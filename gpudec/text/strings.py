@@ -11,7 +11,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpudec.arrays.strings import TEXT, Strings, buffers_of, matching, replaced, scalar, strings
+from gpudec.arrays.strings import (
+    TEXT,
+    Strings,
+    buffers_of,
+    joined,
+    matching,
+    replaced,
+    scalar,
+    strings,
+)
 from gpudec.errors import UserError
 from gpudec.text.compose import compose
 from gpudec.text.lines import LINE_TOO_LONG, MAX_LINE_BYTES
@@ -40,6 +49,14 @@ def cleaned_block(texts: Strings) -> Strings:
         return strings(cleaned_lines(texts.to_pylist()))
     places = np.flatnonzero(matching(texts, _MAY_NEED_CLEANING))
     return replaced(texts, places, cleaned_lines(texts.take(places).to_pylist()))
+
+
+def cleaned_documents(texts: Strings) -> Strings:
+    """`cleaned_block` for each line of texts that keep their line breaks."""
+    if not (buffers_of(texts)[0] == ord("\n")).any():
+        return cleaned_block(texts)
+    lines = pc.split_pattern(texts, "\n")
+    return joined(cleaned_block(lines.values), lines.offsets.to_numpy(), "\n")
 
 
 def origins(given: str, cleaned: str) -> tuple[np.ndarray, np.ndarray]:
@@ -88,6 +105,25 @@ def checked_block(lines: Iterable[str] | pa.Array | pa.ChunkedArray) -> Strings:
     if (is_long := np.diff(buffers_of(texts)[1]) > MAX_LINE_BYTES).any():
         raise UserError(LINE_TOO_LONG, line=int(is_long.argmax()) + 1)
     return texts
+
+
+def checked_documents(documents: Iterable[str]) -> Strings:
+    """Texts of any number of lines, with their line ends."""
+    _refuse_one_string(documents)
+    texts = list(documents)
+    for number, text in enumerate(texts, 1):
+        if not isinstance(text, str):
+            raise TypeError(f"document {number} is {type(text).__name__}, not str")
+    try:
+        block = strings(texts)
+    except UnicodeEncodeError:
+        raise UserError(_UNDECODED) from None
+    lines = pc.split_pattern(block, "\n")
+    for place in np.flatnonzero(np.diff(buffers_of(lines.values)[1]) > MAX_LINE_BYTES)[:1]:
+        offsets = lines.offsets.to_numpy()
+        number = offsets.searchsorted(place, "right")
+        raise UserError(LINE_TOO_LONG, f"document {number}", int(place - offsets[number - 1]) + 1)
+    return block
 
 
 def in_form_of(lines: Arrow, n_bests: pa.ChunkedArray, keeps_lists: bool) -> Arrow:

@@ -14,16 +14,19 @@ from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
 from gpudec.model.store.folder import check_destination, save_model
-from gpudec.settings import as_table
+from gpudec.settings import as_table, updated
 from gpudec.stream.decoder import search_settings
+from gpudec.stream.trees import needs_trees
 from gpudec.systems.registry import system_named
+from gpudec.text.languages import Languages
 from gpudec.text.splitters import make_splitter
 from gpudec.text.tokenizer import Side
 from gpudec.text.trees.files import TreeFile
 from gpudec.text.trees.parser import lasting_name
 from gpudec.train.align.distortion import choose_limit
-from gpudec.train.align.pharaoh import read_links
-from gpudec.train.data.inputs import Text, TrainingFiles, read_parallel, read_text
+from gpudec.train.align.process import check_aligner
+from gpudec.train.data.inputs import Text, TrainingFiles, read_monolingual
+from gpudec.train.data.parallel_text import read_parallel_text
 from gpudec.train.features import PlannedFeature, TrainingData, plan_features, train_feature
 from gpudec.train.lm.given import fit_language_model
 from gpudec.train.recipe import Recipe
@@ -43,6 +46,7 @@ class _Inputs:
 
     corpus: list[Text]
     dev: list[Text]
+    languages: Languages
     monolingual: list[Text]
     links: tuple[Ragged, str] | None  # with the file's digest
     own: SystemStages
@@ -95,24 +99,24 @@ def _read_inputs(files: TrainingFiles, recipe: Recipe) -> _Inputs:
     if not files.tokenized:
         for kind in {recipe.tokenize.source_tokenizer, recipe.tokenize.target_tokenizer}:
             make_splitter(kind, None)  # names a missing extra
-    dev_paths = [files.dev_source, *files.dev_targets] if files.dev_source else []
-    dev = read_parallel(dev_paths, files.encoding) if dev_paths else []
-    own = system_stages(files, recipe, dev[0] if dev else None)
-    corpus = read_parallel([files.source, files.target], files.encoding)
-    links = None
-    if files.alignments:
-        alignments = Text.read(files.alignments, files.encoding)
-        links = read_links(alignments, *corpus), alignments.digest
-    monolingual = [read_text(path, files.encoding) for path in files.monolingual]
+    search = updated(system_named(recipe.system).settings(), recipe.search)
+    lacks_trees = needs_trees(search) and not search.parser
+    if files.dev_size is None and (search.ignores_weights or lacks_trees):
+        files = dataclasses.replace(files, dev_size=0)
+    text = read_parallel_text(files, recipe.seed)
+    own = system_stages(files, recipe, text.dev[0] if text.dev else None)
+    if own.uses_links and not files.alignments:
+        check_aligner()
+    monolingual = [read_monolingual(path, files.encoding) for path in files.monolingual]
     features = plan_features(recipe.features, files.encoding)
-    return _Inputs(corpus, dev, monolingual, links, own, features)
+    return _Inputs(text.corpus, text.dev, text.languages, monolingual, text.links, own, features)
 
 
 def _untuned_model(
     stages: Stages, files: TrainingFiles, inputs: _Inputs
 ) -> tuple[Model, list[Stage]]:
     """The model, and the stages that hold its parts."""
-    recipe, languages, is_raw = stages.recipe, files.languages(), not files.tokenized
+    recipe, languages, is_raw = stages.recipe, inputs.languages, not files.tokenized
     # A given LM is read first, so that a fault in it shows at once.
     given_lm = stages.read_lm(files.lm, files.encoding) if files.lm else None
     sides, trees = [], []
@@ -180,23 +184,26 @@ def _search_overrides(recipe: Recipe, corpus: Stage) -> dict[str, Any]:
 
 
 def _provenance(files: TrainingFiles, recipe: Recipe, clean: Stage) -> dict[str, Any]:
-    names = {"source": files.source, "target": files.target}
+    corpora = files.corpora
+    lists = {"source": corpora.sources, "target": corpora.targets, "corpus": corpora.files}
+    names = {key: ", ".join(path.name for path in paths) for key, paths in lists.items() if paths}
     trees = ("source_trees", "target_trees", "dev_trees")
     optional = (
         "alignments",
         "lm",
         "dev_source",
+        "dev_corpus",
         "dictionary",
         *trees,
         "source_tags",
         "target_tags",
     )
-    names |= {key: path for key in optional if (path := getattr(files, key))}
+    names |= {key: path.name for key in optional if (path := getattr(files, key))}
     features = {name: own.described() for name, own in recipe.features.items()}
     table = as_table(recipe) | {"features": features}
     return {
         "made_by": "gpudec train",
-        "files": {key: path.name for key, path in names.items()},
+        "files": names,
         "monolingual": [path.name for path in files.monolingual],
         **clean.findings,
         # JSON has no infinity.

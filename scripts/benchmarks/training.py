@@ -62,7 +62,8 @@ def measure(command: list[object]) -> dict[str, Row]:
 def training_command(task: Task, data: Path, folder: Path, step: int) -> list[object]:
     files = task.sample(task.files(data), folder, step)
     return [
-        *(sys.executable, "-m", "gpudec", "train", "--src", files.source, "--tgt", files.target),
+        *(sys.executable, "-m", "gpudec", "train"),
+        *("--src", *files.corpora.sources, "--tgt", *files.corpora.targets),
         *("--dev-src", files.dev_source, "--dev-tgt", *files.dev_targets),
         *("-o", folder / "model", "--work-dir", folder / "work", "--force"),
         *(["--tokenized"] if task.tokenized else []),

@@ -8,6 +8,7 @@ from pathlib import Path
 from sacrebleu.metrics import BLEU
 
 from gpudec import Translator
+from gpudec.corpora.pairs import Corpora
 from gpudec.metrics.bootstrap import paired_bootstrap
 from gpudec.metrics.measurement import Measurement
 from gpudec.text.files import read_lines
@@ -25,8 +26,10 @@ class Task:
     def files(self, data: Path, with_dev: bool = True) -> TrainingFiles:
         folder = data / self.corpus
         return TrainingFiles(
-            folder / f"train.{self.source}{self.suffix}",
-            folder / f"train.{self.target}{self.suffix}",
+            Corpora(
+                [folder / f"train.{self.source}{self.suffix}"],
+                [folder / f"train.{self.target}{self.suffix}"],
+            ),
             dev_source=folder / f"dev.{self.source}" if with_dev else None,
             dev_targets=[folder / f"dev.{self.target}"] if with_dev else [],
             tokenized=self.tokenized,
@@ -38,9 +41,9 @@ class Task:
             return files
         folder.mkdir(parents=True, exist_ok=True)
         source, target = folder / f"train.{self.source}", folder / f"train.{self.target}"
-        for whole, part in ((files.source, source), (files.target, target)):
+        for whole, part in ((*files.corpora.sources, source), (*files.corpora.targets, target)):
             part.write_bytes("\n".join([*islice(read_lines(whole), 0, None, step), ""]).encode())
-        return replace(files, source=source, target=target)
+        return replace(files, corpora=Corpora([source], [target]))
 
     @property
     def tokenization(self) -> str:

@@ -5,6 +5,7 @@ import random
 from dataclasses import replace
 from pathlib import Path
 
+from gpudec.corpora.pairs import Corpora
 from gpudec.model.model import Model
 from gpudec.model.store.identity import model_identity
 from gpudec.settings import as_table
@@ -35,12 +36,12 @@ def held_out(files: TrainingFiles, folder: Path) -> tuple[TrainingFiles, Pairs]:
         return part
 
     source, target = (
-        [*read_lines(path)][-HELD_OUT_PAIRS:] for path in (files.source, files.target)
+        [*read_lines(path)][-HELD_OUT_PAIRS:]
+        for path in (*files.corpora.sources, *files.corpora.targets)
     )
     rest = replace(
         files,
-        source=shortened(files.source),
-        target=shortened(files.target),
+        corpora=Corpora([shortened(*files.corpora.sources)], [shortened(*files.corpora.targets)]),
         alignments=files.alignments and shortened(files.alignments),
     )
     return rest, (source, target)

@@ -26,8 +26,8 @@ TASK = TASKS["tanaka-ja-en"]
 def share_of_long_chunks(folder: Path, files: TrainingFiles, aligner: Aligner) -> float:
     model = load_model(folder)
     sides = [
-        (token_rows(None, read_lines(files.source)), model.source_words),
-        (token_rows(None, read_lines(files.target)), model.target_words),
+        (token_rows(None, read_lines(*files.corpora.sources)), model.source_words),
+        (token_rows(None, read_lines(*files.corpora.targets)), model.target_words),
     ]
     found = best_chunks(model.parts["chunk_tables"], sides, aligner)
     sizes = [pattern.size for chunks in found for pattern, _, _ in chunks]

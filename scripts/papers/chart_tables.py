@@ -70,7 +70,7 @@ def main() -> None:
         task = TASKS[name]
         files = task.files(arguments.data)
         # Where the corpus comes with links, Moses's baselines stand on them too.
-        links = files.source.with_name(f"train.{task.source}-{task.target}.links.xz")
+        links = files.corpora.sources[0].with_name(f"train.{task.source}-{task.target}.links.xz")
         files = dataclasses.replace(files, alignments=links if links.exists() else None)
         folders = {system: arguments.output / f"{name}-{system}" for system in arguments.systems}
         for system, folder in folders.items():

@@ -98,6 +98,7 @@ def test_changed_settings_are_refused_and_spoil_nothing(broken_off, translate):
     Path("terms.csv").write_text("chat,tomcat\n")
     for change, name in [
         (("--glossary", "terms.csv"), "--glossary"),
+        (("--tm", "terms.csv"), "--tm"),
         (("--unknown", "drop"), "--unknown"),
         (("--beam", 3), "the setting beam"),
         (("--set", "max_length=9"), "the setting max_length"),

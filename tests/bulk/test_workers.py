@@ -136,9 +136,11 @@ def test_device_workers_share_the_work_and_outlive_one_another(translate, monkey
 
     monkeypatch.setattr(devices._Worker, "run", counted)
     Path("terms.csv").write_text("chat,tomcat\n")
-    flags = "--device", "cpu,cpu", "--glossary", "terms.csv", *SMALL_TASKS
-    outcome = translate(*flags, "-o", "out", text=french(3000))
-    assert (outcome.status, Path("out").read_text()) == (0, english(3000).replace("cat", "tomcat"))
+    Path("tm.tsv").write_text("le chat 1\tthe tomcat 1!\n")
+    flags = "--device", "cpu,cpu", "--glossary", "terms.csv", "--tm", "tm.tsv", *SMALL_TASKS
+    outcome = translate(*flags, "-o", "out", text=french(3000) + "chat\n")
+    expected = english(3000).replace("cat", "tomcat").replace("\n", "!\n") + "tomcat\n"
+    assert (outcome.status, Path("out").read_text()) == (0, expected)
     assert outcome.err == "warning: the worker on cpu has died: its lines go to the others\n"
     assert len(tasks) == 2
     assert min(tasks.values()) == 2 < max(tasks.values())
@@ -178,11 +180,13 @@ def test_a_cluster_gives_one_process_s_output_though_a_worker_is_killed(dask, tr
     with Client(scheduler_file="scheduler.json", timeout=PATIENCE) as client:
         wait_until(lambda: len(client.nthreads()) == 2)
         address = json.loads(Path("scheduler.json").read_text())["address"]
-        more = ("--format", "moses", "--n-best", 2, *SMALL_TASKS)
+        Path("tm.tsv").write_text("le chat 77\tstored\n")
+        more = ("--format", "moses", "--n-best", 2, "--tm", "tm.tsv", *SMALL_TASKS)
         midway(workers[0].kill)
         outcome = translate(*more, "--scheduler", address, "-o", "out", text=french(2500))
         assert (outcome.status, outcome.err, len(client.nthreads())) == (0, "", 1)
-        assert Path("out").read_text() == translate(*more[:4]).out
+        assert Path("out").read_text() == translate(*more[:6]).out
+        assert "\n77 ||| stored ||| " in Path("out").read_text()
         missing = translate("--scheduler", address, "-m", "missing")
         assert (missing.status, missing.err.count("\n")) == (2, 1)
         assert "no such model" in missing.err

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from gpudec import Translator
+from gpudec.corpora import holding_out
 from gpudec.systems.load import load_model
 
 SUBJECTS = {"Der Mann": "The man", "Der Bär": "The bear", "Ein Hund": "A dog", "Anna": "Anna"}
@@ -99,6 +100,42 @@ def test_a_changed_setting_redoes_only_what_depends_on_it(train, folder):
     )
     write(folder / "train.de", [de.replace("Haus", "Heim") for de, _ in TRAINING])
     assert made(train(*common)) == ["tokenize", "clean", "links", "lexicon", "extract", "score"]
+
+
+def test_several_corpora_give_the_model_of_them_all(train, folder):
+    train(*LINKED, *DEV, output="whole")
+    parts = TRAINING[:50], TRAINING[50:90], TRAINING[90:]
+    for name, part in zip("ab", parts, strict=False):
+        for language, lines in zip(("de", "en"), zip(*part, strict=True), strict=True):
+            write(folder / f"{name}.{language}", lines)
+    write(folder / "c.tsv", ["en\tde", *(f"{en}\t{de}" for de, en in parts[2])])
+    write(folder / "dev.tsv", map("\t".join, HELD_OUT))
+    corpora = "--src a.de --tgt a.en --src b.de --tgt b.en --corpus c.tsv --dev-corpus dev.tsv"
+    train(*corpora.split(), *LINKED[4:], *DEV[4:])
+    whole, joined = contents(folder / "whole"), contents(folder / "model")
+    assert {name for name in whole if whole[name] != joined[name]} == {"model.json"}
+    assert load_model(folder / "model").provenance["files"]["source"] == "a.de, b.de"
+
+
+def test_with_no_dev_set_and_enough_text_one_is_held_out(train, folder, monkeypatch):
+    monkeypatch.setattr(holding_out, "LEAST_PAIRS", len(TRAINING))
+    (folder / "train.de").rename("train.de_CH")
+    (folder / "train.en").rename("train.en-GB")
+    common = "--src", "train.de_CH", "--tgt", "train.en-GB", *LINKED[4:], *DEV[4:], "--force"
+    messages = train(*common)
+    assert "holding out 8 of 177" in messages and "169 pairs kept" in messages
+    model = load_model(folder / "model")
+    assert model.provenance["tuning"]["bleu"] > 90
+    assert (model.source_language, model.target_language) == ("de_CH", "en-GB")
+    assert "157 pairs kept" in train(*common, "--dev-size", 20)
+    assert "not tuned" in train(*common, "--dev-size", 0)
+
+
+def test_without_the_aligner_training_needs_links(train, gpudec, monkeypatch):
+    monkeypatch.setitem(sys.modules, "thot", None)
+    outcome = gpudec("train", *CORPUS, "-o", "model")
+    assert outcome.status == 2 and "pip install sil-thot" in outcome.err and not made(outcome.err)
+    train(*LINKED)
 
 
 def test_a_damaged_stage_is_made_again(train, folder):
@@ -207,10 +244,15 @@ def test_a_users_folder_is_not_taken_for_the_work_folder(gpudec, folder):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("--tgt dev.en", "train.de has 177 lines and dev.en has 15"),
+        ("--src train.de --tgt dev.en", "train.de has 177 lines and dev.en has 15"),
         ("--dev-src dev.de --dev-tgt train.en", "dev.de has 15 lines and train.en has 177"),
+        ("--src dev.de", "there are 2 --src and 1 --tgt"),
+        ("--src dev.en --tgt dev.de", "lead the other way"),
+        ("--dev-size 5 --dev-corpus links", "give one"),
+        ("--dev-size 177", "177 distinct pairs"),
+        ("--src-field a --tgt-field b", "are for --corpus"),
         ("--dev-src dev.de", "--dev-tgt"),
-        ("--src blank", "blank: this file has no text"),
+        ("--src blank --tgt blank", "blank: this file has no text"),
         ("--mono missing", "missing: there is no such file"),
         ("--lm train.en", "train.en"),
         ("--lm a --mono b", "give only one"),

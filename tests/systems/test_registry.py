@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from gpudec.kernels.features.columns import BUILT_IN, TRANSLATION
 
+from gpudec.corpora.pairs import Corpora
 from gpudec.device.modules import declared_plugins
 from gpudec.errors import UserError
 from gpudec.model.rules import REORDERING_SCORES
@@ -87,6 +88,6 @@ def test_every_file_of_a_stored_model_is_loaded(case):
     ],
 )
 def test_a_file_that_the_system_would_not_read_is_refused(recipe, given, message):
-    files = TrainingFiles(Path("a"), Path("b"), **{given: "c"})
+    files = TrainingFiles(Corpora([Path("a")], [Path("b")]), **{given: "c"})
     with pytest.raises(UserError, match=message):
         system_stages(files, load_recipe(recipe), None)

@@ -14,6 +14,7 @@ from gpudec.arrays.strings import Strings, buffers_of, concatenated, matching, r
 from gpudec.errors import UserError, shown
 from gpudec.text.compose import compose
 from gpudec.text.glossary.reading import Entries, Languages, read_entries
+from gpudec.text.languages import primary_language
 
 logger = logging.getLogger(__name__)
 
@@ -71,7 +72,7 @@ class Glossary:
 
     def sides(self, source_language: str | None, target_language: str | None) -> tuple[str, str]:
         """Its source terms and their translations, turned round if its header says so."""
-        wanted = [_primary(language) for language in (source_language, target_language)]
+        wanted = map(primary_language, (source_language, target_language))
         if self.languages and self.languages[::-1] == tuple(wanted):
             return self.targets, self.sources
         return self.sources, self.targets
@@ -80,10 +81,6 @@ class Glossary:
 GlossarySource: TypeAlias = (
     Glossary | str | os.PathLike[str] | Mapping[str, str] | Iterable[tuple[str, str]]
 )
-
-
-def _primary(language: str | None) -> str:
-    return (language or "").replace("_", "-").partition("-")[0].lower()
 
 
 def _checked(pair: object) -> tuple[str, str]:

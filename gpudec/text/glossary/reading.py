@@ -5,7 +5,6 @@ import io
 import os
 import re
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from gpudec.arrays.rows import offsets_of, owners_of
 from gpudec.arrays.strings import TEXT, Strings, matching, strings
 from gpudec.errors import UserError, shown
 from gpudec.text.files import read_blocks
+from gpudec.text.languages import SOURCE, TARGET, column_meaning, primary_language
 
 Languages = tuple[str, str]
 FileName = str | os.PathLike[str]
@@ -24,17 +24,6 @@ _DELIMITERS = "\t;,|"  # of two that fit as well, the earlier is the less likely
 _SAMPLE_LINES = 200
 _MOST_TITLE_ROWS = 10
 _MOST_COLUMNS = 64  # further ones are not looked at
-_SOURCE, _TARGET = "source", "target"
-_ROLES = {
-    _SOURCE: "source src from original term terms word phrase quelle begriff ausgangssprache "
-    "terme término origen 原文 用語 术语",
-    _TARGET: "target tgt trg to translation translations ziel zielsprache übersetzung "
-    "cible traduction destino traducción 訳文 訳語 译文",
-}
-_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
-_FILLERS = {"term", "terms", "text", "word", "phrase", "language", "lang"}
-_HEADER_LOCALES = ("en", "de", "fr", "es", "ja", "zh")
-_LANGUAGE_TAG = re.compile(r"([a-z]{2})(?:[-_][a-z0-9]{2,4}){0,2}")
 
 
 class Entries(NamedTuple):
@@ -153,16 +142,17 @@ def _header_place(table: _Table) -> int | None:
     """A header names two roles or two languages. Only titles may stand above it."""
     for place in range(min(len(table.lines), _MOST_TITLE_ROWS)):
         if len(cells := list(filter(None, table.row(place)))) > 1:
-            return place if len(set(map(_meaning, cells)) - {None}) > 1 else None
+            meanings = {primary_language(column_meaning(cell)) for cell in cells}
+            return place if len(meanings - {""}) > 1 else None
     return None
 
 
 def _named_columns(
     names: list[str], path: FileName, line: int
 ) -> tuple[tuple[int, int], Languages | None]:
-    meanings = list(map(_meaning, names))
-    if _SOURCE in meanings and _TARGET in meanings:
-        return (meanings.index(_SOURCE), meanings.index(_TARGET)), None
+    meanings = list(map(column_meaning, names))
+    if SOURCE in meanings and TARGET in meanings:
+        return (meanings.index(SOURCE), meanings.index(TARGET)), None
     named = [(column, meaning) for column, meaning in enumerate(meanings) if meaning]
     if len(named) > 2:
         raise UserError(
@@ -171,27 +161,7 @@ def _named_columns(
             path,
             line,
         )
-    if named[0][1] == _TARGET or named[1][1] == _SOURCE:
+    if named[0][1] == TARGET or named[1][1] == SOURCE:
         named.reverse()
     (first, source), (second, target) = named
-    return (first, second), (source, target)
-
-
-def _meaning(cell: str) -> str | None:
-    """The role or the language that a column's name gives, as in `Source term` or `de-DE`."""
-    text = re.sub(r"\s*\(.*\)$", "", cell.casefold())
-    words = re.split(r"[\s_:-]+", text)
-    name = " ".join(word for word in words if word not in _FILLERS) or words[0]
-    if role := _ROLE_OF.get(name):
-        return role
-    if tag := _LANGUAGE_TAG.fullmatch(text):
-        name = tag[1]
-    return _language_codes().get(name)
-
-
-@cache
-def _language_codes() -> dict[str, str]:
-    from babel import Locale
-
-    names = [pair for locale in _HEADER_LOCALES for pair in Locale(locale).languages.items()]
-    return {key.casefold(): code for code, name in names if len(code) == 2 for key in (code, name)}
+    return (first, second), (primary_language(source), primary_language(target))

@@ -4,9 +4,21 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 
+from gpudec.errors import UserError
+
 _WORKER = Path(__file__).with_name("worker.py")
+
+
+def check_aligner() -> None:
+    if find_spec("thot") is None:
+        raise UserError(
+            "aligning words needs sil-thot: run pip install sil-thot. It has no wheel for Linux "
+            "on Arm: there, build it from its source, give --alignments, or train on another "
+            "machine and copy the model"
+        )
 
 
 def run_worker(
@@ -21,6 +33,7 @@ def run_worker(
     It takes half of the threads, as one of two directions. On several threads, sil-thot adds its
     counts in no fixed order.
     """
+    check_aligner()
     limits = {"OMP_NUM_THREADS": str(max(1, threads // 2)), "OPENBLAS_NUM_THREADS": "1"}
     last_words = ""
     with subprocess.Popen(

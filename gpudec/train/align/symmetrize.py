@@ -1,33 +1,33 @@
 """Merging the two directions of an alignment (Koehn, Och and Marcu 2003), in sil-thot's code."""
 
+from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import torch
-from thot.common import WordAlignmentMatrix
 
 from gpudec.model.ragged import Ragged
 from gpudec.train.align.directions import Directions
+from gpudec.train.align.process import check_aligner
 from gpudec.train.data.corpus import LINK_SHIFT
 
-_METHODS = {
-    "grow-diag-final-and": WordAlignmentMatrix.grow_diag_final_and,
-    "grow-diag-final": WordAlignmentMatrix.grow_diag_final,
-    "grow-diag": WordAlignmentMatrix.grow_diag,
-    "intersection": WordAlignmentMatrix.intersect,
-    "union": WordAlignmentMatrix.union,
-}
 _PAIRS_AT_A_TIME = 10_000
 
 
 def symmetrize(source: Ragged, target: Ragged, directions: Directions, method: str) -> Ragged:
     """The links of each sentence pair."""
+    check_aligner()
+    from thot.common import WordAlignmentMatrix
+
+    name = "intersect" if method == "intersection" else method.replace("-", "_")
+    merged = partial(_merged, WordAlignmentMatrix, name)
     values, lengths = [], []
     for first in range(0, len(source), _PAIRS_AT_A_TIME):
         part = slice(first, first + _PAIRS_AT_A_TIME + 1)
         source_offsets, target_offsets = source.offsets[part].numpy(), target.offsets[part].numpy()
         matrices = [
-            _merged(directions.source[a:b].tolist(), directions.target[c:d].tolist(), method)
+            merged(directions.source[a:b].tolist(), directions.target[c:d].tolist())
             for (a, b), (c, d) in zip(
                 pairwise(source_offsets), pairwise(target_offsets), strict=True
             )
@@ -42,12 +42,12 @@ def symmetrize(source: Ragged, target: Ragged, directions: Directions, method: s
     return Ragged.from_lengths(torch.cat(values), torch.cat(lengths))
 
 
-def _merged(of_source: list[int], of_target: list[int], method: str) -> np.ndarray:
+def _merged(matrix: Any, method: str, of_source: list[int], of_target: list[int]) -> np.ndarray:
     """[source position, target position] bool"""
-    forward = WordAlignmentMatrix(len(of_source), len(of_target))
+    forward = matrix(len(of_source), len(of_target))
     forward.put_list(of_target)
-    backward = WordAlignmentMatrix(len(of_target), len(of_source))
+    backward = matrix(len(of_target), len(of_source))
     backward.put_list(of_source)
     backward.transpose()
-    _METHODS[method](forward, backward)
+    getattr(forward, method)(backward)
     return forward.to_numpy()

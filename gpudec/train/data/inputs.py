@@ -4,21 +4,31 @@ import hashlib
 import json
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
+from gpudec.arrays.strings import Strings, buffers_of, concatenated
+from gpudec.corpora.pairs import Corpora
+from gpudec.corpora.plain import read_sentences, read_sides
 from gpudec.errors import UserError
+from gpudec.settings import require
 from gpudec.text.files import input_name, read_blocks
+
+_BLOCK_BYTES = 4 << 20
 
 
 @dataclass(frozen=True)
 class TrainingFiles:
-    source: Path
-    target: Path
+    corpora: Corpora
+    _: KW_ONLY
     dev_source: Path | None = None
     dev_targets: Sequence[Path] = ()
+    dev_corpus: Path | None = None  # in place of those
+    dev_size: int | None = 0  # pairs to hold out in their place; None for as many as suit
     alignments: Path | None = None
     lm: Path | None = None
     monolingual: Sequence[Path] = ()
@@ -38,7 +48,17 @@ class TrainingFiles:
     def __post_init__(self) -> None:
         if bool(self.dev_source) != bool(self.dev_targets):
             raise UserError("tuning needs both sides of the dev set: give --dev-src and --dev-tgt")
-        if self.dev_trees and not self.dev_source:
+        is_count = self.dev_size is None or (type(self.dev_size) is int and self.dev_size >= 0)
+        require(is_count, "dev_size", self.dev_size, "a whole number, at least 0")
+        if sum(map(bool, (self.dev_source, self.dev_corpus, self.dev_size))) > 1:
+            raise UserError("--dev-src, --dev-corpus and --dev-size each make a dev set: give one")
+        if self.dev_size and (self.source_trees or self.target_trees):
+            raise UserError(
+                "--dev-size cannot take pairs out of tree files: give --dev-src and --dev-tgt"
+            )
+        if self.corpora.source_field and not (self.corpora.files or self.dev_corpus):
+            raise UserError("--src-field and --tgt-field are for --corpus: leave them out")
+        if self.dev_trees and not (self.dev_source or self.dev_corpus):
             raise UserError("--dev-trees belongs to a dev set: give --dev-src and --dev-tgt too")
         if self.lm and self.monolingual:
             raise UserError("--lm is a finished model, which --mono cannot add to: give only one")
@@ -62,13 +82,6 @@ class TrainingFiles:
         }
         return [flag for flag, value in given.items() if value]
 
-    def languages(self) -> tuple[str | None, str | None]:
-        """The languages given, or else those in names such as train.de.gz and train.en.gz."""
-        source, target = _language_in_name(self.source), _language_in_name(self.target)
-        if not source or not target or source == target:
-            source = target = None
-        return self.source_language or source, self.target_language or target
-
 
 @dataclass(frozen=True)
 class Text:
@@ -80,6 +93,12 @@ class Text:
     @classmethod
     def read(cls, path: Path, encoding: str | None) -> Self:
         return cls(input_name(path), [block for _, block in read_blocks(path, encoding)])
+
+    @classmethod
+    def of(cls, name: str, lines: Strings) -> Self:
+        data, offsets = buffers_of(concatenated(lines, "\n"))
+        cuts = np.unique(offsets[offsets.searchsorted(np.arange(0, len(data), _BLOCK_BYTES))])
+        return cls(name, [part.tobytes() for part in np.split(data, cuts) if len(part)])
 
     def __len__(self) -> int:
         return sum(block.count(b"\n") for block in self.blocks)
@@ -110,22 +129,18 @@ class Text:
 
 def read_parallel(paths: Sequence[Path], encoding: str | None) -> list[Text]:
     """Files in which line n translates line n."""
-    texts = [read_text(path, encoding) for path in paths]
-    shortest = min(map(len, texts))
-    trimmed = [text.without_blank_end(shortest) for text in texts]
-    for text, short in zip(texts, trimmed, strict=True):
-        if len(short) != len(trimmed[0]):
-            raise UserError(
-                f"{texts[0].name} has {len(texts[0]):,} lines and {text.name} has {len(text):,}: "
-                "each line must have its translation"
-            )
-    return trimmed
+    return list(map(Text.of, map(input_name, paths), read_sides(paths, encoding)))
+
+
+def read_monolingual(path: Path, encoding: str | None) -> Text:
+    return Text.of(input_name(path), read_sentences(path, encoding))
 
 
 def read_text(path: Path, encoding: str | None) -> Text:
+    """A side file, such as a table of word classes."""
     text = Text.read(path, encoding)
     if all(block.isspace() for block in text.blocks):
-        raise UserError("this file has no text: give one sentence a line", text.name)
+        raise UserError("this file has no text: check the path", text.name)
     return text
 
 
@@ -140,9 +155,3 @@ def file_digest(path: Path) -> str:
         return os.urandom(32).hex()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _language_in_name(path: Path) -> str | None:
-    suffixes = [s[1:] for s in path.suffixes if s.lower() not in (".gz", ".xz", ".bz2", ".txt")]
-    code = suffixes[-1] if suffixes else ""
-    return code if len(code) == 2 and code.isascii() and code.isalpha() and code.islower() else None

@@ -15,7 +15,7 @@ from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
 from gpudec.train.data.clustering import cluster_words
 from gpudec.train.data.encoding import Encoded
-from gpudec.train.data.inputs import Text, read_text
+from gpudec.train.data.inputs import Text, read_monolingual, read_text
 from gpudec.train.data.tags import Tags
 from gpudec.train.features import TrainingData
 from gpudec.train.lm.given import fit_language_model
@@ -37,7 +37,7 @@ class GivenFiles:
 
     @classmethod
     def read(cls, settings: FurtherLmSettings, encoding: str | None) -> Self:
-        texts = [read_text(Path(name), encoding) for name in settings.text]
+        texts = [read_monolingual(Path(name), encoding) for name in settings.text]
         lm = tags = None
         if settings.arpa:
             lm = LanguageModel.build(read_arpa(Path(settings.arpa), encoding))

@@ -7,14 +7,30 @@ from itertools import combinations
 from pathlib import Path
 from typing import Self
 
+from gpudec.corpora.pairs import Corpora
 from gpudec.errors import UserError
 from gpudec.train.data.inputs import TrainingFiles
 
 Files = dict[str, Path]  # by language
 
-_ENDING = r"(?ai:\.([a-z]{2,3})([-_][a-z0-9]{1,4})?(?:\.txt)?(?:\.(?:gz|xz|bz2))?)"
+_ENDING = r"(?ai:\.([a-z]{2,3})([-_][a-z0-9]{1,4})?(?:\.txt)?(?:\.(?:gz|xz|bz2|zst))?)"
 # Taken for a language only if --languages names it.
-_FILE_TYPES = {"gz", "xz", "zip", "tar", "tgz", "txt", "tsv", "csv", "tmx", "xml", "ids", "tok"}
+_FILE_TYPES = {
+    "gz",
+    "xz",
+    "zst",
+    "po",
+    "zip",
+    "tar",
+    "tgz",
+    "txt",
+    "tsv",
+    "csv",
+    "tmx",
+    "xml",
+    "ids",
+    "tok",
+}
 _FILE_TYPES |= {"sh", "py", "md", "cfg", "ini", "yml", "log", "out", "err", "bak", "old", "tmp"}
 
 
@@ -58,8 +74,7 @@ class MultiCorpus:
 
     def direction(self, source: str, target: str) -> TrainingFiles:
         return TrainingFiles(
-            source=self.train[source],
-            target=self.train[target],
+            Corpora([self.train[source]], [self.train[target]]),
             dev_source=self.dev.get(source),
             dev_targets=[self.dev[target]] if self.dev else [],
             tokenized=self.tokenized,

@@ -1,0 +1,1 @@
+"""Parallel text, in any of the forms in which people keep it."""

@@ -1,0 +1,1 @@
+"""The translation memory: texts that get a stored translation, and are not searched."""

@@ -70,8 +70,13 @@ def translate(task: bytes, devices: list[str]) -> bytes:
     """Dask's dashboard shows this name. Several devices go to a local cluster's workers in turn."""
     from distributed import get_worker
 
-    # As bytes, which Dask passes on without looking into them.
-    return dumps(perform(task, devices[get_worker().name if len(devices) > 1 else 0]))
+    worker = get_worker()
+    state = worker.state.tasks.get(worker.get_current_task())
+    device = devices[worker.name if len(devices) > 1 else 0]
+    logging.getLogger("gpudec").setLevel(logging.INFO)
+    # Dask cannot stop a task, and one that wrote on would hold its file against a resumed run.
+    result = perform(task, device, lambda: getattr(state, "state", None) == "cancelled")
+    return dumps(result)  # as bytes, which Dask passes on without looking into them
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
 
+from gpudec.arrays.without_pandas import keep_pandas_from_arrow
 from gpudec.bulk.remote import perform
 from gpudec.errors import UserError
 
@@ -100,7 +101,8 @@ def _serve(device: str, connection: Connection) -> None:
         while True:
             task = connection.recv_bytes()
             try:
-                outcome: tuple[Any, Exception | None] = perform(task, device), None
+                # Nothing arrives during a task but the end of the connection.
+                outcome: tuple[Any, Exception | None] = perform(task, device, connection.poll), None
             except (UserError, OSError) as mistake:
                 outcome = None, mistake
             except Exception:
@@ -110,4 +112,5 @@ def _serve(device: str, connection: Connection) -> None:
 
 
 if __name__ == "__main__":
+    keep_pandas_from_arrow()
     _serve(sys.argv[1], Connection(int(sys.argv[2])))

@@ -52,6 +52,7 @@ class Description:
     reads_trees: bool
     window: int  # the lines that one thread translates together
     threads: int
+    target_language: str | None
 
 
 class Request(NamedTuple):
@@ -90,6 +91,7 @@ class LocalEngine:
             self._pipeline.trees.are_read(spec.has_trees),
             self._batching.window_lines(),
             translator.threads,
+            tokenizer.scheme.language if (tokenizer := translator.model.target_tokenizer) else None,
         )
 
     def outputs(self, requests: Iterator[Request]) -> Generator[Strings, None, None]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 INPUT = "the input"
+TREES = "--trees"
 RELEASE = "gpudec's version"
 
 
@@ -24,7 +25,7 @@ class Fingerprint:
     def differences(self, recorded: Mapping[str, str]) -> list[str]:
         """The names of the entries that were different when `recorded` was taken."""
         before = {k: v for k, v in self.defaults.items() if k in self.values} | dict(recorded)
-        return [name for name in before | self.values if before.get(name) != self.values.get(name)]
+        return [name for name in self.values | before if before.get(name) != self.values.get(name)]
 
 
 def _as_text(values: Mapping[str, object]) -> dict[str, str]:

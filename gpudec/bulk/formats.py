@@ -50,11 +50,15 @@ def formatter(name: str, model: "Model", with_n_best: bool, with_links: bool) ->
     return formatters[name]
 
 
-def copied_record(name: str, with_n_best: bool, with_links: bool, line: str, fault: str) -> str:
-    """The record of a bad line that is passed through."""
-    if name == "text":
-        return line
-    text = strings([line.encode(errors="surrogateescape").decode(errors="replace")])
+def without_confidences(records: Strings) -> tuple[Strings, np.ndarray]:
+    """For records of text, in which a confidence and a tab stand before the translation."""
+    parts = pc.split_pattern(records, "\t", max_splits=1)
+    return pc.list_element(parts, 1), pc.list_element(parts, 0).cast(pa.float64()).to_numpy()
+
+
+def copied_record(name: str, with_n_best: bool, with_links: bool, line: bytes, fault: str) -> str:
+    """The record, in jsonl or moses, of a bad line that is passed through."""
+    text = strings([line.decode(errors="replace")])
     if name == "moses":
         return _moses_lines(text, "", "0", "" if with_links else None)[0].as_py()
     members = {"translation": json_strings(text)}
@@ -64,7 +68,6 @@ def copied_record(name: str, with_n_best: bool, with_links: bool, line: str, fau
         members["alignment"] = strings(["[]"])
     if with_n_best:
         members["n_best"] = json_tuples([json_objects(members)])
-    fault = fault.encode(errors="surrogateescape").decode(errors="replace")
     return json_objects(members | {"error": json_strings(strings([fault]))})[0].as_py()
 
 

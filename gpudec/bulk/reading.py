@@ -1,194 +1,171 @@
-"""From an input's lines to the texts to translate, and from their outputs back to lines.
-
-Only a bad line, or a record of unusual shape, takes Python of its own.
-"""
+"""How the flags say that an input is read, and whether a file suits them."""
 
 import re
-from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from itertools import islice
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from gpudec.arrays.strings import TEXT, Strings, buffers_of, matching
-from gpudec.bulk.engine import JobSpec
-from gpudec.bulk.formats import copied_record
-from gpudec.bulk.frames import Frames, Record, Records
-from gpudec.bulk.records import BadLineError, Column, Field, Layout, WholeLine
 from gpudec.errors import UserError
-from gpudec.stream.lines import LINE_WEIGHT, Lines
-from gpudec.text.compose import compose
-from gpudec.text.files import line_fault
-from gpudec.text.lines import MAX_LINE_BYTES
-from gpudec.text.trees.files import ParsedLine, TreeFile
+from gpudec.records.columns import names_in
+from gpudec.records.kinds import SAMPLE_BYTES, Kind, is_parquet, kind_by_name, kind_of
+from gpudec.records.layout import EVERY_PLACE, Selection, Source, list_place, listed
+from gpudec.records.sources import HAVE_KEYS, open_source
+from gpudec.text.files import TextStream, is_compressed_output
 
-# A block is written whole. So the first are small, and a later one is this share of those before.
-_FIRST_CANDIDATES = 256
-_GROWTH = 1 / 8
-# Table 3-7 of the Unicode standard. Over bytes, RE2 reads \xNN as that byte.
-_UTF8 = (
-    r"^(?:[\x00-\x7F]|(?:[\xC2-\xDF]|\xE0[\xA0-\xBF]|\xED[\x80-\x9F]|(?:[\xE1-\xEC\xEE\xEF]"
-    r"|\xF0[\x90-\xBF]|[\xF1-\xF3][\x80-\xBF]|\xF4[\x80-\x8F])[\x80-\xBF])[\x80-\xBF])*$"
-)
+_AS_TEXT = "or pass --input-format text if its lines are text"
 
 
 @dataclass(frozen=True)
 class Reading:
-    """How an input is read."""
-
     encoding: str | None = None
-    column: str | None = None  # a number from 1, or a name in the header
-    field: str | None = None
+    columns: tuple[str, ...] = ()
+    fields: tuple[str, ...] = ()
+    into: tuple[str, ...] = ()
+    kind: Kind | None = None  # None where each file's is recognised
     copies_bad_lines: bool = False
+    is_annotated: bool = False  # whether the output has scores, which only plain text can take
+    has_confidence: bool = False
+
+    def __post_init__(self) -> None:
+        if self.columns and self.fields:
+            raise UserError("--column is for tables and --field for JSON Lines: give one of them")
+        if self.keys and self.is_annotated:
+            raise UserError("a column or field takes plain text: leave out --format")
+        for column in self.columns:
+            if re.fullmatch(r"0+|-[0-9]+|[0-9]{7,}", column):
+                raise UserError(f"there is no column {column}: the first is 1")
+        if self.keys and self.kind and self.kind not in HAVE_KEYS:
+            raise UserError(f"{self.kind.title} has no columns or fields: check --input-format")
+        if self.into and len(self.into) != len(self.keys):
+            seen = f"there are {len(self.keys)} columns or fields, and {len(self.into)} --into"
+            raise UserError(f"{seen}: give one new name for each, in their order")
+        if "" in self.into:
+            raise UserError("--into is blank: give the name of the new column or field")
+        places = range(len(self.keys))
+        paths = [
+            (self.keys[place].rpartition(".")[0], self.selection.new_name(place))
+            for place in places
+        ]
+        if len(set(paths if self.into else self.keys)) < len(self.keys):
+            raise UserError("one name is given twice: give each column or field once")
 
     @property
-    def is_plain(self) -> bool:
-        return self.column is None and self.field is None and not self.copies_bad_lines
+    def keys(self) -> tuple[str, ...]:
+        return self.columns or self.fields
 
     @property
-    def has_header(self) -> bool:
-        return self.column is not None and not re.fullmatch("[0-9]+", self.column)
+    def selection(self) -> Selection:
+        return Selection(self.keys, self.into, self.has_confidence)
 
-    def layout(self, first_line: str, file: str) -> Layout:
-        if self.column is None:
-            return WholeLine() if self.field is None else Field(self.field)
-        if self.has_header:
-            return Column.named(self.column, first_line, file)
-        return Column.numbered(int(self.column), first_line, file)
+    @contextmanager
+    def opened(
+        self,
+        path: Path | None,
+        target: Path | None,
+        target_language: Callable[[], str | None] = lambda: None,
+    ) -> Iterator[Source]:
+        with closing(TextStream(path, self.encoding)) as stream:
+            kind = self._checked_kind(stream, target)
+            yield open_source(stream, kind, self.selection, target_language)
 
+    def check(self, path: Path, target: Path | None) -> Kind:
+        """Refuse a file that does not suit the flags, or the name of its output."""
+        with closing(TextStream(path, self.encoding, SAMPLE_BYTES)) as stream:
+            return self._checked_kind(stream, target)
 
-@dataclass(frozen=True)
-class InputBlock:
-    """Some consecutive lines. Each has at least one text."""
-
-    first: int  # the number of lines before it
-    weight: int
-    texts: Lines
-    frames: Frames | None = None  # None where each text is its whole line
-    faults: list[str] = field(default_factory=list)  # one for each bad line that is copied
-
-    def lines(self, outputs: Strings) -> pa.Array:
-        return outputs if self.frames is None else self.frames.filled(outputs)
-
-
-@dataclass(frozen=True)
-class BlockReader:
-    file: str
-    reading: Reading
-    spec: JobSpec
-    window: int  # the lines that one thread translates together
-
-    def blocks(
-        self, source: Iterable[pa.Array], start: int, end: int | None, trees: TreeFile | None
-    ) -> Iterator[InputBlock]:
-        """Those of the lines from `start` up to `end`. An error comes after the lines before it."""
-        if trees is None:
-            yield from self._blocks(source, start, start, end)
-            return
-        # Only reading them all tells which tree is whose: a blank line may have none.
-        waiting: deque[str | None] = deque()
-        paired = trees.paired(iter(waiting.popleft, None))
-        for block in self._blocks(source, 0, start, end):
-            waiting.extend(map(compose, block.texts.texts.to_pylist()))
-            parsed: list[ParsedLine] = []
+    def is_meant(self, path: Path) -> bool:
+        """Whether a file in a folder is one to translate, and not a note or a picture."""
+        if self.keys and path.name.startswith("_"):  # as are Spark's _SUCCESS and _metadata
+            return False
+        if is_parquet(path) or kind_by_name(path) == Kind.PARQUET:
+            return self.kind in (None, Kind.PARQUET)
+        with closing(TextStream(path, self.encoding, SAMPLE_BYTES)) as stream:
             try:
-                parsed += islice(paired, len(block.texts))
-            except UserError:
-                if block.first >= start and (head := _head(block, parsed)):
-                    yield head
-                raise
-            if block.first >= start:
-                yield replace(block, texts=Lines.of(parsed))
-        if end is None:
-            waiting.append(None)
-            next(paired, None)  # refuses trees that are left over
+                kind, head = kind_of(stream), stream.head()
+            except UserError as error:
+                # Text in an encoding that was not named is the user's, and so is a damaged archive.
+                is_text = "byte-order mark" in str(error) and not self.keys and _is_utf16(path)
+                is_unreadable = "this is" not in str(error)
+                return is_text or is_unreadable or kind_by_name(path) in HAVE_KEYS
+        if b"\0" in head[:SAMPLE_BYTES] and not kind_by_name(path):
+            return False
+        if self.kind:
+            return not self.keys or kind == self.kind or (kind == Kind.TEXT and not _is_note(path))
+        if not self.keys:
+            return kind not in (Kind.JSON, Kind.TMX)
+        has_tabs = kind == Kind.TEXT and b"\t" in head.lstrip(b"\r\n").partition(b"\n")[0]
+        return kind in HAVE_KEYS or (has_tabs and bool(self.columns) and not _is_note(path))
 
-    def _blocks(
-        self, source: Iterable[pa.Array], first: int, start: int, end: int | None
-    ) -> Iterator[InputBlock]:
-        """From the line `first` on. No block has lines on both sides of `start`."""
-        before, layout = 0, None
-        for lines in source:
-            layout = layout or self.reading.layout(_decoded(lines[:1])[0], self.file)
-            stop = before + len(lines) if end is None else min(before + len(lines), end)
-            while first < stop:
-                last = min(
-                    first + self._block_lines(first - start), start if first < start else stop
-                )
-                own = lines[first - before : min(last, stop) - before]
-                yield from self._framed(own, first, layout)
-                first += len(own)
-            before += len(lines)
-            if end is not None and before >= end:
-                return
+    def fingerprint(self, source: Source) -> tuple[dict[str, object], dict[str, object]]:
+        """Its values, and those that a release which did not record them had.
 
-    def _block_lines(self, done: int) -> int:
-        least = max(1, _FIRST_CANDIDATES // (self.spec.n_best or 1))
-        return max(least, min(int(done * _GROWTH), self.window // 2))
+        --on-error is no part of it: it may be added to get past a bad line.
+        """
+        named = {"--column": self.columns, "--field": self.fields, "--into": self.into}
+        values = {flag: own if own[1:] else next(iter(own), None) for flag, own in named.items()}
+        form = f"{source.kind} {source.dialect}".strip()
+        earlier = Kind.TSV if self.columns else Kind.JSONL if self.fields else Kind.TEXT
+        own = {"--encoding": self.encoding, "--input-format": form}
+        return {**values, **own}, {"--into": None, "--input-format": earlier}
 
-    def _framed(self, lines: pa.Array, first: int, layout: Layout) -> Iterator[InputBlock]:
-        weight = len(buffers_of(lines)[0]) + LINE_WEIGHT * len(lines)
-        is_readable = np.ones(len(lines), bool) if self.reading.is_plain else _are_readable(lines)
-        if isinstance(layout, WholeLine) and is_readable.all():
-            yield InputBlock(first, weight, Lines(lines.view(TEXT)))
-            return
-        if not first and self.reading.has_header:
-            is_readable[0] = False
-        places = np.flatnonzero(is_readable)
-        chosen, usual = layout.split_usual(lines.take(places).view(TEXT))
-        is_unusual = np.ones(len(lines), bool)
-        is_unusual[places[chosen]] = False
-        unusual = np.flatnonzero(is_unusual)
-        records, faults = [], []
-        for place, line in zip(unusual.tolist(), _decoded(lines.take(unusual)), strict=True):
-            try:
-                records.append(self._record(line, first + place + 1, layout))
-            except BadLineError as error:
-                if not self.reading.copies_bad_lines:
-                    if place:
-                        yield from self._framed(lines[:place], first, layout)
-                    cure = "or pass it through with --on-error copy"
-                    raise UserError(f"{error}, {cure}", self.file, first + place + 1) from None
-                faults.append(f"line {first + place + 1}: {error}")
-                has_n_best = self.spec.n_best is not None
-                records.append(
-                    Record(
-                        copied_record(
-                            self.spec.format, has_n_best, self.spec.align, line, str(error)
-                        )
-                    )
-                )
-        order = np.concatenate([places[chosen], unusual]).argsort()
-        texts, frames = usual.followed_by(Records.of(records)).take(order).framed()
-        yield InputBlock(first, weight, Lines(texts), frames, faults)
+    def _checked_kind(self, stream: TextStream, target: Path | None) -> Kind:
+        kind = self.kind or (Kind.PARQUET if is_parquet(stream.path) else kind_of(stream))
+        if kind == Kind.TEXT and self.keys:
+            kind = Kind.JSONL if self.fields else self._table_kind(stream.head())
+        first_step = self.keys[0].partition(".")[0] if self.keys else ""
+        if kind == Kind.JSON and (first_step == EVERY_PLACE or list_place(first_step) is not None):
+            kind = Kind.JSONL  # of lists
+        if fault := self._fault(stream, kind):
+            raise UserError(fault, stream.name)
+        if target:
+            _check_output_kind(kind, stream, target)
+        return kind
 
-    def _record(self, line: str, number: int, layout: Layout) -> Record:
-        if fault := line_fault(line, self.reading.encoding):
-            raise BadLineError(fault)
-        is_header = number == 1 and self.reading.has_header
-        is_kept = is_header or not (isinstance(layout, WholeLine) or line.strip())
-        return Record(line) if is_kept else layout.split(line)
+    def _table_kind(self, head: bytes) -> Kind:
+        """For a file with no telling name. Its first column may well be a line with commas."""
+        has_others = self.columns != ("1",) and re.search(b"[,;|]", head.partition(b"\n")[0])
+        return Kind.CSV if has_others and b"\t" not in head else Kind.TSV
+
+    def _fault(self, stream: TextStream, kind: Kind) -> str | None:
+        if kind == Kind.JSON:
+            cure = "make JSON Lines of it, as jq -c '.[]' does, for --field"
+            return f"this is one JSON document: {cure}, {_AS_TEXT}"
+        if kind == Kind.TMX:
+            return f"this is TMX, which holds translations: give it to --tm or to train, {_AS_TEXT}"
+        if kind == Kind.PO and (self.keys or self.is_annotated):
+            return "a PO file's empty entries are filled: leave out --column, --field and --format"
+        if kind in HAVE_KEYS and not self.keys:
+            flag = "--field" if kind == Kind.JSONL else "--column"
+            cure = f"name what to translate with {flag}, among {listed(names_in(stream, kind))}"
+            return f"this is {kind.title}: {cure}" + f", {_AS_TEXT}" * (kind != Kind.PARQUET)
+        if kind == Kind.TEXT and self.has_confidence and not self.is_annotated:
+            return "plain text has no place for --confidence: add --format jsonl"
+        return None
 
 
-def _head(block: InputBlock, parsed: list[ParsedLine]) -> InputBlock | None:
-    """The lines of a block all of whose texts are among `parsed`, if it has any."""
-    frames = block.frames and block.frames.covered_by(len(parsed))
-    texts = parsed[: frames.offsets[-1]] if frames else parsed
-    return replace(block, texts=Lines.of(texts), frames=frames) if texts else None
+def _check_output_kind(kind: Kind, stream: TextStream, target: Path) -> None:
+    named = kind_by_name(target)
+    if target.suffixes[-2:] == Path(stream.name).suffixes[-2:] and named == kind_by_name(
+        stream.path
+    ):
+        return
+    if kind == Kind.PARQUET and is_compressed_output(target):
+        raise UserError("Parquet is compressed inside: end the name in .parquet", target)
+    if named in (None, kind) or {named, kind} == {Kind.JSON, Kind.JSONL}:
+        return
+    # Lines of text are a table of one column, and the first release wrote TSV under any name.
+    is_loose = kind == Kind.TEXT or (kind, named) == (Kind.TSV, Kind.CSV)
+    if named and (not is_loose or named in (Kind.PARQUET, Kind.PO, Kind.TMX)):
+        seen = f"the input is {kind.title}, and gpudec does not convert it to {named.title}"
+        raise UserError(f"{seen}: give the output another ending", target)
 
 
-def _are_readable(lines: pa.Array) -> np.ndarray:
-    """[line] whether it is sure to be UTF-8 and not too long."""
-    fits = pc.binary_length(lines).to_numpy() <= MAX_LINE_BYTES
-    try:
-        lines.cast(TEXT)
-    except pa.ArrowInvalid:
-        return fits & matching(lines, _UTF8)
-    return fits
+def _is_note(path: Path) -> bool:
+    return bool(re.match(r"(readme|licen[cs]e|notice|changelog)\b|.*\.md$", path.name, re.I))
 
 
-def _decoded(lines: pa.Array) -> list[str]:
-    return [line.decode(errors="surrogateescape") for line in lines.to_pylist()]
+def _is_utf16(path: Path) -> bool:
+    """Binary files can start as it does, but they soon have four zeros in a row."""
+    with open(path, "rb") as file:
+        return b"\0\0\0\0" not in file.read(SAMPLE_BYTES)

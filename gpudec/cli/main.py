@@ -5,11 +5,16 @@ import gc
 import logging
 import os
 import sys
+from collections import Counter
 from contextlib import suppress
+from enum import Enum
 from importlib import import_module
+from typing import Any, get_args, get_type_hints
 
 import typer
+from typer.core import TyperCommand
 
+from gpudec.arrays.without_pandas import keep_pandas_from_arrow
 from gpudec.errors import UserError, shown
 from gpudec.version import VERSION
 
@@ -31,6 +36,41 @@ COMMANDS = {
     "doctor": "doctor",
     "demo": "demo",
 }
+# Besides numbers, switches and choices, these choose how the work is done, and name no data.
+_SETTINGS = {
+    "--model",
+    "--device",
+    "--encoding",
+    "--constraint",
+    "--parser",
+    "--scheduler",
+    "--host",
+}
+
+
+class _Command(TyperCommand):
+    """Of a flag that takes one value and is given several, the parser would keep the last.
+
+    Scripts rely on that to override a setting. Anywhere else it would drop a user's data.
+    """
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = self.make_parser(ctx).parse_args(args=list(args))[2]
+        for option, count in Counter(given).items():
+            if count == 1 or option.multiple:
+                continue
+            seen = f"{max(option.opts, key=len)} is given {count} times"
+            if not self._is_setting(option):
+                raise UserError(f"{seen}, and only one would be used: give it once")
+            if sys.stderr.isatty():
+                logging.getLogger("gpudec").warning("%s, and the last counts", seen)
+        return super().parse_args(ctx, args)
+
+    def _is_setting(self, option: Any) -> bool:
+        hint = get_type_hints(self.callback).get(option.name, bool)  # --help has none
+        kinds = [kind for kind in (hint, *get_args(hint)) if isinstance(kind, type)]
+        is_plain = any(issubclass(kind, int | float | Enum) for kind in kinds)
+        return is_plain or not _SETTINGS.isdisjoint(option.opts)
 
 
 def build_app(names: list[str]) -> typer.Typer:
@@ -45,10 +85,12 @@ def build_app(names: list[str]) -> typer.Typer:
     for name in names:
         module = import_module(f"gpudec.cli.{COMMANDS[name]}")
         if hasattr(module, "app"):
+            for command in module.app.registered_commands:
+                command.cls = _Command
             app.add_typer(module.app, name=name)
         else:
             summary = module.command.__doc__.partition("\n")[0]
-            app.command(name, short_help=summary)(module.command)
+            app.command(name, cls=_Command, short_help=summary)(module.command)
     return app
 
 
@@ -110,6 +152,7 @@ def main() -> None:
     statuses: list[int] = []
     if sys.argv[1:2] == ["translate"]:
         atexit.register(_leave_at_once, statuses)  # the first to be registered is the last to run
+    keep_pandas_from_arrow()
     statuses.append(run(sys.argv[1:]))
     gc.freeze()  # Python would otherwise walk all of torch several times on its way out.
     sys.exit(statuses[0])

@@ -3,7 +3,6 @@
 import gc
 import logging
 import os
-import re
 import signal
 import sys
 import threading
@@ -22,10 +21,10 @@ from gpudec.bulk.engine import Engine, JobSpec
 from gpudec.bulk.jobs import Shard, list_jobs
 from gpudec.bulk.placement import start_engine
 from gpudec.bulk.reading import Reading
-from gpudec.bulk.repeats import Repeats
 from gpudec.bulk.run import Run
 from gpudec.cli import options
 from gpudec.errors import UserError
+from gpudec.records.kinds import Kind
 from gpudec.stream.options import Options
 from gpudec.text.glossary.glossary import Glossary
 
@@ -36,6 +35,16 @@ class Format(StrEnum):
     TEXT = "text"
     JSONL = "jsonl"
     MOSES = "moses"
+
+
+class InputFormat(StrEnum):
+    AUTO = "auto"
+    TEXT = "text"
+    TSV = "tsv"
+    CSV = "csv"
+    JSONL = "jsonl"
+    PARQUET = "parquet"
+    PO = "po"
 
 
 class Markup(StrEnum):
@@ -61,7 +70,7 @@ def command(
     ] = None,
     sources: Annotated[
         list[Path] | None,
-        Option("--input", "-i", help="The text, by lines. [default: standard input]"),
+        Option("--input", "-i", help="A file or a folder. [default: standard input]"),
     ] = None,
     target: Annotated[
         str | None,
@@ -69,8 +78,8 @@ def command(
             "--output",
             "-o",
             metavar="PATH",
-            help="A file, compressed if it ends in .gz, .xz or .bz2, or a folder for several "
-            "inputs. [default: standard output]",
+            help="A file, compressed if it ends in .gz, .xz, .bz2 or .zst, or a folder for "
+            "several inputs. [default: standard output]",
         ),
     ] = None,
     tokenized: options.Tokenized = False,
@@ -111,18 +120,28 @@ def command(
     constraint: options.Constraint = None,
     trees: options.Trees = None,
     parser: options.Parser = None,
-    column: Annotated[
-        str | None,
-        Option(help="Translate this column of TSV: a number from 1, or its name."),
+    input_format: Annotated[
+        InputFormat, Option(help="auto tells each file's format by its content and its name.")
+    ] = InputFormat.AUTO,
+    columns: Annotated[
+        list[str] | None,
+        Option(
+            "--column", metavar="K", help="A column to translate: its name, or a number from 1."
+        ),
     ] = None,
-    field: Annotated[
-        str | None, Option(help="Translate this field of JSON Lines; a.b is b inside a.")
+    fields: Annotated[
+        list[str] | None,
+        Option("--field", metavar="KEY", help="A field to translate, such as a.b, a.0 or a.*.b."),
+    ] = None,
+    into: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Keep a column or field, and add its translation as this."),
     ] = None,
     on_error: Annotated[
         OnError, Option(help="copy passes a bad line through, and counts it.")
     ] = OnError.FAIL,
     resume: Annotated[
-        bool, Option("--resume", help="Go on from the output's checkpoint, if it has one.")
+        bool, Option("--resume", help="Go on from a checkpoint, and skip finished outputs.")
     ] = False,
     shard: Annotated[
         str | None, Option(metavar="I/N", help="Translate only part I of N, counted from 1.")
@@ -163,10 +182,22 @@ def command(
     }
     flags |= {"constraint": constraint, "parser": parser}
     settings = options.overrides(assignments, flags)
-    reading = Reading(encoding, column, field, on_error == OnError.COPY)
-    _check_reading(reading, form, trees)
+    reading = Reading(
+        encoding,
+        tuple(columns or ()),
+        tuple(fields or ()),
+        tuple(into or ()),
+        None if input_format == InputFormat.AUTO else Kind(input_format),
+        copies_bad_lines=on_error == OnError.COPY,
+        is_annotated=form != Format.TEXT,
+    )
+    if reading.copies_bad_lines and trees:
+        raise UserError(
+            "a bad line cannot be checked against its tree, so later lines might get wrong ones: "
+            "leave out --on-error copy, or use --parser"
+        )
     inputs = [*(sources or []), *(more_sources or [])]
-    jobs = list_jobs(inputs, target, trees, None if shard is None else Shard.parse(shard), encoding)
+    jobs = list_jobs(inputs, target, trees, None if shard is None else Shard.parse(shard), reading)
     terms = None if glossary is None else Glossary.of(glossary, encoding)
     text_options = Options(tokenized, markup.value, terms, unknown.value)
     spec = JobSpec(
@@ -185,21 +216,7 @@ def command(
                 stack.enter_context(_frozen_heap())
             return started
 
-        Run(spec, reading, Repeats(repeat_memory << 20), resume, has_bar).translate(jobs, engine)
-
-
-def _check_reading(reading: Reading, form: Format, trees: Path | None) -> None:
-    if reading.column is not None and reading.field is not None:
-        raise UserError("--column is for TSV and --field for JSON Lines: give one of them")
-    if (reading.column is not None or reading.field is not None) and form != Format.TEXT:
-        raise UserError(f"a column or field takes plain text: leave out --format {form}")
-    if reading.column and re.fullmatch(r"0+|-[0-9]+|[0-9]{7,}", reading.column):
-        raise UserError(f"there is no column {reading.column}: the first is 1")
-    if reading.copies_bad_lines and trees:
-        raise UserError(
-            "a bad line cannot be checked against its tree, so later lines might get wrong ones: "
-            "leave out --on-error copy, or use --parser"
-        )
+        Run(spec, reading, repeat_memory << 20, resume, has_bar).translate(jobs, engine)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ line, and marks are text unless they enclose a whole cell: most such files quote
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -41,6 +41,7 @@ class Cells:
     starts: np.ndarray  # [cell] in `data`, with any quotation marks
     ends: np.ndarray
     faults: Faults
+    has_quoting: bool = True
 
     @property
     def widths(self) -> np.ndarray:
@@ -50,7 +51,7 @@ class Cells:
         """What these cells hold, and whether each is in quotation marks."""
         starts, ends = self.starts[cells], self.ends[cells]
         values = cut(self.data, starts, ends)
-        is_quoted = pc.starts_with(values, '"').to_numpy(zero_copy_only=False)
+        is_quoted = pc.starts_with(values, '"').to_numpy(zero_copy_only=False) & self.has_quoting
         if len(places := np.flatnonzero(is_quoted)):
             is_quoted[places] = matching(values.take(places), f"^{_QUOTED}$")
             places = np.flatnonzero(is_quoted)
@@ -102,9 +103,12 @@ def csv_cells(rows: pa.LargeBinaryArray, dialect: Dialect) -> Cells:
     return _cells(data, row_offsets, ends, separators, dialect.is_spaced, faults)
 
 
-def tsv_cells(rows: pa.LargeBinaryArray, width: int | None) -> Cells:
+def tsv_cells(rows: pa.LargeBinaryArray, width: int | None, has_quoting: bool) -> Cells:
     data, row_offsets = buffers_of(rows)
     is_separator, faults = data == ord("\t"), {}
+    if not has_quoting:
+        cells = _cells(data, row_offsets, row_offsets[1:], np.flatnonzero(is_separator), False, {})
+        return replace(cells, has_quoting=False)
     places = np.flatnonzero(pc.match_substring(rows, '"').to_numpy(zero_copy_only=False))
     if len(places):
         marked = rows.take(places)

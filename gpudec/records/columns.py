@@ -25,11 +25,16 @@ class Columns(NamedTuple):
 
 
 def read_columns(
-    path: FileName, keys: Sequence[str], kind: Kind | None = None, encoding: str | None = None
+    path: FileName,
+    keys: Sequence[str],
+    kind: Kind | None = None,
+    encoding: str | None = None,
+    has_quoting: bool = True,
 ) -> Iterator[Columns]:
     """Blocks of rows, without headers and blank lines. Keys with `*` give a row for each place."""
     with closing(TextStream(path, encoding)) as stream:
-        source = open_source(stream, _kind(stream, kind), Selection(tuple(keys)))
+        selection = Selection(tuple(keys), is_even=True, has_quoting=has_quoting)
+        source = open_source(stream, _kind(stream, kind), selection)
         first, line = 0, 1
         for records in source:
             found, lines = source.find(records, first), line + offsets_of(source.lines_in(records))

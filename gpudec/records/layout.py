@@ -34,6 +34,9 @@ class Selection:
     keys: tuple[str, ...] = ()
     into: tuple[str, ...] = ()  # a new name for each key, if the sources are to stay
     has_confidence: bool = False
+    # These two are for TSV. Without a header, the first release let rows be of any width.
+    is_even: bool = False  # a row with more cells than the first is bad
+    has_quoting: bool = True
 
     def new_name(self, place: int) -> str | None:
         """It stands beside its source, whose path it may repeat: `pair.en` beside `pair.fr`."""

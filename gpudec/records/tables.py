@@ -45,7 +45,7 @@ class TableSource(LineSource):
         head = stream.head(SAMPLE_BYTES if kind == Kind.CSV or is_file(stream.path) else 1)
         head = head[: max(SAMPLE_BYTES, head.find(b"\n") + 1)]
         self.marks = dialect_of(head, names) if kind == Kind.CSV else Dialect("\t")
-        self.dialect = repr(self.marks.separator)
+        self.dialect = repr(self.marks.separator) if kind == Kind.CSV else ""
         self.first_rows = self._first_rows(head)
         self.header_row = self._header_row(names) if names and any(self.first_rows) else None
         # The rows before the body stay as they are.
@@ -97,7 +97,9 @@ class TableSource(LineSource):
         return csv_rows(self.stream, self.marks) if self.kind == Kind.CSV else super()._records()
 
     def _cells(self, rows: pa.LargeBinaryArray, width: int | None) -> Cells:
-        return csv_cells(rows, self.marks) if self.kind == Kind.CSV else tsv_cells(rows, width)
+        if self.kind == Kind.CSV:
+            return csv_cells(rows, self.marks)
+        return tsv_cells(rows, width, self.selection.has_quoting)
 
     def _first_rows(self, head: bytes) -> list[list[str]]:
         """A blank one has no cells."""
@@ -175,7 +177,7 @@ class TableSource(LineSource):
         )
         rows = rows[spare > widths[rows] - self.width]
         base = "the header" if self.header else "the first row"
-        if self.header or self.new_names or self.kind == Kind.CSV:
+        if self.header or self.new_names or self.kind == Kind.CSV or self.selection.is_even:
             cure = "put quotation marks around a cell that holds the separator"
             for row in rows.tolist():
                 faults[row] = f"the row has {widths[row]} cells, and {base} {self.width}: {cure}"

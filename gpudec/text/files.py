@@ -28,7 +28,7 @@ from gpudec.text.encodings import (
     with_bad_bytes_plain,
     zstd,
 )
-from gpudec.text.lines import LINE_TOO_LONG, MAX_LINE_BYTES, checked_blocks, not_text, whole_lines
+from gpudec.text.lines import MAX_LINE_BYTES, checked_blocks, whole_lines
 
 FileName = str | os.PathLike[str] | None
 
@@ -154,14 +154,6 @@ def read_lines(path: FileName, encoding: str | None = None) -> Iterator[str]:
     return (line for _, block in blocks for line in block[:-1].decode().split("\n"))
 
 
-def line_fault(line: str, encoding: str | None) -> str | None:
-    """Why `read_lines` would have refused this line, decoded with "surrogateescape"."""
-    try:
-        return LINE_TOO_LONG if len(line.encode()) > MAX_LINE_BYTES else None
-    except UnicodeEncodeError:
-        return not_text(encoding or "UTF-8")
-
-
 def read_blocks(path: FileName, encoding: str | None = None) -> Iterator[tuple[int, bytes]]:
     """Some MB of whole lines at a time, as composed UTF-8 ended by LF, with the first's number."""
     return TextStream(path, encoding, _BLOCK_BYTES).blocks()
@@ -261,13 +253,14 @@ def check_output_name(path: Path) -> None:
         )
 
 
-def file_to_replace(path: Path) -> Path | None:
+def file_to_replace(path: Path, takes_any_name: bool = False) -> Path | None:
     """The file that writing to `path` replaces in the end. None for a device or a FIFO."""
     if path.is_dir():
         raise UserError("this is a folder: name a file to write", path)
     if str(path).startswith(_DESCRIPTOR_PATHS) or (path.exists() and not path.is_file()):
         return None
-    check_output_name(path)
+    if not takes_any_name:
+        check_output_name(path)
     target = Path(os.path.realpath(path))
     if target.exists() and not os.access(target, os.W_OK):
         raise UserError("this file is read-only: choose another name", path)

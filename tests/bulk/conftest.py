@@ -61,12 +61,12 @@ def interrupt(monkeypatch):
     def arm(writes):
         write, left = resumable.ResumableOutput.write, [writes]
 
-        def failing(self, data, lines, faults):
+        def failing(self, data, block):
             left[0] -= 1
             if not left[0]:
                 self.file.write(data[: len(data) // 2])
                 raise KeyboardInterrupt
-            write(self, data, lines, faults)
+            write(self, data, block)
 
         monkeypatch.setattr(resumable.ResumableOutput, "write", failing)
 

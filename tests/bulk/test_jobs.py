@@ -2,6 +2,7 @@
 
 import gzip
 import itertools
+import os
 import random
 import time
 from functools import partial
@@ -14,10 +15,13 @@ from pyarrow.compute import ascii_upper, binary_length
 
 from gpudec.arrays.strings import BYTES
 from gpudec.bulk import engine
-from gpudec.bulk.reading import BlockReader, Reading
+from gpudec.bulk.blocks import BlockReader
+from gpudec.bulk.reading import Reading
 from gpudec.bulk.repeats import Repeats
 from gpudec.bulk.run import _translated
+from gpudec.records.lines import LineSource
 from gpudec.stream.lines import Lines, windows_of
+from gpudec.text.files import TextStream
 from tests.bulk_runs import english, files, french
 
 
@@ -138,8 +142,9 @@ def test_repeats_are_remembered_within_a_bound_and_frequent_ones_for_ever(
 def test_endless_repeats_are_read_only_a_bounded_way_ahead():
     echo = partial(engine.in_windows, windows=windows_of(1, 4, 256), work=lambda own, _: own.texts)
     read = itertools.count()
-    source = (pa.array(["x" * 60] * 256, BYTES) for _ in read)
-    blocks = BlockReader("in", Reading(), engine.JobSpec(Path()), 256).blocks(source, 0, None, None)
+    source = LineSource(TextStream(os.devnull, None))
+    source._records = lambda: (pa.array(["x" * 60] * 256, BYTES) for _ in read)
+    blocks = BlockReader(source, Reading(), engine.JobSpec(Path())).blocks(None, 256)
     translated = _translated(blocks, Repeats(1 << 20), SimpleNamespace(outputs=echo))
     assert next(translated)[1].to_pylist() == ["x" * 60] * 256
     time.sleep(0.1)
@@ -148,7 +153,7 @@ def test_endless_repeats_are_read_only_a_bounded_way_ahead():
 
 
 def test_trees_stay_with_their_lines(translate, interrupt, searched, monkeypatch):
-    monkeypatch.setattr("gpudec.bulk.reading._FIRST_CANDIDATES", 1)
+    monkeypatch.setattr("gpudec.bulk.blocks._FIRST_CANDIDATES", 1)
     trees = ["(S (A (X {}) (X le)) (X chat))", "(S (X {}) (A (X le) (X chat)))"]
     numbers = [number % 3 for number in range(12)]
     text = "".join(f"{number} le chat\n\n" for number in numbers)

@@ -1,14 +1,7 @@
 import json
-import random
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-
-from gpudec.arrays.strings import strings
-from gpudec.bulk.frames import Records
-from gpudec.bulk.records import Column, Field
 
 COPY = ("--on-error", "copy")
 
@@ -47,17 +40,6 @@ def test_a_cell_of_several_lines_is_refused_and_not_taken_for_rows(rows, line, t
     assert f"line {line}: a quoted cell runs over several lines" in outcome.err
 
 
-def test_a_row_of_csv_does_not_pass_for_a_column(gpudec, flags):
-    def first_column(text):
-        Path("a.CSV").write_text(text)
-        return gpudec(*flags, "-i", "a.CSV", "--column", 1)
-
-    for row in ("le,chat", '"le , chat";le'):
-        assert "line 1: --column reads TSV" in first_column(row).err
-    assert first_column('"le , chat"').out == '"the , cat"\n'
-    assert first_column("le , chat\tle").out == "the , cat\tle\n"
-
-
 def test_marks_that_span_whole_rows_are_text(translate):
     assert translate("--column", 2, text='1\t" le\n2"\tchat\n').out == '1\t" the\n2"\tcat\n'
 
@@ -87,63 +69,6 @@ def test_dots_lead_into_objects_unless_a_key_has_them(translate):
     text = '{"a":{"b":"le"}}\n{"a":{"b":"le"},"a.b":"chat"}\n{"a":{"b":"le","b":"chat"}}\n'
     expected = '{"a":{"b":"the"}}\n{"a":{"b":"le"},"a.b":"cat"}\n{"a":{"b":"le","b":"cat"}}\n'
     assert translate("--field", "a.b", text=text).out == expected
-
-
-VALUES = st.recursive(
-    st.none() | st.integers() | st.text(max_size=5),
-    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.just("t"), inner),
-    max_leaves=4,
-)
-
-
-@given(st.dictionaries(st.sampled_from('t"}:,'), VALUES), st.text(), st.text(), st.booleans())
-def test_only_the_field_changes_for_a_json_reader(others, text, translation, is_ascii):
-    record = Field("t").split(json.dumps(others | {"t": text}, ensure_ascii=is_ascii))
-    assert record.text == text
-    _, frames = Records.of([record._replace(text="")]).framed()
-    (line,) = frames.filled(strings([translation])).to_pylist()
-    assert json.loads(line) == others | {"t": translation}
-
-
-def assert_usual_lines_split_as_any(layout, lines):
-    places, records = layout.split_usual(strings(lines))
-    expected = Records.of([layout.split(lines[place]) for place in places])
-    assert all(lines[place].strip() for place in places)
-    assert [own.tolist() for own in vars(records).values()] == [
-        own.tolist() for own in vars(expected).values()
-    ]
-    return len(places)
-
-
-@pytest.mark.parametrize("index", range(3))
-def test_usual_rows_are_split_as_any_row_is(index):
-    rng, parts = random.Random(index), ["\t", "\t", '"', '""', "é", "a b", " ", "\u3000"]
-    lines = ["".join(rng.choices(parts, k=rng.randrange(9))) for _ in range(5000)]
-    assert assert_usual_lines_split_as_any(Column(index, 3), lines) > 300
-    assert assert_usual_lines_split_as_any(Column(index, 3), ['"a ""b"""\tc "d"\t""']) == 1
-
-
-@pytest.mark.parametrize("name", ["t", "é.t"])
-def test_usual_objects_are_split_as_any_object_is(name):
-    rng = random.Random(0)
-    texts = ["é", r"\u00e9", r"\ud83d\ude00", r"\ud83d", r"\"", r"\\", r"\n", r"\u0000", "t", "\t"]
-
-    def value(depth):
-        kind = rng.randrange(5) if depth < 4 else 0
-        if kind < 2:
-            return '"' + "".join(rng.choices(texts, k=rng.randrange(3))) + '"'
-        if kind == 2:
-            return rng.choice(["null", "-1.5e3", "01", "NaN", "[]", f"[{value(depth + 1)} ,0]"])
-        return an_object(depth)
-
-    def an_object(depth):
-        keys = rng.choices(["t", "t", "é", "é", "é.t", r"\u0074", "u"], k=rng.randrange(4))
-        members = (f'"{key}":{rng.choice(["", " "])}{value(depth + 1)}' for key in keys)
-        return "{" + ", ".join(members) + rng.choice(["}"] * 9 + ["", ",}", "}}"])
-
-    lines = [an_object(0) for _ in range(5000)]
-    lines += [f'{{"é": {an_object(1)}, "u": {value(1)}}}' for _ in range(5000)]
-    assert assert_usual_lines_split_as_any(Field(name), lines) > 30
 
 
 @pytest.mark.parametrize(

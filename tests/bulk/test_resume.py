@@ -152,12 +152,14 @@ def test_another_release_goes_on_and_names_its_first_line(broken_off, translate)
     assert Path("out").read_text() == english(800)
 
 
-def test_a_changed_input_is_refused_and_a_touched_one_is_not(broken_off, translate):
+def test_only_the_lines_that_are_done_must_be_unchanged(broken_off, translate):
     before = os.stat("in")
-    Path("in").write_text(french(800).replace("799", "800"))
+    Path("in").write_text(french(800).replace("511", "512"))
     os.utime("in", ns=(before.st_atime_ns, before.st_mtime_ns))
-    assert "the input has changed" in translate(*RESUME).err
-    assert "resuming" in translate(*RESUME, text=french(800)).err
+    assert "the input has changed within the 512 lines" in translate(*RESUME).err
+    assert "the input has changed" in translate(*RESUME, text=french(511)).err
+    assert "resuming" in translate(*RESUME, text=french(512) + french(9, 600)).err
+    assert Path("out").read_text() == english(512) + english(9, 600)
 
 
 def test_a_changed_model_is_refused_and_a_moved_one_is_not(broken_off, translate, words_model):
@@ -180,7 +182,7 @@ def test_a_model_without_files_is_known_by_its_tensors():
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        (".out.checkpoint", b'"format_version": 1', b'"format_version": 2', "format version 2"),
+        (".out.checkpoint", b'"format_version": 2', b'"format_version": 3', "format version 3"),
         (".out.checkpoint", b'"lines": 512', b'"lines": 511', "damaged"),
         (".out.checkpoint", b"{", b"\xff", "damaged"),
         (".out.partial", b"cat 7\n", b"dog 7\n", "changed or gone"),
@@ -211,7 +213,7 @@ def test_bad_lines_are_counted_across_runs(translate, interrupt):
     assert "2 bad line(s) copied untranslated; the first is line 1:" in outcome.err
 
 
-@pytest.mark.parametrize("step", ["_rename", "__exit__"])
+@pytest.mark.parametrize("step", ["_deliver", "__exit__"])
 def test_a_run_that_stops_around_the_renaming_is_not_done_twice(
     step, translate, searched, monkeypatch
 ):
@@ -225,6 +227,8 @@ def test_a_run_that_stops_around_the_renaming_is_not_done_twice(
         assert translate("-o", "in", text=french(3)).status == 130
     assert translate("-o", "in", "--resume").status == 0
     assert (Path("in").read_text(), files(), len(searched)) == (english(3), ["in"], 3)
+    assert "its own translation" in translate("-o", "in", "--resume", "--beam", 3).err
+    Path("in").write_text(english(4))
     assert "may be its own translation" in translate("-o", "in", "--resume").err
 
 

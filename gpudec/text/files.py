@@ -107,7 +107,8 @@ class TextStream:
                 line += block.count(b"\n")
 
     def close(self) -> None:
-        self._raw.close()
+        with suppress(ValueError):  # another thread is waiting for a pipe
+            self._raw.close()
 
     def _opened(self) -> Buffers:
         if self._buffers is None:

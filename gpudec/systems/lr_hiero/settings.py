@@ -18,6 +18,7 @@ class Settings(StackSettings):
     span_limit: int = 7  # of a rule's several non-terminals, one is no wider; -1 for none
     shift_reduce: bool = False  # orientations are to whole blocks of rules
     future_cost: bool = True
+    openings: bool = False  # future costs know several first words of each span
     lm_estimate_share: float = 1.0  # of a rule's LM score out of context, that estimates count on
 
     def __post_init__(self) -> None:

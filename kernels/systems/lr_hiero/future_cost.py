@@ -1,50 +1,54 @@
-"""The future cost of spans, and of stacks of spans.
-
-A span is estimated by its best derivation, found bottom-up under the whole model but for the LM,
-which is guessed where two phrases meet. A left-to-right search fixes the order of a rule's
-non-terminals long before the LM sees their words; without those guesses, hopeless orders would fill
-the beam.
-"""
+"""The future cost of every span: that of its best derivation, found bottom-up under the whole model
+but for the LM, which is guessed at junctions."""
 
 import warp as wp
 
 from ... import MODULE_OPTIONS
 from ...base.batch import IMPOSSIBLE, NONE, length_of
-from ...base.bits import pair
+from ...base.bits import larger, pair, pick_score, smaller
 from ...base.threads import ThreadBlock, sync_threads
+from ...base.warps import WARP_SIZE
 from ...features.columns import DISCONTINUOUS, MONOTONE, REORDERING, SWAP
-from ...lm.lookahead import LARGEST_JUNCTION, guess_junction
-from ...rules.match_gapped import Nonterminals, end_of, nonterminal_at, span_of, start_of
-from ...rules.options import OptionList, best_estimate, forward_loss
+from ...lm.automaton import SENTENCE_END
+from ...rules.match_gapped import nonterminal_at, span_of
+from ...rules.options import forward_loss, largest
 from ...search.beam import Search, lookahead_weight
-from . import HEIGHT
-from .orientation import entry_gain, forward_orientation, sides_of
-from .span_rules import (
-    MONOTONE_KINDS,
+from .openings import CHOICES, Opening, finished, lowest_choice, no_opening, with_choice
+from .outlines import (
+    Ending,
     Grammar,
     Outline,
-    Site,
+    best_junction,
+    ending_of,
+    first_outline,
+    gaps_of,
+    has_openings,
     is_derivable,
+    junction,
+    next_orientations_of,
+    outline_index,
     outline_of,
-    rule_lister,
-    site_score,
 )
+from .placements import fitting, next_fitting, possible_orientations, site_on
+from .sites import MONOTONE_KINDS, keeps_order, site_score
 
 wp.set_module_options(MODULE_OPTIONS)
 
-_OPTIONS_TRIED = 2  # of each option list
 _ROUNDING = 1.0e-5
+_WINDOW = 4.0  # in the LM's nats: how far under an opening's best choice the others may lie
+_WIDTHS_PER_WARP = 16  # the wider the spans, the more warps share them
 
 
-@wp.func
-def junction(search: Search, ending: int, word: int) -> float:
-    """The weighted guess at what a word gains from the one before it."""
-    return lookahead_weight(search) * guess_junction(
-        search.rules.ngram_bonuses, search.lm, ending, word
-    )
+@wp.struct
+class Draft:
+    """The best of the derivations of a span that a thread has seen."""
+
+    outline: Outline
+    from_left: Opening
+    from_right: Opening
 
 
-@wp.func
+@wp.func(inline=True)
 def shortfall(search: Search) -> float:
     """How far an orientation's score may lie under the discontinuous one before it is clamped."""
     weights = search.rules.weights
@@ -52,159 +56,179 @@ def shortfall(search: Search) -> float:
     return wp.abs(weights[forward]) + wp.abs(weights[forward + 1]) + wp.abs(weights[forward + 2])
 
 
-@wp.func
-def span_future(search: Search, outline: Outline, enclosing: int, next_word: int) -> float:
-    """A span's future cost inside `enclosing` subtrees whose heights count, before `next_word`."""
-    future = outline.scores[DISCONTINUOUS]
-    future += search.rules.weights[HEIGHT] * float(enclosing * outline.height)
-    if next_word != NONE:
-        future += junction(search, outline.ending, next_word)
-    return future
+@wp.func(inline=True)
+def window_of(search: Search) -> float:
+    return _WINDOW * lookahead_weight(search)
 
 
-@wp.func
-def nonterminals_future(
-    grammar: Grammar,
-    search: Search,
-    first: int,
-    site: Site,
-    enclosing: int,
-    next_word: int,
-) -> float:
-    future, nonterminals = float(0.0), site.nonterminals
-    for index in range(nonterminals.count - 1, -1, -1):
-        outline = outline_of(grammar, first, nonterminal_at(nonterminals, index))
-        is_last = index == nonterminals.count - 1
-        future += span_future(
-            search, outline, wp.where(is_last, enclosing, enclosing + 1), next_word
-        )
-        if grammar.shift_reduce and index > 0:
-            future += entry_gain(outline, sides_of(site, index))
-        next_word = outline.first_word
-    return future
+@wp.func(inline=True)
+def clamped_scores(search: Search, outline: Outline) -> wp.vec3:
+    """Which rules are passed over depends on their order; the clamp hides that."""
+    scores = outline.scores
+    lowest = scores[DISCONTINUOUS] - shortfall(search)
+    return wp.vec3(larger(scores[0], lowest), larger(scores[1], lowest), scores[2])
 
 
-@wp.func
-def next_orientations_of(grammar: Grammar, first: int, site: Site) -> wp.vec3:
-    """What each orientation from a rule to the next adds to the future cost of its first
-    non-terminal."""
-    # A span that was waiting is parted from this rule by the terminals of an ancestor.
-    if site.nonterminals.count == 0:
-        return wp.vec3(IMPOSSIBLE, IMPOSSIBLE, 0.0)
-    nonterminal = nonterminal_at(site.nonterminals, 0)
-    if grammar.shift_reduce:
-        gain = entry_gain(outline_of(grammar, first, nonterminal), sides_of(site, 0))
-        forward = forward_orientation(site)
-        return wp.vec3(
-            wp.where(forward == MONOTONE, gain, IMPOSSIBLE),
-            wp.where(forward == SWAP, gain, IMPOSSIBLE),
-            wp.where(forward == DISCONTINUOUS, gain, IMPOSSIBLE),
-        )
-    scores = outline_of(grammar, first, nonterminal).scores
-    monotone = wp.where(start_of(nonterminal) > start_of(site.span), scores[MONOTONE], IMPOSSIBLE)
-    swap = wp.where(end_of(nonterminal) < end_of(site.span), scores[SWAP], IMPOSSIBLE)
-    return wp.vec3(monotone, swap, scores[DISCONTINUOUS]) - wp.vec3(scores[DISCONTINUOUS])
+@wp.func(inline=True)
+def scores_to_beat(grammar: Grammar, search: Search, draft: Draft) -> wp.vec3:
+    """[orientation] A derivation that is under all three changes nothing."""
+    scores = clamped_scores(search, draft.outline)
+    if not has_openings(grammar):
+        return scores
+    left = lowest_choice(draft.from_left, window_of(search))
+    right = lowest_choice(draft.from_right, window_of(search))
+    either = smaller(scores[DISCONTINUOUS], smaller(left, right))
+    return wp.vec3(smaller(scores[MONOTONE], left), smaller(scores[SWAP], right), either)
 
 
-@wp.func
+@wp.func(inline=True)
 def tie_breaker(outline: Outline) -> wp.uint64:
-    return pair(outline.first_word, outline.ending) << wp.uint64(7) ^ wp.uint64(outline.height)
+    return pair(outline.first_word, outline.last_state) << wp.uint64(7) ^ wp.uint64(outline.height)
 
 
-@wp.func
+@wp.func(inline=True)
 def better_of(best: Outline, other: Outline) -> Outline:
-    """Matches come in no fixed order, so ties are broken by content."""
-    scores = wp.max(best.scores, other.scores)
-    lead = other.scores[DISCONTINUOUS] - best.scores[DISCONTINUOUS]
-    if lead > 0.0 or (lead == 0.0 and tie_breaker(other) < tie_breaker(best)):
+    """Rules come in no fixed order, so ties are broken by content."""
+    one, two = best.scores, other.scores
+    if two[2] > one[2] or (two[2] == one[2] and tie_breaker(other) < tie_breaker(best)):
         best = other
-    best.scores = scores
+    best.scores = wp.vec3(larger(one[0], two[0]), larger(one[1], two[1]), larger(one[2], two[2]))
     return best
 
 
-@wp.struct
-class Best:
-    first: int  # the sentence's first token
-    outline: Outline
+@wp.func(inline=True)
+def with_derivation(grammar: Grammar, search: Search, draft: Draft, own: Outline) -> Draft:
+    draft.outline = better_of(draft.outline, own)
+    if has_openings(grammar):
+        left = larger(own.scores[MONOTONE], own.scores[DISCONTINUOUS])
+        if left >= lowest_choice(draft.from_left, window_of(search)):
+            draft.from_left = with_choice(draft.from_left, own.first_word, left)
+        right = larger(own.scores[SWAP], own.scores[DISCONTINUOUS])
+        if right >= lowest_choice(draft.from_right, window_of(search)):
+            draft.from_right = with_choice(draft.from_right, own.first_word, right)
+    return draft
 
 
 @wp.func(inline=True)
-def keep_best_rule(
-    grammar: Grammar,
-    search: Search,
-    best: wp.ref[Best],
-    move: int,
-    site: Site,
-    option_list: OptionList,
-) -> None:
-    # Most rules fall short whatever their junctions bring, and stop before the LM is read.
-    base = site_score(search, site)
-    next_orientations = next_orientations_of(grammar, best.first, site)
-    hope = base + best_estimate(search.cache, option_list) + wp.max(next_orientations)
-    for index in range(site.nonterminals.count):
-        inner = outline_of(grammar, best.first, nonterminal_at(site.nonterminals, index))
-        hope += span_future(
-            search, inner, wp.where(index < site.nonterminals.count - 1, 1, 0), NONE
-        )
-        hope += LARGEST_JUNCTION * lookahead_weight(search)
-        if grammar.shift_reduce and index > 0:
-            hope += entry_gain(inner, sides_of(site, index))
-    hope += _ROUNDING * (1.0 + wp.abs(hope))
-    if hope < best.outline.scores[DISCONTINUOUS] - shortfall(search):
-        return
-    base += nonterminals_future(grammar, search, best.first, site, 0, NONE)
-    own = Outline(wp.vec3(), 0, 0, 1)
-    for index in range(site.nonterminals.count):
-        inner = outline_of(grammar, best.first, nonterminal_at(site.nonterminals, index))
-        own.height = wp.max(own.height, 1 + inner.height)
-        own.ending = inner.ending
-    monotone = wp.where(start_of(site.terminals) == start_of(site.span), 0.0, IMPOSSIBLE)
-    swap = wp.where(end_of(site.terminals) == end_of(site.span), 0.0, IMPOSSIBLE)
-    for option in range(
-        option_list.first, option_list.first + wp.min(option_list.count, _OPTIONS_TRIED)
-    ):
-        score = base + forward_loss(search.cache, option, next_orientations)
-        ending = search.cache.options[option].ending
-        if site.nonterminals.count == 0:
-            own.ending = ending
-        else:
-            next_word = outline_of(
-                grammar, best.first, nonterminal_at(site.nonterminals, 0)
-            ).first_word
-            score += junction(search, ending, next_word)
-        estimate = search.cache.estimates[option]
-        scores = estimate.scores
-        own.scores = wp.vec3(scores[0] + monotone, scores[1] + swap, scores[2]) + wp.vec3(score)
-        own.first_word = estimate.first_word
-        best.outline = better_of(best.outline, own)
-
-
-find_best_rule = rule_lister("find_best_rule", Best, keep_best_rule)
+def merged(grammar: Grammar, draft: Draft, other: Draft) -> Draft:
+    draft.outline = better_of(draft.outline, other.outline)
+    if has_openings(grammar):
+        left, right = other.from_left, other.from_right
+        for place in range(CHOICES):
+            draft.from_left = with_choice(draft.from_left, left.words[place], left.scores[place])
+            draft.from_right = with_choice(
+                draft.from_right, right.words[place], right.scores[place]
+            )
+    return draft
 
 
 @wp.func(inline=True)
-def outline_span(grammar: Grammar, search: Search, sentence: int, start: int, width: int) -> None:
-    first = search.batch.offsets[sentence]
-    best = Best(first, Outline(wp.vec3(IMPOSSIBLE), 0, 0, 0))
-    span = span_of(start, start + width)
+def draft_span(
+    grammar: Grammar, search: Search, sentence: int, span: int, width: int, share: int, shares: int
+) -> Draft:
+    """Try one of so many shares of the rules that fit a span."""
+    table, first = grammar.table, first_outline(search, sentence)
+    draft = Draft(Outline(wp.vec3(IMPOSSIBLE), 0, 0, 0, Ending()), no_opening(), no_opening())
+    to_beat = wp.vec3(0.5 * IMPOSSIBLE)
     for terminals in range(1, wp.min(search.batch.reach[sentence], width) + 1):
-        find_best_rule(grammar, search, best, sentence, span, terminals)
-    # Which rules stopped early depends on their order; the clamp hides that.
-    scores = best.outline.scores
-    best.outline.scores = wp.max(scores, wp.vec3(scores[DISCONTINUOUS] - shortfall(search)))
-    grammar.outlines[first + start, width] = best.outline
+        walk = fitting(table, search, sentence, span, terminals)
+        walk.next = share
+        walk.stride = shares
+        index = next_fitting(table, walk)
+        while index != NONE:
+            placement = table.placements[index]
+            index = next_fitting(table, walk)
+            site = site_on(placement, span)
+            count = site.nonterminals.count
+            gaps = gaps_of(grammar, search, first, site, 0, NONE)
+            base = site_score(search, site) + gaps.future
+            next_orientations = next_orientations_of(grammar, first, site)
+            # Most rules fall short whatever their options' junctions bring.
+            hope = base + largest(next_orientations)
+            hope += pick_score(count > 0, best_junction(grammar, search), 0.0)
+            hope += _ROUNDING * (1.0 + wp.abs(hope) + wp.abs(placement.best))
+            if largest(placement.tried + wp.vec3(hope) - to_beat) < 0.0:
+                continue
+            if not is_derivable(gaps) or not keeps_order(search, sentence, site):
+                continue
+            own = Outline(wp.vec3(), 1, 0, 0, Ending())
+            for place in range(count):
+                inner = outline_of(grammar, first, nonterminal_at(site.nonterminals, place))
+                own.height = wp.max(own.height, 1 + inner.height)
+                own.last_state = inner.last_state
+            for offset in range(wp.min(placement.options, table.options_tried)):
+                option = placement.first_option + offset
+                score = base + forward_loss(search.cache, option, next_orientations)
+                last_state = search.cache.options[option].ending
+                if count == 0:
+                    own.last_state = last_state
+                else:
+                    ending = ending_of(search, last_state)
+                    score += junction(grammar, search, ending, gaps.start)
+                estimate = search.cache.estimates[option]
+                scores = wp.vec3(estimate.scores[0], estimate.scores[1], estimate.scores[2])
+                own.scores = scores + possible_orientations(site) + wp.vec3(score)
+                own.first_word = estimate.first_word
+                if largest(own.scores - to_beat) >= 0.0:
+                    draft = with_derivation(grammar, search, draft, own)
+                    to_beat = scores_to_beat(grammar, search, draft)
+    return draft
+
+
+@wp.func(inline=True)
+def finish_span(grammar: Grammar, search: Search, sentence: int, span: int, draft: Draft) -> None:
+    index, outline = outline_index(first_outline(search, sentence), span), draft.outline
+    outline.scores = clamped_scores(search, outline)
+    outline.ending = ending_of(search, outline.last_state)
+    grammar.outlines[index] = outline
+    if has_openings(grammar):
+        grammar.openings[2 * index] = finished(draft.from_left, window_of(search))
+        grammar.openings[2 * index + 1] = finished(draft.from_right, window_of(search))
+
+
+@wp.func(inline=True)
+def sentence_end() -> Draft:
+    opening = Opening(wp.vec4i(SENTENCE_END), wp.vec4())
+    return Draft(Outline(wp.vec3(), 0, SENTENCE_END, 0, Ending()), opening, opening)
 
 
 @wp.kernel
 def estimate_spans(
-    grammar: Grammar, search: Search, threads: ThreadBlock, first: int, end: int
+    grammar: Grammar,
+    search: Search,
+    drafts: wp.array2d[Draft],
+    threads: ThreadBlock,
+    first: int,
+    end: int,
 ) -> None:
-    """Outline the spans of each width from `first` to `end`, from those of narrower spans."""
+    """Outline the spans of each width from those of narrower spans, in two phases for each width.
+
+    Where threads outnumber the spans, several share a span's rules. They leave their drafts in
+    `drafts` [sentence, thread], and the second phase merges those.
+    """
     sentence, thread_id = wp.tid()
-    length = length_of(search.batch, sentence)
-    for width in range(first, wp.min(end, length + 1)):
-        for start in range(threads.order[thread_id], length - width + 1, threads.count):
-            outline_span(grammar, search, sentence, start, width)
+    thread, length = threads.order[thread_id], length_of(search.batch, sentence)
+    for phase in range(first, wp.min(end, 2 * (length + 1))):
+        width = phase >> 1
+        spans = length - width + 1
+        lanes = wp.min(threads.count, WARP_SIZE * (1 + width // _WIDTHS_PER_WARP))
+        shares = wp.max(lanes // spans, 1)
+        if width == 0:
+            if phase == 0 and thread == 0:
+                finish_span(grammar, search, sentence, 0, sentence_end())
+        elif (phase & 1) == 0:
+            for item in range(thread, spans * shares, threads.count):
+                span = span_of(item // shares, item // shares + width)
+                draft = draft_span(grammar, search, sentence, span, width, item % shares, shares)
+                if shares == 1:
+                    finish_span(grammar, search, sentence, span, draft)
+                else:
+                    drafts[sentence, item] = draft
+        elif shares > 1 and thread < spans:
+            draft = drafts[sentence, thread * shares]
+            for item in range(thread * shares + 1, (thread + 1) * shares):
+                draft = merged(grammar, draft, drafts[sentence, item])
+            finish_span(grammar, search, sentence, span_of(thread, thread + width), draft)
         sync_threads()
 
 
@@ -212,6 +236,7 @@ def estimate_spans(
 def rescue_sentences(grammar: Grammar, search: Search) -> None:
     """Give rules (8) and (9), which derive anything, to the sentences that have no derivation."""
     sentence = wp.tid()
-    whole = Nonterminals(wp.uint64(span_of(0, length_of(search.batch, sentence))), 1)
-    if not is_derivable(grammar, search.batch.offsets[sentence], whole):
-        grammar.kinds[sentence] = grammar.kinds[sentence] | MONOTONE_KINDS
+    whole = span_of(0, length_of(search.batch, sentence))
+    outline = outline_of(grammar, first_outline(search, sentence), whole)
+    if outline.scores[DISCONTINUOUS] < 0.5 * IMPOSSIBLE:
+        grammar.table.kinds[sentence] = grammar.table.kinds[sentence] | MONOTONE_KINDS

@@ -11,14 +11,16 @@ The block after a rule is its first non-terminal, so its forward orientation is 
 import warp as wp
 
 from ...base.batch import IMPOSSIBLE
+from ...base.bits import pick, pick_score
 from ...features.columns import DISCONTINUOUS, MONOTONE, SWAP
 from ...rules.match_gapped import end_of, nonterminal_at, start_of
-from .span_rules import Grammar, Outline, Site
+from ...rules.options import largest
+from .sites import Site
 
 ON_LEFT, ON_RIGHT = 1, 2
 
 
-@wp.func
+@wp.func(inline=True)
 def sides_of(site: Site, index: int) -> int:
     """The sides of a non-terminal on which its rule has a terminal."""
     nonterminal = nonterminal_at(site.nonterminals, index)
@@ -26,29 +28,33 @@ def sides_of(site: Site, index: int) -> int:
     return sides + wp.where(end_of(nonterminal) < end_of(site.span), ON_RIGHT, 0)
 
 
-@wp.func
-def waiting_sides(grammar: Grammar, site: Site) -> int:
+@wp.func(inline=True)
+def waiting_sides(site: Site) -> int:
     """Two bits for each non-terminal after the first, the next lowest."""
-    sides = int(0)
-    if grammar.shift_reduce:
-        for index in range(1, site.nonterminals.count):
-            sides = sides | sides_of(site, index) << 2 * (index - 1)
-    return sides
+    sides = sides_of(site, 1) | sides_of(site, 2) << 2
+    return sides & ((1 << 2 * site.nonterminals.count) - 1) >> 2
 
 
-@wp.func
-def entry_gain(outline: Outline, sides: int) -> float:
+@wp.func(inline=True)
+def only_if(condition: bool, score: float) -> float:
+    return pick_score(condition, score, IMPOSSIBLE)
+
+
+@wp.func(inline=True)
+def scores_beside(scores: wp.vec3, sides: int) -> wp.vec3:
+    """Of a span's scores for each orientation, those that a block on these sides allows."""
+    monotone = only_if((sides & ON_LEFT) != 0, scores[MONOTONE])
+    return wp.vec3(monotone, only_if((sides & ON_RIGHT) != 0, scores[SWAP]), scores[DISCONTINUOUS])
+
+
+@wp.func(inline=True)
+def entry_gain(scores: wp.vec3, sides: int) -> float:
     """What a span's future cost gains from having a block on these sides."""
-    scores = outline.scores
-    monotone = wp.where((sides & ON_LEFT) != 0, scores[MONOTONE], IMPOSSIBLE)
-    swap = wp.where((sides & ON_RIGHT) != 0, scores[SWAP], IMPOSSIBLE)
-    return wp.max(wp.vec3(monotone, swap, scores[DISCONTINUOUS])) - scores[DISCONTINUOUS]
+    return largest(scores_beside(scores, sides)) - scores[DISCONTINUOUS]
 
 
-@wp.func
+@wp.func(inline=True)
 def forward_orientation(site: Site) -> int:
     """A span that was waiting is parted from the rule by the terminals of an ancestor."""
-    if site.nonterminals.count == 0:
-        return DISCONTINUOUS
-    sides = sides_of(site, 0)
-    return wp.where(sides == ON_LEFT, MONOTONE, wp.where(sides == ON_RIGHT, SWAP, DISCONTINUOUS))
+    sides = pick(site.nonterminals.count > 0, sides_of(site, 0), 0)
+    return pick(sides == ON_LEFT, MONOTONE, pick(sides == ON_RIGHT, SWAP, DISCONTINUOUS))

@@ -3,34 +3,49 @@
 import warp as wp
 
 from ...base.batch import NONE, length_of
-from ...base.bits import float_bits, mix, pair
+from ...base.bits import float_bits, larger, mix, pair, pick, pick_score, trailing_zeros
 from ...features.columns import DISCONTINUOUS, MONOTONE, REORDERING, SWAP
 from ...features.orientation import record_jump
-from ...lm.automaton import SENTENCE_END
-from ...rules.match_gapped import end_of, span_of, start_of
-from ...rules.options import OptionList, recorded_rule
-from ...rules.table import STRAIGHT
+from ...rules.match_gapped import end_of, span_of, start_of, width_of
+from ...rules.options import largest, recorded_rule
 from ...search.beam import Advance, Edge, Search
-from ...search.stack.expansion import Expansion, propose, with_jump
+from ...search.stack.expansion import Expansion, is_hopeless, propose, with_jump
 from . import GLUE_COUNT, HEIGHT, PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
-from .future_cost import junction, next_orientations_of, nonterminals_future, span_future
-from .orientation import ON_LEFT, ON_RIGHT, entry_gain, forward_orientation, waiting_sides
-from .span_rules import (
-    GLUED_RIGHT,
+from .orientation import ON_LEFT, ON_RIGHT, entry_gain, forward_orientation, sides_of, waiting_sides
+from .outlines import (
     Grammar,
-    Site,
-    backtracked_width,
-    distortion_of,
-    is_phrase_based,
+    best_junction,
+    ending_of,
+    first_outline,
+    gaps_of,
+    junction,
+    next_orientations_of,
     outline_of,
-    rule_lister,
-    site_of,
+    span_future,
+    start_words,
+)
+from .placements import fitting, next_fitting, site_on
+from .rewrites import (
+    Remembered,
+    Rewrite,
+    forget,
+    options_of,
+    remember,
+    remembers,
+    rewrite_of,
+    run_index,
+)
+from .sites import (
+    GLUED_RIGHT,
+    Site,
+    backwards,
+    has_guessed_order,
+    is_phrase_based,
+    measured,
+    reordered,
     site_score,
 )
 from .span_stack import SpanStack, descend, pop_span, push_nonterminals, stack_key
-
-# The top span's first word is only that of its best derivation out of context, so it counts less.
-_NEXT_WORD_SHARE = 0.5
 
 
 @wp.struct
@@ -48,64 +63,69 @@ class Neighbours:
 @wp.struct
 class State:
     stack: SpanStack
-    future: float  # of all spans on the stack
+    waiting: float  # the future cost of the spans under the top
+    next_start: int  # the `start_words` of the first of those, or of the sentence's end
     last: Neighbours
 
 
 @wp.struct
 class System:
     grammar: Grammar
+    memory: Remembered
     states: wp.array[State]  # [hypothesis]
     future_weight: float  # 0 switches the future cost off
+    top_junction_share: float  # how much of the junction before the top span a priority counts on
     tracks_height: bool
 
 
 @wp.struct
 class Rewriting:
-    expansion: Expansion
-    last: Neighbours
-    waiting_future: float  # of the spans under the top
-    frames: int
-    next_word: int
-    future_weight: float
+    """What the estimates of a parent's rewrites have in common."""
+
+    state: State
+    future: float  # weighted, of all but the top span
+    level: float  # what the enclosing subtrees are charged for a level of height
 
 
 @wp.struct
 class Successor:
-    state: State
+    stack: SpanStack
+    last: Neighbours
+    future: float  # of all spans on the stack
+    entry: float  # what a span that was waiting gains from its sides, which `future` lacks
+    start: int  # the top span's `start_words`
     site: Site
     orientation: int
     height: int
-    entry: float  # what a span that was waiting gains from its sides, which `state.future` lacks
 
 
-@wp.func
-def orientation_after(last: Neighbours, site: Site) -> int:
-    is_monotone = last.on_left and start_of(site.terminals) == start_of(site.span)
-    is_swap = last.on_right and end_of(site.terminals) == end_of(site.span)
-    return wp.where(is_monotone, MONOTONE, wp.where(is_swap, SWAP, DISCONTINUOUS))
+@wp.func(inline=True)
+def orientation_after(last: Neighbours, span: int, terminals: int) -> int:
+    swap = pick(
+        last.on_right, pick(end_of(terminals) == end_of(span), SWAP, DISCONTINUOUS), DISCONTINUOUS
+    )
+    return pick(last.on_left, pick(start_of(terminals) == start_of(span), MONOTONE, swap), swap)
 
 
-@wp.func
+@wp.func(inline=True)
 def correction_for(last: Neighbours, orientation: int) -> float:
-    correction = wp.where(orientation == SWAP, last.swap_correction, 0.0)
-    return wp.where(orientation == MONOTONE, last.monotone_correction, correction)
+    correction = pick_score(orientation == SWAP, last.swap_correction, 0.0)
+    return pick_score(orientation == MONOTONE, last.monotone_correction, correction)
 
 
-@wp.func
-def word_after_top(grammar: Grammar, first: int, stack: SpanStack) -> int:
-    if stack.frames == 0:
-        return SENTENCE_END
-    return outline_of(grammar, first, int(wp.uint16(stack.frame.waiting))).first_word
+@wp.func(inline=True)
+def state_of(
+    grammar: Grammar, search: Search, first: int, stack: SpanStack, future: float, last: Neighbours
+) -> State:
+    """`future` is that of all spans on the stack."""
+    next_span, sides = int(wp.uint16(stack.frame.waiting)), int(stack.frame.sides) & 3
+    next_start = start_words(grammar, first, next_span, sides)
+    top = outline_of(grammar, first, stack.top)
+    waiting = future - span_future(grammar, search, top, stack.frames, next_start)
+    return State(stack, waiting, next_start, last)
 
 
-@wp.func
-def top_future(grammar: Grammar, search: Search, first: int, stack: SpanStack) -> float:
-    outline = outline_of(grammar, first, stack.top)
-    return span_future(search, outline, stack.frames, word_after_top(grammar, first, stack))
-
-
-@wp.func
+@wp.func(inline=True)
 def unpaid(search: Search, stack: SpanStack) -> float:
     """About what the enclosing subtree will be charged when the innermost one is finished."""
     return search.rules.weights[HEIGHT] * float(stack.inner.height)
@@ -113,131 +133,155 @@ def unpaid(search: Search, stack: SpanStack) -> float:
 
 @wp.func
 def begin(system: System, search: Search, sentence: int, hypothesis: int) -> float:
+    grammar, first = system.grammar, first_outline(search, sentence)
+    if remembers(system.memory):
+        forget(system.memory, search, sentence)
     stack = SpanStack()
     stack.top = span_of(0, length_of(search.batch, sentence))
-    first = search.batch.offsets[sentence]
-    future = top_future(system.grammar, search, first, stack)
-    system.states[hypothesis] = State(stack, future, Neighbours(0.0, 0.0, True, False))
-    scores = outline_of(system.grammar, first, stack.top).scores
-    entry = wp.max(scores[MONOTONE] - scores[DISCONTINUOUS], 0.0)
-    return system.future_weight * (future + entry)
+    next_start, top = start_words(grammar, first, 0, 0), outline_of(grammar, first, stack.top)
+    system.states[hypothesis] = State(stack, 0.0, next_start, Neighbours(0.0, 0.0, True, False))
+    future = span_future(grammar, search, top, 0, next_start)
+    return system.future_weight * (future + entry_gain(top.scores, ON_LEFT))
 
 
 @wp.func(inline=True)
-def propose_rule(
+def delta_of(rewriting: Rewriting, rewrite: Rewrite, correction: float, junction: float) -> float:
+    delta = rewrite.delta + rewriting.level * rewrite.levels + rewrite.junction_weight * junction
+    return delta + (rewriting.future + correction)
+
+
+@wp.func(inline=True)
+def propose_rewrite(
     grammar: Grammar,
     search: Search,
-    rewriting: wp.ref[Rewriting],
-    move: int,
-    site: Site,
-    option_list: OptionList,
+    expansion: wp.ref[Expansion],
+    rewriting: Rewriting,
+    rewrite: Rewrite,
 ) -> None:
-    first = search.batch.offsets[rewriting.expansion.sentence]
-    orientation = orientation_after(rewriting.last, site)
-    next_orientations = next_orientations_of(grammar, first, site)
-    future = rewriting.waiting_future + wp.max(next_orientations)
-    future += nonterminals_future(
-        grammar, search, first, site, rewriting.frames, rewriting.next_word
-    )
-    delta = site_score(search, site) + correction_for(rewriting.last, orientation)
-    delta += (
-        search.rules.weights[HEIGHT] * float(rewriting.frames) + rewriting.future_weight * future
-    )
-    next_orientations = rewriting.future_weight * (
-        next_orientations - wp.vec3(wp.max(next_orientations))
-    )
-    delta = with_jump(rewriting.expansion, start_of(site.terminals), end_of(site.terminals), delta)
-    propose(search, rewriting.expansion, move, option_list, orientation, next_orientations, delta)
+    state, terminals = rewriting.state, rewrite.terminals
+    orientation = orientation_after(state.last, state.stack.top, terminals)
+    guess = junction(grammar, search, rewrite.ending, state.next_start)
+    delta = delta_of(rewriting, rewrite, correction_for(state.last, orientation), guess)
+    delta = with_jump(expansion, start_of(terminals), end_of(terminals), delta)
+    option_list, next_orientations = options_of(rewrite), rewrite.next_orientations
+    propose(search, expansion, rewrite.move, option_list, orientation, next_orientations, delta)
 
 
-propose_rules = rule_lister("propose_rules", Rewriting, propose_rule)
+@wp.func(inline=True)
+def propose_remembered(
+    system: System,
+    search: Search,
+    expansion: wp.ref[Expansion],
+    rewriting: Rewriting,
+    run: wp.vec2i,
+) -> None:
+    """Rounding keeps the order of sums, so no rewrite is dropped that `propose` would keep."""
+    rewrites, last = system.memory.rewrites, rewriting.state.last
+    correction = larger(larger(last.monotone_correction, last.swap_correction), 0.0)
+    guess = best_junction(system.grammar, search)
+    for first in range(run[0], run[1], 64):
+        hopeful = wp.uint64(0)
+        for place in range(wp.min(first + 64, run[1]) - 1, first - 1, -1):
+            rewrite = rewrites[place]
+            delta = delta_of(rewriting, rewrite, correction, guess)
+            delta = with_jump(
+                expansion, start_of(rewrite.terminals), end_of(rewrite.terminals), delta
+            )
+            is_dropped = is_hopeless(expansion, delta, rewrite.best)
+            hopeful = hopeful + hopeful + wp.uint64(wp.where(is_dropped, 0, 1))
+        while hopeful != wp.uint64(0):
+            rewrite = rewrites[first + trailing_zeros(hopeful)]
+            propose_rewrite(system.grammar, search, expansion, rewriting, rewrite)
+            hopeful = hopeful & (hopeful - wp.uint64(1))
 
 
 @wp.func(inline=True)
 def expand(
     system: System, search: Search, expansion: wp.ref[Expansion], covered: int, length: int
 ) -> None:
-    state = system.states[expansion.parent]
-    first = search.batch.offsets[expansion.sentence]
-    waiting = state.future - top_future(system.grammar, search, first, state.stack)
-    rewriting = Rewriting(
-        expansion,
-        state.last,
-        waiting + unpaid(search, state.stack),
-        state.stack.frames,
-        word_after_top(system.grammar, first, state.stack),
-        system.future_weight,
-    )
-    propose_rules(system.grammar, search, rewriting, expansion.sentence, state.stack.top, length)
-    expansion = rewriting.expansion
+    grammar, memory, weight = system.grammar, system.memory, system.future_weight
+    state, sentence = system.states[expansion.parent], expansion.sentence
+    span = state.stack.top
+    if length > width_of(span):
+        return
+    future = weight * (state.waiting + unpaid(search, state.stack))
+    rewriting = Rewriting(state, future, search.rules.weights[HEIGHT] * float(state.stack.frames))
+    if remembers(memory):
+        index = run_index(search, sentence, span, length)
+        run = memory.runs[index]
+        if run[1] == NONE:
+            run = remember(memory, grammar, search, sentence, span, length, weight)
+            memory.runs[index] = run
+        propose_remembered(system, search, expansion, rewriting, run)
+        return
+    walk = fitting(grammar.table, search, sentence, span, length)
+    move = next_fitting(grammar.table, walk)
+    while move != NONE:
+        rewrite = rewrite_of(grammar, search, sentence, span, move, weight)
+        propose_rewrite(grammar, search, expansion, rewriting, rewrite)
+        move = next_fitting(grammar.table, walk)
 
 
-@wp.func
-def neighbours_after(search: Search, site: Site, top: int, forward: wp.vec3) -> Neighbours:
-    is_own_nonterminal = site.nonterminals.count > 0 and search.rules.reordering.shape[1] > 0
-    on_left = is_own_nonterminal and start_of(top) > start_of(site.span)
-    on_right = is_own_nonterminal and end_of(top) < end_of(site.span)
-    monotone = wp.where(on_left, forward[MONOTONE] - forward[DISCONTINUOUS], 0.0)
-    swap = wp.where(on_right, forward[SWAP] - forward[DISCONTINUOUS], 0.0)
+@wp.func(inline=True)
+def neighbours_after(search: Search, site: Site, forward: wp.vec3) -> Neighbours:
+    sides = pick(site.nonterminals.count > 0, sides_of(site, 0), 0)
+    sides = wp.where(search.rules.reordering.shape[1] > 0, sides, 0)
+    on_left, on_right = (sides & ON_LEFT) != 0, (sides & ON_RIGHT) != 0
+    monotone = pick_score(on_left, forward[MONOTONE] - forward[DISCONTINUOUS], 0.0)
+    swap = pick_score(on_right, forward[SWAP] - forward[DISCONTINUOUS], 0.0)
     return Neighbours(monotone, swap, on_left, on_right)
 
 
 @wp.func(inline=True)
 def successor(system: System, search: Search, sentence: int, edge: Edge) -> Successor:
-    state = system.states[edge.parent]
-    option = search.cache.options[edge.option]
+    grammar, first = system.grammar, first_outline(search, sentence)
+    state, option = system.states[edge.parent], search.cache.options[edge.option]
     stack = state.stack
-    site = site_of(system.grammar, stack.top, edge.move, option.nonterminal_order)
+    site = site_on(grammar.table.placements[edge.move], stack.top)
+    if has_guessed_order(site):
+        site = measured(reordered(backwards(site), option.nonterminal_order))
+    gaps = gaps_of(grammar, search, first, site, stack.frames, state.next_start)
     height = int(0)
     if system.tracks_height:
         height += descend(stack)
-    sides = int(0)
+    forward = wp.where(grammar.shift_reduce, wp.vec3(), option.forward)
+    last, entry = neighbours_after(search, site, forward), float(0.0)
     if site.nonterminals.count > 0:
-        push_nonterminals(
-            stack, site.nonterminals, waiting_sides(system.grammar, site), edge.parent
-        )
+        sides = wp.where(grammar.shift_reduce, waiting_sides(site), 0)
+        push_nonterminals(stack, site.nonterminals, sides, edge.parent)
     else:
         sides = int(stack.frame.sides) & (ON_LEFT | ON_RIGHT)
         height += pop_span(stack, system.states[stack.frame.below].stack.frame)
-    first = search.batch.offsets[sentence]
-    next_word = word_after_top(system.grammar, first, state.stack)
-    future = state.future - top_future(system.grammar, search, first, state.stack)
-    future += nonterminals_future(
-        system.grammar, search, first, site, state.stack.frames, next_word
-    )
-    forward = wp.where(system.grammar.shift_reduce, wp.vec3(), option.forward)
-    last, entry = neighbours_after(search, site, stack.top, forward), float(0.0)
-    if sides != 0:
         last = Neighbours(0.0, 0.0, (sides & ON_LEFT) != 0, (sides & ON_RIGHT) != 0)
-        entry = entry_gain(outline_of(system.grammar, first, stack.top), sides)
-    after = State(stack, future - entry, last)
-    return Successor(after, site, orientation_after(state.last, site), height, entry)
+        entry = entry_gain(outline_of(grammar, first, stack.top).scores, sides)
+    future = state.waiting + gaps.future - entry
+    orientation = orientation_after(state.last, site.span, site.terminals)
+    return Successor(stack, last, future, entry, gaps.start, site, orientation, height)
 
 
 @wp.func(inline=True)
 def advance(system: System, search: Search, sentence: int, covered: int, edge: Edge) -> Advance:
-    option = search.cache.options[edge.option]
+    grammar, option = system.grammar, search.cache.options[edge.option]
     after = successor(system, search, sentence, edge)
     delta = site_score(search, after.site) + search.rules.weights[HEIGHT] * float(after.height)
     delta += correction_for(system.states[edge.parent].last, after.orientation)
     delta += option.backward[after.orientation]
     forward = option.forward[DISCONTINUOUS]
-    if system.grammar.shift_reduce:
+    if grammar.shift_reduce:
         forward = option.forward[forward_orientation(after.site)]
-    delta += wp.where(after.state.stack.top != 0, forward, 0.0)
+    delta += wp.where(after.stack.top != 0, forward, 0.0)
 
-    last = after.state.last
+    last = after.last
     sides = wp.where(last.on_left, 1, 0) + wp.where(last.on_right, 2, 0)
-    key = mix(stack_key(after.state.stack), wp.uint64(sides))
+    key = mix(stack_key(after.stack), wp.uint64(sides))
     key = mix(key, pair(float_bits(last.monotone_correction), float_bits(last.swap_correction)))
-    first = search.batch.offsets[sentence]
-    next_orientations = next_orientations_of(system.grammar, first, after.site)
-    next_word = outline_of(system.grammar, first, after.state.stack.top).first_word
-    future = after.state.future + after.entry + unpaid(search, after.state.stack)
-    future += wp.max(
+    next_orientations = next_orientations_of(grammar, first_outline(search, sentence), after.site)
+    future = after.future + after.entry + unpaid(search, after.stack)
+    future += largest(
         next_orientations + wp.vec3(last.monotone_correction, last.swap_correction, 0.0)
     )
-    future += _NEXT_WORD_SHARE * junction(search, option.ending, next_word)
+    ending = ending_of(search, option.ending)
+    future += system.top_junction_share * junction(grammar, search, ending, after.start)
     return Advance(delta, system.future_weight * future, key)
 
 
@@ -245,21 +289,24 @@ def advance(system: System, search: Search, sentence: int, covered: int, edge: E
 def commit(
     system: System, search: Search, sentence: int, covered: int, edge: Edge, hypothesis: int
 ) -> None:
-    system.states[hypothesis] = successor(system, search, sentence, edge).state
+    after, first = successor(system, search, sentence, edge), first_outline(search, sentence)
+    state = state_of(system.grammar, search, first, after.stack, after.future, after.last)
+    system.states[hypothesis] = state
 
 
 @wp.func(inline=True)
 def source_span(system: System, search: Search, edge: Edge) -> wp.vec2i:
-    top = system.states[edge.parent].stack.top
-    terminals = site_of(system.grammar, top, edge.move, STRAIGHT).terminals
+    terminals = int(system.grammar.table.placements[edge.move].terminals)
     return wp.vec2i(start_of(terminals), end_of(terminals))
 
 
 @wp.func(inline=True)
 def source_gaps(system: System, search: Search, edge: Edge) -> wp.uint64:
-    if edge.move < 0:
+    table = system.grammar.table
+    match = table.placements[edge.move].match
+    if match == NONE:
         return wp.uint64(0)
-    return system.grammar.matches.matches[edge.move >> 1].inner.spans
+    return table.matches.matches[match].inner.spans
 
 
 @wp.func
@@ -281,18 +328,18 @@ def describe(
         last_rule = search.cache.options[previous.option].rule
     if system.grammar.shift_reduce:
         last_rule = NONE  # its own step has recorded its forward score
-        if rule > NONE and after.state.stack.top != 0 and search.rules.reordering.shape[1] > 0:
+        if rule > NONE and after.stack.top != 0 and search.rules.reordering.shape[1] > 0:
             forward = 3 + forward_orientation(site)
             column = REORDERING + forward
             features[column] = features[column] + search.rules.reordering[rule, forward]
-    record_jump(search.rules, last_rule, rule, after.orientation, distortion_of(site), features)
+    record_jump(search.rules, last_rule, rule, after.orientation, site.distortion, features)
     if site.kind >= GLUED_RIGHT:
         features[GLUE_COUNT] = features[GLUE_COUNT] + 1.0
     if is_phrase_based(site):
         features[RULE_COUNT] = features[RULE_COUNT] - 1.0
         features[PHRASE_RULE_COUNT] = features[PHRASE_RULE_COUNT] + 1.0
     features[HEIGHT] = features[HEIGHT] + float(after.height)
-    features[WIDTH] = features[WIDTH] + float(backtracked_width(site))
+    features[WIDTH] = features[WIDTH] + float(site.backtracked_width)
     features[SWAPS] = features[SWAPS] + float(site.swaps)
     low = int(wp.uint32(site.nonterminals.spans))
     high = int(site.nonterminals.spans >> wp.uint64(32))

@@ -1,0 +1,142 @@
+"""The ways to rewrite a span, with as much of their estimates as no hypothesis changes.
+
+Many hypotheses have the same span on top. A lone thread therefore remembers each span's rewrites
+while it is on a sentence; a block's threads work them out each time, and get the same bits.
+"""
+
+import warp as wp
+
+from ...base.batch import IMPOSSIBLE, NONE, length_of
+from ...base.bits import larger
+from ...base.warps import warp_size
+from ...rules.match_gapped import nonterminal_at
+from ...rules.options import BEST_ORIENTATION, OptionList, largest
+from ...search.beam import Search
+from .outlines import (
+    Ending,
+    Grammar,
+    ending_of,
+    first_outline,
+    gaps_of,
+    has_openings,
+    is_derivable,
+    junction,
+    next_orientations_of,
+    outline_index,
+    outline_of,
+)
+from .placements import fitting, next_fitting, site_on
+from .sites import keeps_order, site_score
+
+
+@wp.struct
+class Rewrite:
+    delta: float  # at the top level, and with nothing after it
+    levels: float  # how often each enclosing subtree is charged for a level of height
+    best: float  # its options' best estimate
+    junction_weight: float  # of its junction with the next span on the stack
+    ending: Ending
+    next_orientations: wp.vec3  # as `propose` takes them
+    terminals: int
+    move: int  # its placement
+    first_option: int
+    options: int  # 0 if it may not be used
+
+
+@wp.struct
+class Remembered:
+    rewrites: wp.array[Rewrite]  # [place] empty where threads work in blocks
+    runs: wp.array[wp.vec2i]  # [span and terminals] a first place and an end, or an end of NONE
+    count: wp.array[wp.int32]  # [1]
+
+
+@wp.func(inline=True)
+def rewrite_of(
+    grammar: Grammar, search: Search, sentence: int, span: int, move: int, future_weight: float
+) -> Rewrite:
+    placement, first = grammar.table.placements[move], first_outline(search, sentence)
+    site = site_on(placement, span)
+    count = site.nonterminals.count
+    gaps = gaps_of(grammar, search, first, site, 0, NONE)
+    next_orientations = next_orientations_of(grammar, first, site)
+    future = gaps.future + largest(next_orientations)
+    ending = outline_of(
+        grammar, first, nonterminal_at(site.nonterminals, wp.max(count - 1, 0))
+    ).ending
+    junction_weight = wp.where(count > 0, future_weight, 0.0)
+    if has_openings(grammar):
+        # The options share one guess at the junction after their words.
+        if count == 0:
+            last_state = search.cache.options[placement.first_option].ending
+            ending, junction_weight = ending_of(search, last_state), future_weight
+        else:
+            best = float(IMPOSSIBLE)
+            for offset in range(wp.min(placement.options, grammar.table.options_tried)):
+                option = placement.first_option + offset
+                own = ending_of(search, search.cache.options[option].ending)
+                loss = search.cache.estimates[option].scores[BEST_ORIENTATION] - placement.best
+                best = larger(best, loss + junction(grammar, search, own, gaps.start))
+            future += best
+    is_usable = is_derivable(gaps) and keeps_order(search, sentence, site)
+    return Rewrite(
+        site_score(search, site) + future_weight * future,
+        1.0 + future_weight * float(gaps.heights),
+        placement.best,
+        junction_weight,
+        ending,
+        future_weight * (next_orientations - wp.vec3(largest(next_orientations))),
+        site.terminals,
+        move,
+        placement.first_option,
+        wp.where(is_usable, placement.options, 0),
+    )
+
+
+@wp.func(inline=True)
+def options_of(rewrite: Rewrite) -> OptionList:
+    return OptionList(rewrite.first_option, rewrite.options, 0)
+
+
+@wp.func(inline=True)
+def remembers(memory: Remembered) -> bool:
+    """On CUDA this is a constant, and the compiler drops the rest."""
+    return warp_size() == 1 and memory.rewrites.shape[0] > 0
+
+
+@wp.func(inline=True)
+def run_index(search: Search, sentence: int, span: int, terminals: int) -> int:
+    return outline_index(0, span) * search.batch.reach[sentence] + terminals - 1
+
+
+@wp.func
+def forget(memory: Remembered, search: Search, sentence: int) -> None:
+    length = length_of(search.batch, sentence)
+    for index in range((length + 1) * (length + 2) // 2 * search.batch.reach[sentence]):
+        memory.runs[index] = wp.vec2i(NONE)
+    memory.count[0] = 0
+
+
+@wp.func(inline=True)
+def remember(
+    memory: Remembered,
+    grammar: Grammar,
+    search: Search,
+    sentence: int,
+    span: int,
+    terminals: int,
+    future_weight: float,
+) -> wp.vec2i:
+    """Returns the run of the rewrites. There must be room for all of a sentence's placements."""
+    walk = fitting(grammar.table, search, sentence, span, terminals)
+    if memory.count[0] + walk.ends[3] > memory.rewrites.shape[0]:
+        forget(memory, search, sentence)
+    first = memory.count[0]
+    end = int(first)
+    move = next_fitting(grammar.table, walk)
+    while move != NONE:
+        rewrite = rewrite_of(grammar, search, sentence, span, move, future_weight)
+        memory.rewrites[end] = rewrite
+        end += 1
+        move = next_fitting(grammar.table, walk)
+    memory.count[0] = end
+    return wp.vec2i(first, end)

@@ -77,7 +77,9 @@ class Server:
 def serving(models=None, *, recognizers=None, key=None, origins=(), **options):
     service = Service(models or translators(), **{"threads": 2} | options)
     listener = Listener("127.0.0.1", 0)
-    server = listener.server(make_app(service, Recognizers(recognizers or {}), key, origins))
+    if not isinstance(recognizers, Recognizers):
+        recognizers = Recognizers(recognizers or {})
+    server = listener.server(make_app(service, recognizers, key, origins))
     port = listener.socket.getsockname()[1]
     thread = threading.Thread(target=server.run, args=[[listener.socket]], daemon=True)
     thread.start()

@@ -50,9 +50,20 @@ def command(
         str | None,
         Option(metavar="CODE", help="The pivot to prefer. [default: the one with most models]"),
     ] = None,
+    speech_model: Annotated[
+        str | None,
+        Option(
+            metavar="NAME|FOLDER",
+            help="Load this Whisper model now. [default: openai/whisper-small, at its first use]",
+        ),
+    ] = None,
     recognizers: Annotated[
         list[str] | None,
-        Option("--recognizer", metavar="CODES=MODULE:FUNCTION", help="Recognise speech with this."),
+        Option(
+            "--recognizer",
+            metavar="CODES=MODULE:FUNCTION",
+            help="Recognise speech with this, or pocketsphinx, or none, in Whisper's place.",
+        ),
     ] = None,
     text_limit: Annotated[int, Option(min=1, help="Characters in a request.")] = DEFAULT_TEXT_LIMIT,
     queue_limit: Annotated[
@@ -89,7 +100,7 @@ def command(
         from gpudec.server.app import make_app
         from gpudec.server.models import load_translators
         from gpudec.server.service import Service
-        from gpudec.server.speech import Recognizers, choose_recognizers
+        from gpudec.server.speech import Recognizers
         from gpudec.stream.batches import default_threads
 
         chosen = choose_device(device)
@@ -104,10 +115,12 @@ def command(
             text_limit=text_limit,
             queue_limit=queue_limit,
         )
-        spoken = choose_recognizers(recognizers or [], sorted({code for code, _ in translators}))
-        app = make_app(service, Recognizers(spoken), api_key and api_key.strip(), origins or [])
+        sources = sorted({code for code, _ in translators})
+        speech = Recognizers.chosen(recognizers or [], sources, speech_model, str(chosen.memory))
+        spoken = speech.functions
+        app = make_app(service, speech, api_key and api_key.strip(), origins or [])
         logger.info("models: %s", ", ".join(map("-".join, translators)))
-        logger.info("speech: %s", ", ".join(spoken) or 'none; the extra "speech" has English')
+        logger.info("speech: %s", ", ".join(spoken) or 'none; the extra "speech" has Whisper')
         if not listener.is_loopback and not api_key:
             logger.warning("anyone who reaches this machine can use it: --api-key prevents that")
         if not listener.is_loopback and spoken and not tls_cert:

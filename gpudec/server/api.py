@@ -22,7 +22,7 @@ from gpudec.server.reading import (
     validated,
 )
 from gpudec.server.service import Answer, Service
-from gpudec.server.speech import Recognizers
+from gpudec.server.speech import WHISPER, Recognizers
 from gpudec.server.wording import Wording
 
 _REFUSALS: dict[int | str, dict[str, Any]] = {
@@ -117,6 +117,8 @@ class Api:
         source = self._languages.code(asked.source)
         targets = self._targets(source, asked.target)
         text = await self._recognizers.recognize(post.body, source)
+        if self._recognizers.functions[source] == WHISPER:
+            text = self._service.readable(text, source)
         found = await self._service.translate_many(text, source, targets, asked.back)
         return {"source": source, "recognizedText": text, "translations": found}
 

@@ -24,6 +24,7 @@ from gpudec.server.metrics import Metrics
 from gpudec.server.wording import Wording
 from gpudec.stream.alignment import chained
 from gpudec.text.strings import checked_documents, cleaned_documents
+from gpudec.text.tokens.known_words import in_known_words
 from gpudec.translator import Translator
 
 Answer = dict[str, Any]
@@ -57,6 +58,11 @@ class Service:
         shares = known_shares(" ".join(texts), self._readers)
         ranked = sorted(shares, key=lambda code: -shares[code])
         return [{"language": code, "confidence": shares[code]} for code in ranked]
+
+    def readable(self, text: str, source: str) -> str:
+        """Raw text that no client could tokenize, such as a transcript, as the models take it."""
+        model = self._readers[source]
+        return text if model.source_tokenizer else in_known_words(text, model.source_words.ids)
 
     async def translate(
         self,

@@ -1,4 +1,4 @@
-"""The English recogniser that the extra `speech` brings."""
+"""pocketsphinx: a small English recogniser that needs no download."""
 
 from functools import cache
 from typing import Any

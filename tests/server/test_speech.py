@@ -1,7 +1,8 @@
 import pytest
 
 from gpudec.errors import UserError
-from gpudec.server.speech import choose_recognizers
+from gpudec.server.speech import SPHINX, WHISPER, Recognizers, choose_recognizers
+from tests.recognizers import unloadable
 from tests.serving import serving, spoken, wav
 
 OWN = "tests.recognizers:by_loudness"
@@ -9,11 +10,12 @@ OWN = "tests.recognizers:by_loudness"
 
 @pytest.fixture(scope="module")
 def server():
-    with serving(recognizers=choose_recognizers([f"de={OWN}"], ["de", "en", "fr"])) as running:
+    chosen = choose_recognizers([f"de={OWN}", "en=pocketsphinx"], ["de", "en", "fr"])
+    with serving(recognizers=chosen) as running:
         yield running
 
 
-def test_english_speech_is_recognised_and_translated(server):
+def test_pocketsphinx_hears_english(server):
     _, answer = server.call("/translate_speech?source=en&target=de", spoken("good morning"))
     assert answer["recognizedText"] == "good morning"
     assert answer["translations"] == [{"target": "de", "translatedText": "guten Morgen"}]
@@ -56,6 +58,24 @@ def test_bad_audio_is_refused(server, query, audio, status, message):
 def test_choosing_recognisers():
     assert choose_recognizers([f"de,en={OWN}"], ["de", "en"]) == {"de": OWN, "en": OWN}
     assert choose_recognizers(["en=none"], ["de", "en"]) == {}
-    for wrong in ("de", "de=no_such_module:f", "de=os:sep", f"ja={OWN}"):
+    for wrong in ("de", "de=no_such_module:f", "de=os:sep", f"ja={OWN}", "de=pocketsphinx"):
         with pytest.raises(UserError, match="--recognizer"):
             choose_recognizers([wrong], ["de", "en"])
+
+
+def test_whisper_takes_every_language_that_it_knows_and_the_user_leaves():
+    sources = ["de", "en-GB", "fr", "ja", "nb", "tlh", "zh_CN"]
+    chosen = Recognizers.chosen([f"de={OWN}", "fr=none"], sources, None, "cpu")
+    assert chosen.functions == dict.fromkeys(["en-GB", "ja", "nb", "zh_CN"], WHISPER) | {"de": OWN}
+    assert choose_recognizers(["en=pocketsphinx"], ["en"], {"en"}) == {"en": SPHINX}
+
+
+def test_without_its_model_english_falls_to_pocketsphinx(caplog):
+    recognizers = Recognizers({"en": WHISPER, "de": WHISPER}, unloadable)
+    with serving(recognizers=recognizers) as server:
+        status, answer = server.call("/translate_speech?source=de", wav([0, 9000]))
+        assert status == 503
+        assert "send de as text" in answer["error"]
+        _, answer = server.call("/translate_speech?source=en&target=de", spoken("good morning"))
+    assert answer["translations"][0]["translatedText"] == "guten Morgen"
+    assert "no hub" in caplog.text

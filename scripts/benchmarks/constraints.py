@@ -4,20 +4,26 @@ One thread's CPU time, the least of several interleaved runs. Trees are read and
 tokens beforehand. The exit status is 1 if a constraint costs over a quarter of the speed.
 """
 
+import argparse
 import sys
 import time
 from dataclasses import replace
+from pathlib import Path
 
 from gpudec.device.runtime import CPU
+from gpudec.model.model import Model
+from gpudec.settings import parse_assignments
 from gpudec.stream.decoder import Decoder, search_settings
 from gpudec.stream.lines import Lines
 from gpudec.stream.options import Options
 from gpudec.stream.pipeline import Pipeline
 from gpudec.stream.source import Source
 from gpudec.stream.workers import Alone
+from gpudec.systems.load import load_model
 from gpudec.text.trees.files import TreeFile
-from scripts.common.training_tasks import argument_parser
-from scripts.common.tree_tasks import TreeTask, trained_task
+from gpudec.train.pipeline import train
+from gpudec.train.recipe import load_recipe
+from scripts.common.training_tasks import TASKS, Task, argument_parser
 
 LEAST_RATIO = 0.75
 # Each variant's constraint, and whether it has the subtree model.
@@ -29,21 +35,33 @@ VARIANTS = {
 }
 
 
-def read_lines(task: TreeTask) -> Lines:
-    parts = (TreeFile.of(task.trees(part)).paired(task.lines(part)[0]) for part in ("dev", "test"))
-    return Lines.of([line for part in parts for line in part])
+def untuned_model(task: Task, arguments: argparse.Namespace) -> Model:
+    trees = arguments.data / task.corpus / f"train.{task.source}.conllu.xz"
+    files = replace(task.files(arguments.data, with_dev=False), source_trees=trees)
+    recipe = load_recipe(arguments.config, parse_assignments(arguments.set))
+    folder = arguments.output / arguments.task
+    train(files, recipe, folder, force=True, work_dir=arguments.output / "work", threads=1)
+    return load_model(folder)
 
 
-def pipeline_for(task: TreeTask, variant: str, **settings: int) -> Pipeline:
+def read_lines(task: Task, data: Path) -> Lines:
+    lines = []
+    for part in ("dev", "test"):
+        trees = TreeFile.of(data / task.corpus / f"{part}.{task.source}.conllu")
+        lines += trees.paired(task.lines(data, part, task.source))
+    return Lines.of(lines)
+
+
+def pipeline_for(model: Model, variant: str, **settings: int) -> Pipeline:
     constraint, has_model = VARIANTS[variant]
-    weights = {k: v for k, v in task.model.weights.items() if has_model or k != "subtree"}
-    model = replace(task.model, weights=weights)
+    weights = {k: v for k, v in model.weights.items() if has_model or k != "subtree"}
+    model = replace(model, weights=weights)
     chosen = search_settings(model, settings | {"constraint": constraint})
     return Pipeline(Decoder(model, chosen, CPU), Options(tokenized=True), threads=1)
 
 
-def least_seconds(task: TreeTask, source: Source, runs: int, **settings: int) -> list[float]:
-    pipelines = [pipeline_for(task, variant, **settings) for variant in VARIANTS]
+def least_seconds(model: Model, source: Source, runs: int, **settings: int) -> list[float]:
+    pipelines = [pipeline_for(model, variant, **settings) for variant in VARIANTS]
     least = [float("inf")] * len(pipelines)
     for _ in range(runs):
         for index, pipeline in enumerate(pipelines):
@@ -60,9 +78,10 @@ def main() -> int:
     parser.add_argument("--limits", nargs="+", type=int, default=[6, -1])
     parser.add_argument("--runs", type=int, default=4)
     arguments = parser.parse_args()
-    task = trained_task(arguments.task, arguments)
-    pipeline, start = pipeline_for(task, "ist"), time.process_time()
-    source = pipeline.read(read_lines(task))
+    task = TASKS[arguments.task]
+    model = untuned_model(task, arguments)
+    pipeline, start = pipeline_for(model, "ist"), time.process_time()
+    source = pipeline.read(read_lines(task, arguments.data))
     words = len(source.tokens.tokens)
     print(f"reading the trees: {words / (time.process_time() - start):,.0f} words/s\n")
     print(f"| beam | limit | none, words/s | {' | '.join(list(VARIANTS)[1:])} |\n{'|---' * 6}|")
@@ -70,7 +89,7 @@ def main() -> int:
     for beam in arguments.beams:
         for limit in arguments.limits:
             plain, *others = least_seconds(
-                task, source, arguments.runs, beam=beam, distortion_limit=limit
+                model, source, arguments.runs, beam=beam, distortion_limit=limit
             )
             ratios = " | ".join(f"{plain / seconds:.2f}" for seconds in others)
             print(f"| {beam} | {limit} | {words / plain:,.0f} | {ratios} |", flush=True)

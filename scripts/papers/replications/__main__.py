@@ -5,26 +5,13 @@ Models and tuned weights are kept in the output folder, so a stopped run goes on
 
 import argparse
 import logging
-import re
-import sys
 from pathlib import Path
 
 from gpudec.bench.engines import Peer
+from scripts.common.results_page import PAGE, fill
 from scripts.papers.replications.papers import paper_tables
 from scripts.papers.replications.systems import compare_systems
 from scripts.papers.replications.training import Workshop
-
-PAGE = Path(__file__).parents[3] / "docs/results/replications.md"
-
-
-def fill(page: Path, name: str, text: str) -> None:
-    """Replace what stands between the page's two marks for `name`."""
-    start, end = f"<!-- {name} -->\n", "<!-- end -->"
-    pattern = re.compile(f"{re.escape(start)}.*?{end}", re.DOTALL)
-    filled, count = pattern.subn(lambda _: f"{start}{text}\n{end}", page.read_text("utf-8"))
-    if count != 1:
-        sys.exit(f"{page} must have the marks {start.strip()} and {end} once")
-    page.write_text(filled, "utf-8")
 
 
 def main() -> None:

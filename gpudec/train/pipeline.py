@@ -21,7 +21,6 @@ from gpudec.systems.registry import system_named
 from gpudec.text.languages import Languages
 from gpudec.text.splitters import make_splitter
 from gpudec.text.tokenizer import Side
-from gpudec.text.trees.files import TreeFile
 from gpudec.text.trees.parser import lasting_name
 from gpudec.train.align.distortion import choose_limit
 from gpudec.train.align.process import check_aligner
@@ -32,8 +31,8 @@ from gpudec.train.lm.given import fit_language_model
 from gpudec.train.recipe import Recipe
 from gpudec.train.stages import Stages, text_of, tokenizer_of
 from gpudec.train.system_stages import Prepared, SystemStages, system_stages
+from gpudec.train.tuning import tuned_model
 from gpudec.train.workdir import Stage, open_work_dir
-from gpudec.tune.loop import tune
 
 logger = logging.getLogger(__name__)
 
@@ -90,7 +89,7 @@ def _model(stages: Stages, files: TrainingFiles, inputs: _Inputs) -> Model:
         logger.info("these settings use no weights, so there is nothing to tune")
         return model
     if inputs.dev:
-        return _tuned(model, stages, parts, inputs.dev, inputs.own.dev_trees)
+        return tuned_model(model, stages, parts, inputs.dev, inputs.own.dev_trees)
     logger.info("no dev set, so the weights are not tuned: gpudec tune can do that later")
     return model
 
@@ -209,33 +208,3 @@ def _provenance(files: TrainingFiles, recipe: Recipe, clean: Stage) -> dict[str,
         # JSON has no infinity.
         "recipe": json.loads(json.dumps(table), parse_constant=lambda _: "inf"),
     }
-
-
-def _tuned(
-    model: Model, stages: Stages, parts: list[Stage], dev: list[Text], trees: Text | None
-) -> Model:
-    settings = stages.recipe.tune
-
-    def make(stage: Stage) -> str:
-        source, *references = map(list, dev)
-        tuning = tune(
-            model,
-            source,
-            references,
-            settings,
-            trees=None if trees is None else TreeFile(trees, trees.name),
-            tokenized=model.source_tokenizer is None,
-            device=stages.device,
-            threads=stages.threads,
-        )
-        stage.findings.update(weights=tuning.weights, report=tuning.report())
-        return f"dev BLEU from {tuning.start_bleu:.2f} to {tuning.bleu:.2f}"
-
-    how = [model.system, model.search, model.weights, as_table(settings)]
-    how += [] if trees is None else [trees.digest]
-    found = stages.work.run("tune", [*parts, *(text.digest for text in dev), *how], make).findings
-    return dataclasses.replace(
-        model,
-        weights={name: tuple(values) for name, values in found["weights"].items()},
-        provenance=model.provenance | {"tuning": found["report"]},
-    )

@@ -43,6 +43,8 @@ class Trial:
     """Weights, and how they translate the dev set."""
 
     weights: Weights
+    beam: int
+    mean_score: float
     bleu: float
     length_ratio: float
     signature: str  # sacrebleu's
@@ -70,7 +72,7 @@ class DevSet:
             cure = "tune with --set scoring=log-linear --set generation=bottom-up"
             raise UserError(f"these settings use no weights: {cure}")
         self._options = Options(tokenized=tokenized)
-        pipeline = self._pipeline(model.weights, search)
+        pipeline = self._pipeline(model.weights, self._settings.beam, search)
         sources = pipeline.trees.lines(source_lines, trees)
         cleaned = [cleaned_block(checked_block(lines)) for lines in references]
         usable = _usable([sources.texts, *cleaned])
@@ -88,22 +90,33 @@ class DevSet:
         join = partial(spacing.join, spaced_text=tokenizer.scheme.spaced) if tokenizer else " ".join
         self._scorer = CandidateScorer(reference_rows, join, self._split)
 
-    def decode(self, weights: Weights, n_best: int) -> tuple[Trial, Pool]:
-        pipeline, source = self._pipeline(weights), self._source
+    @property
+    def words(self) -> int:
+        return int(self._source.token_offsets[-1])
+
+    @property
+    def has_beam(self) -> bool:
+        return self._settings.beam_name == "beam"
+
+    def decode(self, weights: Weights, n_best: int, beam: int | None = None) -> tuple[Trial, Pool]:
+        beam = beam or self._settings.beam
+        pipeline, source = self._pipeline(weights, beam), self._source
 
         def work(_: None, crew: Crew) -> Translated:
             return pipeline.write(source, *pipeline.search(source, n_best, crew))
 
         (found,) = on_threads(self._threads, work, [None])
-        return self._trial(weights, found), self._pool(weights, found)
+        return self._trial(weights, beam, found), self._pool(weights, found)
 
-    def _pipeline(self, weights: Weights, overrides: Mapping[str, Any] = {}) -> Pipeline:
-        decoder = Decoder(replace(self._model, weights=weights), self._settings, self._device)
+    def _pipeline(self, weights: Weights, beam: int, overrides: Mapping[str, Any] = {}) -> Pipeline:
+        settings = replace(self._settings, beam=beam)
+        decoder = Decoder(replace(self._model, weights=weights), settings, self._device)
         return Pipeline(decoder, self._options, self._threads, overrides=overrides)
 
-    def _trial(self, weights: Weights, found: Translated) -> Trial:
+    def _trial(self, weights: Weights, beam: int, found: Translated) -> Trial:
         bleu = sacre.bleu(found.best_texts().to_pylist(), self._references, self._split)
-        return Trial(weights, bleu.score, sacre.length_ratio(bleu), bleu.signature)
+        score = float(found.scores[np.diff(found.lines, prepend=-1) > 0].mean(dtype=float))
+        return Trial(weights, beam, score, bleu.score, sacre.length_ratio(bleu), bleu.signature)
 
     def _pool(self, weights: Weights, found: Translated) -> Pool:
         features, free = found.features.astype(np.float32), free_mask(weights)

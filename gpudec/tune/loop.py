@@ -1,7 +1,7 @@
 """Tuning: decode the dev set, optimise on the merged n-best lists, and repeat."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,27 +11,43 @@ from gpudec.device.runtime import Device, choose_device, usable_cores
 from gpudec.model.model import Model, Weights
 from gpudec.settings import as_table
 from gpudec.text.trees.files import Trees
+from gpudec.tune.beam import FEWEST_WORDS, BeamChoice, choose_beam
 from gpudec.tune.dev_set import DevSet, Trial
 from gpudec.tune.optimize import optimize
 from gpudec.tune.pool import Pool
 from gpudec.tune.settings import TuneSettings
-from gpudec.tune.weights import free_weights, step_towards, with_free_weights
+from gpudec.tune.weights import (
+    LENGTH_FEATURE,
+    free_weights,
+    lengthened,
+    normalized,
+    step_towards,
+    with_free_weights,
+)
 
 logger = logging.getLogger(__name__)
 
 _LEAST_MOVE = 0.03  # weights this near each other give scores that correlate at 0.9995
 _LEAST_GAIN = 0.1  # in BLEU; a smaller one does not renew the patience
+_REAL_LOSS = 0.3  # in BLEU; a smaller one is noise
+_LONG_ENOUGH = 0.985  # a length ratio
+_ROUNDS_AT_NEW_BEAM = 2
 
 
 @dataclass(frozen=True)
 class Tuning:
     settings: TuneSettings
     trials: list[Trial]  # the first has the starting weights
+    pool: Pool
+    beams: BeamChoice | None = None
 
     @property
     def best(self) -> Trial:
-        """The first of the trials with the highest dev BLEU."""
-        return max(self.trials, key=lambda trial: trial.bleu)
+        """The first of the trials with the highest dev BLEU, at the beam that tuning ended with."""
+        beam = self.trials[-1].beam
+        return max(
+            (trial for trial in self.trials if trial.beam == beam), key=lambda trial: trial.bleu
+        )
 
     @property
     def weights(self) -> Weights:
@@ -54,7 +70,7 @@ class Tuning:
             "signature": self.best.signature,
             "bleu_by_iteration": [trial.bleu for trial in self.trials],
             "settings": as_table(self.settings),
-        }
+        } | ({"beam": self.best.beam, "beams": self.beams.report()} if self.beams else {})
 
 
 def tune(
@@ -68,6 +84,7 @@ def tune(
     tokenized: bool = False,
     device: str | Device = "auto",
     threads: int | None = None,
+    chooses_beam: bool = False,
 ) -> Tuning:
     """`references[r][n]` translates `source_lines[n]`; `search` overrides search settings."""
     dev = DevSet(
@@ -81,36 +98,69 @@ def tune(
         device=choose_device(device),
         threads=threads,
     )
-    tuning = Tuning(settings, [])
-    record, record_number = -1.0, 0
-    for number, trial in enumerate(_trials(dev, model.weights, settings, threads)):
-        message = "iteration %d: dev BLEU %.2f, length ratio %.3f"
-        logger.info(message, number, trial.bleu, trial.length_ratio)
-        tuning.trials.append(trial)
-        if trial.bleu > record + _LEAST_GAIN:
-            record, record_number = trial.bleu, number
-        if number - record_number >= settings.patience:
-            break
-    return tuning
+    rounds = _Rounds(dev, settings, threads or usable_cores())
+    rounds.run(model.weights, None, settings.iterations)
+    tuning = Tuning(settings, rounds.trials, rounds.pool)
+    if not (chooses_beam and dev.has_beam and dev.words >= FEWEST_WORDS):
+        return tuning
+    usual = tuning.best
+    choice = choose_beam(
+        usual, lambda beam: dev.decode(usual.weights, 1, beam)[0], settings.beam_price
+    )
+    if choice.chosen is not usual:
+        # A beam changes the length of the output, among other things.
+        rounds.run(usual.weights, choice.chosen.beam, min(settings.iterations, _ROUNDS_AT_NEW_BEAM))
+    return Tuning(settings, rounds.trials, rounds.pool, choice)
 
 
-def _trials(
-    dev: DevSet, weights: Weights, settings: TuneSettings, threads: int | None
-) -> Iterator[Trial]:
-    """The starting weights and then each round's, until they stop moving."""
-    random = np.random.default_rng(settings.seed)
-    trial, found = dev.decode(weights, settings.n_best)
-    yield trial
-    pool = Pool.merge(found)
-    for done in range(settings.iterations):
-        start = free_weights(weights)
-        free, moved = optimize(pool, start, settings, random, threads or usable_cores())
-        if moved < _LEAST_MOVE:
-            return
-        # The more rounds the pool has seen, the further it can be trusted.
-        reach = settings.reach * (1 + done / 2)
-        weights = with_free_weights(weights, step_towards(start, free, reach))
-        is_last = done + 1 == settings.iterations
-        trial, found = dev.decode(weights, 1 if is_last else settings.n_best)
-        yield trial
-        pool = Pool.merge(pool, found)
+class _Rounds:
+    """The rounds of decoding and optimising so far, and the n-best lists that they found."""
+
+    pool: Pool
+
+    def __init__(self, dev: DevSet, settings: TuneSettings, threads: int) -> None:
+        self._dev, self._settings, self._threads = dev, settings, threads
+        self._random = np.random.default_rng(settings.seed)
+        self.trials: list[Trial] = []
+
+    def run(self, weights: Weights, beam: int | None, rounds: int) -> None:
+        """From these weights, until they stop moving or gaining."""
+        settings = self._settings
+        base = record = self._try(weights, beam, settings.n_best)
+        reach, stale = settings.reach, 0
+        for done in range(1, rounds + 1):
+            start = free_weights(base.weights)
+            goal, moved = optimize(self.pool, start, settings, self._random, self._threads)
+            weights = with_free_weights(base.weights, step_towards(start, goal, reach))
+            shortfall = self._unexplored_shortfall(weights)
+            if moved < _LEAST_MOVE and not shortfall:
+                return
+            weights = lengthened(weights, shortfall)
+            trial = self._try(weights, beam, 1 if done == rounds else settings.n_best)
+            if trial.bleu > record.bleu - _REAL_LOSS:
+                base, reach = trial, reach + settings.reach / 2
+            else:
+                # The lists have misled: they hold nothing of the errors that the search makes.
+                step = np.abs(free_weights(weights) - normalized(start)).sum()
+                base, reach = record, step / 2
+            stale = 0 if trial.bleu > record.bleu + _LEAST_GAIN else stale + 1
+            record = max(record, trial, key=lambda each: each.bleu)
+            if stale >= settings.patience:
+                return
+
+    def _unexplored_shortfall(self, weights: Weights) -> float:
+        """How far too short the output would be, while no round has had the reference's length.
+
+        Until one has, the lists hold few long candidates, and tuning would settle on short output.
+        """
+        ratio = self.pool.length_ratio(free_weights(weights))
+        is_unexplored = max(ratio, *(trial.length_ratio for trial in self.trials)) < _LONG_ENOUGH
+        return 1 - ratio if is_unexplored and LENGTH_FEATURE in weights else 0
+
+    def _try(self, weights: Weights, beam: int | None, n_best: int) -> Trial:
+        trial, found = self._dev.decode(weights, n_best, beam)
+        self.pool = Pool.merge(self.pool, found) if self.trials else Pool.merge(found)
+        message = "iteration %d: dev BLEU %.2f, length ratio %.3f, beam %d"
+        logger.info(message, len(self.trials), trial.bleu, trial.length_ratio, trial.beam)
+        self.trials.append(trial)
+        return trial

@@ -14,6 +14,7 @@ _RANGES = {
     "restarts": (0, 1000),
     "random_directions": (0, 1000),
     "epochs": (1, 1000),
+    "beam_price": (0, 100),
 }
 
 
@@ -26,8 +27,11 @@ class TuneSettings:
     lowercase: bool = False  # the objective ignores case
     reach: float = 0.3  # the most that the weights first move, as a share of their L1 norm
     seed: int = 0
+    beam_price: float = (
+        0.15  # where training chooses the beam: the BLEU that half the speed must buy
+    )
 
-    sharpness: float = 2.5  # expected: the standard deviation of the scores under the softmax
+    sharpness: float = 2.0  # expected: the standard deviation of the scores under the softmax
     restarts: int = 4  # mert, mira and simplex: further runs, from random points nearby
     average: bool = True  # take the mean of those runs rather than the best
     random_directions: int = 4  # mert: tried in each sweep, besides the axes

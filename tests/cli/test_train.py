@@ -24,6 +24,7 @@ PAIRS = [
 HELD_OUT, TRAINING = PAIRS[::13], [pair for n, pair in enumerate(PAIRS) if n % 13]
 CORPUS = ("--src", "train.de", "--tgt", "train.en")
 LINKED = (*CORPUS, "--tokenized", "--alignments", "links")
+PLAIN = ("--config", "phrase-plain")
 DEV = ("--dev-src", "dev.de", "--dev-tgt", "dev.en", "--set", "iterations=2", "--set", "n_best=10")
 
 
@@ -62,8 +63,8 @@ def contents(folder):
 
 def test_raw_text_gives_a_tuned_translator_of_raw_text(train, folder):
     messages = train(*CORPUS, *DEV)
-    assert " ".join(made(messages)) == (
-        "tokenize tokenize clean align symmetrize lexicon extract score lm tune"
+    assert " ".join(dict.fromkeys(made(messages))) == (
+        "tokenize clean align symmetrize lexicon extract score lm feature tune"
     )
     assert not (folder / "model.work").exists()
     translator = Translator.load("model")
@@ -88,7 +89,7 @@ def test_unspaced_japanese_comes_out_unspaced(train, folder):
 
 
 def test_a_changed_setting_redoes_only_what_depends_on_it(train, folder):
-    common = (*LINKED, "--work-dir", "work", "--force")
+    common = (*LINKED, *PLAIN, "--work-dir", "work", "--force")
     assert "not tuned" in train(*common)
     assert made(train(*common, "--set", "beam=9")) == []
     assert load_model(folder / "model").search == {"beam": 9, "distortion_limit": 6}
@@ -198,13 +199,23 @@ def test_an_exported_model_comes_back_with_the_same_scores(train, gpudec, folder
     ):
         write(folder / name, lines)
     write(folder / "input", [de for de, _ in HELD_OUT + odd] + ["Tom malt Zoë. Anna malt <b>."])
-    train(*CORPUS, *DEV, *flags)
+    train(*CORPUS, *PLAIN, *DEV, *flags)
     assert gpudec("export", "model", "-o", "moses").status == 0
     assert gpudec("import", "moses/moses.ini", "-o", "again").status == 0
     asked = ("-i", "input", "--format", "jsonl", "--n-best", 5, *flags)
     before, after = (gpudec("translate", "-m", name, *asked) for name in ("model", "again"))
     assert before.out.count("\n") == len(HELD_OUT + odd) + 1
     assert after.out == before.out
+
+
+def test_an_export_has_the_weights_that_were_tuned_without_added_features(train, gpudec):
+    train(*LINKED, *DEV, "--set", "weights.distortion=-0.5")  # which scrambles every sentence
+    outcome = gpudec("export", "model", "-o", "moses")
+    assert outcome.status == 0 and "Moses lacks the features blocks and osm" in outcome.err
+    model, exported = load_model("model"), load_model("moses/moses.ini")
+    plain = model.provenance["plain_weights"]
+    assert exported.weights == {name: pytest.approx(tuple(own)) for name, own in plain.items()}
+    assert exported.weights["lm"] != model.weights["lm"]
 
 
 def test_monolingual_text_joins_the_language_model(train, folder):

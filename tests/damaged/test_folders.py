@@ -19,7 +19,7 @@ from tests.stored_cases import ROOT, expected, translations
 
 CASES = ROOT / f"format-{FORMAT_VERSION}"
 SYSTEMS = ("tree-reordering", "lr-hiero", "hiero", "grem", "transfer", "model4", "chunk")
-WITH_FEATURES = (*SYSTEMS, "phrase-full")
+WITH_FEATURES = (*SYSTEMS, "phrase")
 ODD_FLOATS = (math.nan, math.inf, -math.inf, 3e38, -1e29, 1e12, -1e12, 1e-45, 0, -1, 2)
 DTYPES = (torch.int32, torch.int64, torch.float32, torch.float64, torch.uint8, torch.bool)
 

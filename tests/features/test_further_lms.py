@@ -51,7 +51,7 @@ def corpus(tmp_path, monkeypatch):
 @pytest.fixture
 def train(gpudec):
     def run(*lines, flags=(), status=0):
-        write("recipes/own.toml", ["[features]", *lines])
+        write("recipes/own.toml", ['base = "phrase-plain"', "[features]", *lines])
         outcome = gpudec(
             *("train", "--src", "source", "--tgt", "target", "--tokenized", "--force"),
             *("--alignments", "links", "--config", "recipes/own.toml", "-o", "model", *flags),
@@ -126,8 +126,9 @@ def test_a_class_lm_is_learnt_tuned_and_shown(train, gpudec):
     assert float(re.search(r"^class_lm +(\S+)", explained, re.M)[1]) == pytest.approx(
         weight * value, abs=1e-3
     )
-    refused = gpudec("export", "model", "-o", "moses")
-    assert refused.status != 0 and "cannot hold the feature class_lm" in refused.err
+    exported = gpudec("export", "model", "-o", "moses")
+    assert exported.status == 0 and "Moses lacks the features class_lm" in exported.err
+    assert "class_lm" not in Path("moses/moses.ini").read_text()
 
 
 def test_a_stage_is_made_again_only_when_its_file_changes(train):
@@ -166,7 +167,8 @@ def test_raw_text_and_files_as_windows_saves_them(gpudec):
 
 
 def test_a_recipe_changes_or_switches_off_its_bases_feature():
-    write("recipes/base.toml", ['features.news = { kind = "lm", text = "news", order = 3 }'])
+    line = 'features.news = { kind = "lm", text = "news", order = 3 }'
+    write("recipes/base.toml", ['base = "phrase-plain"', line])
     write("own.toml", ['base = "recipes/base.toml"', "weights.news = 0.2"])
     recipe = load_recipe("own.toml", {"features.news.order": 2, "order": 4})
     settings = recipe.features["news"].settings

@@ -11,7 +11,7 @@ from gpudec.tune.dev_set import DevSet
 from gpudec.tune.loop import tune
 from gpudec.tune.settings import Method, TuneSettings
 from gpudec.tune.statistics import corpus_bleu
-from gpudec.tune.weights import free_weights
+from gpudec.tune.weights import free_weights, normalized
 from tests.toy_models import random_lr_hiero_toy, random_phrase_toy, word_for_word
 from tests.tune.tasks import dev_lines, mistuned, translated
 
@@ -51,8 +51,8 @@ def test_another_system_is_tuned_from_its_own_features():
 
 
 def test_the_reported_bleu_is_what_translate_and_eval_give(model, truth):
-    source = ["", *SOURCE[:30], " ", " ".join(SOURCE[30:])]
-    references = [["", *truth[:30], "P Q", " ".join(truth[30:])], ["", *truth[1:32], ""]]
+    source = ["", *SOURCE[:50], " ", " ".join(SOURCE[50:])]
+    references = [["", *truth[:50], "P Q", " ".join(truth[50:])], ["", *truth[1:52], ""]]
     search = {"beam": 5, "max_length": 12}
     tuning = tuned(mistuned(model), references, source, search)
     output = translated(replace(model, weights=tuning.weights), source, **search)
@@ -124,3 +124,13 @@ def test_raw_text_is_scored_as_eval_scores_it(text, tokenization):
 def test_a_bad_dev_set_is_refused(model, source, references, message):
     with pytest.raises(UserError, match=message):
         tuned(model, references, source)
+
+
+def test_after_a_loss_the_next_step_is_shorter_and_starts_from_the_best(model, truth, monkeypatch):
+    misleading = free_weights(mistuned(model).weights)
+    monkeypatch.setattr("gpudec.tune.loop.optimize", lambda *_: (misleading, 1.0))
+    first, *later = tuned(model, [truth], iterations=2, reach=1.0).trials
+    start = normalized(free_weights(first.weights))
+    steps = [abs(free_weights(trial.weights) - start).sum() for trial in later]
+    assert later[0].bleu < first.bleu - 1
+    assert steps[1] < 0.6 * steps[0]

@@ -3,6 +3,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
+from gpudec.kernels.tune.bleu import LENGTH, REFERENCE_LENGTH
 from scipy.optimize import approx_fprime
 
 from gpudec.tune.axes import Axes, unit
@@ -110,3 +111,19 @@ def test_merging_drops_repeats_and_candidates_with_a_needless_fixed_cost():
     assert merged.offsets.tolist() == [0, 3, 4, 5]
     assert merged.features.ravel().tolist() == [1, 1, 3, 4, 1]
     assert merged.statistics[:, 0].tolist() == [5, 6, 5, 5, 5]
+
+
+def test_the_brevity_penalty_goes_by_the_winners_length(pool):
+    point = unit(np.array([0.3, -1.0, 0.8, 0.2]))
+    statistics = pool.statistics.copy()
+    losers = pool.scores(point) < np.maximum.reduceat(pool.scores(point), pool.offsets[:-1]).repeat(
+        np.diff(pool.offsets)
+    )
+    statistics[:, REFERENCE_LENGTH] *= 2
+    longer = statistics.copy()
+    longer[losers, LENGTH] *= 3
+    losses = [ExpectedLoss(replace(pool, statistics=each), 1.5) for each in (statistics, longer)]
+    assert losses[0](point)[0] > losses[1](point)[0] + 0.5
+    for loss in losses:
+        loss.match_length(point)
+    assert losses[0](point)[0] == pytest.approx(losses[1](point)[0], abs=1e-4)

@@ -1,10 +1,11 @@
 """Writing a phrase or Hiero model as moses.ini, text tables and an ARPA file."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import torch
 
@@ -26,10 +27,15 @@ from gpudec.model.formats.moses.table_writer import write_tables
 from gpudec.model.formats.systems import HIERARCHICAL, PHRASE_BASED
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.lm.ngrams import MARKS, Level, Ngrams, spell
-from gpudec.model.model import Model
+from gpudec.model.model import Model, Weights
 from gpudec.model.store.description import describe, write_document
 from gpudec.model.store.staging import check_free, staged
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.model.weights import is_weight
+
+logger = logging.getLogger(__name__)
+
+PLAIN_WEIGHTS = "plain_weights"  # in a model's provenance
 
 _FILES = {
     "translation": "phrase-table.gz",
@@ -48,7 +54,13 @@ def export_moses(
     `defaults` are the search's settings, for the limits that the model leaves to them.
     """
     check_exportable(model)
-    folder = Path(folder)
+    if lacking := features_that_moses_lacks(model):
+        logger.warning(
+            "Moses lacks the features %s, so the export leaves them out and translates less well: "
+            "for an exact one, train with --config phrase-plain",
+            " and ".join(lacking),
+        )
+    model, folder = plain_model(model), Path(folder)
     old_files = _own_files(folder)
     check_free(folder, force, bool(old_files), "an exported model")
     is_escaped = not model.provenance.get(MOSES_SPELLING)
@@ -84,12 +96,33 @@ def check_exportable(model: Model) -> None:
             "a moses.ini cannot hold this model's reordering constraint or subtree model: "
             "train one with --config phrase"
         )
-    for name in model.features:
-        if name in model.weights and name not in word_lms(model):
-            raise UserError(
-                f"a moses.ini cannot hold the feature {name}, which is no language model of words: "
-                "remove its line from weights.toml and tune again"
-            )
+
+
+def features_that_moses_lacks(model: Model) -> list[str]:
+    return [name for name in model.features if name in model.weights.keys() - word_lms(model)]
+
+
+def plain_model(model: Model) -> Model:
+    """Less the features that Moses lacks, with the weights that training found for that."""
+    lacking = features_that_moses_lacks(model)
+    weights = {name: own for name, own in model.weights.items() if name not in lacking}
+    stored = model.provenance.get(PLAIN_WEIGHTS)
+    if lacking and _fits(stored, weights):
+        weights = {name: tuple(stored[name]) for name in weights}
+    features = {name: own for name, own in model.features.items() if name not in lacking}
+    return replace(model, weights=weights, features=features)
+
+
+def _fits(stored: Any, weights: Weights) -> TypeGuard[dict[str, list[float]]]:
+    """The model's features may have been edited since, and so may its description."""
+    return (
+        isinstance(stored, dict)
+        and stored.keys() == weights.keys()
+        and all(
+            isinstance(own, list) and len(own) == len(weights[name]) and all(map(is_weight, own))
+            for name, own in stored.items()
+        )
+    )
 
 
 def _files(model: Model) -> dict[str, str]:

@@ -24,6 +24,7 @@ from gpudec.records.layout import Found, Records, Source, bad_record, place_in
 from gpudec.records.spans import beside
 from gpudec.stream.lines import LINE_WEIGHT, Lines
 from gpudec.text.compose import compose
+from gpudec.text.strings import on_one_line
 from gpudec.text.trees.files import ParsedLine, TreeFile
 
 # A block is written whole. So the first are small, and a later one is this share of those before.
@@ -122,7 +123,9 @@ class BlockReader:
 
     def _split(self, records: Records) -> tuple[Found, TextLines]:
         found = self.source.find(records, self._first)
-        return found, TextLines.of(found.texts, len(records))
+        # The memory may hold a text of several lines.
+        is_whole = bool(self._spec.tm) and self.source.kind != Kind.TEXT and not self._paired
+        return found, TextLines.of(found.texts, len(records), is_whole)
 
     def _blocks(self, records: Records) -> Iterator[InputBlock]:
         found, texts = self._split(records)
@@ -187,7 +190,10 @@ class BlockReader:
     def _data(
         self, first: int, records: Records, found: Found, texts: TextLines, outputs: Strings
     ) -> memoryview:
-        filled, spec = self._filled(found, texts, outputs), self._spec
+        spec = self._spec
+        if spec.tm and spec.format == "text" and self.source.kind in (Kind.TEXT, Kind.TSV):
+            outputs = on_one_line(outputs)
+        filled = self._filled(found, texts, outputs)
         if self.source.kind in (Kind.CSV, Kind.PO):  # their records keep their line ends
             return buffers_of(filled)[0].data
         if found.faults and self._reading.is_annotated:

@@ -75,6 +75,8 @@ class LocalEngine:
             spec.model, spec.settings, device, spec.threads, spec.batch_size, spec.options, spec.tm
         )
         self._pipeline, self._n_best = translator.pipeline, spec.n_best or 1
+        if spec.tm and spec.format == "text":
+            self._pipeline = self._pipeline.for_documents()
         self._batching = self._pipeline.batching(self._n_best)
         self._format = formatter(spec.format, translator.model, spec.n_best is not None, spec.align)
         own: dict[str, Any] = {"the model": model_identity(translator.model), RELEASE: VERSION}

@@ -1,10 +1,11 @@
 """Files that hold both sides: TMX, PO, and the formats that have columns or fields."""
 
 import logging
+import re
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,11 +21,13 @@ from gpudec.errors import UserError
 from gpudec.records import po
 from gpudec.records.columns import column_names, read_columns
 from gpudec.records.kinds import Kind, recognise
-from gpudec.text.files import check_input, input_name, is_file, is_standard_stream
+from gpudec.text.files import TextStream, check_input, input_name, is_file, is_standard_stream
 from gpudec.text.languages import SOURCE, TARGET, Languages, primary_language
 from gpudec.text.lines import MAX_LINE_BYTES
 
 logger = logging.getLogger(__name__)
+
+_BARE_MARK = re.compile(rb'"(?<=[^\t\n"]")[^\t\n"]')
 
 Fields = tuple[str | None, str | None]
 Read = tuple[Strings, Strings, Languages]
@@ -93,11 +96,18 @@ def _from_columns(
         sides = sides or _only_two(names, kind, path)
         places, languages = [*sides.sources, sides.target], sides.languages
         keys = [names[place] if has_names else str(place + 1) for place in places]
-    blocks = [block.texts for block in read_columns(path, keys, kind, encoding)]
+    has_quoting = kind != Kind.TSV or not _has_bare_marks(path, encoding)
+    blocks = [block.texts for block in read_columns(path, keys, kind, encoding, has_quoting)]
     *sources, targets = (
         pa.concat_arrays(side) for side in zip(*blocks, [strings([])] * len(keys), strict=True)
     )
     return pc.coalesce(*sources), targets, languages
+
+
+def _has_bare_marks(path: Path, encoding: str | None) -> bool:
+    """A spreadsheet would have doubled these. So in this file, all quotation marks are text."""
+    with closing(TextStream(path, encoding)) as stream:
+        return any(_BARE_MARK.search(block) for _, block in stream.blocks(composes=False))
 
 
 def _only_two(names: list[str], kind: Kind, path: Path) -> Sides:

@@ -52,6 +52,7 @@ class Memory:
         is_translated = (_lengths(_trim(pairs.sources)) > 0) & (_lengths(_trim(pairs.targets)) > 0)
         pairs = pairs if is_translated.all() else pairs.take(np.flatnonzero(is_translated))
         sources = pa.concat_arrays([strings([]), *map(cleaned_documents, _blocks(pairs.sources))])
+        sources = _with_line_feeds(sources)
         digest = hashlib.sha256()
         for data, offsets in map(buffers_of, (sources, pairs.targets)):
             digest.update(offsets)
@@ -70,8 +71,9 @@ class Memory:
     def find(self, texts: Strings) -> Hits:
         """For composed texts. Where only the outer spaces differ, a hit leaves the text's own."""
         sources, targets = self.pairs.sources, self.pairs.targets
-        rows, entries = self._exact.candidates(texts)
-        chosen = _first_of_each(rows, _are_equal(texts.take(rows), sources.take(entries)))
+        keys = _with_line_feeds(texts)
+        rows, entries = self._exact.candidates(keys)
+        chosen = _first_of_each(rows, _are_equal(keys.take(rows), sources.take(entries)))
         found = [(rows[chosen], targets.take(entries[chosen]), Match.EXACT)]
         ends, inner = _lengths(texts), _trim(texts)
         starts, is_open = np.zeros_like(ends), _lengths(inner) > 0
@@ -80,7 +82,7 @@ class Memory:
         ends = np.where(is_open, starts + _lengths(inner), ends)
         for look_up, match in ((self._by_text, Match.EXACT), (self._by_template, Match.VALUES)):
             if len(sought := np.flatnonzero(is_open)):
-                rows, translations = look_up(inner.take(sought))
+                rows, translations = look_up(_with_line_feeds(inner.take(sought)))
                 found.append((sought[rows], translations, match))
                 is_open[sought[rows]] = False
         rows = np.concatenate([own for own, _, _ in found])
@@ -116,6 +118,11 @@ def _blocks(texts: Strings) -> Iterator[Strings]:
 def _first_of_each(rows: np.ndarray, is_fit: np.ndarray) -> np.ndarray:
     (fit,) = is_fit.nonzero()
     return fit[np.unique(rows[fit], return_index=True)[1]]
+
+
+def _with_line_feeds(texts: Strings) -> Strings:
+    has_returns = (buffers_of(texts)[0] == ord("\r")).any()
+    return pc.replace_substring_regex(texts, r"\r+\n", "\n") if has_returns else texts
 
 
 def _trim(texts: Strings) -> Strings:

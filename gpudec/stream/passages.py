@@ -9,7 +9,6 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from gpudec.arrays.rows import offsets_of, owners_of
 from gpudec.arrays.strings import Strings, buffers_of, matching, replaced, strings
@@ -18,7 +17,7 @@ from gpudec.markup.scan import byte_set
 from gpudec.memory.memory import Hits, Match, Memory
 from gpudec.stream.source import Source
 
-_IS_SPACE = byte_set(r" \t\r\n\v\f")
+_IS_SPACE, _IS_LINE_END = byte_set(r" \t\r\n\v\f"), byte_set(r"\r\n")
 _NONE = np.zeros(0, np.int64)
 _NO_HITS = Hits(RowEdits(_NONE, _NONE, _NONE, strings([])), _NONE)
 
@@ -59,10 +58,6 @@ class Passages:
             replaced(self.prefixes.take(owners), followers, texts),
             matches,
         )
-
-    def on_one_line(self) -> Self:
-        """A stored translation may have line breaks where its source has none."""
-        return replace(self, prefixes=pc.replace_substring_regex(self.prefixes, r"\r*\n", " "))
 
     def as_lines(self, source: Source, given: Strings, cleaned: Strings) -> Source:
         """The source of the whole lines, from one that has a line for each passage."""
@@ -115,12 +110,16 @@ def held_sentences(memory: Memory, source: Source, is_spaced: bool) -> Hits:
 
 
 def _line_breaks(texts: Strings) -> Hits:
+    """Each LF, and each text's last CR, with the CRs before."""
     data, offsets = buffers_of(texts)
-    if not len(ends := np.flatnonzero(data == ord("\n")) + 1):
+    if not _IS_LINE_END[data].any():
         return _NO_HITS
+    last_bytes = offsets[1:][np.diff(offsets) > 0] - 1
+    last_returns = last_bytes[data[last_bytes] == ord("\r")]
+    ends = np.union1d(np.flatnonzero(data == ord("\n")), last_returns) + 1
     rows = offsets.searchsorted(ends) - 1
-    origins = offsets[rows]
-    starts = ends - 1 - ((data[ends - 2] == ord("\r")) & (ends - 2 >= origins))
+    origins, others = offsets[rows], np.append(-1, np.flatnonzero(data != ord("\r")))
+    starts = np.maximum(others[others.searchsorted(ends - 1) - 1] + 1, origins)
     edits = RowEdits(rows, starts - origins, ends - origins, stretches(data, starts, ends))
     return Hits(edits, np.full(len(rows), Match.NONE))
 

@@ -33,7 +33,7 @@ from gpudec.stream.translated import Translated
 from gpudec.stream.trees import SourceTrees
 from gpudec.stream.unknown import with_unknown_marked, without_unknown
 from gpudec.stream.workers import Crew, on_threads
-from gpudec.text.strings import cleaned_block, cleaned_documents
+from gpudec.text.strings import cleaned_block, cleaned_documents, on_one_line
 
 Result = TypeVar("Result")
 
@@ -136,7 +136,8 @@ class Pipeline:
                 source = self._source(passages.texts, passages.texts)
         own = replace(lines.take(passages.lines), texts=passages.texts)
         source = self.trees.given_to(source, own, self.is_raw)
-        passages = passages if self._keeps_line_breaks else passages.on_one_line()
+        if not self._keeps_line_breaks:  # a stored translation may have some
+            passages = replace(passages, prefixes=on_one_line(passages.prefixes))
         return passages.as_lines(source, lines.texts, texts)
 
     def _source(self, given: Strings, texts: Strings) -> Source:

@@ -59,6 +59,12 @@ def cleaned_documents(texts: Strings) -> Strings:
     return joined(cleaned_block(lines.values), lines.offsets.to_numpy(), "\n")
 
 
+def on_one_line(texts: Strings) -> Strings:
+    """With a space for each line break, and no other change."""
+    has_break = (buffers_of(texts)[0] == ord("\n")).any()
+    return pc.replace_substring_regex(texts, r"\r*\n", " ") if has_break else texts
+
+
 def origins(given: str, cleaned: str) -> tuple[np.ndarray, np.ndarray]:
     """[place in the cleaned line] its place in the given one, as a span's start and as its end.
 

@@ -95,11 +95,12 @@ def test_each_form_gives_the_pairs_as_they_are_stored(name):
 
 
 def test_tsv_with_and_without_a_header():
-    rows = [('"a" b', 'c "d'), ("e ", "f")]
+    rows = [('"a" b', 'c "d'), ("e ", "f"), ('"g"', '"h""')]
     text = "".join(f"{source}\t{target}\n" for source, target in rows)
     assert read("pairs", text) == (rows, UNNAMED)
     assert read("a.tsv", f"zh_CN\tpt-BR\n{text}") == (rows, ("zh_CN", "pt-BR"))
     assert read("a.tsv", f"de\ten\n{text}", ("2", "1"))[0] == [row[::-1] for row in rows]
+    assert read("a.tsv", table(rows, delimiter="\t"))[0] == rows
     assert read("a.tsv", "x\ty\tz\n1\t2\t3\n", ("z", "x"))[0] == [("3", "1")]
 
 
@@ -144,6 +145,7 @@ def test_tmx_gives_inline_markup_back_and_chooses_among_variants():
         ("a.tmx", tmx([]), "languages none"),
         ("a.tsv", "a\tb\tc\n", "of a, b, c: name the two"),
         ("a.tsv", "a\tb\nc\n", "line 2"),
+        ("a.tsv", "a\tb\nc\td\te\n", "line 2"),
         ("a.tsv", "de\ten\na\t\n", "no text with its translation"),
         ("a.txt", "just text\n", "does not have two columns"),
         ("a.json", '[{"de": "a",\n"en": "b"}]', "one JSON document"),

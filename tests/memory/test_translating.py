@@ -127,6 +127,26 @@ def test_the_command_marks_its_lines_and_takes_several_files(gpudec, tmp_path, m
     assert searched == plain.splitlines()[2]
 
 
+def test_a_field_keeps_a_stored_line_break_and_a_line_does_not(gpudec, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    entries = {"Hallo\r\nWelt\n": "Hello, world\n", "Hallo": "Hel-\nlo"}
+    others = ["Danke\r\r\nBitte\r", "\r", "", "Hallo\nDanke"]
+    Path("tm").write_text("".join(json.dumps({"a": a, "b": b}) + "\n" for a, b in entries.items()))
+    Path("in").write_text("".join(json.dumps({"a": a}) + "\n" for a in [*entries, *others]))
+    Path("text").write_text("Hallo\n")
+    command = "translate", "-m", STORED / "raw-de-en/model", "--markup", "none"
+    plain, own = (
+        [
+            json.loads(line)["a"]
+            for line in gpudec(*command, "in", "--field", "a", *more).out.splitlines()
+        ]
+        for more in ((), ("--tm", "tm"))
+    )
+    assert own == [*entries.values(), *plain[2:5], "Hel-\nlo\n" + plain[5].split("\n")[1]]
+    assert gpudec(*command, "text", "--tm", "tm").out == "Hel- lo\n"
+    assert gpudec(*command, "text", "--tm", "tm", "--format", "moses").out.count("\n") == 1
+
+
 def test_the_service(translator):
     with serving({("en", "fr"): translator}) as server:
         texts = ["A man\nplays.\n", "A man.\n Use 9 dogs.", "Save <b>all</b>."]

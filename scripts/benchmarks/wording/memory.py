@@ -52,7 +52,7 @@ def main() -> int:
     parser.add_argument("folder", type=Path, help="such as catalogs/fr")
     parser.add_argument("--size", type=int, default=1_000_000, help="pairs in the large memory")
     parser.add_argument("--beam", type=int, help="[default: the model's]")
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=9)
     arguments = parser.parse_args()
     model, folder = arguments.model, arguments.folder
     sides = (read_lines(folder / f"train.{language}.xz") for language in ("en", folder.name))

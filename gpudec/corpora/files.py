@@ -27,6 +27,7 @@ from gpudec.text.lines import MAX_LINE_BYTES
 
 logger = logging.getLogger(__name__)
 
+_NO_PAIRS = "this file has no text with its translation: give one that has"
 _BARE_MARK = re.compile(rb'"(?<=[^\t\n"]")[^\t\n"]')
 
 Fields = tuple[str | None, str | None]
@@ -49,7 +50,7 @@ def read_corpus_file(path: Path, encoding: str | None, fields: Fields, wanted: L
     sources, targets = (side.fill_null(scalar("")) for side in (sources, targets))
     lengths = np.stack([pc.binary_length(side).to_numpy() for side in (sources, targets)])
     if not lengths.all(0).any():
-        raise UserError("this file has no text with its translation: give one that has", name)
+        raise UserError(_NO_PAIRS, name)
     for row in np.flatnonzero((lengths > MAX_LINE_BYTES).any(0))[:1]:
         raise UserError(f"pair {row + 1:,} is over 1 MB long: cut it into sentences", name)
     return sources, targets, languages
@@ -57,7 +58,9 @@ def read_corpus_file(path: Path, encoding: str | None, fields: Fields, wanted: L
 
 def _from_tmx(tmx: Tmx, fields: Fields, wanted: Languages, name: str) -> Read:
     tags = dict(enumerate(tmx.languages))
-    sides = columns.sides_by_language(tags, fields if _are_languages(fields) else wanted, name)
+    # The fields may be meant for another corpus.
+    are_own = _are_languages(fields) or not set(fields).isdisjoint(tmx.languages)
+    sides = columns.sides_by_language(tags, fields if are_own else wanted, name)
     sources = pc.coalesce(*(tmx.column(tags[place]) for place in sides.sources))
     targets = tmx.column(tags[sides.target])
     is_whole = pc.and_(sources.is_valid(), targets.is_valid())
@@ -83,6 +86,10 @@ def _from_columns(
 ) -> Read:
     kind = Kind.TSV if kind == Kind.TEXT else kind
     names = column_names(path, kind, encoding)
+    if not names and not fields[0]:
+        raise UserError(_NO_PAIRS, path)
+    while len(names) > 2 and not names[-1]:  # separators at the rows' ends
+        names.pop()
     has_names = kind not in (Kind.TSV, Kind.CSV) or columns.is_header(names)
     if fields[0] and fields[1]:
         keys = [fields[0], fields[1]]
@@ -96,12 +103,25 @@ def _from_columns(
         sides = sides or _only_two(names, kind, path)
         places, languages = [*sides.sources, sides.target], sides.languages
         keys = [names[place] if has_names else str(place + 1) for place in places]
-    has_quoting = kind != Kind.TSV or not _has_bare_marks(path, encoding)
-    blocks = [block.texts for block in read_columns(path, keys, kind, encoding, has_quoting)]
-    *sources, targets = (
-        pa.concat_arrays(side) for side in zip(*blocks, [strings([])] * len(keys), strict=True)
-    )
+    *sources, targets = _columns(path, keys, kind, encoding)
+    for key, texts in zip(keys, (*sources, targets), strict=True):
+        if not fields[0] and len(texts) > 2 and pc.all(pc.ascii_is_decimal(texts[1:])).as_py():
+            raise UserError(f"the column {key} has numbers, and no text: {CURE}", path)
     return pc.coalesce(*sources), targets, languages
+
+
+def _columns(path: Path, keys: list[str], kind: Kind, encoding: str | None) -> list[Strings]:
+    has_quoting = kind != Kind.TSV or not _has_bare_marks(path, encoding)
+    try:
+        blocks = [block.texts for block in read_columns(path, keys, kind, encoding, has_quoting)]
+    except UserError as error:
+        if kind != Kind.TSV or not has_quoting:
+            raise
+        try:  # pandas and spreadsheets write cells of several lines in TSV too
+            return _columns(path, keys, Kind.CSV, encoding)
+        except UserError:
+            raise error from None
+    return list(map(pa.concat_arrays, zip([strings([])] * len(keys), *blocks, strict=True)))
 
 
 def _has_bare_marks(path: Path, encoding: str | None) -> bool:

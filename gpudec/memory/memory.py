@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from gpudec.arrays.strings import Strings, buffers_of, strings
 from gpudec.corpora.pairs import Corpora, Pairs, PairSource
+from gpudec.errors import UserError
 from gpudec.markup.edits import RowEdits
 from gpudec.memory.index import Index
 from gpudec.memory.values import Values, carried
@@ -48,7 +49,13 @@ class Memory:
     @classmethod
     def of(cls, given: PairSource, languages: Languages) -> Self:
         """`languages` are the model's, which choose among a file's."""
-        pairs = Corpora.of(given).read(None, languages)
+        try:
+            pairs = Corpora.of(given).read(None, languages)
+        except UserError as error:
+            if "--encoding" not in str(error):
+                raise
+            cure = 'save the memory as "CSV UTF-8" or as "Unicode text"'
+            raise UserError(f"this is not UTF-8 text: {cure}", error.file, error.line) from None
         is_translated = (_lengths(_trim(pairs.sources)) > 0) & (_lengths(_trim(pairs.targets)) > 0)
         pairs = pairs if is_translated.all() else pairs.take(np.flatnonzero(is_translated))
         sources = pa.concat_arrays([strings([]), *map(cleaned_documents, _blocks(pairs.sources))])

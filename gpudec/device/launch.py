@@ -15,7 +15,7 @@ import torch
 import warp as wp
 
 from gpudec.device.memory import require_indexable
-from gpudec.device.runtime import WARP_LOCK, Device, start_warp
+from gpudec.device.runtime import CUDA_BLOCK_THREADS, WARP_LOCK, Device, start_warp
 from gpudec.kernels.base.threads import ThreadBlock
 
 logger = logging.getLogger(__name__)
@@ -104,13 +104,14 @@ class Launch:
             self._command.set_param_at_index_from_ctype(index, value)
         return self._command
 
-    def in_steps(self, shape: tuple[int, ...], first: int, end: int) -> None:
+    def in_steps(self, shape: tuple[int, ...], *last: int) -> None:
         """For a kernel whose last arguments are a range of phases, between which threads wait."""
         if not self._device.imitates_block:
-            self(shape, first, end)
+            self(shape, *last)
             return
+        *others, first, end = last
         for phase in range(first, end):
-            self(shape, phase, phase + 1)
+            self(shape, *others, phase, phase + 1)
 
     def _record(self, shape: tuple[int, ...]) -> Any:
         with WARP_LOCK:
@@ -120,16 +121,20 @@ class Launch:
                 _loaded_modules.add(self._kernel.module)
                 notice.start()
             try:
-                return wp.launch(
+                command = wp.launch(
                     self._kernel,
                     shape,
                     self._arguments,
                     device=str(self._device),
-                    block_dim=len(self._device.thread_order),
+                    block_dim=CUDA_BLOCK_THREADS if self._device.is_gpu else 1,
                     record_cmd=True,
                 )
             finally:
                 notice.cancel()
+        if self._device.is_gpu:
+            # Warp would compile a module again for each size of block, which only its tiles need.
+            command.block_dim = len(self._device.thread_order)
+        return command
 
 
 def _warp_stream(stream: torch.cuda.Stream) -> Any:

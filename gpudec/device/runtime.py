@@ -6,8 +6,9 @@ import re
 import sys
 import tempfile
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Self
 
 import torch
 import warp as wp
@@ -53,6 +54,11 @@ class Device:
         """Whether threads run one after another, so that only a launch's end makes them all
         wait."""
         return self.memory.type == "cpu" and len(self.thread_order) > 1
+
+    def narrowed(self, threads: int) -> Self:
+        """The same device, with blocks of at most so many threads."""
+        order = tuple(thread for thread in self.thread_order if thread < threads)
+        return replace(self, thread_order=order)
 
     def __str__(self) -> str:
         return str(self.memory)

@@ -1,18 +1,26 @@
 """The option lists that one search keeps from batch to batch."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import warp as wp
 
 from gpudec.device.launch import Launch, allocate, threads_of, zeros
-from gpudec.kernels.rules.options import JOBS, OptionCache, choose_rules, make_options, rank_options
+from gpudec.kernels.rules.options import (
+    ESTIMATE_COLUMNS,
+    JOBS,
+    OptionCache,
+    choose_rules,
+    make_options,
+    rank_options,
+)
 from gpudec.search.capacity import Capacity
 from gpudec.search.tables import Tables
 
 _CUDA_BLOCKS = 1 << 12
 _BLOCK_THREADS = 32  # an option list seldom has more options
+# Columns that lie whole pages apart would compete for the same places in a CPU's cache.
+_PAGE, _SPARE = 1024, 144
 
 
 class CachedOptions:
@@ -25,18 +33,22 @@ class CachedOptions:
         self, tables: Tables, capacity: Capacity, makes_options: bool = True, lm_share: float = 1.0
     ) -> None:
         device = tables.device
-        block = tuple(thread for thread in device.thread_order if thread < _BLOCK_THREADS)
+        narrow = device.narrowed(_BLOCK_THREADS)
+        block = narrow.thread_order
         self._shape = (_CUDA_BLOCKS if device.is_cuda else len(block), len(block))
-        self.threads: Any = threads_of(replace(device, thread_order=block))
+        self.threads: Any = threads_of(narrow)
         options = capacity.tokens + capacity.options
         # Probing stops when half the cells are taken; the threads may each take one more.
         requesters = min(capacity.sentences * len(device.thread_order), 2 * capacity.tokens)
         cells = capacity.options // 2 + 4 * requesters
+        made = options if makes_options else capacity.tokens
+        column = -(-made // _PAGE) * _PAGE + _SPARE
         self.struct, self._tensors = allocate(
             OptionCache,
             device,
-            options=(options if makes_options else capacity.tokens,),
-            estimates=(options if makes_options else capacity.tokens,),
+            options=(made,),
+            estimates=(ESTIMATE_COLUMNS, column),
+            first_words=(column,),
             chosen=(options,),
             rankings=(options,),
             option_lists=(capacity.tokens + cells,),

@@ -7,12 +7,21 @@ from dataclasses import replace
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
-from gpudec.device.launch import Launch, allocate, bind, threads_of
-from gpudec.device.runtime import WARP_LOCK
+from gpudec.device.launch import Launch, allocate, threads_of
+from gpudec.device.runtime import CUDA_BLOCK_THREADS, WARP_LOCK, Device
+from gpudec.kernels.base.warps import WARP_SIZE
 from gpudec.kernels.search.nbest import find_paths
-from gpudec.kernels.search.stack.loop import PHASES, Scratch, specialise
-from gpudec.kernels.search.stack.score_lm import WordQueues
+from gpudec.kernels.search.stack.listing import LISTED_COLUMNS, SPARE_LISTED, VECTORS, Queues
+from gpudec.kernels.search.stack.loop import (
+    BRANCH_PLACES,
+    MOST_BRANCHES,
+    PHASES,
+    Scratch,
+    specialise,
+)
+from gpudec.kernels.search.stack.score_lm import RECENT_BITS, WordQueues
 from gpudec.kernels.search.stack.thresholds import Thresholds
+from gpudec.kernels.search.stack.winners import Winners
 from gpudec.search.batched import BatchedSearch
 from gpudec.search.capacity import Capacity
 from gpudec.search.features import FeatureWorkspace, feature_kinds
@@ -25,6 +34,9 @@ from gpudec.search.workspaces import Context, StackCounts, Workspaces
 
 _LEAST_SHARE = 0.6  # of the edge limit, which a guessed threshold must let in
 _SHORT_SENTENCE = 4  # tokens
+_EDGES_PER_WARP = 128
+# About as many as the registers of the largest cards hold at once.
+_RESIDENT_THREADS = 80 * 1024
 
 
 class StackWorkspace(ABC):
@@ -49,6 +61,60 @@ class StackWorkspace(ABC):
 MakeWorkspace = Callable[[Context[Any]], StackWorkspace]
 
 
+def block_threads(settings: StackSettings) -> int:
+    """As many whole warps as a stack's edges keep busy."""
+    warps = min(max(1, settings.edge_limit // _EDGES_PER_WARP), CUDA_BLOCK_THREADS // WARP_SIZE)
+    return warps * WARP_SIZE
+
+
+def _scratch_rows(device: Device, sentences: int) -> int:
+    """Only the blocks that run at once need scratch space."""
+    if device.is_cuda:
+        return min(sentences, _RESIDENT_THREADS // len(device.thread_order))
+    return sentences if device.imitates_block else 1
+
+
+def _scratch(
+    device: Device, settings: StackSettings, capacity: Capacity, rows: int, hypotheses: int
+) -> Any:
+    queues = rows * len(device.thread_order) // (WARP_SIZE if device.is_cuda else 1)
+    scored = (queues, capacity.scored + 1)
+    proposals = (queues, capacity.scored + MOST_BRANCHES + 1)
+    words = dict.fromkeys(("words", "queries", "answers", "transitions"), scored)
+    cached = not device.is_cuda
+    fewest = math.ceil(_LEAST_SHARE * settings.edge_limit)
+
+    def made(struct: Any, **fields: Any) -> Any:
+        return allocate(struct, device, **fields)[0]
+
+    return made(
+        Scratch,
+        prospects=(hypotheses,),
+        queues=made(
+            Queues,
+            parents=(queues, WARP_SIZE),
+            branches=(queues, BRANCH_PLACES),
+            proposals=proposals,
+            hopeful=proposals,
+            vectors=(queues, VECTORS),
+            proposal_counts=(queues,),
+            listed=(queues, LISTED_COLUMNS, capacity.edges + SPARE_LISTED),
+            listed_counts=(queues,),
+            edges=scored,
+        ),
+        words=made(
+            WordQueues,
+            **words,
+            misses=(queues, scored[1] * cached),
+            recent=(cached << RECENT_BITS,),
+        ),
+        thresholds=made(Thresholds, guesses=(rows,), above=(rows,), fewest=fewest),
+        winners=made(
+            Winners, contenders=scored, bins=(rows, capacity.scored), kept=scored, boundary=scored
+        ),
+    )
+
+
 class _Workspaces(Workspaces):
     def __init__(
         self,
@@ -61,9 +127,11 @@ class _Workspaces(Workspaces):
         device = tables.device
         self._threads = len(device.thread_order)
         stacks = capacity.tokens + capacity.sentences
-        rows = capacity.sentences if self._threads > 1 else 1
+        narrow = device.narrowed(block_threads(settings))
+        self._block = len(narrow.thread_order)
+        self._rows = rows = _scratch_rows(narrow, capacity.sentences)
         paths = PathFinder(tables, capacity, capacity.tokens * capacity.backpointers, 1)
-        counts = StackCounts(stacks, rows, rows)
+        counts = StackCounts(stacks, rows, rows, keeps_listed=False)
         cache = CachedOptions(tables, capacity, lm_share=settings.estimated_lm_share)
         super().__init__(tables, settings, capacity, counts, paths, cache)
         search, threads = self.search, threads_of(device)
@@ -74,13 +142,9 @@ class _Workspaces(Workspaces):
             lists = self._system.lists_per_token
             self._features = FeatureWorkspace(tables, kernels, system, search, cache, lists)
             system = self._features.struct
-        places = (rows, capacity.edges)
-        words, _ = allocate(WordQueues, device, queries=places, rests=places, transitions=places)
-        fewest = math.ceil(_LEAST_SHARE * settings.edge_limit)
-        thresholds, _ = allocate(Thresholds, device, guesses=(rows,), above=(rows,), fewest=fewest)
-        scratch = bind(Scratch, device, words=words, thresholds=thresholds)
+        scratch = _scratch(narrow, settings, capacity, rows, hypotheses)
         self._fill_stacks = Launch(
-            kernels.fill_stacks, device, system, search, scratch, threads, 0, 0
+            kernels.fill_stacks, narrow, system, search, scratch, threads_of(narrow), 0, 0, 0, 0
         )
         self._find = Launch(find_paths, device, search, paths.struct)
         self._replay = Launch(kernels.replay_paths, device, system, search, paths.struct)
@@ -99,7 +163,9 @@ class _Workspaces(Workspaces):
         else:
             self.cache.fill()
         self._system.estimate(shape, longest)
-        self._fill_stacks.in_steps(shape, 0, PHASES * (longest + 1))
+        rows = -(-sentences // -(-sentences // self._rows))  # so that they take equally many
+        phases = PHASES * (longest + 1)
+        self._fill_stacks.in_steps((rows, self._block), sentences, rows, 0, phases)
         self.paths.trace(sentences, self._find, self._replay)
 
 

@@ -44,6 +44,7 @@ class StackCounts:
     stacks: int
     rows: int  # the stacks that are filled at once
     listings: int  # the lists of edges that those are filled from
+    keeps_listed: bool = True  # the stack search has those lists in its own scratch space
 
 
 class Workspaces(ABC):
@@ -88,10 +89,9 @@ class Workspaces(ABC):
             Stacks,
             tables.device,
             hypotheses=(stacks * settings.beam,),
-            lookaheads=(stacks * settings.beam,),
             sizes=(stacks,),
             best=(stacks,),
-            listed=(listings, capacity.edges),
+            listed=(listings, capacity.edges * counts.keeps_listed),
             scored=(rows, capacity.scored),
             counts=(listings, 2),
             edge_bins=(listings, BINS),

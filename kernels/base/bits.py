@@ -67,9 +67,21 @@ def pick(condition: bool, first: int, second: int) -> int:
     """Like `wp.where`, but never compiled to a branch, which a CPU would mispredict."""
 
 
-@wp.func
-def pick_score(condition: bool, first: float, second: float) -> float:
-    return bits_float(pick(condition, float_bits(first), float_bits(second)))
+@wp.func_native("""
+#if defined(__CUDA_ARCH__)
+    return condition ? first : second;
+#else
+    int one = __builtin_bit_cast(int, first), other = __builtin_bit_cast(int, second);
+    asm("" : "+r"(one), "+r"(other));  // the compiler would see floats, and branch
+    return __builtin_bit_cast(float, __builtin_unpredictable(condition) ? one : other);
+#endif
+""")
+def pick_score(condition: bool, first: float, second: float) -> float: ...
+
+
+@wp.func_native("return first & second;")
+def both(first: bool, second: bool) -> bool:
+    """`and` without a branch."""
 
 
 @wp.func

@@ -60,7 +60,7 @@ def window(positions: Positions, start: int) -> wp.uint64:
 def first_from(positions: Positions, start: int, limit: int) -> int:
     """The first member at or after `start`, or `limit` if that comes sooner."""
     found = start + trailing_zeros(window(positions, start))
-    if found == start + 64 and found < limit:
+    if limit > start + 64 and found == start + 64:
         found += trailing_zeros(window(positions, found))
     return wp.min(found, limit)
 

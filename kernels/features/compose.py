@@ -11,6 +11,7 @@ import warp as wp
 
 from ..base.batch import NONE, length_of
 from ..base.bits import larger, mix
+from ..base.coverage import Positions
 from ..lm.lookahead import AddedLookaheads
 from ..rules.options import Option
 from ..search.beam import Advance, Edge, Search
@@ -141,6 +142,12 @@ def with_feature(plugin: Any, feature: Any, module: Any) -> SimpleNamespace:
         return plugin.begin(system.inner, search, sentence, hypothesis)
 
     @wp.func(module=module, inline=True)
+    def branches(
+        system: System, search: Search, sentence: int, parent: int, length: int
+    ) -> Positions:
+        return plugin.branches(system.inner, search, sentence, parent, length)
+
+    @wp.func(module=module, inline=True)
     def expand(
         system: System, search: Search, expansion: wp.ref[Expansion], covered: int, length: int
     ) -> None:
@@ -150,7 +157,7 @@ def with_feature(plugin: Any, feature: Any, module: Any) -> SimpleNamespace:
         if wp.static(has_jumps):
             for index in range(system.instances.shape[0]):
                 guesses = system.instances[index].jumps[expansion.parent]
-                add_jump_guesses(expansion, guesses, system.jump_losses)
+                add_jump_guesses(expansion, guesses)
         plugin.expand(system.inner, search, expansion, covered, length)
 
     @wp.func(module=module, inline=True)
@@ -211,6 +218,7 @@ def with_feature(plugin: Any, feature: Any, module: Any) -> SimpleNamespace:
         Instance=Instance,
         inner=plugin,
         begin=begin,
+        **({"branches": branches} if hasattr(plugin, "branches") else {}),
         expand=expand,
         advance=advance,
         commit=commit,

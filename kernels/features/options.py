@@ -12,7 +12,7 @@ import warp as wp
 from ..base.batch import IMPOSSIBLE, NONE
 from ..base.bits import larger
 from ..base.threads import ThreadBlock
-from ..rules.options import BEST_ORIENTATION, JOBS, Option
+from ..rules.options import BEST_ORIENTATION, JOBS, Option, estimate_of, set_estimate
 from ..rules.table import nonterminal_count, target_length
 from ..search.beam import Search
 
@@ -48,7 +48,7 @@ def option_kernels(plugin: Any, module: Any) -> SimpleNamespace:
     def score_run(system: System, search: Search, first: int, count: int) -> None:
         """A scan of options stops at the first whose best estimate is hopeless. Where a run was
         sorted without the added features, that estimate must therefore bound all later ones."""
-        options, estimates = search.cache.options, search.cache.estimates
+        options = search.cache.options
         losses = system.jump_losses  # type: ignore[attr-defined]
         bound = float(IMPOSSIBLE)
         for slot in range(first + count - 1, first - 1, -1):
@@ -56,10 +56,12 @@ def option_kernels(plugin: Any, module: Any) -> SimpleNamespace:
             options[slot].score = options[slot].score + added.score
             if losses.shape[0] > 0:
                 losses[slot] = added.jump_losses
-            scores = estimates[slot].scores + wp.vec4(added.score + added.estimate)
+            estimate = estimate_of(search.cache, slot)
+            scores = estimate.scores + wp.vec4(added.score + added.estimate)
             bound = larger(bound, scores[BEST_ORIENTATION])
             scores[BEST_ORIENTATION] = bound
-            estimates[slot].scores = scores
+            estimate.scores = scores
+            set_estimate(search.cache, slot, estimate)
 
     @wp.kernel(module=module)
     def score_cached_options(system: System, search: Search, threads: int) -> None:

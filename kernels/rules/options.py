@@ -33,7 +33,7 @@ from .values import Side, count_kept, keeps_values, source_side
 wp.set_module_options(MODULE_OPTIONS)
 
 USED_OPTIONS, USED_OPTION_LISTS, JOBS = range(3)
-BEST_ORIENTATION = 3
+BEST_ORIENTATION, FORWARD, ESTIMATE_COLUMNS = 3, 4, 7
 OWN_WORDS = -(1 << 30)  # the position of the batch's first word, as an own rule's `word_start`
 OWN_RULE = -4  # in a derivation's step, less the rule's number of words
 _JOBS_AHEAD, _OPTIONS_AHEAD = 2, 4
@@ -90,7 +90,9 @@ class Job:
 @wp.struct
 class OptionCache:
     options: wp.array[Option]  # [option]
-    estimates: wp.array[Estimate]  # [option]
+    # Each option's `Estimate`, in columns for vectors to read. Those read past the last option.
+    estimates: wp.array2d[wp.float32]  # [ESTIMATE_COLUMNS, option] `scores`, then `forward`
+    first_words: wp.array[wp.int32]  # [option]
     # [option] both start as zeros, and then hold each option list's words of rankings.py in order
     chosen: wp.array[wp.uint64]  # by what the table limit ranks by, where it has to choose
     rankings: wp.array[wp.uint64]  # by the search's estimate
@@ -107,19 +109,35 @@ def largest(scores: wp.vec3) -> float:
     return larger(larger(scores[0], scores[1]), scores[2])
 
 
+@wp.func(inline=True)
+def estimate_of(cache: OptionCache, option: int) -> Estimate:
+    scores, forward = wp.vec4(), wp.vec3()
+    for column in range(4):
+        scores[column] = cache.estimates[column, option]
+    for column in range(3):
+        forward[column] = cache.estimates[FORWARD + column, option]
+    return Estimate(scores, forward, cache.first_words[option])
+
+
+@wp.func(inline=True)
+def set_estimate(cache: OptionCache, option: int, estimate: Estimate) -> None:
+    for column in range(4):
+        cache.estimates[column, option] = estimate.scores[column]
+    for column in range(3):
+        cache.estimates[FORWARD + column, option] = estimate.forward[column]
+    cache.first_words[option] = estimate.first_word
+
+
 @wp.func
 def best_estimate(cache: OptionCache, option_list: OptionList) -> float:
-    return wp.where(
-        option_list.count > 0,
-        cache.estimates[option_list.first].scores[BEST_ORIENTATION],
-        IMPOSSIBLE,
-    )
+    best = cache.estimates[BEST_ORIENTATION, option_list.first]
+    return wp.where(option_list.count > 0, best, IMPOSSIBLE)
 
 
 @wp.func
 def forward_loss(cache: OptionCache, option: int, next_orientations: wp.vec3) -> float:
     """How far an option's forward reordering score falls under its best, given what may follow."""
-    return largest(cache.estimates[option].forward + next_orientations)
+    return largest(estimate_of(cache, option).forward + next_orientations)
 
 
 @wp.func
@@ -381,7 +399,7 @@ def make_options(
             scout_options(cache, rules, lm, slot)
             option = make_option(rules, lm, ranked_rule(cache.rankings[slot]))
             cache.options[slot] = option
-            cache.estimates[slot] = make_estimate(rules, option)
+            set_estimate(cache, slot, make_estimate(rules, option))
             if not is_straight(option.nonterminal_order):
                 if slot == job.first or is_leading(cache.rankings[slot - 1]):
                     cache.option_lists[job.option_list] = OptionList(

@@ -11,7 +11,7 @@ from ..base.coverage import has
 from ..base.rankings import rule_ranking
 from ..features.columns import LM, PHRASE_PENALTY, UNKNOWN_WORD, UNKNOWN_WORD_SCORE, WORD_PENALTY
 from ..lm.automaton import EMPTY_CONTEXT, Automaton, follow
-from .options import OWN_WORDS, Estimate, Option, OptionCache, OptionList, follow_rest
+from .options import OWN_WORDS, Estimate, Option, OptionCache, OptionList, follow_rest, set_estimate
 from .table import Rules
 
 
@@ -56,7 +56,7 @@ def local_option_list(
         lm_score = first.score + rest.score
     estimate = option.score + rules.weights[LM] * lm_score
     cache.options[token] = option
-    cache.estimates[token] = Estimate(wp.vec4(estimate), wp.vec3(), option.first_word)
+    set_estimate(cache, token, Estimate(wp.vec4(estimate), wp.vec3(), option.first_word))
     cache.rankings[token] = rule_ranking(True, estimate, 0)
     cache.option_lists[token] = OptionList(token, 1, 0)
     return token

@@ -10,7 +10,6 @@ from ..base.batch import Batch
 from ..base.bits import larger
 from ..base.histogram import bin_of, bound_cutoff, threshold_of
 from ..lm.automaton import Automaton
-from ..lm.lookahead import Lookahead
 from ..rules.options import OptionCache
 from ..rules.table import Rules
 
@@ -69,7 +68,6 @@ class Advance:
 @wp.struct
 class Stacks:
     hypotheses: wp.array[Hypothesis]  # [stack * beam + slot]
-    lookaheads: wp.array[Lookahead]  # [hypothesis]
     sizes: wp.array[wp.int32]  # [stack]
     best: wp.array[wp.uint32]  # [stack] the best priority, as `bits.ordered`
     listed: wp.array2d[ListedEdge]  # [row, edge]
@@ -104,6 +102,7 @@ class ThreadContext:
 
     sentence: int
     row: int  # of the scratch space; sentences that run one after another share one
+    queue: int  # the row of the scratch space that is its warp's own
     thread: int
     threads: int
     covered: int

@@ -22,16 +22,28 @@ def cut_edges(search: Search, row: int, thread: int, stride: int, last_bin: int)
     return end
 
 
+@wp.func_native("""
+    wp::uint64* owner = wp::address(keys, row, bucket);
+#if defined(__CUDA_ARCH__)
+    wp::uint64 old = wp::atomic_cas(owner, wp::uint64(0), key);
+    return old == 0 || old == key;
+#else
+    *owner |= key & -wp::uint64(*owner == 0);  // a branch would be mispredicted
+    return *owner == key;
+#endif
+""")
+def takes_key(keys: wp.array2d[wp.uint64], row: int, bucket: int, key: wp.uint64) -> bool:
+    """Whether a bucket has this key, or was free and has it now."""
+
+
 @wp.func(inline=True)
 def recombine(search: Search, row: int, buckets: int, key: wp.uint64, new: Hypothesis) -> int:
     """Enter a scored edge in the contest among the edges that have its key. Returns its place."""
     stacks = search.stacks
     key = wp.max(key, wp.uint64(1))
     bucket = bucket_of(key, buckets)
-    owner = wp.atomic_cas(stacks.keys, row, bucket, wp.uint64(0), key)
-    while owner != wp.uint64(0) and owner != key:
+    while not takes_key(stacks.keys, row, bucket, key):
         bucket = wp.where(bucket + 1 == buckets, 0, bucket + 1)
-        owner = wp.atomic_cas(stacks.keys, row, bucket, wp.uint64(0), key)
     wp.atomic_max(stacks.rankings, row, bucket, ranking(new.score, new.derivation_hash))
     index = wp.atomic_add(stacks.counts, row, SCORED, 1)
     stacks.scored[row, index] = ScoredEdge(new, bucket, NONE)
@@ -62,53 +74,38 @@ def winning_priority(stacks: Stacks, row: int, bucket: int) -> float:
 
 
 @wp.func(inline=True)
+def survives(stacks: Stacks, row: int, index: int, best: float) -> bool:
+    """Whether a scored edge is its key's best, and within the threshold of the best priority.
+    A winner takes over its key's incoming edges."""
+    scored = stacks.scored[row, index]
+    new = scored.hypothesis
+    wins = stacks.rankings[row, scored.bucket] == ranking(new.score, new.derivation_hash)
+    if stacks.in_edges.shape[0] > 0:
+        if wins:
+            in_edges = wp.atomic_exch(stacks.in_edge_lists, row, scored.bucket, 0) - 1
+            stacks.scored[row, index].hypothesis.in_edges = in_edges
+    if stacks.threshold == wp.inf:
+        return wins
+    # Future costs are not quite functions of the key, so the best priority may be a loser's.
+    # That edge stays if the threshold drops its winner, or the stack could be left empty.
+    if new.priority == best and not wins:
+        return best - winning_priority(stacks, row, scored.bucket) > stacks.threshold
+    return wins and best - new.priority <= stacks.threshold
+
+
+@wp.func(inline=True)
 def bin_row(stacks: Stacks, row: int, stack: int, thread: int, stride: int) -> None:
     """Put each key's best edge in a bin by priority, unless the threshold drops it."""
     best = unordered(stacks.best[stack])
     for index in range(thread, stacks.counts[row, SCORED], stride):
-        scored = stacks.scored[row, index]
-        new = scored.hypothesis
-        wins = stacks.rankings[row, scored.bucket] == ranking(new.score, new.derivation_hash)
-        if stacks.in_edges.shape[0] > 0 and wins:
-            in_edges = wp.atomic_exch(stacks.in_edge_lists, row, scored.bucket, 0) - 1
-            stacks.scored[row, index].hypothesis.in_edges = in_edges
-        stays = wins and best - new.priority <= stacks.threshold
-        # Future costs are not quite functions of the key, so the best priority may be a loser's.
-        # That edge stays if the threshold drops its winner, or the stack could be left empty.
-        if new.priority == best and not wins and stacks.threshold < wp.inf:
-            stays = best - winning_priority(stacks, row, scored.bucket) > stacks.threshold
-        if stays:
-            own_bin = bin_of(new.priority, best, stacks.bin_scale)
+        if survives(stacks, row, index, best):
+            own_bin = bin_of(stacks.scored[row, index].hypothesis.priority, best, stacks.bin_scale)
             wp.atomic_add(stacks.winner_bins, row, own_bin, 1)
             previous = wp.atomic_exch(stacks.winner_lists, row, own_bin, index)
             stacks.scored[row, index].next_in_bin = previous
     clear_bins(stacks.edge_bins, row, thread, stride)
     if thread == 0:
         stacks.counts[row, LISTED] = 0
-
-
-@wp.struct
-class BinWalk:
-    """A place among a row's winners, which are counted bin by bin."""
-
-    bin: int
-    start: int  # the place of the bin's first winner
-    end: int
-    place: int
-    winner: int
-
-
-@wp.func(inline=True)
-def walk_to(stacks: Stacks, row: int, walk: wp.ref[BinWalk], place: int) -> None:
-    while walk.end <= place:
-        walk.bin += 1
-        walk.start = walk.end
-        walk.place = walk.end
-        walk.end += stacks.winner_bins[row, walk.bin]
-        walk.winner = stacks.winner_lists[row, walk.bin]
-    while walk.place < place:
-        walk.winner = stacks.scored[row, walk.winner].next_in_bin
-        walk.place += 1
 
 
 @wp.func

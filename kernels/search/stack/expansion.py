@@ -1,45 +1,59 @@
-"""Early pruning in the stack search: a system proposes moves, and their best options become edges.
+"""What a system does to list a stack's edges: it proposes moves, each with its option list.
 
-An edge's estimate needs no LM look-up. The scan of an option list is the search's hottest loop, so
-all that it needs of the parent is worked out beforehand.
+A proposal only joins its warp's queue. listing.py then scans the options of many at a time.
 """
 
 import warp as wp
 
-from ...base.bits import smaller
-from ...features.jumps import JumpGuesses, guess_of, jump_from, score_of
-from ...lm.lookahead import (
-    LARGEST_DELTA,
-    AddedLookaheads,
-    Lookahead,
-    added_ngram_bonus,
-    ngram_bonus_at,
-    row_of,
-)
-from ...rules.options import BEST_ORIENTATION, Estimate, OptionList, forward_loss
-from ..beam import Edge, Listing, Search, list_edge, lookahead_weight
+from ...base.bits import both, pick, pick_score
+from ...base.warps import may_write
+from ...features.columns import LM
+from ...features.jumps import JumpGuesses, guess_of, jump_from
+from ...lm.automaton import EMPTY_CONTEXT, Automaton
+from ...lm.lookahead import LARGEST_DELTA, AddedLookaheads, Lookahead, lookahead_of, row_of
+from ...rules.options import BEST_ORIENTATION, OptionList
+from ..beam import Hypothesis, Search, lookahead_weight
+
+
+@wp.struct
+class Prospect:
+    """What the estimates of a hypothesis's edges have in common."""
+
+    base: float  # its score, and its LM states' weighted back-offs
+    largest_ngram_bonus: float  # weighted, of all LMs together
+    upper_bound: float  # its priority plus the largest bonus: it caps the estimates
+    short_row: int  # of the n-gram bonuses
+    long_row: int
+
+
+@wp.struct
+class Proposal:
+    prospect: Prospect  # with the move's `delta` in its base
+    next_orientations: wp.vec3
+    orientation: int
+    jump: int
+    first: int  # option
+    end: int  # 0 if the move is hopeless
+    parent: int
+    move: int
 
 
 @wp.struct
 class Expansion:
-    """One thread's place among the parents of a stack."""
+    """A parent that a system is asked to expand."""
 
-    listing: Listing
     sentence: int
     parent: int
-    base: float  # the parent's score, and its LM states' weighted back-offs
-    short_row: int  # of the n-gram bonuses
-    long_row: int
-    step_worth: float  # of one step of an n-gram bonus, weighted
-    largest_ngram_bonus: float  # weighted, of all LMs together
-    last_threshold: float  # edges from here up have been listed before
-    # Without added features its count is a constant 0, and the compiler drops all that reads it.
-    added: AddedLookaheads
-    # Likewise a constant, unless an added feature guesses at jumps.
+    branch: int  # one of the system's `branches`
+    prospect: Prospect
+    threshold: float  # edges under it are sure to be cut
+    # Without an added feature that guesses at jumps, the compiler drops all that reads these.
     has_jumps: bool
     jumps: JumpGuesses  # of the parent
     jump: int  # of the move that is being proposed
-    jump_losses: wp.array[wp.vec4]  # [option, jump]
+    queue: int
+    proposals: wp.array2d[Proposal]  # [queue, place]
+    proposal_counts: wp.array[wp.int32]  # [queue]
 
 
 @wp.func
@@ -49,15 +63,32 @@ def largest_bonus(search: Search) -> float:
 
 
 @wp.func(inline=True)
-def set_parent(
-    expansion: wp.ref[Expansion], parent: int, score: float, lookahead: Lookahead, weight: float
-) -> None:
-    expansion.parent = parent
-    expansion.base = score + weight * lookahead.backoff
-    expansion.short_row = row_of(lookahead.short_state)
-    expansion.long_row = row_of(lookahead.long_state)
-    expansion.largest_ngram_bonus = weight * (LARGEST_DELTA - lookahead.backoff)
-    expansion.jumps = JumpGuesses()
+def shortest_contexts(lm: Automaton, state: int) -> Lookahead:
+    """`lookahead_of`, with no branch for a model of up to five-grams."""
+    longer = int(EMPTY_CONTEXT)
+    for _ in range(3):
+        parent = lm.contexts[state].parent
+        goes_on = both(state != EMPTY_CONTEXT, parent != EMPTY_CONTEXT)
+        longer = pick(goes_on, state, longer)
+        state = pick(goes_on, parent, state)
+    if both(state != EMPTY_CONTEXT, lm.contexts[state].parent != EMPTY_CONTEXT):
+        return lookahead_of(lm, state)
+    backoff = pick_score(state != EMPTY_CONTEXT, lm.contexts[state].backoff, 0.0)
+    backoff += pick_score(longer != EMPTY_CONTEXT, lm.contexts[longer].backoff, 0.0)
+    return Lookahead(state, longer, backoff)
+
+
+@wp.func(inline=True)
+def prospect_of(search: Search, hypothesis: Hypothesis) -> Prospect:
+    weight = wp.max(search.rules.weights[LM], 0.0)
+    lookahead = shortest_contexts(search.lm, hypothesis.lm_state)
+    return Prospect(
+        hypothesis.score + weight * lookahead.backoff,
+        weight * (LARGEST_DELTA - lookahead.backoff),
+        hypothesis.priority + largest_bonus(search),
+        row_of(lookahead.short_state),
+        row_of(lookahead.long_state),
+    )
 
 
 @wp.func(inline=True)
@@ -65,20 +96,18 @@ def add_lookahead(expansion: wp.ref[Expansion], added: AddedLookaheads, feature:
     """Take an added feature's context into the current parent's estimates and their bound."""
     weight = added.tables[feature].weight
     backoff = added.contexts[expansion.parent, feature].backoff
-    expansion.base += weight * backoff
-    expansion.largest_ngram_bonus += weight * (LARGEST_DELTA - backoff)
-    expansion.added = added
+    prospect = expansion.prospect
+    prospect.base += weight * backoff
+    prospect.largest_ngram_bonus += weight * (LARGEST_DELTA - backoff)
+    expansion.prospect = prospect
 
 
 @wp.func(inline=True)
-def add_jump_guesses(
-    expansion: wp.ref[Expansion], own: JumpGuesses, losses: wp.array[wp.vec4]
-) -> None:
+def add_jump_guesses(expansion: wp.ref[Expansion], own: JumpGuesses) -> None:
     own.scores += expansion.jumps.scores
     own.split += expansion.jumps.split
     expansion.has_jumps = True
     expansion.jumps = own
-    expansion.jump_losses = losses
 
 
 @wp.func(inline=True)
@@ -91,17 +120,11 @@ def with_jump(expansion: wp.ref[Expansion], start: int, end: int, delta: float) 
     return delta + guess_of(expansion.jumps, expansion.jump, start)
 
 
-@wp.func_native("return wp::address(estimates, option)->scores.c[orientation];")
-def score_in(estimates: wp.array[Estimate], option: int, orientation: int) -> float:
-    """Warp would copy the whole vector to index it."""
-
-
 @wp.func(inline=True)
 def is_hopeless(expansion: Expansion, delta: float, best: float) -> bool:
     """Whether a move's options stay under the threshold, if none has an estimate above `best`."""
-    return (
-        expansion.base + delta + best + expansion.largest_ngram_bonus < expansion.listing.threshold
-    )
+    prospect = expansion.prospect
+    return prospect.base + delta + best + prospect.largest_ngram_bonus < expansion.threshold
 
 
 @wp.func(inline=True)
@@ -114,31 +137,27 @@ def propose(
     next_orientations: wp.vec3,
     delta: float,
 ) -> None:
-    """List the edges that extend the current parent by an option list's options.
+    """Offer the edges that extend the current parent by an option list's options.
 
     `delta` estimates all that does not depend on the option, the successor's future cost included.
     `next_orientations` corrects that future cost for each orientation that the next phrase may
     take.
     """
-    estimates, ngram_bonuses = search.cache.estimates, search.rules.ngram_bonuses
-    base = expansion.base + delta
-    for option in range(option_list.first, option_list.first + option_list.count):
-        if is_hopeless(expansion, delta, estimates[option].scores[BEST_ORIENTATION]):
-            break
-        word = estimates[option].first_word
-        steps = ngram_bonus_at(ngram_bonuses, expansion.short_row, word) + ngram_bonus_at(
-            ngram_bonuses, expansion.long_row, word
+    first = option_list.first
+    best = search.cache.estimates[BEST_ORIENTATION, first]
+    keeps = both(option_list.count > 0, not is_hopeless(expansion, delta, best))
+    if may_write(keeps):
+        place = wp.atomic_add(expansion.proposal_counts, expansion.queue, 1)
+        prospect = expansion.prospect
+        prospect.base += delta
+        proposals = expansion.proposals
+        proposals[expansion.queue, wp.min(place, proposals.shape[1] - 1)] = Proposal(
+            prospect,
+            next_orientations,
+            orientation,
+            expansion.jump,
+            first,
+            pick(keeps, first + option_list.count, 0),
+            expansion.parent,
+            move,
         )
-        ngram_bonus = expansion.step_worth * float(steps)
-        for feature in range(expansion.added.count):
-            ngram_bonus += added_ngram_bonus(expansion.added, feature, expansion.parent, option)
-        estimate = base + score_in(estimates, option, orientation)
-        estimate += smaller(ngram_bonus, expansion.largest_ngram_bonus)
-        if estimate >= expansion.listing.threshold:
-            estimate += forward_loss(search.cache, option, next_orientations)
-            if expansion.has_jumps:
-                estimate += score_of(expansion.jump_losses[option], expansion.jump)
-            estimate = smaller(estimate, expansion.listing.upper_bound)
-            if estimate >= expansion.listing.threshold and estimate < expansion.last_threshold:
-                edge = Edge(expansion.parent, move, option)
-                list_edge(search.stacks, expansion.listing, edge, estimate)

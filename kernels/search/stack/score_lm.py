@@ -1,76 +1,191 @@
-"""Scoring the words of a stack's edges with the LM: all first words, then all second words, ..."""
+"""Scoring the words of a warp's edges with the LM: all first words, then all second words, ..."""
 
 import warp as wp
 
-from ...base.bits import pick, pick_score
+from ...base.bits import FIRST_MULTIPLIER, pair, pick, pick_score
 from ...base.prefetch import prefetch
-from ...lm.automaton import Transition
-from ...lm.queries import Query, answer_queries, query_after
+from ...base.warps import append, lane, may_write, sync_warp, warp_size
+from ...lm.automaton import EMPTY_CONTEXT, FREE_BUCKET, SENTENCE_END, Automaton, Transition
+from ...lm.queries import Query, first_bucket, query_after
 from ...rules.options import lm_word_at
-from ..beam import Search, ThreadContext
+from ..beam import Edge, Search
+
+RECENT_BITS = 15
 
 
 @wp.struct
-class Rest:
-    """An edge's words that are still to be scored."""
+class Word:
+    """An edge's next word to be scored."""
 
-    edge: int  # its place among the listed edges
+    state: int
+    word: int
+    edge: int  # its place among the warp's edges
     position: int  # as `lm_word_at` takes it
     end: int
 
 
 @wp.struct
-class WordQueues:
-    """Each is [row, place], and a thread has every place from its own number on, in strides."""
+class Recent:
+    key: wp.uint64  # the complement of the state and the word, which is never 0
+    transition: Transition
 
+
+@wp.struct
+class WordQueues:
+    """All but `recent` are [queue, place]."""
+
+    words: wp.array2d[Word]
+    misses: wp.array2d[wp.int32]  # the places of the words that are not in `recent`
     queries: wp.array2d[Query]
-    rests: wp.array2d[Rest]
-    transitions: wp.array2d[Transition]  # each listed edge's LM score, and the state after it
+    answers: wp.array2d[Transition]  # to the words
+    transitions: wp.array2d[Transition]  # each edge's LM score, and the state after it
+    # [1 << RECENT_BITS] A CPU's cache of look-ups, most of which a search repeats. A GPU has none.
+    recent: wp.array[Recent]
 
 
 @wp.func(inline=True)
-def follow_first_words(search: Search, queues: WordQueues, context: ThreadContext, end: int) -> int:
-    """Returns the end of the thread's `rests`."""
-    row, thread, threads = context.row, context.thread, context.threads
-    stacks, queries, transitions = search.stacks, queues.queries[row], queues.transitions[row]
-    for place in range(thread, end, threads):
-        edge = stacks.listed[row, place].edge
-        before = Transition(0.0, stacks.hypotheses[edge.parent].lm_state)
-        word = search.cache.estimates[edge.option].first_word
-        queries[place] = query_after(search.lm, place, before, word)
+def key_of(word: Word) -> wp.uint64:
+    return ~pair(word.word, word.state)
+
+
+@wp.func(inline=True)
+def slot_of(key: wp.uint64) -> int:
+    return int((key * FIRST_MULTIPLIER) >> wp.uint64(64 - RECENT_BITS))
+
+
+@wp.func(inline=True)
+def probe(lm: Automaton, query: Query, answers: wp.array[Transition]) -> Query:
+    """Read one arc. The query that is left has the empty context if it has been answered."""
+    arc = lm.arcs[query.bucket]
+    context = lm.contexts[query.state]
+    unigram = lm.unigrams[query.word]
+    is_found = pair(arc.origin, arc.word) == pair(query.state, query.word)
+    is_absent = arc.origin == FREE_BUCKET
+    backed_off = query.score + context.backoff
+    score = pick_score(is_found, query.score + arc.score, backed_off + unigram.score)
+    answers[query.owner] = Transition(score, pick(is_found, arc.state, unigram.state))
+    state = pick(is_found, EMPTY_CONTEXT, pick(is_absent, context.parent, query.state))
+    bucket = pick(is_absent, first_bucket(lm, context.parent, query.word), query.bucket + 1)
+    prefetch(lm.arcs, bucket)
+    score = pick_score(is_absent, backed_off, query.score)
+    return Query(query.owner, query.word, state, bucket, score)
+
+
+@wp.func(inline=True)
+def answer(
+    lm: Automaton, queries: wp.array[Query], answers: wp.array[Transition], count: int
+) -> None:
+    while count > 0:
+        for place in range(lane(), count, warp_size()):
+            queries[place] = probe(lm, queries[place], answers)
+        unanswered = int(0)
+        for first in range(0, count, warp_size()):
+            query = Query()
+            if first + lane() < count:
+                query = queries[first + lane()]
+            sync_warp()
+            place = append(unanswered, query.state != EMPTY_CONTEXT)
+            if may_write(query.state != EMPTY_CONTEXT):
+                queries[place] = query
+        sync_warp()
+        count = unanswered
+
+
+@wp.func(inline=True)
+def look_up(lm: Automaton, queues: WordQueues, queue: int, count: int) -> None:
+    """Fill `answers` for so many `words`."""
+    words, answers, misses = queues.words[queue], queues.answers[queue], queues.misses[queue]
+    queries, has_cache = queues.queries[queue], warp_size() == 1
+    if has_cache:
+        for place in range(count):
+            key = key_of(words[place])
+            recent = queues.recent[slot_of(key)]
+            answers[place] = recent.transition
+            misses[place] = pick(recent.key != key, 1, 0)
+        missed = int(0)
+        for place in range(count):
+            misses[append(missed, misses[place] != 0)] = place
+        count = missed
+    for miss in range(lane(), count, warp_size()):
+        place = int(miss)
+        if has_cache:
+            place = misses[miss]
+        before = Transition(0.0, words[place].state)
+        queries[miss] = query_after(lm, place, before, words[place].word)
+    answer(lm, queries, answers, count)
+    if has_cache:
+        for miss in range(count):
+            key = key_of(words[misses[miss]])
+            queues.recent[slot_of(key)] = Recent(key, answers[misses[miss]])
+
+
+@wp.func(inline=True)
+def keep_unfinished(words: wp.array[Word], count: int) -> int:
+    unfinished = int(0)
+    for first in range(0, count, warp_size()):
+        word = Word()
+        if first + lane() < count:
+            word = words[first + lane()]
+        sync_warp()
+        place = append(unfinished, word.position < word.end)
+        if may_write(word.position < word.end):
+            words[place] = word
+    sync_warp()
+    return unfinished
+
+
+@wp.func(inline=True)
+def follow_first_words(
+    search: Search, queues: WordQueues, queue: int, edges: wp.array[Edge], count: int
+) -> None:
+    words = queues.words[queue]
+    for place in range(lane(), count, warp_size()):
+        edge = edges[place]
+        words[place].state = search.stacks.hypotheses[edge.parent].lm_state
+        words[place].word = search.cache.first_words[edge.option]
         prefetch(search.cache.options, edge.option)
-    answer_queries(search.lm, queries, transitions, thread, threads, end)
-    rests_end = int(thread)
-    for place in range(thread, end, threads):
-        edge = stacks.listed[row, place].edge
-        option, first = search.cache.options[edge.option], transitions[place]
-        # Usually the first word already leaves the context behind, and the rest is known.
+    look_up(search.lm, queues, queue, count)
+    for place in range(lane(), count, warp_size()):
+        option = search.cache.options[edges[place].option]
+        first = queues.answers[queue, place]
+        # Often the first word already leaves the context behind, and the rest is known.
         is_known = first.state == option.first_state
         score = pick_score(is_known, first.score + option.rest_score, first.score)
         transition = Transition(score, pick(is_known, option.last_state, first.state))
         if option.word_count == 0:
-            transition = Transition(0.0, stacks.hypotheses[edge.parent].lm_state)
-        transitions[place] = transition
-        prefetch(search.lm.contexts, transition.state)
-        words_end = option.word_start + option.word_count
-        queues.rests[row, rests_end] = Rest(place, option.word_start + 1, words_end)
-        rests_end += pick(pick(is_known, 0, option.word_count) > 1, threads, 0)
-    return rests_end
+            transition = Transition(0.0, words[place].state)
+        queues.transitions[queue, place] = transition
+        end = option.word_start + pick(is_known, 0, option.word_count)
+        words[place] = Word(first.state, 0, place, option.word_start + 1, end)
 
 
 @wp.func(inline=True)
-def follow_edges(search: Search, queues: WordQueues, context: ThreadContext, end: int) -> None:
-    """Fill `transitions` for a thread's listed edges, up to `end`."""
-    row, thread, threads = context.row, context.thread, context.threads
-    queries, transitions, rules = queues.queries[row], queues.transitions[row], search.rules
-    end = follow_first_words(search, queues, context, end)
-    while end > thread:
-        next_end = int(thread)
-        for place in range(thread, end, threads):
-            rest = queues.rests[row, place]
-            word = lm_word_at(rules, search.batch.lm_words, rest.position)
-            queries[place] = query_after(search.lm, rest.edge, transitions[rest.edge], word)
-            queues.rests[row, next_end] = Rest(rest.edge, rest.position + 1, rest.end)
-            next_end += pick(rest.position + 1 < rest.end, threads, 0)
-        answer_queries(search.lm, queries, transitions, thread, threads, end)
-        end = next_end
+def follow_edges(
+    search: Search, queues: WordQueues, queue: int, edges: wp.array[Edge], count: int
+) -> None:
+    """Fill `transitions` for a warp's edges."""
+    words, transitions = queues.words[queue], queues.transitions[queue]
+    follow_first_words(search, queues, queue, edges, count)
+    count = keep_unfinished(words, count)
+    while count > 0:
+        for place in range(lane(), count, warp_size()):
+            position = words[place].position
+            words[place].word = lm_word_at(search.rules, search.batch.lm_words, position)
+        look_up(search.lm, queues, queue, count)
+        for place in range(lane(), count, warp_size()):
+            word = words[place]
+            step = queues.answers[queue, place]
+            transitions[word.edge] = Transition(
+                transitions[word.edge].score + step.score, step.state
+            )
+            words[place] = Word(step.state, 0, word.edge, word.position + 1, word.end)
+        count = keep_unfinished(words, count)
+
+
+@wp.func(inline=True)
+def end_sentence(search: Search, queues: WordQueues, queue: int, count: int) -> None:
+    """Fill `answers` with the step from each edge's last state to the end of the sentence."""
+    for place in range(lane(), count, warp_size()):
+        queues.words[queue, place].state = queues.transitions[queue, place].state
+        queues.words[queue, place].word = SENTENCE_END
+    look_up(search.lm, queues, queue, count)

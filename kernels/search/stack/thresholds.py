@@ -7,8 +7,8 @@ If too few edges are above it, the edges under it are listed too.
 import warp as wp
 
 from ...base.bits import unordered
-from ...base.histogram import Cutoff, threshold_of
-from ..beam import LISTED, Search, ThreadContext, lookahead_weight
+from ...base.histogram import threshold_of
+from ..beam import Search, ThreadContext, lookahead_weight
 from .expansion import largest_bonus
 
 MARGIN = 0.5  # in the LM's nats
@@ -37,12 +37,6 @@ def set_guess(thresholds: Thresholds, row: int, guess: float) -> None:
 
 
 @wp.func(inline=True)
-def count_above(search: Search, thresholds: Thresholds, row: int) -> None:
-    """Each thread calls this after listing, and the last to do so sees all edges."""
-    wp.atomic_max(thresholds.above, row, wp.atomic_add(search.stacks.counts, row, LISTED, 0))
-
-
-@wp.func(inline=True)
 def was_too_high(thresholds: Thresholds, row: int) -> bool:
     """The count depends on the order of work only once it has passed the edge limit."""
     return thresholds.above[row] < thresholds.fewest and thresholds.guesses[row] > -wp.inf
@@ -50,11 +44,9 @@ def was_too_high(thresholds: Thresholds, row: int) -> bool:
 
 @wp.func(inline=True)
 def guess_next(
-    search: Search, thresholds: Thresholds, context: ThreadContext, cutoff: Cutoff
+    search: Search, thresholds: Thresholds, context: ThreadContext, last_bin: int, count: int
 ) -> None:
     cut = thresholds.guesses[context.row]
-    if cutoff.count >= search.stacks.edge_limit or was_too_high(thresholds, context.row):
-        cut = threshold_of(
-            cutoff.bin, highest_upper_bound(search, context), search.stacks.bin_scale
-        )
+    if count >= search.stacks.edge_limit or was_too_high(thresholds, context.row):
+        cut = threshold_of(last_bin, highest_upper_bound(search, context), search.stacks.bin_scale)
     set_guess(thresholds, context.row, cut - MARGIN * lookahead_weight(search))

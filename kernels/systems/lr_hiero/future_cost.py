@@ -11,7 +11,7 @@ from ...base.warps import WARP_SIZE
 from ...features.columns import DISCONTINUOUS, MONOTONE, REORDERING, SWAP
 from ...lm.automaton import SENTENCE_END
 from ...rules.match_gapped import nonterminal_at, span_of
-from ...rules.options import forward_loss, largest
+from ...rules.options import estimate_of, forward_loss, largest
 from ...search.beam import Search, lookahead_weight
 from .openings import CHOICES, Opening, finished, lowest_choice, no_opening, with_choice
 from .outlines import (
@@ -165,7 +165,7 @@ def draft_span(
                 else:
                     ending = ending_of(search, last_state)
                     score += junction(grammar, search, ending, gaps.start)
-                estimate = search.cache.estimates[option]
+                estimate = estimate_of(search.cache, option)
                 scores = wp.vec3(estimate.scores[0], estimate.scores[1], estimate.scores[2])
                 own.scores = scores + possible_orientations(site) + wp.vec3(score)
                 own.first_word = estimate.first_word

@@ -30,7 +30,7 @@ from ...rules.match_gapped import (
     width_of,
 )
 from ...rules.match_phrases import Spans
-from ...rules.options import OptionList, best_estimate, inverted_run, is_copy
+from ...rules.options import OptionList, best_estimate, estimate_of, inverted_run, is_copy
 from ...search.beam import Search
 from .sites import GLUED_RIGHT, Site, backwards, glued, match_site, measured, phrase_site
 
@@ -221,7 +221,7 @@ def placement_of(
     placement.best = best_estimate(search.cache, option_list)
     tried = wp.vec3(IMPOSSIBLE)
     for offset in range(wp.min(option_list.count, tries)):
-        scores = search.cache.estimates[option_list.first + offset].scores
+        scores = estimate_of(search.cache, option_list.first + offset).scores
         tried = wp.max(tried, wp.vec3(scores[0], scores[1], scores[2]))
     placement.tried = tried + possible_orientations(site)
     return placement

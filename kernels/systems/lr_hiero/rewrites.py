@@ -10,7 +10,7 @@ from ...base.batch import IMPOSSIBLE, NONE, length_of
 from ...base.bits import larger
 from ...base.warps import warp_size
 from ...rules.match_gapped import nonterminal_at
-from ...rules.options import BEST_ORIENTATION, OptionList, largest
+from ...rules.options import BEST_ORIENTATION, OptionList, estimate_of, largest
 from ...search.beam import Search
 from .outlines import (
     Ending,
@@ -74,7 +74,7 @@ def rewrite_of(
             for offset in range(wp.min(placement.options, grammar.table.options_tried)):
                 option = placement.first_option + offset
                 own = ending_of(search, search.cache.options[option].ending)
-                loss = search.cache.estimates[option].scores[BEST_ORIENTATION] - placement.best
+                loss = estimate_of(search.cache, option).scores[BEST_ORIENTATION] - placement.best
                 best = larger(best, loss + junction(grammar, search, own, gaps.start))
             future += best
     is_usable = is_derivable(gaps) and keeps_order(search, sentence, site)

@@ -6,7 +6,7 @@ A move holds four positions, a byte each: the phrase's span and the uncovered sp
 import warp as wp
 
 from ...base.batch import IMPOSSIBLE, NONE, length_of
-from ...base.bits import FIRST_MULTIPLIER, float_bits, larger, mix, pair, trailing_zeros
+from ...base.bits import FIRST_MULTIPLIER, both, float_bits, larger, mix, pair, pick, pick_score
 from ...base.coverage import (
     Positions,
     after_last_before,
@@ -23,7 +23,7 @@ from ...rules.match_phrases import MAX_PHRASE_LENGTH, Spans
 from ...rules.options import recorded_rule
 from ...rules.order import has_order, starts_in_order
 from ...search.beam import Advance, Edge, Search
-from ...search.stack.expansion import Expansion, is_hopeless, propose, with_jump
+from ...search.stack.expansion import Expansion, propose, with_jump
 
 # A 64-bit window of the coverage shows every phrase that starts in its first part.
 WINDOW_STARTS = 64 - MAX_PHRASE_LENGTH
@@ -77,8 +77,8 @@ def orientation_after(state: State, move: Move) -> int:
 @wp.func
 def jump_score(search: Search, state: State, move: Move, orientation: int) -> float:
     """The score of reaching the phrase, but for its own backward reordering score."""
-    correction = wp.where(orientation == SWAP, state.swap_correction, 0.0)
-    correction = wp.where(orientation == MONOTONE, state.monotone_correction, correction)
+    correction = pick_score(orientation == SWAP, state.swap_correction, 0.0)
+    correction = pick_score(orientation == MONOTONE, state.monotone_correction, correction)
     distance = wp.abs(move.start - int(state.last_end))
     return correction - search.rules.weights[DISTORTION] * float(distance)
 
@@ -116,11 +116,11 @@ def future_cost_after(
     """The future cost, less the distortion of going to the first gap and on from left to right."""
     first_gap = int(state.first_gap)
     gaps_end = int(state.gaps_end)
-    if move.end == gaps_end:
-        gaps_end = after_last_before(complement(state.covered), move.start)
+    earlier_end = after_last_before(complement(state.covered), move.start)
+    gaps_end = pick(move.end == gaps_end, earlier_end, gaps_end)
     length = length_of(search.batch, sentence)
     to_skip = covered - (length - gaps_end)
-    distance = to_skip + wp.where(move.start == first_gap, -move.end, move.end - 2 * first_gap)
+    distance = to_skip + pick(move.start == first_gap, -move.end, move.end - 2 * first_gap)
     distortion = search.rules.weights[DISTORTION] * float(wp.where(covered == length, 0, distance))
     return uncovered_cost_after(system, search, sentence, state, move) - distortion
 
@@ -185,13 +185,27 @@ def propose_phrase(
     delta += future_cost_after(system, search, sentence, state, move, covered)
     delta = with_jump(expansion, start, span[1], delta)
     choice = system.spans.choices[search.batch.offsets[sentence] + start, span[1] - start - 1]
-    if is_hopeless(expansion, delta, choice.best):
-        return
-    monotone = wp.where(move.end < move.gap_end, 0.0, IMPOSSIBLE)
-    next_orientations = wp.vec3(monotone, wp.where(start > gap_start, 0.0, IMPOSSIBLE), 0.0)
+    monotone = pick_score(move.end < move.gap_end, 0.0, IMPOSSIBLE)
+    next_orientations = wp.vec3(monotone, pick_score(start > gap_start, 0.0, IMPOSSIBLE), 0.0)
     propose(
         search, expansion, pack(move), choice.option_list, orientation, next_orientations, delta
     )
+
+
+@wp.func(inline=True)
+def branches(system: System, search: Search, sentence: int, parent: int, length: int) -> Positions:
+    """The starts of the phrases that may come next, counted from the first gap."""
+    state = system.states[parent]
+    first_gap, last = int(state.first_gap), last_start(system, state, length)
+    starts = Positions()
+    starts.low = free_starts(system, search, sentence, state, first_gap, last, length)
+    for offset in range(WINDOW_STARTS, last + 1 - first_gap, WINDOW_STARTS):
+        more = free_starts(system, search, sentence, state, first_gap + offset, last, length)
+        if offset < 64:
+            starts.low = starts.low | more << wp.uint64(offset)
+        else:
+            starts.high = starts.high | more << wp.uint64(offset - 64)
+    return starts
 
 
 @wp.func(inline=True)
@@ -199,14 +213,8 @@ def expand(
     system: System, search: Search, expansion: wp.ref[Expansion], covered: int, length: int
 ) -> None:
     state = system.states[expansion.parent]
-    last = last_start(system, state, length)
-    for origin in range(int(state.first_gap), last + 1, WINDOW_STARTS):
-        starts = free_starts(system, search, expansion.sentence, state, origin, last, length)
-        while starts != wp.uint64(0):
-            start = origin + trailing_zeros(starts)
-            starts = starts & (starts - wp.uint64(1))
-            span = wp.vec2i(start, start + length)
-            propose_phrase(system, search, expansion, state, span, covered, 0.0)
+    start = int(state.first_gap) + expansion.branch
+    propose_phrase(system, search, expansion, state, wp.vec2i(start, start + length), covered, 0.0)
 
 
 @wp.func(inline=True)
@@ -214,8 +222,8 @@ def corrections_of(search: Search, move: Move, option: int) -> wp.vec2:
     """For a monotone and for a swapped next phrase."""
     forward = search.cache.options[option].forward
     return wp.vec2(
-        wp.where(move.end < move.gap_end, forward[MONOTONE] - forward[DISCONTINUOUS], 0.0),
-        wp.where(move.start > move.gap_start, forward[SWAP] - forward[DISCONTINUOUS], 0.0),
+        pick_score(move.end < move.gap_end, forward[MONOTONE] - forward[DISCONTINUOUS], 0.0),
+        pick_score(move.start > move.gap_start, forward[SWAP] - forward[DISCONTINUOUS], 0.0),
     )
 
 
@@ -230,8 +238,8 @@ def advance(system: System, search: Search, sentence: int, covered: int, edge: E
     delta += wp.where(covered < length, option.forward[DISCONTINUOUS], 0.0)
 
     corrections = corrections_of(search, move, edge.option)
-    can_swap = move.start > move.gap_start and search.rules.reordering.shape[1] > 0
-    last_span = wp.where(can_swap, move.start, 0) << 8 | wp.where(system.remembers_end, move.end, 0)
+    can_swap = both(move.start > move.gap_start, search.rules.reordering.shape[1] > 0)
+    last_span = pick(can_swap, move.start, 0) << 8 | wp.where(system.remembers_end, move.end, 0)
     after = with_span(state.covered, move.start, move.end)
     key = mix(wp.uint64(last_span) * FIRST_MULTIPLIER, after.low)
     if length > 64:

@@ -18,7 +18,9 @@ from ....rules.options import (
     Option,
     OptionList,
     best_estimate,
+    estimate_of,
     follow_rest,
+    set_estimate,
 )
 from ....rules.own import local_option_list, own_rule_at
 from ....rules.table import ROOT, child
@@ -131,7 +133,7 @@ def write_option(
     cache = search.cache
     cache.options[cache.copies + slot] = option
     estimate = wp.vec4(chunk_hypothesis.estimate + rules.weights[CHUNK_REORDER] * TYPICAL_JUMP)
-    cache.estimates[cache.copies + slot] = Estimate(estimate, wp.vec3(), option.first_word)
+    set_estimate(cache, cache.copies + slot, Estimate(estimate, wp.vec3(), option.first_word))
     chunks.chunk_hypotheses[slot] = chunk_hypothesis
 
 
@@ -189,5 +191,7 @@ def make_chunks(chunks: Chunks, spans: Spans, search: Search, threads: ThreadBlo
                 own = own_rule_at(batch, sentence, token)
                 option_list = local_option_list(cache, search.rules, search.lm, batch, token, own)
                 jump = wp.vec4(search.rules.weights[CHUNK_REORDER] * TYPICAL_JUMP)
-                cache.estimates[token].scores = cache.estimates[token].scores + jump
+                estimate = estimate_of(cache, token)
+                estimate.scores += jump
+                set_estimate(cache, token, estimate)
             enter_span(spans, batch, sentence, start, width, option_list)

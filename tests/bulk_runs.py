@@ -16,7 +16,13 @@ def english(count, first=0):
 
 
 def files(folder="."):
-    return sorted(os.listdir(folder))
+    """But for the checkpoints that stand for a mark, on a file system that cannot hold one."""
+    names = sorted(os.listdir(folder))
+    try:
+        os.setxattr(folder, "user.test", b"")
+    except (OSError, AttributeError):
+        return [name for name in names if name[1:].removesuffix(".checkpoint") not in names]
+    return names
 
 
 def wait_until(condition):

@@ -9,7 +9,7 @@ from pathlib import Path
 from gpudec.errors import UserError
 from gpudec.records.columns import names_in
 from gpudec.records.kinds import SAMPLE_BYTES, Kind, is_parquet, kind_by_name, kind_of
-from gpudec.records.layout import EVERY_PLACE, Selection, Source, list_place, listed
+from gpudec.records.layout import Selection, Source, listed, names_places
 from gpudec.records.sources import HAVE_KEYS, open_source
 from gpudec.text.files import TextStream, is_compressed_output
 
@@ -113,8 +113,7 @@ class Reading:
         kind = self.kind or (Kind.PARQUET if is_parquet(stream.path) else kind_of(stream))
         if kind == Kind.TEXT and self.keys:
             kind = Kind.JSONL if self.fields else self._table_kind(stream.head())
-        first_step = self.keys[0].partition(".")[0] if self.keys else ""
-        if kind == Kind.JSON and (first_step == EVERY_PLACE or list_place(first_step) is not None):
+        if kind == Kind.JSON and self.keys and names_places(self.keys[0].partition(".")[0]):
             kind = Kind.JSONL  # of lists
         if fault := self._fault(stream, kind):
             raise UserError(fault, stream.name)

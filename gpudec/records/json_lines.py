@@ -31,6 +31,7 @@ from gpudec.records.layout import (
     is_sound,
     list_place,
     listed,
+    names_places,
     text_faults,
 )
 from gpudec.records.lines import LineSource
@@ -149,9 +150,13 @@ def _follow(structure: Structure, roots: _Reached, key: str, faults: Faults) -> 
     if "." in key:
         whole, missed = _step(structure, roots, key)
         found, reached = [whole], roots.take(missed)
-    for step in key.split("."):
-        # A null on the way has nothing in it to translate.
-        before = reached.take(np.flatnonzero(structure.data[reached.starts] != NULL))
+    steps = key.split(".")
+    for depth, step in enumerate(steps):
+        # A null on the way has nothing in it to translate. For a list, a new field is null too.
+        is_null = structure.data[reached.starts] == NULL
+        if all(map(names_places, steps[depth:])):
+            found.append(reached.take(np.flatnonzero(is_null)))
+        before = reached.take(np.flatnonzero(~is_null))
         reached, missed = _step(structure, before, step)
         for place in missed[:1].tolist():  # only a block's first fault is ever shown
             fault = _missing(structure, key, before.starts[place], before.parents[place] < 0)
@@ -168,7 +173,7 @@ def _step(structure: Structure, before: _Reached, step: str) -> tuple[_Reached, 
     owners = objects[owners]
     has_step[owners] = True
     parts = [_Reached(before.lines[owners], *spans, before.starts[owners], *spans)]
-    if len(lists) and (step == EVERY_PLACE or list_place(step) is not None):
+    if len(lists) and names_places(step):
         owners, places, spans = structure.items(before.starts[lists])
         chosen = np.flatnonzero((places == list_place(step)) | (step == EVERY_PLACE))
         owners, spans = lists[owners[chosen]], spans.take(chosen)
@@ -192,7 +197,7 @@ def _missing(structure: Structure, key: str, start: int, is_root: bool) -> str:
 
 def _new_names(selection: Selection, place: int) -> tuple[str | None, str | None]:
     steps = selection.keys[place].split(".")
-    names = [step for step in steps if step != EVERY_PLACE and list_place(step) is None]
+    names = [step for step in steps if not names_places(step)]
     return selection.new_name(place), selection.confidence_name(place, (names or steps)[-1])
 
 

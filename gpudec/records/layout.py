@@ -131,5 +131,9 @@ def list_place(step: str) -> int | None:
     return int(step) if re.fullmatch("[0-9]{1,9}", step) else None
 
 
+def names_places(step: str) -> bool:
+    return step == EVERY_PLACE or list_place(step) is not None
+
+
 def listed(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:40]) for name in names[:_MOST_NAMES_SHOWN]) or "nothing"

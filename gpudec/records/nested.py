@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from gpudec.arrays.rows import owners_of
 from gpudec.arrays.strings import BYTES
-from gpudec.records.layout import EVERY_PLACE, list_place, listed
+from gpudec.records.layout import EVERY_PLACE, list_place, listed, names_places
 
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view(), pa.binary(), BYTES, pa.null())
 
@@ -37,7 +37,7 @@ def parents_on(kind: pa.DataType, steps: Sequence[str]) -> list[pa.DataType]:
             kind = kind[places[0]].type
         elif pa.types.is_map(kind) and _is_text(kind.key_type):
             kind = kind.item_type
-        elif _is_list(kind) and (step == EVERY_PLACE or list_place(step) is not None):
+        elif _is_list(kind) and names_places(step):
             kind = kind.value_type
         elif _is_list(kind):
             raise PathError(f"a list has no {step!r}, but places from 0, and * for all of them")

@@ -25,17 +25,23 @@ logger = logging.getLogger(__name__)
 MAX_CATALOG_BYTES = 256 << 20
 
 _COMMENT = rb"[ \t\r]*+(?:#.*+(?:\n|\Z)|\n)"
-_STRINGS = rb'(?:\s*+"(?:[^"\\\n]++|\\.)*+"[ \t\r]*+(?:\n|\Z))++'
+_BLANK_LINES = rb"(?:[ \t\r]*+\n)*+"  # belong to the record before them
+_STRING = rb'"(?:[^"\\\n]++|\\.)*+"'
+_STRINGS = rb"(?:\s*+%s)++[ \t\r]*+\n?+" % _STRING
 _ENTRY = re.compile(
     rb"\s*+(?P<comments>(?:%(comment)s)*+)"
-    rb"(?P<source>(?:[ \t]*+msgctxt %(strings)s)?\s*+msgid %(strings)s"
-    rb"(?P<plural>\s*+msgid_plural %(strings)s)?)"
-    rb"(?P<target>(?(plural)(?:\s*+msgstr\[[0-9]{1,2}\] %(strings)s)++|\s*+msgstr %(strings)s))"
-    rb'(?!\s*+(?:"|msgstr))' % {b"comment": _COMMENT, b"strings": _STRINGS}
+    rb"(?P<source>(?:[ \t]*+msgctxt%(strings)s)?\s*+msgid%(strings)s"
+    rb"(?P<plural>\s*+msgid_plural%(strings)s)?)"
+    rb"(?P<target>(?(plural)(?:\s*+msgstr\[[0-9]{1,2}\]%(strings)s)++|\s*+msgstr%(strings)s))"
+    rb'(?!\s*+(?:"|msgstr))%(blank)s'
+    % {b"comment": _COMMENT, b"strings": _STRINGS, b"blank": _BLANK_LINES}
 )
 # The comments of an obsolete entry are not those of the next one.
-_KEPT = re.compile(rb"(?:%s)*[ \t]*+#~.*+\n?|(?:%s)++[ \t\r]*+\Z|\s++\Z" % (_COMMENT, _COMMENT))
-_PARAGRAPH = re.compile(rb"\s*+(?:[ \t\r]*+\S.*+\n?)++")
+_KEPT = re.compile(
+    rb"(?:%s)*[ \t]*+#~.*+\n?%s|(?:%s)++[ \t\r]*+\Z|\s++\Z" % (_COMMENT, _BLANK_LINES, _COMMENT)
+)
+_PARAGRAPH = re.compile(rb"\s*+(?:[ \t\r]*+\S.*+\n?)++%s" % _BLANK_LINES)
+_KEYWORD_AND_STRING = re.compile(rb"(msg[\w\[\]]++)?\s*+(%s)" % _STRING)
 _FLAGS = re.compile(rb"^[ \t]*#,(.*)", re.MULTILINE)
 _EARLIER_SOURCE = re.compile(rb"^[ \t]*#\||\Z", re.MULTILINE)
 _RARE_ESCAPE = re.compile(rb"\\(?:([0-7]{1,3})|x([0-9a-fA-F]{1,2})|([abfv])|.)")
@@ -139,8 +145,6 @@ class PoSource:
                     forms = plurals.sources(*entry.sources, entry.flags)
                 empty[place] = entry, forms
                 texts += [(place, text) for text in forms]
-        if not first and self._stream.has_byte_order_mark and kept:
-            logger.info("%s: the byte-order mark is left out, since gettext refuses it", self.name)
         places = np.array([place for place, _ in texts], np.int64)
         found = Texts(places, strings([text for _, text in texts]))
         return _FoundEntries([found], faults, self.name, kept, empty)
@@ -158,7 +162,9 @@ class PoSource:
         if fault := text_faults(pa.array([record], BYTES), self._stream.encoding):
             raise ValueError(fault[0])
         try:
-            lines = _RARE_ESCAPE.sub(_unescaped, text).decode().split("\n")
+            # Babel expects one string on a line.
+            parts = _KEYWORD_AND_STRING.findall(_RARE_ESCAPE.sub(_unescaped, text))
+            lines = [b" ".join(part).decode() for part in parts]
             PoFileParser(messages, abort_invalid=True).parse(lines)  # type: ignore[arg-type]
         except (PoFileError, ValueError):
             raise ValueError(_NOT_AN_ENTRY) from None
@@ -246,8 +252,8 @@ def _filled(entry: Entry, targets: list[str], confidence: float | None) -> bytes
     lines = "".join(
         f"{name} {normalize(text)}\n" for name, text in zip(names, targets, strict=True)
     )
-    spacing = match.string[: match.start("comments")]
-    return spacing + comments + match["source"] + lines.encode().replace(b"\n", line_end)
+    before, after = match.string[: match.start("comments")], match.string[match.end("target") :]
+    return before + comments + match["source"] + lines.encode().replace(b"\n", line_end) + after
 
 
 def _completed_header(record: bytes, plural_forms: str | None) -> bytes:
@@ -256,8 +262,9 @@ def _completed_header(record: bytes, plural_forms: str | None) -> bytes:
         record = record[: charset.start(1)] + b"UTF-8" + record[charset.end(1) :]
     if plural_forms:
         line_end = b"\r\n" if b"\r\n" in record else b"\n"
-        record = _PLURAL_LINE.sub(b"", record).rstrip() + line_end
-        record += f'"Plural-Forms: {plural_forms}\\n"'.encode() + line_end
+        record = _PLURAL_LINE.sub(b"", record)
+        line, end = f'"Plural-Forms: {plural_forms}\\n"'.encode(), len(record.rstrip())
+        record = record[:end] + line_end + line + (record[end:] or line_end)
     return record
 
 

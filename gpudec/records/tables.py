@@ -27,7 +27,7 @@ from gpudec.records.layout import (
 from gpudec.records.lines import LineSource
 from gpudec.records.spans import Edits, beside, edited
 from gpudec.text.files import TextStream, is_file
-from gpudec.text.lines import MAX_LINE_BYTES, whole_lines
+from gpudec.text.lines import LINE_TOO_LONG, MAX_LINE_BYTES, whole_lines
 
 logger = logging.getLogger(__name__)
 
@@ -43,6 +43,8 @@ class TableSource(LineSource):
         names = [key for key in selection.keys if not _is_number(key)]
         self._has_warned = False
         head = stream.head(SAMPLE_BYTES if kind == Kind.CSV or is_file(stream.path) else 1)
+        if names and len(head) >= MAX_LINE_BYTES and not re.search(b"[\r\n]", head):
+            raise UserError(LINE_TOO_LONG, self.name, 1)
         head = head[: max(SAMPLE_BYTES, head.find(b"\n") + 1)]
         self.marks = dialect_of(head, names) if kind == Kind.CSV else Dialect("\t")
         self.dialect = repr(self.marks.separator) if kind == Kind.CSV else ""

@@ -174,3 +174,24 @@ def test_trees_stay_with_their_lines(translate, interrupt, searched, monkeypatch
     assert "resuming after 7 lines" in translate(*more, "-o", "out", "--resume").err
     assert Path("out").read_text() == whole
     assert "before this tree" in translate(*more, text="0 le chat\n").err
+
+
+def test_a_folder_keeps_its_tree_and_leaves_out_what_is_foreign(gpudec, flags):
+    contents = {"a.jsonl": '{"t":"le"}\n', "x=1/b.csv": "t\nle\n", "x=1/empty.jsonl": ""}
+    foreign = {"README.md": "le\n", "_SUCCESS": "", "p.png": "\x89PNG\0", ".git/c.jsonl": "?"}
+    for name, text in (contents | foreign).items():
+        Path("in", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("in", name).write_text(text)
+    Path("in/x=1/circle").symlink_to("..")
+    for _ in range(2):  # the second run finds the first one's output in its input
+        outcome = gpudec(*flags, "in", "--field", "t", "-o", "in/en")
+        assert "3 file(s) of other kinds are left out: 'README.md', '_SUCCESS'" in outcome.err
+        found = [
+            path for path in Path("in/en").rglob("*") if path.name[0] != "." and path.is_file()
+        ]
+        found = {str(path.relative_to("in/en")): path.read_text() for path in found}
+        assert found == {name: text.replace("le", "the") for name, text in contents.items()}
+    assert "would replace it" in gpudec(*flags, "in", "--field", "t", "-o", "in").err
+    assert "this is JSON Lines" in gpudec(*flags, "in", "-o", "en").err
+    assert gpudec(*flags, "in/en", "in/a.jsonl", "--field", "t", "-o", "both").status == 0
+    assert (files("both"), files("both/en")) == (["a.jsonl", "en"], ["a.jsonl", "x=1"])

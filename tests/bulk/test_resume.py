@@ -19,10 +19,12 @@ from gpudec.bulk.checkpoint import load_checkpoint, save_checkpoint
 from gpudec.model.store.folder import save_model, save_weights
 from gpudec.model.store.identity import model_identity
 from gpudec.systems.load import load_model
+from gpudec.text.encodings import zstd
 from tests.bulk_runs import DICTIONARY, english, files, french
 from tests.toy_models import word_for_word
 
 UNPACK = {"": bytes, ".gz": gzip.decompress, ".xz": lzma.decompress, ".bz2": bz2.decompress}
+UNPACK[".zst"] = zstd.decompress
 RESUME = ("-o", "out", "--resume")
 
 
@@ -249,3 +251,37 @@ def test_resume_starts_afresh_without_a_checkpoint_but_needs_files(translate):
 def test_an_empty_input_gives_a_valid_archive(translate):
     translate("-o", "out.xz", text="")
     assert lzma.decompress(Path("out.xz").read_bytes()) == b""
+
+
+@pytest.mark.parametrize("has_attributes", [True, False])
+def test_a_finished_output_is_not_done_again(has_attributes, translate, searched, monkeypatch):
+    if not has_attributes:
+        monkeypatch.delattr(os, "setxattr", raising=False)
+    translate(*RESUME, text="le\n")
+    before = os.stat("out")
+    assert translate(*RESUME).err == "out: finished already\n"
+    assert (os.stat("out").st_mtime_ns, searched) == (before.st_mtime_ns, ["le"])
+    assert "again, because the input has changed" in translate(*RESUME, text="chat\n").err
+    Path("out").write_text("dog\n")
+    assert "again, because the output has changed" in translate(*RESUME).err
+    assert Path("out").read_text() == "cat\n"
+
+
+def test_a_shard_is_not_resumed_if_its_bounds_have_moved(translate):
+    text = french(300).encode() + b"\xff\n" * 302
+    assert translate(*RESUME, "--shard", "1/2", text=text).status == 2
+    outcome = translate(*RESUME, "--shard", "1/2", text=french(300))
+    assert "the number of the input's lines has changed" in outcome.err
+
+
+def test_an_input_that_is_overwritten_ends_the_run(translate, monkeypatch):
+    write = resumable.ResumableOutput.write
+
+    def overwriting(*arguments):
+        Path("in").write_text(french(10))
+        write(*arguments)
+
+    monkeypatch.setattr(resumable.ResumableOutput, "write", overwriting)
+    outcome = translate("-o", "out", text=french(300))
+    assert (outcome.status, Path("out").exists()) == (2, False)
+    assert "changed while it was being read" in outcome.err

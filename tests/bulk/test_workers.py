@@ -1,16 +1,23 @@
 """Workers in other processes: one for each device, and those of a Dask cluster."""
 
+import dataclasses
 import json
 import pickle
 import subprocess
 import sys
 import threading
 from collections import Counter
+from concurrent.futures import CancelledError
+from functools import cache
 from pathlib import Path
 
 import pytest
 
-from gpudec.bulk import devices, engine, placement, remote, resumable
+from gpudec.bulk import devices, engine, output, placement, remote, resumable
+from gpudec.bulk.checkpoint import load_checkpoint
+from gpudec.bulk.jobs import list_jobs
+from gpudec.bulk.reading import Reading
+from gpudec.bulk.run import Run
 from gpudec.errors import UserError
 from gpudec.stream.lines import Lines
 from gpudec.stream.options import Options
@@ -105,6 +112,37 @@ def test_a_worker_with_another_model_is_refused(spec):
         list(shared.outputs(iter([request("le")])))
 
 
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_workers_do_whole_files_where_they_see_them(is_shared, spec, monkeypatch, caplog):
+    class Pool(PoolInThisProcess):
+        def run(self, task, stopped):
+            run, fingerprint, subject = pickle.loads(task)
+            if isinstance(subject, remote._File) and not is_shared:
+                task = pickle.dumps((run, fingerprint, dataclasses.replace(subject, view=None)))
+            return super().run(task, stopped)
+
+    Path("fr").mkdir()
+    counts = {"a": 2, "b": 3, "c": 4, "large": 30}
+    for name, count in counts.items():
+        Path("fr", name).write_bytes(french(count).encode() + b"caf\xe9\n" * (name == "b"))
+    pool, reading = Pool(2), Reading(copies_bad_lines=True)
+    jobs = list_jobs([Path("fr")], "en", None, None, reading)
+    Run(spec, reading, 1 << 20).translate(jobs, cache(lambda: remote.RemoteEngine(spec, pool)))
+    for name, count in counts.items():
+        assert Path("en", name).read_bytes().removesuffix(b"caf\xe9\n") == english(count).encode()
+    sent = sum(len(task) for task in pool.tasks if isinstance(task, Lines))
+    assert sent == 30 + (not is_shared)  # the one is blank, and the others' lines are repeats
+    assert "1 bad line(s) copied" in caplog.text
+
+
+def test_a_worker_lets_go_of_a_file_once_its_client_has_gone(spec):
+    Path("in").write_text(french(300))
+    (job,) = list_jobs([Path("in")], "out", None, None, Reading())
+    with pytest.raises(CancelledError):
+        Run(spec, Reading(), 1 << 20).on_worker(job, engine.LocalEngine(spec, "cpu"), lambda: True)
+    assert load_checkpoint(Path(".out.checkpoint")).position.lines == 256
+
+
 def test_a_line_takes_its_tree_to_a_worker():
     lines = Lines.of(list(TreeFile.of(["(S (X le) (X chat))"]).paired(["le chat"])))
     assert lines.trees[0].words == ["le", "chat"]
@@ -172,7 +210,9 @@ def dask():
         process.wait()
 
 
-def test_a_cluster_gives_one_process_s_output_though_a_worker_is_killed(dask, translate, midway):
+def test_a_cluster_gives_one_process_s_output_though_a_worker_is_killed(
+    dask, translate, midway, gpudec, flags, monkeypatch
+):
     from distributed import Client
 
     dask("scheduler", "--port", "0")
@@ -187,6 +227,14 @@ def test_a_cluster_gives_one_process_s_output_though_a_worker_is_killed(dask, tr
         assert (outcome.status, outcome.err, len(client.nthreads())) == (0, "", 1)
         assert Path("out").read_text() == translate(*more[:6]).out
         assert "\n77 ||| stored ||| " in Path("out").read_text()
+        Path("fr").mkdir()
+        for name in "ab":
+            Path("fr", f"{name}.csv").write_text("t\nle\n")
+        with monkeypatch.context() as patch:
+            patch.delattr(resumable.ResumableOutput, "write")  # only the worker can write
+            patch.delattr(output.Output, "write")
+            outcome = gpudec(*flags, "fr", "--column", "t", "-o", "en", "--scheduler", address)
+        assert (outcome.status, outcome.err, Path("en/b.csv").read_text()) == (0, "", "t\nthe\n")
         missing = translate("--scheduler", address, "-m", "missing")
         assert (missing.status, missing.err.count("\n")) == (2, 1)
         assert "no such model" in missing.err

@@ -270,13 +270,13 @@ def _completed_header(record: bytes, plural_forms: str | None) -> bytes:
 
 def _whole_text(stream: TextStream) -> bytes:
     """In UTF-8, from the charset that the header names, unless the encoding was given."""
-    is_given, text = stream.encoding is not None, bytearray()
+    text = bytearray()
     for buffer in stream.buffers():
         text += buffer
         if len(text) > MAX_CATALOG_BYTES:
             raise UserError("the catalog is over 256 MB long: divide it", stream.name)
     charset = _CHARSET.search(text)
-    if is_given or stream.has_byte_order_mark or not charset:
+    if stream.is_encoding_given or stream.has_byte_order_mark or not charset:
         return bytes(text)
     name = charset[1].decode()
     try:

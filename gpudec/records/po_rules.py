@@ -53,9 +53,14 @@ def usual_plural_forms(language: str) -> str | None:
     from babel.messages.plurals import get_plural
 
     try:
-        return str(get_plural(language.replace("-", "_").partition("@")[0]))
+        rule = get_plural(language.replace("-", "_").partition("@")[0])
     except (ValueError, UnknownLocaleError):
         return None
+    forms = list(map(gettext.c2py(rule.plural_expr), range(1001)))
+    # Babel gives French and others a form for millions, which their catalogs do not have.
+    if len(set(forms[2:])) == 1 and forms[1] != forms[2]:
+        return f"nplurals=2; plural=(n {'>' if forms[0] == forms[1] else '!='} 1);"
+    return str(rule)
 
 
 def is_safe(source: str, translation: str, flags: Collection[str]) -> bool:

@@ -65,6 +65,7 @@ class TextStream:
         check_input(path, encoding)
         self.path, self.name = path, input_name(path)
         self.encoding = encoding  # once reading has begun, the one that it has
+        self.is_encoding_given = encoding is not None
         self.has_byte_order_mark = False
         self.bytes_read = 0  # of the file as it is stored
         self._size = size

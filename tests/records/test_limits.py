@@ -42,10 +42,9 @@ def test_what_unpacks_past_a_limit_is_refused_in_little_memory(tmp_path):
     save("small.parquet", repeated("a", 1))
     save("repeats.parquet", repeated("a" * 900_000, 10_000))
     save("cell.parquet", repeated("a" * (65 << 20), 1))
-    for name in ("line.jsonl.zst", "row.csv.zst"):
-        (tmp_path / name).write_bytes(
-            zstd.compress(b"t\n") + zstd.compress(b"t" * (1 << 22)) * 2000
-        )
+    endless = zstd.compress(b"t" * (1 << 22)) * 2000
+    (tmp_path / "line.jsonl.zst").write_bytes(endless)
+    (tmp_path / "row.csv.zst").write_bytes(zstd.compress(b"t\n") + endless)
     # A frame's header that asks for a window of 2 GB.
     (tmp_path / "window.jsonl.zst").write_bytes(b"\x28\xb5\x2f\xfd\x00\xa8\x09\x00\x00a")
     expected = {

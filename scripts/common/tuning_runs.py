@@ -47,14 +47,27 @@ def held_out(files: TrainingFiles, folder: Path) -> tuple[TrainingFiles, Pairs]:
     return rest, (source, target)
 
 
-def tuned(model: Model, dev: Pairs, settings: TuneSettings, folder: Path) -> Model:
-    """The weights are kept in `folder`, so the same run is never made twice."""
+def tuned(
+    model: Model, dev: Pairs, settings: TuneSettings, folder: Path, chooses_beam: bool = False
+) -> Model:
+    """The result is kept in `folder`, so the same run is never made twice."""
     how = [model_identity(model), model.search, model.weights, dev, as_table(settings)]
-    path = folder / f"{digest_of(how)[:16]}.json"
+    path = folder / f"{digest_of([*how, chooses_beam])[:16]}.json"
     if not path.exists():
-        tokenized = model.source_tokenizer is None
-        tuning = tune(model, dev[0], [dev[1]], settings, tokenized=tokenized, device="cpu")
+        tuning = tune(
+            model,
+            dev[0],
+            [dev[1]],
+            settings,
+            tokenized=model.source_tokenizer is None,
+            device="cpu",
+            chooses_beam=chooses_beam,
+        )
         folder.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(tuning.weights))
-    weights = json.loads(path.read_text())
-    return replace(model, weights={name: tuple(values) for name, values in weights.items()})
+        path.write_text(json.dumps(tuning.report() | {"weights": tuning.weights}))
+    found = json.loads(path.read_text())
+    return replace(
+        model,
+        weights={name: tuple(values) for name, values in found["weights"].items()},
+        search=model.search | ({"beam": found["beam"]} if "beam" in found else {}),
+    )

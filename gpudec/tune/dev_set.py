@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from gpudec.arrays.strings import Strings, strings
 from gpudec.device.runtime import Device
 from gpudec.errors import UserError
+from gpudec.kernels.tune.bleu import LENGTH, REFERENCE_LENGTH
 from gpudec.metrics import sacre
 from gpudec.metrics.measurement import Lines
 from gpudec.metrics.scoring import check_parallel, numbered
@@ -22,6 +23,7 @@ from gpudec.stream.batches import default_threads
 from gpudec.stream.decoder import Decoder, search_settings
 from gpudec.stream.options import Options
 from gpudec.stream.pipeline import Pipeline
+from gpudec.stream.source import Source
 from gpudec.stream.translated import Translated
 from gpudec.stream.workers import Crew, on_threads
 from gpudec.text import spacing
@@ -30,12 +32,13 @@ from gpudec.text.tokenizer import Tokenizer
 from gpudec.text.tokens.block import TokenBlock
 from gpudec.text.trees.files import Trees
 from gpudec.tune.pool import Pool
-from gpudec.tune.statistics import CandidateScorer
+from gpudec.tune.statistics import CandidateScorer, corpus_bleu
 from gpudec.tune.weights import flattened, free_mask
 
 logger = logging.getLogger(__name__)
 
 MAX_CHARACTERS = 3000  # in a line; matching its n-grams takes time in the square of its length
+_SAMPLE_WORDS = 2000
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,13 @@ class Trial:
     bleu: float
     length_ratio: float
     signature: str  # sacrebleu's
+    scale: tuple[float, ...] = ()  # [BLEU statistic] the whole set's over the sample's
+
+
+@dataclass(frozen=True)
+class Estimate:
+    bleu: float
+    length_ratio: float
 
 
 class DevSet:
@@ -78,6 +88,8 @@ class DevSet:
         usable = _usable([sources.texts, *cleaned])
         self._references = [lines.take(usable).to_pylist() for lines in cleaned]
         self._source = pipeline.read(sources.take(usable))
+        self._sample_lines = np.arange(0, len(usable), max(1, round(self.words / _SAMPLE_WORDS)))
+        self._sample = pipeline.read(sources.take(usable[self._sample_lines]))
         tokenizer = None if tokenized else model.target_tokenizer
         reference_rows = [_reference_tokens(tokenizer, lines) for lines in self._references]
         sides = zip(np.diff(self._source.token_offsets), *reference_rows, strict=True)
@@ -100,23 +112,41 @@ class DevSet:
 
     def decode(self, weights: Weights, n_best: int, beam: int | None = None) -> tuple[Trial, Pool]:
         beam = beam or self._settings.beam
-        pipeline, source = self._pipeline(weights, beam), self._source
+        found = self._translated(self._source, weights, beam, n_best)
+        pool = self._pool(weights, found)
+        return self._trial(weights, beam, found, pool), pool
+
+    def estimate(self, weights: Weights, known: Trial) -> Estimate:
+        """What `decode` would find at the beam of `known`, from a sample of the lines."""
+        found = self._translated(self._sample, weights, known.beam, 1)
+        statistics = self._scorer.statistics(found.target_tokens(), self._sample_lines[found.lines])
+        sums = statistics.sum(axis=0) * np.array(known.scale)
+        ratio = sums[LENGTH] / max(sums[REFERENCE_LENGTH], 1)
+        return Estimate(float(corpus_bleu(sums)), float(ratio))
+
+    def _translated(self, source: Source, weights: Weights, beam: int, n_best: int) -> Translated:
+        pipeline = self._pipeline(weights, beam)
 
         def work(_: None, crew: Crew) -> Translated:
             return pipeline.write(source, *pipeline.search(source, n_best, crew))
 
-        (found,) = on_threads(self._threads, work, [None])
-        return self._trial(weights, beam, found), self._pool(weights, found)
+        return on_threads(self._threads, work, [None])[0]
 
     def _pipeline(self, weights: Weights, beam: int, overrides: Mapping[str, Any] = {}) -> Pipeline:
         settings = replace(self._settings, beam=beam)
         decoder = Decoder(replace(self._model, weights=weights), settings, self._device)
         return Pipeline(decoder, self._options, self._threads, overrides=overrides)
 
-    def _trial(self, weights: Weights, beam: int, found: Translated) -> Trial:
+    def _trial(self, weights: Weights, beam: int, found: Translated, pool: Pool) -> Trial:
         bleu = sacre.bleu(found.best_texts().to_pylist(), self._references, self._split)
-        score = float(found.scores[np.diff(found.lines, prepend=-1) > 0].mean(dtype=float))
-        return Trial(weights, beam, score, bleu.score, sacre.length_ratio(bleu), bleu.signature)
+        winners = pool.offsets[:-1]
+        whole, sample = (
+            np.maximum(pool.statistics[rows].sum(axis=0), 1)
+            for rows in (winners, winners[self._sample_lines])
+        )
+        score = float(found.scores[winners].mean(dtype=float))
+        ratio, scale = sacre.length_ratio(bleu), tuple((whole / sample).tolist())
+        return Trial(weights, beam, score, bleu.score, ratio, bleu.signature, scale)
 
     def _pool(self, weights: Weights, found: Translated) -> Pool:
         features, free = found.features.astype(np.float32), free_mask(weights)

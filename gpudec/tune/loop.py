@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,12 @@ from gpudec.settings import as_table
 from gpudec.text.trees.files import Trees
 from gpudec.tune.beam import FEWEST_WORDS, BeamChoice, choose_beam
 from gpudec.tune.dev_set import DevSet, Trial
+from gpudec.tune.length import LengthControl
 from gpudec.tune.optimize import optimize
 from gpudec.tune.pool import Pool
 from gpudec.tune.settings import TuneSettings
 from gpudec.tune.weights import (
-    LENGTH_FEATURE,
     free_weights,
-    lengthened,
     normalized,
     step_towards,
     with_free_weights,
@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 _LEAST_MOVE = 0.03  # weights this near each other give scores that correlate at 0.9995
 _LEAST_GAIN = 0.1  # in BLEU; a smaller one does not renew the patience
 _REAL_LOSS = 0.3  # in BLEU; a smaller one is noise
-_LONG_ENOUGH = 0.985  # a length ratio
+_WRONG_LENGTH = 0.03  # lists this far from the reference's length would distort every weight
 _ROUNDS_AT_NEW_BEAM = 2
 
 
@@ -121,21 +121,26 @@ class _Rounds:
     def __init__(self, dev: DevSet, settings: TuneSettings, threads: int) -> None:
         self._dev, self._settings, self._threads = dev, settings, threads
         self._random = np.random.default_rng(settings.seed)
+        self._length = LengthControl()
         self.trials: list[Trial] = []
 
     def run(self, weights: Weights, beam: int | None, rounds: int) -> None:
         """From these weights, until they stop moving or gaining."""
         settings = self._settings
         base = record = self._try(weights, beam, settings.n_best)
+        if abs(base.length_ratio - 1) > _WRONG_LENGTH:
+            scaled = with_free_weights(weights, free_weights(weights))
+            if (adjusted := self._with_right_length(scaled, base)) != scaled:
+                base = self._try(adjusted, beam, settings.n_best)
+                record = max(record, base, key=lambda each: each.bleu)
         reach, stale = settings.reach, 0
         for done in range(1, rounds + 1):
             start = free_weights(base.weights)
             goal, moved = optimize(self.pool, start, settings, self._random, self._threads)
-            weights = with_free_weights(base.weights, step_towards(start, goal, reach))
-            shortfall = self._unexplored_shortfall(weights)
-            if moved < _LEAST_MOVE and not shortfall:
+            if moved < _LEAST_MOVE:
                 return
-            weights = lengthened(weights, shortfall)
+            weights = with_free_weights(base.weights, step_towards(start, goal, reach))
+            weights = self._with_right_length(weights, base)
             trial = self._try(weights, beam, 1 if done == rounds else settings.n_best)
             if trial.bleu > record.bleu - _REAL_LOSS:
                 base, reach = trial, reach + settings.reach / 2
@@ -148,14 +153,8 @@ class _Rounds:
             if stale >= settings.patience:
                 return
 
-    def _unexplored_shortfall(self, weights: Weights) -> float:
-        """How far too short the output would be, while no round has had the reference's length.
-
-        Until one has, the lists hold few long candidates, and tuning would settle on short output.
-        """
-        ratio = self.pool.length_ratio(free_weights(weights))
-        is_unexplored = max(ratio, *(trial.length_ratio for trial in self.trials)) < _LONG_ENOUGH
-        return 1 - ratio if is_unexplored and LENGTH_FEATURE in weights else 0
+    def _with_right_length(self, weights: Weights, known: Trial) -> Weights:
+        return self._length.adjusted(weights, partial(self._dev.estimate, known=known))
 
     def _try(self, weights: Weights, beam: int | None, n_best: int) -> Trial:
         trial, found = self._dev.decode(weights, n_best, beam)

@@ -9,7 +9,6 @@ import torch
 
 from gpudec.device.launch import launch
 from gpudec.device.runtime import CPU
-from gpudec.kernels.tune.bleu import LENGTH, REFERENCE_LENGTH
 from gpudec.kernels.tune.envelope import find_winners
 from gpudec.tune.statistics import corpus_bleu
 
@@ -69,10 +68,6 @@ class Pool:
 
     def bleu(self, weights: np.ndarray) -> float:
         return float(corpus_bleu(self.best_statistics(weights)))
-
-    def length_ratio(self, weights: np.ndarray) -> float:
-        sums = self.best_statistics(weights)
-        return float(sums[LENGTH] / max(sums[REFERENCE_LENGTH], 1))
 
     def _fingerprints(self) -> np.ndarray:
         """[candidate] a 64-bit hash of sentence, features and statistics."""

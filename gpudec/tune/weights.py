@@ -7,9 +7,6 @@ import numpy as np
 from gpudec.model.features import FIXED_FEATURES
 from gpudec.model.model import Weights
 
-LENGTH_FEATURE = "word_penalty"
-
-_MOST_LENGTHENING = 0.1
 _DECIMALS = 6  # weights are rounded before they are tried, so the file holds what was measured
 
 
@@ -48,13 +45,3 @@ def with_free_weights(weights: Weights, free: np.ndarray) -> Weights:
     vector[free_mask(weights)] = normalized(free).round(_DECIMALS)
     values = iter(vector.tolist())
     return {name: tuple(islice(values, len(old))) for name, old in weights.items()}
-
-
-def lengthened(weights: Weights, share: float) -> Weights:
-    """Weights whose output is longer by very roughly this share. They must be normalized."""
-    if not share:
-        return weights
-    longer = weights | {
-        LENGTH_FEATURE: (weights[LENGTH_FEATURE][0] - min(share, _MOST_LENGTHENING),)
-    }
-    return with_free_weights(weights, free_weights(longer))

@@ -28,6 +28,7 @@ from gpudec.tune.weights import (
 logger = logging.getLogger(__name__)
 
 _LEAST_MOVE = 0.03  # weights this near each other give scores that correlate at 0.9995
+_LEAST_REACH = 0.02
 _LEAST_GAIN = 0.1  # in BLEU; a smaller one does not renew the patience
 _REAL_LOSS = 0.3  # in BLEU; a smaller one is noise
 _WRONG_LENGTH = 0.03  # lists this far from the reference's length would distort every weight
@@ -137,7 +138,7 @@ class _Rounds:
         for done in range(1, rounds + 1):
             start = free_weights(base.weights)
             goal, moved = optimize(self.pool, start, settings, self._random, self._threads)
-            if moved < _LEAST_MOVE:
+            if moved < _LEAST_MOVE or reach < _LEAST_REACH:
                 return
             weights = with_free_weights(base.weights, step_towards(start, goal, reach))
             weights = self._with_right_length(weights, base)
@@ -147,7 +148,7 @@ class _Rounds:
             else:
                 # The lists have misled: they hold nothing of the errors that the search makes.
                 step = np.abs(free_weights(weights) - normalized(start)).sum()
-                base, reach = record, step / 2
+                base, reach = record, min(step, reach) / 2
             stale = 0 if trial.bleu > record.bleu + _LEAST_GAIN else stale + 1
             record = max(record, trial, key=lambda each: each.bleu)
             if stale >= settings.patience:

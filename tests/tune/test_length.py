@@ -45,7 +45,7 @@ def test_a_sample_tells_how_other_weights_translate_the_whole_dev_set(monkeypatc
     assert vars(dev.estimate(known.weights, known)) == pytest.approx(
         {"bleu": known.bleu, "length_ratio": known.length_ratio}
     )
-    longer = with_free_weights(known.weights, free_weights(known.weights)) | {"word_penalty": (-3,)}
+    longer = with_free_weights(known.weights, free_weights(known.weights)) | {"word_penalty": (-1,)}
     ratio = dev.decode(longer, 1)[0].length_ratio
-    assert ratio > known.length_ratio + 0.1
-    assert dev.estimate(longer, known).length_ratio == pytest.approx(ratio, abs=0.05)
+    assert ratio > known.length_ratio + 0.08
+    assert dev.estimate(longer, known).length_ratio == pytest.approx(ratio, abs=0.04)

@@ -8,6 +8,7 @@ from gpudec.metrics.scoring import score
 from gpudec.text.tokenizer import TokenizerSettings, train_tokenizer
 from gpudec.translator import Translator
 from gpudec.tune.dev_set import DevSet
+from gpudec.tune.length import LengthControl
 from gpudec.tune.loop import tune
 from gpudec.tune.settings import Method, TuneSettings
 from gpudec.tune.statistics import corpus_bleu
@@ -129,6 +130,7 @@ def test_a_bad_dev_set_is_refused(model, source, references, message):
 def test_after_a_loss_the_next_step_is_shorter_and_starts_from_the_best(model, truth, monkeypatch):
     misleading = free_weights(mistuned(model).weights)
     monkeypatch.setattr("gpudec.tune.loop.optimize", lambda *_: (misleading, 1.0))
+    monkeypatch.setattr(LengthControl, "adjusted", lambda _, weights, estimate: weights)
     first, *later = tuned(model, [truth], iterations=2, reach=1.0).trials
     start = normalized(free_weights(first.weights))
     steps = [abs(free_weights(trial.weights) - start).sum() for trial in later]

@@ -16,7 +16,7 @@ from scripts.common.training_tasks import TASKS, argument_parser
 def main() -> None:
     parser = argument_parser(__doc__, config=None)
     parser.add_argument("--task", choices=TASKS, default="tanaka-ja-en")
-    parser.add_argument("--recipes", nargs="+", default=["phrase", "lr-hiero"])
+    parser.add_argument("--recipes", nargs="+", default=["phrase-plain", "lr-hiero-plain"])
     parser.add_argument("--orders", nargs="+", type=int, default=[3, 5])
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")

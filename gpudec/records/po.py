@@ -275,6 +275,8 @@ def _whole_text(stream: TextStream) -> bytes:
         text += buffer
         if len(text) > MAX_CATALOG_BYTES:
             raise UserError("the catalog is over 256 MB long: divide it", stream.name)
+    if b"\n" not in text:
+        text = text.replace(b"\r", b"\n")
     charset = _CHARSET.search(text)
     if stream.is_encoding_given or stream.has_byte_order_mark or not charset:
         return bytes(text)

@@ -114,14 +114,15 @@ class TableSource(LineSource):
         return [cells.row(at) if row.strip() else [] for at, row in enumerate(rows.to_pylist())]
 
     def _header_row(self, names: list[str]) -> int:
-        usual = max(map(len, self.first_rows))
+        """Only titles, which have blank cells, stand above it: data may hold a column's name."""
+        filled = [sum(map(bool, row)) for row in self.first_rows]
         for number, row in enumerate(self.first_rows):
-            # Only titles stand above a header, and a row of data may hold a column's name.
-            if all(places_named(name, row) for name in names) or (
-                len(row) == usual and sum(map(bool, row)) > 1
-            ):
+            if all(places_named(name, row) for name in names):
                 return number
-        return next(number for number, row in enumerate(self.first_rows) if row)
+            if filled[number] == max(filled):
+                break
+        least = min(2, max(filled))
+        return next(n for n, row in enumerate(self.first_rows) if row and filled[n] >= least)
 
     def _column(self, key: str) -> int:
         if _is_number(key):

@@ -106,7 +106,7 @@ def test_a_translation_must_take_its_source_s_arguments(flag, source, good, bad)
 
 def test_an_entry_that_would_break_its_program_stays_empty(translate):
     text = '#, c-format\nmsgid "le %s"\nmsgstr ""\n'
-    outcome = translate("--unknown", "drop", text=text)
+    outcome = translate("--unknown", "drop", "--input-format", "po", text=text.replace("\n", "\r"))
     assert outcome.out == text
     assert "'le %s' stays empty" in outcome.err
 

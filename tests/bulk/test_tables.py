@@ -38,6 +38,7 @@ def saved(gpudec, flags):
         ('sep=;\nle;"le, chat"\n', ("--column", 1, "--into", "x"), 'sep=;\nle;"le, chat";the\n'),
         ('a, b\nle, "chat , le"\n', ("--field", "b"), 'a, b\nle, "cat , the"\n'),
         ("le , chat\tle", ("--column", 1), "the , cat\tle"),
+        ("le,,le\na,b,c\nle,le,le\n", ("--column", "b"), "le,,le\na,b,c\nle,the,le\n"),
         ("", ("--column", "a"), ""),
         ("le,chat le\n", ("--input-format", "text"), "le,chat the\n"),
     ],

@@ -131,10 +131,11 @@ class Translator:
 
         def __getattr__(self, name: str) -> Any:
             # The model is loaded at its first use: a pool hangs if unpickling a task fails.
-            if name.startswith("__") or "_pickled" not in vars(self) or "model" in vars(self):
+            if name.startswith("__") or "_pickled" not in vars(self):
                 raise AttributeError(f"'Translator' object has no attribute {name!r}")
-            vars(self).update(vars(_unpickled(self._pickled)))
-            return getattr(self, name)
+            loaded = _unpickled(self._pickled)
+            vars(self).update(vars(loaded))
+            return getattr(loaded, name)
 
     @overload
     def translate(

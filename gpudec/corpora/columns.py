@@ -37,7 +37,8 @@ def meaning_of(name: str) -> str | None:
 
 def is_header(cells: Sequence[str]) -> bool:
     """Whether a first row names two roles or two languages, and so is no pair of texts."""
-    return len({meaning_of(cell) for cell in cells if ". " not in cell} - {None}) > 1
+    names = [cell for cell in cells if " " not in cell or "." not in cell]
+    return len(set(map(meaning_of, names)) - {None}) > 1
 
 
 def sides_by_name(names: Sequence[str], wanted: Languages, file: str) -> Sides | None:

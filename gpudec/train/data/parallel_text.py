@@ -30,6 +30,8 @@ def read_parallel_text(files: TrainingFiles, seed: int) -> ParallelText:
     pairs = files.corpora.read(encoding, (files.source_language, files.target_language)).as_lines()
     if not len(pairs):
         raise UserError("there is no text to learn from: give src and tgt, or corpus")
+    if files.corpora.files and all(pairs.languages):
+        logger.info("%s pairs, from %s to %s", f"{len(pairs):,}", *pairs.languages)
     if files.dev_corpus:
         fields = files.corpora.source_field, files.corpora.target_field
         dev_corpora = Corpora((), (), [files.dev_corpus], *fields)

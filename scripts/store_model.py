@@ -29,7 +29,7 @@ from gpudec.translator import Translator
 
 CASES = Path(__file__).resolve().parents[1] / "tests/stored_models" / f"format-{FORMAT_VERSION}"
 
-CHANNELS = ("model4", "chunk")  # they align their text themselves
+OWN_ALIGNMENT = ("chunk-2003",)
 BEAM = 500
 UNPRUNED = ("edges_per_hypothesis", "threshold", "slack", "margin", "label_margin")
 SMALL = {
@@ -105,7 +105,7 @@ def toy_task(folder: Path, config: str) -> tuple[TrainingFiles, list[str], list[
     is_transfer = recipe.system == "transfer"
     files = TrainingFiles(
         Corpora([file("source", map(sentence, sources))], [file("target", map(sentence, targets))]),
-        alignments=file("links", map(links, sources, targets), recipe.system not in CHANNELS),
+        alignments=file("links", map(links, sources, targets), config not in OWN_ALIGNMENT),
         source_trees=file("s", map(brackets, sources), is_transfer or "subtree" in recipe.weights),
         target_trees=file("t", map(brackets, targets), is_transfer),
         tokenized=True,

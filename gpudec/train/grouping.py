@@ -78,6 +78,12 @@ class Groups:
         """For each item, its group's value."""
         return values.index_select(0, self.numbers)
 
+    def are_greatest(self, values: torch.Tensor) -> torch.Tensor:
+        """For each item, whether no other of its group has a greater value."""
+        most = values.new_zeros(len(self.sizes))
+        most.scatter_reduce_(0, self.numbers, values, "amax", include_self=False)
+        return values == self.spread(most)
+
     def totals(self, counts: torch.Tensor) -> torch.Tensor:
         """For each item, the sum of its group's int64 counts."""
         return self.spread(torch.zeros_like(self.sizes).scatter_add_(0, self.numbers, counts))

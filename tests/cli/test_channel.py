@@ -1,6 +1,7 @@
 """Training model4 and chunk from files, and what the commands do with them."""
 
 import json
+import math
 from itertools import product
 
 import pytest
@@ -24,6 +25,7 @@ HELD_OUT = PAIRS[::13]
 # One pair is too long for EM, one too unequal for chunks, and one is dropped by cleaning.
 ODD = [("ken " * 41, "ken " * 41), ("ken wa wa wa", "ken"), ("dropped " * 90, "lost")]
 TRAINING = [pair for pair in PAIRS if pair not in HELD_OUT] + ODD
+LINKS = ["0-0 2-3 4-1 5-1 6-4"] * (len(TRAINING) - len(ODD)) + ["0-0"] * len(ODD)
 
 
 @pytest.fixture(scope="module")
@@ -35,12 +37,13 @@ def folder(tmp_path_factory):
     kinds = {"PRON": PEOPLE, "NOUN": THINGS, "VERB": VERBS}
     tags = (f"{word}\t{tag}\n" for tag, words in kinds.items() for word in words.values())
     (folder / "tags").write_text("".join(tags) + "the\tDET\n")
-    for system in ("model4", "chunk"):
+    (folder / "links").write_text("\n".join(LINKS))
+    for system in ("model4", "chunk", "chunk-2003"):
         assert run([*map(str, training(folder, system)), "-o", str(folder / system)]) == 0
     return folder
 
 
-def training(folder, system, tags="tags"):
+def training(folder, system, tags="tags", has_links=True):
     return [
         *(
             "train",
@@ -53,13 +56,15 @@ def training(folder, system, tags="tags"):
             folder / "work",
         ),
         *("--src", folder / "train.ja", "--tgt", folder / "train.en", "--tgt-tags", folder / tags),
+        *(["--alignments", folder / "links"] if has_links and system != "chunk-2003" else []),
         *("--set", "word_classes=8", "--set", "source_classes=8"),
         *("--set", "effort=0.4", "--set", "em_iterations=6"),
     ]
 
 
 @pytest.mark.parametrize(
-    ("system", "settings"), [("model4", {}), ("chunk", {}), ("chunk", {"use_examples": False})]
+    ("system", "settings"),
+    [("model4", {}), ("chunk", {}), ("chunk-2003", {}), ("chunk-2003", {"use_examples": False})],
 )
 def test_new_sentences_and_long_lines_are_translated(folder, system, settings):
     translator = Translator.load(folder / system, tokenized=True, device="cpu", **settings)
@@ -68,6 +73,28 @@ def test_new_sentences_and_long_lines_are_translated(folder, system, settings):
     assert tuple(each.text for each in found) == targets
     assert long.text.split().count("zebra") == 1
     assert sum(step["span"][1] - step["span"][0] for step in long.derivation) == 1 + 28 * 7
+
+
+def test_model4_can_start_from_ibm_1(folder, gpudec, tmp_path):
+    arguments = [*training(folder, "model4", has_links=False), "--set", "channel.start=ibm1"]
+    assert gpudec(*arguments, "-o", tmp_path / "m").status == 0
+    found = Translator.load(tmp_path / "m", tokenized=True, device="cpu").translate(
+        [HELD_OUT[1][0]]
+    )
+    assert found[0].text == HELD_OUT[1][1]
+
+
+def test_examples_are_the_short_phrase_pairs_with_their_probabilities(folder):
+    model = load_model(folder / "chunk")
+    rules, bonuses = model.rules, {}
+    sources = rules.sources(torch.arange(len(rules)))
+    assert int(sources.lengths().max()) == 3 == int(rules.targets.lengths().max())
+    for rule in range(len(rules)):
+        if sources.row(rule) == [model.source_words.ids["hon"]]:
+            words = (model.target_words.words[word] for word in rules.targets.row(rule))
+            bonuses[" ".join(words)] = float(rules.scores[rule, 0])
+    # The article has no link, so both are extracted from every pair.
+    assert bonuses == pytest.approx(dict.fromkeys(["book", "the book"], 6 + math.log(0.5)), abs=0.1)
 
 
 def test_tables_sum_to_one_and_skipped_pairs_are_counted(folder):
@@ -114,7 +141,7 @@ def test_chunks_are_printed_for_every_pair(folder, gpudec, tmp_path):
         ("DET the\n", "chunk", (), "none of these words is in the corpus"),
         ("".join(f"w{n} t{n}\n" for n in range(201)), "chunk", (), "there are 201 tags"),
         ("the DET\n", "phrase", (), "only model4 and chunk read --tgt-tags"),
-        ("the DET\n", "model4", ("--alignments", "links"), "leave out --alignments"),
+        (None, "chunk", ("--set", "channel.start=ibm1", "--set", "example_bonus=log"), "leave out"),
         (None, "chunk", ("--set", "chunk_size=5"), "chunk_size is 5, but must be from 1 to 4"),
         (None, "chunk", ("--set", "em_max_tokens=3"), "no sentence pair can be cut into chunks"),
     ],

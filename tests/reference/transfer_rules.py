@@ -9,7 +9,7 @@ from tests.reference.extract import inner_links
 Phrase = namedtuple("Phrase", "source target label head")
 
 
-def corresponding(source_tree, target_tree, links):
+def corresponding(source_tree, target_tree, links, is_strict):
     for source, (source_label, head) in spans_of(source_tree, 20).items():
         found = []
         for target, (target_label, _) in spans_of(target_tree, 20).items():
@@ -17,7 +17,7 @@ def corresponding(source_tree, target_tree, links):
             if (True, True) in inside and all(f == e for f, e in inside):
                 found.append(Phrase(source, target, f"{source_label}/{target_label}", head))
         found.sort(key=lambda phrase: len(range(*phrase.target)))
-        yield from {*found[:1], *found[-1:]}
+        yield from found[-1:] if is_strict else {*found[:1], *found[-1:]}
 
 
 def holds(outer, inner):
@@ -33,7 +33,7 @@ def side(words, span, variables, symbols):
 
 def instances_of(source_tree, target_tree, links, settings):
     """Each instance's rule (source, target, labels), its variables' head words, and its links."""
-    phrases = sorted(corresponding(source_tree, target_tree, links))
+    phrases = sorted(corresponding(source_tree, target_tree, links, settings.strict))
     words = [
         Phrase((f, f + 1), (e, e + 1), "word", f)
         for f, e in links
@@ -47,6 +47,7 @@ def instances_of(source_tree, target_tree, links, settings):
             and holds(outer.target, inner.target)
             and (inner.source == outer.source) == (inner.label == "word")
         ]
+        found = []
         for variables in [(), *combinations(inside, 1), *combinations(inside, 2)]:
             sources, targets = [v.source for v in variables], [v.target for v in variables]
             if any(len(s) == 2 and {*range(*s[0])} & {*range(*s[1])} for s in (sources, targets)):
@@ -60,4 +61,7 @@ def instances_of(source_tree, target_tree, links, settings):
                 heads = tuple(source_tree.words[v.head] for v in variables)
                 js = [j for j in side(range(99), outer.source, sources, [-1, -1]) if j >= 0]
                 eyes = [i for i in side(range(99), outer.target, targets, [-1, -1]) if i >= 0]
-                yield (source, target, labels), heads, inner_links(links, js, eyes)
+                instance = (source, target, labels), heads, inner_links(links, js, eyes)
+                found.append(((len(js), len(eyes)), instance))
+        fewest = min((size for size, _ in found), default=None)
+        yield from (instance for size, instance in found if size == fewest or not settings.strict)

@@ -32,6 +32,7 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class ChannelSettings:
+    start: Literal["ibm1", "links"] = "ibm1"  # of Model 4, from which the chunk model starts
     word_classes: int = 50  # of Model 4, on a side whose classes come from clustering
     source_classes: int = 50  # the same for the chunk model
     target_classes: int = 8  # few, because each non-head pays for its head's class
@@ -47,7 +48,8 @@ class ChannelSettings:
     inverted_words: int = 10  # target words proposed for a source word
     inserted_strings: int = 8  # proposed beside a target word
     max_examples: int = 30  # target chunks kept for a source chunk
-    example_bonus: Literal["log", "count"] = "log"  # log(1 + count), or the count itself
+    # Of Viterbi chunk pairs, log(1 + count) or the count; or the probability of phrase pairs.
+    example_bonus: Literal["log", "count", "probability"] = "log"
 
     def __post_init__(self) -> None:
         require_within(self, _RANGES)

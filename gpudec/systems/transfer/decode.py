@@ -9,7 +9,7 @@ from gpudec.device.launch import Launch, allocate
 from gpudec.kernels.search.chart.cube import NARROW_SHARE
 from gpudec.kernels.systems.transfer import parse as transfer_parse
 from gpudec.kernels.systems.transfer import plugin as transfer
-from gpudec.kernels.systems.transfer.distance import MOST_LABELS, Examples
+from gpudec.kernels.systems.transfer.distance import LABEL, MOST_LABELS, Examples
 from gpudec.model.model import Model
 from gpudec.search.chart import ChartSearch, ChartWorkspace, RulesOfCells
 from gpudec.search.tables import Tables
@@ -18,7 +18,7 @@ from gpudec.systems.system import Decoding
 from gpudec.systems.transfer.derivation import TransferSteps
 from gpudec.systems.transfer.search import AllSearch, TransferSearch
 from gpudec.systems.transfer.settings import Settings
-from gpudec.systems.transfer.tables import TRANSFER_RULES
+from gpudec.systems.transfer.tables import SCORES, TRANSFER_RULES
 
 _USES_PER_TOKEN = 256
 _DISTANCES_PER_TOKEN = 256
@@ -36,8 +36,21 @@ def _prepared(model: Model, settings: Settings) -> tuple[Model, Settings]:
     used = {"baseline": (), "lm-only": ("lm",)}.get(settings.generation, ("lm", "translation"))
     # The first translation score is the lexicon model.
     weights = {k: (float(k in used), *[0.0] * (len(v) - 1)) for k, v in model.weights.items()}
+    if settings.generation == "baseline" and settings.ties == "frequency":
+        model = _with_rule_frequencies(model)
+        weights["translation"] = (1.0, *[0.0] * (len(SCORES) - 1))
+        weights["word_penalty"] = (-settings.word_bonus,)
     settings = replace(settings, margin=0.0, label_margin=math.inf)
     return replace(model, weights=weights), settings
+
+
+def _with_rule_frequencies(model: Model) -> Model:
+    """The first score becomes the log frequency of a rule among those of its label."""
+    scores, labels = model.rules.scores.clone(), TRANSFER_RULES.of(model).shapes[:, LABEL]
+    # Rarity is minus one over the count, and 0 for a user's entry.
+    counts = (-1 / scores[:, SCORES.index("rarity")].double()).nan_to_num(1, 1, 1).clamp(min=1)
+    scores[:, 0] = (counts / labels.bincount(counts)[labels]).log()
+    return replace(model, rules=replace(model.rules, scores=scores))
 
 
 class Workspace(ChartWorkspace):

@@ -20,12 +20,15 @@ class Settings(ChartSettings):
     margin: float = 0.7  # log-linear: rules are kept whose best parse is this near the best
     label_margin: float = 0.3  # log-linear: and a span's labels, this near its best
     candidates: int = 1000  # the cap of all-search and lm-only
+    ties: Literal["random", "frequency"] = "random"  # the baseline's choice among the nearest rules
+    word_bonus: float = 0.0  # in nats, where ties go by frequency, which favours short output
     seed: int = 0  # of the baseline's choice, and of every tie
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for key in ("margin", "label_margin"):
             require(getattr(self, key) >= 0, key, getattr(self, key), "at least 0, or inf")
+        require_within(self, {"word_bonus": (-100, 100)})
         is_valid = 1 <= self.candidates <= _MOST_CANDIDATES
         require(is_valid, "candidates", self.candidates, f"from 1 to {_MOST_CANDIDATES:,}")
         require(0 <= self.seed < 2**31, "seed", self.seed, f"from 0 to {2**31 - 1}")
@@ -49,6 +52,8 @@ class Settings(ChartSettings):
 
 @dataclass(frozen=True)
 class TransferSettings:
+    strict: bool = False  # a node gives only its most general rule, with its function words
+    lexicon_model: Literal["links", "model4"] = "links"
     least_count: int = 2  # rarer rules are dropped
     labels: int = 4  # rarer pairs of categories share one more
     widest_node: int = 20  # in words
@@ -63,4 +68,5 @@ class TransferSettings:
             "source_symbols": 20,
             "target_symbols": 20,
         }
-        require_within(self, {key: (1, limits.get(key, 10_000)) for key in vars(self)})
+        sizes = (key for key, value in vars(self).items() if type(value) is int)
+        require_within(self, {key: (1, limits.get(key, 10_000)) for key in sizes})

@@ -29,17 +29,18 @@ def main() -> None:
     parser.add_argument("--peer-settings", default="20,100,400")
     parser.add_argument("--rounds", type=int, default=3, help="the fastest counts")
     parser.add_argument("--only", choices=["systems", "papers"])
+    parser.add_argument("--paper", help="only this paper's tables, such as imamura-2004")
     parser.add_argument("--page", type=Path, default=PAGE)
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     arguments.output.mkdir(parents=True, exist_ok=True)
     workshop, page = Workshop(arguments.data, arguments.output), arguments.page
-    if arguments.only != "papers":
+    if arguments.only != "papers" and not arguments.paper:
         peers = [Peer(command, has_scores=False, name=name) for name, command in arguments.peer]
         settings, plot = arguments.peer_settings.split(","), page.with_suffix(".svg")
         fill(page, "systems", compare_systems(workshop, peers, settings, arguments.rounds, plot))
     if arguments.only != "systems":
-        for name, text in paper_tables(workshop):
+        for name, text in paper_tables(workshop, arguments.paper):
             fill(page, name, text)
 
 

@@ -10,9 +10,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from gpudec.text.files import read_lines
+from scripts.common.tuning_runs import HELD_OUT_PAIRS
 
 READS_TREES = ("ist-itg", "tree-reordering")
-_ALIGNS_ITSELF = ("model4", "chunk")
+_OWN_ALIGNMENT = {"chunk-2003", "channel.start=ibm1"}  # a recipe or a setting
 GPUDEC = (sys.executable, "-m", "gpudec")
 ONE_THREAD = ("--threads", "1", "--device", "cpu")
 
@@ -31,26 +32,38 @@ class Workshop:
     output: Path
     source: str = "ja"
     target: str = "en"
+    holds_out: bool = False  # the last training pairs are kept back, as the part "held-out"
 
     def file(self, name: str) -> Path:
         return self.data / "tanaka" / name
 
     def lines(self, part: str) -> tuple[list[str], list[str]]:
         """The source and the reference."""
-        source, target = (self.file(f"{part}.{side}") for side in (self.source, self.target))
-        return list(read_lines(source)), list(read_lines(target))
+        is_held = part == "held-out"
+        names = (f"train.{s}.xz" if is_held else f"{part}.{s}" for s in (self.source, self.target))
+        source, target = (list(read_lines(self.file(name))) for name in names)
+        first = -HELD_OUT_PAIRS if is_held else 0
+        return source[first:], target[first:]
 
     def trees(self, part: str) -> Path:
         return self.file(f"{part}.{self.source}.conllu")
 
     def trained(self, recipe: str, settings: Sequence[str] = ()) -> tuple[Path, Training]:
-        """Train with no stage reused, unless an earlier run left the model and its record."""
-        name = " ".join([f"{self.source}-{self.target}", recipe, *settings])
+        """Train, unless an earlier run left the model and its record.
+
+        The times of training on the whole corpus are published, so it reuses no stage.
+        """
+        part = ["part"] * self.holds_out
+        name = " ".join([f"{self.source}-{self.target}", *part, recipe, *settings])
         model, record = self.output / name, self.output / f"{name}.json"
         if not (record.exists() and model.exists()):
             command = [*GPUDEC, "train", "--config", recipe, "-o", str(model), *ONE_THREAD]
             command += ["--tokenized", "--force", *(f"--set={each}" for each in settings)]
-            command += [f"{flag}={path}" for flag, path in self._files(recipe).items()]
+            files = self._files(recipe, settings)
+            if self.holds_out:
+                files = {k: v if "dev" in k else self._shortened(v) for k, v in files.items()}
+                files["--work-dir"] = self.output / "work"
+            command += [f"{flag}={path}" for flag, path in files.items()]
             _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
             if status:
                 sys.exit(f"training {name} failed")
@@ -58,17 +71,25 @@ class Workshop:
             record.write_text(json.dumps(asdict(training)))
         return model, Training(**json.loads(record.read_text()))
 
-    def _files(self, recipe: str) -> dict[str, Path]:
+    def _files(self, recipe: str, settings: Sequence[str]) -> dict[str, Path]:
         names = {"--src": f"train.{self.source}.xz", "--tgt": f"train.{self.target}.xz"}
         names |= {"--dev-src": f"dev.{self.source}", "--dev-tgt": f"dev.{self.target}"}
         if recipe in READS_TREES:
             names["--dev-trees"] = f"dev.{self.source}.conllu"
-        if recipe in ("tree-reordering", "transfer"):
+        if recipe.startswith(("tree-reordering", "transfer")):
             names["--src-trees"] = f"train.{self.source}.conllu.xz"
-        if recipe == "transfer":
+        if recipe.startswith("transfer"):
             names["--tgt-trees"] = f"train.{self.target}.conllu.xz"
         files = {flag: self.file(name) for flag, name in names.items()}
-        return files if recipe in _ALIGNS_ITSELF else files | {"--alignments": self._links()}
+        aligns_itself = _OWN_ALIGNMENT & {recipe, *settings}
+        return files if aligns_itself else files | {"--alignments": self._links()}
+
+    def _shortened(self, whole: Path) -> Path:
+        end = "\n\n" if ".conllu" in whole.suffixes else "\n"
+        items = "\n".join([*read_lines(whole), ""]).split(end)[:-1]
+        part = self.output / f"part.{whole.name.removesuffix('.xz')}"
+        part.write_bytes(end.join([*items[:-HELD_OUT_PAIRS], ""]).encode())
+        return part
 
     def _links(self) -> Path:
         given, reversed_links = self.file("train.ja-en.links.xz"), self.output / "en-ja.links"

@@ -1,6 +1,7 @@
 """The transfer system, against the paper's figures and against its reference."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -158,6 +159,29 @@ def test_the_baseline_is_a_seeded_choice_among_the_commonest_words(figures):
     starts, ends = ("a ", "the ", ""), ("", " o'clock")
     assert set(texts) == {f"{a}bus will leave at 11{b}" for a in starts for b in ends}
     assert translate(3) == texts[3]
+
+
+def test_the_baseline_can_take_the_most_frequent_of_the_nearest_rules():
+    counts = {"a X": 3, "the X": 6, "X": 9}
+    rules = [
+        replace(rule("NP", "X", target, WORD, 0, ("basu",)), scores=(0, 0, 0, -1 / count))
+        for target, count in counts.items()
+    ]
+    rules += [
+        entry("basu", "bus"),
+        rule("NP", "X", "that X", WORD, 0, ("ie",)),
+        entry("ie", "home"),
+    ]
+    rules += [rule("NP", "X ga", "X", "NP", 0, ("basu",))]
+    model = TransferToy(
+        rules, flat_ngrams({"a", "the", "that", "bus", "home"}), {}, {("basu", "bus"): 1.0}
+    ).model()
+    for seed, (bonus, text) in enumerate(
+        [(0.0, "bus"), (0.4, "bus"), (0.5, "the bus"), (9.0, "the bus")]
+    ):
+        settings = {"ties": "frequency", "word_bonus": bonus, "seed": seed}
+        decoder = decoder_for(model, generation="baseline", **settings)
+        assert search(decoder, [["basu", "ga"]])[0][0].text == text
 
 
 def test_all_search_says_when_it_meets_its_cap(figures, caplog):

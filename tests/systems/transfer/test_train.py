@@ -7,14 +7,17 @@ import shutil
 from collections import Counter, defaultdict
 
 import pytest
+import torch
 
 from gpudec.errors import UserError
 from gpudec.model.ragged import Ragged
 from gpudec.model.vocabulary import Vocabulary
+from gpudec.systems.load import load_model
 from gpudec.systems.transfer.settings import TransferSettings
 from gpudec.systems.transfer.train.nodes import encode_nodes, spans_of
 from gpudec.systems.transfer.train.phrases import align_phrases
 from gpudec.systems.transfer.train.rules import acquire_rules, as_rows, number_labels
+from gpudec.systems.transfer.train.strict import may_be_variable, with_bar_levels
 from gpudec.systems.transfer.train.thesaurus import Thesaurus, read_thesaurus
 from gpudec.systems.transfer.train.user_dictionary import own_entries, with_own_entries
 from gpudec.systems.transfer.train.wordnet import read_wordnet, wordnet_folder
@@ -37,11 +40,11 @@ def random_tree(rng, length):
     return from_dependencies(words, [heads[word] for word in range(length)], tags, [""] * length)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_acquisition_equals_enumeration(seed):
+@pytest.mark.parametrize(("seed", "strict"), [(0, False), (1, False), (0, True)])
+def test_acquisition_equals_enumeration(seed, strict):
     rng, settings = (
         random.Random(seed),
-        TransferSettings(labels=62, source_symbols=4, target_symbols=5),
+        TransferSettings(strict=strict, labels=62, source_symbols=4, target_symbols=5),
     )
     sides = [[random_tree(rng, rng.randint(1, 6)) for _ in range(150)] for _ in range(2)]
     links = [
@@ -54,7 +57,7 @@ def test_acquisition_equals_enumeration(seed):
     packed = Ragged.from_rows([[f << 16 | e for f, e in row] for row in links])
     corpus = AlignedCorpus(*rows, packed, Vocabulary(list("abc")), Vocabulary(list("abc")))
     nodes = [encode_nodes(side, 20) for side in sides]
-    phrases = align_phrases(corpus, *(each["nodes"] for each in nodes))
+    phrases = align_phrases(corpus, *(each["nodes"] for each in nodes), widest_only=strict)
     categories = [Vocabulary.from_tensor(each["labels"]).words for each in nodes]
     labels, names = number_labels(phrases, categories, settings.labels)
     rules = acquire_rules(corpus, phrases, labels, settings)
@@ -88,6 +91,29 @@ def test_a_wide_node_is_binarised_around_its_head():
         **dict.fromkeys([(0, 5), (0, 6), (3, 6)], ("S", 3)),
     }
     assert spans[4, 5] == ("NP", 4)
+
+
+def test_a_strict_grammar_tells_whole_phrases_from_parts_and_needs_linked_heads():
+    text = "(S (NP (DT the) (JJ old) (NN bus)) (VP (VBD left) (NP (NN town))) (. .))"
+    tree = next(TreeFile.of([text]).paired(["the old bus left town ."])).tree
+    encoded = encode_nodes([tree], 20)
+    nodes, labels = encoded["nodes"], Vocabulary.from_tensor(encoded["labels"]).words
+    row, links = (
+        Ragged.from_rows([[0] * 6]),
+        Ragged.from_rows([[n << 16 | n for n in (0, 2, 3, 5)]]),
+    )
+    kept = may_be_variable(nodes, labels, AlignedCorpus(row, row, links, *[Vocabulary(["a"])] * 2))
+    nodes, labels = with_bar_levels(nodes, labels)
+    assert {(start, end): labels[label] for _, start, end, label, _ in nodes[kept].tolist()} == {
+        (2, 3): "NN'",
+        (1, 3): "NP'",
+        (0, 3): "NP",
+        (3, 4): "VBD'",
+        (3, 5): "VP'",
+        (0, 5): "S'",
+        (3, 6): "S'",
+        (0, 6): "TOP",
+    }
 
 
 def test_clustering_finds_words_with_the_same_neighbours():
@@ -155,7 +181,7 @@ def train(tmp_path, gpudec):
             noun_phrases = [f"(NP (D the) (N {noun}))" for noun in (subject, thing)]
             files["tgt-trees"].append("(S {} (VP (V {verb}) {}))".format(*noun_phrases, verb=verb))
 
-    def run(is_raw=False, **changes):
+    def run(is_raw=False, config="transfer", **changes):
         flags = [] if is_raw else ["--tokenized"]
         if is_raw:
             changes["alignments"] = None
@@ -163,7 +189,7 @@ def train(tmp_path, gpudec):
             if lines is not None:
                 (tmp_path / flag).write_text("\n".join(lines))
                 flags += [f"--{flag}", tmp_path / flag]
-        return gpudec("train", "--config", "transfer", *flags, "-o", tmp_path / "m")
+        return gpudec("train", "--config", config, "--set=effort=0.4", *flags, "-o", tmp_path / "m")
 
     return run
 
@@ -186,6 +212,29 @@ def test_a_trained_model_translates_new_sentences(train, gpudec, tmp_path, scori
     assert "join:[1, 5]" in explained.out
     tuned = gpudec("tune", "-m", tmp_path / "m", "--src", flags[1], "--ref", *flags[1:])
     assert ("use no weights" in tuned.err) == (scoring == "paper")
+
+
+def test_the_papers_recipe_keeps_function_words_in_its_few_rules(train, gpudec, tmp_path):
+    trees = [
+        f"(S (NP (N {s}) (ADP ga)) (VP (NP (N {o}) (ADP wo)) (V {v})))"
+        for s, o, v in itertools.product(NOUNS, NOUNS, VERBS)
+        if s != o
+    ]
+    files = {
+        "src_trees": trees,
+        "alignments": ["0-1 1-0 2-4 3-3 4-2"] * 24,
+        "dictionary": ["ushi\tcow"],
+    }
+    assert train(config="transfer-2004", **files).status == 0
+    model = load_model(tmp_path / "m")
+    sides = model.rules.sources(torch.arange(len(model.rules)))
+    rows = {tuple(sides.row(n)) for n in range(len(sides)) if -1 in sides.row(n)}
+    ga, wo = (model.source_words.ids[word] for word in ("ga", "wo"))
+    assert rows == {(-1,), (-1, -1), (-1, ga), (-1, wo)}
+    # Model 4 also has words that meet but are never linked.
+    assert len(model.parts["lexicon"].givens) > len({*NOUNS, *VERBS, "ga", "wo", "ushi"})
+    explained = gpudec("explain", "-m", tmp_path / "m", "--tokenized", "inu ga ushi wo miru")
+    assert explained.out.startswith("the dog sees the cow")
 
 
 @pytest.mark.parametrize(

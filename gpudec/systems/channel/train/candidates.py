@@ -1,5 +1,7 @@
 """What the decoders may propose: the inverted lexicon, inserted strings, and example chunks."""
 
+from dataclasses import replace
+
 import torch
 from torch.nn.functional import pad
 
@@ -21,6 +23,8 @@ _LEAST_PROBABILITY = 1e-5  # of an entry that Model 4's decoder keeps
 _LONGEST_STRING = 2
 _COMMON_SHARE = 0.01  # of a count: a word's own strings come before the corpus's commonest
 _COMMON_STRINGS = 4
+_DIRECT = 2  # the column of log p(target | source) in a phrase table
+_LEAST_BONUS, _MOST_BONUS = 0.1, 6.0
 
 
 def model4_rules(
@@ -92,6 +96,12 @@ def chunk_candidates(
     return _examples(sources, targets, settings), ChunkWords(
         inverted.values, inverted.offsets, words[:, 0].int(), offsets
     )
+
+
+def linked_examples(phrases: RuleTable) -> RuleTable:
+    """Phrase pairs as examples. A bonus is positive, so no chunk loses by having been seen."""
+    bonuses = (_MOST_BONUS + phrases.scores[:, _DIRECT, None]).clamp(min=_LEAST_BONUS)
+    return replace(phrases, scores=bonuses, links=None)
 
 
 def _examples(sources: torch.Tensor, targets: torch.Tensor, settings: ChannelSettings) -> RuleTable:

@@ -24,7 +24,7 @@ _UNIFORM_SHARE = 0.05  # of that share
 @dataclass(frozen=True)
 class Model4:
     tables: Model4Tables
-    lexicon: WordTable  # has every two words that meet in a sentence pair
+    lexicon: WordTable  # has every two words that meet in a sentence pair, or that are linked
     partners: torch.Tensor  # [source token] its Viterbi partner among all target tokens, or NULL
 
 
@@ -57,13 +57,12 @@ def train_model4(
             raise UserError(f"IBM Model 4 stopped ({failure}): {cure}")
         with np.load(result) as arrays:
             found = {name: torch.from_numpy(array) for name, array in arrays.items()}
-    p1 = float(found["p1"].clamp(1e-6, 1 - 1e-6))
     tables = Model4Tables(
         *classes,
         fertility=normalised(found["fertility"]).float(),
-        null=torch.tensor([1 - p1, p1]),
-        head_distortion=_smoothed(found["head_distortion"]),
-        tail_distortion=_smoothed(found["tail_distortion"]),
+        null=null_table(found["p1"]),
+        head_distortion=smoothed_distortion(found["head_distortion"]),
+        tail_distortion=smoothed_distortion(found["tail_distortion"]),
     )
     rows = found["givens"].long() - NULL
     shares = found["shares"] / rows.bincount(found["shares"])[rows]
@@ -73,13 +72,18 @@ def train_model4(
     return Model4(tables, lexicon, partners)
 
 
+def null_table(p1: torch.Tensor) -> torch.Tensor:
+    share = float(p1.clamp(1e-6, 1 - 1e-6))
+    return torch.tensor([1 - share, share])
+
+
 def normalised(table: torch.Tensor) -> torch.Tensor:
     return table / table.sum(-1, keepdim=True)
 
 
-def _smoothed(table: torch.Tensor) -> torch.Tensor:
+def smoothed_distortion(table: torch.Tensor) -> torch.Tensor:
     """The pooled distribution takes a share of each row, and all that the row lacks."""
-    pooled = normalised(table.flatten(0, -2).sum(0))
+    pooled = normalised(table.flatten(0, -2).sum(0)).nan_to_num(1 / table.shape[-1])
     pooled = (1 - _UNIFORM_SHARE) * pooled + _UNIFORM_SHARE / len(pooled)
     own = (1 - _SMOOTHING) * table
     return (own + (1 - own.sum(-1, keepdim=True)) * pooled).float()

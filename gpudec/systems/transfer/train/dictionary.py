@@ -3,7 +3,7 @@
 import torch
 
 from gpudec.kernels.base.batch import NONE
-from gpudec.kernels.base.word_table import NULL
+from gpudec.kernels.base.word_table import FLOOR, NULL
 from gpudec.kernels.systems.transfer.distance import WORD_LABEL
 from gpudec.model.word_table import WordTable
 from gpudec.systems.transfer.train.rules import PAD, Rules
@@ -31,8 +31,10 @@ class LinkedWords:
         self.direct = self.counts / Groups.of(self.sources).totals(self.counts)
         self.inverse = self.counts / Groups.of(self.targets).totals(self.counts)
 
-    def lexicon(self, size: int, own: Rules, reverse: bool = False) -> WordTable:
-        """t(source | target), or the reverse.
+    def lexicon(
+        self, size: int, own: Rules, reverse: bool = False, learnt: WordTable | None = None
+    ) -> WordTable:
+        """t(source | target), or the reverse. A `learnt` table takes the place of the links.
 
         The words of a user's entry are sure, given the rarest word of its other side. Given a
         common one, such as "the", they would count as translated in any sentence.
@@ -41,10 +43,12 @@ class LinkedWords:
         (words, own_words), (givens, own_givens) = reversed(sides) if reverse else sides
         is_word = own_words >= 0
         rarest = _rarest(own_givens, givens, self.counts).expand_as(own_words)
-        words, givens = torch.cat([own_words[is_word], words]), torch.cat([rarest[is_word], givens])
         shares = self.direct if reverse else self.inverse
+        if learnt:
+            words, givens, shares = learnt.words(), learnt.givens, learnt.probabilities
+        words, givens = torch.cat([own_words[is_word], words]), torch.cat([rarest[is_word], givens])
         shares = torch.cat([torch.ones(int(is_word.sum())), shares])
-        kept = words != NULL
+        kept = (words != NULL) & (shares > FLOOR)
         return WordTable.build(words[kept], givens[kept], shares[kept], size)
 
     def dictionary(self, translations: int) -> Rules:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Self
 
 import torch
@@ -10,7 +10,7 @@ import torch
 from gpudec.systems.transfer.settings import TransferSettings
 from gpudec.systems.transfer.train.nodes import END, HEAD, LABEL, LINE, START
 from gpudec.train.data.corpus import AlignedCorpus
-from gpudec.train.grouping import ranges, running_offsets
+from gpudec.train.grouping import Groups, ranges, running_offsets
 
 WORD_PAIR = -1  # the kind of a word linked to one word
 NO_VARIABLE = -1
@@ -35,7 +35,9 @@ class Phrases:
         return cls(*map(torch.cat, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
-def align_phrases(corpus: AlignedCorpus, sources: torch.Tensor, targets: torch.Tensor) -> Phrases:
+def align_phrases(
+    corpus: AlignedCorpus, sources: torch.Tensor, targets: torch.Tensor, widest_only: bool = False
+) -> Phrases:
     """`sources` and `targets` are nodes, with the number of their pair in place of their line."""
     source_links, target_links = corpus.link_positions()
     source, target = (
@@ -58,7 +60,7 @@ def align_phrases(corpus: AlignedCorpus, sources: torch.Tensor, targets: torch.T
         # With all of the source's links inside it, a target with as many has no others.
         fits = (high >= 0) & (source.link_counts[some] == target.link_counts[others])
         fits &= (target.spans[others, 0] <= low) & (high < target.spans[others, 1])
-        some, others = _narrowest_and_widest(some[fits], others[fits], target.spans)
+        some, others = _narrowest_and_widest(some[fits], others[fits], target.spans, widest_only)
         kinds = source.labels[some] << 32 | target.labels[others]
         heads = source.heads[some]
         parts.append(
@@ -81,11 +83,31 @@ def nestings(phrases: Phrases, settings: TransferSettings) -> Iterator[torch.Ten
         outer, inner = outer[fits], inner[fits]
         none = torch.full_like(alone, NO_VARIABLE), torch.full_like(outer, NO_VARIABLE)
         found = [torch.stack([alone, none[0], none[0]], 1), torch.stack([outer, inner, none[1]], 1)]
-        yield _within_limits(phrases, torch.cat(found), settings)
-        owners = outer.unique_consecutive(return_inverse=True)[1]
-        for first, second in _same_owner(owners, owners, len(alone)):
-            instances = torch.stack([outer[first], inner[first], inner[second]], 1)
-            yield _within_limits(phrases, instances[_are_apart(phrases, instances)], settings)
+        runs = (
+            _within_limits(phrases, instances, settings)
+            for instances in chain([torch.cat(found)], _two_variables(phrases, outer, inner))
+        )
+        yield from [_most_general(phrases, torch.cat([*runs]))] if settings.strict else runs
+
+
+def _two_variables(
+    phrases: Phrases, outer: torch.Tensor, inner: torch.Tensor
+) -> Iterator[torch.Tensor]:
+    distinct, owners = outer.unique_consecutive(return_inverse=True)
+    for first, second in _same_owner(owners, owners, len(distinct)):
+        instances = torch.stack([outer[first], inner[first], inner[second]], 1)
+        yield instances[_are_apart(phrases, instances)]
+
+
+def _most_general(phrases: Phrases, instances: torch.Tensor) -> torch.Tensor:
+    """Each phrase's instances with the fewest source words, and then target words."""
+    source, target = (_words(spans, instances) for spans in (phrases.sources, phrases.targets))
+    return instances[Groups.of(instances[:, 0]).are_greatest(-(source << 32 | target))]
+
+
+def _words(spans: torch.Tensor, instances: torch.Tensor) -> torch.Tensor:
+    widths = spans[instances].diff()[..., 0] * (instances != NO_VARIABLE)
+    return widths[:, 0] - widths[:, 1:].sum(1)
 
 
 class _Side:
@@ -121,13 +143,15 @@ def _same_owner(
 
 
 def _narrowest_and_widest(
-    some: torch.Tensor, others: torch.Tensor, spans: torch.Tensor
+    some: torch.Tensor, others: torch.Tensor, spans: torch.Tensor, widest_only: bool
 ) -> tuple[torch.Tensor, torch.Tensor]:
     """Target nodes that correspond to one source node differ only in unlinked words."""
     order = (some << 32 | spans[others].diff()[:, 0]).argsort(stable=True)
     edge = torch.tensor([-1])
     some, others = some[order], others[order]
-    kept = (some.diff(prepend=edge) != 0) | (some.diff(append=edge) != 0)
+    kept = some.diff(append=edge) != 0
+    if not widest_only:
+        kept |= some.diff(prepend=edge) != 0
     return some[kept], others[kept]
 
 
@@ -149,7 +173,6 @@ def _within_limits(
 ) -> torch.Tensor:
     sides = (phrases.sources, settings.source_symbols), (phrases.targets, settings.target_symbols)
     for spans, most in sides:
-        widths = spans[instances].diff()[..., 0]
-        saved = ((widths[:, 1:] - 1) * (instances[:, 1:] != NO_VARIABLE)).sum(1)
-        instances = instances[widths[:, 0] - saved <= most]
+        variables = (instances[:, 1:] != NO_VARIABLE).sum(1)
+        instances = instances[_words(spans, instances) + variables <= most]
     return instances

@@ -13,14 +13,16 @@ from gpudec.errors import UserError
 from gpudec.model.store.parts import PARTS
 from gpudec.model.token_rows import token_rows
 from gpudec.model.vocabulary import Vocabulary
-from gpudec.model.word_table import LEXICON
+from gpudec.model.word_table import LEXICON, WordTable
 from gpudec.settings import as_table
+from gpudec.systems.channel.train.stages import model4_stage
 from gpudec.systems.transfer.settings import TransferSettings
 from gpudec.systems.transfer.tables import TRANSFER_RULES
 from gpudec.systems.transfer.train.dictionary import LinkedWords
 from gpudec.systems.transfer.train.nodes import LINE, encode_nodes
 from gpudec.systems.transfer.train.phrases import align_phrases
 from gpudec.systems.transfer.train.rules import Rules, acquire_rules, number_labels
+from gpudec.systems.transfer.train.strict import may_be_variable, with_bar_levels
 from gpudec.systems.transfer.train.table import build_table
 from gpudec.systems.transfer.train.thesaurus import Entries, Thesaurus, key_of, read_thesaurus
 from gpudec.systems.transfer.train.user_dictionary import (
@@ -110,8 +112,14 @@ def extract_transfer_rules(
     def make(stage: Stage) -> str:
         aligned, lines = corpus_of(corpus), clean.load("lines")["lines"]
         sides = [each.load("nodes") for each in nodes]
-        phrases = align_phrases(aligned, *(_of_pairs(side["nodes"], lines) for side in sides))
         names = [Vocabulary.from_tensor(side["labels"]).words for side in sides]
+        sources, targets = (_of_pairs(side["nodes"], lines) for side in sides)
+        if settings.strict:
+            kept = may_be_variable(sources, names[0], aligned)
+            sources, names[0] = with_bar_levels(sources, names[0])
+            targets, names[1] = with_bar_levels(targets, names[1])
+            sources = sources[kept]
+        phrases = align_phrases(aligned, sources, targets, widest_only=settings.strict)
         labels, stage.findings["labels"] = number_labels(phrases, names, settings.labels)
         rules = acquire_rules(aligned, phrases, labels, settings)
         stage.save("rules", rules.tensors())
@@ -121,9 +129,11 @@ def extract_transfer_rules(
     return stages.work.run("extract", [*nodes, corpus, as_table(settings)], make)
 
 
-def build_transfer(
-    stages: Stages, inputs: TransferInputs, sides: list[Stage], corpus: Stage, extract: Stage
-) -> Stage:
+def build_transfer(stages: Stages, inputs: TransferInputs, data: Prepared, extract: Stage) -> Stage:
+    sides, corpus, model4 = data.sides, data.corpus, []
+    if stages.recipe.section(TransferSettings).lexicon_model == "model4":
+        model4 = [model4_stage(stages, data)]
+
     def make(stage: Stage) -> str:
         aligned = corpus_of(corpus)
         source_ids, target_ids = dict(aligned.source_words.ids), dict(aligned.target_words.ids)
@@ -142,7 +152,8 @@ def build_transfer(
                 given = read_wordnet(given, map(key_of, source_ids))
             _report_coverage(given, list(source_ids))
             thesaurus = Thesaurus.of(given, list(source_ids))
-        lexicon = linked.lexicon(len(source_ids), own)
+        learnt = WordTable.from_tensors(model4[0].load("lexicon")) if model4 else None
+        lexicon = linked.lexicon(len(source_ids), own, learnt=learnt)
         reverse = linked.lexicon(len(target_ids), own, reverse=True)
         table, examples = build_table(
             rules, extract.findings["labels"], thesaurus, lexicon, reverse
@@ -157,7 +168,7 @@ def build_transfer(
 
     thesaurus = str(inputs.thesaurus) if isinstance(inputs.thesaurus, Path) else inputs.thesaurus
     digest = digest_of([inputs.dictionary.entries, thesaurus])
-    return stages.work.run("examples", [extract, digest], make)
+    return stages.work.run("examples", [extract, digest, *model4], make)
 
 
 def plan_stages(files: TrainingFiles, recipe: Recipe, dev_source: Text | None) -> SystemStages:
@@ -165,7 +176,7 @@ def plan_stages(files: TrainingFiles, recipe: Recipe, dev_source: Text | None) -
 
     def train(stages: Stages, data: Prepared) -> Trained:
         extract = extract_transfer_rules(stages, data.trees, data.clean, data.corpus)
-        built = build_transfer(stages, inputs, data.sides, data.corpus, extract)
+        built = build_transfer(stages, inputs, data, extract)
         provenance = {"transfer_rules": extract.findings["rules"], "thesaurus": files.thesaurus}
         parts = parts_of(built, LEXICON, TRANSFER_RULES)
         words = [PARTS[name].unpack(built.load(name)) for name in _WORDS]

@@ -1,7 +1,7 @@
 """The columns of a Parquet file, a batch of rows at a time."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -63,18 +63,10 @@ class ParquetSource:
 
     def __iter__(self) -> Iterator[pa.RecordBatch]:
         names = list(dict.fromkeys(path.steps[0] for path in self.paths))
-        groups, waiting = range(len(self.sizes)), []
-        rows = size = 0
+        batches = self.batches(range(len(self.sizes)), names)
         # Each row group has its own dictionaries, which may not fit one type together.
-        joins = "dictionary" not in str([self.schema.field(name).type for name in names])
-        for batch in self.batches(groups, names):
-            waiting.append(batch)
-            rows, size = rows + len(batch), size + batch.nbytes
-            if not joins or rows >= _SMALL_BATCH_ROWS or size >= _SMALL_BATCH_BYTES:
-                yield as_one_batch(waiting)
-                waiting, rows, size = [], 0, 0
-        if waiting:
-            yield as_one_batch(waiting)
+        kinds = [self.schema.field(name).type for name in names]
+        return batches if has_dictionaries(kinds) else enlarged(batches)
 
     def batches(
         self, groups: Sequence[int], names: list[str] | None = None, time_unit: str = "ns"
@@ -163,6 +155,24 @@ class ParquetSource:
             self._check_unchanged()
             seen = f"this is not Parquet, or is damaged or cut off ({shown(error)})"
             raise UserError(f"{seen}: copy or download it again", self.name) from None
+
+
+def has_dictionaries(kinds: list[pa.DataType]) -> bool:
+    inner = [kind.field(place).type for kind in kinds for place in range(kind.num_fields)]
+    return any(map(pa.types.is_dictionary, kinds)) or (bool(inner) and has_dictionaries(inner))
+
+
+def enlarged(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """With small ones joined, since each has a fixed cost."""
+    waiting, rows, size = [], 0, 0
+    for batch in batches:
+        waiting.append(batch)
+        rows, size = rows + len(batch), size + batch.nbytes
+        if rows >= _SMALL_BATCH_ROWS or size >= _SMALL_BATCH_BYTES:
+            yield as_one_batch(waiting)
+            waiting, rows, size = [], 0, 0
+    if waiting:
+        yield as_one_batch(waiting)
 
 
 def as_one_batch(batches: list[pa.RecordBatch]) -> pa.RecordBatch:

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gpudec.records.parquet import ParquetSource, as_one_batch
+from gpudec.records.parquet import ParquetSource, as_one_batch, enlarged, has_dictionaries
 
 # The writer needs a row group whole, so a larger one is divided.
 _GROUP_BYTES = 32 << 20
@@ -32,9 +32,12 @@ def write_parquet(
         notes.pop(_SPARK_SCHEMA, None)
     schema = schema.with_metadata(notes)
     with pq.ParquetWriter(file, schema, **_storage(source.metadata, schema)) as writer:
-        for rows in _groups(source, start, end, time_unit):
-            table = pa.Table.from_arrays(filled(rows).columns, schema=schema)
-            writer.write_table(table, row_group_size=len(table))
+        for batches in _groups(source, start, end, time_unit):
+            # Translated categories get one dictionary for a row group.
+            parts = [as_one_batch(batches)] if has_dictionaries(schema.types) else enlarged(batches)
+            done = [pa.RecordBatch.from_arrays(filled(own).columns, schema=schema) for own in parts]
+            writer.write_table(pa.Table.from_batches(done), row_group_size=sum(map(len, done)))
+            del batches[:], done, parts
         # Those that a writer added after it had stored Arrow's schema.
         later = (source.metadata.metadata or {}).items()
         known = {*notes, b"ARROW:schema", _SPARK_SCHEMA}
@@ -43,9 +46,9 @@ def write_parquet(
 
 def _groups(
     source: ParquetSource, start: int, end: int | None, time_unit: str
-) -> Iterator[pa.RecordBatch]:
+) -> Iterator[list[pa.RecordBatch]]:
     counts = (source.metadata.row_group(group).num_rows for group in range(len(source.sizes)))
-    has_dictionaries = "dictionary" in str(source.schema.types)
+    is_encoded = has_dictionaries(source.schema.types)
     for group, (first, last) in enumerate(pairwise(accumulate(counts, initial=0))):
         stop = last if end is None else min(last, end)
         if max(first, start) >= stop:
@@ -55,11 +58,11 @@ def _groups(
             if len(own := batch[max(0, start - first) : stop - first]):
                 waiting.append(own)
                 # Each batch would count a whole dictionary, and not what it stands for.
-                size += len(own) * source.sizes[group].row_bytes if has_dictionaries else own.nbytes
+                size += len(own) * source.sizes[group].row_bytes if is_encoded else own.nbytes
             first += len(batch)
             if waiting and (size >= _GROUP_BYTES or first >= stop):
-                rows, waiting, size = as_one_batch(waiting), [], 0
-                yield rows
+                yield waiting
+                waiting, size = [], 0
             if first >= stop:
                 break
 

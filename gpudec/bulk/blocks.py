@@ -44,7 +44,7 @@ class InputBlock:
     weight: int
     texts: Lines
     data: Callable[[Strings], bytes | memoryview]  # what is written for the texts' outputs
-    copied: int  # bad records
+    copied: int  # the lines of bad records
     first_fault: str
     input_crc32: int  # up to its end
 
@@ -170,7 +170,7 @@ class BlockReader:
             size + LINE_WEIGHT * len(texts.lines),
             Lines.of(parsed) if parsed else Lines(texts.lines),
             _spooled if self.spools else partial(self._data, first, records, found, texts),
-            len(found.faults),
+            int(self.source.lines_in(records)[list(found.faults)].sum()) if fault else 0,
             fault,
             self._crc32,
         )

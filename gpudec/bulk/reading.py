@@ -9,7 +9,7 @@ from pathlib import Path
 from gpudec.errors import UserError
 from gpudec.records.columns import names_in
 from gpudec.records.kinds import SAMPLE_BYTES, Kind, is_parquet, kind_by_name, kind_of
-from gpudec.records.layout import Selection, Source, listed, names_places
+from gpudec.records.layout import Selection, Source, last_name, listed, names_places
 from gpudec.records.sources import HAVE_KEYS, open_source
 from gpudec.text.files import TextStream, is_compressed_output
 
@@ -42,12 +42,11 @@ class Reading:
             raise UserError(f"{seen}: give one new name for each, in their order")
         if "" in self.into:
             raise UserError("--into is blank: give the name of the new column or field")
-        places = range(len(self.keys))
-        paths = [
-            (self.keys[place].rpartition(".")[0], self.selection.new_name(place))
-            for place in places
+        names = [
+            (last_name(key)[0], self.selection.new_names(place, key, is_nested=True)[0] or key)
+            for place, key in enumerate(self.keys)
         ]
-        if len(set(paths if self.into else self.keys)) < len(self.keys):
+        if len(set(names)) < len(names):
             raise UserError("one name is given twice: give each column or field once")
 
     @property
@@ -81,15 +80,9 @@ class Reading:
         if is_parquet(path) or kind_by_name(path) == Kind.PARQUET:
             return self.kind in (None, Kind.PARQUET)
         with closing(TextStream(path, self.encoding, SAMPLE_BYTES)) as stream:
-            try:
-                kind, head = kind_of(stream), stream.head()
-            except UserError as error:
-                # Text in an encoding that was not named is the user's, and so is a damaged archive.
-                is_text = "byte-order mark" in str(error) and not self.keys and _is_utf16(path)
-                is_unreadable = "this is" not in str(error)
-                return is_text or is_unreadable or kind_by_name(path) in HAVE_KEYS
-        if b"\0" in head[:SAMPLE_BYTES] and not kind_by_name(path):
-            return False
+            if not kind_by_name(path) and not stream.is_text():
+                return False
+            kind, head = kind_of(stream), stream.head()
         if self.kind:
             return not self.keys or kind == self.kind or (kind == Kind.TEXT and not _is_note(path))
         if not self.keys:
@@ -162,9 +155,3 @@ def _check_output_kind(kind: Kind, stream: TextStream, target: Path) -> None:
 
 def _is_note(path: Path) -> bool:
     return bool(re.match(r"(readme|licen[cs]e|notice|changelog)\b|.*\.md$", path.name, re.I))
-
-
-def _is_utf16(path: Path) -> bool:
-    """Binary files can start as it does, but they soon have four zeros in a row."""
-    with open(path, "rb") as file:
-        return b"\0\0\0\0" not in file.read(SAMPLE_BYTES)

@@ -2,7 +2,7 @@
 
 import codecs
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -29,6 +29,7 @@ from gpudec.records.layout import (
     Texts,
     Translations,
     is_sound,
+    last_name,
     list_place,
     listed,
     names_places,
@@ -49,6 +50,7 @@ class _Reached:
     parents: np.ndarray  # where the last object on the way opens; -1 if there was none
     member_starts: np.ndarray  # the value in that object which holds this one, or is it
     member_ends: np.ndarray
+    depths: np.ndarray  # the objects on the way
 
     def take(self, places: np.ndarray) -> Self:
         return type(self)(*(column[places] for column in vars(self).values()))
@@ -77,7 +79,7 @@ class JsonSource(LineSource):
         # Anything before a line's first mark is a space, or the byte-order mark of a joined file.
         starts = structure.openings[structure.openings.searchsorted(offsets[lines])]
         nowhere = np.full(len(lines), -1)
-        roots = _Reached(lines, starts, offsets[lines + 1], nowhere, nowhere, nowhere)
+        roots = _Reached(lines, starts, offsets[lines + 1], nowhere, nowhere, nowhere, 0 * lines)
         places = range(len(self.selection.keys))
         found = [self._texts(structure, roots, place, faults) for place in places]
         is_kept = is_sound(len(records), faults)
@@ -115,14 +117,9 @@ class JsonSource(LineSource):
         texts, broken = unescaped(inner)
         for line in reached.lines[broken].tolist():
             faults.setdefault(line, "the text has half of a surrogate pair: remove it")
-        for name in filter(None, _new_names(self.selection, place)):
-            for line in reached.lines[reached.parents < 0].tolist():
-                faults.setdefault(line, f"a list has no place for {name!r}: put it in an object")
-            inside = np.flatnonzero(reached.parents >= 0)
-            taken, _ = structure.members(reached.parents[inside], name)
-            for line in reached.lines[inside[taken]].tolist():
-                cure = "rename it, or give --into another name"
-                faults.setdefault(line, f"there is a field {name!r} already: {cure}")
+        for chosen, names in _new_names(self.selection, place, reached):
+            for name in filter(None, names):
+                faults |= _name_faults(structure, reached.take(chosen), name) | faults
         if pc.any(pc.match_substring(texts, "\r")).as_py():
             texts = pc.replace_substring_regex(texts, r"\r+\n", "\n")
         return reached, pc.if_else(pa.array(is_string), texts, pa.scalar(None, TEXT))
@@ -172,7 +169,11 @@ def _step(structure: Structure, before: _Reached, step: str) -> tuple[_Reached, 
     owners, spans = structure.members(before.starts[objects], step)
     owners = objects[owners]
     has_step[owners] = True
-    parts = [_Reached(before.lines[owners], *spans, before.starts[owners], *spans)]
+    parts = [
+        _Reached(
+            before.lines[owners], *spans, before.starts[owners], *spans, before.depths[owners] + 1
+        )
+    ]
     if len(lists) and names_places(step):
         owners, places, spans = structure.items(before.starts[lists])
         chosen = np.flatnonzero((places == list_place(step)) | (step == EVERY_PLACE))
@@ -195,10 +196,21 @@ def _missing(structure: Structure, key: str, start: int, is_root: bool) -> str:
     return f"there is no field {key!r}, {seen}: check --field"
 
 
-def _new_names(selection: Selection, place: int) -> tuple[str | None, str | None]:
-    steps = selection.keys[place].split(".")
-    names = [step for step in steps if not names_places(step)]
-    return selection.new_name(place), selection.confidence_name(place, (names or steps)[-1])
+def _new_names(
+    selection: Selection, place: int, reached: _Reached
+) -> Iterator[tuple[np.ndarray, tuple[str | None, str | None]]]:
+    """Those for the values at the top of their lines, and those for the others."""
+    for is_nested in (False, True):
+        if len(chosen := np.flatnonzero((reached.depths > 1) == is_nested)):
+            yield chosen, selection.new_names(place, last_name(selection.keys[place])[1], is_nested)
+
+
+def _name_faults(structure: Structure, reached: _Reached, name: str) -> Faults:
+    bare, inside = reached.lines[reached.parents < 0], np.flatnonzero(reached.parents >= 0)
+    taken = reached.lines[inside[structure.members(reached.parents[inside], name)[0]]]
+    cure = "rename it, or give --into another name"
+    faults = dict.fromkeys(taken.tolist(), f"there is a field {name!r} already: {cure}")
+    return faults | dict.fromkeys(bare.tolist(), f"a list has no place for {name!r}: use objects")
 
 
 def _blanked(lines: pa.LargeBinaryArray, places: list[int]) -> pa.LargeBinaryArray:
@@ -219,17 +231,20 @@ class _FoundFields:
     def filled(self, translations: Sequence[Translations]) -> pa.LargeBinaryArray:
         edits = []
         for place, (reached, own) in enumerate(zip(self._reached, translations, strict=True)):
-            name, confidence_name = _new_names(self._selection, place)
             is_text = own.texts.is_valid()
-            values = pc.if_else(is_text, json_strings(own.texts), scalar("null"))
-            if name:
-                edits.append(self._added(reached, name, values))
-            else:
-                edits.append(Edits(reached.lines, reached.starts, reached.ends, values))
-            if confidence_name and own.confidences is not None:
+            texts = pc.if_else(is_text, json_strings(own.texts), scalar("null"))
+            if not self._selection.into:
+                edits.append(Edits(reached.lines, reached.starts, reached.ends, texts))
+            columns = [texts]
+            if own.confidences is not None:
                 numbers = json_floats(own.confidences.fill_null(0).to_numpy())
-                values = pc.if_else(is_text, numbers, scalar("null"))
-                edits.append(self._added(reached, confidence_name, values))
+                columns.append(pc.if_else(is_text, numbers, scalar("null")))
+            for chosen, names in _new_names(self._selection, place, reached):
+                for name, values in zip(names, columns, strict=False):
+                    if name:
+                        edits.append(self._added(reached.take(chosen), name, values.take(chosen)))
+        if not edits:
+            return self._records
         lines = edited(self._structure.data, self._offsets[:-1], self._offsets[1:], edits)
         return replaced(lines, self._skipped, self._records.take(self._skipped))
 

@@ -38,20 +38,27 @@ class Selection:
     is_even: bool = False  # a row with more cells than the first is bad
     has_quoting: bool = True
 
-    def new_name(self, place: int) -> str | None:
-        """It stands beside its source, whose path it may repeat: `pair.en` beside `pair.fr`."""
-        if not self.into:
-            return None
-        name, steps = self.into[place], self.keys[place].split(".")
-        parents = (".".join(steps[:depth]) + "." for depth in range(len(steps) - 1, 0, -1))
-        return name.removeprefix(next(filter(name.startswith, parents), ""))
+    def new_names(
+        self, place: int, source_name: str, is_nested: bool = False
+    ) -> tuple[str | None, str | None]:
+        """Those of a key's translation and its confidence, where they are added.
 
-    def confidence_name(self, place: int, source_name: str) -> str | None:
-        if not self.has_confidence:
-            return None
-        if len(self.keys) == 1:
-            return CONFIDENCE
-        return f"{self.new_name(place) or source_name}_{CONFIDENCE}"
+        They stand beside the source, whose path a name may repeat: `pair.en` beside `pair.fr`.
+        """
+        name, steps = self.into[place] if self.into else None, self.keys[place].split(".")
+        if name and is_nested:
+            parents = (".".join(steps[:depth]) + "." for depth in range(len(steps) - 1, 0, -1))
+            name = name.removeprefix(next(filter(name.startswith, parents), ""))
+        confidence = f"{name or source_name}_{CONFIDENCE}" if self.keys[1:] else CONFIDENCE
+        return name, confidence if self.has_confidence else None
+
+
+def last_name(key: str) -> tuple[str, str]:
+    """The path to the last step that is no place in a list, and that step."""
+    steps = key.split(".")
+    while steps[1:] and names_places(steps[-1]):
+        steps.pop()
+    return ".".join(steps[:-1]), steps[-1]
 
 
 class Texts(NamedTuple):

@@ -95,7 +95,7 @@ class ParquetSource:
         rows, faults, found = records.to_struct_array(), {}, []
         for path in self.paths:
             leaves = leaves_of(rows, path.steps)
-            texts = leaves.values.take(leaves.chosen).cast(BYTES)
+            texts = leaves.values.cast(BYTES).take(leaves.chosen)
             for text, fault in text_faults(texts, None).items():
                 faults[int(leaves.rows[text])] = _TOO_LONG if fault == LINE_TOO_LONG else _NOT_TEXT
             lack = f"there is nothing at {'.'.join(path.steps)!r}: write * for all places of a list"
@@ -121,7 +121,7 @@ class ParquetSource:
         except PathError as error:
             raise UserError(f"there is no column of text {key!r}: {error}", self.name) from None
         depth = max(depth for depth, kind in enumerate(parents) if pa.types.is_struct(kind))
-        new_names = selection.new_name(place), selection.confidence_name(place, steps[depth])
+        new_names = selection.new_names(place, steps[depth], is_nested=depth > 0)
         for name in filter(None, new_names):
             if parents[depth].get_all_field_indices(name):
                 cure = "rename it, or give --into another name"

@@ -49,13 +49,25 @@ class TableSource(LineSource):
         self.marks = dialect_of(head, names) if kind == Kind.CSV else Dialect("\t")
         self.dialect = repr(self.marks.separator) if kind == Kind.CSV else ""
         self.first_rows = self._first_rows(head)
+        # A year can name a column too.
+        widest = max(map(len, self.first_rows), default=0)
+        names += [
+            key
+            for key in selection.keys
+            if key in next(iter(self.first_rows), ()) and _is_number(key) and int(key) > widest
+        ]
         self.header_row = self._header_row(names) if names and any(self.first_rows) else None
         # The rows before the body stay as they are.
         self.body = self.marks.has_note if self.header_row is None else self.header_row + 1
         self.header = [] if self.header_row is None else self.first_rows[self.header_row]
         self.width = len(self.header or next(filter(None, self.first_rows[self.body :]), []))
-        self.columns = [self._column(key) for key in selection.keys]
+        self.columns = [
+            self._column(key) if key in names else int(key) - 1 for key in selection.keys
+        ]
         self.new_names = self._new_names()
+        if self.new_names and not names:
+            message = "%s: the new columns get no names, since only a column's name shows a header"
+            logger.warning(message, self.name)
 
     def find(self, records: pa.LargeBinaryArray, first: int) -> "_FoundCells":
         cells, faults = self._cells(records, self.width), text_faults(records, self.stream.encoding)
@@ -125,8 +137,6 @@ class TableSource(LineSource):
         return next(n for n, row in enumerate(self.first_rows) if row and filled[n] >= least)
 
     def _column(self, key: str) -> int:
-        if _is_number(key):
-            return int(key) - 1
         places = places_named(key, self.header) if self.header else [0]
         if len(places) != 1:
             raise UserError(
@@ -141,7 +151,7 @@ class TableSource(LineSource):
         """Those of the columns that are added, in the order of their cells."""
         names: list[str | None] = []
         for place, key in enumerate(self.selection.keys):
-            names += [self.selection.new_name(place), self.selection.confidence_name(place, key)]
+            names += self.selection.new_names(place, key)
         for name in filter(None, names):
             if name in map(str.strip, self.header):
                 cure = "rename it, or give --into another name"

@@ -28,6 +28,10 @@ class UnreadableError(Exception):
     """What is wrong with the bytes. The reader adds the file and the line."""
 
 
+class NotTextError(UnreadableError):
+    """The file is of another kind, and not just damaged."""
+
+
 # bzip2's own magic is the letters BZh, so the first block's magic is matched as well.
 _BZIP2_MAGICS = [
     b"BZh%d%s" % (level, block) for level in range(1, 10) for block in (b"1AY&SY", b"\x17rE8P\x90")
@@ -91,7 +95,7 @@ def as_utf8(buffers: Buffers, encoding: str | None) -> tuple[Buffers, str, bool]
     """The buffers in UTF-8, the encoding they had, and whether a byte-order mark told it."""
     head, mark = _sniff(buffers, [*_BYTE_ORDER_MARKS, *_NOT_TEXT])
     if mark in _NOT_TEXT:
-        raise UnreadableError(f"this is {_NOT_TEXT[mark]}")
+        raise NotTextError(f"this is {_NOT_TEXT[mark]}")
     if mark:
         encoding = _BYTE_ORDER_MARKS[mark]
     elif encoding is None:
@@ -125,10 +129,10 @@ def _sniff(buffers: Buffers, magics: Collection[bytes]) -> tuple[bytes, bytes]:
 
 def _refuse_unmarked(head: bytes) -> None:
     if head[257:263] in (b"ustar\0", b"ustar ") and head[99] == 0:
-        raise UnreadableError("this is a tar file: unpack it, and name the text file inside")
+        raise NotTextError("this is a tar file: unpack it, and name the text file inside")
     for name, pattern in _UNMARKED.items():
         if re.match(pattern, head):
-            raise UnreadableError(
+            raise NotTextError(
                 f"this is binary, or text with no byte-order mark: if text, pass --encoding {name}"
             )
 

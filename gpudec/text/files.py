@@ -22,6 +22,7 @@ from typing import Any, BinaryIO
 from gpudec.errors import UserError
 from gpudec.text.encodings import (
     Buffers,
+    NotTextError,
     UnreadableError,
     as_utf8,
     decompressed,
@@ -86,6 +87,15 @@ class TextStream:
             self._failure = failure  # for its turn, after the lines before it
         return self._head
 
+    def is_text(self) -> bool:
+        """By its start. Raises if it cannot be read."""
+        try:
+            return b"\0" not in self.head()
+        except UserError as error:
+            if isinstance(error.__cause__, NotTextError):
+                return False
+            raise
+
     def buffers(self) -> Buffers:
         """The text with its own line ends, unchecked. A byte that was not decoded is FF."""
         with self._explained():
@@ -143,7 +153,7 @@ class TextStream:
         try:
             yield
         except UnreadableError as error:
-            raise UserError(str(error), self.name, line()) from None
+            raise UserError(str(error), self.name, line()) from error
         except OSError as error:
             raise UserError(f"cannot be read: {error.strerror or error}", self.name) from None
         finally:

@@ -39,6 +39,8 @@ def saved(gpudec, flags):
         ('a, b\nle, "chat , le"\n', ("--field", "b"), 'a, b\nle, "cat , the"\n'),
         ("le , chat\tle", ("--column", 1), "the , cat\tle"),
         ("le,,le\na,b,c\nle,le,le\n", ("--column", "b"), "le,,le\na,b,c\nle,the,le\n"),
+        ("a.b,2024\nle,le\n", ("--column", 2024), "a.b,2024\nle,the\n"),
+        ("a.b\nle\n", ("--column", "a.b", "--into", "a.c"), "a.b,a.c\nle,the\n"),
         ("", ("--column", "a"), ""),
         ("le,chat le\n", ("--input-format", "text"), "le,chat the\n"),
     ],
@@ -56,6 +58,11 @@ def test_new_fields_stand_at_the_end_of_their_objects(saved):
         '{"m": [{"c": "le", "n": 1.0, "é": "the"}, {"c":null,"é":null}], '
         '"p": {"fr": "chat", "en": "cat"}, "l": ["le"], "k": ["the"] }\n'
     )
+
+
+def test_a_key_with_dots_gets_a_new_one_with_dots(saved):
+    outcome = saved("a", '{"a.b":"le"}\n{"a":{"b":"le"}}\n', "--field", "a.b", "--into", "a.c")
+    assert outcome.out == '{"a.b":"le","a.c":"the"}\n{"a":{"b":"le","c":"the"}}\n'
 
 
 def test_numbers_and_stars_are_plain_keys_in_an_object(saved):
@@ -89,6 +96,7 @@ def test_numbers_and_stars_are_plain_keys_in_an_object(saved):
         ("a", '{"t":["le"]}', ("--field", "t.1"), "a list is too short"),
         ("a", "", ("--field", "t", "--field", "u", "--into", "v"), "one new name for each"),
         ("a", "", ("--field", "t", "--field", "t"), "given twice"),
+        ("a", "", ("--field", "t", "--field", "l.*", "--into", "u", "--into", "u"), "given twice"),
         ("a", "", ("--glossary", "a", "--glossary=b"), "--glossary is given 2 times"),
         ("a", "", ("-o", "x", "--output", "y"), "--output is given 2 times"),
     ],

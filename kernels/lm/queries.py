@@ -23,7 +23,9 @@ class Query:
 @wp.func(inline=True)
 def first_bucket(lm: Automaton, state: int, word: int) -> int:
     """Where the signature rules the word out, this is the last bucket, which is always free."""
-    is_possible = (lm.contexts[state].signature & signature_bit(word)) != wp.uint64(0)
+    context = lm.contexts[state]
+    is_possible = (context.signature & signature_bit(word)) != wp.uint64(0)
+    prefetch(lm.contexts, pick(is_possible, EMPTY_CONTEXT, context.parent))
     return pick(is_possible, home_bucket(state, word, lm.home_buckets), lm.arcs.shape[0] - 1)
 
 
@@ -32,6 +34,26 @@ def query_after(lm: Automaton, owner: int, transition: Transition, word: int) ->
     bucket = first_bucket(lm, transition.state, word)
     prefetch(lm.arcs, bucket)
     return Query(owner, word, transition.state, bucket, transition.score)
+
+
+@wp.func(inline=True)
+def probe(lm: Automaton, query: Query, answers: wp.array[Transition]) -> Query:
+    """Read one arc. The query that is left has the empty context if it has been answered."""
+    arc = lm.arcs[query.bucket]
+    context = lm.contexts[query.state]
+    unigram = lm.unigrams[query.word]
+    is_found = pair(arc.origin, arc.word) == pair(query.state, query.word)
+    is_absent = arc.origin == FREE_BUCKET
+    backed_off = query.score + context.backoff
+    score = pick_score(is_found, query.score + arc.score, backed_off + unigram.score)
+    answers[query.owner] = Transition(score, pick(is_found, arc.state, unigram.state))
+    # A parent's context is read only where it is needed, as it may lie anywhere in memory.
+    shorter = pick(is_absent, context.parent, EMPTY_CONTEXT)
+    bucket = pick(is_absent, first_bucket(lm, shorter, query.word), query.bucket + 1)
+    prefetch(lm.arcs, pick(is_found, query.bucket, bucket))
+    state = pick(is_found, EMPTY_CONTEXT, pick(is_absent, shorter, query.state))
+    score = pick_score(is_absent, backed_off, query.score)
+    return Query(query.owner, query.word, state, bucket, score)
 
 
 @wp.func(inline=True)
@@ -45,20 +67,11 @@ def answer_queries(
 ) -> None:
     """Answer a thread's queries, which have every place up to `end` from its own number on."""
     while end > thread:
+        for place in range(thread, end, threads):
+            queries[place] = probe(lm, queries[place], answers)
         open_end = int(thread)
         for place in range(thread, end, threads):
             query = queries[place]
-            arc, context = lm.arcs[query.bucket], lm.contexts[query.state]
-            unigram = lm.unigrams[query.word]
-            is_found = pair(arc.origin, arc.word) == pair(query.state, query.word)
-            is_absent = arc.origin == FREE_BUCKET
-            backed_off = query.score + context.backoff
-            score = pick_score(is_found, query.score + arc.score, backed_off + unigram.score)
-            answers[query.owner] = Transition(score, pick(is_found, arc.state, unigram.state))
-            state = pick(is_absent, context.parent, query.state)
-            bucket = pick(is_absent, first_bucket(lm, context.parent, query.word), query.bucket + 1)
-            prefetch(lm.arcs, bucket)
-            score = pick_score(is_absent, backed_off, query.score)
-            queries[open_end] = Query(query.owner, query.word, state, bucket, score)
-            open_end += pick(pick(is_found, EMPTY_CONTEXT, state) == EMPTY_CONTEXT, 0, threads)
+            queries[open_end] = query
+            open_end += pick(query.state == EMPTY_CONTEXT, 0, threads)
         end = open_end

@@ -1,4 +1,4 @@
-"""Time a 5-gram model's estimation on Kyoto's English, then its queries beside KenLM's."""
+"""Time a 5-gram model's estimation on a corpus's English, then its queries beside KenLM's."""
 
 import argparse
 import re
@@ -42,10 +42,11 @@ def train(path: Path, limit: int | None) -> LanguageModel:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds kyoto/")
+    parser.add_argument("data", type=Path, help="the folder that holds kyoto/ and tanaka/")
+    parser.add_argument("--corpus", choices=("kyoto", "tanaka"), default="kyoto")
     parser.add_argument("--lines", type=int, help="train on only this many lines")
     arguments = parser.parse_args()
-    folder = arguments.data / "kyoto"
+    folder = arguments.data / arguments.corpus
     lm = train(folder / "train.en.xz", arguments.lines)
     held_out = (tokenized(folder / name).split("\n")[:-1] for name in ("dev.en", "test.en"))
     for speed in measure_lm(lm, list(map(split_tokens, chain.from_iterable(held_out)))):

@@ -8,12 +8,15 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 import torch
+import warp as wp
 
 from gpudec.arrays.strings import Strings, as_strings, strings
-from gpudec.device.launch import allocate, launch
+from gpudec.device import host
+from gpudec.device.launch import launch, zeros
 from gpudec.device.runtime import CPU, Device
 from gpudec.kernels.lm import score as lm_score
-from gpudec.kernels.lm.automaton import UNKNOWN_WORD
+from gpudec.kernels.lm.automaton import UNKNOWN_WORD, Transition
+from gpudec.kernels.lm.queries import Query
 from gpudec.model.lm.automaton import Tables, build_tables, recover_levels, suffixes_are_states
 from gpudec.model.lm.ngrams import RESPELT, Ngrams
 from gpudec.model.ragged import Ragged
@@ -21,7 +24,10 @@ from gpudec.model.vocabulary import Vocabulary
 from gpudec.text.tokens.block import TokenBlock
 from gpudec.text.tokens.word_index import WordIndex
 
-_ROWS_AT_ONCE = 64  # on a CPU
+_ROWS_AT_ONCE = 256  # on a CPU
+_SCRATCH = {
+    struct: np.dtype(struct.numpy_dtype()) for struct in (lm_score.Cursor, Query, Transition)
+}
 
 
 class LanguageModel:
@@ -57,10 +63,13 @@ class LanguageModel:
 
     def encode(self, words: Strings | Iterable[str]) -> torch.Tensor:
         """The int32 id of each of a user's words, among which `<s>` is a word like any other."""
-        index, ids_of_marks = self._index
-        ids = index.find(as_strings(words), UNKNOWN_WORD)
-        marks = np.flatnonzero(ids >= len(self.words))
-        ids[marks] = ids_of_marks[ids[marks] - len(self.words)]
+        return self._respelt(self._index[0].find(as_strings(words), UNKNOWN_WORD))
+
+    def _respelt(self, ids: np.ndarray) -> torch.Tensor:
+        words = len(self._tables.unigrams)
+        if ids.max(initial=0) >= words:
+            marks = np.flatnonzero(ids >= words)
+            ids[marks] = self._index[1][ids[marks] - words]
         return torch.from_numpy(ids)
 
     @cached_property
@@ -74,7 +83,8 @@ class LanguageModel:
 
     def encode_lines(self, block: bytes) -> Ragged:
         """Like `encode`, for tokenized UTF-8 lines that each end in a line feed."""
-        return self.encode_rows(TokenBlock.split(block))
+        ids, offsets = self._index[0].find_in_lines(block, UNKNOWN_WORD)
+        return Ragged(self._respelt(ids), torch.from_numpy(offsets))
 
     def automaton(self, device: Device) -> Any:
         """The `Automaton` argument of a kernel. Each device gets one copy, and the CPU none."""
@@ -98,18 +108,22 @@ class LanguageModel:
         self, rows: Ragged, sentence_marks: bool, device: Device = CPU
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """Like `score`, in float64, and beside it the part that unknown words make up."""
-        if len(rows.values) and int(rows.values.max()) >= len(self._tables.unigrams):
+        words = rows.values if len(rows.values) else rows.values.new_zeros(1)
+        if words.numpy(force=True).max() >= len(self._tables.unigrams):
             raise ValueError("these ids are not the language model's: use its `encode`")
-        is_parallel = len(device.thread_order) > 1
-        threads, places = (len(rows), len(rows)) if is_parallel else (1, _ROWS_AT_ONCE)
-        batch, results = allocate(
-            lm_score.Sentences,
-            device,
-            rows=rows.on(device),
-            sentence_marks=int(sentence_marks),
-            total=(len(rows),),
-            unknown=(len(rows),),
-            **dict.fromkeys(("cursors", "queries", "transitions"), (places,)),
-        )
-        launch(lm_score.score_rows, threads, device, self.automaton(device), batch, threads)
-        return results["total"], results["unknown"]
+        kernel, automaton, marks = lm_score.score_rows, self.automaton(device), int(sentence_marks)
+        if device == CPU:
+            # On a short text, an ordinary launch would take longer than the look-ups.
+            arrays = (
+                np.ascontiguousarray(part.numpy(force=True)) for part in (words, rows.offsets)
+            )
+            totals, parts = np.zeros(len(rows)), np.zeros(len(rows))
+            places = (np.empty(_ROWS_AT_ONCE, dtype) for dtype in _SCRATCH.values())
+            host.run(kernel, automaton, *arrays, marks, totals, parts, *places, 1)
+            return torch.from_numpy(totals), torch.from_numpy(parts)
+        inputs = (part.to(device.memory).contiguous() for part in (words, rows.offsets))
+        outputs = [
+            zeros((len(rows),), kind, device) for kind in (wp.float64, wp.float64, *_SCRATCH)
+        ]
+        launch(kernel, len(rows), device, automaton, *inputs, marks, *outputs, len(rows))
+        return outputs[0], outputs[1]

@@ -68,7 +68,7 @@ class SentenceScores:
 
 def encoded(lm: LanguageModel, block: bytes, tokenizer: Tokenizer | None) -> Ragged:
     """The LM's ids in UTF-8 lines. With no tokenizer, they are split at spaces and tabs."""
-    return lm.encode_rows(tokens_of(block, tokenizer))
+    return lm.encode_rows(tokens_of(block, tokenizer)) if tokenizer else lm.encode_lines(block)
 
 
 def _perplexity(log_probability: float, tokens: int) -> float | None:

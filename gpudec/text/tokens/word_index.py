@@ -37,6 +37,17 @@ class WordIndex:
         run(find_words, *table, *buffers_of(words), hashes, missing, found)
         return found
 
+    def find_in_lines(self, block: bytes, missing: int) -> tuple[np.ndarray, np.ndarray]:
+        """[word] int32 and [line + 1] offsets, for tokenized lines that each end in a line feed."""
+        from gpudec.kernels.text.line_words import find_line_words  # translation never needs it
+
+        text = np.frombuffer(block, np.uint8)
+        bounds, found = np.empty(len(text) + 1, np.int32), np.empty(len(text) // 2, np.int32)
+        offsets = np.empty(np.count_nonzero(text == ord("\n")) + 2, np.int64)
+        table = self._buckets, self._seed, *self._words
+        run(find_line_words, *table, text, bounds, missing, found, offsets)
+        return found[: offsets[-2]], offsets[:-1]
+
 
 class Numbering:
     """Numbers words in order of appearance. For one thread at a time."""

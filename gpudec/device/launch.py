@@ -5,6 +5,7 @@ An array of structs is an int32 tensor with one more dimension, which holds the 
 
 import ctypes
 import logging
+import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -21,6 +22,7 @@ from gpudec.kernels.base.threads import ThreadBlock
 logger = logging.getLogger(__name__)
 
 _SECONDS_BEFORE_NOTICE = 1.5
+_CACHE_LINE = 64
 _loaded_modules: set[Any] = set()
 _streams: dict[tuple[int, int], Any] = {}
 
@@ -164,7 +166,11 @@ def zeros(shape: tuple[int, ...], element: Any, device: Device) -> torch.Tensor:
     if not device.is_cuda:
         # numpy's zeros take no memory until they are written to; torch's fill every page.
         like = torch.empty(0, dtype=dtype).numpy()
-        return torch.from_numpy(np.zeros((*shape, *inner_shape), like.dtype))
+        size = math.prod((*shape, *inner_shape, like.itemsize))
+        memory = np.zeros(size + _CACHE_LINE, np.uint8)
+        start = -memory.ctypes.data % _CACHE_LINE  # so that a struct of that size lies in one
+        items = memory[start : start + size].view(like.dtype)
+        return torch.from_numpy(items.reshape((*shape, *inner_shape)))
     return torch.zeros((*shape, *inner_shape), dtype=dtype, device=device.memory)
 
 

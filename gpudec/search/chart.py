@@ -7,14 +7,18 @@ from itertools import product
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
-from gpudec.device.launch import Launch, allocate, threads_of
-from gpudec.device.runtime import WARP_LOCK
+import torch
+
+from gpudec.device.launch import Launch, allocate, bind, threads_of
+from gpudec.device.runtime import WARP_LOCK, Device
 from gpudec.kernels.base.batch import MAX_LENGTH, NONE
+from gpudec.kernels.base.vectors import WIDTH
 from gpudec.kernels.search.chart.cell_rules import CellRules, note_runs
-from gpudec.kernels.search.chart.cells import Chart
+from gpudec.kernels.search.chart.cells import LATER_SCANS, QUEUES, Chart
 from gpudec.kernels.search.chart.kbest import Forest, find_trees
-from gpudec.kernels.search.chart.lm_state import MOST_LEFT_WORDS, ByLength, StateLengths
+from gpudec.kernels.search.chart.lm_state import MOST_LEFT_WORDS, StateLengths
 from gpudec.kernels.search.chart.loop import PHASES, specialise
+from gpudec.kernels.search.chart.summaries import Summaries
 from gpudec.kernels.search.chart.templates import fill_templates, rank_rules
 from gpudec.model.lm.language_model import LanguageModel
 from gpudec.search.batched import BatchedSearch
@@ -31,10 +35,10 @@ _MOST_HYPOTHESES = 1 << 27
 _HYPOTHESIS_BYTES = 150
 _NO_STATE = 2**31 - 1
 _LARGEST_SLACK = 100.0
-_CACHED_TEMPLATES, _CACHED_LOOKUPS = 1 << 13, 1 << 14  # small enough to stay near a core
+_CACHED_TEMPLATES, _CACHED_LOOKUPS = 1 << 16, 1 << 14  # 4 MB, and 256 KB to stay near a core
 # Growing empties the option cache, so what is cheap starts large: options, sentences, a lone row.
 _FIRST_OPTIONS, _FIRST_EDGES, _SHORT_SENTENCE = 1 << 19, 1 << 13, 4
-_LONG_CELL_LIMITS = 7  # a whole sentence's cell lists as many edges as so many others
+_LONG_CELL_LIMITS = 6  # a whole sentence's cell lists as many edges as so many others
 _STEPS_PER_TOKEN = 4  # in a derivation: a leaf, a unary rule, a binary rule and a join
 _FIRST_LABELS, _FIRST_CELLS = 4, 8  # rounds, and cells for a token, where cells are chosen
 
@@ -70,7 +74,7 @@ def sentence_bytes(settings: ChartSettings, length: int, n_best: int) -> int:
     """About how much memory a sentence of a batch takes."""
     edges = min(settings.edge_limit, 1 << 20)
     cell = _HYPOTHESIS_BYTES * settings.beam + (24 * edges if n_best > 1 else 0)
-    return length * (length * cell + 8000 * edges + 1000 * n_best + 8000)
+    return length * (length * cell + 9500 * edges + 1000 * n_best + 8000)
 
 
 class _Workspaces(Workspaces):
@@ -147,16 +151,19 @@ class _Workspaces(Workspaces):
         hypotheses, rows = counts.stacks * settings.beam, counts.rows
         # A template's slot is its option's low bits, and threads that shared one would race.
         templates = 1 << (capacity.tokens + capacity.options - 1).bit_length()
+        columns = dict.fromkeys(Summaries.vars, (hypotheses + WIDTH,))
+        queue, scored = (rows, capacity.scored), (rows, capacity.scored // 2)
         chart, tensors = allocate(
             Chart,
             tables.device,
-            summaries=(hypotheses,),
+            summaries=allocate(Summaries, tables.device, **columns)[0],
             boundaries=(hypotheses,),
             nodes=(hypotheses,),
-            scored=(rows, capacity.scored),
             upper_bounds=(rows,),
-            cubes=(rows, capacity.scored),
-            cube_counts=(rows,),
+            **dict.fromkeys(("cubes", "corners", "inner_bounds", "pairs"), queue),
+            scans=(rows, LATER_SCANS + 1, capacity.scored),
+            **dict.fromkeys(("assemblies", "assembly_of", "waiting", "queries", "answers"), scored),
+            counts=(rows, QUEUES),
             templates=(_CACHED_TEMPLATES if self._has_one_thread else templates,),
             lookup_cache=(_CACHED_LOOKUPS if self._has_one_thread else 0,),
             tokens=capacity.tokens,
@@ -165,7 +172,7 @@ class _Workspaces(Workspaces):
                 self._labels * capacity.tokens * capacity.longest if self._is_sparse else 0,
             ),
             opened=(capacity.cells,),
-            lengths=_state_lengths(tables.model.lm),
+            lengths=_state_lengths(tables.model.lm, tables.device),
             longest=capacity.longest,
             labels=self._labels,
             prefix_label=self._prefix_label,
@@ -233,15 +240,18 @@ class ChartSearch(BatchedSearch[_Workspaces]):
         )
 
 
-def _state_lengths(lm: LanguageModel) -> Any:
+def _state_lengths(lm: LanguageModel, device: Device) -> Any:
     """No word before k words that are no state can matter after them, if suffixes are states."""
     ends = lm.tensors()["state_ends"].tolist()
     open_from = [0, *ends] if lm.is_suffix_closed else [0] * lm.order
-    padding = [_NO_STATE] * (MOST_LEFT_WORDS + 1)
-    lengths = StateLengths()
-    lengths.ends = ByLength(*[*ends, *padding][: len(padding)])
-    lengths.open_from = ByLength(*[*open_from[: lm.order - 1], *padding][: len(padding)])
-    return lengths
+
+    def padded(states: list[int]) -> torch.Tensor:
+        padding = [_NO_STATE] * (MOST_LEFT_WORDS + 1 - len(states))
+        return torch.tensor([*states, *padding], dtype=torch.int32).to(device.memory)
+
+    return bind(
+        StateLengths, device, ends=padded(ends), open_from=padded(open_from[: lm.order - 1])
+    )
 
 
 class RulesOfCells:

@@ -6,7 +6,6 @@ Bin 0 holds the best scores. Bins widen with their distance from the best, 32 to
 import warp as wp
 
 from .bits import bits_float, float_bits
-from .threads import count_so_far
 
 BINS = 256
 ONE = 0x3F800000  # the bits of 1.0
@@ -36,33 +35,6 @@ def clear_bins(counts: wp.array2d[wp.int32], row: int, thread: int, threads: int
     else:
         for own_bin in range(thread, BINS, threads):
             counts[row, own_bin] = 0
-
-
-@wp.struct
-class Cutoff:
-    bin: int  # the first bin by which the wanted count is reached, or the last
-    count: int  # the items up to and including that bin
-
-
-@wp.func
-def find_cutoff(counts: wp.array[wp.int32], wanted: int) -> Cutoff:
-    last = int(0)
-    total = int(counts[0])
-    while total < wanted and last < BINS - 1:
-        last += 1
-        total += counts[last]
-    return Cutoff(last, total)
-
-
-@wp.func
-def bound_cutoff(counts: wp.array[wp.int32], wanted: int) -> int:
-    """A bin no lower than the final cutoff of a histogram that other threads are still filling."""
-    last = int(0)
-    total = count_so_far(counts, 0)
-    while total < wanted and last < BINS - 1:
-        last += 1
-        total += count_so_far(counts, last)
-    return last
 
 
 @wp.func_native("""
@@ -106,5 +78,8 @@ def bound_cutoff(counts: wp.array[wp.int32], wanted: int) -> int:
 #endif
 """)
 def cutoff_by_warp(counts: wp.array2d[wp.int32], row: int, wanted: int) -> wp.vec2i:
-    """A `Cutoff`'s bin and count, for all of a warp's lanes at once. `wanted` is positive. While
-    other warps are still filling the histogram, the bin is no lower than the final one."""
+    """The first bin by which the `wanted` count is reached, or the last, and the count up to there.
+
+    It is for all of a warp's lanes at once, and `wanted` is positive. While other warps are still
+    filling the histogram, the bin is no lower than the final one.
+    """

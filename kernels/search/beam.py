@@ -7,8 +7,6 @@ hypothesis by an option; its `move` is the system's own note of where the option
 import warp as wp
 
 from ..base.batch import Batch
-from ..base.bits import larger
-from ..base.histogram import bin_of, bound_cutoff, threshold_of
 from ..lm.automaton import Automaton
 from ..rules.options import OptionCache
 from ..rules.table import Rules
@@ -109,18 +107,6 @@ class ThreadContext:
     stack: int
 
 
-@wp.struct
-class Listing:
-    """One thread's place in the listing of a stack's edges."""
-
-    row: int
-    upper_bound: float  # the parent's priority plus the largest bonus: it caps its edges' estimates
-    best: float  # the highest upper bound of any parent
-    threshold: float  # edges under it are sure to be cut
-    limit: int  # the edges that are wanted
-    next_review: int  # the edge count at which to raise the threshold
-
-
 @wp.func
 def stack_of(batch: Batch, sentence: int, covered: int) -> int:
     return batch.offsets[sentence] + sentence + covered
@@ -129,20 +115,3 @@ def stack_of(batch: Batch, sentence: int, covered: int) -> int:
 @wp.func
 def lookahead_weight(search: Search) -> float:
     return search.rules.lookahead_weight
-
-
-@wp.func(inline=True)
-def list_edge(stacks: Stacks, listing: wp.ref[Listing], edge: Edge, estimate: float) -> None:
-    row = listing.row
-    capped = wp.where(estimate < listing.upper_bound, estimate, listing.upper_bound)
-    own_bin = bin_of(capped, listing.best, stacks.bin_scale)
-    wp.atomic_add(stacks.edge_bins, row, own_bin, 1)
-    index = wp.atomic_add(stacks.counts, row, LISTED, 1)
-    if index < stacks.listed.shape[1]:
-        stacks.listed[row, index] = ListedEdge(edge, own_bin)
-    if index >= listing.next_review:
-        last_bin = bound_cutoff(stacks.edge_bins[row], listing.limit)
-        listing.threshold = larger(
-            listing.threshold, threshold_of(last_bin, listing.best, stacks.bin_scale)
-        )
-        listing.next_review = index + 16 + (listing.limit >> 2)

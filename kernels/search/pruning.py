@@ -3,23 +3,9 @@
 import warp as wp
 
 from ..base.batch import IN_EDGES, NONE, report_full
-from ..base.bits import bucket_of, larger, ordered, ranking, unordered
-from ..base.histogram import bin_of, clear_bins
+from ..base.bits import bucket_of, larger, ordered, ranking
 from ..base.threads import clear_together
-from .beam import LISTED, SCORED, Hypothesis, InEdge, ScoredEdge, Search, Stacks
-
-
-@wp.func(inline=True)
-def cut_edges(search: Search, row: int, thread: int, stride: int, last_bin: int) -> int:
-    """Move a thread's edges that survive early pruning to its first places, and return their
-    end."""
-    stacks = search.stacks
-    end = int(thread)
-    for index in range(thread, stacks.counts[row, LISTED], stride):
-        listed = stacks.listed[row, index]
-        stacks.listed[row, end] = listed
-        end += wp.where(listed.bin <= last_bin, stride, 0)
-    return end
+from .beam import SCORED, Hypothesis, InEdge, ScoredEdge, Search, Stacks
 
 
 @wp.func_native("""
@@ -91,39 +77,6 @@ def survives(stacks: Stacks, row: int, index: int, best: float) -> bool:
     if new.priority == best and not wins:
         return best - winning_priority(stacks, row, scored.bucket) > stacks.threshold
     return wins and best - new.priority <= stacks.threshold
-
-
-@wp.func(inline=True)
-def bin_row(stacks: Stacks, row: int, stack: int, thread: int, stride: int) -> None:
-    """Put each key's best edge in a bin by priority, unless the threshold drops it."""
-    best = unordered(stacks.best[stack])
-    for index in range(thread, stacks.counts[row, SCORED], stride):
-        if survives(stacks, row, index, best):
-            own_bin = bin_of(stacks.scored[row, index].hypothesis.priority, best, stacks.bin_scale)
-            wp.atomic_add(stacks.winner_bins, row, own_bin, 1)
-            previous = wp.atomic_exch(stacks.winner_lists, row, own_bin, index)
-            stacks.scored[row, index].next_in_bin = previous
-    clear_bins(stacks.edge_bins, row, thread, stride)
-    if thread == 0:
-        stacks.counts[row, LISTED] = 0
-
-
-@wp.func
-def rank_in_bin(stacks: Stacks, row: int, own_bin: int, winner: int, enough: int) -> int:
-    """How many winners in a bin are better than this one, counted no further than `enough`."""
-    new = stacks.scored[row, winner].hypothesis
-    own = ranking(new.priority, new.derivation_hash)
-    better = int(0)
-    index = stacks.winner_lists[row, own_bin]
-    for _ in range(stacks.winner_bins[row, own_bin]):
-        other = stacks.scored[row, index]
-        word = ranking(other.hypothesis.priority, other.hypothesis.derivation_hash)
-        # Should two derivation hashes ever collide, the ranks must still differ.
-        better += wp.where(word > own or (word == own and index < winner), 1, 0)
-        if better == enough:
-            break
-        index = other.next_in_bin
-    return better
 
 
 @wp.func

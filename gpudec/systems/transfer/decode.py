@@ -6,7 +6,7 @@ from dataclasses import replace
 import torch
 
 from gpudec.device.launch import Launch, allocate
-from gpudec.kernels.search.chart.cube import NARROW_SHARE
+from gpudec.kernels.search.chart.listing import NARROW_SHARE
 from gpudec.kernels.systems.transfer import parse as transfer_parse
 from gpudec.kernels.systems.transfer import plugin as transfer
 from gpudec.kernels.systems.transfer.distance import LABEL, MOST_LABELS, Examples

@@ -11,21 +11,22 @@ the sentence's rows. The label of a launch then only counts the rounds of that d
 import warp as wp
 
 from ...base.batch import NONE, length_of
+from ...lm.automaton import Transition
+from ...lm.queries import Query
 from ...rules.options import rule_in
 from ...rules.table import NONTERMINAL
 from ..beam import Edge, Search
 from .boundary_words import BoundaryWords
 from .lm_state import Boundary, StateLengths
 from .lookup_cache import CachedLookup
+from .summaries import Slot, Summaries
 
 STRAIGHT_JOIN = -2  # of one child or two
 INVERTED_JOIN = -3
 
-
-@wp.struct
-class Summary:
-    priority: float
-    boundary_words: BoundaryWords
+# A cell's queues. The first three hold scans: of the best corners, of the other corners, and of the
+# inner child with each further outer one.
+BEST_SCANS, OTHER_SCANS, LATER_SCANS, CUBES, CORNERS, PAIRS, ASSEMBLIES, QUEUES = range(8)
 
 
 @wp.struct
@@ -54,6 +55,60 @@ class Cube:
 
 
 @wp.struct
+class Corner:
+    """An option or a join with the best hypothesis of each child cell.
+
+    The inner child is the last on the target side. The other, if any, is the outer child.
+    """
+
+    option: int
+    inner: int
+    outer: int  # or NONE
+    inner_size: int  # of its cell
+    outer_size: int
+    inner_slot: Slot  # after the best outer child
+    outer_slot: Slot
+    base: float  # the part of an estimate that depends on no child
+    total: float  # with the best outer child's part
+    bin: int  # of its estimate
+    has_middle: bool  # words between the children
+    is_inner_first: bool  # on the source side
+
+
+@wp.struct
+class Scan:
+    """The edges of a corner that have one outer child."""
+
+    corner: int
+    outer: int
+    total: float  # all of their estimates but the inner child's part
+
+
+@wp.struct
+class Target:
+    """An edge's target side."""
+
+    rule: int  # negative for a copy or an own rule, as in an `Option`
+    start: int  # into the table's targets
+    count: int  # of pieces
+
+
+@wp.struct
+class Assembly:
+    """An edge whose pieces are being put together."""
+
+    edge: Edge
+    target: Target
+    piece: int  # the next
+    word: int  # the LM word that is being looked up
+    child: int  # the hypothesis that it is a left word of, or NONE
+    rescored: int  # that child's left words so far
+    child_score: float  # and their score here
+    lm_score: float  # of the pieces before
+    boundary: Boundary
+
+
+@wp.struct
 class Opened:
     start: int
     end: int
@@ -63,13 +118,22 @@ class Opened:
 
 @wp.struct
 class Chart:
-    summaries: wp.array[Summary]  # [hypothesis]
+    summaries: Summaries
     boundaries: wp.array[Boundary]  # [hypothesis]
     nodes: wp.array[wp.int32]  # [hypothesis] its place in the n-best forest, or NONE
-    scored: wp.array2d[Boundary]  # [row, edge] beside `Stacks.scored`
     upper_bounds: wp.array[wp.uint32]  # [row] the highest estimate of a corner, as `bits.ordered`
     cubes: wp.array2d[Cube]  # [row, cube]
-    cube_counts: wp.array[wp.int32]  # [row]
+    corners: wp.array2d[Corner]  # [row, corner] those that have children
+    # [row, corner] on the inner child's part after the best outer child, as `bits.ordered`
+    inner_bounds: wp.array2d[wp.uint32]
+    pairs: wp.array2d[wp.int32]  # [row, place] the corners that have two
+    scans: wp.array3d[Scan]  # [row, queue, place]
+    assemblies: wp.array2d[Assembly]  # [row, edge]
+    assembly_of: wp.array2d[wp.int32]  # [row, edge] beside `Stacks.scored`
+    waiting: wp.array2d[wp.int32]  # [row, place] the assemblies that wait for a look-up
+    queries: wp.array2d[Query]  # [row, place] those look-ups that the cache lacks
+    answers: wp.array2d[Transition]  # [row, edge]
+    counts: wp.array2d[wp.int32]  # [row, queue]
     templates: wp.array[Template]  # [option, modulo a power of two]
     lookup_cache: wp.array[CachedLookup]  # see lookup_cache.py
     # Both are empty where every cell is open, and a cell's place is then its index.
@@ -106,15 +170,6 @@ class ThreadContext:
     row: int  # of the scratch space; cells that are filled one after another share one
     thread: int
     threads: int
-
-
-@wp.struct
-class Target:
-    """An edge's target side."""
-
-    rule: int  # negative for a copy or an own rule, as in an `Option`
-    start: int  # into the table's targets
-    count: int  # of pieces
 
 
 @wp.struct

@@ -7,7 +7,7 @@ from ...base.bits import larger, unordered
 from ...base.prefetch import prefetch
 from ...base.rankings import ranked_score
 from ..beam import Search
-from .cells import Cell, Chart, Cube
+from .cells import CUBES, Cell, Chart, Cube
 
 
 @wp.struct
@@ -65,8 +65,9 @@ def propose_run(
         return
     base = best_priority(search, first) + best_priority(search, second)
     prefetch(search.cache.rankings, run.first + 1)  # for `list_corners`
+    prefetch(search.cache.rankings, run.first + (run.count >> 1))
     expansion.highest = larger(base + run.best, expansion.highest)
-    index = wp.atomic_add(chart.cube_counts, expansion.row, 1)
+    index = wp.atomic_add(chart.counts, expansion.row, CUBES, 1)
     if index < chart.cubes.shape[1]:
         children = wp.vec2i(best_in(search, first), best_in(search, second))
         chart.cubes[expansion.row, index] = Cube(

@@ -6,6 +6,7 @@ Only a lone thread may keep one. Many threads get an empty one, in which nothing
 import warp as wp
 
 from ...base.bits import FIRST_MULTIPLIER, bucket_of, pair
+from ...base.prefetch import prefetch
 from ...lm.automaton import Automaton, Transition, follow
 
 # The keys of the LM's look-ups are under this bit, and those of a system's own have it.
@@ -19,8 +20,18 @@ class CachedLookup:
 
 
 @wp.func
+def lookup_key(state: int, word: int) -> wp.uint64:
+    return pair(state + 1, word)
+
+
+@wp.func
 def lookup_slot(lookup_cache: wp.array[CachedLookup], key: wp.uint64) -> int:
     return bucket_of(key * FIRST_MULTIPLIER, lookup_cache.shape[0])
+
+
+@wp.func(inline=True)
+def expect(lookup_cache: wp.array[CachedLookup], key: wp.uint64) -> None:
+    prefetch(lookup_cache, lookup_slot(lookup_cache, key))
 
 
 @wp.func
@@ -46,7 +57,7 @@ def recall(
     lm: Automaton, lookup_cache: wp.array[CachedLookup], state: int, word: int
 ) -> Transition:
     """`follow`, through the cache."""
-    key = pair(state + 1, word)
+    key = lookup_key(state, word)
     if remembers(lookup_cache, key):
         return remembered(lookup_cache, key)
     step = follow(lm, state, word)

@@ -23,98 +23,67 @@ from types import ModuleType, SimpleNamespace
 
 import warp as wp
 
-from ... import MODULE_OPTIONS
-from ...base.batch import EDGES, IMPOSSIBLE, NONE, length_of, report_full_share
-from ...base.bits import larger, low_half, mix, ordered, pair, unordered
-from ...base.histogram import BINS, clear_bins, find_cutoff
+from ...base.batch import IMPOSSIBLE, NONE, length_of
+from ...base.bits import larger, ordered
+from ...base.histogram import clear_bins, cutoff_by_warp
+from ...base.prefetch import prefetch
 from ...base.threads import ThreadBlock, sync_threads
+from ...base.vectors import VECTOR_OPTIONS
 from ...features.columns import LM
 from ...lm.lookahead import lookahead_of
-from ..beam import LISTED, LISTED_PER_SCORED, SCORED, Edge, Hypothesis, Search, lookahead_weight
+from ..beam import LISTED, SCORED, Edge, Hypothesis, Search
 from ..nbest import Paths, open_path
-from ..pruning import bin_row, clear_keys, cut_edges, note_best, rank_in_bin, recombine
+from ..pruning import clear_keys, note_best, recombine
+from .assembly import assemble_edges, join_pieces
 from .boundary_words import boundary_words_of, no_boundary_words
 from .cells import (
+    ASSEMBLIES,
+    BEST_SCANS,
+    LATER_SCANS,
+    OTHER_SCANS,
+    QUEUES,
     Cell,
     Chart,
-    Summary,
     ThreadContext,
     cell_at,
     cell_holding,
-    child_of,
-    lm_word_of,
-    piece_at,
     row_count,
-    target_of,
 )
-from .cube import (
-    LIKELY_DELTA,
-    corner_limit,
-    corner_row,
-    edge_limit,
-    explore_cube,
-    frame_of,
-    list_corners,
-    open_listing,
-    raise_threshold,
-)
+from .cube import frame_of, list_corners, open_corner
 from .hyperedges import Expansion
 from .kbest import Forest, record_step, sentence_score
-from .lm_state import (
-    Boundary,
-    add_part,
-    add_word,
-    boundary_key,
-    empty_boundary,
-    marks_score,
-    note_ends,
-    sentence_start,
-)
-from .templates import prefetch_templates, template_of
+from .listing import corner_limit, corner_row, cut_listing, edge_limit, edge_listing
+from .lm_state import Boundary, boundary_key, marks_score
+from .scans import scan_inner, scan_outer, sort_corners
+from .summaries import summarise
+from .templates import prefetch_templates
+from .winners import BinWalk, bin_row, rank_in_bin, walk_to
 
-PHASES = 6
-
-
-@wp.struct
-class Joined:
-    boundary: Boundary
-    score: float  # of all but the system's own features
-    derivation_hash: int
+(
+    LIST_CUBES,
+    LIST_CORNERS,
+    OPEN_CORNERS,
+    SORT_CORNERS,
+    SCAN_BEST,
+    SCAN_OTHERS,
+    SCAN_OUTER,
+    SCAN_LATER,
+    CHOOSE_EDGES,
+    SCORE_EDGES,
+    BIN_WINNERS,
+    KEEP_BEST,
+    PHASES,
+) = range(13)
 
 
 @wp.func(inline=True)
-def join_pieces(search: Search, chart: Chart, cell: Cell, edge: Edge) -> Joined:
-    boundary = empty_boundary(chart.lengths)
-    if cell.is_anchored:
-        boundary = sentence_start(search.lm)
-    target = target_of(search, edge)
-    rule = wp.where(edge.option < 0, edge.option, wp.max(target.rule, NONE))
-    derivation_hash = pair(rule, cell.start | cell.end << 8 | cell.label << 16)
-    score = float(0.0)
-    lm_score = float(0.0)
-    for place in range(target.count):
-        piece = piece_at(search, edge, target, place)
-        if piece.child == NONE:
-            note_ends(boundary, wp.max(piece.word, NONE), wp.max(piece.word, NONE))
-            lm_score += add_word(
-                search.lm,
-                chart.lookup_cache,
-                chart.lengths,
-                boundary,
-                lm_word_of(search, piece.word),
-            )
-        else:
-            child = child_of(edge, piece.child)
-            lm_score += add_part(
-                search.lm, chart.lookup_cache, chart.lengths, boundary, chart.boundaries[child]
-            )
-            score += search.stacks.hypotheses[child].score
-            derivation_hash = mix(
-                derivation_hash, pair(piece.child, search.stacks.hypotheses[child].derivation_hash)
-            )
-    score += template_of(search, chart, edge.option).score
-    score += search.rules.weights[LM] * lm_score
-    return Joined(boundary, score, low_half(mix(derivation_hash, wp.uint64(chart.seed))))
+def choose_edges(search: Search, chart: Chart, context: ThreadContext) -> None:
+    """Put the best edges side by side, so that each thread gets as many to score."""
+    row, wanted = context.row, edge_limit(search, context.cell)
+    end = cut_listing(search, context, row, wanted, chart.assemblies.shape[1])
+    for index in range(context.thread, end, context.threads):
+        place = wp.atomic_add(chart.counts, row, ASSEMBLIES, 1)
+        chart.assemblies[row, place].edge = search.stacks.listed[row, index].edge
 
 
 @wp.func(inline=True)
@@ -122,15 +91,15 @@ def store_hypothesis(
     search: Search, chart: Chart, context: ThreadContext, index: int, hypothesis: int
 ) -> None:
     new = search.stacks.scored[context.row, index].hypothesis
-    boundary = chart.scored[context.row, index]
+    boundary = chart.assemblies[context.row, chart.assembly_of[context.row, index]].boundary
     boundary_words = no_boundary_words()
     # The priority of a whole sentence already has the scores of both its marks.
     if not context.cell.is_whole and not boundary.is_empty:
-        first_word = wp.where(boundary.count > 0, boundary.words[0], NONE)
+        first_word = wp.where(int(boundary.count) > 0, boundary.words[0], NONE)
         boundary_words = boundary_words_of(first_word, lookahead_of(search.lm, boundary.state))
     search.stacks.hypotheses[hypothesis] = new
     chart.boundaries[hypothesis] = boundary
-    chart.summaries[hypothesis] = Summary(new.priority, boundary_words)
+    summarise(chart.summaries, hypothesis, new.priority, boundary_words)
     chart.nodes[hypothesis] = NONE
 
 
@@ -142,14 +111,15 @@ def bin_winners(search: Search, chart: Chart, context: ThreadContext) -> None:
     if context.thread == 0:
         search.stacks.counts[corner_row(chart, context), LISTED] = 0
         chart.upper_bounds[context.row] = wp.uint32(0)
-        chart.cube_counts[context.row] = 0
+        for queue in range(QUEUES):
+            chart.counts[context.row, queue] = 0
 
 
 @cache
 def specialise(plugin: ModuleType) -> SimpleNamespace:
     """The kernels that search with the system in `plugin`."""
     module = wp.get_module(f"{plugin.__name__}.search")
-    wp.set_module_options(MODULE_OPTIONS, module)
+    wp.set_module_options(VECTOR_OPTIONS, module)
     System = plugin.System
     propose_cubes, own_score, describe = plugin.propose_cubes, plugin.own_score, plugin.describe
 
@@ -182,98 +152,66 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
             stacks.best[context.cell.index] = ordered(IMPOSSIBLE)
 
     @wp.func(module=module, inline=True)
-    def grow_edges(system: System, search: Search, chart: Chart, context: ThreadContext) -> None:
-        """List the edges that the best corners grow into."""
-        stacks, row = search.stacks, corner_row(chart, context)
-        listed = stacks.counts[row, LISTED]
-        if listed > stacks.listed.shape[1]:
-            report_full_share(search.batch, context.cell.sentence, EDGES, listed)
-            return
-        best = unordered(chart.upper_bounds[context.row]) + lookahead_weight(search) * LIKELY_DELTA
-        edges = open_listing(context.row, best, edge_limit(search, context.cell))
-        corners = wp.min(listed, corner_limit(search, context.cell))
-        last_bin = find_cutoff(stacks.edge_bins[row], corners).bin
-        end = cut_edges(search, row, context.thread, context.threads, last_bin)
-        prefetch_templates(search, chart, row, context.thread, end, context.threads)
-        frame = frame_of(search, context.cell)
-        # The few best corners go first, so that the threshold rises soon.
-        low = int(0)
-        high = wp.min(find_cutoff(stacks.edge_bins[row], (corners >> 2) + 1).bin, last_bin)
-        while low <= last_bin:
-            for index in range(context.thread, end, context.threads):
-                corner = stacks.listed[row, index]
-                if corner.bin >= low and corner.bin <= high:
-                    delta = own_score(system, search, chart, context.cell, corner.edge)
-                    explore_cube(search, chart, edges, frame, corner.edge, delta)
-            if low == 0 and edges.next_review > edges.limit:
-                raise_threshold(search, edges)
-            low = high + 1
-            high = last_bin
+    def open_corners(system: System, search: Search, chart: Chart, context: ThreadContext) -> None:
+        row, wanted = corner_row(chart, context), corner_limit(search, context.cell)
+        end = cut_listing(search, context, row, wanted, chart.corners.shape[1])
+        if context.threads == 1:
+            prefetch_templates(search, chart, row, end)
+        edges, frame = edge_listing(search, chart, context), frame_of(search, context.cell)
+        for index in range(context.thread, end, context.threads):
+            corner = search.stacks.listed[row, index].edge
+            delta = own_score(system, search, chart, context.cell, corner)
+            open_corner(search, chart, edges, frame, corner, delta)
 
     @wp.func(module=module, inline=True)
     def score_edges(system: System, search: Search, chart: Chart, context: ThreadContext) -> None:
-        """Score the best listed edges in full, and recombine them."""
-        stacks, cell = search.stacks, context.cell
-        listed = stacks.counts[context.row, LISTED]
-        cutoff = find_cutoff(
-            stacks.edge_bins[context.row], wp.min(listed, edge_limit(search, cell))
-        )
-        required = wp.max(listed, LISTED_PER_SCORED * cutoff.count)
-        if required > stacks.listed.shape[1]:
-            report_full_share(search.batch, cell.sentence, EDGES, required)
-            return
-        buckets = wp.min(4 * cutoff.count, stacks.keys.shape[1])
+        """Score the chosen edges in full, and recombine them."""
+        stacks, cell, assemblies = search.stacks, context.cell, chart.assemblies[context.row]
+        end = chart.counts[context.row, ASSEMBLIES]
+        buckets = wp.min(4 * end, stacks.keys.shape[1])
         best = float(IMPOSSIBLE)
-        end = cut_edges(search, context.row, context.thread, context.threads, cutoff.bin)
+        assemble_edges(search, chart, context, end)
         for index in range(context.thread, end, context.threads):
-            edge = stacks.listed[context.row, index].edge
-            joined = join_pieces(search, chart, cell, edge)
+            edge, rule = assemblies[index].edge, assemblies[index].target.rule
+            joined = join_pieces(search, chart, cell, edge, rule, assemblies[index].lm_score)
             score = joined.score + own_score(system, search, chart, cell, edge)
-            key = state_key(system, search, chart, cell, edge, joined.boundary)
-            key = boundary_key(key, joined.boundary)
+            key = state_key(system, search, chart, cell, edge, assemblies[index].boundary)
+            key = boundary_key(key, assemblies[index].boundary)
             priority = score
             if cell.is_whole:
-                marks = marks_score(search.lm, chart.lookup_cache, chart.lengths, joined.boundary)
+                marks = marks_score(
+                    search.lm, chart.lookup_cache, chart.lengths, assemblies[index].boundary
+                )
                 priority += search.rules.weights[LM] * marks
                 if cell.is_anchored or chart.prefix_label == NONE:  # the goal
                     score = priority
                     key = wp.uint64(1)
             best = larger(best, priority)
-            new = Hypothesis(
-                score, priority, joined.boundary.state, joined.derivation_hash, edge, NONE
-            )
-            chart.scored[context.row, recombine(search, context.row, buckets, key, new)] = (
-                joined.boundary
-            )
+            state = assemblies[index].boundary.state
+            prefetch(search.lm.contexts, state)  # for `store_hypothesis`
+            new = Hypothesis(score, priority, state, joined.derivation_hash, edge, NONE)
+            place = recombine(search, context.row, buckets, key, new)
+            chart.assembly_of[context.row, place] = index
         note_best(stacks, cell.index, best)
 
     @wp.func(module=module, inline=True)
     def keep_best(system: System, search: Search, chart: Chart, context: ThreadContext) -> None:
         """Write the best winners to the cell, in order."""
         stacks, row = search.stacks, context.row
-        taken = int(0)
-        taker = int(0)  # the thread that takes the next bin
-        for own_bin in range(BINS):
-            members = stacks.winner_bins[row, own_bin]
-            if members == 0:
-                continue
-            capacity = stacks.beam - taken
-            if taker == context.thread:
-                index = stacks.winner_lists[row, own_bin]
-                for _ in range(members):
-                    rank = rank_in_bin(stacks, row, own_bin, index, capacity)
-                    if rank < capacity:
-                        hypothesis = context.cell.index * stacks.beam + taken + rank
-                        store_hypothesis(search, chart, context, index, hypothesis)
-                        edge = stacks.hypotheses[hypothesis].edge
-                        commit(system, search, chart, context.cell, edge, hypothesis)
-                    index = stacks.scored[row, index].next_in_bin
-            taken += wp.min(members, capacity)
-            taker = wp.where(taker + 1 == context.threads, 0, taker + 1)
-            if taken == stacks.beam:
-                break
+        winners = cutoff_by_warp(stacks.winner_bins, row, stacks.beam)[1]
+        walk = BinWalk(NONE, 0, 0, 0, NONE)
+        for place in range(context.thread, winners, context.threads):
+            walk_to(stacks, row, walk, place)
+            rank = walk.start + rank_in_bin(
+                stacks, row, walk.bin, walk.winner, stacks.beam - walk.start
+            )
+            if rank < stacks.beam:
+                hypothesis = context.cell.index * stacks.beam + rank
+                store_hypothesis(search, chart, context, walk.winner, hypothesis)
+                edge = stacks.hypotheses[hypothesis].edge
+                commit(system, search, chart, context.cell, edge, hypothesis)
         if context.thread == 0:
-            stacks.sizes[context.cell.index] = taken
+            stacks.sizes[context.cell.index] = wp.min(winners, stacks.beam)
         clear_keys(stacks, row, context.thread, context.threads)
 
     @wp.kernel(module=module)
@@ -309,15 +247,29 @@ def specialise(plugin: ModuleType) -> SimpleNamespace:
                 for phase in range(
                     wp.max(first - number * PHASES, 0), wp.min(end - number * PHASES, PHASES)
                 ):
-                    if phase == 0:
+                    if phase == LIST_CUBES:
                         list_cubes(system, search, chart, context)
-                    elif phase == 1:
+                    elif phase == LIST_CORNERS:
                         list_corners(search, chart, context)
-                    elif phase == 2:
-                        grow_edges(system, search, chart, context)
-                    elif phase == 3:
+                    elif phase == OPEN_CORNERS:
+                        open_corners(system, search, chart, context)
+                    elif phase == SORT_CORNERS:
+                        sort_corners(search, chart, context)
+                    elif phase == SCAN_OUTER:
+                        scan_outer(search, chart, context)
+                    elif phase < CHOOSE_EDGES:
+                        queue = wp.where(phase == SCAN_BEST, BEST_SCANS, OTHER_SCANS)
+                        scan_inner(
+                            search,
+                            chart,
+                            context,
+                            wp.where(phase == SCAN_LATER, LATER_SCANS, queue),
+                        )
+                    elif phase == CHOOSE_EDGES:
+                        choose_edges(search, chart, context)
+                    elif phase == SCORE_EDGES:
                         score_edges(system, search, chart, context)
-                    elif phase == 4:
+                    elif phase == BIN_WINNERS:
                         bin_winners(search, chart, context)
                     else:
                         keep_best(system, search, chart, context)

@@ -8,10 +8,11 @@ beforehand.
 import warp as wp
 
 from ... import MODULE_OPTIONS
+from ...base.bits import pick
 from ...base.prefetch import prefetch, prefetch_row
 from ...base.rankings import enter_ranking, ranked_rule, ranked_score, rule_ranking
 from ...base.threads import ThreadBlock
-from ...lm.automaton import EMPTY_CONTEXT, follow
+from ...lm.automaton import EMPTY_CONTEXT, follow, home_bucket
 from ...lm.lookahead import lookahead_of
 from ...rules.options import JOBS, chosen_rule, job_at
 from ...rules.table import NONTERMINAL, isolated_score, nonterminal_count, static_score
@@ -36,7 +37,7 @@ def rank_rules(search: Search, threads: ThreadBlock, blocks: int) -> None:
             enter_ranking(cache.rankings, job.first, job.count, word)
 
 
-@wp.func
+@wp.func(inline=True)
 def make_template(search: Search, ranking: wp.uint64) -> Template:
     rules = search.rules
     rule = ranked_rule(ranking)
@@ -104,25 +105,37 @@ def template_of(search: Search, chart: Chart, option: int) -> Template:
 
 
 @wp.func(inline=True)
-def prefetch_templates(
-    search: Search, chart: Chart, row: int, thread: int, end: int, threads: int
-) -> None:
-    """Ask for what the templates of a thread's listed edges are made from, a level at a time."""
-    rules = search.rules
-    for index in range(thread, end, threads):
+def prefetch_templates(search: Search, chart: Chart, row: int, end: int) -> None:
+    """Ask for the templates of a lone thread's corners, and for what the missing ones are made of.
+
+    A rule's parts lie far apart, and each leads to the next, so this goes a level at a time.
+    """
+    rules, rankings, lm = search.rules, search.cache.rankings, search.lm
+    missing = chart.pairs[0]  # which is not yet in use
+    last_slot = chart.templates.shape[0] - 1
+    for index in range(end):
+        prefetch(chart.templates, search.stacks.listed[row, index].edge.option & last_slot)
+    count = int(0)
+    for index in range(end):
         option = search.stacks.listed[row, index].edge.option
         if option >= search.cache.copies:
-            rule = ranked_rule(search.cache.rankings[option])
-            slot = option & (chart.templates.shape[0] - 1)
-            prefetch(chart.templates, slot)
-            prefetch(chart.templates, slot + 1)  # it may end in the next cache line
-            prefetch(rules.target_offsets, rule)
-            prefetch_row(rules.scores, rule)
-    for index in range(thread, end, threads):
-        option = search.stacks.listed[row, index].edge.option
-        if option >= search.cache.copies:
-            rule = ranked_rule(search.cache.rankings[option])
-            prefetch(rules.targets, int(rules.target_offsets[rule]))
+            missing[count] = option
+            is_made = chart.templates[option & last_slot].owner == ranked_rule(rankings[option]) + 1
+            count += pick(is_made, 0, 1)
+    for index in range(count):
+        prefetch(rules.target_offsets, ranked_rule(rankings[missing[index]]))
+        prefetch_row(rules.scores, ranked_rule(rankings[missing[index]]))
+    for index in range(count):
+        prefetch(rules.targets, int(rules.target_offsets[ranked_rule(rankings[missing[index]])]))
+    for index in range(count):
+        rule = ranked_rule(rankings[missing[index]])
+        for position in range(
+            int(rules.target_offsets[rule]) + 1, int(rules.target_offsets[rule + 1])
+        ):
+            first, second = rules.targets[position - 1], rules.targets[position]
+            if (first | second) >= 0:
+                state = lm.unigrams[rules.lm_words[first]].state
+                prefetch(lm.arcs, home_bucket(state, rules.lm_words[second], lm.home_buckets))
 
 
 @wp.kernel

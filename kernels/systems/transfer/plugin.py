@@ -10,8 +10,8 @@ from ...base.batch import NONE, length_of
 from ...base.rankings import ranked_score
 from ...search.beam import Edge, Search
 from ...search.chart.cells import Cell, Chart, cell_at, first_child, rule_of, second_child
-from ...search.chart.cube import edge_limit, reach_of
 from ...search.chart.hyperedges import Expansion, best_in, is_empty, propose_edge
+from ...search.chart.listing import edge_limit, reach_of
 from . import DISTANCE
 from .distance import FAR, NO_VARIABLE, step_length
 from .distance_cache import cached_distance

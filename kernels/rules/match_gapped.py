@@ -11,11 +11,12 @@ import warp as wp
 
 from .. import MODULE_OPTIONS
 from ..base.batch import MATCHES, NONE, length_of, report_full
+from ..base.prefetch import prefetch
 from ..base.threads import ThreadBlock
 from ..search.beam import Search
 from .options import request_option_list
 from .own import may_cut
-from .table import NONTERMINAL, ROOT, child
+from .table import NONTERMINAL, ROOT, Rules, child
 from .values import is_guarded
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -98,7 +99,16 @@ def narrowest(nonterminals: Nonterminals) -> int:
     return width
 
 
-@wp.func
+@wp.func(inline=True)
+def nonterminal_child(rules: Rules, node: int) -> int:
+    """No symbol sorts before a non-terminal."""
+    first = rules.children[node]
+    if first == rules.children[node + 1]:
+        return NONE
+    return wp.where(rules.symbols[first] == NONTERMINAL, first, NONE)
+
+
+@wp.func(inline=True)
 def add_match(
     table: Matches, search: Search, sentence: int, match: Match, node: int, terminals: int
 ) -> None:
@@ -107,6 +117,7 @@ def add_match(
     )
     if match.option_list == NONE:
         return
+    prefetch(search.cache.option_lists, match.option_list)
     index = wp.atomic_add(table.count, 0, 1)
     if index >= table.matches.shape[0]:
         report_full(search.batch, MATCHES, index + 1)
@@ -126,7 +137,7 @@ def _run_matcher(runs_left: int) -> Any:
     """
     match_next_run = _run_matcher(runs_left - 1) if runs_left > 1 else None
 
-    @wp.func(name=f"match_run_{runs_left}")
+    @wp.func(name=f"match_run_{runs_left}", inline=True)
     def match_run(
         table: Matches, search: Search, sentence: int, match: Match, node: int, terminals: int
     ) -> None:
@@ -151,7 +162,7 @@ def _run_matcher(runs_left: int) -> Any:
                 add_match(table, search, sentence, match, node, terminals)
             nonterminal_node = int(NONE)
             if nonterminals < table.max_gaps and match.end < length:
-                nonterminal_node = child(search.rules, node, NONTERMINAL)
+                nonterminal_node = nonterminal_child(search.rules, node)
             if nonterminal_node == NONE:
                 continue
             trailing = match
@@ -178,7 +189,7 @@ match_first_run = _run_matcher(MAX_NONTERMINALS + 1)
 def match_gapped(table: Matches, search: Search, threads: ThreadBlock) -> None:
     """An item is the place of a first terminal, with or without a non-terminal before it."""
     sentence, thread_id = wp.tid()
-    after_nonterminal = child(search.rules, ROOT, NONTERMINAL)
+    after_nonterminal = nonterminal_child(search.rules, ROOT)
     for item in range(
         threads.order[thread_id], 2 * length_of(search.batch, sentence), threads.count
     ):

@@ -127,7 +127,7 @@ def orders_in_chart(
     return orders
 
 
-@wp.func
+@wp.func(inline=True)
 def fits_left_to_right(
     batch: Batch, sentence: int, span: int, nonterminals: Nonterminals, is_first_phrase: bool
 ) -> bool:

@@ -41,6 +41,7 @@ class Workspace(StackWorkspace):
             spans=spans.struct,
             matches=self._matches.struct,
             options_tried=4 if settings.openings else 2,
+            shift_reduce=settings.shift_reduce and tables.rules.reordering.shape[1] > 0,
         )
         outlines = capacity.tokens * SPANS_PER_TOKEN + capacity.sentences
         grammar, _ = allocate(
@@ -48,9 +49,9 @@ class Workspace(StackWorkspace):
             device,
             table=table,
             outlines=(outlines,),
+            gains=(4 * outlines,),
             openings=(2 * outlines * settings.openings,),
             largest_junction=LARGEST_JUNCTION * (2 if settings.openings else 1),
-            shift_reduce=settings.shift_reduce and tables.rules.reordering.shape[1] > 0,
         )
         self._chosen_kinds = sum(
             1 << kind for kind in {*settings.phrase_rules, *settings.glue_rules}

@@ -5,15 +5,16 @@ import warp as wp
 
 from ... import MODULE_OPTIONS
 from ...base.batch import IMPOSSIBLE, NONE, length_of
-from ...base.bits import larger, pair, pick_score, smaller
+from ...base.bits import larger, pair, pick, smaller
 from ...base.threads import ThreadBlock, sync_threads
 from ...base.warps import WARP_SIZE
 from ...features.columns import DISCONTINUOUS, MONOTONE, REORDERING, SWAP
 from ...lm.automaton import SENTENCE_END
-from ...rules.match_gapped import nonterminal_at, span_of
+from ...rules.match_gapped import span_of, width_of
 from ...rules.options import estimate_of, forward_loss, largest
 from ...search.beam import Search, lookahead_weight
 from .openings import CHOICES, Opening, finished, lowest_choice, no_opening, with_choice
+from .orientation import scores_beside
 from .outlines import (
     Ending,
     Grammar,
@@ -29,14 +30,16 @@ from .outlines import (
     outline_index,
     outline_of,
 )
-from .placements import fitting, next_fitting, possible_orientations, site_on
-from .sites import MONOTONE_KINDS, keeps_order, site_score
+from .placements import Fitting, fitting, next_fitting, possible_orientations, site_on
+from .sites import MONOTONE_KINDS, keeps_order, last_nonterminal, site_score
 
 wp.set_module_options(MODULE_OPTIONS)
 
 _ROUNDING = 1.0e-5
 _WINDOW = 4.0  # in the LM's nats: how far under an opening's best choice the others may lie
 _WIDTHS_PER_WARP = 16  # the wider the spans, the more warps share them
+_AT_ONCE = 32  # rules
+_Moves, _Hopes = wp.types.vector(_AT_ONCE, wp.int32), wp.types.vector(_AT_ONCE, wp.float32)
 
 
 @wp.struct
@@ -90,10 +93,16 @@ def tie_breaker(outline: Outline) -> wp.uint64:
 def better_of(best: Outline, other: Outline) -> Outline:
     """Rules come in no fixed order, so ties are broken by content."""
     one, two = best.scores, other.scores
-    if two[2] > one[2] or (two[2] == one[2] and tie_breaker(other) < tie_breaker(best)):
-        best = other
-    best.scores = wp.vec3(larger(one[0], two[0]), larger(one[1], two[1]), larger(one[2], two[2]))
-    return best
+    wins = bool(two[DISCONTINUOUS] > one[DISCONTINUOUS])
+    if two[DISCONTINUOUS] == one[DISCONTINUOUS]:
+        wins = tie_breaker(other) < tie_breaker(best)
+    return Outline(
+        wp.vec3(larger(one[0], two[0]), larger(one[1], two[1]), larger(one[2], two[2])),
+        pick(wins, other.height, best.height),
+        pick(wins, other.first_word, best.first_word),
+        pick(wins, other.last_state, best.last_state),
+        Ending(),
+    )
 
 
 @wp.func(inline=True)
@@ -101,11 +110,9 @@ def with_derivation(grammar: Grammar, search: Search, draft: Draft, own: Outline
     draft.outline = better_of(draft.outline, own)
     if has_openings(grammar):
         left = larger(own.scores[MONOTONE], own.scores[DISCONTINUOUS])
-        if left >= lowest_choice(draft.from_left, window_of(search)):
-            draft.from_left = with_choice(draft.from_left, own.first_word, left)
         right = larger(own.scores[SWAP], own.scores[DISCONTINUOUS])
-        if right >= lowest_choice(draft.from_right, window_of(search)):
-            draft.from_right = with_choice(draft.from_right, own.first_word, right)
+        draft.from_left = with_choice(draft.from_left, own.first_word, left)
+        draft.from_right = with_choice(draft.from_right, own.first_word, right)
     return draft
 
 
@@ -123,55 +130,83 @@ def merged(grammar: Grammar, draft: Draft, other: Draft) -> Draft:
 
 
 @wp.func(inline=True)
-def draft_span(
-    grammar: Grammar, search: Search, sentence: int, span: int, width: int, share: int, shares: int
+def hope_of(grammar: Grammar, search: Search, first: int, span: int, move: int) -> float:
+    """The most that a rule can add to the estimate of an option, whatever its junction brings."""
+    placement = grammar.table.placements[move]
+    site = site_on(placement, span)
+    gaps = gaps_of(grammar, search, first, site, 0, NONE)
+    hope = site_score(search, site) + gaps.future + gaps.gain
+    hope += float(wp.min(site.nonterminals.count, 1)) * best_junction(grammar, search)
+    return hope + _ROUNDING * (1.0 + wp.abs(hope) + wp.abs(placement.best))
+
+
+@wp.func(inline=True)
+def with_rule(
+    grammar: Grammar, search: Search, sentence: int, span: int, move: int, draft: Draft
 ) -> Draft:
-    """Try one of so many shares of the rules that fit a span."""
+    """Try a rule's first options."""
+    placement, first = grammar.table.placements[move], first_outline(search, sentence)
+    site = site_on(placement, span)
+    gaps, count = gaps_of(grammar, search, first, site, 0, NONE), site.nonterminals.count
+    if not is_derivable(gaps) or not keeps_order(search, sentence, site):
+        return draft
+    base, possible = site_score(search, site) + gaps.future, possible_orientations(site)
+    next_orientations = next_orientations_of(grammar, first, site, gaps.gain)
+    own = Outline(wp.vec3(), 1 + gaps.tallest, 0, 0, Ending())
+    last = outline_of(grammar, first, last_nonterminal(site))
+    for offset in range(wp.min(placement.options, grammar.table.options_tried)):
+        option = placement.first_option + offset
+        estimate = estimate_of(search.cache, option)
+        score = base + forward_loss(search.cache, option, next_orientations)
+        last_state = search.cache.options[option].ending
+        if count > 0:
+            score += junction(grammar, search, ending_of(search, last_state), gaps.start)
+            last_state = last.last_state
+        scores = wp.vec3(estimate.scores[0], estimate.scores[1], estimate.scores[2])
+        own.scores = scores + possible + wp.vec3(score)
+        own.first_word = estimate.first_word
+        own.last_state = last_state
+        draft = with_derivation(grammar, search, draft, own)
+    return draft
+
+
+@wp.func(inline=True)
+def draft_span(
+    grammar: Grammar, search: Search, sentence: int, span: int, share: int, shares: int
+) -> Draft:
+    """Try one of so many shares of the rules that fit a span.
+
+    Most fall short of the best. Their hopes are worked out in a loop of their own, where no branch
+    waits for memory, and the most hopeful is tried first.
+    """
     table, first = grammar.table, first_outline(search, sentence)
     draft = Draft(Outline(wp.vec3(IMPOSSIBLE), 0, 0, 0, Ending()), no_opening(), no_opening())
-    to_beat = wp.vec3(0.5 * IMPOSSIBLE)
-    for terminals in range(1, wp.min(search.batch.reach[sentence], width) + 1):
-        walk = fitting(table, search, sentence, span, terminals)
-        walk.next = share
-        walk.stride = shares
-        index = next_fitting(table, walk)
-        while index != NONE:
-            placement = table.placements[index]
-            index = next_fitting(table, walk)
-            site = site_on(placement, span)
-            count = site.nonterminals.count
-            gaps = gaps_of(grammar, search, first, site, 0, NONE)
-            base = site_score(search, site) + gaps.future
-            next_orientations = next_orientations_of(grammar, first, site)
-            # Most rules fall short whatever their options' junctions bring.
-            hope = base + largest(next_orientations)
-            hope += pick_score(count > 0, best_junction(grammar, search), 0.0)
-            hope += _ROUNDING * (1.0 + wp.abs(hope) + wp.abs(placement.best))
-            if largest(placement.tried + wp.vec3(hope) - to_beat) < 0.0:
-                continue
-            if not is_derivable(gaps) or not keeps_order(search, sentence, site):
-                continue
-            own = Outline(wp.vec3(), 1, 0, 0, Ending())
-            for place in range(count):
-                inner = outline_of(grammar, first, nonterminal_at(site.nonterminals, place))
-                own.height = wp.max(own.height, 1 + inner.height)
-                own.last_state = inner.last_state
-            for offset in range(wp.min(placement.options, table.options_tried)):
-                option = placement.first_option + offset
-                score = base + forward_loss(search.cache, option, next_orientations)
-                last_state = search.cache.options[option].ending
-                if count == 0:
-                    own.last_state = last_state
-                else:
-                    ending = ending_of(search, last_state)
-                    score += junction(grammar, search, ending, gaps.start)
-                estimate = estimate_of(search.cache, option)
-                scores = wp.vec3(estimate.scores[0], estimate.scores[1], estimate.scores[2])
-                own.scores = scores + possible_orientations(site) + wp.vec3(score)
-                own.first_word = estimate.first_word
-                if largest(own.scores - to_beat) >= 0.0:
-                    draft = with_derivation(grammar, search, draft, own)
-                    to_beat = scores_to_beat(grammar, search, draft)
+    to_beat, moves, hopes = wp.vec3(0.5 * IMPOSSIBLE), _Moves(), _Hopes()
+    terminals, walk = wp.min(search.batch.reach[sentence], width_of(span)), Fitting()
+    count = int(_AT_ONCE)
+    while count == _AT_ONCE:
+        count = 0
+        while count < _AT_ONCE:
+            move = next_fitting(table, walk)
+            if move != NONE:
+                moves[count] = move
+                count += 1
+            elif terminals == 0:
+                break
+            else:
+                walk = fitting(table, search, sentence, span, terminals, share, shares)
+                terminals -= 1
+        best, best_hope = int(0), float(IMPOSSIBLE)
+        for place in range(count):
+            hopes[place] = hope_of(grammar, search, first, span, moves[place])
+            hope = hopes[place] + table.placements[moves[place]].tried[DISCONTINUOUS]
+            best, best_hope = pick(hope > best_hope, place, best), larger(hope, best_hope)
+        for step in range(count):
+            place = pick(step == 0, best, pick(step == best, 0, step))
+            tried = table.placements[moves[place]].tried
+            if largest(tried + wp.vec3(hopes[place]) - to_beat) >= 0.0:
+                draft = with_rule(grammar, search, sentence, span, moves[place], draft)
+                to_beat = scores_to_beat(grammar, search, draft)
     return draft
 
 
@@ -181,6 +216,9 @@ def finish_span(grammar: Grammar, search: Search, sentence: int, span: int, draf
     outline.scores = clamped_scores(search, outline)
     outline.ending = ending_of(search, outline.last_state)
     grammar.outlines[index] = outline
+    for sides in range(4):
+        gain = largest(scores_beside(outline.scores, sides)) - outline.scores[DISCONTINUOUS]
+        grammar.gains[4 * index + sides] = gain
     if has_openings(grammar):
         grammar.openings[2 * index] = finished(draft.from_left, window_of(search))
         grammar.openings[2 * index + 1] = finished(draft.from_right, window_of(search))
@@ -219,7 +257,7 @@ def estimate_spans(
         elif (phase & 1) == 0:
             for item in range(thread, spans * shares, threads.count):
                 span = span_of(item // shares, item // shares + width)
-                draft = draft_span(grammar, search, sentence, span, width, item % shares, shares)
+                draft = draft_span(grammar, search, sentence, span, item % shares, shares)
                 if shares == 1:
                     finish_span(grammar, search, sentence, span, draft)
                 else:

@@ -9,8 +9,9 @@ import warp as wp
 
 from ...base.batch import IMPOSSIBLE
 from ...base.bits import larger
+from ...lm.lookahead import NGRAM_BONUS_STEP
 
-CHOICES = 4
+CHOICES = 4  # as many as a vector of 128 bits holds
 
 
 @wp.struct
@@ -26,18 +27,35 @@ def no_opening() -> Opening:
     return Opening(wp.vec4i(), wp.vec4(IMPOSSIBLE))
 
 
-@wp.func(inline=True)
+@wp.func_native("""
+    int* words = opening.words.c;
+    float* scores = opening.scores.c;
+#if defined(__CUDA_ARCH__)
+    bool moves[4], is_settled = false;
+    for (int i = 0; i < 4; i++) {
+        moves[i] = !is_settled && (score > scores[i] || (score == scores[i] && word < words[i]));
+        is_settled |= words[i] == word;
+    }
+    for (int i = 3; i >= 0; i--) {
+        bool follows = i > 0 && moves[i - 1];
+        if (moves[i]) words[i] = follows ? words[i - 1] : word;
+        if (moves[i]) scores[i] = follows ? scores[i - 1] : score;
+    }
+#else
+    typedef int Ints __attribute__((ext_vector_type(4), aligned(4)));
+    typedef float Floats __attribute__((ext_vector_type(4), aligned(4)));
+    auto after = [](Ints mask) { return __builtin_shufflevector(mask, Ints(0), 4, 0, 1, 2); };
+    Ints held = *(Ints*)words, is_settled = after(held == word);
+    Floats own = *(Floats*)scores;
+    is_settled |= after(is_settled) | after(after(is_settled));
+    Ints moves = ~is_settled & ((score > own) | ((score == own) & (word < held)));
+    *(Ints*)words = moves ? (after(moves) ? held.xxyz : Ints(word)) : held;
+    *(Floats*)scores = moves ? (after(moves) ? own.xxyz : Floats(score)) : own;
+#endif
+    return opening;
+""")
 def with_choice(opening: Opening, word: int, score: float) -> Opening:
     """Each entry that the newcomer beats moves down a place, as far as the word's old entry."""
-    newcomer, is_settled = int(word), bool(False)
-    for place in range(CHOICES):
-        held, held_score = opening.words[place], opening.scores[place]
-        if not is_settled and (score > held_score or (score == held_score and word < held)):
-            opening.words[place] = word
-            opening.scores[place] = score
-            word, score = held, held_score
-        is_settled = is_settled or held == newcomer
-    return opening
 
 
 @wp.func(inline=True)
@@ -55,3 +73,38 @@ def finished(opening: Opening, window: float) -> Opening:
         opening.words[place] = wp.where(is_kept, opening.words[place], opening.words[0])
         opening.scores[place] = wp.where(is_kept, opening.scores[place] - best, 0.0)
     return opening
+
+
+@wp.func_native(f"""
+    int *words = opening.words.c, last = bonuses.shape[0] - 1;
+    float* scores = opening.scores.c;
+    auto byte = [&](int place) {{ return (int)bonuses.data[(row + words[place]) & last]; }};
+    auto score = [&](auto entry, auto words, auto scores, auto to_float) {{
+        entry ^= (words & 15) << 4;
+        auto gain = backoff + {NGRAM_BONUS_STEP}f * to_float(entry < 16 ? entry : 0);
+        return scores + weight * (gain < largest ? gain : largest);
+    }};
+    auto larger = [](auto one, auto other) {{ return one > other ? one : other; }};
+#if defined(__CUDA_ARCH__)
+    auto to_float = [](int steps) {{ return (float)steps; }};
+    auto at = [&](int i) {{ return score(byte(i), words[i], scores[i], to_float); }};
+    return larger(larger(at(0), at(2)), larger(at(1), at(3)));
+#else
+    typedef int Ints __attribute__((ext_vector_type(4), aligned(4)));
+    typedef float Floats __attribute__((ext_vector_type(4), aligned(4)));
+    auto to_float = [](Ints steps) {{ return __builtin_convertvector(steps, Floats); }};
+    Ints entries = {{byte(0), byte(1), byte(2), byte(3)}};
+    Floats all = score(entries, *(Ints*)words, *(Floats*)scores, to_float);
+    all = larger(all, all.zwzw);
+    return larger(all.x, all.y);
+#endif
+""")
+def best_choice(
+    opening: Opening,
+    bonuses: wp.array[wp.uint8],
+    row: int,
+    backoff: float,
+    largest: float,
+    weight: float,
+) -> float:
+    """The best sum of a choice's score and its `word_junction`, as outlines.py has that."""

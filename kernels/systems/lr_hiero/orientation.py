@@ -13,26 +13,7 @@ import warp as wp
 from ...base.batch import IMPOSSIBLE
 from ...base.bits import pick, pick_score
 from ...features.columns import DISCONTINUOUS, MONOTONE, SWAP
-from ...rules.match_gapped import end_of, nonterminal_at, start_of
-from ...rules.options import largest
-from .sites import Site
-
-ON_LEFT, ON_RIGHT = 1, 2
-
-
-@wp.func(inline=True)
-def sides_of(site: Site, index: int) -> int:
-    """The sides of a non-terminal on which its rule has a terminal."""
-    nonterminal = nonterminal_at(site.nonterminals, index)
-    sides = wp.where(start_of(nonterminal) > start_of(site.span), ON_LEFT, 0)
-    return sides + wp.where(end_of(nonterminal) < end_of(site.span), ON_RIGHT, 0)
-
-
-@wp.func(inline=True)
-def waiting_sides(site: Site) -> int:
-    """Two bits for each non-terminal after the first, the next lowest."""
-    sides = sides_of(site, 1) | sides_of(site, 2) << 2
-    return sides & ((1 << 2 * site.nonterminals.count) - 1) >> 2
+from .sites import ON_LEFT, ON_RIGHT, Site, sides_of
 
 
 @wp.func(inline=True)
@@ -48,13 +29,7 @@ def scores_beside(scores: wp.vec3, sides: int) -> wp.vec3:
 
 
 @wp.func(inline=True)
-def entry_gain(scores: wp.vec3, sides: int) -> float:
-    """What a span's future cost gains from having a block on these sides."""
-    return largest(scores_beside(scores, sides)) - scores[DISCONTINUOUS]
-
-
-@wp.func(inline=True)
 def forward_orientation(site: Site) -> int:
     """A span that was waiting is parted from the rule by the terminals of an ancestor."""
-    sides = pick(site.nonterminals.count > 0, sides_of(site, 0), 0)
+    sides = sides_of(site, 0)
     return pick(sides == ON_LEFT, MONOTONE, pick(sides == ON_RIGHT, SWAP, DISCONTINUOUS))

@@ -8,24 +8,16 @@ fill the beam.
 import warp as wp
 
 from ...base.batch import IMPOSSIBLE, MAX_LENGTH, NONE
-from ...base.bits import larger, pick, smaller
+from ...base.bits import pick, smaller
 from ...features.columns import DISCONTINUOUS, MONOTONE, SWAP
 from ...lm.lookahead import NGRAM_BONUS_STEP, ngram_bonus_at, row_of
 from ...rules.match_gapped import end_of, nonterminal_at, start_of
 from ...search.beam import Search, lookahead_weight
 from . import HEIGHT
-from .openings import CHOICES, Opening
-from .orientation import (
-    ON_LEFT,
-    ON_RIGHT,
-    entry_gain,
-    forward_orientation,
-    only_if,
-    scores_beside,
-    sides_of,
-)
+from .openings import Opening, best_choice
+from .orientation import forward_orientation, only_if, scores_beside
 from .placements import Placements
-from .sites import Site
+from .sites import ON_LEFT, ON_RIGHT, Site, sides_of
 
 # A sentence of n words has (n + 1) (n + 2) / 2 spans, with the empty ones: at most so many for each
 # word, and one more.
@@ -55,10 +47,10 @@ class Outline:
 class Grammar:
     table: Placements
     outlines: wp.array[Outline]  # [span] as `outline_index` numbers them
+    gains: wp.array[wp.float32]  # [4 * span + sides] from having a block on those sides
     # [2 * span + side] with the earlier words on its left, then on its right; empty if not in use
     openings: wp.array[Opening]
     largest_junction: float  # in the LM's nats
-    shift_reduce: bool  # see orientation.py
 
 
 @wp.func(inline=True)
@@ -78,6 +70,11 @@ def outline_of(grammar: Grammar, first: int, span: int) -> Outline:
 
 
 @wp.func(inline=True)
+def entry_gain(grammar: Grammar, first: int, span: int, sides: int) -> float:
+    return grammar.gains[4 * outline_index(first, span) + sides]
+
+
+@wp.func(inline=True)
 def has_openings(grammar: Grammar) -> bool:
     return grammar.openings.shape[0] > 0
 
@@ -88,9 +85,9 @@ def start_words(grammar: Grammar, first: int, span: int, sides: int) -> int:
     outline = outline_of(grammar, first, span)
     if not has_openings(grammar):
         return outline.first_word
-    better = pick(outline.scores[SWAP] > outline.scores[MONOTONE], 1, 0)
-    side = pick(sides == ON_LEFT, 0, pick(sides == ON_RIGHT, 1, better))
-    return 2 * outline_index(first, span) + side
+    better = wp.where(outline.scores[SWAP] > outline.scores[MONOTONE], 1, 0)
+    has_one_side = wp.uint32(sides - ON_LEFT) <= wp.uint32(ON_RIGHT - ON_LEFT)
+    return 2 * outline_index(first, span) + pick(has_one_side, sides - ON_LEFT, better)
 
 
 @wp.func(inline=True)
@@ -110,11 +107,9 @@ def junction(grammar: Grammar, search: Search, ending: Ending, start: int) -> fl
     """The weighted guess at what a span gains from the word before it, given its `start_words`."""
     if not has_openings(grammar):
         return word_junction(grammar, search, ending, start)
-    opening, best = grammar.openings[start], float(IMPOSSIBLE)
-    for place in range(CHOICES):
-        own = word_junction(grammar, search, ending, opening.words[place])
-        best = larger(best, opening.scores[place] + own)
-    return best
+    opening, weight = grammar.openings[start], lookahead_weight(search)
+    bonuses, largest = search.rules.ngram_bonuses, grammar.largest_junction
+    return best_choice(opening, bonuses, ending.row, ending.backoff, largest, weight)
 
 
 @wp.func(inline=True)
@@ -140,7 +135,9 @@ class Gaps:
     """A site's non-terminals, taken together."""
 
     future: float  # about IMPOSSIBLE if one has no derivation
+    gain: float  # the first one's, from its sides, which `future` lacks
     heights: int  # added up
+    tallest: int
     start: int  # the first one's `start_words`; without any, those of what follows
 
 
@@ -148,16 +145,17 @@ class Gaps:
 def gaps_of(
     grammar: Grammar, search: Search, first: int, site: Site, enclosing: int, next_start: int
 ) -> Gaps:
-    future, heights, around = float(0.0), int(0), int(enclosing)
+    future, heights, tallest, around = float(0.0), int(0), int(0), int(enclosing)
     for index in range(site.nonterminals.count - 1, -1, -1):
         span, sides = nonterminal_at(site.nonterminals, index), sides_of(site, index)
         outline = outline_of(grammar, first, span)
         future += span_future(grammar, search, outline, around, next_start)
-        if grammar.shift_reduce and index > 0:
-            future += entry_gain(outline.scores, sides)
-        heights += outline.height
+        if grammar.table.shift_reduce and index > 0:
+            future += entry_gain(grammar, first, span, sides)
+        heights, tallest = heights + outline.height, wp.max(tallest, outline.height)
         around, next_start = enclosing + 1, start_words(grammar, first, span, sides)
-    return Gaps(future, heights, next_start)
+    gain = entry_gain(grammar, first, nonterminal_at(site.nonterminals, 0), sides_of(site, 0))
+    return Gaps(future, gain, heights, tallest, next_start)
 
 
 @wp.func(inline=True)
@@ -167,20 +165,19 @@ def is_derivable(gaps: Gaps) -> bool:
 
 
 @wp.func(inline=True)
-def next_orientations_of(grammar: Grammar, first: int, site: Site) -> wp.vec3:
+def next_orientations_of(grammar: Grammar, first: int, site: Site, gain: float) -> wp.vec3:
     """What each orientation from a rule to the next adds to the future cost of its first
-    non-terminal.
+    non-terminal: at best its `gain`.
 
     Without any, it is the empty span, which has no sides: a span that was waiting is parted from
     this rule by the terminals of an ancestor.
     """
-    scores = outline_of(grammar, first, nonterminal_at(site.nonterminals, 0)).scores
-    sides = pick(site.nonterminals.count > 0, sides_of(site, 0), 0)
-    if grammar.shift_reduce:
-        gain, forward = entry_gain(scores, sides), forward_orientation(site)
+    if grammar.table.shift_reduce:
+        forward = forward_orientation(site)
         return wp.vec3(
             only_if(forward == MONOTONE, gain),
             only_if(forward == SWAP, gain),
             only_if(forward == DISCONTINUOUS, gain),
         )
-    return scores_beside(scores, sides) - wp.vec3(scores[DISCONTINUOUS])
+    scores = outline_of(grammar, first, nonterminal_at(site.nonterminals, 0)).scores
+    return scores_beside(scores, sides_of(site, 0)) - wp.vec3(scores[DISCONTINUOUS])

@@ -12,7 +12,8 @@ import warp as wp
 
 from ... import MODULE_OPTIONS
 from ...base.batch import IMPOSSIBLE, MAX_LENGTH, NONE, USES, length_of, report_full
-from ...base.bits import pick, trailing_zeros
+from ...base.bits import both, larger, pick, pick_score, trailing_zeros
+from ...base.prefetch import prefetch
 from ...base.threads import ThreadBlock, sync_threads
 from ...rules.match_gapped import (
     ENDING,
@@ -30,8 +31,18 @@ from ...rules.match_gapped import (
     width_of,
 )
 from ...rules.match_phrases import Spans
-from ...rules.options import OptionList, best_estimate, estimate_of, inverted_run, is_copy
+from ...rules.options import (
+    ESTIMATE_COLUMNS,
+    FORWARD,
+    OptionCache,
+    OptionList,
+    best_estimate,
+    estimate_of,
+    inverted_run,
+    is_copy,
+)
 from ...search.beam import Search
+from .orientation import forward_orientation
 from .sites import GLUED_RIGHT, Site, backwards, glued, match_site, measured, phrase_site
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -48,7 +59,7 @@ _ANY, _NEVER = 0, 255
 
 @wp.struct
 class Placement:
-    nonterminals: wp.uint64  # this and the next seven are those of its narrowest site
+    nonterminals: wp.uint64  # this and the next nine are those of its narrowest site
     span: wp.uint16
     terminals: wp.uint16
     distortion: wp.uint16
@@ -56,9 +67,14 @@ class Placement:
     swaps: wp.uint8
     kind: wp.uint8
     backtracked_width: wp.uint8
+    sides: wp.uint8
+    kind_score: float
     # The bits of `nonterminals` at which the span's start and its end lie, where they stretch.
     start_bit: wp.uint8
     end_bit: wp.uint8
+    # 1 where the decoder has to come back out of that non-terminal
+    start_backtracks: wp.uint8
+    end_backtracks: wp.uint8
     first_option: int
     options: int
     match: int  # NONE for a phrase
@@ -77,6 +93,7 @@ class Placements:
     spans: Spans
     matches: Matches
     options_tried: int  # of each option list, in a span's future cost
+    shift_reduce: bool  # see orientation.py
 
 
 @wp.func(inline=True)
@@ -103,15 +120,15 @@ def site_on(placement: Placement, span: int) -> Site:
     after = end_of(span) - end_of(int(placement.span))
     spans = placement.nonterminals - (wp.uint64(before) << wp.uint64(placement.start_bit))
     spans += wp.uint64(after) << wp.uint64(placement.end_bit)
-    last = int(placement.count) - 1
-    left = pick(int(placement.start_bit) >> 4 == last, 0, before)
-    right = pick(int(placement.end_bit) >> 4 == last, 0, after)
+    left, right = before * int(placement.start_backtracks), after * int(placement.end_backtracks)
     return Site(
         span,
         int(placement.terminals),
         Nonterminals(spans, int(placement.count)),
         int(placement.swaps),
         int(placement.kind),
+        int(placement.sides),
+        placement.kind_score,
         int(placement.distortion) + 2 * (before + right),
         int(placement.backtracked_width) + left + right,
     )
@@ -134,7 +151,15 @@ class Fitting:
 
 
 @wp.func(inline=True)
-def fitting(table: Placements, search: Search, sentence: int, span: int, terminals: int) -> Fitting:
+def fitting(
+    table: Placements,
+    search: Search,
+    sentence: int,
+    span: int,
+    terminals: int,
+    first: int,
+    stride: int,
+) -> Fitting:
     """The span must have at least so many words."""
     start, end, starts = start_of(span), end_of(span), table.starts
     starting = bucket_of(table, search, sentence, terminals, STARTING) + start
@@ -145,19 +170,19 @@ def fitting(table: Placements, search: Search, sentence: int, span: int, termina
     last = wp.max(end - terminals, start + 1)
     left_end = wp.min(start + 1 + limit, last)
     right_start = wp.max(last - limit, left_end)
-    first = wp.vec4i(
+    runs = wp.vec4i(
         starts[starting],
         starts[ending],
         starts[floating + start + 1],
         starts[floating + right_start],
     )
-    one = starts[starting + 1] - first[0]
-    two = one + starts[ending + 1] - first[1]
-    three = two + starts[floating + left_end] - first[2]
-    four = three + starts[floating + last] - first[3]
+    one = starts[starting + 1] - runs[0]
+    two = one + starts[ending + 1] - runs[1]
+    three = two + starts[floating + left_end] - runs[2]
+    four = three + starts[floating + last] - runs[3]
     query = bounds_of(bound_pair(start, start), bound_pair(end, end), bound_pair(start, end))
-    ends, shifts = wp.vec4i(one, two, three, four), first - wp.vec4i(0, one, two, three)
-    return Fitting(query | _MET, wp.uint64(0), ends, shifts, 0, 0, 1)
+    ends, shifts = wp.vec4i(one, two, three, four), runs - wp.vec4i(0, one, two, three)
+    return Fitting(query | _MET, wp.uint64(0), ends, shifts, 0, first, stride)
 
 
 @wp.func(inline=True)
@@ -177,7 +202,7 @@ def next_fitting(table: Placements, walk: wp.ref[Fitting]) -> int:
         end, bit = wp.min(walk.ends[3], walk.next + 64 * walk.stride), wp.uint64(0)
         while walk.next < end:
             met = (walk.query - table.bounds[placement_at(walk, walk.next)]) & _MET
-            fits = pick((met & _ALL_OF) == _ALL_OF, pick(met > _ALL_OF, 1, 0), 0)
+            fits = wp.where(both((met & _ALL_OF) == _ALL_OF, met > _ALL_OF), 1, 0)
             walk.found = walk.found | wp.uint64(fits) << bit
             walk.next = walk.next + walk.stride
             bit += wp.uint64(1)
@@ -196,16 +221,19 @@ class Placing:
     writes: bool  # or else they are only counted
 
 
-@wp.func
+@wp.func(inline=True)
 def placement_of(
-    search: Search, site: Site, option_list: OptionList, match: int, tries: int
+    table: Placements, search: Search, site: Site, option_list: OptionList, match: int
 ) -> Placement:
     placement = Placement()
     for index in range(site.nonterminals.count):
         nonterminal = nonterminal_at(site.nonterminals, index)
+        backtracks = wp.uint8(wp.where(index < site.nonterminals.count - 1, 1, 0))
         if start_of(nonterminal) == start_of(site.span):
+            placement.start_backtracks = backtracks
             placement.start_bit = wp.uint8(16 * index)
         if end_of(nonterminal) == end_of(site.span):
+            placement.end_backtracks = backtracks
             placement.end_bit = wp.uint8(16 * index + 8)
     placement.nonterminals = site.nonterminals.spans
     placement.span = wp.uint16(site.span)
@@ -215,14 +243,20 @@ def placement_of(
     placement.swaps = wp.uint8(site.swaps)
     placement.kind = wp.uint8(site.kind)
     placement.backtracked_width = wp.uint8(site.backtracked_width)
+    placement.sides = wp.uint8(site.sides)
+    placement.kind_score = site.kind_score
     placement.first_option = option_list.first
     placement.options = option_list.count
     placement.match = match
     placement.best = best_estimate(search.cache, option_list)
     tried = wp.vec3(IMPOSSIBLE)
-    for offset in range(wp.min(option_list.count, tries)):
-        scores = estimate_of(search.cache, option_list.first + offset).scores
-        tried = wp.max(tried, wp.vec3(scores[0], scores[1], scores[2]))
+    for offset in range(wp.min(option_list.count, table.options_tried)):
+        option = option_list.first + offset
+        scores = estimate_of(search.cache, option).scores
+        if table.shift_reduce:
+            scores += wp.vec4(search.cache.estimates[FORWARD + forward_orientation(site), option])
+        for orientation in range(3):
+            tried[orientation] = larger(tried[orientation], scores[orientation])
     placement.tried = tried + possible_orientations(site)
     return placement
 
@@ -230,9 +264,17 @@ def placement_of(
 @wp.func(inline=True)
 def possible_orientations(site: Site) -> wp.vec3:
     """0 for each orientation that a rule can have to the words around its span, else IMPOSSIBLE."""
-    monotone = wp.where(start_of(site.terminals) == start_of(site.span), 0.0, IMPOSSIBLE)
-    swap = wp.where(end_of(site.terminals) == end_of(site.span), 0.0, IMPOSSIBLE)
+    monotone = pick_score(start_of(site.terminals) == start_of(site.span), 0.0, IMPOSSIBLE)
+    swap = pick_score(end_of(site.terminals) == end_of(site.span), 0.0, IMPOSSIBLE)
     return wp.vec3(monotone, swap, 0.0)
+
+
+@wp.func(inline=True)
+def prefetch_option(cache: OptionCache, option: int) -> None:
+    prefetch(cache.options, option)
+    prefetch(cache.first_words, option)
+    for column in range(ESTIMATE_COLUMNS):
+        prefetch(cache.estimates[column], option)
 
 
 @wp.func(inline=True)
@@ -252,12 +294,14 @@ def place(
     bucket = bucket_of(table, search, placing.sentence, placing.terminals, role) + word
     # Counting and adding up leave each bucket's end, and writing takes that back to its start.
     index = wp.atomic_add(table.starts, bucket, wp.where(placing.writes, -1, 1)) - 1
-    if placing.writes:
+    if not placing.writes:
+        prefetch_option(search.cache, option_list.first)
+    else:
         starts = bound_pair(wp.where(leads, _ANY, start), start)
         ends = bound_pair(end, wp.where(trails, _NEVER, end))
         table.bounds[index] = bounds_of(starts, ends, near)
         table.placements[index] = placement_of(
-            search, measured(site), option_list, placing.match, table.options_tried
+            table, search, measured(search, site), option_list, placing.match
         )
 
 
@@ -269,7 +313,7 @@ def within(terminals: int, left: int, right: int) -> wp.uint64:
     return bound_pair(lower, wp.where(right < 0, 0, wp.min(end_of(terminals) + right, _NEVER)))
 
 
-@wp.func
+@wp.func(inline=True)
 def is_unknown_word(search: Search, option_list: int) -> bool:
     if option_list == NONE or option_list >= search.cache.copies:
         return False
@@ -312,13 +356,13 @@ def near_bounds(match: Match, site: Site, terminals: int, limit: int) -> wp.uint
 @wp.func(inline=True)
 def place_match(table: Placements, search: Search, placing: Placing) -> None:
     match, kinds = table.matches.matches[placing.match], table.kinds[placing.sentence]
-    both = search.cache.option_lists[match.option_list]
+    whole = search.cache.option_lists[match.option_list]
     leads, trails = wp.where(match.leads, 1, 0), wp.where(match.trails, 1, 0)
     # A variant's bits tell whether it is inverted, glued on the right, and glued on the left.
-    for variant in range(wp.where(kinds >> GLUED_RIGHT != 0, 8, wp.where(both.inverted > 0, 2, 1))):
+    for variant in range(wp.where(kinds >> GLUED_RIGHT != 0, 8, 1 + wp.min(whole.inverted, 1))):
         inverted, before, after = variant & 1, leads + (variant >> 2), trails + (variant >> 1 & 1)
         # A rule with glue on both sides has one non-terminal of its own, and the glue is inverted.
-        option_list = wp.where(inverted == 1 and variant < 6, inverted_run(both), both)
+        option_list = wp.where(inverted == 1 and variant < 6, inverted_run(whole), whole)
         is_inside = before <= match.start and (
             match.end + after <= length_of(search.batch, placing.sentence)
         )
@@ -331,6 +375,25 @@ def place_match(table: Placements, search: Search, placing: Placing) -> None:
             if option_list.count > 0 and (variant < 2 or (kinds >> site.kind & 1) == 1):
                 near = near_bounds(match, site, placing.terminals, table.matches.span_limit)
                 place(table, search, placing, site, option_list, near)
+
+
+@wp.func(inline=True)
+def place_all(
+    table: Placements, search: Search, sentence: int, thread: int, threads: int, writes: bool
+) -> None:
+    length = length_of(search.batch, sentence)
+    for item in range(thread, search.batch.reach[sentence] * length, threads):
+        start, placing = item % length, Placing(sentence, 1 + item // length, NONE, writes)
+        if start + placing.terminals <= length:
+            place_phrase(table, search, placing, start)
+        token, role = search.batch.offsets[sentence] + start, int(0)
+        while role < LISTS or placing.match != NONE:
+            if placing.match == NONE:
+                placing.match = table.matches.lists[token, placing.terminals - 1, role]
+                role += 1
+            else:
+                place_match(table, search, placing)
+                placing.match = table.matches.matches[placing.match].next
 
 
 @wp.func(inline=True)
@@ -354,8 +417,7 @@ def place_rules(
 ) -> None:
     """A counting sort of a sentence's placements, once their option lists are filled."""
     sentence, thread_id = wp.tid()
-    thread, length = threads.order[thread_id], length_of(search.batch, sentence)
-    reach = search.batch.reach[sentence]
+    thread, reach = threads.order[thread_id], search.batch.reach[sentence]
     first = bucket_of(table, search, sentence, 1, 0)
     end = bucket_of(table, search, sentence, reach + 1, 0)
     for phase in range(first_phase, end_phase):
@@ -365,19 +427,8 @@ def place_rules(
         elif phase == ADD_UP:
             if thread == 0:
                 add_up(table, search, first, end)
-        elif reach > 0 and (phase == COUNT or table.starts[end - 1] > 0):
-            for item in range(thread, reach * length, threads.count):
-                start = item % length
-                placing = Placing(sentence, 1 + item // length, NONE, phase == WRITE)
-                if start + placing.terminals <= length:
-                    place_phrase(table, search, placing, start)
-                token = search.batch.offsets[sentence] + start
-                role = int(0)
-                while role < LISTS or placing.match != NONE:
-                    if placing.match == NONE:
-                        placing.match = table.matches.lists[token, placing.terminals - 1, role]
-                        role += 1
-                    else:
-                        place_match(table, search, placing)
-                        placing.match = table.matches.matches[placing.match].next
+        elif phase == COUNT:
+            place_all(table, search, sentence, thread, threads.count, False)
+        elif reach > 0 and table.starts[end - 1] > 0:
+            place_all(table, search, sentence, thread, threads.count, True)
         sync_threads()

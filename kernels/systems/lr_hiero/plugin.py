@@ -3,7 +3,7 @@
 import warp as wp
 
 from ...base.batch import NONE, length_of
-from ...base.bits import float_bits, larger, mix, pair, pick, pick_score, trailing_zeros
+from ...base.bits import both, float_bits, larger, mix, pair, pick, pick_score, trailing_zeros
 from ...features.columns import DISCONTINUOUS, MONOTONE, REORDERING, SWAP
 from ...features.orientation import record_jump
 from ...rules.match_gapped import end_of, span_of, start_of, width_of
@@ -11,11 +11,13 @@ from ...rules.options import largest, recorded_rule
 from ...search.beam import Advance, Edge, Search
 from ...search.stack.expansion import Expansion, is_hopeless, propose, with_jump
 from . import GLUE_COUNT, HEIGHT, PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
-from .orientation import ON_LEFT, ON_RIGHT, entry_gain, forward_orientation, sides_of, waiting_sides
+from .orientation import forward_orientation
 from .outlines import (
+    Gaps,
     Grammar,
     best_junction,
     ending_of,
+    entry_gain,
     first_outline,
     gaps_of,
     junction,
@@ -37,12 +39,15 @@ from .rewrites import (
 )
 from .sites import (
     GLUED_RIGHT,
+    ON_LEFT,
+    ON_RIGHT,
     Site,
     backwards,
     has_guessed_order,
     is_phrase_based,
     measured,
     reordered,
+    sides_of,
     site_score,
 )
 from .span_stack import SpanStack, descend, pop_span, push_nonterminals, stack_key
@@ -93,7 +98,7 @@ class Successor:
     last: Neighbours
     future: float  # of all spans on the stack
     entry: float  # what a span that was waiting gains from its sides, which `future` lacks
-    start: int  # the top span's `start_words`
+    gaps: Gaps
     site: Site
     orientation: int
     height: int
@@ -101,16 +106,21 @@ class Successor:
 
 @wp.func(inline=True)
 def orientation_after(last: Neighbours, span: int, terminals: int) -> int:
-    swap = pick(
-        last.on_right, pick(end_of(terminals) == end_of(span), SWAP, DISCONTINUOUS), DISCONTINUOUS
-    )
-    return pick(last.on_left, pick(start_of(terminals) == start_of(span), MONOTONE, swap), swap)
+    is_monotone = both(last.on_left, start_of(terminals) == start_of(span))
+    is_swap = both(last.on_right, end_of(terminals) == end_of(span))
+    return pick(is_monotone, MONOTONE, pick(is_swap, SWAP, DISCONTINUOUS))
+
+
+@wp.func(inline=True)
+def score_for(scores: wp.vec3, orientation: int) -> float:
+    """Indexing would put the vector in memory."""
+    score = pick_score(orientation == SWAP, scores[SWAP], scores[DISCONTINUOUS])
+    return pick_score(orientation == MONOTONE, scores[MONOTONE], score)
 
 
 @wp.func(inline=True)
 def correction_for(last: Neighbours, orientation: int) -> float:
-    correction = pick_score(orientation == SWAP, last.swap_correction, 0.0)
-    return pick_score(orientation == MONOTONE, last.monotone_correction, correction)
+    return score_for(wp.vec3(last.monotone_correction, last.swap_correction, 0.0), orientation)
 
 
 @wp.func(inline=True)
@@ -141,7 +151,7 @@ def begin(system: System, search: Search, sentence: int, hypothesis: int) -> flo
     next_start, top = start_words(grammar, first, 0, 0), outline_of(grammar, first, stack.top)
     system.states[hypothesis] = State(stack, 0.0, next_start, Neighbours(0.0, 0.0, True, False))
     future = span_future(grammar, search, top, 0, next_start)
-    return system.future_weight * (future + entry_gain(top.scores, ON_LEFT))
+    return system.future_weight * (future + entry_gain(grammar, first, stack.top, ON_LEFT))
 
 
 @wp.func(inline=True)
@@ -214,7 +224,7 @@ def expand(
             memory.runs[index] = run
         propose_remembered(system, search, expansion, rewriting, run)
         return
-    walk = fitting(grammar.table, search, sentence, span, length)
+    walk = fitting(grammar.table, search, sentence, span, length, 0, 1)
     move = next_fitting(grammar.table, walk)
     while move != NONE:
         rewrite = rewrite_of(grammar, search, sentence, span, move, weight)
@@ -224,8 +234,7 @@ def expand(
 
 @wp.func(inline=True)
 def neighbours_after(search: Search, site: Site, forward: wp.vec3) -> Neighbours:
-    sides = pick(site.nonterminals.count > 0, sides_of(site, 0), 0)
-    sides = wp.where(search.rules.reordering.shape[1] > 0, sides, 0)
+    sides = wp.where(search.rules.reordering.shape[1] > 0, sides_of(site, 0), 0)
     on_left, on_right = (sides & ON_LEFT) != 0, (sides & ON_RIGHT) != 0
     monotone = pick_score(on_left, forward[MONOTONE] - forward[DISCONTINUOUS], 0.0)
     swap = pick_score(on_right, forward[SWAP] - forward[DISCONTINUOUS], 0.0)
@@ -239,24 +248,24 @@ def successor(system: System, search: Search, sentence: int, edge: Edge) -> Succ
     stack = state.stack
     site = site_on(grammar.table.placements[edge.move], stack.top)
     if has_guessed_order(site):
-        site = measured(reordered(backwards(site), option.nonterminal_order))
+        site = measured(search, reordered(backwards(site), option.nonterminal_order))
     gaps = gaps_of(grammar, search, first, site, stack.frames, state.next_start)
     height = int(0)
     if system.tracks_height:
         height += descend(stack)
-    forward = wp.where(grammar.shift_reduce, wp.vec3(), option.forward)
+    forward = wp.where(grammar.table.shift_reduce, wp.vec3(), option.forward)
     last, entry = neighbours_after(search, site, forward), float(0.0)
     if site.nonterminals.count > 0:
-        sides = wp.where(grammar.shift_reduce, waiting_sides(site), 0)
+        sides = wp.where(grammar.table.shift_reduce, site.sides >> 2, 0)
         push_nonterminals(stack, site.nonterminals, sides, edge.parent)
     else:
         sides = int(stack.frame.sides) & (ON_LEFT | ON_RIGHT)
         height += pop_span(stack, system.states[stack.frame.below].stack.frame)
         last = Neighbours(0.0, 0.0, (sides & ON_LEFT) != 0, (sides & ON_RIGHT) != 0)
-        entry = entry_gain(outline_of(grammar, first, stack.top).scores, sides)
+        entry = entry_gain(grammar, first, stack.top, sides)
     future = state.waiting + gaps.future - entry
     orientation = orientation_after(state.last, site.span, site.terminals)
-    return Successor(stack, last, future, entry, gaps.start, site, orientation, height)
+    return Successor(stack, last, future, entry, gaps, site, orientation, height)
 
 
 @wp.func(inline=True)
@@ -265,23 +274,25 @@ def advance(system: System, search: Search, sentence: int, covered: int, edge: E
     after = successor(system, search, sentence, edge)
     delta = site_score(search, after.site) + search.rules.weights[HEIGHT] * float(after.height)
     delta += correction_for(system.states[edge.parent].last, after.orientation)
-    delta += option.backward[after.orientation]
+    delta += score_for(option.backward, after.orientation)
     forward = option.forward[DISCONTINUOUS]
-    if grammar.shift_reduce:
-        forward = option.forward[forward_orientation(after.site)]
-    delta += wp.where(after.stack.top != 0, forward, 0.0)
+    if grammar.table.shift_reduce:
+        forward = score_for(option.forward, forward_orientation(after.site))
+    delta += pick_score(after.stack.top != 0, forward, 0.0)
 
     last = after.last
     sides = wp.where(last.on_left, 1, 0) + wp.where(last.on_right, 2, 0)
     key = mix(stack_key(after.stack), wp.uint64(sides))
     key = mix(key, pair(float_bits(last.monotone_correction), float_bits(last.swap_correction)))
-    next_orientations = next_orientations_of(grammar, first_outline(search, sentence), after.site)
     future = after.future + after.entry + unpaid(search, after.stack)
-    future += largest(
-        next_orientations + wp.vec3(last.monotone_correction, last.swap_correction, 0.0)
-    )
+    if grammar.table.shift_reduce:
+        future += after.gaps.gain
+    else:
+        first = first_outline(search, sentence)
+        corrections = wp.vec3(last.monotone_correction, last.swap_correction, 0.0)
+        future += largest(next_orientations_of(grammar, first, after.site, 0.0) + corrections)
     ending = ending_of(search, option.ending)
-    future += system.top_junction_share * junction(grammar, search, ending, after.start)
+    future += system.top_junction_share * junction(grammar, search, ending, after.gaps.start)
     return Advance(delta, system.future_weight * future, key)
 
 
@@ -326,7 +337,7 @@ def describe(
     last_rule = int(NONE)
     if previous.option != NONE:
         last_rule = search.cache.options[previous.option].rule
-    if system.grammar.shift_reduce:
+    if system.grammar.table.shift_reduce:
         last_rule = NONE  # its own step has recorded its forward score
         if rule > NONE and after.stack.top != 0 and search.rules.reordering.shape[1] > 0:
             forward = 3 + forward_orientation(site)

@@ -7,10 +7,9 @@ while it is on a sentence; a block's threads work them out each time, and get th
 import warp as wp
 
 from ...base.batch import IMPOSSIBLE, NONE, length_of
-from ...base.bits import larger
+from ...base.bits import larger, pick_score
 from ...base.warps import warp_size
-from ...rules.match_gapped import nonterminal_at
-from ...rules.options import BEST_ORIENTATION, OptionList, estimate_of, largest
+from ...rules.options import BEST_ORIENTATION, OptionList, estimate_of
 from ...search.beam import Search
 from .outlines import (
     Ending,
@@ -26,7 +25,7 @@ from .outlines import (
     outline_of,
 )
 from .placements import fitting, next_fitting, site_on
-from .sites import keeps_order, site_score
+from .sites import keeps_order, last_nonterminal, site_score
 
 
 @wp.struct
@@ -58,13 +57,12 @@ def rewrite_of(
     site = site_on(placement, span)
     count = site.nonterminals.count
     gaps = gaps_of(grammar, search, first, site, 0, NONE)
-    next_orientations = next_orientations_of(grammar, first, site)
-    future = gaps.future + largest(next_orientations)
-    ending = outline_of(
-        grammar, first, nonterminal_at(site.nonterminals, wp.max(count - 1, 0))
-    ).ending
-    junction_weight = wp.where(count > 0, future_weight, 0.0)
-    if has_openings(grammar):
+    next_orientations = next_orientations_of(grammar, first, site, gaps.gain)
+    future = gaps.future + gaps.gain
+    ending = outline_of(grammar, first, last_nonterminal(site)).ending
+    junction_weight = float(wp.min(count, 1)) * future_weight
+    is_usable = is_derivable(gaps) and keeps_order(search, sentence, site)
+    if has_openings(grammar) and is_usable:
         # The options share one guess at the junction after their words.
         if count == 0:
             last_state = search.cache.options[placement.first_option].ending
@@ -77,14 +75,13 @@ def rewrite_of(
                 loss = estimate_of(search.cache, option).scores[BEST_ORIENTATION] - placement.best
                 best = larger(best, loss + junction(grammar, search, own, gaps.start))
             future += best
-    is_usable = is_derivable(gaps) and keeps_order(search, sentence, site)
     return Rewrite(
         site_score(search, site) + future_weight * future,
         1.0 + future_weight * float(gaps.heights),
-        placement.best,
+        pick_score(is_usable, placement.best, IMPOSSIBLE),
         junction_weight,
         ending,
-        future_weight * (next_orientations - wp.vec3(largest(next_orientations))),
+        future_weight * (next_orientations - wp.vec3(gaps.gain)),
         site.terminals,
         move,
         placement.first_option,
@@ -127,7 +124,7 @@ def remember(
     future_weight: float,
 ) -> wp.vec2i:
     """Returns the run of the rewrites. There must be room for all of a sentence's placements."""
-    walk = fitting(grammar.table, search, sentence, span, terminals)
+    walk = fitting(grammar.table, search, sentence, span, terminals, 0, 1)
     if memory.count[0] + walk.ends[3] > memory.rewrites.shape[0]:
         forget(memory, search, sentence)
     first = memory.count[0]

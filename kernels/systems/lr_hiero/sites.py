@@ -6,7 +6,6 @@ leaves on either side becomes a further non-terminal, which follows its own.
 
 import warp as wp
 
-from ...base.bits import pick_score
 from ...features.columns import DISTORTION
 from ...rules.match_gapped import (
     Match,
@@ -27,6 +26,7 @@ STORED = 7
 # (13) to (16) are ours: they do to a rule with non-terminals what (9) to (12) do to a phrase
 GLUED_RIGHT, GLUED_LEFT, GLUED_BOTH, GLUED_BOTH_INVERTED = range(13, 17)
 MONOTONE_KINDS = 1 << 8 | 1 << 9
+ON_LEFT, ON_RIGHT = 1, 2
 _REVERSED = 0b00_01_10
 
 
@@ -39,21 +39,36 @@ class Site:
     nonterminals: Nonterminals  # in target order
     swaps: int  # pairs of non-terminals whose order differs on the two sides
     kind: int
-    # These two are set by `measured`. The first is the jumps from the span's start to the
-    # terminals, to each non-terminal, and to the span's end.
+    # The rest is set by `measured`.
+    sides: int  # two bits for each non-terminal, the first lowest: where its rule has a terminal
+    kind_score: float
+    # The jumps from the span's start to the terminals, to each non-terminal, and to the span's end.
     distortion: int
     # Equation 20: the decoder has to come back out of every non-terminal but the last.
     backtracked_width: int
 
 
 @wp.func
-def measured(site: Site) -> Site:
+def is_phrase_based(site: Site) -> bool:
+    return site.kind > 8 and site.kind < GLUED_RIGHT
+
+
+@wp.func(inline=True)
+def measured(search: Search, site: Site) -> Site:
+    weights = search.rules.weights
+    # Its option has counted it as a stored rule.
+    score = wp.where(is_phrase_based(site), weights[PHRASE_RULE_COUNT] - weights[RULE_COUNT], 0.0)
+    site.kind_score = wp.where(site.kind >= GLUED_RIGHT, weights[GLUE_COUNT], score)
+    site.sides = 0
     distance = start_of(site.terminals) - start_of(site.span)
     position, width = end_of(site.terminals), int(0)
     for index in range(site.nonterminals.count):
         nonterminal = nonterminal_at(site.nonterminals, index)
         distance += wp.abs(start_of(nonterminal) - position)
         position = end_of(nonterminal)
+        sides = wp.where(start_of(nonterminal) > start_of(site.span), ON_LEFT, 0)
+        sides += wp.where(end_of(nonterminal) < end_of(site.span), ON_RIGHT, 0)
+        site.sides += sides << 2 * index
         width += wp.where(index < site.nonterminals.count - 1, width_of(nonterminal), 0)
     site.distortion = distance + end_of(site.span) - position
     site.backtracked_width = width
@@ -99,7 +114,7 @@ def phrase_site(span: int, terminals: int, inverted: int) -> Site:
     if width_of(right) > 0:
         nonterminals = with_nonterminal(nonterminals, wp.where(inverted == 1, left, right))
         kind += 1
-    return Site(span, terminals, nonterminals, inverted, kind + inverted, 0, 0)
+    return Site(span, terminals, nonterminals, inverted, kind + inverted, 0, 0.0, 0, 0)
 
 
 @wp.func
@@ -113,7 +128,7 @@ def match_site(span: int, match: Match) -> Site:
         )
     if match.trails:
         nonterminals = with_nonterminal(nonterminals, span_of(match.end, end_of(span)))
-    return Site(span, span_of(match.start, match.end), nonterminals, 0, STORED, 0, 0)
+    return Site(span, span_of(match.start, match.end), nonterminals, 0, STORED, 0, 0.0, 0, 0)
 
 
 @wp.func
@@ -140,34 +155,35 @@ def glued(site: Site, match: Match, inverted: int) -> Site:
 
 
 @wp.func(inline=True)
-def is_phrase_based(site: Site) -> bool:
-    return wp.uint32(site.kind - 9) < wp.uint32(GLUED_RIGHT - 9)
+def last_nonterminal(site: Site) -> int:
+    """The empty span, if there is none."""
+    return nonterminal_at(site.nonterminals, wp.max(site.nonterminals.count - 1, 0))
+
+
+@wp.func(inline=True)
+def sides_of(site: Site, index: int) -> int:
+    """0 for a non-terminal that the site lacks."""
+    return site.sides >> 2 * index & 3
 
 
 @wp.func(inline=True)
 def site_score(search: Search, site: Site) -> float:
-    """The weighted features that a site decides. Its option has counted it as a stored rule."""
+    """The weighted features that a site decides."""
     weights = search.rules.weights
-    score = pick_score(is_phrase_based(site), weights[PHRASE_RULE_COUNT] - weights[RULE_COUNT], 0.0)
-    score = pick_score(site.kind >= GLUED_RIGHT, weights[GLUE_COUNT], score)
-    score += weights[WIDTH] * float(site.backtracked_width) + weights[SWAPS] * float(site.swaps)
-    return score - weights[DISTORTION] * float(site.distortion)
-
-
-@wp.func
-def fits_order(search: Search, sentence: int, site: Site) -> bool:
-    batch, is_first_phrase = search.batch, site.kind == 8 or site.kind == 9
-    # Where three non-terminals fit both forwards and backwards, they fit in every order.
-    for _ in range(wp.where(has_guessed_order(site), 2, 1)):
-        if not fits_left_to_right(batch, sentence, site.span, site.nonterminals, is_first_phrase):
-            return False
-        site = backwards(site)
-    return True
+    score = weights[WIDTH] * float(site.backtracked_width) + weights[SWAPS] * float(site.swaps)
+    return site.kind_score + score - weights[DISTORTION] * float(site.distortion)
 
 
 @wp.func(inline=True)
 def keeps_order(search: Search, sentence: int, site: Site) -> bool:
     """Whether a site obeys the order that its sentence asks for, if any."""
-    if has_order(search.batch, sentence):
-        return fits_order(search, sentence, site)
-    return True
+    batch, is_first_phrase = search.batch, site.kind == 8 or site.kind == 9
+    if not has_order(batch, sentence):
+        return True
+    # Where three non-terminals fit both backwards and forwards, they fit in every order.
+    orders = int(wp.where(has_guessed_order(site), 2, 1))
+    while fits_left_to_right(batch, sentence, site.span, site.nonterminals, is_first_phrase):
+        if orders == 1:
+            return True
+        orders, site = 1, backwards(site)
+    return False

@@ -1,16 +1,19 @@
-"""This checkout against another release: the bytes of its jsonl, or the speed of its decoding.
+"""This checkout against another release: the bytes of its jsonl, or the cost of its decoding.
 
 `bytes` runs `gpudec translate --format jsonl` in both, on the CPU. `speed` keeps a process of each
 with the model loaded, and times one thread's passes over the input in turn, in CPU seconds. Its
-ratio is the median over the rounds, since a machine's speed drifts.
+ratio is the median over the rounds, since a machine's speed drifts. `instructions` counts the warp
+instructions of all kernels on each checkout's emulated GPU.
 
-The exit status is 1 if any bytes differ, or if this checkout is over 3% slower.
+The exit status is 1 if any bytes differ, or if a ratio is under `--times`.
 """
 
 import argparse
 import json
+import math
 import subprocess
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -19,9 +22,9 @@ from pathlib import Path
 from statistics import median, quantiles
 from tempfile import TemporaryDirectory
 
-from scripts.common.checkout import HERE, Checkout
+import numpy as np
 
-LEAST_RATIO = 0.97
+from scripts.common.checkout import HERE, Checkout
 
 
 @dataclass(frozen=True)
@@ -60,30 +63,65 @@ def compare_bytes(checkouts: Sequence[Checkout], cases: Sequence[Case], n_best: 
     return all_equal
 
 
-def compare_speeds(checkouts: Sequence[Checkout], cases: Sequence[Case], rounds: int) -> bool:
-    print("| model | release, words/s | here, words/s | ratio | its quartiles |")
-    print("|---|---|---|---|---|")
-    is_as_fast = True
+def compare_speeds(checkouts: Sequence[Checkout], cases: Sequence[Case], rounds: int) -> float:
+    """Returns the lowest ratio."""
+    print("| model | release, words/s | here, words/s | ratio | its quartiles | mean scores |")
+    print("|---|---|---|---|---|---|")
+    lowest = math.inf
     for case in cases:
-        theirs, ours = _timed_passes(checkouts, case, rounds)
+        (old_score, *theirs), (new_score, *ours) = _timed_passes(checkouts, case, rounds)
         ratios = [old / new for old, new in zip(theirs, ours, strict=True)]
         words = len(case.input.read_bytes().split())
         low, ratio, high = quantiles(ratios, method="inclusive")
         rates = " | ".join(f"{words / median(seconds):,.0f}" for seconds in (theirs, ours))
-        print(f"| {case.name} | {rates} | {ratio:.3f} | {low:.3f} to {high:.3f} |", flush=True)
-        is_as_fast &= ratio >= LEAST_RATIO
-    return is_as_fast
+        rest = f"{low:.3f} to {high:.3f} | {old_score:.4f}, {new_score:.4f}"
+        print(f"| {case.name} | {rates} | {ratio:.3f} | {rest} |", flush=True)
+        lowest = min(lowest, ratio)
+    return lowest
+
+
+def compare_instructions(checkouts: Sequence[Checkout], cases: Sequence[Case]) -> float:
+    """Returns the lowest ratio."""
+    print("| model | kernel | release, a word | here, a word | active lanes | ratio |")
+    print("|---|---|---|---|---|---|")
+    lowest = math.inf
+    for case in cases:
+        theirs, ours = (_emulated(checkout, case) for checkout in checkouts)
+        words = len(case.input.read_bytes().split())
+        for kernel in sorted({*theirs, *ours}, key=lambda name: ours[name][0]):
+            (old, old_lanes), (new, new_lanes) = theirs[kernel], ours[kernel]
+            lanes = f"{old_lanes / max(old, 1):.1f}, {new_lanes / max(new, 1):.1f}"
+            counts = f"{old / words:,.0f} | {new / words:,.0f} | {lanes} | {old / max(new, 1):.2f}"
+            print(f"| {case.name} | {kernel} | {counts} |", flush=True)
+        lowest = min(lowest, theirs["all"][0] / ours["all"][0])
+    return lowest
+
+
+def _emulated(checkout: Checkout, case: Case) -> defaultdict[str, np.ndarray]:
+    """The warp and the lane instructions of each kernel, and of "all"."""
+    with TemporaryDirectory() as folder:
+        report = Path(folder, "report.json")
+        command = ["translate", "-q", "--device", "cuda", "--threads", "1", *case.flags]
+        command += ["-m", case.model, "-i", case.input]
+        with checkout.python("-m", "tests.emulator.command", "--report", report, *command) as run:
+            run.communicate()
+        kernels = json.loads(report.read_bytes())["kernels"]
+    counts: defaultdict[str, np.ndarray] = defaultdict(lambda: np.zeros(2, np.int64))
+    for kernel in kernels:
+        for name in kernel["name"], "all":
+            counts[name] += kernel["warp_instructions"], kernel["lane_instructions"]
+    return counts
 
 
 def _timed_passes(checkouts: Sequence[Checkout], case: Case, rounds: int) -> list[list[float]]:
-    """The seconds of each checkout in each round."""
+    """Each checkout's mean model score, and then its seconds in each round."""
     program = HERE / "scripts/common/timed_passes.py", case.model, case.input, *case.flags
     seconds: list[list[float]] = [[] for _ in checkouts]
     with ExitStack() as stack:
         processes = []
-        for checkout in checkouts:
+        for checkout, own in zip(checkouts, seconds, strict=True):
             processes.append(stack.enter_context(checkout.python(*program)))
-            _answer(processes[-1], b"")
+            own.append(_answer(processes[-1], b""))
         order = list(zip(processes, seconds, strict=True))
         for _ in range(rounds):
             for process, own in order:
@@ -101,7 +139,7 @@ def _answer(process: subprocess.Popen[bytes], request: bytes) -> float:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["bytes", "speed"])
+    parser.add_argument("what", choices=["bytes", "speed", "instructions"])
     parser.add_argument("release", type=Path, help="a checkout of the other release")
     for flag, kind in ("--raw", "raw text"), ("--tokenized", "tokenized text"):
         parser.add_argument(
@@ -116,11 +154,16 @@ def main() -> int:
     parser.add_argument("--stored", action="store_true", help="bytes: the release's stored models")
     parser.add_argument("--n-best", type=int, default=1, help="bytes: translations of each line")
     parser.add_argument("--rounds", type=int, default=20, help="speed: passes of each checkout")
+    parser.add_argument(
+        "--fresh", action="store_true", help="speed: start each pass with empty caches"
+    )
+    parser.add_argument("--times", type=float, default=0.97, help="the least ratio that will do")
     arguments = parser.parse_args()
     if arguments.what == "speed" and (arguments.stored or arguments.rounds < 2):
         parser.error("speed needs two rounds or more, and larger models than the stored ones")
     cases = [*stored_cases(arguments.release)] if arguments.stored else []
-    for pairs, flags in (arguments.raw, []), (arguments.tokenized, ["--tokenized"]):
+    fresh = ["--fresh"] * (arguments.fresh and arguments.what == "speed")
+    for pairs, flags in (arguments.raw, fresh), (arguments.tokenized, ["--tokenized", *fresh]):
         cases += [Case("/".join(model.parts[-2:]), model, text, flags) for model, text in pairs]
     if not cases:
         parser.error("there is no model to compare: give --raw, --tokenized or --stored")
@@ -129,7 +172,9 @@ def main() -> int:
         checkouts = [Checkout(root, Path(caches, name)) for name, root in roots.items()]
         if arguments.what == "bytes":
             return int(not compare_bytes(checkouts, cases, arguments.n_best))
-        return int(not compare_speeds(checkouts, cases, arguments.rounds))
+        if arguments.what == "instructions":
+            return int(compare_instructions(checkouts, cases) < arguments.times)
+        return int(compare_speeds(checkouts, cases, arguments.rounds) < arguments.times)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,14 @@
 """Translate a file once for each line of standard input, and write the CPU seconds that it took.
 
-The first figure is that of loading and a first pass. Only the public API is used, so this runs in
-any release.
+Before that come loading and a first pass, whose mean model score is written. Only the public API is
+used, so this runs in any release.
 """
 
 import argparse
 import sys
 import time
 from pathlib import Path
+from statistics import mean
 
 from gpudec import Translator
 
@@ -17,14 +18,15 @@ def main() -> None:
     parser.add_argument("model")
     parser.add_argument("input", type=Path)
     parser.add_argument("--tokenized", action="store_true")
+    parser.add_argument("--fresh", action="store_true", help="no pass finds anything cached")
     arguments = parser.parse_args()
     lines = arguments.input.read_text("utf-8").removesuffix("\n").split("\n")
-    translator = Translator.load(
-        arguments.model, device="cpu", threads=1, tokenized=arguments.tokenized
-    )
-    translator.translate(lines)
-    print(time.process_time(), flush=True)
+    options = {"device": "cpu", "threads": 1, "tokenized": arguments.tokenized}
+    translator = Translator.load(arguments.model, **options)
+    print(mean(each.score for each in translator.translate(lines)), flush=True)
     for _ in sys.stdin:
+        if arguments.fresh:
+            translator = Translator(translator.model, **options)
         start = time.process_time()
         translator.translate(lines)
         print(time.process_time() - start, flush=True)

@@ -185,7 +185,7 @@ def draft_span(
     terminals, walk = wp.min(search.batch.reach[sentence], width_of(span)), Fitting()
     count = int(_AT_ONCE)
     while count == _AT_ONCE:
-        count = 0
+        count = int(0)
         while count < _AT_ONCE:
             move = next_fitting(table, walk)
             if move != NONE:

@@ -1,12 +1,14 @@
-"""Glue for rules with gaps, shift-reduce orientation, and the LM's share in estimates."""
+"""Glue for rules with gaps, shift-reduce orientation, openings, and the LM's share in estimates."""
 
 import dataclasses
 import random
 
 import pytest
 
+from gpudec import Translator
 from gpudec.device.runtime import CPU, Device, choose_device
 from gpudec.errors import UserError
+from scripts.experiments.forced_outputs import forced_scores
 from tests.features.test_search import with_further_lms
 from tests.features.test_sequence_features import with_features
 from tests.reference import lr_hiero as reference
@@ -23,7 +25,7 @@ from tests.searching import NO_PRUNING, assert_rescores, assert_same_n_best, dec
 from tests.toy_models import Rule, Toy, flat_ngrams, random_lr_hiero_toy, random_sentences
 
 GLUE = [13, 14, 15, 16]
-ALL = {"glue_rules": GLUE, "shift_reduce": True, "lm_estimate_share": 0.8}
+ALL = {"glue_rules": GLUE, "shift_reduce": True, "openings": True, "lm_estimate_share": 0.8}
 
 
 def glued_toy(seed):
@@ -88,6 +90,7 @@ def test_exact_search_gives_the_reference_n_best(seed):
         phrase_rules=([8], [8, 9, 10], [8, 11, 12])[seed % 3],
         glue_rules=(GLUE, GLUE, [13], [14, 16], [])[seed % 5],
         shift_reduce=seed % 4 > 0,
+        openings=seed % 3 > 0,
         lm_estimate_share=0.5,
         table_limit=1 + (seed % 6 == 3),
         span_limit=(7, 1, 2)[seed // 6],
@@ -164,6 +167,52 @@ def test_the_lms_share_steers_pruning_but_not_scores():
     narrow = {"beam": 1, "edges_per_hypothesis": 1}
     assert search(decoder_for(model, **narrow), [["a"]])[0][0].text == "C" != exact[0][0].text
     assert search(decoder_for(model, **narrow, lm_estimate_share=0.0), [["a"]]) == exact
+
+
+def test_openings_keep_a_word_that_suits_the_next_spans_second_choice():
+    """Alone, b is best as P, which is poor after A. But A Q is the best translation."""
+    ngrams = flat_ngrams("ABPQ") | dict.fromkeys([("B",), ("P",), ("Q",)], (-3.0, 0.0))
+    ngrams |= {("A",): (-3.0, -1.0), ("A", "Q"): (-2.0, 0.0)}
+    pairs = [("a", "A", 0.0), ("a", "B", -0.5), ("b", "P", 0.0), ("b", "Q", -1.0)]
+    rules = [Rule((source,), (target,), (score,)) for source, target, score in pairs]
+    model = Toy(rules, ngrams, {"lm": (1.0,), "translation": (1.0,)}, "lr-hiero").model()
+    exact, plain, opened = (
+        search(decoder_for(model, phrase_rules=[8, 9], **settings), [["a", "b"]])[0][0]
+        for settings in (NO_PRUNING, {"beam": 1}, {"beam": 1, "openings": True})
+    )
+    assert (plain.text, exact.text) == ("B P", "A Q")
+    assert opened == exact
+
+
+@pytest.mark.parametrize("has_ties", [False, True])
+def test_threads_that_share_a_span_find_the_same_openings(has_ties):
+    toy = glued_toy(1)
+    if has_ties:
+        toy = dataclasses.replace(toy, weights={"lm": (1.0,), "unknown_word": (1.0,)})
+    model, sentences = toy.model(), random_sentences(1, 6, 3, 14)
+    found, threaded = (
+        search(decoder_for(model, device, **ALL, beam=3), sentences, 3)
+        for device in (CPU, Device(CPU.memory, tuple(reversed(range(40)))))
+    )
+    assert found == threaded
+
+
+def test_full_tables_of_placements_and_rewrites_lose_nothing(monkeypatch):
+    model, sentences = glued_toy(2).model(), random_sentences(2, 1, 24, 24)
+    expected = search(decoder_for(model, **ALL, beam=30), sentences, 3)
+    monkeypatch.setattr("gpudec.systems.lr_hiero.decode._PLACEMENTS_PER_TOKEN", 0)
+    monkeypatch.setattr("gpudec.systems.lr_hiero.decode._REMEMBERED_REWRITES", 0)
+    assert search(decoder_for(model, **ALL, beam=30), sentences, 3) == expected
+
+
+def test_a_forced_output_gets_the_score_that_exact_search_gives_it():
+    model = glued_toy(3).model()
+    translator = Translator(model, device="cpu", threads=1, tokenized=True, **NO_PRUNING)
+    sources = [" ".join(sentence) for sentence in random_sentences(3, 2, 4, 4)]
+    poor, other = (found.n_best[-1] for found in translator.translate(sources, 8))
+    (score,) = forced_scores(model, sources[:1], [poor], 500)
+    assert score == pytest.approx(poor.score, abs=1e-3)
+    assert list(forced_scores(model, ["unknown"], [other], 500)) == [None]
 
 
 @pytest.mark.parametrize("bad", [{"glue_rules": [9]}, {"lm_estimate_share": 1.5}], ids=str)

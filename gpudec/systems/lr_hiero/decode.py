@@ -2,12 +2,13 @@
 
 from gpudec.device.launch import Launch, allocate, zeros
 from gpudec.kernels.base.batch import MAX_LENGTH
+from gpudec.kernels.base.vectors import WIDTH
 from gpudec.kernels.lm.lookahead import LARGEST_JUNCTION
 from gpudec.kernels.systems.lr_hiero import plugin as lr_hiero
 from gpudec.kernels.systems.lr_hiero.future_cost import Draft, estimate_spans, rescue_sentences
 from gpudec.kernels.systems.lr_hiero.outlines import SPANS_PER_TOKEN, Grammar
 from gpudec.kernels.systems.lr_hiero.placements import LISTS, PHASES, Placements, place_rules
-from gpudec.kernels.systems.lr_hiero.rewrites import Remembered
+from gpudec.kernels.systems.lr_hiero.rewrites import HOPE_COLUMNS, Remembered
 from gpudec.kernels.systems.lr_hiero.sites import MONOTONE_KINDS
 from gpudec.search.matching import GappedMatches, PhraseSpans
 from gpudec.search.stack import StackSearch, StackWorkspace
@@ -57,10 +58,12 @@ class Workspace(StackWorkspace):
             1 << kind for kind in {*settings.phrase_rules, *settings.glue_rules}
         )
         is_alone = threads.count == 1
+        rewrites = max(placements, _REMEMBERED_REWRITES) * is_alone
         memory, _ = allocate(
             Remembered,
             device,
-            rewrites=(max(placements, _REMEMBERED_REWRITES) * is_alone,),
+            rewrites=(rewrites,),
+            hopes=(HOPE_COLUMNS, rewrites + 2 * WIDTH),
             runs=((MAX_LENGTH * SPANS_PER_TOKEN + 1) * spans.longest * is_alone,),
             count=(1,),
         )

@@ -14,7 +14,7 @@ from ...rules.match_gapped import span_of, width_of
 from ...rules.options import estimate_of, forward_loss, largest
 from ...search.beam import Search, lookahead_weight
 from .openings import CHOICES, Opening, finished, lowest_choice, no_opening, with_choice
-from .orientation import scores_beside
+from .orientation import larger_each, scores_beside
 from .outlines import (
     Ending,
     Grammar,
@@ -29,13 +29,13 @@ from .outlines import (
     next_orientations_of,
     outline_index,
     outline_of,
+    rounding_of,
 )
 from .placements import Fitting, fitting, next_fitting, possible_orientations, site_on
 from .sites import MONOTONE_KINDS, keeps_order, last_nonterminal, site_score
 
 wp.set_module_options(MODULE_OPTIONS)
 
-_ROUNDING = 1.0e-5
 _WINDOW = 4.0  # in the LM's nats: how far under an opening's best choice the others may lie
 _WIDTHS_PER_WARP = 16  # the wider the spans, the more warps share them
 _AT_ONCE = 32  # rules
@@ -97,7 +97,7 @@ def better_of(best: Outline, other: Outline) -> Outline:
     if two[DISCONTINUOUS] == one[DISCONTINUOUS]:
         wins = tie_breaker(other) < tie_breaker(best)
     return Outline(
-        wp.vec3(larger(one[0], two[0]), larger(one[1], two[1]), larger(one[2], two[2])),
+        larger_each(one, two),
         pick(wins, other.height, best.height),
         pick(wins, other.first_word, best.first_word),
         pick(wins, other.last_state, best.last_state),
@@ -137,7 +137,7 @@ def hope_of(grammar: Grammar, search: Search, first: int, span: int, move: int) 
     gaps = gaps_of(grammar, search, first, site, 0, NONE)
     hope = site_score(search, site) + gaps.future + gaps.gain
     hope += float(wp.min(site.nonterminals.count, 1)) * best_junction(grammar, search)
-    return hope + _ROUNDING * (1.0 + wp.abs(hope) + wp.abs(placement.best))
+    return hope + rounding_of(hope, placement.bests[DISCONTINUOUS])
 
 
 @wp.func(inline=True)

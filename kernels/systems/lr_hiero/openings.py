@@ -8,10 +8,11 @@ would condemn many a span that has a good second choice.
 import warp as wp
 
 from ...base.batch import IMPOSSIBLE
-from ...base.bits import larger
+from ...base.bits import bits_float, larger
 from ...lm.lookahead import NGRAM_BONUS_STEP
 
 CHOICES = 4  # as many as a vector of 128 bits holds
+_OpeningBits = wp.types.vector(2 * CHOICES, wp.int32)
 
 
 @wp.struct
@@ -52,10 +53,25 @@ def no_opening() -> Opening:
     *(Ints*)words = moves ? (after(moves) ? held.xxyz : Ints(word)) : held;
     *(Floats*)scores = moves ? (after(moves) ? own.xxyz : Floats(score)) : own;
 #endif
-    return opening;
+    wp::vec_t<8, wp::int32> bits;
+    for (int i = 0; i < 4; i++) {
+        union { float f; int i; } both = {scores[i]};
+        bits.c[i] = words[i], bits.c[4 + i] = both.i;
+    }
+    return bits;
 """)
+def _bits_with_choice(opening: Opening, word: int, score: float) -> _OpeningBits:
+    """A native function cannot return a struct."""
+
+
+@wp.func(inline=True)
 def with_choice(opening: Opening, word: int, score: float) -> Opening:
     """Each entry that the newcomer beats moves down a place, as far as the word's old entry."""
+    bits = _bits_with_choice(opening, word, score)
+    for place in range(CHOICES):
+        opening.words[place] = bits[place]
+        opening.scores[place] = bits_float(bits[CHOICES + place])
+    return opening
 
 
 @wp.func(inline=True)

@@ -15,13 +15,14 @@ from ...rules.match_gapped import end_of, nonterminal_at, start_of
 from ...search.beam import Search, lookahead_weight
 from . import HEIGHT
 from .openings import Opening, best_choice
-from .orientation import forward_orientation, only_if, scores_beside
+from .orientation import only_forward, scores_beside
 from .placements import Placements
 from .sites import ON_LEFT, ON_RIGHT, Site, sides_of
 
 # A sentence of n words has (n + 1) (n + 2) / 2 spans, with the empty ones: at most so many for each
 # word, and one more.
 SPANS_PER_TOKEN = (MAX_LENGTH + 4) // 2
+_ROUNDING = 1.0e-5
 
 
 @wp.struct
@@ -113,6 +114,12 @@ def junction(grammar: Grammar, search: Search, ending: Ending, start: int) -> fl
 
 
 @wp.func(inline=True)
+def rounding_of(one: float, other: float) -> float:
+    """More than adding up terms of these sizes in another order can change."""
+    return _ROUNDING * (1.0 + wp.abs(one) + wp.abs(other))
+
+
+@wp.func(inline=True)
 def best_junction(grammar: Grammar, search: Search) -> float:
     return lookahead_weight(search) * grammar.largest_junction
 
@@ -173,11 +180,6 @@ def next_orientations_of(grammar: Grammar, first: int, site: Site, gain: float) 
     this rule by the terminals of an ancestor.
     """
     if grammar.table.shift_reduce:
-        forward = forward_orientation(site)
-        return wp.vec3(
-            only_if(forward == MONOTONE, gain),
-            only_if(forward == SWAP, gain),
-            only_if(forward == DISCONTINUOUS, gain),
-        )
+        return only_forward(site, gain)
     scores = outline_of(grammar, first, nonterminal_at(site.nonterminals, 0)).scores
     return scores_beside(scores, sides_of(site, 0)) - wp.vec3(scores[DISCONTINUOUS])

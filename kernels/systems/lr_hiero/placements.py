@@ -12,7 +12,7 @@ import warp as wp
 
 from ... import MODULE_OPTIONS
 from ...base.batch import IMPOSSIBLE, MAX_LENGTH, NONE, USES, length_of, report_full
-from ...base.bits import both, larger, pick, pick_score, trailing_zeros
+from ...base.bits import both, pick, pick_score, trailing_zeros
 from ...base.prefetch import prefetch
 from ...base.threads import ThreadBlock, sync_threads
 from ...rules.match_gapped import (
@@ -32,23 +32,24 @@ from ...rules.match_gapped import (
 )
 from ...rules.match_phrases import Spans
 from ...rules.options import (
+    BEST_ORIENTATION,
     ESTIMATE_COLUMNS,
-    FORWARD,
     OptionCache,
     OptionList,
-    best_estimate,
     estimate_of,
+    forward_loss,
     inverted_run,
     is_copy,
 )
 from ...search.beam import Search
-from .orientation import forward_orientation
-from .sites import GLUED_RIGHT, Site, backwards, glued, match_site, measured, phrase_site
+from .orientation import larger_each, only_forward, scores_beside
+from .sites import GLUED_RIGHT, Site, backwards, glued, match_site, measured, phrase_site, sides_of
 
 wp.set_module_options(MODULE_OPTIONS)
 
 LISTS = 3
 CLEAR, COUNT, ADD_UP, WRITE, PHASES = range(5)
+_OPTIONS_READ = 8  # of each option list, for a bound on its estimates
 
 # One subtraction compares a span with six bounds, of ten bits each. A field's top bit survives
 # where its bound is met. The span must meet all of the first four, and either of the last two.
@@ -78,8 +79,10 @@ class Placement:
     first_option: int
     options: int
     match: int  # NONE for a phrase
-    best: float  # its options' best estimate
-    tried: wp.vec3  # [orientation] the best of those tried; IMPOSSIBLE where it cannot occur
+    # [orientation] Their best estimate, given the orientations that may follow; and that of those
+    # tried in future costs, which is IMPOSSIBLE where the orientation cannot occur.
+    bests: wp.vec3
+    tried: wp.vec3
 
 
 @wp.struct
@@ -222,6 +225,14 @@ class Placing:
 
 
 @wp.func(inline=True)
+def following(table: Placements, site: Site) -> wp.vec3:
+    """0 for each orientation that the next rule can have to this one, else IMPOSSIBLE."""
+    if table.shift_reduce:
+        return only_forward(site, 0.0)
+    return scores_beside(wp.vec3(), sides_of(site, 0))
+
+
+@wp.func(inline=True)
 def placement_of(
     table: Placements, search: Search, site: Site, option_list: OptionList, match: int
 ) -> Placement:
@@ -248,16 +259,20 @@ def placement_of(
     placement.first_option = option_list.first
     placement.options = option_list.count
     placement.match = match
-    placement.best = best_estimate(search.cache, option_list)
-    tried = wp.vec3(IMPOSSIBLE)
-    for offset in range(wp.min(option_list.count, table.options_tried)):
+    next_orientations, possible = following(table, site), possible_orientations(site)
+    bests, tried = wp.vec3(IMPOSSIBLE), wp.vec3(IMPOSSIBLE)
+    for offset in range(option_list.count):
         option = option_list.first + offset
         scores = estimate_of(search.cache, option).scores
-        if table.shift_reduce:
-            scores += wp.vec4(search.cache.estimates[FORWARD + forward_orientation(site), option])
-        for orientation in range(3):
-            tried[orientation] = larger(tried[orientation], scores[orientation])
-    placement.tried = tried + possible_orientations(site)
+        if offset == _OPTIONS_READ:
+            # The options are sorted by their best orientation, so that bounds all the rest.
+            bests = larger_each(bests, wp.vec3(scores[BEST_ORIENTATION]))
+            break
+        loss = forward_loss(search.cache, option, next_orientations)
+        bests = larger_each(bests, wp.vec3(scores[0], scores[1], scores[2]) + wp.vec3(loss))
+        tried = wp.where(offset < table.options_tried, bests, tried)
+    placement.bests = bests
+    placement.tried = tried + possible
     return placement
 
 

@@ -3,19 +3,18 @@
 import warp as wp
 
 from ...base.batch import NONE, length_of
-from ...base.bits import both, float_bits, larger, mix, pair, pick, pick_score, trailing_zeros
+from ...base.bits import float_bits, larger, mix, pair, pick, pick_score, trailing_zeros
 from ...features.columns import DISCONTINUOUS, MONOTONE, REORDERING, SWAP
 from ...features.orientation import record_jump
 from ...rules.match_gapped import end_of, span_of, start_of, width_of
-from ...rules.options import largest, recorded_rule
+from ...rules.options import OptionList, largest, recorded_rule
 from ...search.beam import Advance, Edge, Search
 from ...search.stack.expansion import Expansion, is_hopeless, propose, with_jump
 from . import GLUE_COUNT, HEIGHT, PHRASE_RULE_COUNT, RULE_COUNT, SWAPS, WIDTH
-from .orientation import forward_orientation
+from .orientation import forward_orientation, orientation_beside, score_for
 from .outlines import (
     Gaps,
     Grammar,
-    best_junction,
     ending_of,
     entry_gain,
     first_outline,
@@ -23,6 +22,7 @@ from .outlines import (
     junction,
     next_orientations_of,
     outline_of,
+    rounding_of,
     span_future,
     start_words,
 )
@@ -31,7 +31,7 @@ from .rewrites import (
     Remembered,
     Rewrite,
     forget,
-    options_of,
+    hopeful_places,
     remember,
     remembers,
     rewrite_of,
@@ -61,8 +61,7 @@ class Neighbours:
     # With shift-reduce orientation the right score is charged, and they are 0.
     monotone_correction: float
     swap_correction: float
-    on_left: bool  # one of its terminals lies just before the top span
-    on_right: bool
+    sides: int  # of the top span, on which one of its terminals lies
 
 
 @wp.struct
@@ -90,6 +89,7 @@ class Rewriting:
     state: State
     future: float  # weighted, of all but the top span
     level: float  # what the enclosing subtrees are charged for a level of height
+    rounding: float
 
 
 @wp.struct
@@ -102,20 +102,6 @@ class Successor:
     site: Site
     orientation: int
     height: int
-
-
-@wp.func(inline=True)
-def orientation_after(last: Neighbours, span: int, terminals: int) -> int:
-    is_monotone = both(last.on_left, start_of(terminals) == start_of(span))
-    is_swap = both(last.on_right, end_of(terminals) == end_of(span))
-    return pick(is_monotone, MONOTONE, pick(is_swap, SWAP, DISCONTINUOUS))
-
-
-@wp.func(inline=True)
-def score_for(scores: wp.vec3, orientation: int) -> float:
-    """Indexing would put the vector in memory."""
-    score = pick_score(orientation == SWAP, scores[SWAP], scores[DISCONTINUOUS])
-    return pick_score(orientation == MONOTONE, scores[MONOTONE], score)
 
 
 @wp.func(inline=True)
@@ -149,15 +135,9 @@ def begin(system: System, search: Search, sentence: int, hypothesis: int) -> flo
     stack = SpanStack()
     stack.top = span_of(0, length_of(search.batch, sentence))
     next_start, top = start_words(grammar, first, 0, 0), outline_of(grammar, first, stack.top)
-    system.states[hypothesis] = State(stack, 0.0, next_start, Neighbours(0.0, 0.0, True, False))
+    system.states[hypothesis] = State(stack, 0.0, next_start, Neighbours(0.0, 0.0, ON_LEFT))
     future = span_future(grammar, search, top, 0, next_start)
     return system.future_weight * (future + entry_gain(grammar, first, stack.top, ON_LEFT))
-
-
-@wp.func(inline=True)
-def delta_of(rewriting: Rewriting, rewrite: Rewrite, correction: float, junction: float) -> float:
-    delta = rewrite.delta + rewriting.level * rewrite.levels + rewrite.junction_weight * junction
-    return delta + (rewriting.future + correction)
 
 
 @wp.func(inline=True)
@@ -169,12 +149,27 @@ def propose_rewrite(
     rewrite: Rewrite,
 ) -> None:
     state, terminals = rewriting.state, rewrite.terminals
-    orientation = orientation_after(state.last, state.stack.top, terminals)
+    orientation = orientation_beside(state.last.sides, state.stack.top, terminals)
     guess = junction(grammar, search, rewrite.ending, state.next_start)
-    delta = delta_of(rewriting, rewrite, correction_for(state.last, orientation), guess)
+    delta = rewrite.delta + rewriting.level * rewrite.levels + rewrite.junction_weight * guess
+    delta += rewriting.future + correction_for(state.last, orientation)
     delta = with_jump(expansion, start_of(terminals), end_of(terminals), delta)
-    option_list, next_orientations = options_of(rewrite), rewrite.next_orientations
+    best = score_for(rewrite.bests, orientation) + rewriting.rounding
+    count = pick(is_hopeless(expansion, delta, best), 0, rewrite.options)
+    option_list = OptionList(rewrite.first_option, count, 0)
+    next_orientations = rewrite.next_orientations
     propose(search, expansion, rewrite.move, option_list, orientation, next_orientations, delta)
+
+
+@wp.func(inline=True)
+def least_hope(expansion: Expansion, rewriting: Rewriting) -> float:
+    """A rewrite that adds less has no edge above the threshold."""
+    last, prospect = rewriting.state.last, expansion.prospect
+    best = prospect.base + prospect.largest_ngram_bonus + rewriting.future + rewriting.rounding
+    best += larger(larger(last.monotone_correction, last.swap_correction), 0.0)
+    if expansion.has_jumps:
+        best += wp.max(expansion.jumps.scores) + larger(expansion.jumps.split, 0.0)
+    return expansion.threshold - best
 
 
 @wp.func(inline=True)
@@ -185,22 +180,13 @@ def propose_remembered(
     rewriting: Rewriting,
     run: wp.vec2i,
 ) -> None:
-    """Rounding keeps the order of sums, so no rewrite is dropped that `propose` would keep."""
-    rewrites, last = system.memory.rewrites, rewriting.state.last
-    correction = larger(larger(last.monotone_correction, last.swap_correction), 0.0)
-    guess = best_junction(system.grammar, search)
+    memory, sides = system.memory, rewriting.state.last.sides
+    least = least_hope(expansion, rewriting)
     for first in range(run[0], run[1], 64):
-        hopeful = wp.uint64(0)
-        for place in range(wp.min(first + 64, run[1]) - 1, first - 1, -1):
-            rewrite = rewrites[place]
-            delta = delta_of(rewriting, rewrite, correction, guess)
-            delta = with_jump(
-                expansion, start_of(rewrite.terminals), end_of(rewrite.terminals), delta
-            )
-            is_dropped = is_hopeless(expansion, delta, rewrite.best)
-            hopeful = hopeful + hopeful + wp.uint64(wp.where(is_dropped, 0, 1))
+        count = wp.min(run[1] - first, 64)
+        hopeful = hopeful_places(memory.hopes, first, count, sides, rewriting.level, least)
         while hopeful != wp.uint64(0):
-            rewrite = rewrites[first + trailing_zeros(hopeful)]
+            rewrite = memory.rewrites[first + trailing_zeros(hopeful)]
             propose_rewrite(system.grammar, search, expansion, rewriting, rewrite)
             hopeful = hopeful & (hopeful - wp.uint64(1))
 
@@ -215,7 +201,8 @@ def expand(
     if length > width_of(span):
         return
     future = weight * (state.waiting + unpaid(search, state.stack))
-    rewriting = Rewriting(state, future, search.rules.weights[HEIGHT] * float(state.stack.frames))
+    level = search.rules.weights[HEIGHT] * float(state.stack.frames)
+    rewriting = Rewriting(state, future, level, rounding_of(expansion.prospect.base, future))
     if remembers(memory):
         index = run_index(search, sentence, span, length)
         run = memory.runs[index]
@@ -238,7 +225,7 @@ def neighbours_after(search: Search, site: Site, forward: wp.vec3) -> Neighbours
     on_left, on_right = (sides & ON_LEFT) != 0, (sides & ON_RIGHT) != 0
     monotone = pick_score(on_left, forward[MONOTONE] - forward[DISCONTINUOUS], 0.0)
     swap = pick_score(on_right, forward[SWAP] - forward[DISCONTINUOUS], 0.0)
-    return Neighbours(monotone, swap, on_left, on_right)
+    return Neighbours(monotone, swap, sides)
 
 
 @wp.func(inline=True)
@@ -261,10 +248,10 @@ def successor(system: System, search: Search, sentence: int, edge: Edge) -> Succ
     else:
         sides = int(stack.frame.sides) & (ON_LEFT | ON_RIGHT)
         height += pop_span(stack, system.states[stack.frame.below].stack.frame)
-        last = Neighbours(0.0, 0.0, (sides & ON_LEFT) != 0, (sides & ON_RIGHT) != 0)
+        last = Neighbours(0.0, 0.0, sides)
         entry = entry_gain(grammar, first, stack.top, sides)
     future = state.waiting + gaps.future - entry
-    orientation = orientation_after(state.last, site.span, site.terminals)
+    orientation = orientation_beside(state.last.sides, site.span, site.terminals)
     return Successor(stack, last, future, entry, gaps, site, orientation, height)
 
 
@@ -281,8 +268,7 @@ def advance(system: System, search: Search, sentence: int, covered: int, edge: E
     delta += pick_score(after.stack.top != 0, forward, 0.0)
 
     last = after.last
-    sides = wp.where(last.on_left, 1, 0) + wp.where(last.on_right, 2, 0)
-    key = mix(stack_key(after.stack), wp.uint64(sides))
+    key = mix(stack_key(after.stack), wp.uint64(last.sides))
     key = mix(key, pair(float_bits(last.monotone_correction), float_bits(last.swap_correction)))
     future = after.future + after.entry + unpaid(search, after.stack)
     if grammar.table.shift_reduce:

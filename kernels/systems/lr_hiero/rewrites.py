@@ -8,12 +8,16 @@ import warp as wp
 
 from ...base.batch import IMPOSSIBLE, NONE, length_of
 from ...base.bits import larger, pick_score
+from ...base.vectors import WIDTH
 from ...base.warps import warp_size
-from ...rules.options import BEST_ORIENTATION, OptionList, estimate_of
+from ...features.columns import DISCONTINUOUS
+from ...rules.options import BEST_ORIENTATION, OptionList, best_estimate, estimate_of
 from ...search.beam import Search
+from .orientation import orientation_beside, score_for
 from .outlines import (
     Ending,
     Grammar,
+    best_junction,
     ending_of,
     first_outline,
     gaps_of,
@@ -23,16 +27,19 @@ from .outlines import (
     next_orientations_of,
     outline_index,
     outline_of,
+    rounding_of,
 )
 from .placements import fitting, next_fitting, site_on
 from .sites import keeps_order, last_nonterminal, site_score
+
+LEVELS, HOPE_COLUMNS = 4, 5
 
 
 @wp.struct
 class Rewrite:
     delta: float  # at the top level, and with nothing after it
     levels: float  # how often each enclosing subtree is charged for a level of height
-    best: float  # its options' best estimate
+    bests: wp.vec3  # [orientation] no option's estimate is higher, whatever the rounding
     junction_weight: float  # of its junction with the next span on the stack
     ending: Ending
     next_orientations: wp.vec3  # as `propose` takes them
@@ -45,6 +52,9 @@ class Rewrite:
 @wp.struct
 class Remembered:
     rewrites: wp.array[Rewrite]  # [place] empty where threads work in blocks
+    # [column, place] For each set of sides of the span on which a block may lie, the most that a
+    # rewrite's edges can add at the top level; then its `levels`. Vectors read past the last place.
+    hopes: wp.array2d[wp.float32]
     runs: wp.array[wp.vec2i]  # [span and terminals] a first place and an end, or an end of NONE
     count: wp.array[wp.int32]  # [1]
 
@@ -69,16 +79,18 @@ def rewrite_of(
             ending, junction_weight = ending_of(search, last_state), future_weight
         else:
             best = float(IMPOSSIBLE)
+            highest = best_estimate(search.cache, OptionList(placement.first_option, 1, 0))
             for offset in range(wp.min(placement.options, grammar.table.options_tried)):
                 option = placement.first_option + offset
                 own = ending_of(search, search.cache.options[option].ending)
-                loss = estimate_of(search.cache, option).scores[BEST_ORIENTATION] - placement.best
+                loss = estimate_of(search.cache, option).scores[BEST_ORIENTATION] - highest
                 best = larger(best, loss + junction(grammar, search, own, gaps.start))
             future += best
+    delta = site_score(search, site) + future_weight * future
     return Rewrite(
-        site_score(search, site) + future_weight * future,
+        delta,
         1.0 + future_weight * float(gaps.heights),
-        pick_score(is_usable, placement.best, IMPOSSIBLE),
+        placement.bests + wp.vec3(rounding_of(delta, placement.bests[DISCONTINUOUS])),
         junction_weight,
         ending,
         future_weight * (next_orientations - wp.vec3(gaps.gain)),
@@ -87,11 +99,6 @@ def rewrite_of(
         placement.first_option,
         wp.where(is_usable, placement.options, 0),
     )
-
-
-@wp.func(inline=True)
-def options_of(rewrite: Rewrite) -> OptionList:
-    return OptionList(rewrite.first_option, rewrite.options, 0)
 
 
 @wp.func(inline=True)
@@ -133,7 +140,33 @@ def remember(
     while move != NONE:
         rewrite = rewrite_of(grammar, search, sentence, span, move, future_weight)
         memory.rewrites[end] = rewrite
+        hope = rewrite.delta + rewrite.junction_weight * best_junction(grammar, search)
+        hope = pick_score(rewrite.options > 0, hope, IMPOSSIBLE)
+        for sides in range(LEVELS):
+            orientation = orientation_beside(sides, span, rewrite.terminals)
+            memory.hopes[sides, end] = hope + score_for(rewrite.bests, orientation)
+        memory.hopes[LEVELS, end] = rewrite.levels
         end += 1
         move = next_fitting(grammar.table, walk)
     memory.count[0] = end
     return wp.vec2i(first, end)
+
+
+@wp.func_native(f"""
+    unsigned long long found = 0;
+#if !defined(__CUDA_ARCH__)
+    using namespace vectors;
+    const float* own = wp::address(hopes, sides, first);
+    const float* levels = wp::address(hopes, {LEVELS}, first);
+    for (int place = 0; place < count; place += {WIDTH}) {{
+        Mask is_hopeful = load(own + place) + level * load(levels + place) >= least;
+        found |= (unsigned long long)bit_set(is_hopeful & (elements() < count - place)) << place;
+    }}
+#endif
+    return found;
+""")
+def hopeful_places(
+    hopes: wp.array2d[wp.float32], first: int, count: int, sides: int, level: float, least: float
+) -> wp.uint64:
+    """A bit for each of up to 64 remembered rewrites that may add so much, if each level of height
+    is charged `level`."""

@@ -6,7 +6,7 @@ A proposal only joins its warp's queue. listing.py then scans the options of man
 import warp as wp
 
 from ...base.bits import both, pick, pick_score
-from ...base.warps import may_write
+from ...base.warps import may_write, warp_size
 from ...features.columns import LM
 from ...features.jumps import JumpGuesses, guess_of, jump_from
 from ...lm.automaton import EMPTY_CONTEXT, Automaton
@@ -148,6 +148,8 @@ def propose(
     keeps = both(option_list.count > 0, not is_hopeless(expansion, delta, best))
     if may_write(keeps):
         place = wp.atomic_add(expansion.proposal_counts, expansion.queue, 1)
+        if warp_size() > 1 and place >= expansion.proposals.shape[1]:
+            return  # lanes would race for the spare place
         prospect = expansion.prospect
         prospect.base += delta
         proposals = expansion.proposals

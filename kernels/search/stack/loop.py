@@ -152,6 +152,7 @@ def _specialised(system_plugin: ModuleType, *features: ModuleType) -> SimpleName
     has_features, has_branches = bool(features), hasattr(plugin, "branches")
     # Without branches, each parent may propose many moves.
     fewest_branches = FEWEST_BRANCHES if has_branches else FEWEST_BRANCHES // 4
+    fewest_branches = getattr(system_plugin, "FEWEST_BRANCHES", fewest_branches)
     System = plugin.System
     begin, expand, advance = plugin.begin, plugin.expand, plugin.advance
     commit, describe = plugin.commit, plugin.describe

@@ -183,29 +183,35 @@ def draft_span(
     draft = Draft(Outline(wp.vec3(IMPOSSIBLE), 0, 0, 0, Ending()), no_opening(), no_opening())
     to_beat, moves, hopes = wp.vec3(0.5 * IMPOSSIBLE), _Moves(), _Hopes()
     terminals, walk = wp.min(search.batch.reach[sentence], width_of(span)), Fitting()
-    count = int(_AT_ONCE)
-    while count == _AT_ONCE:
+    move = int(NONE)
+    while move != NONE or terminals > 0:
         count = int(0)
-        while count < _AT_ONCE:
-            move = next_fitting(table, walk)
-            if move != NONE:
-                moves[count] = move
-                count += 1
-            elif terminals == 0:
-                break
-            else:
+        while count < _AT_ONCE and (move != NONE or terminals > 0):
+            if move == NONE:
                 walk = fitting(table, search, sentence, span, terminals, share, shares)
+                move = next_fitting(table, walk)
                 terminals -= 1
+            while count < _AT_ONCE and move != NONE:
+                moves[count] = move
+                move = next_fitting(table, walk)
+                count += 1
         best, best_hope = int(0), float(IMPOSSIBLE)
         for place in range(count):
             hopes[place] = hope_of(grammar, search, first, span, moves[place])
             hope = hopes[place] + table.placements[moves[place]].tried[DISCONTINUOUS]
             best, best_hope = pick(hope > best_hope, place, best), larger(hope, best_hope)
-        for step in range(count):
-            place = pick(step == 0, best, pick(step == best, 0, step))
-            tried = table.placements[moves[place]].tried
-            if largest(tried + wp.vec3(hopes[place]) - to_beat) >= 0.0:
-                draft = with_rule(grammar, search, sentence, span, moves[place], draft)
+        # Each round of the outer loop tries a rule, so a warp's lanes do that together.
+        step = int(0)
+        while step < count:
+            chosen = int(NONE)
+            while step < count and chosen == NONE:
+                place = pick(step == 0, best, pick(step == best, 0, step))
+                tried = table.placements[moves[place]].tried
+                if largest(tried + wp.vec3(hopes[place]) - to_beat) >= 0.0:
+                    chosen = moves[place]
+                step += 1
+            if chosen != NONE:
+                draft = with_rule(grammar, search, sentence, span, chosen, draft)
                 to_beat = scores_to_beat(grammar, search, draft)
     return draft
 
@@ -250,7 +256,7 @@ def estimate_spans(
         width = phase >> 1
         spans = length - width + 1
         lanes = wp.min(threads.count, WARP_SIZE * (1 + width // _WIDTHS_PER_WARP))
-        shares = wp.max(lanes // spans, 1)
+        shares = wp.clamp(lanes // spans, 1, wp.max(width, 1))
         if width == 0:
             if phase == 0 and thread == 0:
                 finish_span(grammar, search, sentence, 0, sentence_end())

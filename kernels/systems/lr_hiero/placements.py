@@ -13,6 +13,7 @@ import warp as wp
 from ... import MODULE_OPTIONS
 from ...base.batch import IMPOSSIBLE, MAX_LENGTH, NONE, USES, length_of, report_full
 from ...base.bits import both, pick, pick_score, trailing_zeros
+from ...base.coverage import Positions
 from ...base.prefetch import prefetch
 from ...base.threads import ThreadBlock, sync_threads
 from ...rules.match_gapped import (
@@ -48,6 +49,7 @@ from .sites import GLUED_RIGHT, Site, backwards, glued, match_site, measured, ph
 wp.set_module_options(MODULE_OPTIONS)
 
 LISTS = 3
+SHARES = 128  # as many as `Positions` holds
 CLEAR, COUNT, ADD_UP, WRITE, PHASES = range(5)
 _OPTIONS_READ = 8  # of each option list, for a bound on its estimates
 
@@ -196,6 +198,23 @@ def placement_at(walk: Fitting, candidate: int) -> int:
 
 
 @wp.func(inline=True)
+def fits(table: Placements, walk: Fitting, candidate: int) -> int:
+    met = (walk.query - table.bounds[placement_at(walk, candidate)]) & _MET
+    return wp.where(both((met & _ALL_OF) == _ALL_OF, met > _ALL_OF), 1, 0)
+
+
+@wp.func(inline=True)
+def fitting_shares(table: Placements, walk: Fitting) -> Positions:
+    """The first candidates of those walks with a stride of `SHARES` that find a placement."""
+    low, high = wp.uint64(0), wp.uint64(0)
+    for candidate in range(walk.ends[3]):
+        bit = wp.uint64(fits(table, walk, candidate)) << wp.uint64(candidate & 63)
+        low = low | wp.where((candidate & 64) == 0, bit, wp.uint64(0))
+        high = high | wp.where((candidate & 64) == 0, wp.uint64(0), bit)
+    return Positions(low, high)
+
+
+@wp.func(inline=True)
 def next_fitting(table: Placements, walk: wp.ref[Fitting]) -> int:
     """The next placement, or NONE. Candidates are tested 64 at a time, with no branch for each."""
     while walk.found == wp.uint64(0):
@@ -204,9 +223,7 @@ def next_fitting(table: Placements, walk: wp.ref[Fitting]) -> int:
         walk.first = walk.next
         end, bit = wp.min(walk.ends[3], walk.next + 64 * walk.stride), wp.uint64(0)
         while walk.next < end:
-            met = (walk.query - table.bounds[placement_at(walk, walk.next)]) & _MET
-            fits = wp.where(both((met & _ALL_OF) == _ALL_OF, met > _ALL_OF), 1, 0)
-            walk.found = walk.found | wp.uint64(fits) << bit
+            walk.found = walk.found | wp.uint64(fits(table, walk, walk.next)) << bit
             walk.next = walk.next + walk.stride
             bit += wp.uint64(1)
     candidate = walk.first + trailing_zeros(walk.found) * walk.stride

@@ -4,6 +4,7 @@ import warp as wp
 
 from ...base.batch import NONE, length_of
 from ...base.bits import float_bits, larger, mix, pair, pick, pick_score, trailing_zeros
+from ...base.coverage import Positions
 from ...features.columns import DISCONTINUOUS, MONOTONE, REORDERING, SWAP
 from ...features.orientation import record_jump
 from ...rules.match_gapped import end_of, span_of, start_of, width_of
@@ -26,7 +27,7 @@ from .outlines import (
     span_future,
     start_words,
 )
-from .placements import fitting, next_fitting, site_on
+from .placements import SHARES, fitting, fitting_shares, next_fitting, site_on
 from .rewrites import (
     Remembered,
     Rewrite,
@@ -51,6 +52,8 @@ from .sites import (
     site_score,
 )
 from .span_stack import SpanStack, descend, pop_span, push_nonterminals, stack_key
+
+FEWEST_BRANCHES = 16  # a lone thread's branch proposes many moves
 
 
 @wp.struct
@@ -192,14 +195,21 @@ def propose_remembered(
 
 
 @wp.func(inline=True)
+def branches(system: System, search: Search, sentence: int, parent: int, length: int) -> Positions:
+    """A block's threads take a rule each, and a lone thread all that it remembers."""
+    span, table = system.states[parent].stack.top, system.grammar.table
+    if remembers(system.memory) or length > width_of(span):
+        return Positions(wp.uint64(wp.where(length > width_of(span), 0, 1)), wp.uint64(0))
+    return fitting_shares(table, fitting(table, search, sentence, span, length, 0, 1))
+
+
+@wp.func(inline=True)
 def expand(
     system: System, search: Search, expansion: wp.ref[Expansion], covered: int, length: int
 ) -> None:
     grammar, memory, weight = system.grammar, system.memory, system.future_weight
     state, sentence = system.states[expansion.parent], expansion.sentence
     span = state.stack.top
-    if length > width_of(span):
-        return
     future = weight * (state.waiting + unpaid(search, state.stack))
     level = search.rules.weights[HEIGHT] * float(state.stack.frames)
     rewriting = Rewriting(state, future, level, rounding_of(expansion.prospect.base, future))
@@ -211,7 +221,7 @@ def expand(
             memory.runs[index] = run
         propose_remembered(system, search, expansion, rewriting, run)
         return
-    walk = fitting(grammar.table, search, sentence, span, length, 0, 1)
+    walk = fitting(grammar.table, search, sentence, span, length, expansion.branch, SHARES)
     move = next_fitting(grammar.table, walk)
     while move != NONE:
         rewrite = rewrite_of(grammar, search, sentence, span, move, weight)

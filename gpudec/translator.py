@@ -23,7 +23,7 @@ from gpudec.device.runtime import Device, choose_device
 from gpudec.errors import UserError
 from gpudec.memory.memory import Memory
 from gpudec.model.model import Model
-from gpudec.model.store.identity import links_identity, model_identity
+from gpudec.model.store.identity import confidence_identity, links_identity, model_identity
 from gpudec.settings import require
 from gpudec.stream.batches import default_threads
 from gpudec.stream.decoder import Decoder, search_settings
@@ -54,6 +54,7 @@ class Translator:
     `settings` override the model's search settings, such as `beam` and `distortion_limit`.
     `glossary` is the path of a TSV or CSV file, or a mapping from terms to their translations.
     `tm` is a translation memory: the path of a corpus file, several paths, or a mapping.
+    `confidence` gives each `Translation` the chrF to expect.
     `device`, `threads` and `batch_size` change the speed, and never a result.
     """
 
@@ -69,6 +70,7 @@ class Translator:
         glossary: GlossarySource | None = None,
         unknown: UnknownChoice = "copy",
         tm: PairSource | None = None,
+        confidence: bool = False,
         **settings: Any,
     ) -> None:
         if not isinstance(model, Model):
@@ -85,7 +87,7 @@ class Translator:
         terms = None if glossary is None else Glossary.of(glossary)
         languages = model.source_language, model.target_language
         memory = None if tm is None else Memory.of(tm, languages)
-        options = Options(bool(tokenized), markup, terms, unknown, memory)
+        options = Options(bool(tokenized), markup, terms, unknown, memory, bool(confidence))
         self.pipeline = Pipeline(decoder, options, self.threads, batch_size, settings)
         self.weights = decoder.model.weights  # some settings stand for other weights
         self._columns = feature_columns(model.weights)
@@ -114,6 +116,7 @@ class Translator:
         """A digest of all that the translations depend on. It is the same in every process."""
         model = model_identity(self.model), links_identity(self.model)
         facts = [VERSION, model, asdict(self.settings), self.pipeline.options.fingerprint()]
+        facts += [confidence_identity(self.model)] if self.pipeline.options.confidence else []
         return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()[:32]
 
     def __getstate__(self) -> "_Pickled":

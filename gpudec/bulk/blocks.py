@@ -197,7 +197,8 @@ class BlockReader:
         if self.source.kind in (Kind.CSV, Kind.PO):  # their records keep their line ends
             return buffers_of(filled)[0].data
         if found.faults and self._reading.is_annotated:
-            copy = partial(copied_record, spec.format, spec.n_best is not None, spec.align)
+            shown = spec.n_best is not None, spec.align, spec.options.confidence
+            copy = partial(copied_record, spec.format, *shown)
             copies = [copy(records[at].as_py(), fault) for at, fault in found.faults.items()]
             filled = replaced(filled, np.array(list(found.faults)), copies)
         return output_lines(spec.format, filled, first)

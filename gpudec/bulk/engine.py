@@ -69,7 +69,7 @@ class Engine(Protocol):
 
 class LocalEngine:
     def __init__(self, spec: JobSpec, device: str) -> None:
-        from gpudec.model.store.identity import links_identity, model_identity
+        from gpudec.model.store.identity import confidence_identity, links_identity, model_identity
 
         translator = load_translator(
             spec.model, spec.settings, device, spec.threads, spec.batch_size, spec.options, spec.tm
@@ -82,6 +82,8 @@ class LocalEngine:
         own: dict[str, Any] = {"the model": model_identity(translator.model), RELEASE: VERSION}
         own |= self._pipeline.options.fingerprint()
         own |= {"--format": spec.format, "--n-best": spec.n_best, "--align": spec.align}
+        if spec.options.confidence:
+            own["the model's fit for confidence"] = confidence_identity(translator.model)
         # The first release read no links, so its checkpoints suit any.
         links = {"the model's word links": links_identity(translator.model)}
         fingerprint = Fingerprint().with_values(_by_name(translator.settings) | own | links)

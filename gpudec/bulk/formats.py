@@ -43,7 +43,7 @@ def formatter(name: str, model: "Model", with_n_best: bool, with_links: bool) ->
     columns = feature_columns(model.weights)
     names = {feature: moses_name(feature, model) for feature in columns}
     formatters: dict[str, Formatter] = {
-        "text": lambda translated: translated.best_texts(),
+        "text": _text_records,
         "jsonl": partial(_json_records, columns, with_n_best, with_links),
         "moses": partial(_moses_records, {names[k]: own for k, own in columns.items()}, with_links),
     }
@@ -56,7 +56,9 @@ def without_confidences(records: Strings) -> tuple[Strings, np.ndarray]:
     return pc.list_element(parts, 1), pc.list_element(parts, 0).cast(pa.float64()).to_numpy()
 
 
-def copied_record(name: str, with_n_best: bool, with_links: bool, line: bytes, fault: str) -> str:
+def copied_record(
+    name: str, with_n_best: bool, with_links: bool, with_confidence: bool, line: bytes, fault: str
+) -> str:
     """The record, in jsonl or moses, of a bad line that is passed through."""
     text = strings([line.decode(errors="replace")])
     if name == "moses":
@@ -64,6 +66,8 @@ def copied_record(name: str, with_n_best: bool, with_links: bool, line: bytes, f
     members = {"translation": json_strings(text)}
     for key, value in {"score": 0, "features": {}, "derivation": []}.items():
         members[key] = strings([json.dumps(value)])
+    if with_confidence:
+        members["confidence"] = strings(["0.0"])
     if with_links:
         members["alignment"] = strings(["[]"])
     if with_n_best:
@@ -82,6 +86,13 @@ def output_lines(name: str, records: pa.Array, first: int) -> memoryview:
     return buffers_of(pc.binary_join_element_wise(*parts, line_end, nothing))[0].data
 
 
+def _text_records(translated: "Translated") -> Strings:
+    if translated.confidences is None:
+        return translated.best_texts()
+    numbers = json_floats(translated.confidences[translated.offsets[:-1]])
+    return concatenated(numbers, "\t", translated.best_texts())
+
+
 def _json_records(
     columns: FeatureColumns, with_n_best: bool, with_links: bool, translated: "Translated"
 ) -> Strings:
@@ -96,6 +107,8 @@ def _json_records(
         "features": json_objects(features),
         "derivation": translated.derivations,
     }
+    if translated.confidences is not None:
+        members["confidence"] = json_floats(translated.confidences)
     if translated.source.matches is not None:
         names = translated.memory_matches
         members["memory"] = only_where(names.is_valid(), json_strings(names))

@@ -52,6 +52,7 @@ def _summary(model: "Model") -> dict[str, Any]:
             "tensor_bytes": tensor_bytes(model),
         },
         "stores_links": model.rules.links is not None,
+        "has_confidence": model.confidence is not None,
         "added_features": {
             name: {"kind": own.kind(), **own.summary()} for name, own in model.features.items()
         },

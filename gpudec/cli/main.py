@@ -24,6 +24,7 @@ COMMANDS = {
     "train": "train",
     "train-all": "train_all",
     "tune": "tune",
+    "adapt": "adapt",
     "eval": "evaluate",
     "explain": "explain",
     "serve": "serve",

@@ -114,6 +114,9 @@ def command(
     align: Annotated[
         bool, Option("--align", help="Add each translation's word links, in jsonl or moses.")
     ] = False,
+    confidence: Annotated[
+        bool, Option("--confidence", help="Add the chrF to expect, in jsonl or beside a column.")
+    ] = False,
     distortion_limit: Annotated[
         int | None, Option(help="The longest jump in the source; -1 for no limit.")
     ] = None,
@@ -173,6 +176,8 @@ def command(
         raise UserError(
             "plain text has no place for links: for --align, add --format jsonl or moses"
         )
+    if form == Format.MOSES and confidence:
+        raise UserError("Moses's format has no place for --confidence: use --format jsonl")
     if quiet:
         logging.getLogger("gpudec").setLevel(logging.ERROR)
     flags: dict[str, Any] = {
@@ -190,6 +195,7 @@ def command(
         None if input_format == InputFormat.AUTO else Kind(input_format),
         copies_bad_lines=on_error == OnError.COPY,
         is_annotated=form != Format.TEXT,
+        has_confidence=confidence,
     )
     if reading.copies_bad_lines and trees:
         raise UserError(
@@ -199,7 +205,7 @@ def command(
     inputs = [*(sources or []), *(more_sources or [])]
     jobs = list_jobs(inputs, target, trees, None if shard is None else Shard.parse(shard), reading)
     terms = None if glossary is None else Glossary.of(glossary, encoding)
-    text_options = Options(tokenized, markup.value, terms, unknown.value)
+    text_options = Options(tokenized, markup.value, terms, unknown.value, confidence=confidence)
     spec = JobSpec(
         model, settings, text_options, form.value, n_best, bool(trees), threads, batch_size, align
     )

@@ -46,6 +46,7 @@ class Model:
     target_tokenizer: Tokenizer | None = None
     source_language: str | None = None
     target_language: str | None = None
+    confidence: bytes | None = None  # its fit, which is parsed only when it is asked for
     moses_names: dict[str, str] = field(default_factory=dict)  # from an imported moses.ini
     provenance: dict[str, Any] = field(default_factory=dict)  # how it was made, as JSON values
     checksums: dict[str, Any] = field(default_factory=dict)  # of the files it was mapped from

@@ -8,7 +8,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.types import Scope
 
 from gpudec.server import schemas
-from gpudec.server.batcher import AlignedNBest
+from gpudec.server.batcher import AnnotatedNBest
 from gpudec.server.gate import Route
 from gpudec.server.languages import names_of, pivot_of
 from gpudec.server.limits import MAX_AUDIO_SECONDS, Refusal
@@ -88,13 +88,15 @@ class Api:
         source, detection = self._source(asked.source, texts)
         route = self._languages.route(source, self._languages.code(asked.target))
         is_html, n_best = asked.format == "html", 1 + asked.alternatives
-        wording = Wording(asked.glossary or {}, asked.unknown, is_html)
+        wording = Wording(asked.glossary or {}, asked.unknown, is_html, asked.confidence)
         found = await self._service.translate(texts, route, is_html, n_best, asked.align, wording)
         answer: Answer = {"translatedText": [variants[0] for variants in found]}
         if asked.alternatives:
             answer["alternatives"] = [variants[1:] for variants in found]
         if asked.align:
-            answer["alignment"] = [cast(AlignedNBest, own).links.tolist() for own in found]
+            answer["alignment"] = [cast(AnnotatedNBest, own).links.tolist() for own in found]
+        if asked.confidence:
+            answer["confidence"] = [cast(AnnotatedNBest, own).confidence for own in found]
         if detection:
             answer["detectedLanguage"] = [detection] * len(texts)
         if isinstance(asked.q, str):

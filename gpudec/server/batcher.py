@@ -22,16 +22,20 @@ from gpudec.stream.workers import Crew
 from gpudec.translator import Translator
 
 NBests = list[list[str]]  # [line, rank]
+NO_LINKS = np.zeros((0, 2, 2), np.int64)
 
 _LEAST_SHARE = 16  # lines; in smaller batches, launching kernels is much of the cost
 
 
-class AlignedNBest(list[str]):
-    """The translations of a line, with the `CharacterLinks` of the first."""
+class AnnotatedNBest(list[str]):
+    """The translations of a line, with the first one's `CharacterLinks` and confidence."""
 
-    def __init__(self, texts: list[str], links: np.ndarray) -> None:
+    def __init__(
+        self, texts: list[str], links: np.ndarray = NO_LINKS, confidence: float = 1.0
+    ) -> None:
         super().__init__(texts)
         self.links = links
+        self.confidence = confidence
 
 
 class _Job(NamedTuple):
@@ -69,8 +73,8 @@ class Batcher:
         options: Options | None = None,
         aligns: bool = False,
     ) -> "asyncio.Future[NBests]":
-        """`options` take the place of the translator's own. `aligns` gives each line an
-        `AlignedNBest`."""
+        """`options` take the place of the translator's own. With `aligns`, or confidence among
+        them, each line gets an `AnnotatedNBest`."""
         loop = asyncio.get_running_loop()
         key = translator, options or translator.pipeline.options, n_best, aligns
         job = _Job(lines, loop.create_future())
@@ -142,8 +146,8 @@ def _decoded(
     try:
         lines = pipeline.trees.lines([line for text in texts for line in text], None)
         found = iter(
-            _aligned(pipeline, lines, n_best)
-            if aligns
+            _annotated(pipeline, lines, n_best, aligns)
+            if aligns or pipeline.options.confidence
             else pipeline.texts(lines, n_best).to_pylist()
         )
     except Exception as failure:
@@ -154,12 +158,21 @@ def _decoded(
     return [list(islice(found, len(text))) for text in texts]
 
 
-def _aligned(pipeline: Pipeline, lines: Lines, n_best: int) -> list[AlignedNBest]:
-    def work(window: Lines, crew: Crew) -> list[AlignedNBest]:
+def _annotated(pipeline: Pipeline, lines: Lines, n_best: int, aligns: bool) -> list[AnnotatedNBest]:
+    def work(window: Lines, crew: Crew) -> list[AnnotatedNBest]:
         block = pipeline.translate(window, n_best, crew)
-        texts, links = block.texts.to_pylist(), CharacterLinks.of(block)
-        bounds = pairwise(block.offsets.tolist())
-        return [AlignedNBest(texts[first:end], links.row(first)) for first, end in bounds]
+        texts, links = block.texts.to_pylist(), CharacterLinks.of(block) if aligns else None
+        confidences = (
+            [1.0] * len(texts) if block.confidences is None else block.confidences.tolist()
+        )
+        return [
+            AnnotatedNBest(
+                texts[first:end],
+                NO_LINKS if links is None else links.row(first),
+                confidences[first],
+            )
+            for first, end in pairwise(block.offsets.tolist())
+        ]
 
     return list(chain.from_iterable(pipeline.map(lines, n_best, work)))
 

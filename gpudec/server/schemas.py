@@ -34,6 +34,7 @@ class TranslateRequest(DetectRequest):
         "copy", description="What becomes of words that the model lacks; mark gives ⟦word⟧."
     )
     align: bool = Field(False, description="Also give the word links.")
+    confidence: bool = Field(False, description="Also give the chrF to expect, from 0 to 1.")
 
 
 class ManyRequest(Keyed):
@@ -63,6 +64,7 @@ class Translated(BaseModel):
     alignment: list[_Link] | list[list[_Link]] | None = Field(
         None, description="Pairs of spans [start, end) of code points, in `q` and `translatedText`."
     )
+    confidence: float | list[float] | None = Field(None, description="Of `translatedText`.")
     detectedLanguage: Detection | list[Detection] | None = None
 
 

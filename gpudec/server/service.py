@@ -1,16 +1,18 @@
 """What the service does, apart from HTTP."""
 
 import asyncio
-from collections.abc import Iterator, Mapping
-from functools import reduce
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial, reduce
 from itertools import islice
 from typing import Any, cast
 
 import numpy as np
 
+from gpudec.errors import UserError
 from gpudec.markup.edits import changed
 from gpudec.memory.memory import Memory
-from gpudec.server.batcher import AlignedNBest, Batcher, NBests
+from gpudec.server.batcher import NO_LINKS, AnnotatedNBest, Batcher, NBests
 from gpudec.server.languages import Direction, Languages, known_shares, pivot_of
 from gpudec.server.layout import FinishedLayout, HtmlLayout, Layout
 from gpudec.server.limits import (
@@ -73,7 +75,16 @@ class Service:
         aligns: bool = False,
         wording: Wording | None = None,
     ) -> NBests:
-        """Up to `n_best` distinct translations of each text; with `aligns`, an `AlignedNBest`."""
+        """Up to `n_best` distinct translations of each text.
+
+        With `aligns`, or a `wording` that asks for confidence, they are an `AnnotatedNBest`.
+        """
+        rates = bool(wording and wording.confidence)
+        for step in route if rates else ():
+            try:
+                self.translators[step].pipeline.estimator()
+            except UserError as error:
+                raise Refusal(400, f"from {step[0]} to {step[1]}, {error}") from None
         with self._queue.taken(self._size(texts) * len(route) * n_best):
             lifts = is_html and all(self.translators[step].pipeline.markup for step in route)
             layouts = [HtmlLayout(text, lifts) if is_html else Layout(text) for text in texts]
@@ -82,7 +93,7 @@ class Service:
                     layouts[place] = FinishedLayout(stored)
             lines = [line for layout in layouts for line in layout.lines]
             found = iter(await self._along(route, lines, n_best, aligns, wording))
-        fill = _aligned_variants if aligns else _variants
+        fill = partial(_annotated_variants, aligns=aligns) if aligns or rates else _variants
         return [fill(layout, list(islice(found, len(layout.lines)))) for layout in layouts]
 
     async def translate_many(
@@ -120,7 +131,7 @@ class Service:
         wording: Wording | None = None,
     ) -> NBests:
         if not route or not lines:
-            return [AlignedNBest([line], np.array([[(0, len(line))] * 2])) for line in lines]
+            return [AnnotatedNBest([line], np.array([[(0, len(line))] * 2])) for line in lines]
         found: list[NBests] = []  # [step]
         for step in route:
             wanted = n_best if step == route[-1] else 1
@@ -129,10 +140,9 @@ class Service:
             options = wording.options(own, step, route) if wording else None
             found.append(await self._batcher.translate(translator, lines, wanted, options, aligns))
             lines = _best(found[-1])
-        if not aligns:
+        if len(route) == 1 or not (aligns or (wording and wording.confidence)):
             return found[-1]
-        links = (reduce(chained, steps) for steps in zip(*map(_links, found), strict=True))
-        return list(map(AlignedNBest, found[-1], links))
+        return [_through_pivot(steps, aligns) for steps in zip(*found, strict=True)]
 
     def _size(self, texts: list[str]) -> int:
         # An empty text counts too, or a list of them would have no limit.
@@ -164,12 +174,25 @@ def _best(n_bests: NBests) -> list[str]:
 
 
 def _links(n_bests: NBests) -> list[np.ndarray]:
-    return [cast(AlignedNBest, n_best).links for n_best in n_bests]
+    return [cast(AnnotatedNBest, n_best).links for n_best in n_bests]
 
 
-def _aligned_variants(layout: Layout, n_bests: NBests) -> list[str]:
-    links = layout.alignment(_best(n_bests), _links(n_bests))
-    return AlignedNBest(_variants(layout, n_bests), links)
+def _confidences(n_bests: Sequence[list[str]]) -> list[float]:
+    return [cast(AnnotatedNBest, n_best).confidence for n_best in n_bests]
+
+
+def _through_pivot(steps: Sequence[list[str]], aligns: bool) -> AnnotatedNBest:
+    """One line's translations in each step. The second step keeps the first one's errors."""
+    links = reduce(chained, _links(list(steps))) if aligns else NO_LINKS
+    return AnnotatedNBest(steps[-1], links, math.prod(_confidences(steps)))
+
+
+def _annotated_variants(layout: Layout, n_bests: NBests, aligns: bool) -> list[str]:
+    """In a text's confidence, each line counts by its length."""
+    links = layout.alignment(_best(n_bests), _links(n_bests)) if aligns else NO_LINKS
+    lengths = [len(line) or 1 for line in layout.lines]
+    confidence = float(np.average(_confidences(n_bests), weights=lengths)) if lengths else 1.0
+    return AnnotatedNBest(_variants(layout, n_bests), links, round(confidence, 3))
 
 
 def _variants(layout: Layout, n_bests: NBests) -> list[str]:

@@ -1,4 +1,4 @@
-"""What a request says about single words: its glossary, and what becomes of unknown words."""
+"""What a request says about its text: a glossary, unknown words, and a wish for confidence."""
 
 import html
 from collections.abc import Mapping
@@ -12,7 +12,13 @@ from gpudec.text.glossary.glossary import Glossary
 
 
 class Wording:
-    def __init__(self, terms: Mapping[str, str], unknown: UnknownChoice, is_html: bool) -> None:
+    def __init__(
+        self,
+        terms: Mapping[str, str],
+        unknown: UnknownChoice,
+        is_html: bool,
+        confidence: bool = False,
+    ) -> None:
         if len(terms) > MAX_TERMS:
             seen = f"the glossary has {len(terms):,} terms, and the limit is {MAX_TERMS:,}"
             raise Refusal(413, f"{seen}: send those that the text has")
@@ -26,6 +32,7 @@ class Wording:
             raise Refusal(400, f"glossary is not valid: {error}") from None
         self._translations = list(terms.values())
         self._unknown = unknown
+        self.confidence = confidence
 
     def options(self, usual: Options, step: Direction, route: list[Direction]) -> Options:
         """Through a pivot, the first model writes the terms, and the second leaves them alone."""
@@ -34,6 +41,5 @@ class Wording:
             glossary = Glossary.of(
                 {text.casefold(): text.casefold() for text in self._translations}
             )
-        return replace(
-            usual, glossary=glossary, unknown=self._unknown if step == route[-1] else "copy"
-        )
+        unknown = self._unknown if step == route[-1] else "copy"
+        return replace(usual, glossary=glossary, unknown=unknown, confidence=self.confidence)

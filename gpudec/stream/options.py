@@ -25,6 +25,7 @@ class Options:
     glossary: Glossary | None = None
     unknown: UnknownChoice = "copy"
     tm: "Memory | None" = None
+    confidence: bool = False
 
     def __post_init__(self) -> None:
         require(self.markup in get_args(MarkupChoice), "markup", self.markup, "auto or none")

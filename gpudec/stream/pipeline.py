@@ -5,13 +5,14 @@ import threading
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from gpudec.arrays.rows import owners_of, take_rows
 from gpudec.arrays.strings import Strings
+from gpudec.device.runtime import WARP_LOCK
 from gpudec.markup import Lifted, Markup
 from gpudec.model.text_codec import TextCodec
 from gpudec.search.candidates import Candidates
@@ -34,6 +35,9 @@ from gpudec.stream.trees import SourceTrees
 from gpudec.stream.unknown import with_unknown_marked, without_unknown
 from gpudec.stream.workers import Crew, on_threads
 from gpudec.text.strings import cleaned_block, cleaned_documents, on_one_line
+
+if TYPE_CHECKING:
+    from gpudec.confidence.estimator import Estimator
 
 Result = TypeVar("Result")
 
@@ -61,6 +65,9 @@ class Pipeline:
         self._vetting = _made_once(partial(_vetting, decoder))
         self._search_slots = search_slots(decoder.device)
         self._keeps_line_breaks = False
+        self.estimator = _made_once(partial(_estimator, decoder))
+        if options.confidence:
+            self.estimator()  # refuses a model with no fit
 
     def with_options(self, options: Options) -> Self:
         """One that shares this one's tables and workspaces."""
@@ -210,7 +217,8 @@ class Pipeline:
         )
         alignment = target.alignment(source, spelt, source.lifted.needs_links)
         restored = source.lifted.restore(target.segments, spelt.texts, alignment)
-        return Translated(source, joins, target, spelt, restored)
+        estimator = self.estimator() if self.options.confidence else None
+        return Translated(source, joins, target, spelt, restored, estimator)
 
     def _search_distinct_texts(
         self, source: Source, wanted: int, crew: Crew
@@ -243,6 +251,13 @@ def _made_once(make: Callable[..., Result]) -> Callable[..., Result]:
             return cached(*arguments, **options)
 
     return get
+
+
+def _estimator(decoder: Decoder) -> "Estimator":
+    # Defining its kernels takes time, which other runs need not spend.
+    with WARP_LOCK:
+        from gpudec.confidence.estimator import Estimator
+    return Estimator.of(decoder.model)
 
 
 def _vetting(decoder: Decoder) -> tuple[Decoder, Placeholders]:

@@ -1,6 +1,7 @@
 """The translations of a block of lines, as arrays."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,9 @@ from gpudec.stream.source import Source
 from gpudec.stream.target import Target
 from gpudec.text.tokens.block import Spelt
 
+if TYPE_CHECKING:
+    from gpudec.confidence.estimator import Estimator
+
 
 @dataclass(frozen=True)
 class Translated:
@@ -30,6 +34,7 @@ class Translated:
     target: Target
     spelt: Spelt  # [row of the target]
     restored: Restored  # [row of the target] with its markup
+    estimator: "Estimator | None" = None  # where confidences are asked for
 
     def __len__(self) -> int:
         return len(self.source)
@@ -102,6 +107,11 @@ class Translated:
         return (
             pa.nulls(len(self.lines), TEXT) if matches is None else names.take(matches[self.lines])
         )
+
+    @cached_property
+    def confidences(self) -> np.ndarray | None:
+        """[candidate] the chrF to expect, from 0 to 1."""
+        return self.estimator.confidences(self) if self.estimator else None
 
     def best_texts(self) -> Strings:
         """[line]"""

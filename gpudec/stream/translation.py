@@ -58,6 +58,11 @@ class Translation:
         return self._details.memory(self._candidate)
 
     @property
+    def confidence(self) -> float | None:
+        """The chrF to expect, from 0 to 1. None unless the translator has `confidence=True`."""
+        return self._details.confidence(self._candidate)
+
+    @property
     def n_best(self) -> list["Translation"]:
         """This translation, and then as many of the next best as were asked for."""
         return [self, *self._runners_up]
@@ -76,7 +81,9 @@ class Translation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another process gets the values, not the model that they are worked out from.
-        details = _StoredDetails(self.features, self.derivation, self.alignment, self.memory)
+        details = _StoredDetails(
+            self.features, self.derivation, self.alignment, self.memory, self.confidence
+        )
         return Translation, (self.text, self.score, details, 0, tuple(self._runners_up))
 
     def _values(self) -> tuple[Any, ...]:
@@ -133,6 +140,10 @@ class _BlockDetails:
     def memory(self, candidate: int) -> str | None:
         return self._block.memory_matches[candidate].as_py()
 
+    def confidence(self, candidate: int) -> float | None:
+        confidences = self._block.confidences
+        return None if confidences is None else float(confidences[candidate])
+
 
 @dataclass(frozen=True)
 class _StoredDetails:
@@ -140,6 +151,7 @@ class _StoredDetails:
     steps: Derivation
     links: Alignment
     match: str | None = None
+    expected_chrf: float | None = None
 
     def features(self, candidate: int) -> Features:
         return self.values
@@ -152,3 +164,6 @@ class _StoredDetails:
 
     def memory(self, candidate: int) -> str | None:
         return self.match
+
+    def confidence(self, candidate: int) -> float | None:
+        return self.expected_chrf

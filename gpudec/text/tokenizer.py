@@ -239,6 +239,12 @@ def train_tokenizer(
     return Tokenizer(scheme, casing, Subwords.learn(texts, settings.vocabulary_size, longest))
 
 
+def casing_of(lines: Sequence[str], scheme: Scheme, lift: Lift | None) -> Casing:
+    """What further lines show about case, for a tokenizer that is trained already."""
+    plain = Tokenizer(dataclasses.replace(scheme, case="keep", words="whole"), Casing())
+    return learn_casing(_blocks(plain, lines, lift), plain.sentences)
+
+
 def _blocks(tokenizer: Tokenizer, lines: Sequence[str], lift: Lift | None) -> Iterator[LineTokens]:
     for first in range(0, len(lines), _LINES_AT_A_TIME):
         texts = strings(lines[first : first + _LINES_AT_A_TIME])

@@ -72,6 +72,19 @@ class Operations:
             np.concatenate([~is_linked, np.zeros(len(inserted), bool)])[order],
         )
 
+    @classmethod
+    def of_rules(cls, table: RuleTable, rules: torch.Tensor) -> tuple[Self, np.ndarray, np.ndarray]:
+        """Also the offsets of each rule's source words, and their places among all symbols."""
+        assert table.links is not None
+        source, source_symbols = _terminals(table.sources(rules))
+        target, target_symbols = _terminals(table.targets.take(rules))
+        offsets = source.offsets.numpy()
+        masks = Ragged(table.links, table.targets.offsets).take(rules).values.numpy()
+        bits = np.unpackbits(masks[target_symbols].view(np.uint8), bitorder="little").view(bool)
+        targets, linked = np.divmod(np.flatnonzero(bits), 32)
+        sources = offsets[owners_of(target.offsets.numpy())[targets]] + linked
+        return cls.of(source, target, (sources, targets)), offsets, source_symbols
+
     def of_words(self, values: np.ndarray) -> np.ndarray:
         """For each operation the value of its source word, or NONE."""
         return np.append(values, NONE)[self.words]
@@ -116,17 +129,19 @@ class Inventory:
         return np.where(self.units[found] == units, self.numbers[found], len(self) - 1)
 
 
+def corpus_operations(corpus: AlignedCorpus) -> tuple[Operations, np.ndarray]:
+    """With their routes. No source may be longer than a sentence that is searched."""
+    sources, targets = corpus.link_positions()
+    operations = Operations.of(corpus.source, corpus.target, (sources.numpy(), targets.numpy()))
+    return operations, operations.routes(_places(corpus.source.offsets.numpy()))
+
+
 def estimate_model(
     corpus: AlignedCorpus, settings: LmSettings
 ) -> tuple[LanguageModel, Inventory, torch.Tensor]:
     """The n-gram model, and its id of each number of the inventory."""
     searchable = (corpus.source.lengths() <= MAX_LENGTH).nonzero()[:, 0]
-    parts = []
-    for pairs in searchable.split(_PAIRS_AT_ONCE):
-        part = corpus.take(pairs)
-        sources, targets = part.link_positions()
-        operations = Operations.of(part.source, part.target, (sources.numpy(), targets.numpy()))
-        parts.append((operations, operations.routes(_places(part.source.offsets.numpy()))))
+    parts = [corpus_operations(corpus.take(pairs)) for pairs in searchable.split(_PAIRS_AT_ONCE)]
     inventory = Inventory.of(np.concatenate([own.units for own, _ in parts]), corpus)
     text = Ragged.joined([own.sequences(way, inventory.encode(own.units)) for own, way in parts])
     del parts
@@ -141,17 +156,8 @@ def spell_rules(
     table: RuleTable, lm: LanguageModel, inventory: Inventory, ids: torch.Tensor
 ) -> Iterator[tuple[Ragged, torch.Tensor, torch.Tensor]]:
     """For runs of rules, the `operations`, `places` and `estimates` that the search reads."""
-    assert table.links is not None
-    all_masks = Ragged(table.links, table.targets.offsets)
     for rules in torch.arange(len(table)).split(_RULES_AT_ONCE):
-        source, source_symbols = _terminals(table.sources(rules))
-        target, target_symbols = _terminals(table.targets.take(rules))
-        offsets = source.offsets.numpy()
-        masks = all_masks.take(rules).values.numpy()[target_symbols]
-        bits = np.unpackbits(masks.view(np.uint8), bitorder="little").view(bool)
-        targets, linked = np.divmod(np.flatnonzero(bits), 32)
-        sources = offsets[owners_of(target.offsets.numpy())[targets]] + linked
-        operations = Operations.of(source, target, (sources, targets))
+        operations, offsets, source_symbols = Operations.of_rules(table, rules)
         numbers = inventory.encode(operations.units)
         places = operations.of_words(_places(offsets)) + UNLINKED * operations.is_unlinked
 

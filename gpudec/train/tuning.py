@@ -1,18 +1,21 @@
-"""The last stages of training: the weights and the default beam, from a dev set."""
+"""The last stages of training: the weights, the default beam and the confidence, from a dev set."""
 
 import logging
 from dataclasses import replace
 from typing import Any
 
+from gpudec.confidence.estimator import VERSION as CONFIDENCE_VERSION
 from gpudec.model.formats.moses.writer import PLAIN_WEIGHTS, features_that_moses_lacks, plain_model
 from gpudec.model.formats.systems import PHRASE_BASED
 from gpudec.model.model import Model
+from gpudec.model.store.folder import CONFIDENCE
 from gpudec.settings import as_table
 from gpudec.text.trees.files import TreeFile
 from gpudec.train.data.inputs import Text
 from gpudec.train.stages import Stages
 from gpudec.train.workdir import Stage
 from gpudec.tune.beam import log_trade
+from gpudec.tune.confidence import with_confidence
 from gpudec.tune.loop import tune
 from gpudec.tune.settings import TuneSettings
 
@@ -57,9 +60,33 @@ def tuned_model(
     if beam := found["report"].get("beam"):
         log_trade(found["report"]["beams"], beam)
         search = search | {"beam": beam}
-    return replace(
+    model = replace(
         model,
         search=search,
         weights={name: tuple(values) for name, values in found["weights"].items()},
         provenance=provenance | {"tuning": found["report"]},
     )
+    return _with_confidence(model, stages, parts, dev, trees)
+
+
+def _with_confidence(
+    model: Model, stages: Stages, parts: list[Stage], dev: list[Text], trees: Text | None
+) -> Model:
+    def make(stage: Stage) -> str:
+        source, *references = map(list, dev)
+        fit = with_confidence(
+            model,
+            source,
+            references,
+            trees=None if trees is None else TreeFile(trees, trees.name),
+            tokenized=model.source_tokenizer is None,
+            device=stages.device,
+            threads=stages.threads,
+        ).confidence
+        (stage.folder / CONFIDENCE).write_bytes(fit or b"")
+        return f"fitted to {len(source):,} dev lines"
+
+    digests = [text.digest for text in (dev if trees is None else [*dev, trees])]
+    how = [model.system, model.search, model.weights, CONFIDENCE_VERSION]
+    stage = stages.work.run("confidence", [*parts, *digests, *how], make)
+    return replace(model, confidence=(stage.folder / CONFIDENCE).read_bytes())

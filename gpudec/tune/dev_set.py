@@ -86,18 +86,18 @@ class DevSet:
         sources = pipeline.trees.lines(source_lines, trees)
         cleaned = [cleaned_block(checked_block(lines)) for lines in references]
         usable = _usable([sources.texts, *cleaned])
-        self._references = [lines.take(usable).to_pylist() for lines in cleaned]
+        self.references = [lines.take(usable).to_pylist() for lines in cleaned]
         self._source = pipeline.read(sources.take(usable))
         self._sample_lines = np.arange(0, len(usable), max(1, round(self.words / _SAMPLE_WORDS)))
         self._sample = pipeline.read(sources.take(usable[self._sample_lines]))
         tokenizer = None if tokenized else model.target_tokenizer
-        reference_rows = [_reference_tokens(tokenizer, lines) for lines in self._references]
+        reference_rows = [_reference_tokens(tokenizer, lines) for lines in self.references]
         sides = zip(np.diff(self._source.token_offsets), *reference_rows, strict=True)
         if not any(length and any(rest) for length, *rest in sides):
             raise UserError(
                 "no dev sentence has a reference: give sentences and their translations"
             )
-        tokenization = choose_tokenization("auto" if tokenizer else "none", self._references)
+        tokenization = choose_tokenization("auto" if tokenizer else "none", self.references)
         self._split = WordSplitter(tokenization, lowercase)
         join = partial(spacing.join, spaced_text=tokenizer.scheme.spaced) if tokenizer else " ".join
         self._scorer = CandidateScorer(reference_rows, join, self._split)
@@ -124,6 +124,10 @@ class DevSet:
         ratio = sums[LENGTH] / max(sums[REFERENCE_LENGTH], 1)
         return Estimate(float(corpus_bleu(sums)), float(ratio))
 
+    def translated(self) -> Translated:
+        """As the model itself translates it."""
+        return self._translated(self._source, self._model.weights, self._settings.beam, 1)
+
     def _translated(self, source: Source, weights: Weights, beam: int, n_best: int) -> Translated:
         pipeline = self._pipeline(weights, beam)
 
@@ -138,7 +142,7 @@ class DevSet:
         return Pipeline(decoder, self._options, self._threads, overrides=overrides)
 
     def _trial(self, weights: Weights, beam: int, found: Translated, pool: Pool) -> Trial:
-        bleu = sacre.bleu(found.best_texts().to_pylist(), self._references, self._split)
+        bleu = sacre.bleu(found.best_texts().to_pylist(), self.references, self._split)
         winners = pool.offsets[:-1]
         whole, sample = (
             np.maximum(pool.statistics[rows].sum(axis=0), 1)

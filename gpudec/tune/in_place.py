@@ -1,19 +1,20 @@
-"""Tuning a model folder, and rewriting its weights."""
+"""Tuning a model folder, and rewriting its weights and its fit for confidence."""
 
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import make_dataclass
+from dataclasses import make_dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from gpudec.errors import UserError
 from gpudec.model.model import Model
-from gpudec.model.store.folder import MANIFEST, save_weights
+from gpudec.model.store.folder import MANIFEST, save_confidence, save_weights
 from gpudec.settings import as_table, updated
 from gpudec.stream.decoder import search_settings
 from gpudec.systems.load import load_model
 from gpudec.text.trees.files import Trees
+from gpudec.tune.confidence import with_confidence
 from gpudec.tune.loop import Tuning, tune
 from gpudec.tune.settings import TuneSettings
 
@@ -40,23 +41,17 @@ def tune_in_place(
             "this model has no tokenizer, so the dev set is split at spaces only: "
             "tokenize it like the model's training text, and pass --tokenized"
         )
-    tuning = tune(
-        model,
-        source_lines,
-        references,
-        settings,
-        search=search,
-        trees=trees,
-        tokenized=tokenized,
-        device=device,
-        threads=threads,
-    )
+    how: dict[str, Any] = {"search": search, "trees": trees, "tokenized": tokenized}
+    how |= {"device": device, "threads": threads}
+    tuning = tune(model, source_lines, references, settings, **how)
     if tuning.bleu > tuning.start_bleu:
+        model = replace(model, weights=tuning.weights)
         save_weights(tuning.weights, folder)
         message = "dev BLEU rose from %.2f to %.2f; the weights are saved in %s"
         logger.info(message, tuning.start_bleu, tuning.bleu, folder)
     else:
         logger.info("nothing beat the model's own weights (dev BLEU %.2f); they stay", tuning.bleu)
+    save_confidence(with_confidence(model, source_lines, references, **how), folder)
     if search:
         again = " ".join(f"--set {key}={value}" for key, value in search.items())
         logger.info("search settings are not saved: translate with %s", again)

@@ -96,9 +96,8 @@ def test_a_changed_setting_redoes_only_what_depends_on_it(train, folder):
     assert made(train(*common, "--set", "order=3")) == ["lm"]
     assert made(train(*common, "--set", "max_targets=1")) == ["score"]
     assert made(train(*common, "--set", "extract.max_phrase_length=2")) == ["extract", "score"]
-    assert (
-        made(train(*common, *DEV)) == made(train(*common, *DEV, "--set", "tune.seed=1")) == ["tune"]
-    )
+    assert made(train(*common, *DEV)) == ["tune", "confidence"]
+    assert made(train(*common, *DEV, "--set", "tune.seed=1")) == ["tune"]
     write(folder / "train.de", [de.replace("Haus", "Heim") for de, _ in TRAINING])
     assert made(train(*common)) == ["tokenize", "clean", "links", "lexicon", "extract", "score"]
 

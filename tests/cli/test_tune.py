@@ -26,11 +26,12 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
-def test_only_the_weights_change_and_they_give_the_reported_bleu(gpudec):
+def test_the_new_weights_give_the_reported_bleu(gpudec):
     before = contents("model")
     result = gpudec(*TUNE, "-m", "model", "--method", "mira", "--set", "beam=3", "--json")
     report = json.loads(result.out)
-    assert {name for name, _ in contents("model").items() ^ before.items()} == {"weights.toml"}
+    changed = {name for name, _ in contents("model").items() ^ before.items()}
+    assert changed == {"weights.toml", "confidence.json"}
     assert (report["settings"]["method"], len(report["bleu_by_iteration"])) == ("mira", 5)
     assert "translate with --set beam=3" in result.err
 
@@ -45,7 +46,7 @@ def test_weights_that_nothing_beats_keep_their_file(gpudec, model):
         file.write("# my own note\n")
     before = contents("best")
     assert "they stay" in gpudec(*TUNE, "-m", "best").err
-    assert contents("best") == before
+    assert contents("best").items() > before.items()
 
 
 @pytest.mark.parametrize("path", ["moses", "moses/moses.ini"])

@@ -33,11 +33,13 @@ from gpudec.model.store.tensor_checks import TensorError
 from gpudec.model.store.tensor_file import Tensors, map_tensors, write_tensors
 from gpudec.model.store.validation import CHECKS_VERSION, check_model
 from gpudec.model.weights import read_weights, write_weights
+from gpudec.text.files import open_output
 
 logger = logging.getLogger(__name__)
 
 MANIFEST = "model.json"
 WEIGHTS = "weights.toml"
+CONFIDENCE = "confidence.json"  # tuning rewrites it, so like the weights it has no checksum
 
 _FORMAT = "gpudec-model"
 _FEATURE_NAME = re.compile("[^ \t\n\ud800-\udfff]+")
@@ -63,6 +65,8 @@ def save_model(model: Model, folder: str | PathLike[str], force: bool = False) -
             "checksums": list_checksums(stage),
         }
         write_weights(model.weights, stage / WEIGHTS)
+        if model.confidence is not None:
+            (stage / CONFIDENCE).write_bytes(model.confidence)
         write_document(manifest, stage / MANIFEST)
         # Another run may have taken the name while this one was writing.
         check_destination(folder, force)
@@ -72,6 +76,13 @@ def save_weights(weights: Weights, folder: str | PathLike[str]) -> None:
     """Replace a model folder's weights, and nothing else."""
     read_manifest(Path(folder))
     write_weights(weights, Path(folder) / WEIGHTS)
+
+
+def save_confidence(model: Model, folder: Path) -> None:
+    """Replace a model folder's fit for confidence, and nothing else."""
+    assert model.confidence is not None
+    with open_output(folder / CONFIDENCE) as file:
+        file.write(model.confidence)
 
 
 def load_folder(folder: Path, schemas: SchemaNamed, verify: bool = False) -> Model:
@@ -157,6 +168,8 @@ def _map_model(folder: Path, manifest: dict[str, Any], schema: Schema) -> Model:
         for name, kind in manifest["added_features"].items()
     }
     fields |= described_fields(manifest, folder / MANIFEST, checked)
+    if (folder / CONFIDENCE).is_file():
+        fields["confidence"] = (folder / CONFIDENCE).read_bytes()
     return Model(weights={}, parts=parts, **fields)
 
 
@@ -171,7 +184,7 @@ def _feature_class(name: str, kind: str, schema: Schema, folder: Path) -> type[A
 
 def _own_files(folder: Path) -> set[str]:
     """The entries that belong to the model in `folder`; none if it is no model folder."""
-    own = {MANIFEST, WEIGHTS, *map(_file_of, [*PARTS, RULE_LINKS])}
+    own = {MANIFEST, WEIGHTS, CONFIDENCE, *map(_file_of, [*PARTS, RULE_LINKS])}
     try:
         return own | set(read_manifest(folder)["checksums"])
     except UserError:

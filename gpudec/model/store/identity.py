@@ -40,5 +40,10 @@ def links_identity(model: Model) -> str:
     return "guessed" if model.rules.links is None else str(_checksum(model.rules.links))
 
 
+def confidence_identity(model: Model) -> str:
+    """It bears only on runs that ask for confidences."""
+    return str(zlib.crc32(model.confidence or b""))
+
+
 def _checksum(tensor: torch.Tensor) -> int:
     return zlib.crc32(tensor.reshape(-1).view(torch.uint8).numpy().data)

@@ -4,6 +4,7 @@ from functools import partial
 
 from gpudec.kernels.systems.lr_hiero import COLUMNS
 from gpudec.model.features import STACK_FEATURES
+from gpudec.model.insisted import INSISTED
 from gpudec.model.store.rule_checks import check_nonterminals
 from gpudec.systems.lr_hiero.settings import Settings
 from gpudec.systems.system import System, Training
@@ -13,6 +14,7 @@ SYSTEMS = [
         name="lr-hiero",
         features=(*STACK_FEATURES, *COLUMNS),
         columns=COLUMNS,
+        parts=(INSISTED,),
         check_rules=partial(check_nonterminals, words_lead=True),
         takes_added_features=True,
         suited_features=("operation_sequence",),

@@ -2,6 +2,7 @@
 
 from gpudec.kernels.systems.phrase import COLUMNS
 from gpudec.model.features import STACK_FEATURES
+from gpudec.model.insisted import INSISTED
 from gpudec.systems.phrase.settings import Settings, SubtreeSettings
 from gpudec.systems.phrase.tables import SUBTREES
 from gpudec.systems.system import System, Training
@@ -13,7 +14,7 @@ SYSTEMS = [
         takes_added_features=True,
         suited_features=("hierarchical_reordering", "operation_sequence"),
         columns=COLUMNS,
-        parts=(SUBTREES,),
+        parts=(SUBTREES, INSISTED),
         settings=Settings,
         decoding="gpudec.systems.phrase.decode:DECODING",
         training=Training(

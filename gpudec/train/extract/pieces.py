@@ -24,6 +24,7 @@ class Piece:
     path: Path
     sources: int
     rules: int
+    scores: int
     reordering_scores: int
 
     @classmethod
@@ -48,7 +49,7 @@ class Piece:
             "reordering": reordering,
         }
         save_file({name: tensor.cpu() for name, tensor in tensors.items()}, path)
-        return cls(path, len(sources), len(targets), reordering.shape[1])
+        return cls(path, len(sources), len(targets), scores.shape[1], reordering.shape[1])
 
     def read(self, name: str) -> torch.Tensor:
         with safe_open(self.path, "pt") as file:
@@ -71,7 +72,7 @@ def join_pieces(pieces: list[Piece], advance: Callable[[], None]) -> RuleTable:
     targets = Ragged(torch.empty(int(offsets[-1]), dtype=torch.int32), offsets)
     reordering = torch.empty(count, pieces[0].reordering_scores)
     links = torch.empty_like(targets.values)
-    table = RuleTable(trie, targets, torch.empty(count, 4), reordering, links)
+    table = RuleTable(trie, targets, torch.empty(count, pieces[0].scores), reordering, links)
     for piece, firsts in zip(pieces, first_rules, strict=True):
         rules = ranges(firsts, piece.read("sizes"))
         table.scores.index_copy_(0, rules, piece.read("scores"))

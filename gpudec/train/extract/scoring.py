@@ -42,10 +42,12 @@ def score_rules(
     threads: int | None = None,
     device: Device = CPU,
     progress: Progress | None = None,
+    with_counts: bool = False,
 ) -> RuleTable:
     """Score and prune what extract_rules left in `folder`, which stays there to be scored again.
 
     Scores are ln of p(f|e), lex(f|e), p(e|f) and lex(e|f). A source side's best target comes first.
+    `with_counts` adds two columns: the rule's count, and its sightings.
     """
     extraction = Extraction.load(folder, corpus, settings)
     partitions = rule_partitions(folder, extraction.partitions)
@@ -57,6 +59,9 @@ def score_rules(
 
     def score(path: Path) -> Piece:
         rules, scores, sizes = _select(partitions.read(path, device), settings, extraction, device)
+        if with_counts:
+            counts = counts_of(column(rules, Rule, "count")), _sightings(rules).cpu()
+            scores = torch.column_stack([scores.cpu(), *(own.float() for own in counts)])
         sources, targets = (column(rules, Rule, side).contiguous() for side in ("source", "target"))
         target_sides = _spell(target_words, targets, device)
         offsets = target_sides.offsets.to(device.memory)
@@ -133,10 +138,14 @@ def _scores(
     return torch.stack([inverse, weights[0], direct, weights[1]], 1)
 
 
+def _sightings(rules: torch.Tensor) -> torch.Tensor:
+    return column(rules, Rule, "orientations")[:, :ORIENTATIONS].sum(1)
+
+
 def _frequent_enough(
     rules: torch.Tensor, settings: ExtractSettings, device: Device
 ) -> torch.Tensor:
-    sightings = column(rules, Rule, "orientations")[:, :ORIENTATIONS].sum(1)
+    sightings = _sightings(rules)
     phrases = torch.ones_like(sightings, dtype=torch.bool)
     if settings.max_singleton_length:
         lengths = _lengths(column(rules, Rule, "source").contiguous(), device)

@@ -32,7 +32,7 @@ def estimate(
         raise UserError("the text for the language model has no words: give one sentence a line")
     counts = count_ngrams(text, len(words), settings.order)
     del text
-    adjusted = _adjusted_counts(counts)
+    adjusted = adjusted_counts(counts)
     kept = [
         level.count > min(settings.threshold(order), MOST_TOKENS)
         for order, level in enumerate(counts, 1)
@@ -44,7 +44,7 @@ def estimate(
     return Ngrams(Vocabulary(list(compress(words, kept[0].tolist()))), _pruned(levels, kept))
 
 
-def _adjusted_counts(counts: list[Counts]) -> list[torch.Tensor]:
+def adjusted_counts(counts: list[Counts]) -> list[torch.Tensor]:
     """Below the top order, an n-gram counts the distinct words before it, if it can have any."""
     adjusted = []
     for level, longer in pairwise(counts):

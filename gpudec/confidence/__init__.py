@@ -1,0 +1,1 @@
+"""The chrF to expect of a translation. docs/internals/adaptation.md says how it is estimated."""

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -27,6 +28,7 @@ class Point:
     words_per_second: float
     score: float | None  # the mean model score
     bleu: float | None
+    checksum: str = ""  # of the translations
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,10 @@ def measure_points(
             )
         texts, scores = own[0].texts, own[0].scores
         quality = fmean(scores) if scores else None, bleu(texts) if bleu else None
-        speed = words / seconds
-        points.append(Point(job.engine.name, job.setting, job.threads, speed, *quality))
+        speed, checksum = words / seconds, zlib.crc32("\n".join(texts).encode())
+        points.append(
+            Point(job.engine.name, job.setting, job.threads, speed, *quality, f"{checksum:08x}")
+        )
     return points
 
 

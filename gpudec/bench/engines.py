@@ -9,16 +9,25 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, Self
 
 from gpudec.bench.demands import Demands, count_demands
+from gpudec.bench.text_path import REPEAT_BYTES
+from gpudec.bulk import jobs
+from gpudec.bulk.engine import JobSpec, LocalEngine
+from gpudec.bulk.reading import Reading
+from gpudec.bulk.run import Run as BulkRun
 from gpudec.device.runtime import CPU, Device
 from gpudec.errors import UserError
-from gpudec.model.model import Model
+from gpudec.records.kinds import Kind
+from gpudec.stream.batches import default_threads
 from gpudec.stream.decoder import search_settings
+from gpudec.stream.lines import Lines
+from gpudec.stream.options import Options
 from gpudec.stream.trees import needs_trees
 from gpudec.systems.load import load_model
 from gpudec.text.tokenizer import Tokenizer
@@ -65,6 +74,19 @@ class Gpudec:
             )
         self._path, self._device, self._settings = path, device, settings
         self.tokenized = tokenized or self.model.source_tokenizer is None
+        self._scores: dict[tuple[str, str, int], list[float]] = {}
+
+    def describe(self) -> dict[str, str]:
+        """The model and the settings, but for the beam."""
+        model, lm = self.model, self.model.lm
+        facts = {"system": ", ".join([model.system, *model.features])}
+        if model.source_language and model.target_language:
+            facts["languages"] = f"{model.source_language} to {model.target_language}"
+        megabytes = sum(tensor.nbytes for tensor in lm.tensors().values()) / 1e6
+        facts["rules"] = f"{len(model.rules):,}"
+        facts["LM"] = f"order {lm.order}, {megabytes:,.0f} MB"
+        facts["text"] = "tokenized" if self.tokenized else "raw"
+        return facts | {f"--set {key}": _as_typed(value) for key, value in self._settings.items()}
 
     def on_cpu(self) -> Self:
         twin = copy.copy(self)
@@ -77,8 +99,10 @@ class Gpudec:
 
     def translator(self, beam: int, threads: int, batch_size: int | None = None) -> Translator:
         """The model is loaded anew, so that no run profits from the caches of an earlier one."""
+        with _without_notes():
+            model = load_model(self._path)
         translator = Translator(
-            _loaded_again(self._path),
+            model,
             device=self._device,
             threads=threads,
             batch_size=batch_size,
@@ -89,11 +113,32 @@ class Gpudec:
         return translator
 
     def translate(self, lines: Sequence[str], setting: str, threads: int) -> Run:
-        translator = self.translator(int(setting), threads)
-        start = time.perf_counter()
-        results = translator.translate(lines)
-        texts = [result.text for result in results]
-        return Run(time.perf_counter() - start, texts, [result.score for result in results])
+        return replace(self._timed(lines, setting, threads), scores=self._scored(lines, setting))
+
+    def _timed(self, lines: Sequence[str], setting: str, threads: int) -> Run:
+        """From one text file to another, as `gpudec translate` goes once it has started."""
+        settings, options = {**self._settings, "beam": int(setting)}, Options(self.tokenized)
+        spec = JobSpec(self._path, settings, options, threads=threads)
+        with _without_notes():
+            engine = LocalEngine(spec, self._device)
+        engine.all_outputs(Lines.of(["."]))
+        with tempfile.TemporaryDirectory() as folder:
+            source, target = Path(folder, "source.txt"), Path(folder, "target.txt")
+            source.write_bytes(_as_text(lines))
+            job, reading = jobs.Job(source, target, kind=Kind.TEXT), Reading(kind=Kind.TEXT)
+            start = time.perf_counter()
+            BulkRun(spec, reading, REPEAT_BYTES).translate([job], lambda: engine)
+            seconds = time.perf_counter() - start
+            texts = target.read_bytes().decode().split("\n")[:-1]
+        return Run(seconds, texts)
+
+    def _scored(self, lines: Sequence[str], setting: str) -> list[float]:
+        """Plain text has no scores, so they take a pass of their own."""
+        key = (self.name, setting, hash(tuple(lines)))
+        if key not in self._scores:
+            translator = self.translator(int(setting), default_threads(self._device))
+            self._scores[key] = [result.score for result in translator.translate(lines)]
+        return self._scores[key]
 
     def command(self, setting: str, threads: int) -> list[str]:
         return [
@@ -104,13 +149,18 @@ class Gpudec:
         ]
 
 
-def _loaded_again(path: Path) -> Model:
-    """Without the notes that the first loading gave."""
+@contextmanager
+def _without_notes() -> Iterator[None]:
+    """The first loading of the model has given them."""
     logging.disable(logging.WARNING)
     try:
-        return load_model(path)
+        yield
     finally:
         logging.disable(logging.NOTSET)
+
+
+def _as_text(lines: Sequence[str]) -> bytes:
+    return "".join(f"{line}\n" for line in lines).encode()
 
 
 def tokenized_rows(tokenizer: Tokenizer | None, lines: Sequence[str]) -> list[list[str]]:
@@ -165,7 +215,7 @@ def run_command(command: list[str], lines: Sequence[str]) -> Run:
         tempfile.TemporaryFile() as output,
         tempfile.TemporaryFile() as messages,
     ):
-        source.write("".join(f"{line}\n" for line in lines).encode())
+        source.write(_as_text(lines))
         source.seek(0)
         measured = subprocess.run(
             [sys.executable, "-I", "-S", os.fspath(_STOPWATCH), str(output.fileno()), *command],

@@ -1,8 +1,10 @@
 """A benchmark's results as tables, JSON and a plot."""
 
 import json
+from base64 import b64encode
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
+from html import escape
 from io import BytesIO
 from typing import Any
 
@@ -14,6 +16,18 @@ from gpudec.bench.text_path import TextRate
 from gpudec.errors import import_extra
 
 QUALITY_NAMES = {"score": "mean model score", "bleu": "BLEU"}
+
+_PAGE = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<title>gpudec bench</title>
+<h1>gpudec bench</h1>
+<p>Each point is a beam. gpudec is timed from one text file to another, without its start-up.</p>
+<img alt="Quality against speed: the first table" src="data:image/svg+xml;base64,{plot}">
+<pre>{tables}</pre>
+<details><summary>As JSON</summary><pre id="json">{json}</pre></details>
+</html>
+"""
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,8 @@ class Report:
     text_path: list[TextRate]
     lm: list[LmSpeed]
     demands: Demands
+    machine: dict[str, str]
+    model: dict[str, str]
 
     def as_json(self) -> str:
         return json.dumps(asdict(self), indent=1)
@@ -37,7 +53,13 @@ class Report:
         title = f"{self.sentences:,} distinct sentences, {self.words:,} {self.unit}, {self.device}"
         speeds = (self._curve(), self._beside_cpu(), self._ratios())
         tables = (*speeds, self._text_path(), self._footprints(), self._lm(), self._demands())
-        return "\n\n".join(filter(None, (title, *tables)))
+        facts = table(["measured with", ""], (self.machine | self.model).items())
+        return "\n\n".join(filter(None, (title, *tables, facts)))
+
+    def as_page(self) -> str:
+        """HTML that needs no other file, and has none of the text."""
+        plot = b64encode(self.as_plot("svg")).decode()
+        return _PAGE.format(plot=plot, tables=escape(self.as_tables()), json=escape(self.as_json()))
 
     def as_plot(self, image_format: str) -> bytes:
         figure = new_figure()
@@ -82,12 +104,12 @@ class Report:
         twins = {p.setting: p for p in self.points if p.engine == CPU_TWIN}
         own = [p for p in self.points if p.engine == "gpudec" and p.setting in twins]
         return table(
-            ["beam", "threads", f"{self.device} over all CPU cores", "same mean score"],
+            ["beam", "threads", f"{self.device} over all CPU cores", "same output"],
             (
                 (
                     *(p.setting, p.threads),
                     f"{p.words_per_second / twins[p.setting].words_per_second:.2f} ×",
-                    "yes" if p.score == twins[p.setting].score else "NO",
+                    "yes" if _output(p) == _output(twins[p.setting]) else "NO",
                 )
                 for p in own
             ),
@@ -160,6 +182,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     cells.insert(1, ["-" * width for width in widths])
     lines = [f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells]
     return "\n".join(lines) if len(lines) > 2 else ""
+
+
+def _output(point: Point) -> tuple[float | None, str]:
+    return point.score, point.checksum
 
 
 def _number(value: float | None, decimals: int) -> str:

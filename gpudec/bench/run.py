@@ -4,10 +4,12 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 from gpudec.bench.curve import Job, Quality, measure_footprint, measure_points, ratios
 from gpudec.bench.engines import Gpudec, Peer, tokenized_rows
 from gpudec.bench.lm import measure_lm
+from gpudec.bench.machine import describe_machine
 from gpudec.bench.report import Report
 from gpudec.bench.text_path import BATCH_SIZE, measure_text_path
 from gpudec.device.runtime import CPU, Device, usable_cores
@@ -16,6 +18,8 @@ from gpudec.metrics.scoring import score
 from gpudec.text.counting import count_words
 
 logger = logging.getLogger(__name__)
+
+GPU_LINES = 20_000  # a few of a GPU's batches
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,9 @@ def benchmark(
     words, unit = count_words(lines, None if own.tokenized else own.model.source_language)
     bleu = partial(_bleu, references, "none" if own.tokenized else "auto") if references else None
 
+    if device.is_gpu and len(lines) < GPU_LINES:
+        message = "%s lines do not fill a GPU, so it will seem slow: give at least %s"
+        logger.warning(message, f"{len(lines):,}", f"{GPU_LINES:,}")
     if peer:  # a wrong command shows before the wait for gpudec's own runs
         peer.translate(lines[:2], plan.peer_settings[0], 1)
     loaded = [Job(own, str(plan.default_beam), 1)]
@@ -69,7 +76,21 @@ def benchmark(
         text_path=text_rates,
         lm=lm,
         demands=own.demands(lines),
+        machine=describe_machine(device),
+        model=own.describe(),
     )
+
+
+def spliced(lines: Sequence[str], count: int) -> list[str]:
+    """Up to `count` distinct lines, each the first half of one line and the second of another."""
+    rows = [line.split() for line in lines]
+    found: dict[str, None] = {}
+    for shift, place in product(range(len(rows)), repeat=2):
+        first, second = rows[place], rows[(place + shift) % len(rows)]
+        found[" ".join(first[: len(first) // 2] + second[len(second) // 2 :])] = None
+        if len(found) == count:
+            break
+    return list(found)
 
 
 def _jobs(own: Gpudec, peer: Peer | None, plan: Plan, device: Device) -> list[Job]:

@@ -14,7 +14,7 @@ from gpudec.translator import Translator
 BATCH_SIZE = 5000  # as on a GPU
 
 _FORMATS = ("text", "jsonl")
-_REPEAT_BYTES = 32 << 20
+REPEAT_BYTES = 32 << 20
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def measure_text_path(
 def _seconds(translator: Translator, lines: Lines, name: str) -> float:
     pipeline = translator.pipeline
     records = formatter(name, translator.model, with_n_best=False, with_links=False)
-    repeats, clock, start = Repeats(_REPEAT_BYTES), _SearchClock(), time.perf_counter()
+    repeats, clock, start = Repeats(REPEAT_BYTES), _SearchClock(), time.perf_counter()
     for window in lines.divided(pipeline.batching(1).windows().full):
         plan = repeats.plan(window)
         output_lines(name, plan.complete(records(pipeline.translate(plan.lines, 1, clock))), 0)

@@ -23,6 +23,7 @@ from gpudec.stream.workers import Crew, Windows, Workers
 from gpudec.version import VERSION
 
 if TYPE_CHECKING:
+    from gpudec.device.runtime import Device
     from gpudec.translator import Translator
 
 LOCAL = "local"  # in place of a scheduler's address
@@ -68,7 +69,7 @@ class Engine(Protocol):
 
 
 class LocalEngine:
-    def __init__(self, spec: JobSpec, device: str) -> None:
+    def __init__(self, spec: JobSpec, device: "str | Device") -> None:
         from gpudec.model.store.identity import confidence_identity, links_identity, model_identity
 
         translator = load_translator(
@@ -127,7 +128,7 @@ def in_windows(
 def load_translator(
     path: Path,
     settings: dict[str, Any],
-    device_name: str,
+    device_name: "str | Device",
     threads: int | None,
     batch_size: int | None,
     options: Options,

@@ -1,5 +1,6 @@
 """`gpudec bench`."""
 
+import logging
 import re
 from contextlib import ExitStack
 from enum import StrEnum
@@ -14,6 +15,8 @@ from gpudec.corpora.plain import plain_lines
 from gpudec.errors import UserError
 from gpudec.settings import parse_assignments
 from gpudec.text.files import open_output
+
+logger = logging.getLogger(__name__)
 
 _IMAGE_FORMATS = ("png", "svg", "pdf")
 
@@ -52,6 +55,10 @@ def command(
     plot_file: Annotated[
         Path | None, Option("--plot", metavar="FILE", help="Draw the curve: .png, .svg or .pdf.")
     ] = None,
+    report_file: Annotated[
+        Path | None,
+        Option("--report", metavar="FILE", help="Write the curve, tables and JSON as one page."),
+    ] = None,
     device: options.Device = "auto",
     threads: options.Threads = None,
     assignments: options.Assignments = None,
@@ -67,13 +74,19 @@ def command(
     image_format = plot_file.suffix[1:].lower() if plot_file else None
     if plot_file and image_format not in _IMAGE_FORMATS:
         raise UserError("a plot's name must end in .png, .svg or .pdf", plot_file)
+    if report_file and report_file.suffix.lower() not in (".html", ".htm"):
+        raise UserError("a report is a web page, so its name must end in .html", report_file)
     settings = parse_assignments(assignments or [])
     paths = [source, *(reference_files or [])] if source else []
+    written = [path for path in (json_file, plot_file, report_file) if path]
+    for place, path in enumerate(written):
+        if path.resolve() in {other.resolve() for other in (*paths, *written[:place])}:
+            raise UserError("this file is named twice: give each output a name of its own", path)
     texts = [list(plain_lines(path, encoding)) for path in paths]
 
     from gpudec.bench.engines import Gpudec, Peer
     from gpudec.bench.report import new_figure
-    from gpudec.bench.run import Plan, benchmark
+    from gpudec.bench.run import GPU_LINES, Plan, benchmark, spliced
     from gpudec.demo.sentences import read_sentences
     from gpudec.demo.training import train_demo_model
     from gpudec.device.runtime import choose_device
@@ -83,17 +96,19 @@ def command(
 
     if texts:
         check_parallel(list(zip(map(str, paths), texts, strict=True)))
-    if plot_file:
+    if plot_file or report_file:
         new_figure()  # names a missing extra before the wait
     other = Peer(peer, has_scores=match == Match.SCORE) if peer is not None else None
     chosen = choose_device(device)
     with ExitStack() as stack:
-        outputs = {p: stack.enter_context(open_output(p)) for p in (json_file, plot_file) if p}
+        outputs = {path: stack.enter_context(open_output(path)) for path in written}
         if model is None:
             folder = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
             model = Path(folder, "de-en")
             train_demo_model("de", "en", model, threads=threads, device=chosen)
             texts = [part.train + part.dev for part in map(read_sentences, ("de", "en"))]
+            if chosen.is_gpu and match == Match.SCORE:
+                texts = [spliced(texts[0], GPU_LINES)]
         own = Gpudec(model, chosen, tokenized, settings)
         plan = Plan(
             beams=[search_settings(own.model, {"beam": int(b)}).beam for b in beams.split(",")],
@@ -110,3 +125,6 @@ def command(
             outputs[json_file].write(f"{report.as_json()}\n".encode())
         if plot_file and image_format:
             outputs[plot_file].write(report.as_plot(image_format))
+        if report_file:
+            outputs[report_file].write(report.as_page().encode())
+            logger.info("wrote %s: it has none of your text, and can be passed on", report_file)

@@ -1,9 +1,7 @@
 """`gpudec doctor`."""
 
 import logging
-import platform
 from collections.abc import Iterator
-from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,9 +14,9 @@ from gpudec.cli import options
 from gpudec.configs import DOCTOR_RECIPES
 from gpudec.corpora.plain import plain_lines
 from gpudec.errors import UserError
-from gpudec.version import VERSION
 
 if TYPE_CHECKING:
+    from gpudec.device.runtime import Device
     from gpudec.model.model import Model
 
 _MOST_LINES = 256
@@ -49,7 +47,7 @@ def command(
 
     logging.getLogger("gpudec").setLevel(logging.WARNING)
     chosen = choose_device(device)
-    for name, value in _findings():
+    for name, value in _findings(chosen):
         print(f"{name:<14}{value}", flush=True)
     print()
     failed = False
@@ -65,25 +63,13 @@ def command(
     raise typer.Exit(int(failed))
 
 
-def _findings() -> Iterator[tuple[str, object]]:
-    import torch
+def _findings(device: "Device") -> Iterator[tuple[str, object]]:
     import warp as wp
 
-    from gpudec.device.runtime import cuda_obstacle, start_warp, usable_cores
+    from gpudec.bench.machine import describe_machine
     from gpudec.model.store.cache import cache_folder
 
-    start_warp()
-    yield "gpudec", VERSION
-    yield from ((name, version(name)) for name in ("torch", "warp-lang"))
-    yield "Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}"
-    yield "cores", usable_cores()
-    if obstacle := cuda_obstacle():
-        yield "GPU", f"none: {obstacle}"
-    else:
-        for index in range(torch.cuda.device_count()):
-            obstacle = cuda_obstacle(index)
-            name = f"unusable: {obstacle}" if obstacle else torch.cuda.get_device_name(index)
-            yield f"cuda:{index}", name
+    yield from describe_machine(device).items()
     yield "kernel cache", wp.config.kernel_cache_dir
     yield "model cache", cache_folder()
 

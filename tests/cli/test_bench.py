@@ -1,7 +1,10 @@
+import base64
+import html
 import json
 import re
 import shlex
 import sys
+import zlib
 from types import SimpleNamespace
 
 import pytest
@@ -13,6 +16,7 @@ from gpudec.device import runtime
 from gpudec.device.runtime import CPU, Device
 from gpudec.model.store.folder import save_model
 from gpudec.stream.decoder import Decoder
+from gpudec.version import VERSION
 from tests.toy_models import word_for_word
 
 # Prints minus its setting as the score, and the line in capitals.
@@ -20,6 +24,7 @@ PEER = """import sys, time
 for line in sys.stdin:
     time.sleep(0.5)
     print(-float(sys.argv[1]), line.upper(), end="")"""
+TRANSLATED = b"D C B A A\nA B C D"  # of a repeated line, the last counts
 
 
 @pytest.fixture
@@ -28,8 +33,12 @@ def bench(tmp_path, gpudec):
     (tmp_path / "in").write_text("a b c d\nd c b a a\n\na b c d\n")
     (tmp_path / "ref").write_text("A B C D\nD C B A A\n\nA B C D\n")
     files = ["-m", tmp_path / "model", "-i", tmp_path / "in", "--tokenized"]
-    quick = ["--beams", "1,4", "--rounds", "1", "--threads", "1"]
-    return lambda *arguments: gpudec("bench", *files, *quick, *arguments)
+
+    def run_bench(*arguments):
+        beams = [] if "--beams" in arguments else ["--beams", "1,4"]
+        return gpudec("bench", *files, *beams, "--rounds", "1", "--threads", "1", *arguments)
+
+    return run_bench
 
 
 def python(code, *arguments):
@@ -40,6 +49,7 @@ def test_table_json_and_plot(bench, tmp_path):
     outcome = bench(
         *("--peer", python(PEER, "{setting}"), "--peer-settings", "0.1,99", "-r", tmp_path / "ref"),
         *("--json", tmp_path / "out.json", "--plot", tmp_path / "out.svg"),
+        *("--report", tmp_path / "out.html"),
     )
     assert outcome.status == 0, outcome.err
     report = json.loads((tmp_path / "out.json").read_text())
@@ -57,6 +67,19 @@ def test_table_json_and_plot(bench, tmp_path):
     assert report["demands"]["traffic"]["waits"] == report["demands"]["batches"] == 1
     assert "not reached" in outcome.out
     assert "mean model score" in (tmp_path / "out.svg").read_text()
+    page = (tmp_path / "out.html").read_text("utf-8")
+    assert json.loads(html.unescape(re.search('"json">(.*?)</pre>', page, re.S)[1])) == report
+    assert b"mean model score" in base64.b64decode(re.search('base64,(.*?)"', page)[1])
+    assert html.escape(outcome.out.strip()) in page
+    assert (report["model"]["system"], report["machine"]["gpudec"]) == ("phrase", VERSION)
+    assert report["points"][0]["checksum"] == f"{zlib.crc32(TRANSLATED):08x}"
+    assert str(tmp_path) not in page and "d c b" not in page.lower()
+
+
+def test_spliced_lines_are_distinct():
+    lines = ["a b", "c d", "a d"]
+    assert run.spliced(lines, 9) == [*lines, "c b"]
+    assert run.spliced(lines, 2) == lines[:2]
 
 
 def test_the_text_path_is_timed_without_the_search(bench, tmp_path, monkeypatch):
@@ -81,7 +104,8 @@ def test_the_text_path_is_timed_without_the_search(bench, tmp_path, monkeypatch)
 
 
 def test_another_device_is_timed_beside_the_cpu(bench, tmp_path, monkeypatch):
-    monkeypatch.setattr(runtime, "choose_device", lambda _: Device(CPU.memory, (1, 0)))
+    other = Device(CPU.memory, (1, 0))
+    monkeypatch.setattr(runtime, "choose_device", lambda name: CPU if name == CPU else other)
     monkeypatch.setattr(run, "measure_footprint", lambda *_: Footprint("gpudec", "50", 1.0, 1.0))
     outcome = bench("--no-lm", "--json", tmp_path / "out.json")
     points = json.loads((tmp_path / "out.json").read_text())["points"]
@@ -109,6 +133,8 @@ def test_no_speed_is_made_up_for_a_peer_whose_time_is_all_start_up(bench, monkey
         (["--beams", "0"], "beam is 0"),
         (["--match", "bleu"], "add --ref"),
         (["--plot", "curve.txt"], ".png, .svg or .pdf"),
+        (["--report", "curve.json"], "end in .html"),
+        (["--report", "curve.html", "--json", "./curve.html"], "named twice"),
     ],
 )
 def test_mistakes_are_named(bench, arguments, message):

@@ -107,8 +107,8 @@ def tsv_cells(rows: pa.LargeBinaryArray, width: int | None, has_quoting: bool) -
     data, row_offsets = buffers_of(rows)
     is_separator, faults = data == ord("\t"), {}
     if not has_quoting:
-        cells = _cells(data, row_offsets, row_offsets[1:], np.flatnonzero(is_separator), False, {})
-        return replace(cells, has_quoting=False)
+        plain = _cells(data, row_offsets, row_offsets[1:], np.flatnonzero(is_separator), False, {})
+        return replace(plain, has_quoting=False)
     places = np.flatnonzero(pc.match_substring(rows, '"').to_numpy(zero_copy_only=False))
     if len(places):
         marked = rows.take(places)

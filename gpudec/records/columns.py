@@ -46,7 +46,7 @@ def read_columns(
                 fault = f"{' and '.join(keys)} do not have the same number of texts"
                 raise bad_record(source, int(lines[uneven[0]]), fault)
             yield Columns(lines[found.texts[0].records], [own.texts for own in found.texts])
-            first, line = first + len(records), lines[-1]
+            first, line = first + len(records), int(lines[-1])
 
 
 def column_names(

@@ -101,12 +101,14 @@ class ParquetSource:
             lack = f"there is nothing at {'.'.join(path.steps)!r}: write * for all places of a list"
             faults |= dict.fromkeys(leaves.lacking.tolist(), lack)
             found.append((leaves.rows, texts, leaves.chosen))
-        if faults:
-            is_kept = is_sound(len(records), faults)
-            kept = [np.flatnonzero(is_kept[own[0]]) for own in found]
-            found = [tuple(x.take(at) for x in own) for own, at in zip(found, kept, strict=True)]
-        all_texts = [Texts(places, texts.view(TEXT)) for places, texts, _ in found]
-        return _FoundColumns(all_texts, faults, rows, self.paths, [own[2] for own in found])
+        is_kept, all_texts, all_chosen = is_sound(len(records), faults), [], []
+        for places, texts, chosen in found:
+            kept = np.flatnonzero(is_kept[places])
+            all_texts.append(
+                Texts(places[kept], (texts.take(kept) if faults else texts).view(TEXT))
+            )
+            all_chosen.append(chosen[kept])
+        return _FoundColumns(all_texts, faults, rows, self.paths, all_chosen)
 
     def lines_in(self, records: pa.RecordBatch) -> np.ndarray:
         return np.ones(len(records), np.int64)

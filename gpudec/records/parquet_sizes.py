@@ -114,7 +114,7 @@ def _pages(file: BinaryIO, chunk: Any) -> Iterator[_Page]:
         header = _struct(file)
         # The fields of a page of version 1, of a dictionary, and of version 2.
         own = header.get(5) or header.get(7) or header.get(8) or {}
-        is_dictionary, encoding = header[1] == _DICTIONARY_PAGE, own.get(4 if 8 in header else 2)
+        is_dictionary, encoding = header[1] == _DICTIONARY_PAGE, own.get(4 if 8 in header else 2, 0)
         page = _Page(is_dictionary, header[2], own.get(1, 0), encoding, file.tell(), header[3])
         if min(page.size, page.stored_size, page.values) < 0:
             raise ValueError("a page has a negative size")

@@ -87,7 +87,7 @@ def read_pairs(path: FileName, encoding: str | None = None) -> PoPairs:
             own = line + record.count(b"\n", 0, entry.match.start("source"))
             pairs = list(zip(entry.sources, entry.targets, strict=False))
             if len(entry.sources) > 1:
-                forms = plurals.sources(*entry.sources, entry.flags)
+                forms = plurals.sources(entry.sources, entry.flags)
                 # Of several forms for the plural, the last is usually that for many.
                 pairs = list(dict(zip(forms, entry.targets, strict=False)).items())
             found += [(own, text, target) for text, target in pairs if target]
@@ -142,7 +142,7 @@ class PoSource:
             elif entry and entry.sources[0] and not any(entry.targets):
                 forms = list(entry.sources)
                 if len(forms) > 1:
-                    forms = plurals.sources(*entry.sources, entry.flags)
+                    forms = plurals.sources(entry.sources, entry.flags)
                 empty[place] = entry, forms
                 texts += [(place, text) for text in forms]
         places = np.array([place for place, _ in texts], np.int64)

@@ -2,7 +2,7 @@
 
 import gettext
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -39,8 +39,9 @@ class Plurals:
             return None
         return cls(int(match[1]), forms[1], forms.count(forms[1]) < _FEW_NUMBERS)
 
-    def sources(self, singular: str, plural: str, flags: Collection[str]) -> list[str]:
-        """The one to translate for each form."""
+    def sources(self, both: Sequence[str], flags: Collection[str]) -> list[str]:
+        """Of the singular and the plural, the one to translate for each form."""
+        singular, plural = both
         forms = [plural] * self.count
         is_fit = self.is_singular_rare or _directives(singular, flags) == _directives(plural, flags)
         if is_fit and 1 < self.count > self.singular:

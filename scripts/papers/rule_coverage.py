@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 import torch
 
 from gpudec.bench.report import table
+from gpudec.corpora.pairs import Corpora
 from gpudec.model.rules import NONTERMINAL
 from gpudec.systems.load import load_model
 from gpudec.text.files import read_lines
@@ -85,7 +86,7 @@ def column(data: Path, corpus: str, folder: Path) -> list[str]:
             lines = (" ".join(a for a in line.split() if not a.endswith("P")) for line in lines)
         (folder / part.removesuffix(".xz")).write_bytes("\n".join([*lines, ""]).encode())
     source, target, links = (folder / part.removesuffix(".xz") for part in parts)
-    files = TrainingFiles(source, target, alignments=links, tokenized=True)
+    files = TrainingFiles(Corpora([source], [target]), alignments=links, tokenized=True)
     kinds = {rule: kind_of(*rule) for rule in rules_with_gaps(files, "hiero", folder)}
     counts = Counter(kinds.values())
     shares = [100 * counts[kind] / len(kinds) for kind in PAPER]

@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gpudec.corpora.pairs import Corpora
 from gpudec.errors import import_extra
 from gpudec.text.files import read_lines
 from gpudec.text.splitters import make_splitter
@@ -72,8 +73,7 @@ def _kyoto(name: str, data: Path, folder: Path, parser: str) -> Corpus:
         rows = ([word for chunk in line.split() for word in split(chunk)] for line in japanese)
         _write(folder / f"{part}.ja", map(" ".join, rows))
     files = TrainingFiles(
-        folder / "train.en",
-        folder / "train.ja",
+        Corpora([folder / "train.en"], [folder / "train.ja"]),
         source_trees=folder / "train.en.conllu",
         tokenized=True,
     )

@@ -23,7 +23,7 @@ from scripts.papers.findings.corpora import Corpus
 
 logger = logging.getLogger(__name__)
 
-_TUNING = TuneSettings(method="expected", iterations=4)
+_TUNING = TuneSettings(method="expected", iterations=4, sharpness=2.5)
 
 
 @dataclass(frozen=True)

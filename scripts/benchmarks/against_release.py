@@ -14,16 +14,18 @@ import math
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
 from statistics import median, quantiles
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
+from gpudec.settings import parse_assignments
 from scripts.common.checkout import HERE, Checkout
 
 
@@ -33,6 +35,7 @@ class Case:
     model: Path
     input: Path
     flags: Sequence[str | Path]
+    own_settings: Mapping[str, Any] = field(default_factory=dict)  # in this checkout's timed passes
 
 
 def stored_cases(root: Path) -> Iterator[Case]:
@@ -119,8 +122,11 @@ def _timed_passes(checkouts: Sequence[Checkout], case: Case, rounds: int) -> lis
     seconds: list[list[float]] = [[] for _ in checkouts]
     with ExitStack() as stack:
         processes = []
-        for checkout, own in zip(checkouts, seconds, strict=True):
-            processes.append(stack.enter_context(checkout.python(*program)))
+        for checkout, own, settings in zip(
+            checkouts, seconds, ({}, case.own_settings), strict=True
+        ):
+            command = *program, "--settings", json.dumps(settings)
+            processes.append(stack.enter_context(checkout.python(*command)))
             own.append(_answer(processes[-1], b""))
         order = list(zip(processes, seconds, strict=True))
         for _ in range(rounds):
@@ -157,14 +163,26 @@ def main() -> int:
     parser.add_argument(
         "--fresh", action="store_true", help="speed: start each pass with empty caches"
     )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="speed: a setting of this checkout's search alone, to compare at equal model score",
+    )
     parser.add_argument("--times", type=float, default=0.97, help="the least ratio that will do")
     arguments = parser.parse_args()
     if arguments.what == "speed" and (arguments.stored or arguments.rounds < 2):
         parser.error("speed needs two rounds or more, and larger models than the stored ones")
     cases = [*stored_cases(arguments.release)] if arguments.stored else []
+    settings = parse_assignments(arguments.set)
+    if settings and arguments.what != "speed":
+        parser.error("--set is for speed only")
     fresh = ["--fresh"] * (arguments.fresh and arguments.what == "speed")
     for pairs, flags in (arguments.raw, fresh), (arguments.tokenized, ["--tokenized", *fresh]):
-        cases += [Case("/".join(model.parts[-2:]), model, text, flags) for model, text in pairs]
+        cases += [
+            Case("/".join(model.parts[-2:]), model, text, flags, settings) for model, text in pairs
+        ]
     if not cases:
         parser.error("there is no model to compare: give --raw, --tokenized or --stored")
     with TemporaryDirectory() as caches:

@@ -5,6 +5,7 @@ used, so this runs in any release.
 """
 
 import argparse
+import json
 import sys
 import time
 from pathlib import Path
@@ -19,9 +20,10 @@ def main() -> None:
     parser.add_argument("input", type=Path)
     parser.add_argument("--tokenized", action="store_true")
     parser.add_argument("--fresh", action="store_true", help="no pass finds anything cached")
+    parser.add_argument("--settings", type=json.loads, default={}, help="of the search, in JSON")
     arguments = parser.parse_args()
     lines = arguments.input.read_text("utf-8").removesuffix("\n").split("\n")
-    options = {"device": "cpu", "threads": 1, "tokenized": arguments.tokenized}
+    options = {"device": "cpu", "threads": 1, "tokenized": arguments.tokenized} | arguments.settings
     translator = Translator.load(arguments.model, **options)
     print(mean(each.score for each in translator.translate(lines)), flush=True)
     for _ in sys.stdin:

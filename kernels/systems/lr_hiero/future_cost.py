@@ -17,6 +17,7 @@ from .openings import CHOICES, Opening, finished, lowest_choice, no_opening, wit
 from .orientation import larger_each, scores_beside
 from .outlines import (
     Ending,
+    Gaps,
     Grammar,
     Outline,
     best_junction,
@@ -31,15 +32,13 @@ from .outlines import (
     outline_of,
     rounding_of,
 )
-from .placements import Fitting, fitting, next_fitting, possible_orientations, site_on
-from .sites import MONOTONE_KINDS, keeps_order, last_nonterminal, site_score
+from .placements import Placement, fitting, next_fitting, possible_orientations, site_on
+from .sites import MONOTONE_KINDS, Site, keeps_order, last_nonterminal, site_score
 
 wp.set_module_options(MODULE_OPTIONS)
 
 _WINDOW = 4.0  # in the LM's nats: how far under an opening's best choice the others may lie
 _WIDTHS_PER_WARP = 16  # the wider the spans, the more warps share them
-_AT_ONCE = 32  # rules
-_Moves, _Hopes = wp.types.vector(_AT_ONCE, wp.int32), wp.types.vector(_AT_ONCE, wp.float32)
 
 
 @wp.struct
@@ -130,26 +129,17 @@ def merged(grammar: Grammar, draft: Draft, other: Draft) -> Draft:
 
 
 @wp.func(inline=True)
-def hope_of(grammar: Grammar, search: Search, first: int, span: int, move: int) -> float:
-    """The most that a rule can add to the estimate of an option, whatever its junction brings."""
-    placement = grammar.table.placements[move]
-    site = site_on(placement, span)
-    gaps = gaps_of(grammar, search, first, site, 0, NONE)
-    hope = site_score(search, site) + gaps.future + gaps.gain
-    hope += float(wp.min(site.nonterminals.count, 1)) * best_junction(grammar, search)
-    return hope + rounding_of(hope, placement.bests[DISCONTINUOUS])
-
-
-@wp.func(inline=True)
 def with_rule(
-    grammar: Grammar, search: Search, sentence: int, span: int, move: int, draft: Draft
+    grammar: Grammar,
+    search: Search,
+    first: int,
+    placement: Placement,
+    site: Site,
+    gaps: Gaps,
+    draft: Draft,
 ) -> Draft:
     """Try a rule's first options."""
-    placement, first = grammar.table.placements[move], first_outline(search, sentence)
-    site = site_on(placement, span)
-    gaps, count = gaps_of(grammar, search, first, site, 0, NONE), site.nonterminals.count
-    if not is_derivable(gaps) or not keeps_order(search, sentence, site):
-        return draft
+    count = site.nonterminals.count
     base, possible = site_score(search, site) + gaps.future, possible_orientations(site)
     next_orientations = next_orientations_of(grammar, first, site, gaps.gain)
     own = Outline(wp.vec3(), 1 + gaps.tallest, 0, 0, Ending())
@@ -174,45 +164,26 @@ def with_rule(
 def draft_span(
     grammar: Grammar, search: Search, sentence: int, span: int, share: int, shares: int
 ) -> Draft:
-    """Try one of so many shares of the rules that fit a span.
-
-    Most fall short of the best. Their hopes are worked out in a loop of their own, where no branch
-    waits for memory, and the most hopeful is tried first.
-    """
+    """Try one of so many shares of the rules that fit a span. The longest are likeliest to win."""
     table, first = grammar.table, first_outline(search, sentence)
     draft = Draft(Outline(wp.vec3(IMPOSSIBLE), 0, 0, 0, Ending()), no_opening(), no_opening())
-    to_beat, moves, hopes = wp.vec3(0.5 * IMPOSSIBLE), _Moves(), _Hopes()
-    terminals, walk = wp.min(search.batch.reach[sentence], width_of(span)), Fitting()
-    move = int(NONE)
-    while move != NONE or terminals > 0:
-        count = int(0)
-        while count < _AT_ONCE and (move != NONE or terminals > 0):
-            if move == NONE:
-                walk = fitting(table, search, sentence, span, terminals, share, shares)
-                move = next_fitting(table, walk)
-                terminals -= 1
-            while count < _AT_ONCE and move != NONE:
-                moves[count] = move
-                move = next_fitting(table, walk)
-                count += 1
-        best, best_hope = int(0), float(IMPOSSIBLE)
-        for place in range(count):
-            hopes[place] = hope_of(grammar, search, first, span, moves[place])
-            hope = hopes[place] + table.placements[moves[place]].tried[DISCONTINUOUS]
-            best, best_hope = pick(hope > best_hope, place, best), larger(hope, best_hope)
-        # Each round of the outer loop tries a rule, so a warp's lanes do that together.
-        step = int(0)
-        while step < count:
-            chosen = int(NONE)
-            while step < count and chosen == NONE:
-                place = pick(step == 0, best, pick(step == best, 0, step))
-                tried = table.placements[moves[place]].tried
-                if largest(tried + wp.vec3(hopes[place]) - to_beat) >= 0.0:
-                    chosen = moves[place]
-                step += 1
-            if chosen != NONE:
-                draft = with_rule(grammar, search, sentence, span, chosen, draft)
-                to_beat = scores_to_beat(grammar, search, draft)
+    to_beat = wp.vec3(0.5 * IMPOSSIBLE)
+    for terminals in range(wp.min(search.batch.reach[sentence], width_of(span)), 0, -1):
+        walk = fitting(table, search, sentence, span, terminals, share, shares)
+        move = next_fitting(table, walk)
+        while move != NONE:
+            placement = table.placements[move]
+            site = site_on(placement, span)
+            gaps = gaps_of(grammar, search, first, site, 0, NONE)
+            # Most rules fall short whatever their options' junctions bring.
+            hope = site_score(search, site) + gaps.future + gaps.gain
+            hope += float(wp.min(site.nonterminals.count, 1)) * best_junction(grammar, search)
+            hope += rounding_of(hope, placement.bests[DISCONTINUOUS])
+            if largest(placement.tried + wp.vec3(hope) - to_beat) >= 0.0:
+                if is_derivable(gaps) and keeps_order(search, sentence, site):
+                    draft = with_rule(grammar, search, first, placement, site, gaps, draft)
+                    to_beat = scores_to_beat(grammar, search, draft)
+            move = next_fitting(table, walk)
     return draft
 
 

@@ -96,7 +96,9 @@ def _text_records(translated: "Translated") -> Strings:
 def _json_records(
     columns: FeatureColumns, with_n_best: bool, with_links: bool, translated: "Translated"
 ) -> Strings:
-    values = list(map(json_floats, rounded(translated.features.T)))
+    count, width = translated.features.shape
+    spelt = json_floats(rounded(translated.features.T.ravel()))
+    values = [spelt.slice(column * count, count) for column in range(width)]
     features = {
         name: json_tuples(values[own]) if isinstance(own, slice) else values[own]
         for name, own in columns.items()

@@ -23,6 +23,7 @@ logger = logging.getLogger(__name__)
 
 _SECONDS_BEFORE_NOTICE = 1.5
 _CACHE_LINE = 64
+_HUGE_PAGE, _MOST_COPIED = 2 << 20, 64 << 20  # bytes
 _loaded_modules: set[Any] = set()
 _streams: dict[tuple[int, int], Any] = {}
 
@@ -172,6 +173,17 @@ def zeros(shape: tuple[int, ...], element: Any, device: Device) -> torch.Tensor:
         items = memory[start : start + size].view(like.dtype)
         return torch.from_numpy(items.reshape((*shape, *inner_shape)))
     return torch.zeros((*shape, *inner_shape), dtype=dtype, device=device.memory)
+
+
+def for_random_access(tensor: torch.Tensor, device: Device) -> torch.Tensor:
+    """A table on the device. On a CPU, one of moderate size is copied to huge pages, which spare
+    its look-ups their misses in the TLB. A large one stays where processes can share it."""
+    if device.is_cuda or not _HUGE_PAGE // 4 <= tensor.nbytes <= _MOST_COPIED:
+        return tensor.to(device.memory)
+    # numpy asks the system for huge pages for an array of two or more.
+    space = torch.from_numpy(np.empty(tensor.nbytes + 2 * _HUGE_PAGE, np.uint8))
+    own = space[-space.data_ptr() % _HUGE_PAGE :][: tensor.nbytes]
+    return own.view(tensor.dtype).view(tensor.shape).copy_(tensor)
 
 
 def _layout(element: Any) -> tuple[torch.dtype, tuple[int, ...]]:

@@ -3,11 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
-from gpudec.device.launch import Launch, allocate, threads_of
+from gpudec.device.launch import Launch, allocate, for_random_access, threads_of, zeros
 from gpudec.device.runtime import CUDA_BLOCK_THREADS, WARP_LOCK, Device
 from gpudec.kernels.base.warps import WARP_SIZE
 from gpudec.kernels.search.nbest import find_paths
@@ -19,7 +18,7 @@ from gpudec.kernels.search.stack.loop import (
     Scratch,
     specialise,
 )
-from gpudec.kernels.search.stack.score_lm import RECENT_BITS, WordQueues
+from gpudec.kernels.search.stack.score_lm import Recent, WordQueues
 from gpudec.kernels.search.stack.thresholds import Thresholds
 from gpudec.kernels.search.stack.winners import Winners
 from gpudec.search.batched import BatchedSearch
@@ -34,9 +33,14 @@ from gpudec.search.workspaces import Context, StackCounts, Workspaces
 
 _LEAST_SHARE = 0.6  # of the edge limit, which a guessed threshold must let in
 _SHORT_SENTENCE = 4  # tokens
+_NARROW_BEAM = 100
 _EDGES_PER_WARP = 128
+_RECENT_LOOKUPS = 1 << 16
 # About as many as the registers of the largest cards hold at once.
-_RESIDENT_THREADS = 80 * 1024
+_RESIDENT_THREADS = 64 * 1024
+# A GPU's scratch space: its limit, and about what a warp takes of it, alone and for each edge.
+_SCRATCH_BYTES, _QUEUE_BYTES, _EDGE_BYTES = 400 << 20, 28_000, 95
+_EDGES_SHARE = 0.6  # of a `Capacity`'s first guess, since a warp's threshold rises early
 
 
 class StackWorkspace(ABC):
@@ -67,11 +71,13 @@ def block_threads(settings: StackSettings) -> int:
     return warps * WARP_SIZE
 
 
-def _scratch_rows(device: Device, sentences: int) -> int:
+def _scratch_rows(device: Device, capacity: Capacity) -> int:
     """Only the blocks that run at once need scratch space."""
     if device.is_cuda:
-        return min(sentences, _RESIDENT_THREADS // len(device.thread_order))
-    return sentences if device.imitates_block else 1
+        warp_bytes = _QUEUE_BYTES + _EDGE_BYTES * capacity.edges
+        threads = min(_RESIDENT_THREADS, _SCRATCH_BYTES // warp_bytes * WARP_SIZE)
+        return max(1, min(capacity.sentences, threads // len(device.thread_order)))
+    return capacity.sentences if device.imitates_block else 1
 
 
 def _scratch(
@@ -79,7 +85,7 @@ def _scratch(
 ) -> Any:
     queues = rows * len(device.thread_order) // (WARP_SIZE if device.is_cuda else 1)
     scored = (queues, capacity.scored + 1)
-    proposals = (queues, capacity.scored + MOST_BRANCHES + 1)
+    proposals = (queues, capacity.edges // 2 + MOST_BRANCHES + 1)
     words = dict.fromkeys(("words", "queries", "answers", "transitions"), scored)
     cached = not device.is_cuda
     fewest = math.ceil(_LEAST_SHARE * settings.edge_limit)
@@ -106,7 +112,7 @@ def _scratch(
             WordQueues,
             **words,
             misses=(queues, scored[1] * cached),
-            recent=(cached << RECENT_BITS,),
+            recent=for_random_access(zeros((cached * _RECENT_LOOKUPS,), Recent, device), device),
         ),
         thresholds=made(Thresholds, guesses=(rows,), above=(rows,), fewest=fewest),
         winners=made(
@@ -129,7 +135,7 @@ class _Workspaces(Workspaces):
         stacks = capacity.tokens + capacity.sentences
         narrow = device.narrowed(block_threads(settings))
         self._block = len(narrow.thread_order)
-        self._rows = rows = _scratch_rows(narrow, capacity.sentences)
+        self._rows = rows = _scratch_rows(narrow, capacity)
         paths = PathFinder(tables, capacity, capacity.tokens * capacity.backpointers, 1)
         counts = StackCounts(stacks, rows, rows, keeps_listed=False)
         cache = CachedOptions(tables, capacity, lm_share=settings.estimated_lm_share)
@@ -171,10 +177,17 @@ class _Workspaces(Workspaces):
 
 class StackSearch(BatchedSearch[_Workspaces]):
     def __init__(
-        self, tables: Tables, settings: StackSettings, plugin: ModuleType, make: MakeWorkspace
+        self,
+        tables: Tables,
+        settings: StackSettings,
+        plugin: ModuleType,
+        make: MakeWorkspace,
+        first_tokens: int = 0,
     ) -> None:
+        """On a CPU, the first workspaces hold at least `first_tokens`, if the beam is narrow."""
         super().__init__(tables, settings)
         self._make_workspace = make
+        self._first_tokens = first_tokens if settings.beam <= _NARROW_BEAM else 0
         with WARP_LOCK:
             self._kernels = specialise(plugin, feature_kinds(tables))
 
@@ -186,9 +199,10 @@ class StackSearch(BatchedSearch[_Workspaces]):
     def _capacity_for(self, sentences: Sentences, n_best: int) -> Capacity:
         """Growing empties the option cache. Where sentences share their scratch space, holding more
         of them costs next to nothing, so that is done before the short ones come."""
-        capacity = super()._capacity_for(sentences, n_best)
+        limit = math.ceil(_EDGES_SHARE * self._settings.edge_limit)
+        capacity = self.capacity.holding(len(sentences), len(sentences.words), n_best, limit)
         if capacity is self.capacity or len(self._tables.device.thread_order) > 1:
             return capacity
-        return replace(
-            capacity, sentences=max(capacity.sentences, capacity.tokens // _SHORT_SENTENCE)
-        )
+        tokens = max(capacity.tokens, self._first_tokens if n_best == 1 else 0)
+        sentences_held = max(capacity.sentences, tokens // _SHORT_SENTENCE)
+        return capacity.holding(sentences_held, tokens, n_best, limit)

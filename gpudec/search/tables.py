@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import torch
 
-from gpudec.device.launch import bind
+from gpudec.device.launch import bind, for_random_access
 from gpudec.device.runtime import Device
 from gpudec.device.streams import wait_for
 from gpudec.kernels.features.columns import BUILT_IN, LM, TRANSLATION, UNKNOWN_WORD
@@ -75,7 +75,7 @@ class Tables:
             "reordering": table.reordering if uses_reordering else torch.zeros(0, 0),
             "lm_estimates": model.lm_estimates,
             "lm_words": model.lm_words,
-            "ngram_bonuses": model.lm_lifts,
+            "ngram_bonuses": for_random_access(model.lm_lifts, device),
             "weights": torch.from_numpy(weights),
         }
         self.rules: Any = bind(

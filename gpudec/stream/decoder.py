@@ -37,10 +37,13 @@ MAX_N_BEST = 10_000
 _CPU_EDGES = 8_000
 # Under this beam, it grows by up to this factor: a narrow search is soon over, and Python's work
 # for each batch would count.
-_WIDE_BEAM, _MOST_GROWTH = 50, 4
+_WIDE_BEAM, _MOST_GROWTH = 100, 4
 _CUDA_EDGES = 1_000_000
 _CPU_BYTES = 64 << 20
 _CUDA_BYTES = 2 << 30
+# What a stack search's tokens may take, so that with its scratch space it stays under 1 GB, and
+# what each takes of the option cache and the tables of spans.
+_CUDA_STACK_BYTES, _CUDA_TOKEN_BYTES = 500_000_000, 4_500
 # The rest is for workspaces that outgrow their estimate, and for other programs.
 _SHARE_OF_FREE_MEMORY = 0.5
 
@@ -104,6 +107,9 @@ class Decoder:
         sentences = min(most_edges // (edges + 20), most_bytes // sentence_bytes)
         if not self.device.is_cuda:
             sentences = min(sentences, growth * self._system.cpu_tokens // max(length, 1))
+        elif not isinstance(self.settings, ChartSettings):
+            stacks = (max(length, 1) + 1) * (token_bytes + _CUDA_TOKEN_BYTES)
+            sentences = min(sentences, _CUDA_STACK_BYTES // stacks)
         return max(1, sentences)
 
     def sentences(self, tokens: Strings, offsets: np.ndarray) -> Sentences:

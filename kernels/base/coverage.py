@@ -59,6 +59,8 @@ def window(positions: Positions, start: int) -> wp.uint64:
 @wp.func
 def first_from(positions: Positions, start: int, limit: int) -> int:
     """The first member at or after `start`, or `limit` if that comes sooner."""
+    if (start | limit) < 64:
+        return wp.min(start + trailing_zeros(positions.low >> wp.uint64(start)), limit)
     found = start + trailing_zeros(window(positions, start))
     if limit > start + 64 and found == start + 64:
         found += trailing_zeros(window(positions, found))
@@ -68,8 +70,9 @@ def first_from(positions: Positions, start: int, limit: int) -> int:
 @wp.func
 def after_last_before(positions: Positions, end: int) -> int:
     """One more than the last member under `end`, or 0 if there is none."""
-    if end > 64:
-        high = positions.high & lowest(end - 64)
-        if high != wp.uint64(0):
-            return 128 - leading_zeros(high)
-    return 64 - leading_zeros(positions.low & lowest(end))
+    if end < 64:
+        return 64 - leading_zeros(positions.low & ~(ALL << wp.uint64(end)))
+    high = positions.high & lowest(end - 64)
+    if high != wp.uint64(0):
+        return 128 - leading_zeros(high)
+    return 64 - leading_zeros(positions.low)

@@ -21,13 +21,26 @@ namespace vectors {
 #define VECTOR static inline __attribute__((always_inline))
 typedef float Floats __attribute__((ext_vector_type(8), aligned(4)));
 typedef int Ints __attribute__((ext_vector_type(8), aligned(4)));
+typedef unsigned char Bytes __attribute__((ext_vector_type(8), aligned(1)));
 typedef Ints Mask;
 
 VECTOR Ints elements() { return Ints{0, 1, 2, 3, 4, 5, 6, 7}; }
 VECTOR Floats load(const float* first) { return *(const Floats*)first; }
 VECTOR Ints load(const int* first) { return *(const Ints*)first; }
 VECTOR void store(int* first, Ints values) { *(Ints*)first = values; }
-VECTOR Floats own(const float* values) { return load(values); }
+template <typename T> VECTOR auto own(const T* values) { return load(values); }
+VECTOR void set_own(int* values, Ints to) { store(values, to); }
+// The bytes at `start` plus each offset, in a table that wraps around. It outruns a gather.
+VECTOR Ints bytes_from(const unsigned char* table, int size, int start, const int* offsets) {
+    Bytes bytes;
+    #pragma unroll
+    for (int i = 0; i < 8; i++) {
+        unsigned index = start + offsets[i];
+        asm("" : "+r"(index));  // or it would be worked out in a vector, and be slow to take out
+        bytes[i] = table[index & (size - 1)];
+    }
+    return __builtin_convertvector(bytes, Ints);
+}
 VECTOR Floats to_floats(Ints values) { return __builtin_convertvector(values, Floats); }
 VECTOR Ints bits_of(Floats values) { return (Ints)values; }
 
@@ -64,7 +77,6 @@ struct Members {  // of each set of eight bits
 };
 static constexpr Members MEMBERS;
 VECTOR Ints members_of(int bits) {
-    typedef unsigned char Bytes __attribute__((ext_vector_type(8), aligned(1)));
     return __builtin_convertvector(*(const Bytes*)MEMBERS.of[bits], Ints);
 }
 
@@ -95,7 +107,11 @@ typedef bool Mask;
 VECTOR Ints elements() { return threadIdx.x & 7; }
 template <typename T> VECTOR T load(const T* first) { return first[elements()]; }
 VECTOR void store(int* first, Ints value) { first[elements()] = value; }
-VECTOR Floats own(const float* values) { return values[0]; }
+template <typename T> VECTOR T own(const T* values) { return values[0]; }
+VECTOR void set_own(int* values, Ints to) { values[0] = to; }
+VECTOR Ints bytes_from(const unsigned char* table, int size, int start, const int* offsets) {
+    return table[(start + load(offsets)) & (size - 1)];
+}
 VECTOR Floats to_floats(Ints value) { return (float)value; }
 VECTOR Ints bits_of(Floats value) { return __float_as_int(value); }
 VECTOR Ints bytes_at(const unsigned char* table, Ints index) { return table[index]; }
@@ -120,6 +136,7 @@ VECTOR_OPTIONS = module_options(_CPU, _CUDA)
 
 # A thread's part of a vector, in its first `own_elements()` places. Native code reads it by `own`.
 OwnFloats = wp.types.vector(WIDTH, wp.float32)
+OwnInts = wp.types.vector(WIDTH, wp.int32)
 
 
 @wp.func(inline=True)

@@ -55,17 +55,19 @@ def match_phrases(spans: Spans, search: Search, threads: ThreadBlock) -> None:
         node = int(wp.where(may_cut(batch, sentence, start), ROOT, NONE))
         wall = first_from(batch.constraints[sentence].walls, start + 1, length)
         has_guarded_word = bool(False)
-        for end in range(start + 1, wp.min(start + spans.option_lists.shape[1], length) + 1):
-            option_list = int(NONE)
-            if node != NONE:
-                word = batch.words[first + end - 1]
-                has_guarded_word = has_guarded_word or is_guarded(rules.values.source_codes, word)
-                node = wp.where(end <= wall, child(rules, node, word), NONE)
+        for width in range(spans.option_lists.shape[1]):
+            spans.option_lists[first + start, width] = NONE
+        end = int(start)
+        while node != NONE and end < wp.min(start + spans.option_lists.shape[1], wall):
+            word = batch.words[first + end]
+            has_guarded_word = has_guarded_word or is_guarded(rules.values.source_codes, word)
+            node = child(rules, node, word)
+            end += 1
             if node != NONE and may_cut(batch, sentence, end):
                 option_list = request_option_list(
                     search.cache, rules, batch, node, has_guarded_word
                 )
-            enter_span(spans, batch, sentence, start, end - start, option_list)
+                enter_span(spans, batch, sentence, start, end - start, option_list)
 
 
 @wp.kernel

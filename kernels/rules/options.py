@@ -13,6 +13,7 @@ from ..base.bits import bucket_of, larger, mix
 from ..base.prefetch import prefetch, prefetch_row
 from ..base.rankings import enter_ranking, is_leading, ranked_rule, rule_ranking
 from ..base.threads import ThreadBlock
+from ..base.warps import lane, sync_warp, warp_size
 from ..features.columns import LM
 from ..lm.automaton import EMPTY_CONTEXT, Automaton, Transition, follow, home_bucket
 from .table import (
@@ -94,7 +95,7 @@ class OptionCache:
     estimates: wp.array2d[wp.float32]  # [ESTIMATE_COLUMNS, option] `scores`, then `forward`
     first_words: wp.array[wp.int32]  # [option]
     # [option] both start as zeros, and then hold each option list's words of rankings.py in order
-    chosen: wp.array[wp.uint64]  # by what the table limit ranks by, where it has to choose
+    chosen: wp.array[wp.uint64]  # by what the table limit ranks by, until they are ranked
     rankings: wp.array[wp.uint64]  # by the search's estimate
     option_lists: wp.array[OptionList]  # [token + bucket]
     # [bucket] hash table of the trie nodes that have an option list; 0 is free
@@ -343,12 +344,14 @@ def rank_options(
     threads: ThreadBlock,
     blocks: int,
 ) -> None:
-    """Order the chosen rules by their best estimate, the straight ones first."""
+    """Order the chosen rules by their best estimate, the straight ones first. A warp takes one
+    option list at a time, and each rule goes after as many as are better."""
     block, thread_id = wp.tid()
-    for index in range(block, cache.counters[JOBS], blocks):
+    warp = (block * threads.count + threads.order[thread_id]) // warp_size()
+    for index in range(warp, cache.counters[JOBS], blocks * threads.count // warp_size()):
         job = job_at(cache, rules, index)
         nonterminals = nonterminal_count(rules, job.first_rule)
-        for offset in range(threads.order[thread_id], job.count, threads.count):
+        for offset in range(lane(), job.count, warp_size()):
             rule = chosen_rule(cache, job, offset)
             score = ranking_score(rules, added_scores, rule, nonterminals) + largest(
                 orientation_scores(rules, rule, 3)
@@ -357,8 +360,14 @@ def rank_options(
             leads = bool(True)
             if nonterminals > 1:
                 leads = is_straight(nonterminal_order(rules, rule))
-            word = rule_ranking(leads, score, rule)
-            enter_ranking(cache.rankings, job.first, job.count, word)
+            cache.chosen[job.first + offset] = rule_ranking(leads, score, rule)
+        sync_warp()
+        for offset in range(lane(), job.count, warp_size()):
+            word = cache.chosen[job.first + offset]
+            better = int(0)
+            for other in range(job.first, job.first + job.count):
+                better += int(cache.chosen[other] > word)
+            cache.rankings[job.first + better] = word
 
 
 @wp.func(inline=True)

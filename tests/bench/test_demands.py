@@ -10,7 +10,7 @@ from gpudec.search.settings import ChartSettings
 from gpudec.stream import decoder
 from gpudec.systems.load import load_model
 from gpudec.systems.registry import system_named
-from tests.stored_cases import CASES, case_name
+from tests.stored_cases import CASES, ROOT, case_name
 
 SENTENCES = [["a"] * (5 + number % 20) for number in range(8_000)]
 
@@ -39,3 +39,11 @@ def test_a_batch_fills_a_gpu_within_its_memory_and_waits_once(case):
     assert demands.traffic.waits == demands.traffic.copies_out == demands.batches > 1
     assert demands.traffic.most_threads >= 1000 * CUDA_BLOCK_THREADS
     assert demands.held_bytes < decoder._CUDA_BYTES / decoder._SHARE_OF_FREE_MEMORY
+
+
+@pytest.mark.parametrize(("beam", "length"), [(5, 4), (5, 60), (50, 11), (50, 60), (400, 11)])
+def test_a_full_batch_of_the_phrase_search_takes_at_most_a_gigabyte(beam, length):
+    model = load_model(ROOT / "format-1/phrase/model")
+    settings = decoder.search_settings(model, {"beam": beam, "edges_per_hypothesis": 3.5})
+    full = decoder.Decoder(model, settings, DRY).batch_size(length)
+    assert 4e8 < count_demands(model, settings, [["a"] * length] * full).held_bytes <= 1e9

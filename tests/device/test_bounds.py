@@ -1,21 +1,40 @@
-"""The searches in Warp's debug mode, which checks every index."""
+"""The searches in Warp's debug mode, which checks every index, and compiled for a processor with
+no AVX2, so that one compilation serves both checks."""
 
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+from tests.search.test_stack import fingerprints
+
+SETTINGS = "warp.config.mode = 'debug'; warp.config.cpu_compiler_flags = ''"
+
 
 def run_checking_bounds(code):
-    program = f"import warp; warp.config.mode = 'debug'\n{code}"
+    program = f"import warp; {SETTINGS}\n{code}"
     root = Path(__file__).parents[2]
     return subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=root)
 
 
-def test_searches_stay_in_bounds():
+@pytest.fixture(scope="module")
+def run():
     selected = "'-k', '(three or full) and not ties', 'tests/search/test_stack.py'"
-    run = run_checking_bounds(f"import pytest; raise SystemExit(pytest.main(['-qs', {selected}]))")
+    return run_checking_bounds(
+        f"import pytest; status = pytest.main(['-qs', {selected}])\n"
+        "from tests.search.test_stack import fingerprints\n"
+        "print(); print(fingerprints()); raise SystemExit(status)"
+    )
+
+
+def test_searches_stay_in_bounds(run):
     assert run.returncode == 0, run.stdout + run.stderr
     assert "Assertion failed" not in run.stdout + run.stderr
+
+
+def test_results_are_the_same_bits_without_vector_instructions(run):
+    assert run.stdout.splitlines()[-1] == str(fingerprints())
 
 
 def test_debug_mode_does_notice_a_read_out_of_bounds():

@@ -3,6 +3,7 @@ the device."""
 
 import dataclasses
 import random
+import zlib
 
 import numpy as np
 import pytest
@@ -64,6 +65,15 @@ TOYS = {
 }
 
 
+def fingerprints():
+    """Of pruned searches' exact results, for another process to compare its own with."""
+    found = {
+        name: search(decoder_for(TOYS[name].model(), beam=4), CHART_SENTENCES, 3)
+        for name in ("phrase", "lr-hiero", "chunk", "hiero")
+    }
+    return {name: zlib.crc32(repr(own).encode()) for name, own in found.items()}
+
+
 @pytest.fixture(scope="module", params=TOYS)
 def model(request):
     return TOYS[request.param].model()
@@ -92,6 +102,20 @@ def test_cuda_gives_the_cpu_result(model, sentences, expected):
         short = [row for row, sentence in enumerate(sentences) if len(sentence) <= 8]
         sentences, expected = ([rows[row] for row in short] for rows in (sentences, expected))
     assert search(decoder_for(model, choose_device("cuda"), beam=12), sentences, 5) == expected
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize(("beam", "threads"), [(5, 32), (80, 64), (150, 128)])
+def test_a_block_fits_the_beam_and_takes_one_sentence_after_another(monkeypatch, beam, threads):
+    shapes = {}
+    monkeypatch.setattr(launch, "watchers", [shapes.__setitem__])
+    monkeypatch.setattr("gpudec.search.stack._RESIDENT_THREADS", 2 * threads)
+    on_cpu, on_gpu = (
+        search(decoder_for(TOYS["phrase"].model(), device, beam=beam), CHART_SENTENCES[:5], 3)
+        for device in (CPU, choose_device("cuda"))
+    )
+    assert on_gpu == on_cpu
+    assert shapes["fill_stacks"] == (2, threads)
 
 
 @pytest.mark.cuda

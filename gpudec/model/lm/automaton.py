@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from gpudec.device.launch import bind, launch, struct_words
+from gpudec.device.launch import bind, for_random_access, launch, struct_words
 from gpudec.device.runtime import CPU, Device
 from gpudec.errors import UserError
 from gpudec.kernels.lm import build as lm_build
@@ -41,13 +41,13 @@ class Tables:
     state_ends: torch.Tensor  # [order] int64, the number of states of at most 0, 1, ... words
 
     def bound(self, device: Device) -> Any:
-        """The `Automaton` struct, over these very tensors if they are on the device already."""
+        """The `Automaton` struct, over these very tensors if they are large and on the device."""
         return bind(
             Automaton,
             device,
-            contexts=self.contexts.to(device.memory),
+            contexts=for_random_access(self.contexts, device),
             unigrams=self.unigrams.to(device.memory),
-            arcs=self.arcs.to(device.memory),
+            arcs=for_random_access(self.arcs, device),
             home_buckets=int(self.home_cells),
             start=int(_field(self.unigrams, Transition, "state")[SENTENCE_START]),
         )

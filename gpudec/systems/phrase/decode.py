@@ -13,6 +13,8 @@ from gpudec.search.workspaces import Context
 from gpudec.systems.phrase.settings import Settings
 from gpudec.systems.system import Decoding
 
+_CPU_TOKENS = 1024  # in a batch; a narrow beam takes up to four times as many
+
 
 class Workspace(StackWorkspace):
     def __init__(self, context: Context[Settings]) -> None:
@@ -43,11 +45,11 @@ class Workspace(StackWorkspace):
 
 def _search(tables: Tables, settings: Settings) -> StackSearch:
     if settings.constraint in ("none", "monotone"):
-        return StackSearch(tables, settings, phrase, Workspace)
+        return StackSearch(tables, settings, phrase, Workspace, first_tokens=4 * _CPU_TOKENS)
     # The constraints have kernels of their own, so that the plain search pays nothing for them.
     with WARP_LOCK:
         from gpudec.systems.phrase.constrained import constrained_search
     return constrained_search(tables, settings, Workspace, has_trees=settings.constraint == "ist")
 
 
-DECODING = Decoding(_search, Steps, cpu_tokens=1024)
+DECODING = Decoding(_search, Steps, cpu_tokens=_CPU_TOKENS)

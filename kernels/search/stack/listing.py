@@ -10,25 +10,31 @@ from ...base.batch import EDGES, report_full_share
 from ...base.bits import both, larger, pick
 from ...base.coverage import Positions
 from ...base.histogram import BINS, DROPPED_MANTISSA_BITS, ONE, cutoff_by_warp, threshold_of
-from ...base.vectors import WIDTH, OwnFloats, first_own_element, own_elements, vectors_per_warp
-from ...base.warps import WARP_SIZE, append, in_any_lane, lane, may_write, sync_warp, warp_size
+from ...base.vectors import (
+    WIDTH,
+    OwnFloats,
+    OwnInts,
+    first_own_element,
+    own_elements,
+    vectors_per_warp,
+)
+from ...base.warps import WARP_SIZE, append, lane, may_write, sync_warp, warp_size
 from ...features.jumps import score_of
 from ...lm.lookahead import AddedLookaheads, added_ngram_bonus
 from ...rules.options import BEST_ORIENTATION, FORWARD
-from ..beam import LISTED_PER_SCORED, Edge, Search, ThreadContext
-from .expansion import Proposal, Prospect
+from ..beam import Edge, Search, ThreadContext
+from .expansion import Proposal
 
-_Ints = wp.types.vector(WIDTH, wp.int32)
 PARENT, MOVE, OPTION, BIN, LISTED_COLUMNS = range(5)
-VECTORS = 16  # that are estimated before their edges are listed
+VECTORS = 16  # that a CPU takes through each step together
 SPARE_LISTED = WARP_SIZE  # places, for what is written past the last one
 
 
 @wp.struct
 class Vector:
-    """So many of a proposal's options. Each step of their listing is a short loop over vectors."""
+    """So many of a proposal's options."""
 
-    values: _Ints  # first the steps of each one's n-gram bonuses, then its bin; BINS if it has none
+    values: OwnInts  # the steps of each one's n-gram bonuses, and later its bin, or BINS for none
     proposal: int
     first: int  # option
     end: int
@@ -46,10 +52,10 @@ class Queues:
 
     parents: wp.array2d[Branches]  # [queue, WARP_SIZE]
     branches: wp.array2d[wp.int32]  # [queue, place] to be expanded
-    proposals: wp.array2d[Proposal]  # [queue, place] the last place is spare
+    proposals: wp.array2d[Proposal]  # [queue, place] for half of the EDGES, and one spare
     proposal_counts: wp.array[wp.int32]  # [queue] 0 between rounds
     hopeful: wp.array2d[wp.int32]  # [queue, place] of the proposals
-    vectors: wp.array2d[Vector]  # [queue, VECTORS]
+    vectors: wp.array2d[Vector]  # [queue, VECTORS] only on a CPU
     listed: wp.array3d[wp.int32]  # [queue, column, place]
     listed_counts: wp.array[wp.int32]  # [queue]
     edges: wp.array2d[Edge]  # [queue, place] those listed that are scored
@@ -84,22 +90,17 @@ class Scan:
 
     hopeful: int
     offset: int  # among its options
+    count: int  # of the hopeful proposals
 
 
 @wp.func(inline=True)
 def added_to(
-    lookaheads: AddedLookaheads,
-    jump_losses: wp.array[wp.vec4],
-    queues: Queues,
-    queue: int,
-    place: int,
+    lookaheads: AddedLookaheads, jump_losses: wp.array[wp.vec4], proposal: Proposal, first: int
 ) -> Added:
-    vector = queues.vectors[queue, place]
-    proposal = queues.proposals[queue, vector.proposal]
     bonuses, losses = OwnFloats(), OwnFloats()
     for element in range(own_elements()):
-        option = vector.first + first_own_element() + element
-        if option < vector.end:
+        option = first + first_own_element() + element
+        if option < proposal.end:
             bonus = float(0.0)
             for feature in range(lookaheads.count):
                 bonus += added_ngram_bonus(lookaheads, feature, proposal.parent, option)
@@ -111,35 +112,32 @@ def added_to(
 
 @wp.func_native("""
     using namespace vectors;
-    Ints words = load(wp::address(first_words, first));
+    const auto& prospect = wp::address(queues.proposals, queue, vector.proposal)->prospect;
+    const int* words = wp::address(first_words, vector.first);
     auto steps_in = [&](int row) {
-        Ints entry = bytes_at(bonuses.data, (row + words) & (bonuses.shape[0] - 1));
-        entry ^= (words & 15) << 4;
+        Ints entry = bytes_from(bonuses.data, bonuses.shape[0], row, words);
+        entry ^= (load(words) & 15) << 4;
         return entry < 16 ? entry : Ints(0);
     };
-    Ints steps = steps_in(prospect.short_row) + steps_in(prospect.long_row);
-    store(wp::address(queues.vectors, queue, place)->values.c, steps);
+    set_own(vector.values.c, steps_in(prospect.short_row) + steps_in(prospect.long_row));
 """)
 def look_ahead(
     bonuses: wp.array[wp.uint8],
-    prospect: Prospect,
     first_words: wp.array[wp.int32],
-    first: int,
     queues: Queues,
     queue: int,
-    place: int,
+    vector: wp.ref[Vector],
 ) -> None:
-    """`ngram_bonus_at` of lm/lookahead.py, for a parent's two contexts and a vector of words."""
+    """`ngram_bonus_at` of lm/lookahead.py, for the parent's two contexts."""
 
 
 @wp.func_native(f"""
     using namespace vectors;
-    auto& vector = *wp::address(queues.vectors, queue, place);
     const auto& proposal = *wp::address(queues.proposals, queue, vector.proposal);
     const auto& prospect = proposal.prospect;
     auto column = [&](int index) {{ return load(wp::address(estimates, index, vector.first)); }};
 
-    Floats bonus = listing.step_worth * to_floats(load(vector.values.c));
+    Floats bonus = listing.step_worth * to_floats(own(vector.values.c));
     if (added.is_used) bonus += own(added.ngram_bonuses.c);
     auto forward = [&](int next) {{
         return column({FORWARD} + next) + proposal.next_orientations.c[next];
@@ -156,7 +154,7 @@ def look_ahead(
 
     Mask is_wanted = (estimate >= listing.threshold) & (estimate < listing.last_threshold);
     is_wanted &= vector.first + elements() < vector.end;
-    store(vector.values.c, is_wanted ? bins : Ints({BINS}));
+    set_own(vector.values.c, is_wanted ? bins : Ints({BINS}));
 """)
 def bin_vector(
     estimates: wp.array2d[wp.float32],
@@ -164,16 +162,15 @@ def bin_vector(
     listing: Listing,
     queues: Queues,
     queue: int,
-    place: int,
+    vector: wp.ref[Vector],
 ) -> None:
     """Estimate a vector's edges, and give a bin to those that are to be listed."""
 
 
 @wp.func_native(f"""
     using namespace vectors;
-    const auto& vector = *wp::address(queues.vectors, queue, place);
     const auto& proposal = *wp::address(queues.proposals, queue, vector.proposal);
-    Ints bins = load(vector.values.c);
+    Ints bins = own(vector.values.c);
     Compaction kept(bins < {BINS});
     int end = wp::min(count, queues.listed.shape[2] - {SPARE_LISTED});
     auto column = [&](int index) {{ return wp::address(queues.listed, queue, index, end); }};
@@ -183,7 +180,7 @@ def bin_vector(
     kept.store(column({BIN}), bins);
     return count + kept.count;
 """)
-def list_vector(queues: Queues, queue: int, place: int, count: int) -> int:
+def list_vector(queues: Queues, queue: int, vector: wp.ref[Vector], count: int) -> int:
     """Add a vector's edges to so many listed ones, and return the new count."""
 
 
@@ -228,7 +225,7 @@ def take_proposals(search: Search, queues: Queues, context: ThreadContext) -> in
         queues.proposal_counts[context.queue] = 0
     sync_warp()
     if count >= queues.proposals.shape[1]:
-        report_full_share(search.batch, context.sentence, EDGES, LISTED_PER_SCORED * count)
+        report_full_share(search.batch, context.sentence, EDGES, count)
         return 0
     hopeful = int(0)
     for first in range(0, count, warp_size()):
@@ -242,41 +239,28 @@ def take_proposals(search: Search, queues: Queues, context: ThreadContext) -> in
 
 
 @wp.func(inline=True)
-def take_vectors(
-    search: Search, queues: Queues, queue: int, scan: wp.ref[Scan], count: int, threshold: float
-) -> int:
-    """Fill `vectors` from so many hopeful proposals, each as far as its options are hopeful."""
-    cache, vectors = search.cache, int(0)
-    while vectors < VECTORS and in_any_lane(scan.hopeful < count):
-        # Lanes that have run out of proposals take the last one again, with no options.
-        index = queues.hopeful[queue, wp.min(scan.hopeful, count - 1)]
-        first = queues.proposals[queue, index].first + scan.offset
-        end = wp.where(scan.hopeful < count, queues.proposals[queue, index].end, 0)
-        prospect = queues.proposals[queue, index].prospect
-        bound = prospect.base + cache.estimates[BEST_ORIENTATION, first + WIDTH]
-        goes_on = both(first + WIDTH < end, bound + prospect.largest_ngram_bonus >= threshold)
-        scan.offset = pick(goes_on, scan.offset + WIDTH, 0)
-        scan.hopeful += pick(goes_on, 0, vectors_per_warp())
-        place, bonuses = vectors + lane() // WIDTH, search.rules.ngram_bonuses
-        look_ahead(bonuses, prospect, cache.first_words, first, queues, queue, place)
-        if first_own_element() == 0:
-            queues.vectors[queue, place].proposal = index
-            queues.vectors[queue, place].first = first
-            queues.vectors[queue, place].end = end
-        vectors += vectors_per_warp()
-    sync_warp()
-    return vectors
-
-
-@wp.func(inline=True)
-def list_vectors(
-    search: Search, queues: Queues, context: ThreadContext, listing: wp.ref[Listing], vectors: int
+def take_vector(
+    search: Search,
+    queues: Queues,
+    queue: int,
+    scan: wp.ref[Scan],
+    threshold: float,
+    vector: wp.ref[Vector],
 ) -> None:
-    for first in range(0, vectors, vectors_per_warp()):
-        listing.count = list_vector(queues, context.queue, first + lane() // WIDTH, listing.count)
-    sync_warp()
-    if listing.count >= listing.next_review:
-        review(search, queues, context, listing)
+    """Take the next vector, and move on to one whose options are not all hopeless."""
+    # Lanes that have run out of proposals take the last one again, with no options.
+    index = queues.hopeful[queue, wp.min(scan.hopeful, scan.count - 1)]
+    first = queues.proposals[queue, index].first + scan.offset
+    end = wp.where(scan.hopeful < scan.count, queues.proposals[queue, index].end, 0)
+    prospect = queues.proposals[queue, index].prospect
+    bound = prospect.base + search.cache.estimates[BEST_ORIENTATION, first + WIDTH]
+    goes_on = both(first + WIDTH < end, bound + prospect.largest_ngram_bonus >= threshold)
+    scan.offset = pick(goes_on, scan.offset + WIDTH, 0)
+    scan.hopeful += pick(goes_on, 0, vectors_per_warp())
+    vector.proposal = index
+    vector.first = first
+    vector.end = end
+    look_ahead(search.rules.ngram_bonuses, search.cache.first_words, queues, queue, vector)
 
 
 @wp.func(inline=True)

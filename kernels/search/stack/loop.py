@@ -34,8 +34,9 @@ from ...base.batch import EDGES, IMPOSSIBLE, NONE, length_of, report_full_share
 from ...base.bits import larger, low_half, mix, ordered, pair
 from ...base.coverage import Positions
 from ...base.histogram import clear_bins, cutoff_by_warp
+from ...base.prefetch import prefetch
 from ...base.threads import ThreadBlock, sync_threads
-from ...base.vectors import VECTOR_OPTIONS, WIDTH, append_members, vectors_per_warp
+from ...base.vectors import VECTOR_OPTIONS, WIDTH, append_members
 from ...base.warps import WARP_SIZE, in_any_lane, lane, sync_warp, warp_size
 from ...features.columns import LM
 from ...features.compose import with_feature
@@ -56,18 +57,21 @@ from ..nbest import Paths, open_path, record_option
 from ..pruning import clear_keys, note_best, recombine
 from .expansion import Expansion, Prospect, prospect_of
 from .listing import (
+    VECTORS,
     Added,
     Branches,
     Listing,
     Queues,
     Scan,
+    Vector,
     added_to,
     bin_vector,
     close_listing,
     cut_edges,
-    list_vectors,
+    list_vector,
+    review,
     take_proposals,
-    take_vectors,
+    take_vector,
 )
 from .score_lm import WordQueues, end_sentence, follow_edges
 from .thresholds import Thresholds, guess_next, highest_upper_bound, set_guess, was_too_high
@@ -233,6 +237,21 @@ def _specialised(system_plugin: ModuleType, *features: ModuleType) -> SimpleName
         expand(system, search, expansion, context.covered, length)
 
     @wp.func(module=module, inline=True)
+    def estimate_vector(
+        system: System,
+        search: Search,
+        queues: Queues,
+        queue: int,
+        listing: Listing,
+        vector: wp.ref[Vector],
+    ) -> None:
+        added = Added()
+        if wp.static(has_features):
+            proposal = queues.proposals[queue, vector.proposal]
+            added = added_to(system.lookaheads, system.jump_losses, proposal, vector.first)
+        bin_vector(search.cache.estimates, added, listing, queues, queue, vector)
+
+    @wp.func(module=module, inline=True)
     def scan_proposals(
         system: System,
         search: Search,
@@ -240,16 +259,28 @@ def _specialised(system_plugin: ModuleType, *features: ModuleType) -> SimpleName
         context: ThreadContext,
         listing: wp.ref[Listing],
     ) -> None:
-        count = take_proposals(search, queues, context)
-        queue, scan = int(context.queue), Scan(lane() // WIDTH, 0)
-        while in_any_lane(scan.hopeful < count):
-            vectors = take_vectors(search, queues, queue, scan, count, listing.threshold)
-            for place in range(lane() // WIDTH, vectors, vectors_per_warp()):
-                added = Added()
-                if wp.static(has_features):
-                    added = added_to(system.lookaheads, system.jump_losses, queues, queue, place)
-                bin_vector(search.cache.estimates, added, listing, queues, queue, place)
-            list_vectors(search, queues, context, listing, vectors)
+        """A GPU takes a vector through all three steps in its registers. A CPU takes many through
+        each in turn, since it can overlap only the rounds of a short loop."""
+        queue, vectors = int(context.queue), queues.vectors[context.queue]
+        scan = Scan(lane() // WIDTH, 0, take_proposals(search, queues, context))
+        while in_any_lane(scan.hopeful < scan.count):
+            if warp_size() > 1:
+                vector = Vector()
+                take_vector(search, queues, queue, scan, listing.threshold, vector)
+                estimate_vector(system, search, queues, queue, listing, vector)
+                listing.count = list_vector(queues, queue, vector, listing.count)
+            else:
+                taken = int(0)
+                while taken < VECTORS and scan.hopeful < scan.count:
+                    take_vector(search, queues, queue, scan, listing.threshold, vectors[taken])
+                    taken += 1
+                for place in range(taken):
+                    estimate_vector(system, search, queues, queue, listing, vectors[place])
+                for place in range(taken):
+                    listing.count = list_vector(queues, queue, vectors[place], listing.count)
+            if listing.count >= listing.next_review:
+                review(search, queues, context, listing)
+        sync_warp()
 
     @wp.func(module=module, inline=True)
     def list_edges(
@@ -320,12 +351,17 @@ def _specialised(system_plugin: ModuleType, *features: ModuleType) -> SimpleName
     @wp.func(module=module, inline=True)
     def keep_best(system: System, search: Search, scratch: Scratch, context: ThreadContext) -> None:
         stacks, row = search.stacks, context.row
-        for place in range(lane(), choose_winners(stacks, scratch.winners, context), warp_size()):
-            new = stacks.scored[row, scratch.winners.kept[context.queue, place]].hypothesis
+        kept = scratch.winners.kept[context.queue]
+        count = choose_winners(stacks, scratch.winners, context)
+        for place in range(lane(), count, warp_size()):
+            new = stacks.scored[row, kept[place]].hypothesis
+            prefetch(search.lm.contexts, new.lm_state)
             hypothesis = context.stack * stacks.beam + wp.atomic_add(stacks.sizes, context.stack, 1)
             stacks.hypotheses[hypothesis] = new
-            scratch.prospects[hypothesis] = prospect_of(search, new)
             commit(system, search, context.sentence, context.covered, new.edge, hypothesis)
+            kept[place] = hypothesis
+        for place in range(lane(), count, warp_size()):
+            scratch.prospects[kept[place]] = prospect_of(search, stacks.hypotheses[kept[place]])
         clear_keys(stacks, row, context.thread, context.threads)
 
     @wp.func(module=module, inline=True)

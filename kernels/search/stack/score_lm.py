@@ -2,15 +2,18 @@
 
 import warp as wp
 
-from ...base.bits import FIRST_MULTIPLIER, pair, pick, pick_score
+from ...base.bits import FIRST_MULTIPLIER, bucket_of, pair, pick, pick_score
 from ...base.prefetch import prefetch
 from ...base.warps import append, lane, may_write, sync_warp, warp_size
-from ...lm.automaton import EMPTY_CONTEXT, FREE_BUCKET, SENTENCE_END, Automaton, Transition
-from ...lm.queries import Query, first_bucket, query_after
+from ...lm.automaton import (
+    EMPTY_CONTEXT,
+    SENTENCE_END,
+    Automaton,
+    Transition,
+)
+from ...lm.queries import Query, probe, query_after
 from ...rules.options import lm_word_at
 from ..beam import Edge, Search
-
-RECENT_BITS = 15
 
 
 @wp.struct
@@ -39,7 +42,7 @@ class WordQueues:
     queries: wp.array2d[Query]
     answers: wp.array2d[Transition]  # to the words
     transitions: wp.array2d[Transition]  # each edge's LM score, and the state after it
-    # [1 << RECENT_BITS] A CPU's cache of look-ups, most of which a search repeats. A GPU has none.
+    # [slot] A CPU's cache of look-ups, most of which a search repeats. A GPU has none.
     recent: wp.array[Recent]
 
 
@@ -49,26 +52,8 @@ def key_of(word: Word) -> wp.uint64:
 
 
 @wp.func(inline=True)
-def slot_of(key: wp.uint64) -> int:
-    return int((key * FIRST_MULTIPLIER) >> wp.uint64(64 - RECENT_BITS))
-
-
-@wp.func(inline=True)
-def probe(lm: Automaton, query: Query, answers: wp.array[Transition]) -> Query:
-    """Read one arc. The query that is left has the empty context if it has been answered."""
-    arc = lm.arcs[query.bucket]
-    context = lm.contexts[query.state]
-    unigram = lm.unigrams[query.word]
-    is_found = pair(arc.origin, arc.word) == pair(query.state, query.word)
-    is_absent = arc.origin == FREE_BUCKET
-    backed_off = query.score + context.backoff
-    score = pick_score(is_found, query.score + arc.score, backed_off + unigram.score)
-    answers[query.owner] = Transition(score, pick(is_found, arc.state, unigram.state))
-    state = pick(is_found, EMPTY_CONTEXT, pick(is_absent, context.parent, query.state))
-    bucket = pick(is_absent, first_bucket(lm, context.parent, query.word), query.bucket + 1)
-    prefetch(lm.arcs, bucket)
-    score = pick_score(is_absent, backed_off, query.score)
-    return Query(query.owner, query.word, state, bucket, score)
+def slot_of(queues: WordQueues, key: wp.uint64) -> int:
+    return bucket_of(key * FIRST_MULTIPLIER, queues.recent.shape[0])
 
 
 @wp.func(inline=True)
@@ -99,7 +84,7 @@ def look_up(lm: Automaton, queues: WordQueues, queue: int, count: int) -> None:
     if has_cache:
         for place in range(count):
             key = key_of(words[place])
-            recent = queues.recent[slot_of(key)]
+            recent = queues.recent[slot_of(queues, key)]
             answers[place] = recent.transition
             misses[place] = pick(recent.key != key, 1, 0)
         missed = int(0)
@@ -116,7 +101,7 @@ def look_up(lm: Automaton, queues: WordQueues, queue: int, count: int) -> None:
     if has_cache:
         for miss in range(count):
             key = key_of(words[misses[miss]])
-            queues.recent[slot_of(key)] = Recent(key, answers[misses[miss]])
+            queues.recent[slot_of(queues, key)] = Recent(key, answers[misses[miss]])
 
 
 @wp.func(inline=True)

@@ -1,6 +1,7 @@
 """From a model and new pairs to a model that prefers them."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
+import torch
 
 from gpudec.adapt.base_counts import BaseCounts
 from gpudec.adapt.features import Change, adapted_features, check_kinds
@@ -16,15 +18,18 @@ from gpudec.adapt.lexicon import merged_lexicon
 from gpudec.adapt.lm import merged_lm
 from gpudec.adapt.pairs import NewPairs
 from gpudec.adapt.phrase_pairs import PhrasePairs, piece_spans
-from gpudec.adapt.rules import merged_rules, new_rules
+from gpudec.adapt.rules import MergedRules, merged_rules, new_rules
 from gpudec.adapt.settings import AdaptSettings
 from gpudec.arrays.strings import Strings
 from gpudec.device.runtime import Device, choose_device, usable_cores
 from gpudec.errors import UserError
-from gpudec.model.assemble import with_tables
+from gpudec.model.assemble import lm_estimates
+from gpudec.model.lm.language_model import LanguageModel
+from gpudec.model.lm.lookahead import tabulate_ngram_bonuses
 from gpudec.model.model import Model
 from gpudec.settings import as_table, updated
 from gpudec.train.data.clean import describe_skipped
+from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.extract import ExtractSettings
 from gpudec.translator import Translator
 from gpudec.tune.confidence import with_confidence
@@ -34,7 +39,7 @@ logger = logging.getLogger(__name__)
 
 _GRAMMARS = {"phrase": "phrase", "lr-hiero": "normalized"}
 _HELD_OUT_SHARE, _MOST_HELD_OUT = 0.25, 1000
-_MOST_TRIED = 1000  # pairs that are translated for the report
+_MOST_TRIED = 200  # pairs that are translated for the report
 
 
 def check_adaptable(model: Model) -> None:
@@ -94,14 +99,19 @@ class _Merger:
 
     def model(self, pairs: NewPairs, insists: bool) -> Model:
         corpus, emphasis = pairs.corpus, self.settings.emphasis
-        lm = merged_lm(self.base.lm, (corpus.target, corpus.target_words), emphasis)
         lexicon = merged_lexicon(corpus, self.counts, emphasis)
         pieces, how = piece_spans(corpus, pairs.starts_piece), self._extraction()
         new = new_rules(corpus, lexicon, pieces, self.counts, how, self.scratch, self.threads)
-        rules = merged_rules(self.counts, new, emphasis)
-        logger.info("%s rules, of which %s are new", f"{len(new):,}", f"{len(rules.added):,}")
-        features = adapted_features(Change(self.base, corpus, rules, emphasis))
-        model = with_tables(self.base, corpus.source_words, corpus.target_words, rules.table, lm)
+        # With a large base, building the LM again takes as long as all the rest.
+        with ThreadPoolExecutor(1) as pool:
+            text = corpus.target, corpus.target_words
+            merging = pool.submit(merged_lm, self.base.lm, text, emphasis)
+            if self.threads == 1:
+                merging.result()
+            rules = merged_rules(self.counts, new, emphasis)
+            logger.info("%s rules, of which %s are new", f"{len(new):,}", f"{len(rules.added):,}")
+            features = adapted_features(Change(self.base, corpus, rules, emphasis))
+            model = _with_tables(self.base, corpus, rules, merging.result())
         insisted = rules.insertion.moved(self.insisted)
         if insists:
             whole = PhrasePairs.of(corpus, lexicon, pieces)
@@ -139,6 +149,27 @@ class _Merger:
                 settings, {k: recorded[k] for k in recorded.keys() & as_table(settings)}
             )
         return replace(settings, reordering=self.base.rules.reordering.shape[1] > 0)
+
+
+def _with_tables(
+    base: Model, corpus: AlignedCorpus, rules: MergedRules, lm: LanguageModel
+) -> Model:
+    """LM estimates only rank options, so those of other source sides than the pairs' can stay."""
+    lm_words = lm.encode(corpus.target_words.array)
+    estimates = torch.from_numpy(rules.insertion.into(base.lm_estimates.numpy(), 0))
+    changed = torch.from_numpy(np.append(rules.insertion.moved(rules.rivals), rules.places))
+    estimates[changed] = lm_estimates(lm, lm_words, rules.table.targets.take(changed))
+    return replace(
+        base,
+        source_words=corpus.source_words,
+        target_words=corpus.target_words,
+        rules=rules.table,
+        lm=lm,
+        lm_words=lm_words,
+        lm_estimates=estimates,
+        lm_lifts=tabulate_ngram_bonuses(lm),
+        checksums={},
+    )
 
 
 def _report_effect(

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gpudec.arrays.cached import cached_property
-from gpudec.arrays.strings import strings
+from gpudec.arrays.strings import matching, strings
 from gpudec.confidence.evidence import Columns, Evidence, means
 from gpudec.device.host import run
 from gpudec.errors import UserError
@@ -51,6 +51,7 @@ class Estimator:
     words: WordModel
     surprises: Coefficients  # for some target words, how much oftener they were right than expected
     line: Coefficients  # the log odds of a line's chrF
+    wordless: float  # the chrF of a line that is all markup and literals, and so is only copied
     features: list[str]  # the model's, when it was fitted
 
     @classmethod
@@ -60,29 +61,35 @@ class Estimator:
         try:
             stored = json.loads(model.confidence)
             version, features = stored["version"], stored["features"]
+            wordless = _checked({"": stored["wordless"]})[""]
             right, joined, surprises, line = (
                 _checked(stored[key]) for key in ("right", "joined", "surprises", "line")
             )
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        except (ValueError, OverflowError, KeyError, TypeError, AttributeError, RecursionError):
             raise UserError(f"this model's fit for confidence is damaged: {_CURE}") from None
         if version != VERSION or features != sorted(model.weights):
             seen = "this model's fit for confidence is for other features, or another gpudec"
             raise UserError(f"{seen}: {_CURE}")
-        return cls(WordModel(right, joined), surprises, line, features)
+        return cls(WordModel(right, joined), surprises, line, min(max(wordless, 0), 1), features)
 
     def to_json(self) -> bytes:
         parts = {"line": self.line, **vars(self.words), "surprises": self.surprises}
-        document = {"version": VERSION, "features": self.features} | parts
+        document = {
+            "version": VERSION,
+            "features": self.features,
+            "wordless": self.wordless,
+        } | parts
         return json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False).encode() + b"\n"
 
     def confidences(self, block: "Translated") -> np.ndarray:
-        """[candidate] What is not searched, as a blank line or one of the memory, counts as 1."""
+        """[candidate] A blank line, and what the memory gave, count as 1."""
         evidence = Evidence.of(block)
         index, values = self._surprises
         surprises = values[index.find(evidence.tokens, -1)]
         columns = line_columns(evidence, self.words.chances(evidence), surprises)
-        doubts = 1 - np.minimum(logistic(self.line, columns, len(block.lines)), evidence.ceilings())
-        return (1 - doubts * _searched_shares(block)[block.lines]).round(DECIMALS)
+        expected = np.minimum(logistic(self.line, columns, len(block.lines)), evidence.ceilings())
+        expected[np.diff(block.source.token_offsets)[block.lines] == 0] = self.wordless
+        return (1 - (1 - expected) * _own_shares(block)[block.lines]).round(DECIMALS)
 
     @cached_property
     def _surprises(self) -> tuple[WordIndex, np.ndarray]:
@@ -109,18 +116,17 @@ def logistic(coefficients: Coefficients, columns: Columns, count: int) -> np.nda
     return 1 / (1 + np.exp(-odds.clip(-30, 30)))
 
 
-def _searched_shares(block: "Translated") -> np.ndarray:
-    """[line] how much of it the search translated."""
+def _own_shares(block: "Translated") -> np.ndarray:
+    """[line] how much of it the model translated, and not the memory."""
     source = block.source
-    counts = np.diff(source.token_offsets)
-    shares = (counts > 0).astype(float)
-    if source.matches is not None:
-        sizes = np.append(0, (source.tokens.ends - source.tokens.starts + 1).cumsum())
-        searched = np.diff(sizes[source.token_offsets]) / (
-            pc.binary_length(source.texts).to_numpy() + 1
-        )
-        shares = np.where(source.matches == Match.PARTIAL, searched.clip(max=1), shares)
-    return shares
+    shares = matching(source.texts, r"[^\s\pZ]").astype(float)
+    if source.matches is None:
+        return shares
+    sizes = np.append(0, (source.tokens.ends - source.tokens.starts + 1).cumsum())
+    searched = np.diff(sizes[source.token_offsets]) / (
+        pc.binary_length(source.texts).to_numpy() + 1
+    )
+    return np.where(source.matches == Match.NONE, shares, searched.clip(max=1))
 
 
 def _checked(table: Any) -> Coefficients:

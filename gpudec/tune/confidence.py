@@ -24,6 +24,7 @@ from gpudec.tune.dev_set import DevSet
 # Ridge penalties, on evidence of unit variance. They were chosen by cross-validation on dev sets.
 _WORD_PENALTY, _LINE_PENALTY, _SUMMARY_PENALTY = 100.0, 200.0, 5.0
 _SURPRISE_PRIOR = 8.0  # sightings of a word as it was expected
+_WORDLESS_PRIOR = 5  # lines with the mean chrF
 _LEAST_SURPRISE = 0.01
 _SUMMARIES = ("precision", "surprise")
 _NEWTON_STEPS = 6
@@ -57,7 +58,9 @@ def with_confidence(
     block = dev.translated()
     evidence = Evidence.of(block)
     scores = sentence_chrf(block.texts.to_pylist(), dev.references)
-    estimator = fitted(evidence, dev.references, scores, sorted(block.target.decoder.model.weights))
+    estimator = _fitted(
+        evidence, dev.references, scores, sorted(block.target.decoder.model.weights)
+    )
     return replace(model, confidence=estimator.to_json())
 
 
@@ -67,18 +70,15 @@ def sentence_chrf(translations: Sequence[str], references: Sequence[Sequence[str
     return np.array(list(map(measured.formula, measured.statistics))) / 100
 
 
-def fitted(
+def _fitted(
     evidence: Evidence,
     references: Sequence[Sequence[str]],
     scores: np.ndarray,
     features: list[str],
-    is_used: np.ndarray | None = None,
 ) -> Estimator:
-    """`scores` and `is_used` are [line]. A line that is blank on a side is never used."""
+    """`scores` is [line], its chrF."""
     has_reference = np.any([[bool(line.strip()) for line in own] for own in references], axis=0)
-    is_used = (
-        has_reference & (np.diff(evidence.offsets) > 0) & (True if is_used is None else is_used)
-    )
+    is_used = has_reference & (np.diff(evidence.offsets) > 0)
     lines = owners_of(evidence.offsets)
     is_right, is_joined = _labels(evidence.tokens, lines, references)
     can_join = is_used[lines] & np.roll(is_right, 1) & (np.diff(lines, prepend=-1) == 0)
@@ -92,7 +92,8 @@ def fitted(
     surprises, held_out = _surprises(evidence.tokens, lines, errors, is_seen)
     columns = line_columns(evidence, (right, joined), held_out)
     line = _line_model({name: own[is_used] for name, own in columns.items()}, scores[is_used])
-    return Estimator(words, surprises, line, features)
+    copied = np.append(scores[has_reference & ~is_used], [scores.mean()] * _WORDLESS_PRIOR)
+    return Estimator(words, surprises, line, round(float(copied.mean()), 6), features)
 
 
 def _labels(

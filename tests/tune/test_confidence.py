@@ -81,9 +81,10 @@ def test_the_expected_precision_is_that_of_each_ngram():
         assert found[line] == pytest.approx(np.mean(by_order))
 
 
-def test_what_is_not_searched_is_certain():
+def test_only_blanks_and_the_memory_are_certain():
     known, strange, blank = confidences(LINES)
     assert blank == 1 > known > strange + 0.2 and confidences([""]) == [1]
+    assert confidences(["--all-files"])[0] < 1
     whole, part = confidences([LINES[0], " ".join(LINES[:2])], tm={LINES[0]: "Mein Pass."})
     assert whole == 1 > part > strange
 

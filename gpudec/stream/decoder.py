@@ -41,9 +41,9 @@ _WIDE_BEAM, _MOST_GROWTH = 100, 4
 _CUDA_EDGES = 1_000_000
 _CPU_BYTES = 64 << 20
 _CUDA_BYTES = 2 << 30
-# What a stack search's tokens may take, so that with its scratch space it stays under 1 GB, and
-# what each takes of the option cache and the tables of spans.
-_CUDA_STACK_BYTES, _CUDA_TOKEN_BYTES = 500_000_000, 4_500
+# What a stack search's tokens may take, so that with its scratch space it stays under 1 GB.
+_CUDA_STACK_BYTES = 500_000_000
+_FEATURE_BYTES = 110  # of a hypothesis, for each added feature
 # The rest is for workspaces that outgrow their estimate, and for other programs.
 _SHARE_OF_FREE_MEMORY = 0.5
 
@@ -108,8 +108,10 @@ class Decoder:
         if not self.device.is_cuda:
             sentences = min(sentences, growth * self._system.cpu_tokens // max(length, 1))
         elif not isinstance(self.settings, ChartSettings):
-            stacks = (max(length, 1) + 1) * (token_bytes + _CUDA_TOKEN_BYTES)
-            sentences = min(sentences, _CUDA_STACK_BYTES // stacks)
+            token_bytes += self._system.token_bytes + _FEATURE_BYTES * beam * len(
+                self._tables.added
+            )
+            sentences = min(sentences, _CUDA_STACK_BYTES // ((max(length, 1) + 1) * token_bytes))
         return max(1, sentences)
 
     def sentences(self, tokens: Strings, offsets: np.ndarray) -> Sentences:

@@ -30,6 +30,8 @@ class Decoding(Generic[OwnSettings]):
     steps: type["Steps"]  # reads the derivations that its search records
     cpu_tokens: int  # in a batch whose workspaces stay in a core's cache
     has_phrases: bool = True  # else own rules are all protected, and taken a token at a time
+    # What a token takes in a stack search besides its hypotheses: options, matches and spans.
+    token_bytes: int = 4_500
     # The weights and settings to search with, where some settings stand for others.
     prepared: Callable[[Model, OwnSettings], tuple[Model, OwnSettings]] = _unchanged
 

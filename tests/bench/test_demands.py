@@ -41,9 +41,15 @@ def test_a_batch_fills_a_gpu_within_its_memory_and_waits_once(case):
     assert demands.held_bytes < decoder._CUDA_BYTES / decoder._SHARE_OF_FREE_MEMORY
 
 
-@pytest.mark.parametrize(("beam", "length"), [(5, 4), (5, 60), (50, 11), (50, 60), (400, 11)])
-def test_a_full_batch_of_the_phrase_search_takes_at_most_a_gigabyte(beam, length):
-    model = load_model(ROOT / "format-1/phrase/model")
+@pytest.mark.parametrize(
+    ("case", "beam", "length"),
+    [
+        *(("format-1/phrase", *own) for own in [(5, 4), (5, 60), (50, 11), (50, 60), (400, 11)]),
+        *((case, 50, 11) for case in ["format-2/phrase", "format-2/lr-hiero", "format-1/chunk"]),
+    ],
+)
+def test_a_full_batch_of_a_stack_search_takes_at_most_a_gigabyte(case, beam, length):
+    model = load_model(ROOT / case / "model")
     settings = decoder.search_settings(model, {"beam": beam, "edges_per_hypothesis": 3.5})
     full = decoder.Decoder(model, settings, DRY).batch_size(length)
     assert 4e8 < count_demands(model, settings, [["a"] * length] * full).held_bytes <= 1e9

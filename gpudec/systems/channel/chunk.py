@@ -94,4 +94,4 @@ def _search(tables: Tables, settings: ChunkSettings) -> StackSearch:
     return StackSearch(tables, settings, plugin, Workspace)
 
 
-DECODING = Decoding(_search, ChunkSteps, cpu_tokens=512, has_phrases=False)
+DECODING = Decoding(_search, ChunkSteps, cpu_tokens=512, has_phrases=False, token_bytes=13_000)

@@ -103,4 +103,4 @@ def _search(tables: Tables, settings: Settings) -> StackSearch:
     return StackSearch(tables, settings, lr_hiero, Workspace)
 
 
-DECODING = Decoding(_search, LeftToRightSteps, cpu_tokens=256)
+DECODING = Decoding(_search, LeftToRightSteps, cpu_tokens=256, token_bytes=20_000)

@@ -23,7 +23,7 @@ def time_training(data: Path, folder: Path, step: int) -> bool:
     rows = measure([*training_command(TASK, data, folder, step), "--config", "chunk"])
     print("| stage | seconds | peak GB |\n|---|---|---|")
     for stage, (seconds, peak) in rows.items():
-        if "align" not in stage:
+        if stage != "all but align":
             print(f"| {stage} | {seconds:.0f} | {peak:.2f} |")
     return rows["all"][0] <= MOST_SECONDS and rows["all"][1] <= MOST_GIGABYTES
 

@@ -32,7 +32,7 @@ def test_the_new_weights_give_the_reported_bleu(gpudec):
     report = json.loads(result.out)
     changed = {name for name, _ in contents("model").items() ^ before.items()}
     assert changed == {"weights.toml", "confidence.json"}
-    assert (report["settings"]["method"], len(report["bleu_by_iteration"])) == ("mira", 5)
+    assert (report["settings"]["method"], len(report["bleu_by_iteration"])) == ("mira", 6)
     assert "translate with --set beam=3" in result.err
 
     gpudec("translate", "-m", "model", "-i", "source", "-o", "out", "--tokenized", "--beam", 3)

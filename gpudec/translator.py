@@ -107,7 +107,8 @@ class Translator:
             options["glossary"] = Glossary.of(options["glossary"])
         if options.get("tm") is not None:
             options["tm"] = Corpora.of(options["tm"]).absolute()
-        translator = cls(load_model(Path(path)), **options | {"device": device})
+        arguments: dict[str, Any] = options | {"device": device}
+        translator = cls(load_model(Path(path)), **arguments)
         translator._loaded_from = os.path.abspath(path), dict(sorted(options.items()))
         return translator
 

@@ -34,8 +34,8 @@ class PhrasePairs:
         starts, ends, target_starts, target_ends = spans.T
         targets = stretches(corpus.target.values, target_starts, target_ends)
         source_links, target_links = (own.numpy() for own in corpus.link_positions())
-        firsts = source_links.searchsorted(starts)
-        counts = source_links.searchsorted(ends) - firsts
+        firsts = np.asarray(source_links.searchsorted(starts))
+        counts: np.ndarray = source_links.searchsorted(ends) - firsts
         links, pairs = ranges(firsts, counts), owners_of(offsets_of(counts))
         places = target_links[links] + (targets.offsets.numpy()[:-1] - target_starts)[pairs]
         masks = np.zeros(len(targets.values), np.uint32)

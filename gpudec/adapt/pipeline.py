@@ -143,7 +143,7 @@ class _Merger:
         """As the base's rules were extracted, where it says so."""
         recipe = self.base.provenance.get("recipe")
         recorded = recipe.get("extract") if isinstance(recipe, dict) else None
-        settings = ExtractSettings(_GRAMMARS[self.base.system])
+        settings = updated(ExtractSettings(), {"grammar": _GRAMMARS[self.base.system]})
         if isinstance(recorded, dict):
             settings = updated(
                 settings, {k: recorded[k] for k in recorded.keys() & as_table(settings)}

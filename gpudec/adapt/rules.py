@@ -110,7 +110,7 @@ def merged_rules(base: BaseCounts, new: RuleTable, emphasis: float) -> MergedRul
     sightings, old = emphasis * new.scores[shared, _SIGHTINGS].numpy(), rivals.rules[twins[shared]]
     shares = (sightings / (sightings + rivals.counts[twins[shared]] + 1))[:, None]
     mixed = shares * scores[shared] + (1 - shares) * base.scores(old)
-    scores[np.ix_(shared, _LEXICAL)] = mixed[:, _LEXICAL]
+    scores[shared[:, None], _LEXICAL] = mixed[:, _LEXICAL]
     reordering = new.reordering.numpy().copy()
     before = np.exp(base.table.reordering.numpy()[old].astype(float))
     reordering[shared] = np.log(shares * np.exp(reordering[shared]) + (1 - shares) * before)

@@ -142,13 +142,9 @@ def load_translator(
     device = choose_device(device_name)
     model = load_model(path)
     search_settings(model, settings)  # `--set threads=2` is a mistake, not an argument below
+    arguments: dict[str, Any] = vars(options) | {"tm": tm}
     return Translator(
-        model,
-        device=device,
-        threads=threads,
-        batch_size=batch_size,
-        **vars(options) | {"tm": tm},
-        **settings,
+        model, device=device, threads=threads, batch_size=batch_size, **arguments, **settings
     )
 
 

@@ -62,8 +62,8 @@ class Memory:
         sources = _with_line_feeds(sources)
         digest = hashlib.sha256()
         for data, offsets in map(buffers_of, (sources, pairs.targets)):
-            digest.update(offsets)
-            digest.update(data)
+            digest.update(offsets.data)
+            digest.update(data.data)
         return cls(
             digest.hexdigest(),
             Pairs(sources, pairs.targets),

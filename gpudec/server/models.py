@@ -33,7 +33,7 @@ def load_translators(
     Each memory is a file for the only model, or such as de:en=FILE.
     """
     files = _memory_files(memories)
-    translators, paths = {}, dict[Direction, Path]()
+    translators, paths = dict[Direction, Translator](), dict[Direction, Path]()
     for path, given in (found for name in names for found in _models_named(name)):
         model = load_model(path)
         source, target = given or (model.source_language, model.target_language)

@@ -98,7 +98,7 @@ def _read_inputs(files: TrainingFiles, recipe: Recipe) -> _Inputs:
     if not files.tokenized:
         for kind in {recipe.tokenize.source_tokenizer, recipe.tokenize.target_tokenizer}:
             make_splitter(kind, None)  # names a missing extra
-    search = updated(system_named(recipe.system).settings(), recipe.search)
+    search: Any = updated(system_named(recipe.system).settings(), recipe.search)
     lacks_trees = needs_trees(search) and not search.parser
     if files.dev_size is None and (search.ignores_weights or lacks_trees):
         files = dataclasses.replace(files, dev_size=0)

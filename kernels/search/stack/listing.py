@@ -172,8 +172,9 @@ def bin_vector(
     const auto& proposal = *wp::address(queues.proposals, queue, vector.proposal);
     Ints bins = own(vector.values.c);
     Compaction kept(bins < {BINS});
-    int end = wp::min(count, queues.listed.shape[2] - {SPARE_LISTED});
-    auto column = [&](int index) {{ return wp::address(queues.listed, queue, index, end); }};
+    // Once the list is full, lanes would race for its spare places.
+    if (count > queues.listed.shape[2] - {SPARE_LISTED}) return count + kept.count;
+    auto column = [&](int index) {{ return wp::address(queues.listed, queue, index, count); }};
     kept.store(column({PARENT}), proposal.parent);
     kept.store(column({MOVE}), proposal.move);
     kept.store(column({OPTION}), vector.first + elements());

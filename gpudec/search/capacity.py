@@ -48,8 +48,16 @@ class Capacity:
         """The edges that one stack can score."""
         return self.edges // LISTED_PER_SCORED
 
-    def holding(self, sentences: int, tokens: int, n_best: int, edge_limit: int) -> Self:
-        """This capacity if the batch fits, else one with a first guess at what the batch needs."""
+    def holding(
+        self,
+        sentences: int,
+        tokens: int,
+        n_best: int,
+        edge_limit: int,
+        listed: int = _LISTED_PER_WANTED,
+    ) -> Self:
+        """This capacity if the batch fits, else one with a first guess at what the batch needs.
+        So many edges may be `listed` for each that is wanted."""
         if sentences <= self.sentences and tokens <= self.tokens and n_best == self.n_best:
             return self
         kept = self if n_best == self.n_best else type(self)()
@@ -61,7 +69,7 @@ class Capacity:
             tokens=tokens,
             n_best=n_best,
             options=max(self.options, 32 * tokens),
-            edges=max(self.edges, min(_LISTED_PER_WANTED * edge_limit + 256, _MOST_FIRST_EDGES)),
+            edges=max(self.edges, min(listed * edge_limit + 256, _MOST_FIRST_EDGES)),
             in_edges=max(kept.in_edges, tokens * min(edge_limit + 16, 1 << 12))
             if n_best > 1
             else 0,
@@ -72,6 +80,8 @@ class Capacity:
     def meeting(self, required_sizes: list[int]) -> Self:
         """A capacity with twice the sizes that the kernels asked for."""
         sizes = {_WORKSPACES[kind]: 2 * size for kind, size in enumerate(required_sizes) if size}
+        if required_sizes[batch.EDGES]:  # a warp asks only for its own share
+            sizes["edges"] = max(sizes["edges"], 2 * self.edges)
         if required_sizes[batch.LABELS]:  # each round costs launches, even where it is empty
             sizes["labels"] = required_sizes[batch.LABELS] + 1
         return replace(self, **sizes)

@@ -38,9 +38,10 @@ _EDGES_PER_WARP = 128
 _RECENT_LOOKUPS = 1 << 16
 # About as many as the registers of the largest cards hold at once.
 _RESIDENT_THREADS = 64 * 1024
-# A GPU's scratch space: its limit, and about what a warp takes of it, alone and for each edge.
-_SCRATCH_BYTES, _QUEUE_BYTES, _EDGE_BYTES = 400 << 20, 28_000, 95
-_EDGES_SHARE = 0.6  # of a `Capacity`'s first guess, since a warp's threshold rises early
+# A GPU's scratch space: its limit, and about what a warp takes of it. Of the bytes for each edge,
+# some are a warp's own and some are divided among a block's warps.
+_SCRATCH_BYTES, _QUEUE_BYTES, _OWN_EDGE_BYTES, _DIVIDED_EDGE_BYTES = 400 << 20, 28_000, 35, 60
+_LISTED_PER_WANTED = 8  # at first; a warp's threshold rises soon enough for that
 
 
 class StackWorkspace(ABC):
@@ -71,10 +72,16 @@ def block_threads(settings: StackSettings) -> int:
     return warps * WARP_SIZE
 
 
+def _warps(device: Device) -> int:
+    """Those that share a stack's edges about evenly. A CPU's imitated threads are too many to."""
+    return max(1, len(device.thread_order) // WARP_SIZE) if device.is_cuda else 1
+
+
 def _scratch_rows(device: Device, capacity: Capacity) -> int:
     """Only the blocks that run at once need scratch space."""
     if device.is_cuda:
-        warp_bytes = _QUEUE_BYTES + _EDGE_BYTES * capacity.edges
+        edge_bytes = _OWN_EDGE_BYTES + _DIVIDED_EDGE_BYTES // _warps(device)
+        warp_bytes = _QUEUE_BYTES + edge_bytes * capacity.edges
         threads = min(_RESIDENT_THREADS, _SCRATCH_BYTES // warp_bytes * WARP_SIZE)
         return max(1, min(capacity.sentences, threads // len(device.thread_order)))
     return capacity.sentences if device.imitates_block else 1
@@ -85,7 +92,8 @@ def _scratch(
 ) -> Any:
     queues = rows * len(device.thread_order) // (WARP_SIZE if device.is_cuda else 1)
     scored = (queues, capacity.scored + 1)
-    proposals = (queues, capacity.edges // 2 + MOST_BRANCHES + 1)
+    proposals = (queues, capacity.edges // (2 * _warps(device)) + MOST_BRANCHES + 1)
+    listed = min(capacity.edges, 2 * capacity.edges // _warps(device))
     words = dict.fromkeys(("words", "queries", "answers", "transitions"), scored)
     cached = not device.is_cuda
     fewest = math.ceil(_LEAST_SHARE * settings.edge_limit)
@@ -104,7 +112,7 @@ def _scratch(
             hopeful=proposals,
             vectors=(queues, VECTORS),
             proposal_counts=(queues,),
-            listed=(queues, LISTED_COLUMNS, capacity.edges + SPARE_LISTED),
+            listed=(queues, LISTED_COLUMNS, listed + SPARE_LISTED),
             listed_counts=(queues,),
             edges=scored,
         ),
@@ -199,10 +207,10 @@ class StackSearch(BatchedSearch[_Workspaces]):
     def _capacity_for(self, sentences: Sentences, n_best: int) -> Capacity:
         """Growing empties the option cache. Where sentences share their scratch space, holding more
         of them costs next to nothing, so that is done before the short ones come."""
-        limit = math.ceil(_EDGES_SHARE * self._settings.edge_limit)
-        capacity = self.capacity.holding(len(sentences), len(sentences.words), n_best, limit)
+        edges = (self._settings.edge_limit, _LISTED_PER_WANTED)
+        capacity = self.capacity.holding(len(sentences), len(sentences.words), n_best, *edges)
         if capacity is self.capacity or len(self._tables.device.thread_order) > 1:
             return capacity
         tokens = max(capacity.tokens, self._first_tokens if n_best == 1 else 0)
         sentences_held = max(capacity.sentences, tokens // _SHORT_SENTENCE)
-        return capacity.holding(sentences_held, tokens, n_best, limit)
+        return capacity.holding(sentences_held, tokens, n_best, *edges)

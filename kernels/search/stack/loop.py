@@ -248,7 +248,7 @@ def _specialised(system_plugin: ModuleType, *features: ModuleType) -> SimpleName
         added = Added()
         if wp.static(has_features):
             proposal = queues.proposals[queue, vector.proposal]
-            added = added_to(system.lookaheads, system.jump_losses, proposal, vector.first)
+            added = added_to(system.lookaheads, system.jump_losses, proposal, vector.first)  # type: ignore[attr-defined]
         bin_vector(search.cache.estimates, added, listing, queues, queue, vector)
 
     @wp.func(module=module, inline=True)

@@ -98,5 +98,5 @@ def _lines_of(texts: Iterable[str | None]) -> Iterator[str]:
             raise TypeError(f"a tree is brackets or CoNLL-U in a str, not {type(text).__name__}")
         lines = (FAILURES[0] if text is None else text).strip("\ufeff\r\n").split("\n")
         yield from lines
-        if len(lines) > 1:
+        if len(lines) > 1 or lines[0].startswith("1\t"):  # a one-word sentence of CoNLL-U
             yield ""

@@ -196,3 +196,9 @@ def test_pud_trees_match_their_raw_text(shared_data, language):
     path = shared_data / "pud" / f"{language}.conllu.xz"
     text = [line[9:] for line in read_lines(path) if line.startswith("# text = ")]
     assert sum(line.tree is not None for line in TreeFile.of(path).paired(text)) == 1000
+
+
+def test_a_list_of_conllu_trees_may_have_sentences_of_one_word():
+    words = ["yes", "no"]
+    trees = [f"1\t{word}\t_\tINTJ\t_\t_\t0\troot\t_\t_\n" for word in words]
+    assert [list(line.tree.words) for line in TreeFile.of(trees).paired(words)] == [["yes"], ["no"]]

@@ -99,7 +99,7 @@ def _read_inputs(files: TrainingFiles, recipe: Recipe) -> _Inputs:
         for kind in {recipe.tokenize.source_tokenizer, recipe.tokenize.target_tokenizer}:
             make_splitter(kind, None)  # names a missing extra
     search: Any = updated(system_named(recipe.system).settings(), recipe.search)
-    lacks_trees = needs_trees(search) and not search.parser
+    lacks_trees = needs_trees(search) and not recipe.search.get("parser")
     if files.dev_size is None and (search.ignores_weights or lacks_trees):
         files = dataclasses.replace(files, dev_size=0)
     text = read_parallel_text(files, recipe.seed)

@@ -28,6 +28,7 @@ from gpudec.model.lm.language_model import LanguageModel
 from gpudec.model.lm.lookahead import tabulate_ngram_bonuses
 from gpudec.model.model import Model
 from gpudec.settings import as_table, updated
+from gpudec.systems.registry import all_systems, system_named
 from gpudec.train.data.clean import describe_skipped
 from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.extract import ExtractSettings
@@ -37,15 +38,15 @@ from gpudec.tune.loop import tune
 
 logger = logging.getLogger(__name__)
 
-_GRAMMARS = {"phrase": "phrase", "lr-hiero": "normalized"}
 _HELD_OUT_SHARE, _MOST_HELD_OUT = 0.25, 1000
 _MOST_TRIED = 200  # pairs that are translated for the report
 
 
 def check_adaptable(model: Model) -> None:
     cure = "train again, with the new pairs in the corpus"
-    if model.system not in _GRAMMARS:
-        seen = f"only {' and '.join(_GRAMMARS)} models can be adapted, and this is {model.system}"
+    names = [system.name for system in all_systems() if system.training.adapted_grammar]
+    if model.system not in names:
+        seen = f"only {' and '.join(names)} models can be adapted, and this is {model.system}"
         raise UserError(f"{seen}: {cure}")
     if not model.rules.scores.numel():
         raise UserError(f"this model has no scored rules to adapt: {cure}")
@@ -143,7 +144,8 @@ class _Merger:
         """As the base's rules were extracted, where it says so."""
         recipe = self.base.provenance.get("recipe")
         recorded = recipe.get("extract") if isinstance(recipe, dict) else None
-        settings = updated(ExtractSettings(), {"grammar": _GRAMMARS[self.base.system]})
+        grammar = system_named(self.base.system).training.adapted_grammar
+        settings = updated(ExtractSettings(), {"grammar": grammar})
         if isinstance(recorded, dict):
             settings = updated(
                 settings, {k: recorded[k] for k in recorded.keys() & as_table(settings)}

@@ -43,6 +43,7 @@ class Training:
     stages: str | None = None
     sections: Mapping[str, type] = field(default_factory=dict)  # its own settings in a recipe
     grammars: tuple[str, ...] | None = None  # the values of extract.grammar that it can decode
+    adapted_grammar: str | None = None  # what `gpudec adapt` extracts; None if it cannot adapt
     most_nonterminals: int | None = None  # in a rule, if it decodes fewer than can be extracted
     translation_scores: int = 4  # the columns of its rule table
     flags: tuple[str, ...] = ()  # of those in `TrainingFiles.system_flags`, the ones that it reads

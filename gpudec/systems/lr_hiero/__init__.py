@@ -20,6 +20,6 @@ SYSTEMS = [
         suited_features=("operation_sequence",),
         settings=Settings,
         decoding="gpudec.systems.lr_hiero.decode:DECODING",
-        training=Training(grammars=("phrase", "normalized")),
+        training=Training(grammars=("phrase", "normalized"), adapted_grammar="normalized"),
     )
 ]

@@ -21,6 +21,7 @@ SYSTEMS = [
             stages="gpudec.systems.phrase.train.stages:plan_stages",
             sections={"subtrees": SubtreeSettings},
             grammars=("phrase",),
+            adapted_grammar="phrase",
             flags=("--src-trees", "--dev-trees", "--parser"),
             flag_recipes=("ist-itg", "tree-reordering"),
         ),

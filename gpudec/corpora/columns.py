@@ -44,15 +44,18 @@ def is_header(cells: Sequence[str]) -> bool:
 def sides_by_name(names: Sequence[str], wanted: Languages, file: str) -> Sides | None:
     """The sides that the columns' names show, if they show any."""
     meanings = list(map(meaning_of, names))
+    tags = {at: tag for at, tag in enumerate(meanings) if tag and tag not in (SOURCE, TARGET)}
+    if len(names) > 2 and "id" not in wanted:  # such a column is seldom Indonesian
+        tags = {at: tag for at, tag in tags.items() if names[at].lower() != "id"}
     if SOURCE in meanings and TARGET in meanings:
-        if meanings.count(SOURCE) + meanings.count(TARGET) > 2:
+        # Beside other texts, `source` is as likely to say where a pair comes from.
+        if meanings.count(SOURCE) > 1 or len(tags) > 1:
+            return None
+        if meanings.count(TARGET) > 1:
             meanings = [column_meaning(name.rpartition(".")[2]) for name in names]
         if meanings.count(SOURCE) == meanings.count(TARGET) == 1:
             return Sides([meanings.index(SOURCE)], meanings.index(TARGET))
         return None
-    tags = {at: tag for at, tag in enumerate(meanings) if tag and tag not in (SOURCE, TARGET)}
-    if len(names) > 2 and "id" not in wanted:  # such a column is seldom Indonesian
-        tags = {at: tag for at, tag in tags.items() if names[at].lower() != "id"}
     if len(tags) > 1:
         return sides_by_language(tags, wanted, file)
     if len(names) == 2 and (meanings[0] == TARGET or meanings[1] == SOURCE):

@@ -28,6 +28,8 @@ from gpudec.text.lines import MAX_LINE_BYTES
 logger = logging.getLogger(__name__)
 
 _NO_PAIRS = "this file has no text with its translation: give one that has"
+_SAMPLE_PAIRS = 100_000
+_MOST_TEXTS_FOR_ONE = 50  # distinct ones on one side, for each on the other
 _BARE_MARK = re.compile(rb'"(?<=[^\t\n"]")[^\t\n"]')
 
 Fields = tuple[str | None, str | None]
@@ -104,10 +106,29 @@ def _from_columns(
         places, languages = [*sides.sources, sides.target], sides.languages
         keys = [names[place] if has_names else str(place + 1) for place in places]
     *sources, targets = _columns(path, keys, kind, encoding)
-    for key, texts in zip(keys, (*sources, targets), strict=True):
-        if not fields[0] and len(texts) > 2 and pc.all(pc.ascii_is_decimal(texts[1:])).as_py():
+    texts = pc.coalesce(*sources), targets
+    if not fields[0]:
+        _check_guess((keys[0], keys[-1]), texts, any(languages), path)
+    return *texts, languages
+
+
+def _check_guess(
+    keys: tuple[str, str], sides: tuple[Strings, Strings], are_languages: bool, path: Path
+) -> None:
+    """Columns that the user did not name may hold ids or labels."""
+    samples = [side[:_SAMPLE_PAIRS] for side in sides]
+    is_pair = pc.and_(*(pc.not_equal(sample, scalar("")) for sample in samples))
+    counts = [len(sample.filter(is_pair).unique()) for sample in samples]
+    for key, texts, count in zip(keys, sides, counts, strict=True):
+        if len(texts) > 2 and pc.all(pc.ascii_is_decimal(texts[1:])).as_py():
             raise UserError(f"the column {key} has numbers, and no text: {CURE}", path)
-    return pc.coalesce(*sources), targets, languages
+        if are_languages:
+            continue
+        if key.lower() == "id":
+            raise UserError(f"the column {key} seems to hold no text: {CURE}", path)
+        if count * _MOST_TEXTS_FOR_ONE < max(counts):
+            seen = f"the column {key} repeats {count} value(s), and seems to hold labels"
+            raise UserError(f"{seen}: {CURE}", path)
 
 
 def _columns(path: Path, keys: list[str], kind: Kind, encoding: str | None) -> list[Strings]:

@@ -65,6 +65,7 @@ def read(name, content, fields=(None, None), languages=(None, None)):
 
 
 UNITS = [{"en": escape(english), "de": escape(german)} for german, english in PAIRS]
+LABELLED = [(f"Hund {number}", f"dog {number}", "web") for number in range(60)]
 NAMED, UNNAMED = ("de", "en"), (None, None)
 GERMAN, ENGLISH = zip(*PAIRS, strict=True)
 FORMS = {
@@ -150,6 +151,10 @@ def test_tmx_gives_inline_markup_back_and_chooses_among_variants():
         ("a.tsv", "a\tb\nc\td\te\n", "line 2"),
         ("a.tsv", "de\ten\na\t\n", "no text with its translation"),
         ("a.csv", "id,text\n1,a\n2,b\n3,c\n", "the column id has numbers"),
+        ("a.csv", "id,text\nx1,a\nx2,b\n", "the column id seems to hold no text"),
+        ("a.csv", "text,translation,source\na,b,web\n", "it is not clear"),
+        ("a.csv", "de,en,source,reference\na,b,web,p. 7\n", "it is not clear"),
+        ("a.csv", table([("de", "target", "source"), *LABELLED]), "source repeats 1 value"),
         ("a.jsonl", "", "no text with its translation"),
         ("a.txt", "just text\n", "does not have two columns"),
         ("a.json", '[{"de": "a",\n"en": "b"}]', "one JSON document"),

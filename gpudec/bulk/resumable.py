@@ -38,6 +38,7 @@ logger = logging.getLogger(__name__)
 _CHECKPOINT_SECONDS = 1.0
 _WORK_PER_CHECKPOINT = 100  # times as long as saving one takes, for disks that are slow to sync
 _LONGEST_NAME = 200  # bytes, which leaves room for the suffixes
+_PAST_BAD_LINES = " (--on-error copy gets past a bad line)"
 
 
 class ResumableOutput(Output):
@@ -123,7 +124,8 @@ class ResumableOutput(Output):
         excused = (RELEASE,) if is_format_1 else (RELEASE, INPUT, TREES)
         if names := [name for name in changed if name not in excused]:
             seen = f"cannot resume, because {names[0]} has changed since the checkpoint"
-            raise UserError(f"{seen}: put it back as it was, or {START_AGAIN}", self._path)
+            cure = "put it back as it was" + _PAST_BAD_LINES * (names[0] == INPUT)
+            raise UserError(f"{seen}: {cure}, or {START_AGAIN}", self._path)
         if not _holds(self._partial, position, exactly=False):
             seen = "cannot resume, because what was written before is changed or gone"
             raise UserError(f"{seen}: {START_AGAIN}", self._path)
@@ -131,7 +133,8 @@ class ResumableOutput(Output):
         if input_crc32 != position.input_crc32 and not is_format_1:
             name = TREES if TREES in changed and INPUT not in changed else INPUT
             seen = f"cannot resume, because {name} has changed within the {lines} lines done"
-            raise UserError(f"{seen}: put those back as they were, or {START_AGAIN}", self._path)
+            cure = "put those back as they were" + _PAST_BAD_LINES * (name == INPUT)
+            raise UserError(f"{seen}: {cure}, or {START_AGAIN}", self._path)
         self.position = replace(position, input_crc32=input_crc32)
         logger.info("%s: resuming after %s lines", self._path, lines)
         if RELEASE in changed:

@@ -159,7 +159,8 @@ def test_only_the_lines_that_are_done_must_be_unchanged(broken_off, translate):
     Path("in").write_text(french(800).replace("511", "512"))
     os.utime("in", ns=(before.st_atime_ns, before.st_mtime_ns))
     assert "the input has changed within the 512 lines" in translate(*RESUME).err
-    assert "the input has changed" in translate(*RESUME, text=french(511)).err
+    message = translate(*RESUME, text=french(511)).err
+    assert "the input has changed" in message and "--on-error copy" in message
     assert "resuming" in translate(*RESUME, text=french(512) + french(9, 600)).err
     assert Path("out").read_text() == english(512) + english(9, 600)
 

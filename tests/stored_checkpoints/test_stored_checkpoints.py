@@ -56,3 +56,4 @@ def test_format_1_needs_the_whole_input_unchanged(gpudec, tmp_path, monkeypatch)
     Path("in").write_bytes(Path("in").read_bytes() + b"le\n")
     outcome = gpudec(*shlex.split(Path("command").read_text())[1:], "--device", "cpu")
     assert outcome.status == 2 and "the input has changed" in outcome.err
+    assert "--on-error copy" in outcome.err

@@ -30,6 +30,7 @@ _BAD_QUOTES = (
     "a quotation mark is not closed, or text follows it: "
     'write a cell with such marks as "the ""Times"""'
 )
+_MARKS_AS_TEXT = ", or give --input-format tsv, in which they are text"
 _SEVERAL_LINES = "a quoted cell runs over several lines: read the table with --input-format csv"
 
 
@@ -99,7 +100,8 @@ def csv_cells(rows: pa.LargeBinaryArray, dialect: Dialect) -> Cells:
     faults = {}
     if len(places):
         is_sound = matching(rows.take(places), rf"^{cell}(?:{mark}{space}{cell})*[\r\n]*$")
-        faults = dict.fromkeys(places[~is_sound].tolist(), _BAD_QUOTES)
+        fault = _BAD_QUOTES + _MARKS_AS_TEXT * (dialect.separator == "\t")
+        faults = dict.fromkeys(places[~is_sound].tolist(), fault)
     return _cells(data, row_offsets, ends, separators, dialect.is_spaced, faults)
 
 

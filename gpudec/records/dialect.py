@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from gpudec.text.compose import compose
 
 _SEPARATORS = "\t;|,"  # of two that fit as well, the earlier is the less likely to be text
 _SAMPLE_ROWS = 100
+_LEAST_EVEN_SHARE = 0.9  # of the rows under a header: a table may have a few bad ones
 _SEPARATOR_NOTE = re.compile(r'"?sep=([ -~\t])"?[\r\n]', re.IGNORECASE)  # a spreadsheet's
 _QUOTED = re.compile(r'"(?:[^"]|"")*+"')
 _NUMBER = re.compile(r"[-+]?[0-9][0-9.,:/TZ -]*")
@@ -34,14 +36,17 @@ def dialect_of(head: bytes, names: Sequence[str] = ()) -> Dialect:
         return Dialect(note[1], has_note=True)
     unquoted = _QUOTED.sub("x", text)
 
-    def fitness(separator: str) -> tuple[bool, float, bool]:
+    def fitness(separator: str) -> tuple[bool, float, bool, float]:
         rows = _rows(text, separator)
         has_names = any(
             all(places_named(name, row) for name in names) for row in rows[: MOST_TITLE_ROWS + 1]
         )
         width, count = next(iter(Counter(map(len, rows)).most_common(1)), (0, 0))
         is_even = width > 1 and not (names and len(rows[0]) == 1 and has_names_first(rows))
-        return has_names, count / len(rows) if is_even else 0, f"{separator} " not in unquoted
+        share = count / len(rows) if is_even else 0
+        # A column of lists such as `a|b` fits too, but gives fewer cells. A tab is never text.
+        cells = math.inf if separator == "\t" else width
+        return has_names, share, f"{separator} " not in unquoted, cells
 
     def has_names_first(rows: list[list[str]]) -> bool:
         return all(places_named(name, rows[0]) for name in names)
@@ -67,25 +72,31 @@ def places_named(name: str, header: Sequence[str]) -> list[int]:
 def looks_like_csv(head: bytes) -> bool:
     """For a file with no telling name. In doubt it is text, in which commas are common."""
     text = head.decode(errors="replace")
-    return bool(_SEPARATOR_NOTE.match(text)) or any(_is_table(text, mark) for mark in ",;")
+    return bool(_SEPARATOR_NOTE.match(text)) or any(_is_table(text, mark) for mark in ",;|")
 
 
 def _is_table(text: str, separator: str) -> bool:
     if separator not in text.lstrip().partition("\n")[0]:
         return False
     rows = _rows(text, separator)
-    if len(set(map(len, rows))) != 1 or (width := len(rows[0])) < 2 or len(rows) + width < 4:
+    if not rows or len(rows) + (width := len(rows[0])) < 4:
+        return False
+    has_header = len(rows) > 1 and all(map(_NAME.fullmatch, filter(None, rows[0])))
+    even = [row for row in rows if len(row) == width]
+    if len(even) < len(rows) * (_LEAST_EVEN_SHARE if has_header else 1):
+        return False
+    # Lines of verse may all end in a comma, and tokens may carry factors after a bar.
+    if sum(map(any, zip(*even, strict=True))) < 2 or (separator == "|" and not has_header):
         return False
     # Prose has a space after a comma, unless that is inside a number.
     unquoted = _QUOTED.sub('"', text).splitlines()[: len(rows)]
-    if any(f"{separator} " in line or "\t" in line for line in unquoted):
+    if sum(f"{separator} " in line or "\t" in line for line in unquoted) > len(rows) - len(even):
         return False
     is_in_numbers = not re.search(rf"[^0-9]{separator}|{separator}[^0-9]", "\n".join(unquoted))
-    body = rows[1:] or rows
+    body = even[1:] or even
     has_words = any(" " in cell and not _NUMBER.fullmatch(cell) for row in body for cell in row)
     has_numbers = any(all(map(_NUMBER.fullmatch, column)) for column in zip(*body, strict=True))
-    has_header = len(rows) > 1 and all(map(_NAME.fullmatch, filter(None, rows[0])))
-    has_quotes = all(f'"{separator}' in line or f'{separator}"' in line for line in unquoted)
+    has_quotes = all('"' in line.split(separator) for line in unquoted)
     is_marked = has_numbers and (has_words or has_header) and not is_in_numbers
     return is_marked or has_quotes or (has_header and has_words)
 

@@ -39,6 +39,8 @@ _ENDINGS = {f".{kind}": kind for kind in Kind if kind != Kind.TEXT} | {
     ".pq": Kind.PARQUET,
     ".pot": Kind.PO,
 }
+# A file with such an ending and no trace of its format is text, such as Polish in `train.po`.
+_TRACES = {Kind.TSV: rb"\t", Kind.PO: rb"\A\s*#|msgid", Kind.JSON: rb"\A\s*[\[{]"}
 _KEY = rb'"(?:[^"\\\n]|\\.)*+"\s*:'
 _JSON_OBJECT = re.compile(rb"\s*\{\s*%s.*\}\s*" % _KEY)
 _JSON_DOCUMENT = re.compile(rb"\s*(?:\[\s*\{\s*|\{[ \t\r]*\n\s*)%s" % _KEY)
@@ -88,7 +90,7 @@ def kind_of(stream: TextStream) -> Kind:
     named = kind_by_name(stream.path)
     if named == Kind.JSON and (not lines or _JSON_OBJECT.fullmatch(lines[0])):
         return Kind.JSONL
-    if named and (named != Kind.TSV or not lines or b"\t" in head):
+    if named and (not lines or named not in _TRACES or re.search(_TRACES[named], head)):
         return named
     return Kind.CSV if looks_like_csv(head[:SAMPLE_BYTES]) else Kind.TEXT
 

@@ -201,6 +201,14 @@ class TableSource(LineSource):
                 "only a part of that is taken",
                 *(self.name, first + rows[0] + 1, widths[rows[0]], base, self.width),
             )
+        short = np.flatnonzero(is_data & (widths >= last) & (widths < self.width))
+        if self.header and len(short) and not self._has_warned:
+            self._has_warned = True
+            logger.warning(
+                "%s, row %s: the row has %s cells, and the header %s: if a line break stands "
+                "inside a text, put quotation marks around that cell",
+                *(self.name, first + short[0] + 1, widths[short[0]], self.width),
+            )
         return faults
 
 

@@ -7,6 +7,7 @@ import os
 import sys
 from collections import Counter
 from contextlib import suppress
+from copy import copy
 from enum import Enum
 from importlib import import_module
 from typing import Any, get_args, get_type_hints
@@ -38,15 +39,7 @@ COMMANDS = {
     "demo": "demo",
 }
 # Besides numbers, switches and choices, these choose how the work is done, and name no data.
-_SETTINGS = {
-    "--model",
-    "--device",
-    "--encoding",
-    "--constraint",
-    "--parser",
-    "--scheduler",
-    "--host",
-}
+_SETTINGS = {"--model", "--device", "--constraint", "--parser", "--scheduler", "--host"}
 
 
 class _Command(TyperCommand):
@@ -56,16 +49,24 @@ class _Command(TyperCommand):
     """
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        given = self.make_parser(ctx).parse_args(args=list(args))[2]
+        values, _, given = self.make_parser(ctx).parse_args(args=list(args))
         for option, count in Counter(given).items():
-            if count == 1 or option.multiple:
+            if count == 1 or option.multiple or len(self._values(option, ctx, args)) == 1:
                 continue
             seen = f"{max(option.opts, key=len)} is given {count} times"
             if not self._is_setting(option):
                 raise UserError(f"{seen}, and only one would be used: give it once")
-            if sys.stderr.isatty():
+            # Two models may be meant as a chain or a mixture, so a job's log has to tell too.
+            if (sys.stderr.isatty() or "--model" in option.opts) and not values.get("quiet"):
                 logging.getLogger("gpudec").warning("%s, and the last counts", seen)
         return super().parse_args(ctx, args)
+
+    def _values(self, option: Any, ctx: Any, args: list[str]) -> set[object]:
+        """The different ones that it is given."""
+        parser, collecting = self.make_parser(ctx), copy(option)
+        collecting.multiple = True
+        collecting.add_to_parser(parser, ctx)
+        return set(parser.parse_args(args=list(args))[0][option.name])
 
     def _is_setting(self, option: Any) -> bool:
         hint = get_type_hints(self.callback).get(option.name, bool)  # --help has none

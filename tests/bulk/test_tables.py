@@ -99,6 +99,8 @@ def test_numbers_and_stars_are_plain_keys_in_an_object(saved):
         ("a", "", ("--field", "t", "--field", "l.*", "--into", "u", "--into", "u"), "given twice"),
         ("a", "", ("--glossary", "a", "--glossary=b"), "--glossary is given 2 times"),
         ("a", "", ("-o", "x", "--output", "y"), "--output is given 2 times"),
+        ("a", "", ("--encoding", "cp1252", "--encoding", "cp1251"), "--encoding is given 2 times"),
+        ("a.csv", 'id\tt\n1\t"le" chat\n', ("--column", "t"), "give --input-format tsv"),
     ],
 )
 def test_what_would_do_silent_damage_is_refused(name, text, more, message, saved):
@@ -110,6 +112,19 @@ def test_what_would_do_silent_damage_is_refused(name, text, more, message, saved
 def test_no_command_drops_a_repeated_file(gpudec):
     outcome = gpudec("lm", "train", "-o", "a", "-o", "b")
     assert outcome.status == 2 and "--output is given 2 times" in outcome.err
+
+
+def test_a_repeat_that_drops_nothing_passes_and_a_dropped_model_is_told(translate, words_model):
+    same = translate(*["--encoding", "cp1252", "--tokenized"] * 2, "-m", words_model, text="le\n")
+    assert (same.status, same.out) == (0, "the\n") and "is given" not in same.err
+    other = translate("-m", "other", "-m", words_model)
+    assert other.out == "the\n" and "--model is given 3 times, and the last counts" in other.err
+    assert translate("-m", "other", "-m", words_model, "-q").err == ""
+
+
+def test_a_row_that_a_line_break_has_cut_gets_a_warning(translate):
+    outcome = translate("--column", "t", text="id,t,n\n1,le\nchat,3\n")
+    assert outcome.status == 0 and "row 2: the row has 2 cells, and the header 3" in outcome.err
 
 
 def test_uneven_rows_without_a_header_get_a_warning(translate):

@@ -83,11 +83,14 @@ class Estimator:
 
     def confidences(self, block: "Translated") -> np.ndarray:
         """[candidate] A blank line, and what the memory gave, count as 1."""
-        evidence = Evidence.of(block)
+        # Copies are the plainest sign of a bad line, and the fit saw them as they are.
+        evidence = Evidence.of(block.with_copies() if block.with_copies else block)
         index, values = self._surprises
         surprises = values[index.find(evidence.tokens, -1)]
         columns = line_columns(evidence, self.words.chances(evidence), surprises)
         expected = np.minimum(logistic(self.line, columns, len(block.lines)), evidence.ceilings())
+        if block.with_copies:
+            expected *= evidence.shares_kept(block)
         expected[np.diff(block.source.token_offsets)[block.lines] == 0] = self.wordless
         return (1 - (1 - expected) * _own_shares(block)[block.lines]).round(DECIMALS)
 

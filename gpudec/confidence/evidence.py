@@ -106,6 +106,13 @@ class Evidence:
         counts = _sums(self.words["copied_word"].astype(float), self.offsets)
         return (1 - self.lines["copied_word"] * (1 - 1 / counts.clip(min=1))) ** 2
 
+    def shares_kept(self, block: "Translated") -> np.ndarray:
+        """[line] of its characters, in a block of the same lines that may have dropped words."""
+        offsets = block.target.part_words[block.joins.part_offsets]
+        kept = _sums(_bare(block.spelt.words.tokens)[1], offsets)
+        shares = kept / _sums(self.sizes, self.offsets).clip(min=1)
+        return np.where(np.diff(offsets) < np.diff(self.offsets), shares, 1)
+
 
 def means(columns: list[np.ndarray], sizes: np.ndarray, offsets: np.ndarray) -> list[np.ndarray]:
     """Of each row's words, of which each counts by its characters, as in chrF."""

@@ -190,19 +190,21 @@ class Pipeline:
             hashes = _hashes(found, source.sentences, pieces[order])
             joins = best_joins(piece_offsets, firsts, counts, found.scores, hashes, n_best)
         # Mending can make candidates equal. Joins would drop those, but only in some blocks.
-        found = self._mended(found, source, source.pieces.bounds[pieces[order]])
+        if len(source.open_placeholders):
+            firsts = source.pieces.bounds[pieces[order]]
+            found = self._vetting()[1].restored(found, firsts, source.open_placeholders)
         return found, replace(joins, lines=lines[joins.lines])
 
-    def _mended(self, found: Candidates, source: Source, firsts: np.ndarray) -> Candidates:
-        """`firsts` are the first tokens of the pieces that were searched."""
-        if len(source.open_placeholders):
-            found = self._vetting()[1].restored(found, firsts, source.open_placeholders)
-        if self.options.unknown == "drop":
-            found = without_unknown(found, firsts, source, self.decoder)
-        return found
-
     def write(self, source: Source, found: Candidates, joins: Joins) -> Translated:
-        target = Target.of(self.decoder, source, found, joins)
+        target, with_copies = Target.of(self.decoder, source, found, joins), None
+        if self.options.confidence and self.options.unknown != "copy":
+            copying = self.with_options(replace(self.options, unknown="copy"))
+            with_copies = partial(copying.write, source, found, joins)
+        if self.options.unknown == "drop":
+            firsts = source.pieces.bounds[target.pieces]
+            found = without_unknown(found.apart(joins.parts), firsts, source, self.decoder)
+            joins = replace(joins, parts=np.arange(len(joins.parts)))
+            target = Target.of(self.decoder, source, found, joins)
         words, others = target.words, source.sentences.other_words
         if self.options.unknown == "mark":
             words, others = with_unknown_marked(target, source, self.is_raw)
@@ -218,7 +220,7 @@ class Pipeline:
         alignment = target.alignment(source, spelt, source.lifted.needs_links)
         restored = source.lifted.restore(target.segments, spelt.texts, alignment)
         estimator = self.estimator() if self.options.confidence else None
-        return Translated(source, joins, target, spelt, restored, estimator)
+        return Translated(source, joins, target, spelt, restored, estimator, with_copies)
 
     def _search_distinct_texts(
         self, source: Source, wanted: int, crew: Crew

@@ -1,5 +1,6 @@
 """The translations of a block of lines, as arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -35,6 +36,8 @@ class Translated:
     spelt: Spelt  # [row of the target]
     restored: Restored  # [row of the target] with its markup
     estimator: "Estimator | None" = None  # where confidences are asked for
+    # For those too, where unknown words are dropped or marked: the block with them just copied.
+    with_copies: "Callable[[], Translated] | None" = None
 
     def __len__(self) -> int:
         return len(self.source)

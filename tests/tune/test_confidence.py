@@ -89,6 +89,14 @@ def test_only_blanks_and_the_memory_are_certain():
     assert whole == 1 > part > strange
 
 
+def test_marking_unknown_words_changes_nothing_and_dropping_them_does_not_help():
+    lines = [*LINES, "Here is my quokka.", "quokkas juggle"]
+    copied, dropped = confidences(lines), confidences(lines, unknown="drop")
+    assert confidences(lines, unknown="mark") == copied
+    assert (dropped[0], dropped[2], dropped[4]) == (copied[0], 1, 0)
+    assert dropped[1] < copied[1] and 0 < dropped[3] < copied[3]
+
+
 def test_each_alternative_has_its_own_and_keeps_it_in_a_pickle():
     (best,) = Translator(fitted(), threads=1, confidence=True).translate(LINES[:1], n_best=4)
     found = [own.confidence for own in pickle.loads(pickle.dumps(best)).n_best]

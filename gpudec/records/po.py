@@ -47,7 +47,10 @@ _EARLIER_SOURCE = re.compile(rb"^[ \t]*#\||\Z", re.MULTILINE)
 _RARE_ESCAPE = re.compile(rb"\\(?:([0-7]{1,3})|x([0-9a-fA-F]{1,2})|([abfv])|.)")
 _NAMED_ESCAPES = {b"\n": rb"\n", b'"': rb"\"", b"\\": rb"\\"}
 _CHARSET = re.compile(
-    rb'^\s*"Content-Type:[^"\n]*?charset=([\w.:-]+)', re.MULTILINE | re.IGNORECASE
+    rb'^[ \t]*+msgid\s*+""\s*+msgstr\s*+"(?:%(text)s|\\.)*?'
+    rb"Content-Type:(?:%(text)s){0,200}?charset=([\w.:-]+)"
+    % {b"text": rb'[^"\\\n]|"\s*+"'},  # a field may start and end anywhere among the strings
+    re.MULTILINE | re.IGNORECASE,
 )
 _PLURAL_LINE = re.compile(rb'^[ \t]*"Plural-Forms:.*\\n"[ \t\r]*\n', re.MULTILINE)
 _EMPTY_PLURAL = re.compile(rb'^msgstr\[0\] ""\s*+(?!")', re.MULTILINE)

@@ -18,6 +18,8 @@ _DIRECTIVES = {
     "sh": r"\$(?:\{[^}]*\}?|\w+)",
 }
 _HAS_NO_ORDER = re.compile(r"%\(|%\d+\$|%L?\d+$|\{[^:}]|\$")
+_MAY_NUMBER_ARGUMENTS = ("c-format", "objc-format", "php-format")
+_NUMBER_AND_WIDTH = re.compile(r"%(?:(\d{1,4})\$)?-?\d*(?:\.\d+)?(?=[A-Za-z<@])")
 _NO_ARGUMENT = ("%%", "{{", "}}")
 _PLURAL_FORMS = re.compile(r"nplurals\s*=\s*([1-9][0-9]?)\s*;\s*plural\s*=\s*([^;]+)")
 _FEW_NUMBERS = 5  # of those up to 1,000. msgfmt lets a form for fewer leave the number out.
@@ -81,6 +83,22 @@ def _directives(text: str, flags: Collection[str]) -> list[object]:
         if flag.endswith("-format") and not flag.startswith("no-"):
             pattern = _DIRECTIVES.get(flag.removesuffix("-format"), _PRINTF)
             own = [mark for mark in re.findall(pattern, text) if mark not in _NO_ARGUMENT]
+            if flag in _MAY_NUMBER_ARGUMENTS:
+                own = _in_order_of_arguments(own)
             named = set(filter(_HAS_NO_ORDER.match, own))
             found += [[mark for mark in own if mark not in named], named]
     return found
+
+
+def _in_order_of_arguments(marks: list[str]) -> list[str]:
+    """A translator may write `%2$d %1$-9s` for `%s %d`, and a memory brings that here."""
+    found = set()
+    for place, mark in enumerate(marks, 1):
+        if "*" in mark or not (start := _NUMBER_AND_WIDTH.match(mark)):
+            return marks
+        found.add((int(start[1] or place), bool(start[1]), "%" + mark[start.end() :]))
+    numbers = sorted(number for number, _, _ in found)
+    is_mixed = len({is_numbered for _, is_numbered, _ in found}) > 1
+    if is_mixed or numbers != list(range(1, len(found) + 1)):
+        return marks
+    return [mark for _, _, mark in sorted(found)]

@@ -80,6 +80,27 @@ def test_empty_entries_are_filled_and_all_else_stays(language, charset, line_end
         subprocess.run(["msgfmt", "-c", "--use-fuzzy", "out.po"], check=True)
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        r'"Content-Type: text/plain; charset={}\n"',
+        r'"Language: fr\nContent-Type: text/plain; charset={}\n"',
+        '""\n"Content-Type: text/plain; "\n"charset={}\\n"',
+    ],
+)
+def test_the_charset_is_found_however_the_header_is_wrapped(header, translate):
+    start = f'msgid ""\nmsgstr {header}\n\n'
+    text = start.format("ISO-8859-1") + 'msgid "le thé"\nmsgstr "le thé"\n'
+    assert translate("-o", "out.po", text=text.encode("latin-1")).status == 0
+    assert Path("out.po").read_text("utf-8") == text.replace("ISO-8859-1", "UTF-8")
+
+
+def test_a_message_names_no_charset():
+    text = 'msgid ""\n"Content-Type: text/html; charset=KOI8-R"\nmsgstr "é"\n'
+    Path("in").write_text(text, "utf-8")
+    assert read_pairs("in").targets.to_pylist() == ["é"]
+
+
 def test_pairs_are_the_translations_that_a_program_shows():
     text = HEADER.format(language="fr", charset="UTF-8") + BEFORE
     Path("in").write_text(text.replace('[0] ""', '[0] "a"').replace('[1] ""', '[1] "b"'), "utf-8")
@@ -94,6 +115,10 @@ def test_pairs_are_the_translations_that_a_program_shows():
     [
         ("c-format", "%s in %d, 5%%", "%s %d", "%d in %s"),
         ("c-format", "%1$s %2$<PRIu64>", "%2$<PRIu64> %1$s", "%1$s %2$s"),
+        ("c-format", "%s of %d", "%2$d: %1$-9s", "%1$d: %2$s"),
+        ("c-format", "%s of %s", "%2$s %1$s %2$s", "%2$s %s"),
+        ("c-format", "%.250s %s", "%s %s", "%1$s %3$s"),
+        ("python-format", "%s %d", "%s: %d", "%2$d %1$s"),
         ("python-format", "%(a)s %(b)d", "%(b)d %(a)s", "%(a)s 50%"),
         ("python-brace-format", "{a} {}", "{} {a}", "{a} {} }"),
         ("sh-format", "$a ${b}", "${b} $a", "$c ${b}"),

@@ -11,13 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpudec.arrays.rows import take_rows
-from gpudec.arrays.strings import Strings, from_buffers, replaced
+from gpudec.arrays.strings import Strings, from_buffers, matching, replaced
 from gpudec.markup.edits import RowEdits, changed, stretches
 from gpudec.markup.kinds.placeholders import PLACEHOLDERS
 from gpudec.markup.scan import LITERAL, ORDERED_LITERAL, Scan, byte_set
 
 _NUMBER = 0  # a value's kind is this, or a placeholder's role
 _IS_DIGIT, _IS_SEPARATOR = byte_set("0-9"), byte_set(".,")
+# Not a version or a date, such as 3.1.4.
+_QUANTITY = r"^(\d+[.,]\d+|\d{1,3}((,\d{3})+(\.\d+)?|(\.\d{3})+(,\d+)?))$"
 # What stands for a number and for a placeholder. No text has these bytes.
 _HOLES = from_buffers(np.array([0xFE, 0xFF], np.uint8), np.arange(3))
 
@@ -91,7 +93,7 @@ def carried(new: Values, source: Values, target: Values) -> tuple[Strings, np.nd
     is_unsafe[ordered[1:][np.diff(ordered) <= 0]] = True
 
     values = news.take(origins)
-    is_alike = ~_differ(_marks(values), _marks(olds.take(origins)))
+    is_alike = matching(values, _QUANTITY) | ~_differ(_marks(values), _marks(olds.take(origins)))
     values = pc.if_else(is_swapped[linked] & is_alike, _with_marks_swapped(values), values)
     is_safe = np.bincount(rows[is_unsafe], minlength=len(new.texts)) == 0
     return target.filled(replaced(written, linked, values)), is_safe

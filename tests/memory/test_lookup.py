@@ -36,6 +36,8 @@ def answers(pairs, texts):
         ("the first 1", "le 1er 1", "the first 7", None),
         ("1.5 m", "1,5 m.", "20.25 m", "20,25 m."),
         ("1.5 m", "1,5 m.", "1.2.3 m", "1.2.3 m."),
+        ("1.5 m", "1,5 m.", "1,250 m", "1.250 m."),  # or it would be read as one and a quarter
+        ("1.5 m", "1,5 m.", "1,250.75 m", "1.250,75 m."),
         ("1,000 m", "1 000 m", "2,500 m", None),
         ("%s of %s: 5%%", "%s de %s : 5 %%", "%lu of %5.2f: 60%%", "%lu de %5.2f : 60 %%"),
         ("{a} in {b}", "{b}的{a}", "%(x)s in {0}", "{0}的%(x)s"),

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 import torch
 
@@ -11,11 +12,12 @@ from gpudec.adapt.alignment import aligned
 from gpudec.adapt.arrays import MISSING
 from gpudec.adapt.base_counts import BaseCounts
 from gpudec.adapt.insisting import without_trees
-from gpudec.arrays.rows import take_rows
+from gpudec.arrays.rows import ranges, take_rows
 from gpudec.arrays.strings import Strings
 from gpudec.device.runtime import CPU
 from gpudec.errors import UserError
 from gpudec.kernels.base.batch import MAX_LENGTH
+from gpudec.markup import Markup, for_training
 from gpudec.model.model import Model
 from gpudec.model.ragged import Ragged
 from gpudec.model.token_rows import numbered, tokens_of, without_markup
@@ -34,7 +36,7 @@ _CLEANING = CleanSettings(max_tokens=MAX_LENGTH)
 
 @dataclass(frozen=True)
 class NewPairs:
-    """Those that are fit to learn from."""
+    """Those that are fit to learn from. One that is learnt by its segments has a row for each."""
 
     lines: np.ndarray  # [pair] its place among the given ones
     sources: Strings
@@ -58,21 +60,22 @@ class NewPairs:
             tokenizers[0] = _with_new_forms(base.source_tokenizer, sources)
             tokenizers[1] = _with_new_forms(base.target_tokenizer, targets)
             base = replace(base, source_tokenizer=tokenizers[0], target_tokenizer=tokenizers[1])
-        source, source_words = _encoded(sources, tokenizers[0], base.source_words)
-        target, target_words = _encoded(targets, tokenizers[1], base.target_words)
+        owners, texts = _as_searched(sources, targets, tokenizers[1] if tokenizers[0] else None)
+        source, source_words = _encoded(texts[0], tokenizers[0], base.source_words)
+        target, target_words = _encoded(texts[1], tokenizers[1], base.target_words)
         try:
             kept, skipped = usable_pairs(source.lengths(), target.lengths(), _CLEANING)
         except UserError as error:
             cure = f"give sentences of up to {MAX_LENGTH} tokens, each with its translation"
             raise UserError(f"{str(error).partition(': ')[0]}: {cure}") from None
         sides = (source.take(kept), source_words), (target.take(kept), target_words)
-        corpus, lines = aligned(*sides, counts), kept.numpy()
-        sources, targets = sources.take(lines), targets.take(lines)
-        starts = _piece_starts(base, sources, corpus.source.offsets.numpy(), tokenized)
-        return base, cls(lines, sources, targets, corpus, starts, skipped)
+        corpus, lines = aligned(*sides, counts), owners[kept.numpy()]
+        searched = texts[0].take(kept.numpy())
+        starts = _piece_starts(base, searched, corpus.source.offsets.numpy(), tokenized)
+        return base, cls(lines, sources.take(lines), targets.take(lines), corpus, starts, skipped)
 
     def __len__(self) -> int:
-        return len(self.lines)
+        return len(np.unique(self.lines))
 
     def take(self, rows: np.ndarray) -> Self:
         return replace(
@@ -83,6 +86,31 @@ class NewPairs:
             corpus=self.corpus.take(torch.from_numpy(rows)),
             starts_piece=self.starts_piece[take_rows(self.corpus.source.offsets.numpy(), rows)[1]],
         )
+
+
+def _as_searched(
+    sources: Strings, targets: Strings, target: Tokenizer | None
+) -> tuple[np.ndarray, list[Strings]]:
+    """[row] its pair, and its two texts. Where both sides fall into like segments, those are rows.
+
+    The search never sees the option in `-a, --all  show all`, nor the brackets of `(default)`, so
+    it could not use a rule that has them.
+    """
+    if target is None:
+        return np.arange(len(sources)), [sources, targets]
+    markup, sides = Markup(target), (sources, targets)
+    lifted = [markup.lift(side) for side in sides]
+    is_parted = np.diff(lifted[0].offsets) == np.diff(lifted[1].offsets)
+    for side, own in zip(sides, lifted, strict=True):
+        differs = pc.not_equal(own.texts.take(own.offsets[:-1]), for_training(side)[0])
+        is_parted &= differs.to_numpy(zero_copy_only=False)
+        is_parted &= pc.binary_length(own.texts).to_numpy()[own.offsets[:-1]] > 0
+    counts = np.where(is_parted, np.diff(lifted[0].offsets), 1)
+    owners, texts = np.arange(len(sources)).repeat(counts), []
+    for side, own in zip(sides, lifted, strict=True):
+        firsts = np.where(is_parted, len(side) + own.offsets[:-1], np.arange(len(side)))
+        texts.append(pa.concat_arrays([side, own.texts]).take(ranges(firsts, counts)))
+    return owners, texts
 
 
 def _piece_starts(model: Model, lines: Strings, offsets: np.ndarray, tokenized: bool) -> np.ndarray:

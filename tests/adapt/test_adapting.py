@@ -86,6 +86,9 @@ def test_new_words_have_their_case_and_spacing(adapt, gpudec):
         "Here is my e-scooter.": "Hier ist mein E-Roller.",
         "Is my passport greasy?": "Ist mein Pass ölig?",
         "Here is my passport. Where can I check in?": "Da, mein Ausweis! Wo checke ich ein?",
+        "  -p, --pass     show my passport": "  -p, --pass     Ausweis vorzeigen",
+        "(no ticket)": "(ohne jeden Fahrschein)",
+        "Name\tmy room": "Nachname\tdie Stube",
         "": "Nichts",
     }
     rows = (json.dumps({"en": source, "de": target}) + "\n" for source, target in pairs.items())

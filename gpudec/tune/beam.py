@@ -12,6 +12,7 @@ from gpudec.tune.dev_set import Trial
 logger = logging.getLogger(__name__)
 
 FEWEST_WORDS = 3000  # a smaller dev set cannot tell beams apart
+LEAST_BLEU = 1.0  # nor can one that hardly matches its references
 
 _NARROWER = (0.1, 0.2, 0.4)  # as multiples of the beam that the weights were tuned at
 _WIDER = (2, 4)

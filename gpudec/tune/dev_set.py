@@ -88,23 +88,22 @@ class DevSet:
         usable = _usable([sources.texts, *cleaned])
         self.references = [lines.take(usable).to_pylist() for lines in cleaned]
         self._source = pipeline.read(sources.take(usable))
-        self._sample_lines = np.arange(0, len(usable), max(1, round(self.words / _SAMPLE_WORDS)))
-        self._sample = pipeline.read(sources.take(usable[self._sample_lines]))
         tokenizer = None if tokenized else model.target_tokenizer
         reference_rows = [_reference_tokens(tokenizer, lines) for lines in self.references]
         sides = zip(np.diff(self._source.token_offsets), *reference_rows, strict=True)
-        if not any(length and any(rest) for length, *rest in sides):
+        pairs = np.flatnonzero([bool(length) and any(rest) for length, *rest in sides])
+        if not len(pairs):
             raise UserError(
                 "no dev sentence has a reference: give sentences and their translations"
             )
+        self.words = int(np.diff(self._source.token_offsets)[pairs].sum())  # that have a reference
+        # Every second line of a file could be a blank one.
+        self._sample_lines = pairs[:: max(1, round(self.words / _SAMPLE_WORDS))]
+        self._sample = pipeline.read(sources.take(usable[self._sample_lines]))
         tokenization = choose_tokenization("auto" if tokenizer else "none", self.references)
         self._split = WordSplitter(tokenization, lowercase)
         join = partial(spacing.join, spaced_text=tokenizer.scheme.spaced) if tokenizer else " ".join
         self._scorer = CandidateScorer(reference_rows, join, self._split)
-
-    @property
-    def words(self) -> int:
-        return int(self._source.token_offsets[-1])
 
     @property
     def has_beam(self) -> bool:

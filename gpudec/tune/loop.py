@@ -12,7 +12,7 @@ from gpudec.device.runtime import Device, choose_device, usable_cores
 from gpudec.model.model import Model, Weights
 from gpudec.settings import as_table
 from gpudec.text.trees.files import Trees
-from gpudec.tune.beam import FEWEST_WORDS, BeamChoice, choose_beam
+from gpudec.tune.beam import FEWEST_WORDS, LEAST_BLEU, BeamChoice, choose_beam
 from gpudec.tune.dev_set import DevSet, Trial
 from gpudec.tune.length import LengthControl
 from gpudec.tune.optimize import optimize
@@ -102,9 +102,13 @@ def tune(
     rounds = _Rounds(dev, settings, threads or usable_cores())
     rounds.run(model.weights, None, settings.iterations)
     tuning = Tuning(settings, rounds.trials, rounds.pool)
-    if not (chooses_beam and dev.has_beam and dev.words >= FEWEST_WORDS):
+    if not (chooses_beam and dev.has_beam):
         return tuning
     usual = tuning.best
+    if dev.words < FEWEST_WORDS or usual.bleu < LEAST_BLEU:
+        message = "the beam stays %d: choosing one takes %s dev tokens and a dev BLEU of %g"
+        logger.info(message, usual.beam, f"{FEWEST_WORDS:,}", LEAST_BLEU)
+        return tuning
     choice = choose_beam(
         usual, lambda beam: dev.decode(usual.weights, 1, beam)[0], settings.beam_price
     )

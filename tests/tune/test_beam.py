@@ -68,3 +68,18 @@ def test_tuning_ends_at_the_chosen_beam_unless_the_dev_set_is_small(
     tuning = loop.tune(model, source, [references], settings, **options)
     assert tuning.best.beam == beam
     assert ("beam" in tuning.report()) == (fewest_words == 1)
+
+
+@pytest.mark.parametrize("fault", ["unreachable", "blank"])
+def test_references_that_cannot_tell_beams_apart_leave_the_usual_one(monkeypatch, caplog, fault):
+    caplog.set_level(logging.INFO)
+    monkeypatch.setattr(loop, "FEWEST_WORDS", 100)
+    model, source = random_phrase_toy(3).model(), dev_lines(30)
+    references = {
+        "unreachable": ["words of another language"] * 30,
+        "blank": translated(model, source[:8]) + [""] * 22,
+    }[fault]
+    options = {"tokenized": True, "threads": 1, "chooses_beam": True}
+    tuning = loop.tune(model, source, [references], TuneSettings(iterations=1), **options)
+    assert (tuning.best.beam, tuning.beams) == (50, None)
+    assert "the beam stays 50" in caplog.text

@@ -36,9 +36,13 @@ def test_a_penalty_that_is_right_or_cannot_help_stays(slope, start, most_tries):
     assert len(tried) == most_tries
 
 
-def test_a_sample_tells_how_other_weights_translate_the_whole_dev_set(monkeypatch):
-    monkeypatch.setattr("gpudec.tune.dev_set._SAMPLE_WORDS", 400)
-    model, source = random_phrase_toy(3).model(), dev_lines(200)
+@pytest.mark.parametrize(("blanks", "sample_words"), [([], 400), ([""], 650)])
+def test_a_sample_tells_how_other_weights_translate_the_whole_dev_set(
+    monkeypatch, blanks, sample_words
+):
+    monkeypatch.setattr("gpudec.tune.dev_set._SAMPLE_WORDS", sample_words)
+    model = random_phrase_toy(3).model()
+    source = [each for line in dev_lines(200) for each in (*blanks, line)]
     options = {"search": {}, "tokenized": True, "lowercase": False, "threads": 1}
     dev = DevSet(model, source, [translated(model, source)], device=CPU, **options)
     known, _ = dev.decode(mistuned(model).weights, 5)

@@ -45,6 +45,9 @@ def listed_features(layers: Layers) -> dict[str, tuple[Path | None, FeatureRecip
     for path, values in layers:
         for key in filter(is_feature_key, values):
             name, _, setting = key.removeprefix(SECTION).removeprefix(".").partition(".")
+            if name and not setting and values[key] is False:
+                cure = f"to switch a feature off, set weights.{shown(name)} = false"
+                raise UserError(f"{shown(key)} cannot be false: {cure}", path)
             if not setting:
                 raise UserError(f"{shown(key)} has no settings: write [features] {_EXAMPLE}", path)
             if not is_added_name(name):
@@ -93,4 +96,4 @@ def with_empty_lines(table: Mapping[str, Any]) -> dict[str, Any]:
     section = table.get(SECTION)
     if not isinstance(section, Mapping):
         return dict(table)
-    return {**table, SECTION: {name: own or "" for name, own in section.items()}}
+    return {**table, SECTION: {name: "" if own == {} else own for name, own in section.items()}}

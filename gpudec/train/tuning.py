@@ -5,7 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from gpudec.confidence.estimator import VERSION as CONFIDENCE_VERSION
-from gpudec.model.formats.moses.writer import PLAIN_WEIGHTS, features_that_moses_lacks, plain_model
+from gpudec.model.formats.moses.writer import (
+    PLAIN_WEIGHTS,
+    features_that_moses_lacks,
+    is_constrained,
+    plain_model,
+)
 from gpudec.model.formats.systems import PHRASE_BASED
 from gpudec.model.model import Model
 from gpudec.model.store.folder import CONFIDENCE
@@ -51,7 +56,11 @@ def tuned_model(
         return stages.work.run("tune", [*parts, *digests, *how], make).findings
 
     settings, provenance, search = stages.recipe.tune, model.provenance, model.search
-    if model.system == PHRASE_BASED and features_that_moses_lacks(model):
+    if (
+        model.system == PHRASE_BASED
+        and features_that_moses_lacks(model)
+        and not is_constrained(model)
+    ):
         logger.info("tuning first without the added features, for gpudec export")
         brief = replace(settings, iterations=min(settings.iterations, _PLAIN_ROUNDS))
         plain = findings(plain_model(model), brief, False)

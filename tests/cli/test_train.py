@@ -215,6 +215,13 @@ def test_an_export_has_the_weights_that_were_tuned_without_added_features(train,
     plain = model.provenance["plain_weights"]
     assert exported.weights == {name: pytest.approx(tuple(own)) for name, own in plain.items()}
     assert exported.weights["lm"] != model.weights["lm"]
+    assert "nothing of any later tuning or editing" in outcome.err
+
+
+def test_a_model_that_cannot_be_exported_is_not_tuned_for_an_export(train, gpudec):
+    messages = train(*LINKED, *DEV, "--set", "constraint=monotone")
+    assert made(messages).count("tune") == 1
+    assert "cannot hold" in gpudec("export", "model", "-o", "moses").err
 
 
 def test_monolingual_text_joins_the_language_model(train, folder):

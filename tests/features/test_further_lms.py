@@ -128,6 +128,7 @@ def test_a_class_lm_is_learnt_tuned_and_shown(train, gpudec):
     )
     exported = gpudec("export", "model", "-o", "moses")
     assert exported.status == 0 and "Moses lacks the features class_lm" in exported.err
+    assert "weights were not tuned without those features" in exported.err
     assert "class_lm" not in Path("moses/moses.ini").read_text()
 
 
@@ -183,6 +184,7 @@ def test_a_recipe_changes_or_switches_off_its_bases_feature():
     [
         ("x = {}", "features.x has no settings"),
         ("x = true", "features.x has no settings"),
+        ("x = false", "set weights.x = false"),
         ("x = { order = 3 }", "features.x: it has no kind"),
         ('x = { kind = "osm" }', "no kind of feature 'osm': use one of hierarchical_reordering"),
         ('lm = { kind = "lm" }', "'lm' cannot name a feature"),

@@ -44,6 +44,12 @@ _FILES = {
 }
 _RULE_TABLE = "rule-table.gz"
 _LARGEST_LOG = 88  # of a float32
+_RETUNE = "run gpudec import on the export, gpudec tune on that model, and export it"
+_STORED_WEIGHTS = (
+    "the export has the weights that training tuned without those features, and nothing of any "
+    f"later tuning or editing: for other weights, {_RETUNE}"
+)
+_UNFITTED_WEIGHTS = f"the export's weights were not tuned without those features: {_RETUNE}"
 
 
 def export_moses(
@@ -60,6 +66,7 @@ def export_moses(
             "for an exact one, train with --config phrase-plain",
             " and ".join(lacking),
         )
+        logger.warning(_STORED_WEIGHTS if _stored_weights(model) else _UNFITTED_WEIGHTS)
     model, folder = plain_model(model), Path(folder)
     old_files = _own_files(folder)
     check_free(folder, force, bool(old_files), "an exported model")
@@ -91,11 +98,15 @@ def check_exportable(model: Model) -> None:
             f"only phrase and hiero models can be exported, and this is a {model.system} model: "
             "train one with --config phrase or hiero"
         )
-    if "subtree" in model.weights or model.search.get("constraint", "none") != "none":
+    if is_constrained(model):
         raise UserError(
             "a moses.ini cannot hold this model's reordering constraint or subtree model: "
             "train one with --config phrase"
         )
+
+
+def is_constrained(model: Model) -> bool:
+    return "subtree" in model.weights or model.search.get("constraint", "none") != "none"
 
 
 def features_that_moses_lacks(model: Model) -> list[str]:
@@ -105,12 +116,20 @@ def features_that_moses_lacks(model: Model) -> list[str]:
 def plain_model(model: Model) -> Model:
     """Less the features that Moses lacks, with the weights that training found for that."""
     lacking = features_that_moses_lacks(model)
-    weights = {name: own for name, own in model.weights.items() if name not in lacking}
-    stored = model.provenance.get(PLAIN_WEIGHTS)
-    if lacking and _fits(stored, weights):
-        weights = {name: tuple(stored[name]) for name in weights}
     features = {name: own for name, own in model.features.items() if name not in lacking}
-    return replace(model, weights=weights, features=features)
+    return replace(model, weights=_stored_weights(model) or _kept_weights(model), features=features)
+
+
+def _kept_weights(model: Model) -> Weights:
+    lacking = features_that_moses_lacks(model)
+    return {name: own for name, own in model.weights.items() if name not in lacking}
+
+
+def _stored_weights(model: Model) -> Weights | None:
+    stored, kept = model.provenance.get(PLAIN_WEIGHTS), _kept_weights(model)
+    if kept != model.weights and _fits(stored, kept):
+        return {name: tuple(stored[name]) for name in kept}
+    return None
 
 
 def _fits(stored: Any, weights: Weights) -> TypeGuard[dict[str, list[float]]]:

@@ -7,13 +7,14 @@ from dataclasses import make_dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from gpudec.device.runtime import choose_device
 from gpudec.errors import UserError
 from gpudec.model.model import Model
 from gpudec.model.store.folder import MANIFEST, save_confidence, save_weights
 from gpudec.settings import as_table, updated
 from gpudec.stream.decoder import search_settings
 from gpudec.systems.load import load_model
-from gpudec.text.trees.files import Trees
+from gpudec.text.trees.files import TreeFile, Trees
 from gpudec.tune.confidence import with_confidence
 from gpudec.tune.loop import Tuning, tune
 from gpudec.tune.settings import TuneSettings
@@ -41,8 +42,11 @@ def tune_in_place(
             "this model has no tokenizer, so the dev set is split at spaces only: "
             "tokenize it like the model's training text, and pass --tokenized"
         )
+    if trees is not None:  # the confidence reads them again, which a stream would not allow
+        given = TreeFile.of(trees)
+        trees = replace(given, lines=list(given.lines))
     how: dict[str, Any] = {"search": search, "trees": trees, "tokenized": tokenized}
-    how |= {"device": device, "threads": threads}
+    how |= {"device": choose_device(device), "threads": threads}
     tuning = tune(model, source_lines, references, settings, **how)
     if tuning.bleu > tuning.start_bleu:
         model = replace(model, weights=tuning.weights)

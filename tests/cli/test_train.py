@@ -218,6 +218,11 @@ def test_an_export_has_the_weights_that_were_tuned_without_added_features(train,
     assert "nothing of any later tuning or editing" in outcome.err
 
 
+def test_an_export_says_when_no_weights_were_tuned_for_it(train, gpudec):
+    train(*LINKED)
+    assert "were not tuned without those features" in gpudec("export", "model", "-o", "moses").err
+
+
 def test_a_model_that_cannot_be_exported_is_not_tuned_for_an_export(train, gpudec):
     messages = train(*LINKED, *DEV, "--set", "constraint=monotone")
     assert made(messages).count("tune") == 1

@@ -128,7 +128,6 @@ def test_a_class_lm_is_learnt_tuned_and_shown(train, gpudec):
     )
     exported = gpudec("export", "model", "-o", "moses")
     assert exported.status == 0 and "Moses lacks the features class_lm" in exported.err
-    assert "weights were not tuned without those features" in exported.err
     assert "class_lm" not in Path("moses/moses.ini").read_text()
 
 

@@ -1,6 +1,11 @@
 # Sourced by scripts/demo, scripts/bench and scripts/test.
-# use_environment FOLDER REQUIREMENT makes a virtual environment in the checkout, and puts it on PATH.
+# use_environment FOLDER REQUIREMENT [MODULE] makes a virtual environment in the checkout, and puts it on
+# PATH. The module is run in the background while the requirement's extras are installed.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+install_into() {
+    (cd "$root" && "$1/bin/python" -m pip install --quiet --no-compile -c constraints.txt -e "$2")
+}
 
 use_environment() {
     local folder="$root/$1" python="${PYTHON:-python3}"
@@ -13,7 +18,11 @@ use_environment() {
         }
         echo "installing gpudec into $folder" >&2
         "$python" -m venv "$folder"
-        (cd "$root" && "$folder/bin/python" -m pip install --quiet --no-compile -c constraints.txt -e "$2")
+        if [[ -n "${3:-}" ]]; then
+            install_into "$folder" .
+            (cd "$root" && "$folder/bin/python" -m "$3" &>/dev/null) &
+        fi
+        install_into "$folder" "$2"
         echo "$wanted" >"$folder/installed"
     fi
     # Modules are compiled at their first use. Without that cache, each start takes 7 s longer.

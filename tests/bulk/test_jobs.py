@@ -123,7 +123,7 @@ def test_repeats_are_remembered_within_a_bound_and_frequent_ones_for_ever(
 ):
     if hashes_clash:
         monkeypatch.setattr(
-            "gpudec.bulk.repeats._hashes", lambda keys: binary_length(keys).to_numpy()
+            "gpudec.bulk.repeats.hashes_of", lambda keys: binary_length(keys).to_numpy()
         )
     repeats, rng, translated, plans = Repeats(20_000), random.Random(0), [], []
     for _ in range(300):

@@ -64,7 +64,7 @@ def contents(folder):
 def test_raw_text_gives_a_tuned_translator_of_raw_text(train, folder):
     messages = train(*CORPUS, *DEV)
     assert " ".join(dict.fromkeys(made(messages))) == (
-        "tokenize clean align symmetrize lexicon extract score lm feature tune"
+        "tokenize clean align symmetrize lexicon extract score lm feature tune confidence"
     )
     assert not (folder / "model.work").exists()
     translator = Translator.load("model")

@@ -1,6 +1,11 @@
 """The searches in Warp's debug mode, which checks every index, and compiled for a processor with
-no AVX2, so that one compilation serves both checks."""
+no AVX2, so that one compilation serves both checks.
 
+Each system takes half a minute to compile so. GPUDEC_TEST_BOUNDS=all adds those that share a search
+with another.
+"""
+
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +15,7 @@ import pytest
 from tests.search.test_stack import fingerprints
 
 SETTINGS = "warp.config.mode = 'debug'; warp.config.cpu_compiler_flags = ''"
+SHARING = "itg or tree or mebtg or grem or transfer or chosen_cells"
 
 
 def run_checking_bounds(code):
@@ -20,7 +26,8 @@ def run_checking_bounds(code):
 
 @pytest.fixture(scope="module")
 def run():
-    selected = "'-k', '(three or full) and not ties', 'tests/search/test_stack.py'"
+    left_out = "ties" if os.environ.get("GPUDEC_TEST_BOUNDS") == "all" else f"ties or {SHARING}"
+    selected = f"'-k', '(three or full) and not ({left_out})', 'tests/search/test_stack.py'"
     return run_checking_bounds(
         f"import pytest; status = pytest.main(['-qs', {selected}])\n"
         "from tests.search.test_stack import fingerprints\n"

@@ -17,7 +17,7 @@ from gpudec.kernels.features.jumps import JUMPS, LEFT, RIGHT
 from gpudec.model.rules import RuleTable
 from gpudec.train.data.corpus import AlignedCorpus
 from gpudec.train.extract.instances import Cutter
-from gpudec.train.extract.settings import ExtractSettings
+from gpudec.train.extract.settings import LONGEST_SPAN, ExtractSettings
 from gpudec.train.grouping import bounds_of, scrambled
 
 _RULES_AT_ONCE = 1 << 16
@@ -81,7 +81,8 @@ def count_orientations(corpus: AlignedCorpus, table: RuleTable) -> np.ndarray:
     order = np.argsort(keys)
     keys = keys[order]
     longest = max(int(table.source_word_counts().max()), int(table.targets.lengths().max()))
-    cutter = Cutter(corpus, ExtractSettings(max_phrase_length=longest), CPU)
+    # An adapted table has whole sentences too, which may be longer than any extracted pair.
+    cutter = Cutter(corpus, ExtractSettings(max_phrase_length=min(longest, LONGEST_SPAN)), CPU)
     alignment, counts = _Alignment.of(corpus), np.zeros((len(table), 2, JUMPS), np.float32)
     for portion in cutter.portions:
         spans = cutter.spans(portion).numpy().T.astype(np.int64)

@@ -69,6 +69,12 @@ def test_corrections_take_effect_and_teach_their_words(adapt, name):
         assert 0 < len(new) <= 5
 
 
+def test_a_target_longer_than_any_phrase_takes_effect(adapt):
+    pair = {"dog sees the bird likes the child": " ".join(f"word{n}" for n in range(40))}
+    assert adapt(stored("format-2/phrase"), pair, "--tokenized").status == 0
+    assert translate("adapted", pair) == list(pair.values())
+
+
 def test_adapting_twice_keeps_earlier_pairs_unless_they_are_overruled(adapt):
     first = TOYS | {"dog likes the bird": "tori ga inu wa suki"}
     second = [("child sees the child", "a b"), ("child sees the child", "warabe warabe o miru")]

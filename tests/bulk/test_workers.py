@@ -235,7 +235,7 @@ def test_a_cluster_gives_one_process_s_output_though_a_worker_is_killed(
             patch.delattr(output.Output, "write")
             outcome = gpudec(*flags, "fr", "--column", "t", "-o", "en", "--scheduler", address)
         assert (outcome.status, outcome.err, Path("en/b.csv").read_text()) == (0, "", "t\nthe\n")
-        missing = translate("--scheduler", address, "-m", "missing")
+        missing = gpudec("translate", "-m", "missing", "-i", "out", "--scheduler", address)
         assert (missing.status, missing.err.count("\n")) == (2, 1)
         assert "no such model" in missing.err
 

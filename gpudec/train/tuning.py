@@ -1,7 +1,7 @@
 """The last stages of training: the weights, the default beam and the confidence, from a dev set."""
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gpudec.confidence.estimator import VERSION as CONFIDENCE_VERSION
@@ -33,28 +33,7 @@ def tuned_model(
     model: Model, stages: Stages, parts: list[Stage], dev: list[Text], trees: Text | None
 ) -> Model:
     """`parts` are the stages that hold the model's parts."""
-
-    def findings(start: Model, settings: TuneSettings, chooses_beam: bool) -> dict[str, Any]:
-        def make(stage: Stage) -> str:
-            source, *references = map(list, dev)
-            tuning = tune(
-                start,
-                source,
-                references,
-                settings,
-                trees=None if trees is None else TreeFile(trees, trees.name),
-                tokenized=start.source_tokenizer is None,
-                device=stages.device,
-                threads=stages.threads,
-                chooses_beam=chooses_beam,
-            )
-            stage.findings.update(weights=tuning.weights, report=tuning.report())
-            return f"dev BLEU from {tuning.start_bleu:.2f} to {tuning.bleu:.2f}"
-
-        how = [start.system, start.search, start.weights, as_table(settings)]
-        digests = [text.digest for text in (dev if trees is None else [*dev, trees])]
-        return stages.work.run("tune", [*parts, *digests, *how], make).findings
-
+    on_dev = _DevStages(stages, parts, dev, trees)
     settings, provenance, search = stages.recipe.tune, model.provenance, model.search
     if (
         model.system == PHRASE_BASED
@@ -63,9 +42,9 @@ def tuned_model(
     ):
         logger.info("tuning first without the added features, for gpudec export")
         brief = replace(settings, iterations=min(settings.iterations, _PLAIN_ROUNDS))
-        plain = findings(plain_model(model), brief, False)
+        plain = on_dev.tune(plain_model(model), brief, chooses_beam=False)
         provenance = provenance | {PLAIN_WEIGHTS: plain["weights"]}
-    found = findings(model, settings, "beam" not in search)
+    found = on_dev.tune(model, settings, chooses_beam="beam" not in search)
     if beam := found["report"].get("beam"):
         log_trade(found["report"]["beams"], beam)
         search = search | {"beam": beam}
@@ -75,27 +54,48 @@ def tuned_model(
         weights={name: tuple(values) for name, values in found["weights"].items()},
         provenance=provenance | {"tuning": found["report"]},
     )
-    return _with_confidence(model, stages, parts, dev, trees)
+    return replace(model, confidence=on_dev.confidence(model))
 
 
-def _with_confidence(
-    model: Model, stages: Stages, parts: list[Stage], dev: list[Text], trees: Text | None
-) -> Model:
-    def make(stage: Stage) -> str:
-        source, *references = map(list, dev)
-        fit = with_confidence(
-            model,
-            source,
-            references,
-            trees=None if trees is None else TreeFile(trees, trees.name),
-            tokenized=model.source_tokenizer is None,
-            device=stages.device,
-            threads=stages.threads,
-        ).confidence
-        (stage.folder / CONFIDENCE).write_bytes(fit or b"")
-        return f"fitted to {len(source):,} dev lines"
+@dataclass(frozen=True)
+class _DevStages:
+    """The stages that translate the dev set."""
 
-    digests = [text.digest for text in (dev if trees is None else [*dev, trees])]
-    how = [model.system, model.search, model.weights, CONFIDENCE_VERSION]
-    stage = stages.work.run("confidence", [*parts, *digests, *how], make)
-    return replace(model, confidence=(stage.folder / CONFIDENCE).read_bytes())
+    stages: Stages
+    parts: list[Stage]
+    dev: list[Text]
+    trees: Text | None
+
+    def tune(self, model: Model, settings: TuneSettings, chooses_beam: bool) -> dict[str, Any]:
+        def make(stage: Stage) -> str:
+            source, *references = map(list, self.dev)
+            how = self._decoding(model)
+            tuning = tune(model, source, references, settings, chooses_beam=chooses_beam, **how)
+            stage.findings.update(weights=tuning.weights, report=tuning.report())
+            return f"dev BLEU from {tuning.start_bleu:.2f} to {tuning.bleu:.2f}"
+
+        return self.stages.work.run("tune", self._inputs(model, as_table(settings)), make).findings
+
+    def confidence(self, model: Model) -> bytes:
+        def make(stage: Stage) -> str:
+            source, *references = map(list, self.dev)
+            fit = with_confidence(model, source, references, **self._decoding(model)).confidence
+            (stage.folder / CONFIDENCE).write_bytes(fit or b"")
+            return f"fitted to {len(source):,} dev lines"
+
+        stage = self.stages.work.run("confidence", self._inputs(model, CONFIDENCE_VERSION), make)
+        return (stage.folder / CONFIDENCE).read_bytes()
+
+    def _decoding(self, model: Model) -> dict[str, Any]:
+        return {
+            "trees": None if self.trees is None else TreeFile(self.trees, self.trees.name),
+            "tokenized": model.source_tokenizer is None,
+            "device": self.stages.device,
+            "threads": self.stages.threads,
+        }
+
+    def _inputs(self, model: Model, own: Any) -> list[Any]:
+        """All that a stage's result depends on."""
+        texts = self.dev if self.trees is None else [*self.dev, self.trees]
+        digests = [text.digest for text in texts]
+        return [*self.parts, *digests, model.system, model.search, model.weights, own]
